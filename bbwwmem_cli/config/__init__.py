@@ -1,0 +1,1 @@
+"""Typed, validated settings. The defaults stand in configs/default.yaml."""

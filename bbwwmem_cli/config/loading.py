@@ -1,0 +1,115 @@
+"""From files, names and `key=value` settings to one checked configuration."""
+
+import dataclasses
+import itertools
+import json
+import os
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..text import read_text
+from . import yaml_text
+from .checking import build, clean, merge
+from .schema import Config
+
+Layer = str | os.PathLike[str] | Mapping[str, Any]
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries configs/ inside the package; a checkout has it beside.
+SHIPPED = _PACKAGE / "data" / "configs" if (_PACKAGE / "data" / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+
+def _read(name: str | os.PathLike[str]) -> dict[str, Any]:
+    path = Path(name)
+    if not path.exists() or path.is_dir():
+        shipped = {file.stem: file for file in sorted(SHIPPED.glob("*.yaml"))}
+        if (stem := str(name).removesuffix(".yaml")) not in shipped:
+            raise InputError(f"no configuration file {name}; give a file or one of: {', '.join(shipped)}")
+        path = shipped[stem]
+    data = yaml_text.parse(read_text(path, yaml_text.MAX_BYTES), str(name))
+    try:
+        return clean(data)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+@cache
+def _defaults() -> dict[str, Any]:
+    return _read(SHIPPED / "default.yaml")
+
+
+def parse_setting(text: str) -> dict[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text!r} has no key=value form; write it like --set integrator.tolerance=0.005")
+    return {key: yaml_text.parse(value, f"--set {key}")}
+
+
+def load(layers: Iterable[Layer] = ()) -> Config:
+    """The defaults, changed by each layer in turn."""
+    data = _defaults()
+    for layer in layers:
+        data = merge(data, clean(layer) if isinstance(layer, Mapping) else _read(layer))
+    config = _checked(data)
+    variants(config)
+    return config
+
+
+def changed(config: Config, changes: Mapping[str, Any]) -> Config:
+    return _checked(merge(as_data(config), clean(changes)))
+
+
+def as_data(config: Config) -> dict[str, Any]:
+    return json.loads(json.dumps(dataclasses.asdict(config)))
+
+
+def variants(config: Config) -> dict[str, Config]:
+    """The whole configuration of each variation."""
+    plain = dataclasses.replace(config, variations={})
+    result = {}
+    for name, changes in config.variations.items():
+        fixed = [key for key in ("input", "output", "variations") if key in changes]
+        fixed += ["signal.kappa_lambda_scan"] if "kappa_lambda_scan" in changes.get("signal", {}) else []
+        if fixed:
+            raise InputError(f"variations.{name} changes {fixed[0]}, which all share; make that a separate run")
+        try:
+            result[name] = changed(plain, merge(changes, {"signal": {"kappa_lambda_scan": []}}))
+        except InputError as error:
+            raise InputError(f"variations.{name}: {error}") from None
+    return result
+
+
+def _checked(data: dict[str, Any]) -> Config:
+    config: Config = build(data)
+    masses, regions = config.particles, config.calibration.regions
+    rules = {
+        "particles.m_top must exceed m_w + m_b": masses.m_top > masses.m_w + masses.m_b,
+        "particles.m_higgs must lie between m_w and twice m_w": masses.m_w < masses.m_higgs < 2 * masses.m_w,
+        "particles.m_b must be under a quarter of m_higgs": 4 * masses.m_b < masses.m_higgs,
+        "particles.m_top must exceed m_higgs for the top loop": masses.m_top > masses.m_higgs
+        or config.signal.model == "heft",
+        "collider.sqrt_s must exceed four times the top and Higgs masses": config.collider.sqrt_s
+        > 4 * max(masses.m_top, masses.m_higgs),
+        "signal.kappa_t of 0 leaves no signal; give at least 0.001 in size": abs(config.signal.kappa_t) >= 1e-3,
+        "signal.kappa_lambda_scan must not repeat a value": len(set(config.signal.kappa_lambda_scan))
+        == len(config.signal.kappa_lambda_scan),
+        "the fractions of transfer.jet.tails must add up to less than 1": sum(
+            tail.fraction for tail in config.transfer.jet.tails
+        )
+        < 1,
+        "calibration.regions must be in order of growing max_eta": _grows(r.max_eta for r in regions),
+        "the points of a calibration region must be in order of growing pt": all(
+            _grows(point.pt for point in region.points) for region in regions
+        ),
+    }
+    for rule, holds in rules.items():
+        if not holds:
+            raise InputError(rule)
+    return config
+
+
+def _grows(values: Iterable[float]) -> bool:
+    return all(a < b for a, b in itertools.pairwise(values))

@@ -1,0 +1,87 @@
+"""YAML without its surprises: bounded, no silent duplicates, and scalars left for the schema to read."""
+
+import re
+from typing import Any
+
+import yaml
+
+from ..errors import InputError
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
+MAX_NODES = 100_000  # with aliases expanded
+
+_MERGE = "tag:yaml.org,2002:merge"
+
+
+class _Loader(yaml.SafeLoader):
+    depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise _too_deep()
+        try:
+            return super().compose_node(parent, index)
+        finally:
+            self.depth -= 1
+
+
+def _too_deep() -> yaml.YAMLError:
+    return yaml.YAMLError(f"nested more than {MAX_DEPTH} deep, aliases included")
+
+
+class _Walker:
+    """Every scalar stays text, because YAML 1.1 reads 1e-2 as a word, 010 as 8 and `no` as false."""
+
+    def __init__(self) -> None:
+        self.nodes = 0
+
+    def walk(self, node: yaml.Node, depth: int = 0) -> Any:
+        self.nodes += 1
+        if depth > MAX_DEPTH:
+            raise _too_deep()
+        if self.nodes > MAX_NODES:
+            raise yaml.YAMLError(f"more than {MAX_NODES} values, aliases included")
+        if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
+            raise yaml.MarkedYAMLError(problem=f"unknown tag {node.tag}", problem_mark=node.start_mark)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.walk(item, depth + 1) for item in node.value]
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, depth + 1)
+        return None if node.tag.endswith(":null") else node.value
+
+    def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
+        inherited: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, value in node.value:
+            content = self.walk(value, depth)
+            parents = content if isinstance(content, list) else [content]
+            if key.tag == _MERGE and all(isinstance(parent, dict) for parent in parents):
+                for parent in parents:
+                    inherited = parent | inherited
+            elif not isinstance(key, yaml.ScalarNode) or key.value in own:
+                problem = f"the key {key.value!r} stands twice" if isinstance(key.value, str) else "bad key"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            else:
+                own[key.value] = content
+        return inherited | own
+
+
+def parse(text: str, origin: str) -> Any:
+    # Bytes of a legacy code page do no harm in a comment; in a value the schema refuses this mark.
+    text = re.sub("[\udc80-\udcff]", "\ufffd", text)
+    text = re.sub(r"[ \t\xa0]+$", "", text, flags=re.MULTILINE) if "\t" in text or "\xa0" in text else text
+    try:
+        node = yaml.compose(text, _Loader)
+        return None if node is None else _Walker().walk(node)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        cure = "indent with spaces, not tabs" if "\\t" in str(error.problem) else "correct the YAML"
+        raise InputError(f"{origin}{line}: {error.problem}; {cure}") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{origin}: {str(error).splitlines()[0]}; correct the YAML") from None
+
+
+def dump(data: Any) -> str:
+    return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)

@@ -1,0 +1,1 @@
+"""The event record, its selection and its calibration."""

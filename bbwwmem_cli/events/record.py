@@ -1,0 +1,111 @@
+"""Events as columns. A momentum is (p_T, η, φ) in GeV along an array's last axis."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+PT, ETA, PHI = range(3)
+
+
+class Status(IntEnum):
+    OK = 0
+    TOLERANCE_NOT_REACHED = 1
+    NEITHER_HYPOTHESIS = 2
+    INVALID_INPUT = 3
+    NOT_SELECTED = 4
+
+
+@dataclass(frozen=True)
+class Objects:
+    """One collection of many entries, flattened. `owner` is each object's entry, in growing order."""
+
+    owner: np.ndarray
+    momentum: np.ndarray
+    fields: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.fields[name]
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    def take(self, which: np.ndarray | slice) -> "Objects":
+        if isinstance(which, np.ndarray) and which.dtype == bool:
+            which = np.flatnonzero(which)
+        return Objects(self.owner[which], self.momentum[which], {k: v[which] for k, v in self.fields.items()})
+
+    def between(self, start: int, stop: int) -> "Objects":
+        part = self.take(slice(*np.searchsorted(self.owner, [start, stop])))
+        return dataclasses.replace(part, owner=part.owner - start)
+
+    def count(self, entries: int) -> np.ndarray:
+        return np.bincount(self.owner, minlength=entries)
+
+    def sum(self, values: np.ndarray, entries: int) -> np.ndarray:
+        """Of an (x, y) pair for each object."""
+        return np.stack([np.bincount(self.owner, column, entries) for column in values.T], axis=1).astype(float)
+
+    def first(self, values: np.ndarray, count: int, entries: int, fill: float = np.nan) -> np.ndarray:
+        """The values of each entry's first `count` objects, shaped (entries, count, …)."""
+        counts = self.count(entries)
+        rank = np.arange(len(self)) - (np.cumsum(counts) - counts)[self.owner]
+        padded = np.full((entries, count, *values.shape[1:]), fill, float)
+        kept = np.flatnonzero(rank < count)
+        padded[self.owner[kept], rank[kept]] = values[kept]
+        return padded
+
+    @staticmethod
+    def joined(first: "Objects", second: "Objects") -> "Objects":
+        owner = np.concatenate([first.owner, second.owner])
+        fields = {name: np.concatenate([values, second[name]]) for name, values in first.fields.items()}
+        both = Objects(owner, np.concatenate([first.momentum, second.momentum]), fields)
+        return both.take(np.argsort(owner, kind="stable"))
+
+
+class _Rows:
+    """A dataclass whose fields are columns of one length, or collections that belong to its rows."""
+
+    def rows(self, which: np.ndarray | slice) -> Self:
+        def cut(column: object) -> object:
+            if isinstance(column, Objects) and isinstance(which, slice):
+                return column.between(which.start, which.stop)
+            return column[which] if isinstance(column, np.ndarray) else column
+
+        return type(self)(**{name: cut(column) for name, column in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class Entries(_Rows):
+    """What a detector file holds, before any cut. Parts that the job does not need are None."""
+
+    size: int
+    leptons: Objects | None = None  # charge, is_muon, and isolation if known
+    jets: Objects | None = None  # is_tagged
+    met: np.ndarray | None = None  # (x, y)
+    met_covariance: np.ndarray | None = None  # (xx, xy, yy)
+    truth: Objects | None = None  # the b quarks, leptons and neutrinos of the decays: code
+
+    def rows(self, which: np.ndarray | slice) -> Self:
+        assert isinstance(which, slice)
+        return dataclasses.replace(super().rows(which), size=len(range(self.size)[which]))
+
+
+@dataclass(frozen=True)
+class Events(_Rows):
+    """Selected, calibrated events: all that the densities depend on."""
+
+    leptons: np.ndarray  # (events, 2, 3), the positive one first
+    jets: np.ndarray  # (events, 2, 3); with one tag the second is NaN
+    met: np.ndarray
+    tags: np.ndarray
+    met_covariance: np.ndarray | None = None
+    # Where the input lists untagged jets: the hardest central ones (NaN past the last), and the sums of all.
+    untagged: np.ndarray | None = None
+    untagged_ht: np.ndarray | None = None
+    untagged_sum: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.leptons)

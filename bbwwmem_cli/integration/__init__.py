@@ -1,0 +1,1 @@
+"""From measured events to the densities w0 and w1."""

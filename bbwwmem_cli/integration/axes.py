@@ -1,0 +1,161 @@
+"""Smooth maps from the unit cube to the integration variables, and how they adapt to an event.
+
+A lattice rule converges fast only on a smooth, periodic integrand. So the maps are not grids, as in
+VEGAS, but two-parameter densities: a truncated logistic on an interval, a wrapped Cauchy on a circle.
+"""
+
+import math
+
+import numpy as np
+
+from ..simd.lanes import WIDTH, load, spread, store
+from ..simd.ops import floor, formula, log, routine
+from .records import Record
+from .workspace import FACTOR, LATTICE, STEP
+
+AXIS = np.dtype(
+    [
+        ("is_circle", "i4"),
+        ("is_folded", "i4"),
+        *[(name, "f4") for name in ("low", "high", "centre", "scale", "cdf_low", "cdf_span", "cos", "sin")],
+        # What is known of the integrand: the means of the axis' two rows.
+        ("first", "f8"),
+        ("second", "f8"),
+        ("first_sum", "f8"),
+        ("second_sum", "f8"),
+    ],
+    align=True,
+)
+
+# The generating vector of a rank-1 lattice that is good at every power of two: scripts/find_lattice.py.
+GENERATOR = (1, 904553, 35699, 217557, 15843, 638361)
+
+_LOGISTIC_SCALE = 0.62  # over the standard deviation: a little wider than the match, for safety
+_CAUCHY_SCALE = 1.0
+
+
+def write_lattice(work: np.ndarray) -> None:
+    """Any 16 points in a row, in bit-reversed order, are these 16 shifted."""
+    for axis, multiplier in enumerate(GENERATOR):
+        work[LATTICE + axis, :WIDTH] = np.arange(WIDTH) * multiplier % WIDTH / WIDTH
+
+
+@routine
+def reshape(axis: Record) -> None:
+    """Match the map to the moments in `first` and `second`."""
+    if axis.is_circle:
+        length = min(math.sqrt(axis.first * axis.first + axis.second * axis.second), 0.9999)
+        axis.cos, axis.sin = (axis.first / length, axis.second / length) if length > 1e-9 else (1.0, 0.0)
+        axis.scale = min(1.0, _CAUCHY_SCALE * math.sqrt((1 - length) / (1 + length)))
+        return
+    span = axis.high - axis.low
+    variance = max(axis.second - axis.first * axis.first, 1e-6 * axis.second, 1e-12)
+    # The bounds narrow a density by themselves: undo that, so that flat moments give a flat map.
+    widening = 1 / max(1 - 12 * variance / (span * span), 0.1)
+    middle = axis.low + 0.5 * span
+    scale = _LOGISTIC_SCALE * math.sqrt(variance * widening)
+    centre = min(max(middle + (axis.first - middle) * widening, axis.low - 2 * scale), axis.high + 2 * scale)
+    axis.centre, axis.scale = centre, scale
+    axis.cdf_low = 1 / (1 + math.exp(min((centre - axis.low) / scale, 40.0)))
+    axis.cdf_span = 1 / (1 + math.exp(max((centre - axis.high) / scale, -40.0))) - axis.cdf_low
+
+
+@routine
+def set_interval(axis: Record, low: float, high: float, mean: float, sigma: float, is_folded: bool) -> None:
+    """Start from a normal distribution cut to (low, high). Fold where the integrand differs at the two ends."""
+    outside = max(low - mean, mean - high, 0.0)
+    sigma = min(sigma * sigma / (sigma + outside), 0.28 * (high - low))
+    axis.is_circle, axis.is_folded, axis.low, axis.high = False, is_folded, low, high
+    axis.first = min(max(mean, low + sigma), high - sigma)
+    axis.second = axis.first * axis.first + sigma * sigma
+    reshape(axis)
+
+
+@routine
+def set_circle(axis: Record) -> None:
+    axis.is_circle, axis.first, axis.second = True, 0.0, 0.0
+    reshape(axis)
+
+
+@formula
+def adapt(axis: Record, weight_sum: float, trust: float) -> None:
+    """Move to the moments just sampled, keeping some of the old width unless they are trusted fully."""
+    first, second = axis.first_sum / weight_sum, axis.second_sum / weight_sum
+    if axis.is_circle:
+        old, new = math.hypot(axis.first, axis.second), math.hypot(first, second)
+        keep = (trust * new + (1 - trust) * min(old, new)) / max(new, 1e-9)
+        axis.first, axis.second = keep * first, keep * second
+    else:
+        old, new = axis.second - axis.first * axis.first, second - first * first
+        axis.first = first
+        axis.second = first * first + trust * new + (1 - trust) * max(old, new)
+    reshape(axis)
+
+
+@formula
+def scramble(state: np.uint64) -> np.uint64:
+    """SplitMix64's finaliser: every bit of the state affects every bit of the result."""
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@formula
+def _reversed_bits(step: int) -> int:
+    """Where step number `step` lies on the lattice, as a fraction of 2³²."""
+    position, bit = 0, (1 << 31) // WIDTH
+    while step:
+        position += bit * (step & 1)
+        step, bit = step >> 1, bit >> 1
+    return position
+
+
+@routine
+def draw(axes: np.ndarray, count: int, stream: np.uint64, step: int, work: np.ndarray) -> None:
+    """Fill the axes' rows with the next points of every replica, and FACTOR with the Jacobian."""
+    position = _reversed_bits(step)
+    for at in range(0, STEP, WIDTH):
+        store(work, FACTOR, at, spread(1.0))
+    for index in range(count):
+        axis = axes[index]
+        lattice, advance = load(work, LATTICE + index, 0), position * GENERATOR[index]
+        for at in range(0, STEP, WIDTH):
+            shift = scramble(stream + np.uint64(at + index) * np.uint64(0x9E3779B97F4A7C15))
+            # 22 bits and a half: exact in float32, and never 0 or 1.
+            bits = ((np.int64(shift >> np.uint64(32)) + advance) >> 9) & 0x7FFFFF | 1
+            unit = lattice + np.float32(bits) * np.float32(2.0**-23)
+            store(work, 2 * index, at, unit - floor(unit))
+        if axis.is_circle:
+            _draw_circle(axis.scale, axis.cos, axis.sin, 2 * index, work)
+        else:
+            _draw_interval(axis, 2 * index, work)
+
+
+@formula
+def _draw_interval(axis: Record, row: int, work: np.ndarray) -> None:
+    centre, scale, cdf_low, cdf_span = axis.centre, axis.scale, axis.cdf_low, axis.cdf_span
+    for at in range(0, STEP, WIDTH):
+        unit = load(work, row, at)
+        if axis.is_folded:
+            unit = abs(2.0 * unit - 1.0)
+        below = cdf_low + cdf_span * unit
+        slope = 1.0 / (below * (1.0 - below))
+        x = centre + scale * log(below * below * slope)
+        store(work, row, at, x)
+        store(work, row + 1, at, x * x)
+        store(work, FACTOR, at, load(work, FACTOR, at) * slope * (scale * cdf_span))
+
+
+@formula
+def _draw_circle(scale: float, centre_cos: float, centre_sin: float, row: int, work: np.ndarray) -> None:
+    for at in range(0, STEP, WIDTH):
+        # tan(ψ/2) = scale · tan(half), with Taylor series whose last terms are trimmed to be exact at π/2.
+        half = math.pi * load(work, row, at) - 0.5 * math.pi
+        square = half * half
+        y = scale * half * (1.0 + square * (-1 / 6 + square * (1 / 120 + square * (-1 / 5040 + square * (1 / 371073)))))
+        x = 1.0 + square * (-1 / 2 + square * (1 / 24 + square * (-1 / 720 + square * (1 / 41435))))
+        norm = 1.0 / (x * x + y * y)
+        cos, sin = (x * x - y * y) * norm, 2.0 * x * y * norm
+        store(work, row, at, cos * centre_cos - sin * centre_sin)
+        store(work, row + 1, at, sin * centre_cos + cos * centre_sin)
+        store(work, FACTOR, at, load(work, FACTOR, at) * norm * (2 * math.pi * scale))

@@ -1,0 +1,142 @@
+"""The HH integrand in the fast variables.
+
+They are Ê_b; the leptonic Higgs' p_T along and across the lepton pair's; its rapidity; and, for a
+b quark without a jet, its momentum across the other quark.
+"""
+
+import math
+
+import numpy as np
+
+from ..physics import hh
+from ..physics.vectors import Four, add, cos_between, scaled
+from ..simd.lanes import WIDTH, load, store
+from ..simd.ops import Real, formula, gather, routine, sqrt, where
+from . import production, variables
+from .axes import set_interval
+from .records import Record, four
+from .ttbar_integrand import energy_guess
+from .workspace import BARE, CELL, FACTOR, FIRST, SECOND, STEP, add_unseen, load_four, store_four, value, weigh
+
+
+@formula
+def _leptons(term: Record) -> tuple[Four, Four, Four, float]:
+    """The on-shell W's lepton, the other, their sum and its squared mass."""
+    first, second = four(term.lepton, 0), four(term.lepton, 1)
+    # From the chord between the directions: 1 − cos cancels for close leptons.
+    chord = first[1] - second[1], first[2] - second[2], first[3] - second[3]
+    mass2 = term.lepton_energy[0] * term.lepton_energy[1] * (chord[0] ** 2 + chord[1] ** 2 + chord[2] ** 2)
+    first, second = scaled(term.lepton_energy[0], first), scaled(term.lepton_energy[1], second)
+    return first, second, add(first, second), mass2
+
+
+@formula
+def _heading(pair: Four) -> tuple[float, float]:
+    pt = math.hypot(pair[1], pair[2])
+    return (pair[1] / pt, pair[2] / pt) if pt > 0 else (np.float32(1.0), np.float32(0.0))
+
+
+@routine
+def start(term: Record, constants: Record, gaussians: np.ndarray, axes: np.ndarray) -> int:
+    """Set up the axes and return their number, which is 0 if the integral is."""
+    _, _, pair, mass2 = _leptons(term)
+    m_higgs, m_b = constants.m_higgs, constants.m_b
+    if mass2 >= m_higgs * m_higgs - constants.m_w * constants.m_w:
+        return 0
+    jets = four(term.jet, 0), four(term.jet, 1)
+    energy, sigma = energy_guess(term, 0, gaussians, constants.gaussian_count)
+    other = 0.0
+    if not term.is_lost:
+        # Share the stretch that brings m_bb to m_H between the jets, by their relative variances.
+        other, other_sigma = energy_guess(term, 1, gaussians, constants.gaussian_count)
+        stretch = 0.5 * m_higgs * m_higgs / (energy * other * max(1 - cos_between(jets[0], jets[1]), 1e-4))
+        share = 1 / (1 + (other_sigma * energy / (other * sigma)) ** 2)
+        first_stretch = stretch**share
+        energy, other = energy * first_stretch, other * stretch / first_stretch
+        sigma *= math.sqrt((1 - share) * first_stretch)
+    set_interval(axes[0], m_b, 0.5 * m_higgs * m_higgs / m_b - m_b, energy, sigma, False)
+
+    seen = (1 - term.unseen_share[0]) * energy, (1 - term.unseen_share[1]) * other
+    px = term.target[0] - seen[0] * jets[0][1] - seen[1] * jets[1][1]
+    py = term.target[1] - seen[0] * jets[0][2] - seen[1] * jets[1][2]
+    sigma = math.sqrt(2 / (term.inverse_covariance[0] + term.inverse_covariance[2]))
+    cos, sin = _heading(pair)
+    low, high, half_width = variables.higgs_ellipse(pair, mass2, m_higgs)
+    set_interval(axes[1], low, high, px * cos + py * sin, sigma, False)
+    width = 2 * half_width * math.sqrt((axes[1].first - low) * (high - axes[1].first)) / (high - low)
+    set_interval(axes[2], -1.0, 1.0, (py * cos - px * sin) / width, sigma / width, False)
+    set_interval(axes[3], 0.0, 1.0, 0.5, 1.0, True)
+    if not term.is_lost:
+        return 4
+    for index in (4, 5):
+        set_interval(axes[index], -constants.sqrt_s, constants.sqrt_s, 0.0, 0.4 * m_higgs, False)
+    return 6
+
+
+@formula
+def _decay_round_circle(a: Real, b: Real, mean: Real, swing: Real, m_w: float, width_w: float) -> Real:
+    """∫ dψ/(8a) of the leptonic decay, on three Chebyshev nodes."""
+    spare, swing = a - 0.5 * m_w * m_w, swing * math.sqrt(0.75)
+    middle = hh.leptonic_decay(mean, spare, 2.0 * (b - mean), m_w, width_w)
+    above = hh.leptonic_decay(mean + swing, spare, 2.0 * (b - mean - swing), m_w, width_w)
+    below = hh.leptonic_decay(mean - swing, spare, 2.0 * (b - mean + swing), m_w, width_w)
+    return where(spare > 0.0, (middle + above + below) * (math.pi / 12) / a, 0.0)
+
+
+@routine
+def _hadronic_higgs(term: Record, constants: Record, gaussians: np.ndarray, work: np.ndarray) -> None:
+    jets = four(term.jet, 0), four(term.jet, 1)
+    m_higgs, m_b, count = constants.m_higgs, constants.m_b, constants.gaussian_count
+    for at in range(0, STEP, WIDTH):
+        energy = value(work, 0, at)
+        exponent, factor = production.found_quark(energy, 0, term, gaussians, count)
+        if term.is_lost:
+            across = value(work, 4, at), value(work, 5, at)
+            first, second, measure = variables.quarks_from_one_jet(jets[0], energy, across, m_higgs, m_b)
+            factor = factor * production.lost_quark(second, constants)
+        else:
+            first, second, measure = variables.quarks_from_jets(jets, energy, m_higgs, m_b)
+            other_exponent, other_factor = production.found_quark(second[0], 1, term, gaussians, count)
+            exponent, factor = exponent + other_exponent, factor * other_factor
+        store_four(work, FIRST, at, add(first, second))
+        add_unseen(work, at, term.unseen_share[0], first)
+        add_unseen(work, at, term.unseen_share[1], second)
+        weigh(work, at, exponent, factor * measure)
+
+
+@routine
+def _leptonic_higgs(term: Record, constants: Record, work: np.ndarray) -> None:
+    on_shell, off_shell, pair, mass2 = _leptons(term)
+    m_higgs, m_w, width_w = constants.m_higgs, constants.m_w, constants.width_w
+    cos, sin = _heading(pair)
+    low, high, half_width = variables.higgs_ellipse(pair, mass2, m_higgs)
+    aspect = 2 * half_width / (high - low)
+    for at in range(0, STEP, WIDTH):
+        parallel = value(work, 1, at)
+        width = aspect * sqrt((parallel - low) * (high - parallel))
+        across = width * value(work, 2, at)
+        px, py = parallel * cos - across * sin, parallel * sin + across * cos
+        higgs, measure = variables.higgs_rapidity(px, py, value(work, 3, at), on_shell, pair, mass2, m_higgs, m_w)
+        store_four(work, SECOND, at, higgs)
+        weigh(work, at, 0.0, measure * width)
+    for at in range(0, STEP, WIDTH):
+        higgs = load_four(work, SECOND, at)
+        a, b, mean, swing = variables.neutrino_circle(higgs, on_shell, off_shell, mass2, m_higgs, m_w)
+        weigh(work, at, 0.0, _decay_round_circle(a, b, mean, swing, m_w, width_w))
+
+
+@routine
+def evaluate(
+    term: Record, constants: Record, gaussians: np.ndarray, gluon: np.ndarray, table: np.ndarray, work: np.ndarray
+) -> None:
+    _hadronic_higgs(term, constants, gaussians, work)
+    _leptonic_higgs(term, constants, work)
+    for at in range(0, STEP, WIDTH):
+        higgses = load_four(work, FIRST, at), load_four(work, SECOND, at)
+        exponent, factor, cell = production.higgs_pair(higgses, term, constants, gluon)
+        weigh(work, at, exponent, factor)
+        store(work, CELL, at, cell)
+    for at in range(0, STEP, WIDTH):
+        bare = load(work, FACTOR, at)
+        store(work, BARE, at, bare)
+        store(work, FACTOR, at, bare * gather(table, 0, load(work, CELL, at)))

@@ -1,0 +1,144 @@
+"""Lists the integrals whose sum is an event's density, and works out their constant factors."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..config.schema import Config, ExtraJets
+from ..events.kinematics import direction_and_size
+from ..events.record import ETA, PT, Events
+from ..physics.transfer import spectrum_norm
+from .model import Process
+from .records import TERM
+
+
+@dataclass(frozen=True)
+class _Assignment:
+    """Which jets are the b quarks, as indices among the tagged jets and then the untagged ones."""
+
+    number: int
+    first: int
+    second: int | None  # None: that quark has no jet
+    rows: np.ndarray | slice  # the events that can be read this way
+    log_weight: np.ndarray | float
+
+
+def extra_jet_density(jets: np.ndarray, spectrum: ExtraJets, config: Config) -> np.ndarray:
+    """The mean number of jets from radiation and pile-up in d³p."""
+    cuts, pt = config.selection.jets, jets[..., PT]
+    floor = max(cuts.min_pt + spectrum.scale, 1.0)
+    shape = (spectrum.power - 1) / floor * ((pt + spectrum.scale) / floor) ** -spectrum.power
+    return spectrum.rate * shape / (4 * math.pi * cuts.max_eta * pt**2 * np.cosh(jets[..., ETA]))
+
+
+class TermBuilder:
+    """Holds what the two hypotheses share."""
+
+    def __init__(self, events: Events, config: Config) -> None:
+        self._events, self._config = events, config
+        self.uses_untagged = events.untagged is not None and config.lost_b.untagged_jets > 0
+        self._jets = events.jets
+        if self.uses_untagged and events.untagged is not None:
+            self._jets = np.concatenate([events.jets, events.untagged[:, : config.lost_b.untagged_jets]], axis=1)
+        self._lepton_direction, self._lepton_energy = direction_and_size(events.leptons)
+        self._jet_direction, size = direction_and_size(self._jets)
+        energy = np.sqrt(size**2 + config.particles.m_b**2)
+        self._jet_et = energy * self._jets[..., PT] / size
+        self._jet_xy = self._jet_direction[..., 1:3] * size[..., None]
+        self._log_jet_measure = -np.log(size * energy)
+        lepton_xy = self._lepton_direction[..., 1:3] * self._lepton_energy[..., None]
+        self._invisible_and_leptons = events.met + lepton_xy[:, 0] + lepton_xy[:, 1]
+        self._inverse_covariance, recoil_norm = self._recoil_resolution()
+        self._log_common = np.log(recoil_norm / (self._lepton_energy[:, 0] * self._lepton_energy[:, 1]))
+        self._assignments = self._assign()
+
+    def _recoil_resolution(self) -> tuple[np.ndarray, np.ndarray]:
+        events, recoil = self._events, self._config.transfer.recoil
+        if recoil.use_covariance and events.met_covariance is not None:
+            xx, xy, yy = events.met_covariance.T
+        else:
+            activity = np.zeros(len(events)) if events.untagged_ht is None else events.untagged_ht
+            xx = yy = recoil.sigma**2 + recoil.activity * activity
+            xy = 0 * xx
+        determinant = xx * yy - xy * xy
+        return np.stack([yy, -xy, xx], axis=1) / determinant[:, None], 1 / (2 * math.pi * np.sqrt(determinant))
+
+    def _assign(self) -> list[_Assignment]:
+        lost, has_two = self._config.lost_b, self._events.tags == 2
+        found = [_Assignment(0, 0, 1, slice(None) if has_two.all() else np.flatnonzero(has_two), 0.0)]
+        if has_two.all() and not lost.integrate and not self.uses_untagged:
+            return found
+        tagged = np.log(extra_jet_density(self._jets[:, :2], lost.tagged, self._config))
+        untagged = np.log(extra_jet_density(self._jets, lost.untagged, self._config))
+        for kept in (0, 1):
+            # The other tagged jet, if there is one, is then radiation or pile-up.
+            fake = np.where(has_two, tagged[:, 1 - kept], 0.0) - math.log(lost.tag_efficiency)
+            exists = has_two | (kept == 0)
+            rows = np.flatnonzero(exists & (lost.integrate | ~has_two))
+            found.append(_Assignment(1 + kept, kept, None, rows, fake[rows] - math.log(lost.jet_efficiency)))
+            for other in range(2, self._jets.shape[1]):
+                rows = np.flatnonzero(exists & np.isfinite(untagged[:, other]))
+                log_weight = fake[rows] + math.log(1 - lost.tag_efficiency) - untagged[rows, other]
+                found.append(_Assignment(2 * other - 1 + kept, kept, other, rows, log_weight))
+        return found
+
+    def _jet_part(self, assignment: _Assignment) -> np.ndarray:
+        """The terms of one assignment, as far as the hypotheses agree."""
+        rows, recoil = assignment.rows, self._config.transfer.recoil
+        jets = [index for index in (assignment.first, assignment.second) if index is not None]
+        terms = np.zeros(len(self._log_common[rows]), TERM)
+        log_constant, quark_jets = self._log_common[rows] + assignment.log_weight, np.zeros((len(terms), 2))
+        for side, index in enumerate(jets):
+            terms["jet"][:, side], terms["jet_et"][:, side] = self._jet_direction[rows, index], self._jet_et[rows, index]
+            log_constant = log_constant + self._log_jet_measure[rows, index]
+            quark_jets = quark_jets + self._jet_xy[rows, index]
+        terms["log_constant"], terms["is_lost"] = log_constant, assignment.second is None
+        target = self._invisible_and_leptons[rows] + recoil.jet_share * quark_jets
+        unseen = np.array([1 - recoil.jet_share, 1.0 if assignment.second is None else 1 - recoil.jet_share])
+        inverse = self._inverse_covariance[rows]
+        if self._config.recoil_spectrum.enabled:
+            others = np.nansum(self._jet_xy[rows, :2], axis=1) - quark_jets
+            if EXPERIMENT.get("balance"):
+                others = others + self._events.untagged_sum[rows]
+                g = recoil.soft_share
+                target, unseen, inverse = (target + g * others) / (1 - g), unseen / (1 - g), inverse * (1 - g) ** 2
+            elif assignment.second is not None and assignment.second > 1:
+                others = others + self._jet_xy[rows, assignment.second]
+            terms["spectrum_centre"] = -others * EXPERIMENT.get("centre", 1)
+        terms["target"], terms["unseen_share"], terms["inverse_covariance"] = target, unseen, inverse
+        return terms
+
+    def terms(self, process: Process) -> tuple[np.ndarray, np.ndarray]:
+        """The terms in order of event, and where each event's start, with the total last."""
+        config, name = self._config, "signal" if process.is_signal else "background"
+        # ½ for the mean over two associations.
+        norm = 0.5 / (16 * math.pi**2 * config.collider.sqrt_s**4 * process.cross_section * process.decay_norm)
+        spectrum = getattr(config.recoil_spectrum, name)
+        if config.recoil_spectrum.enabled:
+            norm *= spectrum_norm(spectrum.scale, spectrum.power)
+        acceptances = [getattr(pair, name) for pair in (config.acceptance.one_tag, config.acceptance.two_tags)]
+        log_norm = np.log(norm / np.array(acceptances))[self._events.tags - 1]
+
+        counts = np.zeros(len(self._events), np.int64)
+        for assignment in self._assignments:
+            counts[assignment.rows] += 2
+        starts = np.concatenate([[0], np.cumsum(counts)])
+        result, cursor = np.empty(starts[-1], TERM), starts[:-1].copy()
+        for assignment in self._assignments:
+            rows, terms = assignment.rows, self._jet_part(assignment)
+            terms["log_constant"] += log_norm[rows]
+            if config.recoil_spectrum.enabled:
+                terms["spectrum_scale"], terms["spectrum_power"] = spectrum.scale, spectrum.power
+            # Exchanging the leptons gives tt̄ its other b order and HH its other on-shell W.
+            for swap, order in enumerate((slice(None), slice(None, None, -1))):
+                terms["slot"] = 2 * assignment.number + swap
+                terms["lepton"] = self._lepton_direction[rows, order]
+                terms["lepton_energy"] = self._lepton_energy[rows, order]
+                result.view(_BYTES)[cursor[rows] + swap] = terms.view(_BYTES)
+            cursor[rows] += 2
+        return result, starts
+
+
+EXPERIMENT: dict = {}
+_BYTES = np.dtype((np.void, TERM.itemsize))  # numpy copies these whole, and records field by field

@@ -1,0 +1,91 @@
+"""The tt̄ integrand in the fast variables: (Ê_b, ψ) for a top with a jet, (b·ℓ, ψ, ν⊥) for one without."""
+
+import math
+
+import numpy as np
+
+from ..physics.ttbar import b_dot_lepton_range, top_decay
+from ..physics.vectors import cos_between, sin_theta
+from ..simd.lanes import WIDTH, largest, spread
+from ..simd.ops import formula, routine
+from . import production, variables
+from .axes import set_circle, set_interval
+from .records import Record, four
+from .workspace import (
+    FIRST,
+    SECOND,
+    STEP,
+
+    add_unseen,
+    load_four,
+    sine,
+    store_four,
+    value,
+    weigh,
+)
+
+
+@formula
+def energy_guess(term: Record, index: int, gaussians: np.ndarray, count: int) -> tuple[float, float]:
+    """Roughly the mean and the spread of a quark's energy, given its jet."""
+    h, variance = term.jet_et[index], 0.0
+    for gaussian in gaussians[:count]:
+        bias = (gaussian.response - 1) * h + gaussian.offset
+        variance += gaussian.fraction * (bias * bias + gaussian.k**2 * h + (gaussian.constant * h) ** 2)
+    sine_theta = sin_theta(four(term.jet, index))
+    return h / sine_theta, math.sqrt(variance) / sine_theta
+
+
+@routine
+def start(term: Record, constants: Record, gaussians: np.ndarray, axes: np.ndarray) -> int:
+    """Set up the axes and return their number, which is 0 if the integral is."""
+    least, most = b_dot_lepton_range(constants.m_top, constants.m_w, constants.m_b)
+    for side in range(1 if term.is_lost else 2):
+        cosine = cos_between(four(term.lepton, side), four(term.jet, side))
+        top_energy = largest(
+            variables.energy_for_product(most / term.lepton_energy[side], 1.0, spread(cosine), constants.m_b)
+        )
+        if not top_energy > 1.001 * constants.m_b:
+            return 0
+        mean, sigma = energy_guess(term, side, gaussians, constants.gaussian_count)
+        is_cut = top_energy < mean + 2 * sigma
+        set_interval(axes[2 * side], constants.m_b, min(top_energy, constants.sqrt_s), mean, sigma, is_cut)
+        set_circle(axes[2 * side + 1])
+    if not term.is_lost:
+        return 4
+    set_interval(axes[2], least, most, 0.4 * most, 0.28 * most, True)
+    set_circle(axes[3])
+    for index in (4, 5):
+        set_interval(axes[index], -constants.sqrt_s, constants.sqrt_s, 0.0, 0.7 * constants.m_w, False)
+    return 6
+
+
+@routine
+def evaluate(
+    term: Record, constants: Record, gaussians: np.ndarray, gluon: np.ndarray, table: np.ndarray, work: np.ndarray
+) -> None:
+    masses = constants.m_top, constants.m_w, constants.m_b
+    for side in range(1 if term.is_lost else 2):
+        lepton, jet, lepton_energy = four(term.lepton, side), four(term.jet, side), term.lepton_energy[side]
+        for at in range(0, STEP, WIDTH):
+            energy, cos, sin = value(work, 2 * side, at), value(work, 2 * side + 1, at), sine(work, 2 * side + 1, at)
+            top, quark, product, measure = variables.top_from_jet(lepton, lepton_energy, jet, energy, cos, sin, masses)
+            exponent, factor = production.found_quark(energy, side, term, gaussians, constants.gaussian_count)
+            store_four(work, SECOND if side else FIRST, at, top)
+            add_unseen(work, at, term.unseen_share[side], quark)
+            weigh(work, at, exponent, factor * measure * top_decay(product, *masses))
+    if term.is_lost:
+        lepton, lepton_energy = four(term.lepton, 1), term.lepton_energy[1]
+        for at in range(0, STEP, WIDTH):
+            product, across = value(work, 2, at), (value(work, 4, at), value(work, 5, at))
+            top, quark, measure = variables.top_without_jet(
+                lepton, lepton_energy, across, product, value(work, 3, at), sine(work, 3, at), masses
+            )
+            store_four(work, SECOND, at, top)
+            add_unseen(work, at, term.unseen_share[1], quark)
+            factor = production.lost_quark(quark, constants) * measure
+            weigh(work, at, 0.0, factor * top_decay(product, *masses))
+    for at in range(0, STEP, WIDTH):
+        tops = load_four(work, FIRST, at), load_four(work, SECOND, at)
+        exponent, factor = production.top_pair(tops, term, constants, gluon, table)
+        weigh(work, at, exponent, factor)

@@ -1,0 +1,1 @@
+"""Matrix elements, PDFs and transfer functions: pure functions of numbers, in GeV."""

@@ -1,0 +1,248 @@
+"""A numba type that holds 16 float32 values, lowered straight to LLVM vector instructions.
+
+numba's own loop vectoriser gives up on exp, log and table look-ups, and a Python literal turns
+float32 into float64. With an explicit type neither can happen. LLVM splits the vectors to fit the
+CPU, so the same code runs on AVX-512, AVX2 and NEON.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import lower_builtin, models, overload, register_model
+
+from . import ops
+from .ops import Real
+
+WIDTH = 16
+
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_INTS = ir.VectorType(ir.IntType(32), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
+_FUSE = ("contract",)  # fused multiply-add only: NaN and inf keep their meaning
+
+
+class _Lanes(types.Type):
+    pass
+
+
+class _Mask(types.Type):
+    pass
+
+
+lanes = _Lanes("lanes")
+mask = _Mask("mask")
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+register_model(_Mask)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
+
+
+def load(array: np.ndarray, row: int, column: int) -> Real:
+    """16 neighbours from a row of a float32 matrix."""
+    return array[row, column : column + WIDTH].copy()
+
+
+def store(array: np.ndarray, row: int, column: int, value: Real) -> None:
+    array[row, column : column + WIDTH] = value
+
+
+def spread(x: float) -> Real:
+    """The same value in every lane."""
+    return np.full(WIDTH, x, np.float32)
+
+
+def total(x: Real) -> float:
+    return float(np.sum(x))
+
+
+def largest(x: Real) -> float:
+    return float(np.max(x))
+
+
+def _floats(value: float) -> ir.Constant:
+    return ir.Constant(_FLOATS, [float(np.float32(value))] * WIDTH)
+
+
+def _ints(value: int) -> ir.Constant:
+    return ir.Constant(_INTS, [value] * WIDTH)
+
+
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, _ints(0))
+
+
+def _call(builder: Any, name: str, *args: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+def _define(function: Any, takes: str, gives: Any, emit: Callable[..., Any], lanes_only: bool = True) -> None:
+    """Teach numba `function`, whose IR `emit(builder, *arguments)` writes.
+
+    `takes` has a letter an argument: v lanes or a number to broadcast, m mask, i integer, and
+    a float32 matrix as a. A matrix and the integer after it reach `emit` as a pointer to that row.
+    """
+    accepted: dict[str, tuple[Any, ...]] = {
+        "v": (_Lanes, types.Number),
+        "m": (_Mask,),
+        "i": (types.Integer,),
+        "a": (types.Array,),
+    }
+    matrix = types.Array(types.float32, 2, "C")
+
+    class Template(AbstractTemplate):
+        def generic(self, args: Any, keywords: Any) -> Any:
+            if len(args) != len(takes) or (lanes_only and lanes not in args and mask not in args):
+                return None
+            pairs = list(zip(args, takes, strict=True))
+            if all(isinstance(arg, accepted[k]) and (k != "a" or arg == matrix) for arg, k in pairs):
+                return signature(gives, *map(types.unliteral, args))
+            return None
+
+    infer_global(function)(Template)
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        values: list[Any] = []
+        for letter, kind, value in zip(takes, sig.args, args, strict=True):
+            if letter == "v" and kind != lanes:
+                value = _broadcast(builder, context.cast(builder, value, kind, types.float32))
+            elif letter == "i":
+                value = context.cast(builder, value, kind, types.intp)
+            elif letter == "a":
+                value = context.make_array(kind)(context, builder, value)
+            values.append(value)
+        if takes.startswith("ai"):
+            start = builder.mul(values[1], builder.extract_value(values[0].shape, 1))
+            values[:2] = [builder.gep(values[0].data, [start])]
+        builder.has_avx512 = "+avx512f" in context.codegen().magic_tuple()[2]
+        result = emit(builder, *values)
+        return context.get_dummy_value() if gives is types.none else result
+
+    choices: list[tuple[Any, ...]] = [()]
+    for letter in takes:
+        choices = [(*chosen, kind) for chosen in choices for kind in accepted[letter]]
+    for chosen in choices:
+        if not lanes_only or _Lanes in chosen or _Mask in chosen:
+            lower_builtin(function, *chosen)(lower)
+
+
+def _at_least(builder: Any, x: Any, bound: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", x, bound), x, bound)
+
+
+def _at_most(builder: Any, x: Any, bound: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", x, bound), x, bound)
+
+
+def _polynomial(builder: Any, x: Any, function: Callable[..., Any], degree: int, domain: list[float]) -> Any:
+    series = np.polynomial.Chebyshev.interpolate(function, degree, domain)
+    *lower, highest = series.convert(kind=np.polynomial.Polynomial).coef
+    result = _floats(highest)
+    for coefficient in reversed(lower):
+        result = builder.fadd(builder.fmul(result, x, flags=_FUSE), _floats(coefficient), flags=_FUSE)
+    return result
+
+
+def _exp(builder: Any, x: Any) -> Any:
+    """Good to 1e-5; the argument is clamped to ±80."""
+    x = _at_most(builder, _at_least(builder, x, _floats(-80)), _floats(80))
+    doublings = builder.fmul(x, _floats(1 / math.log(2)))
+    whole = _call(builder, "llvm.floor.v16f32", doublings)
+    rest = _polynomial(builder, builder.fsub(doublings, whole), np.exp2, 4, [0, 1])
+    shifted = builder.shl(builder.fptosi(whole, _INTS), _ints(23))
+    return builder.bitcast(builder.add(builder.bitcast(rest, _INTS), shifted), _FLOATS)
+
+
+def _split(builder: Any, x: Any, least_mantissa: float) -> tuple[Any, Any]:
+    bits = builder.bitcast(x, _INTS)
+    least = int(np.float32(least_mantissa).view(np.int32))
+    exponent = builder.ashr(builder.sub(bits, _ints(least)), _ints(23))
+    mantissa = builder.sub(bits, builder.shl(exponent, _ints(23)))
+    return builder.sitofp(exponent, _FLOATS), builder.bitcast(mantissa, _FLOATS)
+
+
+def _log(builder: Any, x: Any) -> Any:
+    """Good to 2e-6 for positive x, and finite nonsense otherwise."""
+    low = math.sqrt(0.5)
+    exponent, mantissa = _split(builder, x, low)
+    excess = builder.fsub(mantissa, _floats(1))
+    ratio = _polynomial(builder, excess, lambda t: np.log1p(t) / t, 6, [low - 1, 2 * low - 1])
+    whole = builder.fmul(exponent, _floats(math.log(2)), flags=_FUSE)
+    return builder.fadd(builder.fmul(ratio, excess, flags=_FUSE), whole, flags=_FUSE)
+
+
+def _vector_at(builder: Any, row: Any, column: Any) -> Any:
+    return builder.bitcast(builder.gep(row, [column]), _FLOATS.as_pointer())
+
+
+def _gather(builder: Any, row: Any, index: Any) -> Any:
+    whole = builder.fptosi(index, _INTS)
+    result = ir.Constant(_FLOATS, ir.Undefined)
+    for lane in map(ir.IntType(32), range(WIDTH)):
+        value = builder.load(builder.gep(row, [builder.extract_element(whole, lane)]))
+        result = builder.insert_element(result, value, lane)
+    return result
+
+
+def _pick(builder: Any, row: Any, index: Any) -> Any:
+    if not builder.has_avx512:
+        return _gather(builder, row, index)
+    low, high = (builder.load(_vector_at(builder, row, ir.IntType(64)(at)), align=4) for at in (0, WIDTH))
+    return _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", low, builder.fptosi(index, _INTS), high)
+
+
+def _reduce(builder: Any, x: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    for distance in (8, 4, 2, 1):
+        partners = ir.Constant(_INTS, [lane ^ distance for lane in range(WIDTH)])
+        x = combine(x, builder.shuffle_vector(x, x, partners))
+    return builder.extract_element(x, ir.IntType(32)(0))
+
+
+def _define_operators() -> None:
+    for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+        for function in (getattr(operator, name), getattr(operator, "i" + name)):
+            _define(function, "vv", lanes, lambda b, x, y, i=instruction: getattr(b, i)(x, y, flags=_FUSE))
+    for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+        _define(getattr(operator, name), "vv", mask, lambda b, x, y, s=symbol: b.fcmp_ordered(s, x, y))
+    _define(operator.and_, "mm", mask, lambda b, x, y: b.and_(x, y))
+    _define(operator.neg, "v", lanes, lambda b, x: b.fneg(x))
+    _define(abs, "v", lanes, lambda b, x: _call(b, "llvm.fabs.v16f32", x))
+    _define(ops.sqrt, "v", lanes, lambda b, x: _call(b, "llvm.sqrt.v16f32", x))
+
+
+def _define_functions() -> None:
+    pair = types.UniTuple(lanes, 2)
+    for function, takes, gives, emit in [
+        (ops.floor, "v", lanes, lambda b, x: _call(b, "llvm.floor.v16f32", x)),
+        (ops.exp, "v", lanes, _exp),
+        (ops.log, "v", lanes, _log),
+        (ops.where, "mvv", lanes, lambda b, condition, x, y: b.select(condition, x, y)),
+        (ops.at_least, "vv", lanes, _at_least),
+        (ops.at_most, "vv", lanes, _at_most),
+        (ops.octave, "v", pair, lambda b, x: cgutils.pack_array(b, _split(b, x, 1.0))),
+        (ops.gather, "aiv", lanes, _gather),
+        (ops.pick, "aiv", lanes, _pick),
+        (load, "aii", lanes, lambda b, row, at: b.load(_vector_at(b, row, at), align=4)),
+        (store, "aiiv", types.none, lambda b, row, at, x: b.store(x, _vector_at(b, row, at), align=4)),
+        (spread, "v", lanes, lambda b, x: x),
+        (total, "v", types.float32, lambda b, x: _reduce(b, x, b.fadd)),
+        (largest, "v", types.float32, lambda b, x: _reduce(b, x, lambda p, q: _at_least(b, p, q))),
+    ]:
+        _define(function, takes, gives, emit, lanes_only=False)
+
+
+@overload(ops.sqrt, jit_options={"forceinline": True, **ops.COMPILE_OPTIONS})
+def _scalar_sqrt(x):  # type: ignore[no-untyped-def]  # numba wants the two signatures alike
+    """The other functions turn a number into lanes; a root of constants stays a number."""
+    return (lambda x: math.sqrt(x)) if isinstance(x, types.Number) else None
+
+
+_define_operators()
+_define_functions()

@@ -1,0 +1,76 @@
+"""The operations that formulas may use, as numpy runs them.
+
+`lanes.py` gives each one its compiled meaning. A formula written with these and with arithmetic
+therefore runs on float64 arrays in Python and on 16 float32 values at once in the kernel.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numba.extending import register_jitable
+
+Real = Any  # a float, a numpy array or compiled lanes
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Division by zero gives inf rather than raising, and reference counts (atomic, so slow) are off:
+# compiled code allocates nothing.
+COMPILE_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def formula(function: Function) -> Function:
+    """Let the kernel call this function, inlined. Python callers get it unchanged."""
+    register_jitable(forceinline=True, **COMPILE_OPTIONS)(function)
+    return function
+
+
+def routine(function: Function) -> Function:
+    """As `formula`, for a function too large to be worth inlining."""
+    register_jitable(**COMPILE_OPTIONS)(function)
+    return function
+
+
+def sqrt(x: Real) -> Real:
+    return np.sqrt(x)
+
+
+def exp(x: Real) -> Real:
+    return np.exp(x)
+
+
+def log(x: Real) -> Real:
+    return np.log(x)
+
+
+def floor(x: Real) -> Real:
+    return np.floor(x)
+
+
+def where(condition: Real, if_true: Real, if_false: Real) -> Real:
+    return np.where(condition, if_true, if_false)
+
+
+def at_least(x: Real, bound: Real) -> Real:
+    """The larger of the two; the bound where x is NaN."""
+    return np.fmax(x, bound)
+
+
+def at_most(x: Real, bound: Real) -> Real:
+    """The smaller of the two; the bound where x is NaN."""
+    return np.fmin(x, bound)
+
+
+def octave(x: Real) -> tuple[Real, Real]:
+    """n and m with x = m 2ⁿ and 1 ≤ m < 2."""
+    mantissa, exponent = np.frexp(x)
+    return exponent - 1.0, 2 * mantissa
+
+
+def gather(table: np.ndarray, row: int, index: Real) -> Real:
+    """table[row, index], the index rounded down."""
+    return table[row][np.asarray(index).astype(np.intp)]
+
+
+def pick(table: np.ndarray, row: int, index: Real) -> Real:
+    """As `gather`, for rows of exactly 32 values, which AVX-512 looks up in one instruction."""
+    return gather(table, row, index)

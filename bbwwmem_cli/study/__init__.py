@@ -1,0 +1,1 @@
+"""Fits to truth, toy events, ROC curves and the report."""

@@ -1,0 +1,66 @@
+"""Decoding text as people save it. Every text input comes through here."""
+
+import codecs
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from .errors import InputError, from_os_error
+
+MAX_LINE = 1_000_000  # characters
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def encoding_of(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: mostly Latin text has a zero in every other byte.
+    even, odd = head[0:200:2], head[1:200:2]
+    if odd and odd.count(0) > len(odd) / 2 and not even.count(0):
+        return "utf-16-le"
+    if even and even.count(0) > len(even) / 2 and not odd.count(0):
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
+def lines_of(stream: IO[bytes], name: str) -> Iterator[str]:
+    """Lines with any ending turned into a newline. Bytes that are not UTF-8 survive as surrogates."""
+    raw: Any = stream
+    buffered = raw if hasattr(raw, "peek") else io.BufferedReader(raw)
+    text = io.TextIOWrapper(buffered, encoding_of(buffered.peek(256)), errors="surrogateescape")
+    try:
+        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
+            if len(line) > MAX_LINE:
+                raise InputError(f"{name}: line {number} is longer than {MAX_LINE} characters; is this text?")
+            yield line
+    except UnicodeError:
+        raise InputError(f"{name}: broken {text.encoding} text; save it again as UTF-8") from None
+    finally:
+        if not text.closed:
+            text.detach()
+
+
+def read_text(path: Path, limit: int) -> str:
+    """A whole file of at most `limit` bytes."""
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(limit + 1)
+    except OSError as error:
+        raise from_os_error(error, f"cannot read {path}") from None
+    if len(data) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit} bytes; is it the right file?")
+    # A DOS end-of-file mark may trail the text.
+    return "".join(lines_of(io.BytesIO(data), str(path))).rstrip("\x1a")
+
+
+def printable(text: str) -> str:
+    """Text that any UTF-8 file can hold, even a path whose bytes are in another encoding."""
+    return text.encode("utf-8", "backslashreplace").decode()

@@ -1,0 +1,153 @@
+# Every setting of bbwwmem, with its default. This is the model of Ehatäht and Veelken,
+# "Application of the matrix element method to Higgs boson pair production in the channel
+# HH → bbWW* at the LHC". Your own file needs only the keys that it changes. Units are GeV.
+
+collider:
+  sqrt_s: 13000.0
+
+particles:
+  m_higgs: 125.1
+  m_top: 172.8
+  m_w: 80.4
+  m_b: 4.18
+  width_w: 2.085
+  width_higgs: 0.00407
+
+signal:
+  model: top-loop          # or heft: an infinite top mass
+  kappa_lambda: 1.0        # the Higgs self-coupling, over the Standard Model's
+  kappa_t: 1.0             # the top Yukawa coupling, likewise
+  kappa_lambda_scan: []    # more values of kappa_lambda; each adds columns, from the same integration
+
+background:
+  quark_channel: false     # add qq̄ → tt̄ to gg → tt̄
+
+pdf:
+  set: MSTW2008lo68cl      # bundled; or any LHAPDF6 set, as a folder or a name in LHAPDF_DATA_PATH
+  member: 0
+
+integrator:
+  method: qmc              # or vegas: the paper's variables, far slower
+  tolerance: 0.01          # the relative error on w0 and on w1 at which qmc stops
+  calls:                   # points an association: the limit for qmc, the number for vegas
+    signal: 2500
+    background: 25000
+  seed: 0                  # also --seed
+
+transfer:
+  # For a quark with Ê sinθ = h, the jet's E sinθ is normal, with
+  # mean = response · h + offset and variance = k² h + (constant · h)².
+  jet:
+    k: 1.0
+    constant: 0.0
+    response: 1.0
+    offset: 0.0
+    tails: []              # up to two more normals: {fraction, k, constant, response, offset}
+  recoil:
+    sigma: 30.0            # the resolution on each component
+    use_covariance: false  # take the event's MET covariance instead, where the input has one
+    activity: 0.0          # the variance grows by this times the summed pT of the untagged jets
+    jet_share: 1.0         # the share of a b jet's mismeasured momentum that shows up in MET
+    soft_share: 0.0
+    tail_fraction: 0.0     # the share of events whose error is tail_width times as large
+    tail_width: 2.0
+
+# The spectrum of the HH or tt̄ system's pT, ∝ (1 + pT²/scale²)^-power. Off, it is flat.
+recoil_spectrum:
+  enabled: false
+  signal: {scale: 40.0, power: 1.5}
+  background: {scale: 35.0, power: 1.8}
+
+# Explanations of an event in which a tagged jet is not a b quark of the decay.
+lost_b:
+  integrate: false         # integrate over the missing quark; always done for an event with one tag
+  untagged_jets: 0         # also try this many of the hardest untagged jets in its place
+  min_pt: 20.0             # an untagged jet counts from this uncalibrated pT
+  tag_efficiency: 0.68     # of a b jet
+  jet_efficiency: 0.95     # that a hard, central b quark gives a jet at all
+  half_pt: 25.0            # the quark pT at which that chance has fallen to half
+  # Jets from radiation and pile-up: `rate` an event above the jets' min_pt, ∝ (pT + scale)^-power.
+  tagged: {rate: 0.08, scale: 50.0, power: 4.0}
+  untagged: {rate: 1.0, scale: 20.0, power: 3.0}
+
+# w0 and w1 are divided by these, so that P is a probability among selected events.
+acceptance:
+  two_tags: {signal: 1.0, background: 1.0}
+  one_tag: {signal: 1.0, background: 1.0}
+
+selection:
+  level: detector          # or truth; also --level
+  leptons:                 # exactly two, of opposite charge
+    min_pt: 15.0
+    min_leading_pt: 25.0
+    max_eta_electron: 2.5
+    max_eta_muon: 2.4
+    max_isolation: 0.10    # null: no cut
+    min_mass: 0.0          # of the pair; the paper's program uses 12
+    veto_tau: false        # drop events with W → τ; needs a particle record
+  jets:
+    min_pt: 25.0           # before calibration
+    max_eta: 2.4
+    min_lepton_distance: 0.0   # drop jets within this ΔR of a lepton; the paper's program uses 0.4
+    min_tags: 2            # 1 also scores events with one tagged jet; more than two always fail
+
+calibration:
+  enabled: true
+  formats: [delphes]       # the inputs it is for: delphes, nanoaod. Tables are never calibrated
+  propagate_to_met: false
+  made_for: Delphes' CMS pile-up card with R = 0.4 and jet scale 1
+  # A jet belongs to the first region that holds its |η|. Each of the region's `steps` divides pT by
+  # a − b ln(pT)/pT^c, from min_pt to max_pt. Its `points`, each {pt, factor}, then multiply pT by a
+  # factor that is linear in ln pT between them. These figures are the paper's authors'.
+  regions:
+    - max_eta: 1.4
+      steps:
+        - {a: 0.987930, b: 2.68848, c: 1.20713, min_pt: 20.0, max_pt: 1000.0}
+        - {a: 1.02022, b: 1.46889, c: 0.877819, min_pt: 20.0, max_pt: 1000.0}
+    - max_eta: 2.4
+      steps:
+        - {a: 0.984943, b: 3.72537, c: 1.43131, min_pt: 20.0, max_pt: 1000.0}
+        - {a: 1.02747, b: 1.23156, c: 0.833438, min_pt: 20.0, max_pt: 1000.0}
+
+# Systematic shifts, made before the selection. Those of the jets are carried into MET.
+shift:
+  jet_scale: 1.0
+  jet_smear: 0.0           # the relative width of an extra normal smearing, seeded by the jet itself
+  met_scale: 1.0
+
+# Named changes to any setting outside input and output. Each adds columns with its name as a suffix:
+#   variations:
+#     jes_up: {shift: {jet_scale: 1.02}}
+#     top_down: {particles: {m_top: 171.8}}
+variations: {}
+
+input:
+  tree: null               # null: Delphes, Events, or the file's only tree
+  units: GeV               # or MeV
+  branches: {}             # Delphes and NanoAOD: the name we expect → the name in your file
+  columns: {}              # tables and flat trees: our column → yours
+  delphes:
+    electrons: Electron
+    muons: Muon
+    jets: Jet
+    met: MissingET
+    particles: Particle
+    event: Event
+    isolation: IsolationVarRhoCorr
+    btag_bit: 0
+  nanoaod:                 # configs/nanoaod.yaml sets the lepton ID and isolation
+    electrons: Electron
+    muons: Muon
+    jets: Jet
+    met: null              # null: the first there is of MET, PFMET and PuppiMET
+    particles: GenPart
+    btag: {branch: btagDeepFlavB, min: 0.3}
+    electron_id: {branch: null, min: 1.0}
+    muon_id: {branch: null, min: 1.0}
+    electron_isolation: null
+    muon_isolation: null
+
+output:
+  truth_match: false       # also --truth-match
+  all_entries: false       # also --all-entries
+  keep: []                 # also --keep

@@ -9,15 +9,16 @@ import math
 import numpy as np
 
 from ..simd.lanes import WIDTH, load, spread, store
-from ..simd.ops import floor, formula, log, routine
+from ..simd.ops import Real, floor, formula, log, routine
 from .records import Record
-from .workspace import FACTOR, LATTICE, STEP
+from .workspace import FACTOR, REPLICAS, STEP
 
 AXIS = np.dtype(
     [
         ("is_circle", "i4"),
         ("is_folded", "i4"),
         *[(name, "f4") for name in ("low", "high", "centre", "scale", "cdf_low", "cdf_span", "cos", "sin")],
+        ("first_step", "f4", (1, STEP)),  # its points in the unit interval
         # What is known of the integrand: the means of the axis' two rows.
         ("first", "f8"),
         ("second", "f8"),
@@ -30,14 +31,11 @@ AXIS = np.dtype(
 # The generating vector of a rank-1 lattice that is good at every power of two: scripts/find_lattice.py.
 GENERATOR = (1, 904553, 35699, 217557, 15843, 638361)
 
-_LOGISTIC_SCALE = 0.62  # over the standard deviation: a little wider than the match, for safety
-_CAUCHY_SCALE = 1.0
-
-
-def write_lattice(work: np.ndarray) -> None:
-    """Any 16 points in a row, in bit-reversed order, are these 16 shifted."""
-    for axis, multiplier in enumerate(GENERATOR):
-        work[LATTICE + axis, :WIDTH] = np.arange(WIDTH) * multiplier % WIDTH / WIDTH
+import os
+FOLD=int(os.environ.get("FOLD",0))
+GENERATOR=eval(os.environ.get("GEN",str(GENERATOR)))
+_LOGISTIC_SCALE = float(os.environ.get("LS",.62))  # over the standard deviation: a little wider than the match, for safety
+_CAUCHY_SCALE = float(os.environ.get("CS",1))
 
 
 @routine
@@ -65,7 +63,7 @@ def set_interval(axis: Record, low: float, high: float, mean: float, sigma: floa
     """Start from a normal distribution cut to (low, high). Fold where the integrand differs at the two ends."""
     outside = max(low - mean, mean - high, 0.0)
     sigma = min(sigma * sigma / (sigma + outside), 0.28 * (high - low))
-    axis.is_circle, axis.is_folded, axis.low, axis.high = False, is_folded, low, high
+    axis.is_circle, axis.is_folded, axis.low, axis.high = False, (is_folded and FOLD!=2) or FOLD==1, low, high
     axis.first = min(max(mean, low + sigma), high - sigma)
     axis.second = axis.first * axis.first + sigma * sigma
     reshape(axis)
@@ -103,39 +101,53 @@ def scramble(state: np.uint64) -> np.uint64:
 @formula
 def _reversed_bits(step: int) -> int:
     """Where step number `step` lies on the lattice, as a fraction of 2³²."""
-    position, bit = 0, (1 << 31) // WIDTH
+    position, bit = 0, (1 << 31) // (STEP // REPLICAS)
     while step:
         position += bit * (step & 1)
         step, bit = step >> 1, bit >> 1
     return position
 
 
+@formula
+def shift_lattice(axis: Record, index: int, stream: np.uint64) -> None:
+    """Give every replica a new random shift along this axis."""
+    size = STEP // REPLICAS
+    for replica in range(REPLICAS):
+        bits = scramble(stream + np.uint64(index * REPLICAS + replica) * np.uint64(0x9E3779B97F4A7C15))
+        # An odd multiple of 2⁻²²: sums stay exact in float32, and no point lands on 0 or 1.
+        axis.first_step[0, replica] = ((bits >> np.uint64(42)) | np.uint64(1)) * 2.0**-22
+    for point in range(1, size):
+        offset = np.float32((point * GENERATOR[index] & (size - 1)) / size)
+        for replica in range(REPLICAS):
+            axis.first_step[0, point * REPLICAS + replica] = axis.first_step[0, replica] + offset
+
+
 @routine
-def draw(axes: np.ndarray, count: int, stream: np.uint64, step: int, work: np.ndarray) -> None:
+def draw(axes: np.ndarray, count: int, step: int, work: np.ndarray) -> None:
     """Fill the axes' rows with the next points of every replica, and FACTOR with the Jacobian."""
     position = _reversed_bits(step)
     for at in range(0, STEP, WIDTH):
         store(work, FACTOR, at, spread(1.0))
     for index in range(count):
         axis = axes[index]
-        lattice, advance = load(work, LATTICE + index, 0), position * GENERATOR[index]
-        for at in range(0, STEP, WIDTH):
-            shift = scramble(stream + np.uint64(at + index) * np.uint64(0x9E3779B97F4A7C15))
-            # 22 bits and a half: exact in float32, and never 0 or 1.
-            bits = ((np.int64(shift >> np.uint64(32)) + advance) >> 9) & 0x7FFFFF | 1
-            unit = lattice + np.float32(bits) * np.float32(2.0**-23)
-            store(work, 2 * index, at, unit - floor(unit))
+        advance = np.float32(((position * GENERATOR[index] & 0xFFFFFFFF) >> 11) * 2.0**-21)
         if axis.is_circle:
-            _draw_circle(axis.scale, axis.cos, axis.sin, 2 * index, work)
+            _draw_circle(axis, advance, 2 * index, work)
         else:
-            _draw_interval(axis, 2 * index, work)
+            _draw_interval(axis, advance, 2 * index, work)
 
 
 @formula
-def _draw_interval(axis: Record, row: int, work: np.ndarray) -> None:
+def _unit(axis: Record, advance: float, at: int) -> Real:
+    unit = load(axis.first_step, 0, at) + advance
+    return unit - floor(unit)
+
+
+@formula
+def _draw_interval(axis: Record, advance: float, row: int, work: np.ndarray) -> None:
     centre, scale, cdf_low, cdf_span = axis.centre, axis.scale, axis.cdf_low, axis.cdf_span
     for at in range(0, STEP, WIDTH):
-        unit = load(work, row, at)
+        unit = _unit(axis, advance, at)
         if axis.is_folded:
             unit = abs(2.0 * unit - 1.0)
         below = cdf_low + cdf_span * unit
@@ -147,10 +159,11 @@ def _draw_interval(axis: Record, row: int, work: np.ndarray) -> None:
 
 
 @formula
-def _draw_circle(scale: float, centre_cos: float, centre_sin: float, row: int, work: np.ndarray) -> None:
+def _draw_circle(axis: Record, advance: float, row: int, work: np.ndarray) -> None:
+    scale, centre_cos, centre_sin = axis.scale, axis.cos, axis.sin
     for at in range(0, STEP, WIDTH):
         # tan(ψ/2) = scale · tan(half), with Taylor series whose last terms are trimmed to be exact at π/2.
-        half = math.pi * load(work, row, at) - 0.5 * math.pi
+        half = math.pi * _unit(axis, advance, at) - 0.5 * math.pi
         square = half * half
         y = scale * half * (1.0 + square * (-1 / 6 + square * (1 / 120 + square * (-1 / 5040 + square * (1 / 371073)))))
         x = 1.0 + square * (-1 / 2 + square * (1 / 24 + square * (-1 / 720 + square * (1 / 41435))))

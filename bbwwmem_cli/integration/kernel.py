@@ -84,7 +84,7 @@ def integrate(
             peak = NOTHING
             for index in range(count):
                 peak = max(peak, estimates[index].log_value)
-            value, variance, doubt, best, best_gain, best_doubt, spent = 0.0, 0.0, 0.0, -1, 0.0, 0.0, 0
+            value, variance, doubt, best, best_gain, best_doubt, spent, stuck = 0.0, 0.0, 0.0, -1, 0.0, 0.0, 0, 0.0
             for index in range(count):
                 estimate = estimates[index]
                 if estimate.axis_count == 0:
@@ -97,13 +97,21 @@ def integrate(
                 if estimate.sum == 0 and estimate.steps < 4:
                     own = 1e9
                 doubt += own
-                if estimate.spent + estimate.steps <= budget and own / estimate.steps > best_gain:
+                if estimate.spent + estimate.steps > budget:
+                    stuck += own
+                elif own / estimate.steps > best_gain:
                     best, best_gain, best_doubt = index, own / estimate.steps, own
             allowed = (tolerance * value) ** 2
-            if doubt <= allowed * tune[10] or best < 0 or (variance > allowed and best_doubt < 0.02 * variance):
+            if doubt <= allowed * tune[10] or best < 0 or (stuck > allowed and doubt < 1.1 * stuck):
                 break
             is_adapting = _should_adapt(estimates[best], best_doubt / allowed, budget, tune)
             _move(is_adapting, estimates[best], axes[best], terms[first + best], hypothesis, work, tune)
         results[event, 0] = peak + math.log(value) if peak > NOTHING else -np.inf
         results[event, 1] = math.sqrt(variance) / value if peak > NOTHING else 0.0
         results[event, 2] = spent * STEP
+        for index in range(2):
+            scans[event,index,0]=estimates[index].rounds
+            scans[event,index,1]=estimates[index].steps
+            scans[event,index,2]=effective_points(estimates[index])/max(1,estimates[index].steps*STEP)
+            scans[event,index,3]=math.exp(estimates[index].log_value-results[event,0])
+

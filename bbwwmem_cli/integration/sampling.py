@@ -6,11 +6,11 @@ import numpy as np
 
 from ..physics.vectors import add
 from ..simd.lanes import WIDTH, largest, load, spread, store, total
-from ..simd.ops import at_least, exp, formula, gather, routine, where
+from ..simd.ops import Real, at_least, exp, formula, gather, routine, where
 from . import hh_integrand, production, ttbar_integrand
-from .axes import draw, scramble
+from .axes import draw, scramble, shift_lattice
 from .records import Hypothesis, Record
-from .workspace import BARE, CELL, EXPONENT, FACTOR, FIRST, REPLICAS, SECOND, STEP, UNSEEN, load_four
+from .workspace import BARE, CELL, EXPONENT, FACTOR, FIRST, REPLICAS, SCRATCH, SECOND, STEP, UNSEEN, load_four
 
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
 
@@ -38,6 +38,8 @@ ESTIMATE = np.dtype(
 @routine
 def clear(estimate: Record, axes: np.ndarray) -> None:
     estimate.stream = scramble(estimate.stream + np.uint64(1))
+    for index in range(estimate.axis_count):
+        shift_lattice(axes[index], index, estimate.stream)
     estimate.steps, estimate.offset = 0, NOTHING
     _rescale(estimate, axes, 0.0)
 
@@ -74,24 +76,32 @@ def _apply_recoil(term: Record, constants: Record, work: np.ndarray) -> float:
 
 
 @formula
+def _add_to_replicas(estimate: Record, row: int, sums: Real, work: np.ndarray) -> None:
+    store(work, SCRATCH, 0, sums)
+    for start in range(0, WIDTH, REPLICAS):
+        for replica in range(REPLICAS):
+            estimate.replicas[row, replica] += work[SCRATCH, start + replica]
+
+
+@formula
 def _accumulate(estimate: Record, axes: np.ndarray, has_scan: bool, table: np.ndarray, work: np.ndarray) -> None:
-    offset, squares = np.float32(estimate.offset), spread(0.0)
-    for replica in range(REPLICAS):
-        at = replica * WIDTH
+    offset, sums, squares = np.float32(estimate.offset), spread(0.0), spread(0.0)
+    for at in range(0, STEP, WIDTH):
         # Cut off before the products turn subnormal, which is slow on many CPUs.
         depth = load(work, EXPONENT, at) - offset
         height = where(depth > -30.0, exp(depth), 0.0)
         weight = height * load(work, FACTOR, at)
         store(work, FACTOR, at, weight)
-        squares = squares + weight * weight
-        block_sum = total(weight)
-        estimate.replicas[0, replica] += block_sum
-        estimate.sum += block_sum
-        if has_scan:
-            bare, cell = height * load(work, BARE, at), load(work, CELL, at)
-            for row in range(1, 4):
-                estimate.replicas[row, replica] += total(bare * gather(table, row, cell))
+        store(work, BARE, at, height * load(work, BARE, at))
+        sums, squares = sums + weight, squares + weight * weight
+    _add_to_replicas(estimate, 0, sums, work)
+    estimate.sum += total(sums)
     estimate.sum_of_squares += total(squares)
+    for row in range(1, 4 if has_scan else 1):
+        sums = spread(0.0)
+        for at in range(0, STEP, WIDTH):
+            sums = sums + load(work, BARE, at) * gather(table, row, load(work, CELL, at))
+        _add_to_replicas(estimate, row, sums, work)
     for index in range(estimate.axis_count):
         first, second = spread(0.0), spread(0.0)
         for at in range(0, STEP, WIDTH):
@@ -109,7 +119,7 @@ def sample(
     """Add `steps` steps to the estimate."""
     constants, gaussians, gluon, table = hypothesis.constants[0], hypothesis[1], hypothesis[2], hypothesis[3]
     for step in range(estimate.steps, estimate.steps + steps):
-        draw(axes, estimate.axis_count, estimate.stream, step, work)
+        draw(axes, estimate.axis_count, step, work)
         for at in range(0, STEP, WIDTH):
             store(work, EXPONENT, at, 0.0)
             store(work, UNSEEN, at, 0.0)

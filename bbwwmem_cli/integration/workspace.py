@@ -10,8 +10,9 @@ from ..physics.vectors import Four
 from ..simd.lanes import WIDTH, load, store
 from ..simd.ops import Real, formula
 
-REPLICAS = 8  # independent shifts of the lattice, whose scatter gives the error; a block of lanes each
-STEP = REPLICAS * WIDTH
+import os
+REPLICAS = int(os.environ.get("K",8))  # independent shifts of the lattice, whose scatter gives the error
+STEP = 128  # points; number i belongs to replica i mod REPLICAS
 MAX_AXES = 6
 
 # Rows. Axis i has rows 2i and 2i + 1: a value and its square, or the cosine and sine of an angle.
@@ -22,8 +23,8 @@ SECOND = FIRST + 4
 UNSEEN = SECOND + 4
 CELL = UNSEEN + 2
 BARE = CELL + 1  # the factor without the HH matrix element
-LATTICE = BARE + 1  # a row an axis: the first 16 points
-ROWS = LATTICE + MAX_AXES
+SCRATCH = BARE + 1
+ROWS = SCRATCH + 1
 
 
 def allocate() -> np.ndarray:

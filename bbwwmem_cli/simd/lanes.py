@@ -20,7 +20,7 @@ from numba.extending import lower_builtin, models, overload, register_model
 from . import ops
 from .ops import Real
 
-WIDTH = 16
+WIDTH = 32
 
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTS = ir.VectorType(ir.IntType(32), WIDTH)
@@ -79,8 +79,12 @@ def _broadcast(builder: Any, scalar: Any) -> Any:
 
 
 def _call(builder: Any, name: str, *args: Any) -> Any:
-    kind = ir.FunctionType(_FLOATS, [arg.type for arg in args])
+    kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+def _is_matrix(kind: Any) -> bool:
+    return (kind.dtype, kind.ndim, kind.layout) == (types.float32, 2, "C")
 
 
 def _define(function: Any, takes: str, gives: Any, emit: Callable[..., Any], lanes_only: bool = True) -> None:
@@ -95,14 +99,13 @@ def _define(function: Any, takes: str, gives: Any, emit: Callable[..., Any], lan
         "i": (types.Integer,),
         "a": (types.Array,),
     }
-    matrix = types.Array(types.float32, 2, "C")
 
     class Template(AbstractTemplate):
         def generic(self, args: Any, keywords: Any) -> Any:
             if len(args) != len(takes) or (lanes_only and lanes not in args and mask not in args):
                 return None
             pairs = list(zip(args, takes, strict=True))
-            if all(isinstance(arg, accepted[k]) and (k != "a" or arg == matrix) for arg, k in pairs):
+            if all(isinstance(arg, accepted[k]) and (k != "a" or _is_matrix(arg)) for arg, k in pairs):
                 return signature(gives, *map(types.unliteral, args))
             return None
 
@@ -154,7 +157,7 @@ def _exp(builder: Any, x: Any) -> Any:
     """Good to 1e-5; the argument is clamped to ±80."""
     x = _at_most(builder, _at_least(builder, x, _floats(-80)), _floats(80))
     doublings = builder.fmul(x, _floats(1 / math.log(2)))
-    whole = _call(builder, "llvm.floor.v16f32", doublings)
+    whole = _call(builder, f"llvm.floor.v{WIDTH}f32", doublings)
     rest = _polynomial(builder, builder.fsub(doublings, whole), np.exp2, 4, [0, 1])
     shifted = builder.shl(builder.fptosi(whole, _INTS), _ints(23))
     return builder.bitcast(builder.add(builder.bitcast(rest, _INTS), shifted), _FLOATS)
@@ -191,17 +194,29 @@ def _gather(builder: Any, row: Any, index: Any) -> Any:
     return result
 
 
+def _slice(builder: Any, x: Any, y: Any, start: int, size: int) -> Any:
+    """Lanes of x followed by y."""
+    return builder.shuffle_vector(x, y, ir.Constant(ir.VectorType(ir.IntType(32), size), list(range(start, start + size))))
+
+
 def _pick(builder: Any, row: Any, index: Any) -> Any:
     if not builder.has_avx512:
         return _gather(builder, row, index)
-    low, high = (builder.load(_vector_at(builder, row, ir.IntType(64)(at)), align=4) for at in (0, WIDTH))
-    return _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", low, builder.fptosi(index, _INTS), high)
+    values = builder.load(builder.bitcast(row, ir.VectorType(ir.FloatType(), 32).as_pointer()), align=4)
+    low, high = (_slice(builder, values, values, start, 16) for start in (0, 16))
+    whole = builder.fptosi(index, _INTS)
+    parts = [
+        _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", low, _slice(builder, whole, whole, start, 16), high)
+        for start in range(0, WIDTH, 16)
+    ]
+    while len(parts) > 1:
+        parts = [_slice(builder, x, y, 0, 2 * x.type.count) for x, y in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
 
 
 def _reduce(builder: Any, x: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    for distance in (8, 4, 2, 1):
-        partners = ir.Constant(_INTS, [lane ^ distance for lane in range(WIDTH)])
-        x = combine(x, builder.shuffle_vector(x, x, partners))
+    while (half := x.type.count // 2) > 0:
+        x = combine(_slice(builder, x, x, 0, half), _slice(builder, x, x, half, half))
     return builder.extract_element(x, ir.IntType(32)(0))
 
 
@@ -213,14 +228,14 @@ def _define_operators() -> None:
         _define(getattr(operator, name), "vv", mask, lambda b, x, y, s=symbol: b.fcmp_ordered(s, x, y))
     _define(operator.and_, "mm", mask, lambda b, x, y: b.and_(x, y))
     _define(operator.neg, "v", lanes, lambda b, x: b.fneg(x))
-    _define(abs, "v", lanes, lambda b, x: _call(b, "llvm.fabs.v16f32", x))
-    _define(ops.sqrt, "v", lanes, lambda b, x: _call(b, "llvm.sqrt.v16f32", x))
+    _define(abs, "v", lanes, lambda b, x: _call(b, f"llvm.fabs.v{WIDTH}f32", x))
+    _define(ops.sqrt, "v", lanes, lambda b, x: _call(b, f"llvm.sqrt.v{WIDTH}f32", x))
 
 
 def _define_functions() -> None:
     pair = types.UniTuple(lanes, 2)
     for function, takes, gives, emit in [
-        (ops.floor, "v", lanes, lambda b, x: _call(b, "llvm.floor.v16f32", x)),
+        (ops.floor, "v", lanes, lambda b, x: _call(b, f"llvm.floor.v{WIDTH}f32", x)),
         (ops.exp, "v", lanes, _exp),
         (ops.log, "v", lanes, _log),
         (ops.where, "mvv", lanes, lambda b, condition, x, y: b.select(condition, x, y)),

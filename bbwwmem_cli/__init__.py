@@ -1,0 +1,26 @@
+"""Matrix element method weights for HH → bbWW* against tt̄.
+
+`score` and `run` are public. Every submodule is private and may change.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from .api import run, score
+
+__all__ = ["__version__", "run", "score"]
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that `bbwwmem --help` need not import numpy.
+    if name in ("run", "score"):
+        from . import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,13 +1,13 @@
 """Search for the generating vector in bbwwmem_cli/integration/axes.py.
 
 Component by component, pick the multiplier whose worst-case error (Korobov space, α = 2) is nearest
-to the best attainable at every size from 16 to 65536 points, the small sizes counting most.
+to the best attainable at every size from 128 to 131072 points, the small sizes counting most.
 """
 
 import numpy as np
 
-LEVELS = range(4, 17)
-WEIGHTS = (0.5, 0.5, 0.5, 0.5, 0.3, 0.3)
+LEVELS = range(7, 18)
+WEIGHTS = (0.3, 0.3, 0.3, 0.3, 0.2, 0.2)
 
 
 def kernel(multiplier: int, size: int, weight: float) -> np.ndarray:
@@ -17,8 +17,8 @@ def kernel(multiplier: int, size: int, weight: float) -> np.ndarray:
 
 def main() -> None:
     size = 2 ** LEVELS[-1]
-    candidates = np.random.default_rng(1).integers(0, 2**19, 4000) * 2 + 1
-    importance = np.array([2.0 if level <= 10 else 1.0 for level in LEVELS])
+    candidates = np.random.default_rng(1).integers(0, 2**22, 3000) * 2 + 1
+    importance = np.array([2.0 if level <= 12 else 1.0 for level in LEVELS])
     chosen, product = [1], kernel(1, size, WEIGHTS[0])
     for weight in WEIGHTS[1:]:
         trials = (product * kernel(int(candidate), size, weight) for candidate in candidates)

@@ -109,3 +109,14 @@ class Events(_Rows):
 
     def __len__(self) -> int:
         return len(self.leptons)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Events that come ready made."""
+
+    events: Events
+    muons: np.ndarray  # −1 where unknown
+
+    def rows(self, which: slice) -> "Table":
+        return Table(self.events.rows(which), self.muons[which])

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..simd.lanes import WIDTH, load, spread, store
 from ..simd.ops import Real, floor, formula, log, routine
+from .lattice import Lattice
 from .records import Record
-from .workspace import FACTOR, REPLICAS, STEP
+from .workspace import FACTOR, STEP
 
 AXIS = np.dtype(
     [
@@ -28,14 +29,8 @@ AXIS = np.dtype(
     align=True,
 )
 
-# The generating vector of a rank-1 lattice that is good at every power of two: scripts/find_lattice.py.
-GENERATOR = (1, 904553, 35699, 217557, 15843, 638361)
-
-import os
-FOLD=int(os.environ.get("FOLD",0))
-GENERATOR=eval(os.environ.get("GEN",str(GENERATOR)))
-_LOGISTIC_SCALE = float(os.environ.get("LS",.62))  # over the standard deviation: a little wider than the match, for safety
-_CAUCHY_SCALE = float(os.environ.get("CS",1))
+# Over the standard deviation. 0.55 would match it; wider leaves a rounder integrand, which converges sooner.
+_LOGISTIC_SCALE = 0.8
 
 
 @routine
@@ -44,7 +39,7 @@ def reshape(axis: Record) -> None:
     if axis.is_circle:
         length = min(math.sqrt(axis.first * axis.first + axis.second * axis.second), 0.9999)
         axis.cos, axis.sin = (axis.first / length, axis.second / length) if length > 1e-9 else (1.0, 0.0)
-        axis.scale = min(1.0, _CAUCHY_SCALE * math.sqrt((1 - length) / (1 + length)))
+        axis.scale = math.sqrt((1 - length) / (1 + length))
         return
     span = axis.high - axis.low
     variance = max(axis.second - axis.first * axis.first, 1e-6 * axis.second, 1e-12)
@@ -63,7 +58,7 @@ def set_interval(axis: Record, low: float, high: float, mean: float, sigma: floa
     """Start from a normal distribution cut to (low, high). Fold where the integrand differs at the two ends."""
     outside = max(low - mean, mean - high, 0.0)
     sigma = min(sigma * sigma / (sigma + outside), 0.28 * (high - low))
-    axis.is_circle, axis.is_folded, axis.low, axis.high = False, (is_folded and FOLD!=2) or FOLD==1, low, high
+    axis.is_circle, axis.is_folded, axis.low, axis.high = False, is_folded, low, high
     axis.first = min(max(mean, low + sigma), high - sigma)
     axis.second = axis.first * axis.first + sigma * sigma
     reshape(axis)
@@ -91,6 +86,14 @@ def adapt(axis: Record, weight_sum: float, trust: float) -> None:
 
 
 @formula
+def widen(axis: Record) -> None:
+    """For when no point has found the integrand."""
+    if not axis.is_circle:
+        axis.second += 8 * (axis.second - axis.first * axis.first)
+        reshape(axis)
+
+
+@formula
 def scramble(state: np.uint64) -> np.uint64:
     """SplitMix64's finaliser: every bit of the state affects every bit of the result."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -101,7 +104,7 @@ def scramble(state: np.uint64) -> np.uint64:
 @formula
 def _reversed_bits(step: int) -> int:
     """Where step number `step` lies on the lattice, as a fraction of 2³²."""
-    position, bit = 0, (1 << 31) // (STEP // REPLICAS)
+    position, bit = 0, (1 << 31) // STEP
     while step:
         position += bit * (step & 1)
         step, bit = step >> 1, bit >> 1
@@ -109,28 +112,24 @@ def _reversed_bits(step: int) -> int:
 
 
 @formula
-def shift_lattice(axis: Record, index: int, stream: np.uint64) -> None:
-    """Give every replica a new random shift along this axis."""
-    size = STEP // REPLICAS
-    for replica in range(REPLICAS):
-        bits = scramble(stream + np.uint64(index * REPLICAS + replica) * np.uint64(0x9E3779B97F4A7C15))
-        # An odd multiple of 2⁻²²: sums stay exact in float32, and no point lands on 0 or 1.
-        axis.first_step[0, replica] = ((bits >> np.uint64(42)) | np.uint64(1)) * 2.0**-22
-    for point in range(1, size):
-        offset = np.float32((point * GENERATOR[index] & (size - 1)) / size)
-        for replica in range(REPLICAS):
-            axis.first_step[0, point * REPLICAS + replica] = axis.first_step[0, replica] + offset
+def shift_lattice(axis: Record, index: int, stream: np.uint64, lattice: Lattice) -> None:
+    """Give the lattice a new random shift along this axis."""
+    bits = scramble(stream + np.uint64(index) * np.uint64(0x9E3779B97F4A7C15))
+    # An odd multiple of 2⁻²²: sums stay exact in float32, and no point lands on 0 or 1.
+    shift = np.float32(((bits >> np.uint64(42)) | np.uint64(1)) * 2.0**-22)
+    for at in range(0, STEP, WIDTH):
+        store(axis.first_step, 0, at, load(lattice.first_step, index, at) + shift)
 
 
 @routine
-def draw(axes: np.ndarray, count: int, step: int, work: np.ndarray) -> None:
-    """Fill the axes' rows with the next points of every replica, and FACTOR with the Jacobian."""
+def draw(axes: np.ndarray, count: int, step: int, generator: np.ndarray, work: np.ndarray) -> None:
+    """Fill the axes' rows with the points of this step, and FACTOR with the Jacobian."""
     position = _reversed_bits(step)
     for at in range(0, STEP, WIDTH):
         store(work, FACTOR, at, spread(1.0))
     for index in range(count):
         axis = axes[index]
-        advance = np.float32(((position * GENERATOR[index] & 0xFFFFFFFF) >> 11) * 2.0**-21)
+        advance = np.float32(((position * generator[index] & 0xFFFFFFFF) >> 11) * 2.0**-21)
         if axis.is_circle:
             _draw_circle(axis, advance, 2 * index, work)
         else:

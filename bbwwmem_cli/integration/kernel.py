@@ -1,53 +1,125 @@
 """The compiled entry point: spends points on each event's terms until their sum is known well enough."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..simd.ops import formula, routine
 from . import hh_integrand, ttbar_integrand
-from .axes import adapt, scramble
+from .axes import adapt, scramble, widen
 from .records import Hypothesis, Record
-from .sampling import NOTHING, clear, effective_points, sample
-from .workspace import REPLICAS, STEP
+from .sampling import COSETS, NOTHING, clear, effective_points, extend
+from .workspace import STEP
 
-MAX_MOVES = 60  # a history has to fit 64 bits
-T = np.zeros(1)
+RESULT = np.dtype([("log_value", "f8"), ("relative_error", "f8"), ("points", "i8")])
+
+
+class Scratch(NamedTuple):
+    estimates: np.ndarray  # one for each term of an event
+    axes: np.ndarray  # (terms, axes)
+    work: np.ndarray
+
 
 @formula
-def _should_adapt(estimate: Record, need: float, budget: int, tune: np.ndarray) -> bool:
+def _doubt(estimate: Record, tune) -> float:
+    """The relative variance to act on. A sum that a point or two dominate may be far too low."""
+    evidence = effective_points(estimate)
+    if evidence > tune[7]:
+        return estimate.relative_variance
+    return (tune[8] if evidence < 2 else tune[9]) ** (1 / (1 + tune[13] * estimate.rounds))
+
+
+@formula
+def _should_adapt(estimate: Record, need: float, budget: int, tune) -> bool:
     """`need` is the factor by which the term's variance has to fall."""
     evidence = effective_points(estimate)
-    if evidence == 0 or estimate.rounds >= tune[0] or 2 * estimate.spent + estimate.steps > budget:
+    if estimate.rounds >= tune[0] or 2 * (estimate.spent + estimate.steps) > budget:
         return False
     if estimate.evidence < tune[1]:
-        return estimate.rounds == 0 and evidence < tune[2] * STEP * estimate.steps or estimate.rounds > 0
+        return evidence < tune[2] * STEP * estimate.steps and (evidence < tune[7] or need > tune[10])
     return estimate.steps >= tune[3] and need > tune[4] and evidence > tune[5] * estimate.evidence
 
 
 @routine
-def _move(
-    is_adapting: bool, estimate: Record, axes: np.ndarray, term: Record, hypothesis: Hypothesis, work: np.ndarray, tune: np.ndarray
-) -> None:
-    steps = estimate.steps
+def _move(is_adapting: bool, index: int, term: Record, hypothesis: Hypothesis, scratch: Scratch, tune) -> None:
+    """Double a term's points, or adapt its maps and start over with as many."""
+    estimate, axes = scratch.estimates[index], scratch.axes[index]
+    steps = max(estimate.steps, 1)
     if is_adapting:
         evidence = effective_points(estimate)
-        if evidence > 0:
-            for index in range(estimate.axis_count):
-                adapt(axes[index], estimate.sum, evidence / (evidence + tune[6]))
+        for axis in range(estimate.axis_count):
+            if evidence > 0:
+                adapt(axes[axis], estimate.sum, evidence / (evidence + tune[6]))
+            else:
+                widen(axes[axis])
         estimate.evidence = evidence
         estimate.rounds += 1
-        clear(estimate, axes)
-    estimate.history = 2 * estimate.history + is_adapting
-    sample(estimate, axes, steps, term, hypothesis, work)
+        clear(estimate, axes, hypothesis.lattice)
+    estimate.history = 2 * estimate.history + (is_adapting or estimate.history == 0)
+    extend(estimate, axes, steps, term, hypothesis, scratch.work, tune)
 
 
 @formula
-def _doubt(estimate: Record, tune: np.ndarray) -> float:
-    """The relative variance to act on. A sum that a few points dominate may be far too low."""
-    if effective_points(estimate) > tune[7]:
-        return estimate.relative_variance
-    return tune[8] if estimate.rounds == 0 else tune[9]
+def _start(index: int, term: Record, seed: np.uint64, history: int, hypothesis: Hypothesis, scratch: Scratch, budget: int, tune) -> None:
+    """Take the first step, and then the moves of an earlier integration if there was one."""
+    constants, estimate, axes = hypothesis.constants[0], scratch.estimates[index], scratch.axes[index]
+    if constants.is_signal:
+        estimate.axis_count = hh_integrand.start(term, constants, hypothesis.gaussians, axes)
+    else:
+        estimate.axis_count = ttbar_integrand.start(term, constants, hypothesis.gaussians, axes)
+    estimate.stream = scramble(seed + np.uint64(2 * term.slot + constants.is_signal))
+    estimate.rounds, estimate.spent, estimate.history, estimate.evidence = 0, 0, 0, 0.0
+    estimate.log_value = NOTHING
+    clear(estimate, axes, hypothesis.lattice)
+    bit = 1
+    while 2 * bit <= history:
+        bit *= 2
+    while bit and estimate.axis_count and estimate.spent + estimate.steps <= budget:
+        _move(estimate.steps > 0 and history & bit > 0, index, term, hypothesis, scratch, tune)
+        bit //= 2
+
+
+@formula
+def _refine(terms: np.ndarray, hypothesis: Hypothesis, tolerance: float, budget: int, scratch: Scratch, result: Record, tune) -> None:
+    """Keep moving the term that promises the most for its cost."""
+    while True:
+        peak = NOTHING
+        for index in range(len(terms)):
+            peak = max(peak, scratch.estimates[index].log_value)
+        value, variance, doubt, beyond_help, result.points = 0.0, 0.0, 0.0, 0.0, 0
+        best, best_gain = -1, 0.0
+        for index in range(len(terms)):
+            estimate = scratch.estimates[index]
+            if estimate.axis_count == 0:
+                continue
+            share = math.exp(estimate.log_value - peak)
+            value += share
+            variance += share * share * estimate.relative_variance
+            result.points += estimate.spent * STEP
+            # A term that has found nothing yet gets a few more tries.
+            own = 1.0 if estimate.sum == 0 and estimate.spent < 3 else share * share * _doubt(estimate, tune)
+            doubt += own
+            if estimate.spent + estimate.steps > budget:
+                beyond_help += own
+            elif own > best_gain * estimate.steps:
+                best, best_gain = index, own / estimate.steps
+        allowed = (tolerance * value) ** 2
+        if doubt <= allowed or best < 0 or (beyond_help > allowed and doubt < 1.1 * beyond_help):
+            break
+        estimate = scratch.estimates[best]
+        is_adapting = _should_adapt(estimate, best_gain * estimate.steps / allowed, budget, tune)
+        _move(is_adapting, best, terms[best], hypothesis, scratch, tune)
+    result.log_value = peak + math.log(value) if peak > NOTHING else -np.inf
+    result.relative_error = math.sqrt(variance) / value if peak > NOTHING else 0.0
+
+
+@formula
+def _collect_scan(estimate: Record, log_total: float, scan: np.ndarray) -> None:
+    scale = math.exp(estimate.log_value - log_total) / estimate.sum
+    for row in range(4):
+        for coset in range(COSETS):
+            scan[row, coset] += scale * estimate.cosets[row, coset]
 
 
 def integrate(
@@ -57,61 +129,24 @@ def integrate(
     hypothesis: Hypothesis,
     tolerance: float,
     calls: int,
+    scratch: Scratch,
     histories: np.ndarray,
-    estimates: np.ndarray,
-    axes: np.ndarray,
-    work: np.ndarray,
     results: np.ndarray,
     scans: np.ndarray,
-    tune: np.ndarray,
+    tune,
 ) -> None:
-    constants, budget = hypothesis.constants[0], calls // STEP
-    for event in range(len(seeds)):
-        first, count = starts[event], starts[event + 1] - starts[event]
-        for index in range(count):
-            term, estimate = terms[first + index], estimates[index]
-            if constants.is_signal:
-                estimate.axis_count = hh_integrand.start(term, constants, hypothesis.gaussians, axes[index])
-            else:
-                estimate.axis_count = ttbar_integrand.start(term, constants, hypothesis.gaussians, axes[index])
-            estimate.stream = scramble(seeds[event] + np.uint64(2 * term.slot + constants.is_signal))
-            estimate.rounds, estimate.spent, estimate.history, estimate.evidence = 0, 0, 1, 0.0
-            estimate.log_value = NOTHING
-            clear(estimate, axes[index])
-            if estimate.axis_count:
-                sample(estimate, axes[index], 1, term, hypothesis, work)
-        while True:
-            peak = NOTHING
-            for index in range(count):
-                peak = max(peak, estimates[index].log_value)
-            value, variance, doubt, best, best_gain, best_doubt, spent, stuck = 0.0, 0.0, 0.0, -1, 0.0, 0.0, 0, 0.0
-            for index in range(count):
-                estimate = estimates[index]
-                if estimate.axis_count == 0:
-                    continue
-                spent += estimate.spent
-                share = math.exp(estimate.log_value - peak)
-                value += share
-                variance += share * share * estimate.relative_variance
-                own = share * share * _doubt(estimate, tune)
-                if estimate.sum == 0 and estimate.steps < 4:
-                    own = 1e9
-                doubt += own
-                if estimate.spent + estimate.steps > budget:
-                    stuck += own
-                elif own / estimate.steps > best_gain:
-                    best, best_gain, best_doubt = index, own / estimate.steps, own
-            allowed = (tolerance * value) ** 2
-            if doubt <= allowed * tune[10] or best < 0 or (stuck > allowed and doubt < 1.1 * stuck):
-                break
-            is_adapting = _should_adapt(estimates[best], best_doubt / allowed, budget, tune)
-            _move(is_adapting, estimates[best], axes[best], terms[first + best], hypothesis, work, tune)
-        results[event, 0] = peak + math.log(value) if peak > NOTHING else -np.inf
-        results[event, 1] = math.sqrt(variance) / value if peak > NOTHING else 0.0
-        results[event, 2] = spent * STEP
-        for index in range(2):
-            scans[event,index,0]=estimates[index].rounds
-            scans[event,index,1]=estimates[index].steps
-            scans[event,index,2]=effective_points(estimates[index])/max(1,estimates[index].steps*STEP)
-            scans[event,index,3]=math.exp(estimates[index].log_value-results[event,0])
+    """Fill `results` and, for a κ_λ scan, `scans`: each event's coset sums over its total.
 
+    `histories[event, slot]` holds moves to repeat, or 0, and receives the moves made.
+    """
+    budget = calls // STEP
+    for event in range(len(seeds)):
+        own = terms[starts[event] : starts[event + 1]]
+        for index in range(len(own)):
+            _start(index, own[index], seeds[event], histories[event, own[index].slot], hypothesis, scratch, budget, tune)
+        _refine(own, hypothesis, tolerance, budget, scratch, results[event], tune)
+        for index in range(len(own)):
+            estimate = scratch.estimates[index]
+            histories[event, own[index].slot] = estimate.history
+            if hypothesis.constants[0].has_scan and estimate.sum > 0:
+                _collect_scan(estimate, results[event].log_value, scans[event])

@@ -7,6 +7,7 @@ import numpy as np
 from ..physics.transfer import GAUSSIAN, MAX_GAUSSIANS
 from ..simd.ops import formula
 from ..physics.vectors import Four
+from .lattice import Lattice
 
 Record = Any
 
@@ -32,6 +33,8 @@ TERM = np.dtype(
     align=True,
 )
 
+MAX_SLOTS = 38  # two lepton orders of: both tags; either tag with no jet or one of 8 untagged ones
+
 # One hypothesis' constants.
 HYPOTHESIS = np.dtype(
     [
@@ -50,6 +53,7 @@ class Hypothesis(NamedTuple):
     gluon: np.ndarray
     # For HH, |M|² and then its coefficients of 1, κ_λ and κ_λ². For tt̄, the quarks' luminosity ratio.
     table: np.ndarray
+    lattice: Lattice
 
 
 def empty_gaussians() -> np.ndarray:

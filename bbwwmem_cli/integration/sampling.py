@@ -1,4 +1,7 @@
-"""One term's running estimate: a step of points at a time, on eight shifted copies of a lattice."""
+"""One term's running estimate: a step of points at a time, on a randomly shifted lattice that doubles.
+
+The lattice is the union of eight coarser ones, its cosets. Their scatter gives the error.
+"""
 
 import math
 
@@ -9,9 +12,11 @@ from ..simd.lanes import WIDTH, largest, load, spread, store, total
 from ..simd.ops import Real, at_least, exp, formula, gather, routine, where
 from . import hh_integrand, production, ttbar_integrand
 from .axes import draw, scramble, shift_lattice
+from .lattice import Lattice
 from .records import Hypothesis, Record
-from .workspace import BARE, CELL, EXPONENT, FACTOR, FIRST, REPLICAS, SCRATCH, SECOND, STEP, UNSEEN, load_four
+from .workspace import BARE, CELL, EXPONENT, FACTOR, FIRST, GROUPS, SCRATCH, SECOND, STEP, UNSEEN, load_four
 
+COSETS = GROUPS
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
 
 ESTIMATE = np.dtype(
@@ -28,18 +33,18 @@ ESTIMATE = np.dtype(
         ("sum_of_squares", "f8"),
         ("log_value", "f8"),
         ("relative_variance", "f8"),
-        # For each replica: the integral, then its coefficients of 1, κ_λ and κ_λ².
-        ("replicas", "f8", (4, REPLICAS)),
+        # For each coset: the integral, then its coefficients of 1, κ_λ and κ_λ².
+        ("cosets", "f8", (4, COSETS)),
     ],
     align=True,
 )
 
 
 @routine
-def clear(estimate: Record, axes: np.ndarray) -> None:
+def clear(estimate: Record, axes: np.ndarray, lattice: Lattice) -> None:
     estimate.stream = scramble(estimate.stream + np.uint64(1))
     for index in range(estimate.axis_count):
-        shift_lattice(axes[index], index, estimate.stream)
+        shift_lattice(axes[index], index, estimate.stream, lattice)
     estimate.steps, estimate.offset = 0, NOTHING
     _rescale(estimate, axes, 0.0)
 
@@ -49,8 +54,8 @@ def _rescale(estimate: Record, axes: np.ndarray, factor: float) -> None:
     estimate.sum *= factor
     estimate.sum_of_squares *= factor * factor
     for row in range(4):
-        for replica in range(REPLICAS):
-            estimate.replicas[row, replica] *= factor
+        for coset in range(COSETS):
+            estimate.cosets[row, coset] *= factor
     for index in range(estimate.axis_count):
         axes[index].first_sum *= factor
         axes[index].second_sum *= factor
@@ -76,15 +81,18 @@ def _apply_recoil(term: Record, constants: Record, work: np.ndarray) -> float:
 
 
 @formula
-def _add_to_replicas(estimate: Record, row: int, sums: Real, work: np.ndarray) -> None:
+def _add_to_cosets(estimate: Record, row: int, step: int, sums: Real, work: np.ndarray) -> None:
     store(work, SCRATCH, 0, sums)
-    for start in range(0, WIDTH, REPLICAS):
-        for replica in range(REPLICAS):
-            estimate.replicas[row, replica] += work[SCRATCH, start + replica]
+    per_group = 1 / estimate.steps
+    for group in range(GROUPS):
+        group_sum = np.float32(0.0)
+        for start in range(0, WIDTH, GROUPS):
+            group_sum += work[SCRATCH, start + group]
+        estimate.cosets[row, int((step * GROUPS + group) * per_group)] += group_sum
 
 
 @formula
-def _accumulate(estimate: Record, axes: np.ndarray, has_scan: bool, table: np.ndarray, work: np.ndarray) -> None:
+def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_scan: bool, table: np.ndarray, work: np.ndarray) -> None:
     offset, sums, squares = np.float32(estimate.offset), spread(0.0), spread(0.0)
     for at in range(0, STEP, WIDTH):
         # Cut off before the products turn subnormal, which is slow on many CPUs.
@@ -94,14 +102,14 @@ def _accumulate(estimate: Record, axes: np.ndarray, has_scan: bool, table: np.nd
         store(work, FACTOR, at, weight)
         store(work, BARE, at, height * load(work, BARE, at))
         sums, squares = sums + weight, squares + weight * weight
-    _add_to_replicas(estimate, 0, sums, work)
+    _add_to_cosets(estimate, 0, step, sums, work)
     estimate.sum += total(sums)
     estimate.sum_of_squares += total(squares)
     for row in range(1, 4 if has_scan else 1):
         sums = spread(0.0)
         for at in range(0, STEP, WIDTH):
             sums = sums + load(work, BARE, at) * gather(table, row, load(work, CELL, at))
-        _add_to_replicas(estimate, row, sums, work)
+        _add_to_cosets(estimate, row, step, sums, work)
     for index in range(estimate.axis_count):
         first, second = spread(0.0), spread(0.0)
         for at in range(0, STEP, WIDTH):
@@ -113,13 +121,19 @@ def _accumulate(estimate: Record, axes: np.ndarray, has_scan: bool, table: np.nd
 
 
 @routine
-def sample(
-    estimate: Record, axes: np.ndarray, steps: int, term: Record, hypothesis: Hypothesis, work: np.ndarray
-) -> None:
-    """Add `steps` steps to the estimate."""
+def extend(estimate: Record, axes: np.ndarray, steps: int, term: Record, hypothesis: Hypothesis, work: np.ndarray, tune) -> None:
+    """Add `steps` steps: a power of two to an empty estimate, and otherwise as many as it has."""
     constants, gaussians, gluon, table = hypothesis.constants[0], hypothesis[1], hypothesis[2], hypothesis[3]
-    for step in range(estimate.steps, estimate.steps + steps):
-        draw(axes, estimate.axis_count, step, work)
+    for row in range(4):
+        for coset in range(COSETS):
+            is_old = 2 * coset < COSETS
+            estimate.cosets[row, coset] = (
+                estimate.cosets[row, 2 * coset] + estimate.cosets[row, 2 * coset + 1] if is_old else 0.0
+            )
+    estimate.steps += steps
+    estimate.spent += steps
+    for step in range(estimate.steps - steps, estimate.steps):
+        draw(axes, estimate.axis_count, step, hypothesis.lattice.generator, work)
         for at in range(0, STEP, WIDTH):
             store(work, EXPONENT, at, 0.0)
             store(work, UNSEEN, at, 0.0)
@@ -133,16 +147,26 @@ def sample(
             if estimate.sum > 0:
                 _rescale(estimate, axes, math.exp(estimate.offset - peak))
             estimate.offset = peak
-        _accumulate(estimate, axes, constants.has_scan, table, work)
-    estimate.steps += steps
-    estimate.spent += steps
+        _accumulate(estimate, axes, step, constants.has_scan, table, work)
     estimate.log_value, estimate.relative_variance = NOTHING, 1.0
     if estimate.sum > 0:
         estimate.log_value = math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant
-        scatter = 0.0
-        for replica in range(REPLICAS):
-            scatter += (estimate.replicas[0, replica] / estimate.sum - 1 / REPLICAS) ** 2
-        estimate.relative_variance = scatter * REPLICAS / (REPLICAS - 1)
+        estimate.relative_variance = _relative_variance(estimate, tune)
+
+
+@formula
+def _relative_variance(estimate: Record, tune) -> float:
+    """Measured against long runs to cover the true error: scripts/benchmark.py shows how well."""
+    scatter = 0.0
+    for coset in range(COSETS):
+        scatter += (estimate.cosets[0, coset] / estimate.sum - 1 / COSETS) ** 2
+    scatter *= COSETS / (COSETS - 1)
+    points = max(effective_points(estimate), 1.0)
+    at_random = max(1 / points - 1 / (estimate.steps * STEP), 1e-30)
+    # Independent cosets would have this scatter as the variance. Interleaved, they cancel much of it,
+    # unless they did no better than random points. The last term guards against a scatter that is small by luck.
+    cancelled = tune[11] * max(1 - scatter / at_random, 0.0)
+    return scatter * (1 - cancelled) + tune[12] * at_random / points
 
 
 @formula

@@ -24,6 +24,14 @@ class _Assignment:
     log_weight: np.ndarray | float
 
 
+def slot_count(config: Config) -> int:
+    """The most terms that an event can have."""
+    lost = config.lost_b
+    if lost.integrate or lost.untagged_jets or config.selection.jets.min_tags == 1:
+        return 6 + 4 * lost.untagged_jets
+    return 2
+
+
 def extra_jet_density(jets: np.ndarray, spectrum: ExtraJets, config: Config) -> np.ndarray:
     """The mean number of jets from radiation and pile-up in d³p."""
     cuts, pt = config.selection.jets, jets[..., PT]

@@ -10,9 +10,8 @@ from ..physics.vectors import Four
 from ..simd.lanes import WIDTH, load, store
 from ..simd.ops import Real, formula
 
-import os
-REPLICAS = int(os.environ.get("K",8))  # independent shifts of the lattice, whose scatter gives the error
-STEP = 128  # points; number i belongs to replica i mod REPLICAS
+STEP = 128  # points
+GROUPS = 8  # point i is in group i mod 8; the points of a group are a small lattice themselves
 MAX_AXES = 6
 
 # Rows. Axis i has rows 2i and 2i + 1: a value and its square, or the cosine and sine of an angle.

@@ -71,7 +71,16 @@ class Grid:
         return _hermite(grid.log_x, _hermite(grid.log_q2, grid.values[code].T, log_q2), np.log(x))
 
 
-def find_member(name: str, member: int, more_folders: list[str]) -> Path:
+def _lhapdf() -> Any:
+    try:
+        import lhapdf
+    except ImportError:
+        return None
+    return lhapdf
+
+
+def find_member(name: str, member: int) -> Path:
+    more_folders = lhapdf.paths() if (lhapdf := _lhapdf()) else []
     listed = [*os.environ.get("LHAPDF_DATA_PATH", "").split(os.pathsep), *more_folders]
     folders = [BUNDLED / name, Path(name).expanduser(), *(Path(folder, name) for folder in listed if folder)]
     folders = [folder.resolve() for folder in folders if folder.is_dir()]
@@ -84,12 +93,10 @@ def find_member(name: str, member: int, more_folders: list[str]) -> Path:
 
 
 def open_set(name: str, member: int) -> XFunction:
-    try:
-        import lhapdf
-    except ImportError:
-        return Grid(find_member(name, member, [])).xf
-    path = find_member(name, member, list(lhapdf.paths()))
-    Grid(path)  # LHAPDF's own complaints about a damaged file do not name it
+    path, lhapdf = find_member(name, member), _lhapdf()
+    grid = Grid(path)  # also where LHAPDF takes over: its complaints about a damaged file do not name it
+    if lhapdf is None:
+        return grid.xf
     lhapdf.setVerbosity(0)  # its banner would land in a CSV on standard output
     search_path = list(lhapdf.paths())
     try:

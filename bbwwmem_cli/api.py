@@ -1,0 +1,137 @@
+"""The two public functions. docs/python.md is their manual."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from .columns import output_schema, score_names
+from .config.loading import Layer, load
+from .config.schema import Config
+from .errors import InputError
+from .integration.densities import seconds_an_event
+from .io.column_map import ColumnMap, refuse_truth_options
+from .io.locations import expand
+from .job.cores import default_jobs, map_on_cores
+from .job.plan import parse_range, parse_shard
+from .job.running import Options, run_job
+from .pipeline import score_chunk
+
+_Path = str | os.PathLike[str]
+_NAME = "the table of events"
+
+
+def _load(config: Layer | Sequence[Layer] | None) -> Config:
+    if config is None:
+        return load()
+    return load([config] if isinstance(config, str | os.PathLike | Mapping) else config)
+
+
+def _checked_jobs(jobs: int | None) -> int:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs is {jobs}; give 1 or more, or None for all cores")
+    return jobs or default_jobs()
+
+
+def _column_names(events: Any) -> list[str]:
+    if isinstance(events, ak.Array):
+        return events.fields
+    for names in (getattr(getattr(events, "dtype", None), "names", None), getattr(events, "column_names", None)):
+        if names:
+            return list(names)
+    if not hasattr(events, "keys"):
+        raise InputError(f"cannot take columns from a {type(events).__name__}; give a dict, DataFrame or awkward array")
+    return [name for name in events.keys() if isinstance(name, str)]  # noqa: SIM118 - not always a dict
+
+
+def _column(events: Any, name: str) -> np.ndarray:
+    column = events[name]
+    try:
+        values = ak.to_numpy(column) if isinstance(column, ak.Array) else np.asanyarray(column)
+        if np.ma.isMaskedArray(values):
+            values = np.ma.filled(values.astype(float), np.nan)
+        values = values.astype(float) if values.dtype == object else values
+    except (ValueError, TypeError):
+        values = np.empty((0, 0))
+    if values.ndim != 1:
+        raise InputError(f"{_NAME}: the column {name} is not one number an event; flatten or convert it")
+    return values
+
+
+def score(
+    events: Any, config: Layer | Sequence[Layer] | None = None, *, jobs: int | None = 1
+) -> dict[str, np.ndarray]:
+    """Score events that are already selected and calibrated.
+
+    Args:
+        events: a dict of arrays, an awkward array or a DataFrame, with the columns
+            `lp_pt, lp_eta, lp_phi` (the positive lepton), the same for `lm`, `b1` and `b2`, and
+            `met_x, met_y`, in GeV.
+        config: a YAML file, the name of a shipped one, a dict such as `{"signal": {"kappa_lambda": 5}}`,
+            or a list of these, of which the later win.
+        jobs: the number of cores; None for all that this process may use.
+
+    Returns:
+        numpy arrays with a value for each event: `w0, w0_err, w1, w1_err, P, log_ratio, status`,
+        `m_bb, m_ll, n_muons`, and the columns of any variations or κ_λ scan.
+
+    Raises:
+        ValueError: a column or a setting is wrong. A bad event raises nothing; it gets a status.
+    """
+    settings = _load(config)
+    refuse_truth_options(_NAME, settings)
+    output_schema(settings, {})
+    column_map = ColumnMap(_NAME, _column_names(events), settings)
+    columns = {name: _column(events, name) for name in (*column_map.used.values(), *column_map.kept.values())}
+    if len(sizes := {len(values) for values in columns.values()}) > 1:
+        raise InputError(f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length")
+    chunk = column_map.chunk(columns.__getitem__, "table", 0)
+    step = max(int(0.1 / seconds_an_event(settings)), 1)
+    parts = (chunk.rows(start, start + step) for start in range(0, max(len(chunk), 1), step))
+    scored = list(map_on_cores(partial(score_chunk, config=settings), parts, _checked_jobs(jobs)))
+    names = [stem + suffix for stem, suffix in score_names(settings) if stem != "m_bb_uncalibrated"]
+    return {name: np.concatenate([part.columns[name] for part in scored]) for name in names}
+
+
+def run(
+    inputs: _Path | Iterable[_Path],
+    output: _Path,
+    config: Layer | Sequence[Layer] | None = None,
+    *,
+    jobs: int | None = None,
+    shard: str | None = None,
+    entries: str | None = None,
+    skip_existing: bool = False,
+    skip_bad_files: bool = False,
+    scheduler: str | None = None,
+) -> dict[str, Any]:
+    """Do what `bbwwmem run` does: read, select, score and write.
+
+    Args:
+        inputs: one or more files, globs, folders, `@list` files or URLs.
+        output: a `.parquet`, `.root` or `.csv` file.
+        config: as for `score`.
+        jobs, shard, entries, skip_existing, skip_bad_files, scheduler: as the flags of those names,
+            for example `shard="3/10"` and `entries="0:1000"`.
+
+    Returns:
+        The output's metadata: `cut_flow, sum_weights, statuses, config` and more.
+
+    Raises:
+        ValueError: an input or a setting is wrong, and running again will not help.
+        OSError: a fault of the disk or the network, which may pass.
+    """
+    options = Options(
+        jobs=_checked_jobs(jobs),
+        shard=None if shard is None else parse_shard(str(shard)),
+        entries=None if entries is None else parse_range(str(entries)),
+        skip_existing=skip_existing,
+        skip_bad_files=skip_bad_files,
+        scheduler=scheduler,
+    )
+    settings = _load(config)
+    locations = expand([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
+    return run_job(locations, os.fspath(output), settings, options).metadata

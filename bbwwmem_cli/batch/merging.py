@@ -1,0 +1,144 @@
+"""Joining the parts of a job, after proving that they are all there and belong together."""
+
+import itertools
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from ..errors import InputError
+from ..io.atomic import refuse_overwriting
+from ..io.locations import Location
+from ..io.results import open_result
+from ..io.root_tree import listed
+from ..io.writers import open_writer, writer_class
+
+
+@dataclass(frozen=True)
+class _Part:
+    location: Location
+    schema: pa.Schema
+    metadata: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.location.name
+
+    @property
+    def share(self) -> dict[str, Any]:
+        """A job that took everything is the only shard of a range of its own."""
+        return self.metadata["part"] or {"shard": 0, "shards": 1, "range": [0, 1], "total_entries": 1}
+
+
+def _read_part(location: Location, shared: dict[str, Any]) -> _Part:
+    with open_result(location) as result:
+        if result.metadata is None:
+            raise InputError(f"{location.name} is not a whole Parquet or ROOT result of bbwwmem; run its job again")
+        # Thousands of parts each list thousands of inputs: keep one copy.
+        for key in ("inputs", "config"):
+            result.metadata[key] = shared.setdefault(json.dumps(result.metadata[key]), result.metadata[key])
+        return _Part(location, result.schema, result.metadata)
+
+
+def _first_difference(one: Any, other: Any, path: str) -> str | None:
+    if isinstance(one, dict) and isinstance(other, dict):
+        found = (_first_difference(one.get(key), other.get(key), f"{path}.{key}") for key in one | other)
+        return next(filter(None, found), None)
+    return None if one == other else f"{path.lstrip('.')} ({one!r:.40} and {other!r:.40})"
+
+
+def _check_alike(parts: list[_Part]) -> None:
+    first = parts[0]
+    for part in parts[1:]:
+        difference = _first_difference(first.metadata["config"], part.metadata["config"], "") or _first_difference(
+            first.metadata["package_version"], part.metadata["package_version"], "the version of bbwwmem"
+        )
+        if difference or part.schema != first.schema:
+            raise InputError(f"{first.name} and {part.name} differ in {difference or 'their columns'}; run them alike")
+
+
+def _check_shards(parts: list[_Part]) -> None:
+    """Of one range, in order."""
+    count = parts[0].share["shards"]
+    for one, other in itertools.pairwise(parts):
+        if other.share["shards"] != one.share["shards"]:
+            raise InputError(f"{one.name} and {other.name} come from different numbers of shards; merge one set")
+        if other.share["shard"] == one.share["shard"]:
+            raise InputError(f"{one.name} and {other.name} repeat shard {one.share['shard']}/{count}; give it once")
+    if missing := sorted(set(range(count)) - {part.share["shard"] for part in parts}):
+        names = listed([f"{index}/{count}" for index in missing])
+        raise InputError(f"missing beside {parts[0].name}: shard {names}; run and add them")
+
+
+def _in_order(parts: list[_Part]) -> tuple[list[_Part], dict[str, Any] | None]:
+    """The parts of one set of inputs, and the range that they cover unless it is everything."""
+    wholes = [part for part in parts if part.metadata["part"] is None]
+    if wholes and len(parts) > 1:
+        other = next(part for part in parts if part is not wholes[0])
+        raise InputError(f"{other.name} repeats entries of {wholes[0].name}; give each once")
+    parts = sorted(parts, key=lambda part: (part.share["range"], part.share["shard"]))
+    ranges = [list(same) for _, same in itertools.groupby(parts, lambda part: part.share["range"])]
+    for same in ranges:
+        _check_shards(same)
+    for (one, *_), (other, *_) in itertools.pairwise(ranges):
+        end, start = one.share["range"][1], other.share["range"][0]
+        if start < end:
+            raise InputError(f"{other.name} repeats entries of {one.name}; give each once")
+        if start > end:
+            raise InputError(f"missing between {one.name} and {other.name}: entries {end}:{start}; run and add them")
+    low, high, total = parts[0].share["range"][0], parts[-1].share["range"][1], parts[0].share["total_entries"]
+    if (low, high) == (0, total):
+        return parts, None
+    # All the shards of one chosen range are a whole job. Ranges picked by hand may have lost an end.
+    if len(ranges) == 1 and len(parts) > 1:
+        return parts, parts[0].share | {"shards": 1}
+    gap = f"0:{low}" if low else f"{high}:{total}"
+    raise InputError(f"missing beside {parts[0].name}: entries {gap}; run and add them")
+
+
+def _combined(parts: list[_Part], inputs: list[dict[str, str]], share: dict[str, Any] | None) -> dict[str, Any]:
+    records = [part.metadata for part in parts]
+    merged = records[0] | {"inputs": inputs, "part": share}
+    for key in ("sum_weights", "sum_weights_squared", "rows"):
+        merged[key] = sum(record[key] for record in records)
+    for key in ("cut_flow", "statuses"):
+        merged[key] = {name: sum(record[key][name] for record in records) for name in merged[key]}
+    # Every shard records a file that could not be opened at all.
+    merged["skipped"] = list({json.dumps(one): one for record in records for one in record["skipped"]}.values())
+    return merged
+
+
+def merge(locations: list[Location], output: str) -> dict[str, Any]:
+    """Complete jobs on different inputs may be joined too; they stay in the order given."""
+    writer_class(output)
+    refuse_overwriting(output, [location.path for location in locations])
+    shared: dict[str, Any] = {}
+    parts = [_read_part(location, shared) for location in locations]
+    _check_alike(parts)
+    jobs: dict[int, list[_Part]] = {}
+    for part in parts:
+        jobs.setdefault(id(part.metadata["inputs"]), []).append(part)
+    ordered, inputs, share, owners = [], [], None, dict[str, _Part]()
+    for own in jobs.values():
+        for file in own[0].metadata["inputs"]:
+            other = owners.setdefault(file["fingerprint"] or own[0].name, own[0])
+            if other is not own[0]:
+                raise InputError(
+                    f"{other.name} and {own[0].name} both read {file['name']}, as part of differently named inputs; "
+                    "run every shard with the same inputs"
+                )
+    for own in jobs.values():
+        own, share = _in_order(own)
+        if share and len(jobs) > 1:
+            raise InputError(f"{own[0].name} covers only a range of its inputs; merge that job by itself")
+        ordered += own
+        inputs += own[0].metadata["inputs"]
+    metadata, schema = _combined(ordered, inputs, share), parts[0].schema
+    with open_writer(output, schema) as writer:
+        for part in ordered:
+            with open_result(part.location) as result:
+                for batch in result.batches(schema.names):
+                    writer.write(batch.replace_schema_metadata())
+        writer.finish(metadata)
+    return metadata

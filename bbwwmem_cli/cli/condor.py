@@ -1,0 +1,47 @@
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from . import options
+
+if TYPE_CHECKING:
+    from ..config.schema import Config
+
+
+@click.command("condor")
+@options.inputs
+@click.option("--shards", required=True, type=click.IntRange(1, 1_000_000), metavar="N", help="The number of jobs.")
+@click.option("--dir", "folder", required=True, metavar="DIR", help="A new folder for the submit files and the results.")
+@options.configured
+@options.scoring_flags
+@options.skip_bad_files
+@click.option("--format", "suffix", type=click.Choice(["parquet", "root"]), default="parquet", help="Of the results.")
+@click.option("--transfer", is_flag=True, help="Use HTCondor's file transfer, where there is no shared file system.")
+@click.option("--container", metavar="IMAGE", help="Run in this image, which must have bbwwmem on its PATH.")
+@click.option("--cpus", type=click.IntRange(1, 1024), default=1, metavar="N", help="Cores a job. Default: 1.")
+def command(
+    inputs: tuple[str, ...],
+    shards: int,
+    folder: str,
+    config: "Config",
+    skip_bad_files: bool,
+    suffix: str,
+    transfer: bool,
+    container: str | None,
+    cpus: int,
+) -> None:
+    """Write an HTCondor job array, and a DAG that ends in the merge. Submits nothing.
+
+    \b
+      bbwwmem condor @ttbar.txt --shards 200 --dir ttbar_job -c tuned
+      cd ttbar_job && condor_submit_dag bbwwmem.dag
+    """
+    from ..batch.condor import DAG_NAME, Site, write_job
+    from ..io.locations import expand
+
+    site = Site(transfers=transfer, container=container, cpus=cpus)
+    result = write_job(expand(inputs), config, shards, Path(folder), suffix, skip_bad_files, site)
+    click.echo(f"cd {shlex.quote(folder)} && condor_submit_dag {DAG_NAME}")
+    click.echo(f"Submit with the line above. The result will be {result}", err=True)

@@ -1,0 +1,25 @@
+import logging
+
+import click
+
+from . import printing
+
+
+@click.command("merge")
+@click.argument("parts", nargs=-1, required=True)
+@click.option("-o", "--output", required=True, metavar="FILE", help=".parquet, .root or .csv; - for CSV on standard output.")
+def command(parts: tuple[str, ...], output: str) -> None:
+    """Join the parts of a sharded job into what one job would have written.
+
+    PARTS are Parquet or ROOT results, in any order: as paths, globs, folders or @list.txt. Missing,
+    repeated, truncated or differently configured parts are refused.
+
+    \b
+      bbwwmem merge parts/ -o all.parquet
+    """
+    from ..batch.merging import merge
+    from ..io.locations import expand
+    from ..io.results import RESULT_SUFFIXES
+
+    for line in printing.totals(merge(expand(parts, RESULT_SUFFIXES), output)):
+        logging.getLogger("bbwwmem").info("%s", line)

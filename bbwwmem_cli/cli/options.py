@@ -1,0 +1,60 @@
+"""The options that several commands share."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Command = Callable[..., Any]
+
+_FLAG_SETTINGS = {
+    "level": "selection.level",
+    "seed": "integrator.seed",
+    "truth_match": "output.truth_match",
+    "all_entries": "output.all_entries",
+    "keep": "output.keep",
+}
+
+inputs = click.argument("inputs", nargs=-1, required=True)
+skip_bad_files = click.option(
+    "--skip-bad-files", is_flag=True, help="Go on past an unreadable input, and record it in the output."
+)
+
+
+def configured(command: Command) -> Command:
+    """Adds -c and --set, and hands the command a checked `config` in their place."""
+
+    @click.option(
+        "-c",
+        "--config",
+        "files",
+        multiple=True,
+        metavar="FILE",
+        help="A YAML file, or a shipped one: tuned, paper, nanoaod. Repeatable; later wins.",
+    )
+    @click.option(
+        "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change one setting, after the files. Repeatable."
+    )
+    @functools.wraps(command)
+    def with_config(files: tuple[str, ...], settings: tuple[str, ...], **arguments: Any) -> Any:
+        from ..config.loading import load, parse_setting
+
+        flags = {key: arguments.pop(name, None) for name, key in _FLAG_SETTINGS.items()}
+        given = {key: value for key, value in flags.items() if value is not None and value is not False and value != ()}
+        return command(config=load([*files, *map(parse_setting, settings), given]), **arguments)
+
+    return with_config
+
+
+def scoring_flags(command: Command) -> Command:
+    """Short forms of the settings in _FLAG_SETTINGS. They need `configured`."""
+    for option in (
+        click.option("--keep", multiple=True, metavar="BRANCH", help="Copy a per-event branch through. Repeatable."),
+        click.option("--all-entries", is_flag=True, help="Write a row for every entry, to make a friend tree."),
+        click.option("--truth-match", is_flag=True, help="Add the column b_matched, from the particle record."),
+        click.option("--seed", type=int, help="Seed of the integration points and of any smearing."),
+        click.option("--level", type=click.Choice(["detector", "truth"]), help="Which event to score."),
+    ):
+        command = option(command)
+    return command

@@ -1,0 +1,72 @@
+import logging
+import sys
+from typing import TYPE_CHECKING
+
+import click
+
+from . import options, printing
+
+if TYPE_CHECKING:
+    from ..config.schema import Config
+
+
+@click.command("run")
+@options.inputs
+@click.option("-o", "--output", required=True, metavar="FILE", help=".parquet, .root or .csv; - for CSV on standard output.")
+@options.configured
+@options.scoring_flags
+@click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="Cores to use. Default: the batch slot's allowance, else all.",
+)
+@click.option("--shard", metavar="I/N", help="Take share I (from 0) of N equal shares of all the entries.")
+@click.option("--entries", metavar="A:B", help="Take entries A up to, not including, B, counted across the inputs.")
+@click.option("--skip-existing", is_flag=True, help="Do nothing if the output is there, complete and up to date.")
+@options.skip_bad_files
+@click.option("--scheduler", metavar="ADDRESS", help="Integrate on this dask.distributed cluster.")
+def command(
+    inputs: tuple[str, ...],
+    output: str,
+    config: "Config",
+    jobs: int | None,
+    shard: str | None,
+    entries: str | None,
+    skip_existing: bool,
+    skip_bad_files: bool,
+    scheduler: str | None,
+) -> None:
+    """Select events and give each its w0, w1 and P.
+
+    INPUTS are Delphes, NanoAOD or flat ROOT files, LHE files, or CSV or Parquet tables: as paths, globs,
+    folders, @list.txt, root:// or https:// URLs, or - for CSV on standard input.
+
+    \b
+      bbwwmem run hh.root -o hh.parquet
+      bbwwmem run 'ttbar/*.root' -c tuned --shard 3/100 -o part3.root
+      zcat events.csv.gz | bbwwmem run - -o - | head
+    """
+    from ..io.locations import expand
+    from ..job.plan import parse_range, parse_shard
+    from ..job.running import Options, run_job
+
+    how = Options(
+        jobs=jobs,
+        shard=None if shard is None else parse_shard(shard),
+        entries=None if entries is None else parse_range(entries),
+        skip_existing=skip_existing,
+        skip_bad_files=skip_bad_files,
+        scheduler=scheduler,
+        shows_progress=sys.stderr.isatty(),
+    )
+    outcome = run_job(expand(inputs), output, config, how)
+    log = logging.getLogger("bbwwmem")
+    if outcome.seconds is None:
+        log.info("%s is complete and up to date; skipped", output)
+        return
+    selected = outcome.metadata["cut_flow"]["b_jets"]
+    speed = f"{selected:,} events in {outcome.seconds:.2f} s: {selected / outcome.seconds:,.0f} events/s"
+    for line in [*printing.totals(outcome.metadata), *outcome.notes, speed]:
+        log.info("%s", line)

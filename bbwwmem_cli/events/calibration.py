@@ -1,0 +1,50 @@
+"""Changes to measured momenta: the b-jet calibration and the systematic shifts."""
+
+import dataclasses
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..config.schema import Calibration, Shift
+from .kinematics import hash_rows, transverse
+from .record import ETA, PT, Entries
+
+
+def applies_to(calibration: Calibration, file_format: str) -> bool:
+    return calibration.enabled and file_format in calibration.formats
+
+
+def calibrated(jets: np.ndarray, calibration: Calibration) -> np.ndarray:
+    """Jets outside every region stay as they are."""
+    result, size_of_eta = jets.copy(), np.abs(jets[..., ETA])
+    is_left = np.ones(size_of_eta.shape, bool)
+    for region in calibration.regions:
+        is_inside = is_left & (size_of_eta <= region.max_eta)
+        pt = jets[..., PT][is_inside]
+        for step in region.steps:
+            response = step.a - step.b * np.log(pt) / pt**step.c
+            pt = np.where((pt >= step.min_pt) & (pt <= step.max_pt), pt / response, pt)
+        if region.points:
+            knots, factors = np.array([(point.pt, point.factor) for point in region.points]).T
+            pt = pt * np.interp(np.log(pt), np.log(knots), factors)
+        result[..., PT][is_inside] = pt
+        is_left &= ~is_inside
+    return result
+
+
+def shifted(entries: Entries, shift: Shift, seed: int) -> Entries:
+    jets, met = entries.jets, entries.met
+    if jets is None or met is None or shift == Shift(jet_scale=1.0, jet_smear=0.0, met_scale=1.0):
+        return entries
+    factor = np.full(len(jets), shift.jet_scale)
+    if shift.jet_smear:
+        uniform = ((hash_rows(jets.momentum, seed) >> np.uint64(12)) + 0.5) * 2.0**-52
+        factor *= np.maximum(1 + shift.jet_smear * ndtri(uniform), 0.01)
+    change = np.nan_to_num(transverse(jets.momentum) * (factor - 1)[:, None], posinf=0.0, neginf=0.0)
+    momentum = jets.momentum.copy()
+    momentum[:, PT] *= factor
+    return dataclasses.replace(
+        entries,
+        jets=dataclasses.replace(jets, momentum=momentum),
+        met=(met - jets.sum(change, entries.size)) * shift.met_scale,
+    )

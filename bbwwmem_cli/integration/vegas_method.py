@@ -1,0 +1,63 @@
+"""The paper's integration: VEGAS in the paper's variables, with a fixed number of calls an association."""
+
+import math
+
+import numpy as np
+import vegas
+
+from . import paper_variables
+from .kernel import RESULT
+from .model import Process
+from .records import Record
+
+_ADAPTING_ROUNDS, _FINAL_ROUNDS = 5, 3
+_ADAPTING_SHARE = 0.4
+
+
+def _integrate_term(term: Record, process: Process, calls: int, seed: list[int]) -> tuple[np.ndarray, float]:
+    """The parts of `paper_variables.integrand`, integrated, and the variance of the first."""
+    hypothesis = process.hypothesis
+    term, constants = paper_variables.widened(term), paper_variables.widened(hypothesis.constants[0])
+    integrator = vegas.Integrator(
+        paper_variables.domain(term, constants), ran_array_generator=np.random.default_rng(seed).random
+    )
+    unit, peak = 1.0, 0.0
+
+    @vegas.lbatchintegrand
+    def integrand(x: np.ndarray) -> np.ndarray:
+        nonlocal unit, peak
+        values = paper_variables.integrand(x.T, term, constants, hypothesis).T
+        peak = max(peak, values[:, 0].max())
+        if unit == 0:
+            unit = peak
+        return values / (unit or 1.0)
+
+    # VEGAS squares its weights, so they are kept near 1; the scale is free to change while it only adapts.
+    for _ in range(_ADAPTING_ROUNDS):
+        unit = peak
+        integrator(integrand, nitn=1, neval=max(int(calls * _ADAPTING_SHARE / _ADAPTING_ROUNDS), 16))
+    unit = peak
+    # With the grid frozen, the plain mean of the rounds has no bias.
+    final_calls = max(int(calls * (1 - _ADAPTING_SHARE) / _FINAL_ROUNDS), 16)
+    result = integrator(integrand, nitn=_FINAL_ROUNDS, neval=final_calls, adapt=False)
+    scale = unit * math.exp(term.log_constant)
+    return scale * np.array([part.mean for part in result]), scale * result[0].sdev
+
+
+def integrate(
+    terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray, process: Process, calls: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `qmc.integrate`, with the whole integral as the one coset."""
+    results = np.zeros(len(seeds), RESULT)
+    scans = np.zeros((len(seeds), 4 if len(process.scan) else 1, 1))
+    for event, seed in enumerate(seeds):
+        own = terms[starts[event] : starts[event + 1]]
+        parts = [_integrate_term(term, process, calls, [int(seed), int(term["slot"])]) for term in own]
+        values, error = sum(part[0] for part in parts), math.hypot(*(part[1] for part in parts))
+        values = np.asarray(values)
+        if values[0] > 0:
+            results[event] = math.log(values[0]), error / values[0], calls * len(own)
+            scans[event, :, 0] = values / values[0]
+        else:
+            results[event] = -math.inf, 0.0, calls * len(own)
+    return results, scans

@@ -1,0 +1,64 @@
+"""Delphes trees."""
+
+import math
+
+import numpy as np
+
+from ..config.schema import Config
+from .detector import Collection, DetectorSource, Layout
+from .root_tree import Tree
+from .source import Beams
+
+_MOMENTUM = {"pt": "PT", "eta": "Eta", "phi": "Phi"}
+_PROTON = 2212
+
+
+class DelphesSource(DetectorSource):
+    format = "delphes"
+
+    @staticmethod
+    def recognises(tree: Tree, config: Config) -> bool:
+        names = config.input.delphes
+        usual = [f"{name}.PT" for name in (names.jets, names.electrons, names.muons, names.particles)]
+        return any(config.input.branches.get(name, name) in tree for name in usual)
+
+    def _collection(self, setting: str, leaves: dict[str, str]) -> Collection:
+        name = getattr(self._config.input.delphes, setting)
+        return Collection(setting, name, {key: self._renamed(f"{name}.{leaf}") for key, leaf in leaves.items()})
+
+    def _lepton_collection(self, setting: str) -> Collection:
+        leaves = _MOMENTUM | {"charge": "Charge"}
+        if not (self._needs.detector and self._needs.isolation):
+            return self._collection(setting, leaves)
+        collection = self._collection(setting, leaves | {"isolation": self._config.input.delphes.isolation})
+        if (branch := collection.branches["isolation"]) in self._tree:
+            return collection
+        self.warnings.append(
+            f"{self.name} has no {branch}, so the isolation cut is not applied to {setting}; "
+            "input.delphes.isolation names another leaf"
+        )
+        return self._collection(setting, leaves)
+
+    def _describe(self) -> Layout:
+        return Layout(
+            electrons=self._lepton_collection("electrons"),
+            muons=self._lepton_collection("muons"),
+            jets=self._collection("jets", _MOMENTUM | {"tag": "BTag"}),
+            met=self._collection("met", {"pt": "MET", "phi": "Phi"}),
+            particles=self._collection("particles", _MOMENTUM | {"code": "PID", "mother": "M1"}),
+            columns=self._collection("event", {"event": "Number", "weight": "Weight"}).branches,
+        )
+
+    def _are_tagged(self, tag: np.ndarray) -> np.ndarray:
+        return (tag.astype(np.int64) >> self._config.input.delphes.btag_bit) & 1 == 1
+
+    def beams(self) -> Beams | None:
+        branches = self._collection("particles", {"code": "PID", "pz": "Pz"}).branches
+        if not self._tree.entries or not all(branch in self._tree for branch in branches.values()):
+            return None
+        code, pz = (self._tree.lists(branch, 0, 1)[1] for branch in branches.values())
+        first = np.flatnonzero(np.abs(code[:4]) == _PROTON)[:2]
+        if len(first) < 2 or not pz[first[0]] * pz[first[1]] < 0:
+            return None
+        sqrt_s = 2 * math.sqrt(-float(pz[first[0]]) * float(pz[first[1]]))
+        return Beams((int(code[first[0]]), int(code[first[1]])), sqrt_s)

@@ -1,0 +1,1 @@
+"""A whole run: which entries, on which cores, and what is recorded of it."""

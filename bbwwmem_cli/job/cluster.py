@@ -1,0 +1,55 @@
+"""Spreading chunks over a dask.distributed cluster. This process reads and writes; the workers need no files."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from .._version import __version__
+from ..errors import InputError, PassingFault, first_line, import_extra
+
+_Task, _Result = TypeVar("_Task"), TypeVar("_Result")
+_log = logging.getLogger("bbwwmem")
+
+CONNECT_SECONDS = 15
+
+
+def _on_worker(work: Callable[[_Task], _Result], task: _Task, version: str) -> _Result:
+    if version != __version__:
+        raise InputError(f"a Dask worker has bbwwmem {__version__}, not {version}; install the same on all")
+    return work(task)
+
+
+def _window(client: Any) -> int:
+    return 2 * sum(client.nthreads().values()) + 2
+
+
+def map_on_cluster(work: Callable[[_Task], _Result], tasks: Iterator[_Task], address: str) -> Iterator[_Result]:
+    distributed = import_extra("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"bad scheduler address ({first_line(error)}); write it like tcp://host:8786") from None
+    except OSError:
+        raise PassingFault(f"no Dask scheduler answers at {address}; start one, or check the address") from None
+    try:
+        if not client.nthreads():
+            _log.info("waiting for the first Dask worker")
+        running: deque[Any] = deque()
+        window, asked = _window(client), time.monotonic()
+        for task in tasks:
+            # The chunk is part of the task, so the scheduler can hand it out again when a worker dies.
+            running.append(client.submit(_on_worker, work, task, __version__, pure=False))
+            if time.monotonic() - asked > 2:
+                window, asked = _window(client), time.monotonic()
+            while len(running) >= window:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    except ImportError as error:
+        raise InputError(f"a Dask worker lacks {error.name}; install bbwwmem on every worker") from None
+    except (distributed.KilledWorker, distributed.CancelledError, distributed.comm.CommClosedError) as error:
+        raise PassingFault(f"the Dask cluster failed: {first_line(error)}; try again") from None
+    finally:
+        client.close()

@@ -1,0 +1,122 @@
+"""Checks every input before work starts, and works out which entries this job takes."""
+
+import dataclasses
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..config.schema import Config
+from ..errors import InputError
+from ..io.locations import FileSummary, Location
+from ..io.opening import is_pipe, open_source
+
+
+@dataclass(frozen=True)
+class Piece:
+    location: Location
+    start: int
+    stop: int | None  # None: to the end
+
+
+@dataclass(frozen=True)
+class Plan:
+    pieces: list[Piece]
+    files: list[Location]  # each with its summary; those of other shards too
+    part: dict[str, Any] | None  # None for a job that takes everything
+    extra_columns: dict[str, str]
+    skipped: list[dict[str, Any]]
+    entries: int | None
+
+
+def parse_shard(text: str) -> tuple[int, int]:
+    found = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
+    if not found or int(found[1]) >= int(found[2]):
+        raise InputError(f"the shard {text!r} is not I/N with I from 0 to N-1; write it like --shard 0/10")
+    return int(found[1]), int(found[2])
+
+
+def parse_range(text: str) -> tuple[int, int | None]:
+    found = re.fullmatch(r"\s*(\d{0,18})\s*:\s*(\d{0,18})\s*", text)
+    if not found or (found[2] and int(found[1] or 0) > int(found[2])):
+        raise InputError(f"the range {text!r} is not A:B with A at most B; write it like --entries 0:1000")
+    return int(found[1] or 0), int(found[2]) if found[2] else None
+
+
+def skip_record(location: Location, entry: int, error: Exception) -> dict[str, Any]:
+    return {"source": location.name, "from_entry": entry, "reason": str(error)}
+
+
+def summarised(location: Location, config: Config, must_count: bool) -> Location:
+    with open_source(location, config) as source:
+        entries = source.count_entries() if must_count else source.known_entries()
+        return dataclasses.replace(location, summary=FileSummary(source.fingerprint(), entries, source.extra_columns))
+
+
+def _common_columns(summaries: list[FileSummary]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for summary in summaries:
+        for name, kind in summary.columns.items():
+            other = columns.setdefault(name, kind)
+            if other != kind and "string" in (other, kind):
+                raise InputError(f"{name} is text in some inputs and numbers in others; drop it from --keep")
+            columns[name] = kind if other == kind else np.result_type(other, kind).name
+    return columns
+
+
+def shard_edges(low: int, high: int, index: int, count: int) -> tuple[int, int]:
+    return low + (high - low) * index // count, low + (high - low) * (index + 1) // count
+
+
+def pieces_between(files: list[Location], start: int, stop: int) -> list[Piece]:
+    pieces, offset = [], 0
+    for file in files:
+        size = file.summary.entries or 0 if file.summary else 0
+        first, last = max(start - offset, 0), min(stop - offset, size)
+        pieces += [Piece(file, first, last)] if first < last else []
+        offset += size
+    return pieces
+
+
+def make_plan(
+    locations: list[Location],
+    config: Config,
+    shard: tuple[int, int] | None,
+    entry_range: tuple[int, int | None] | None,
+    skip_bad_files: bool,
+    pipe_columns: dict[str, str],
+) -> Plan:
+    """A pipe can be opened only once, so the caller has done that and passes its columns."""
+    has_pipe = any(map(is_pipe, locations))
+    if has_pipe and (shard or entry_range):
+        raise InputError("a pipe cannot be split with --shard or --entries; name a file")
+    files, skipped, known = [], [], dict[str, Location]()
+    for location in locations:
+        try:
+            if is_pipe(location):
+                location = dataclasses.replace(location, summary=FileSummary("", None, pipe_columns))
+            elif location.summary is None:
+                if location.path not in known:
+                    known[location.path] = summarised(location, config, must_count=bool(shard or entry_range))
+                location = known[location.path]
+            files.append(location)
+        except InputError as error:
+            if not skip_bad_files:
+                raise
+            skipped.append(skip_record(location, 0, error))
+    if not files:
+        raise InputError(f"no input can be read; the first: {skipped[0]['reason']}")
+    summaries = [file.summary for file in files if file.summary]
+    total = sum(summary.entries or 0 for summary in summaries)
+    if not (shard or entry_range):
+        is_counted = all(summary.entries is not None for summary in summaries)
+        pieces = [Piece(file, 0, None) for file in files]
+        return Plan(pieces, files, None, _common_columns(summaries), skipped, total if is_counted else None)
+
+    low, high = entry_range or (0, None)
+    low, high = min(low, total), total if high is None else min(high, total)
+    index, count = shard or (0, 1)
+    start, stop = shard_edges(low, high, index, count)
+    part = {"shard": index, "shards": count, "range": [low, high], "total_entries": total}
+    return Plan(pieces_between(files, start, stop), files, part, _common_columns(summaries), skipped, stop - start)

@@ -1,0 +1,69 @@
+"""A plan's entries as a stream of chunks, with the checks made on the way."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+from .. import checks
+from ..config.schema import Config
+from ..errors import InputError
+from ..events.calibration import applies_to
+from ..io.opening import open_source
+from ..io.source import Chunk, Source
+from .plan import Piece, skip_record
+
+CHECKED_ENTRIES = 400
+
+_log = logging.getLogger("bbwwmem")
+
+
+class Reader:
+    def __init__(self, config: Config, skip_bad_files: bool, pipes: dict[str, Source]) -> None:
+        self._config, self._skip_bad_files, self._pipes = config, skip_bad_files, pipes
+        self._seen: set[str] = set()
+        self.skipped: list[dict[str, Any]] = []
+        self.notes: list[str] = []
+
+    def _check(self, source: Source) -> None:
+        config = self._config
+        warnings = source.warnings + checks.beam_warnings(source, config)
+        if config.selection.level == "detector":
+            response = checks.jet_response(source, config, CHECKED_ENTRIES)
+            warnings += checks.response_warnings(source.name, response)
+            if response is None and applies_to(config.calibration, source.format) and not self.notes:
+                self.notes.append(checks.assumed_card(source, config))
+        for warning in warnings:
+            _log.warning("%s", warning)
+
+    def _read(self, piece: Piece) -> Iterator[Chunk]:
+        location = piece.location
+        is_new, pipe = location.path not in self._seen, self._pipes.get(location.path)
+        self._seen.add(location.path)
+        with contextlib.nullcontext(pipe) if pipe else open_source(location, self._config) as source:
+            if not pipe and location.summary and source.fingerprint() != location.summary.fingerprint:
+                raise InputError(f"{location.name} has changed since the job was planned; start again")
+            if is_new:
+                self._check(source)
+            lacks_tags = None
+            for chunk in source.chunks(piece.start, piece.stop):
+                if is_new and lacks_tags is None:
+                    for warning in checks.unit_warnings(chunk, self._config):
+                        _log.warning("%s", warning)
+                lacks_tags = lacks_tags is not False and checks.lacks_tags(chunk)
+                yield chunk
+            if is_new and lacks_tags:
+                _log.warning("%s", checks.no_tag_warning(source))
+
+    def chunks(self, pieces: list[Piece], size: int) -> Iterator[Chunk]:
+        """None longer than `size`."""
+        for piece in pieces:
+            entry = piece.start
+            try:
+                for chunk in self._read(piece):
+                    yield from (chunk.rows(start, start + size) for start in range(0, len(chunk), size))
+                    entry = chunk.start + len(chunk)
+            except InputError as error:
+                if not self._skip_bad_files:
+                    raise
+                self.skipped.append(skip_record(piece.location, entry, error))

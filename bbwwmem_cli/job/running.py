@@ -1,0 +1,149 @@
+"""A job from end to end: plan → read → score → write."""
+
+import contextlib
+import logging
+import time
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from tqdm import tqdm
+
+from .._version import __version__
+from ..columns import output_schema
+from ..config.loading import as_data, variants
+from ..config.schema import Config
+from ..errors import InputError
+from ..events.record import Status
+from ..events.selection import cut_names
+from ..integration.densities import prepare, seconds_an_event
+from ..io.atomic import refuse_overwriting
+from ..io.locations import Location
+from ..io.opening import is_pipe, open_source
+from ..io.results import FORMAT_VERSION, open_result
+from ..io.writers import CsvWriter, open_writer, writer_class
+from ..pipeline import Scored, score_chunk
+from .cluster import map_on_cluster
+from .cores import default_jobs, map_on_cores
+from .plan import Plan, make_plan
+from .reading import Reader
+
+_SECONDS_A_CHUNK = 0.3
+_CELLS_A_CHUNK = 1_000_000
+
+_log = logging.getLogger("bbwwmem")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How a job is carried out. None of these changes an event's result."""
+
+    jobs: int | None = None
+    shard: tuple[int, int] | None = None
+    entries: tuple[int, int | None] | None = None
+    skip_existing: bool = False
+    skip_bad_files: bool = False
+    scheduler: str | None = None
+    shows_progress: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    metadata: dict[str, Any]
+    seconds: float | None  # None: the output was there already
+    notes: list[str]
+
+
+def _identity(plan: Plan, config: Config) -> dict[str, Any]:
+    """What has to agree for two outputs to be the same."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "config": as_data(config),
+        "inputs": [{"name": file.name, "fingerprint": file.summary.fingerprint} for file in plan.files if file.summary],
+        "part": plan.part,
+    }
+
+
+def _existing(output: str, identity: dict[str, Any], skipped: list[dict[str, Any]]) -> dict[str, Any] | None:
+    if not all(file["fingerprint"] for file in identity["inputs"]):
+        return None
+    with contextlib.suppress(InputError), open_result(Location(output, output)) as result:
+        # One that broke off in a file is not complete; those skipped outright are not among the inputs.
+        if result.metadata and result.metadata | identity | {"skipped": skipped} == result.metadata:
+            return result.metadata
+    return None
+
+
+def _as_batch(scored: Scored, schema: pa.Schema) -> pa.RecordBatch:
+    size = len(scored.columns["entry"])
+
+    def column(field: pa.Field) -> pa.Array:
+        if field.name == "source":
+            return pa.repeat(scored.source, size)
+        values = scored.columns.get(field.name, np.zeros(size, np.int8))
+        if pa.types.is_string(field.type):
+            return pa.array(values).cast(field.type)
+        return pa.array(values.astype(field.type.to_pandas_dtype(), copy=False))
+
+    return pa.record_batch([column(field) for field in schema], schema=schema)
+
+
+def _add(totals: dict[str, Any], scored: Scored) -> None:
+    totals["rows"] += len(scored.columns["entry"])
+    totals["sum_weights"] += scored.sum_weights
+    totals["sum_weights_squared"] += scored.sum_weights_squared
+    for name, count in scored.cut_flow.items():
+        totals["cut_flow"][name] += count
+    for status, count in zip(Status, np.bincount(scored.columns["status"], minlength=len(Status)), strict=True):
+        totals["statuses"][status.name.lower()] += int(count)
+
+
+def run_job(locations: list[Location], output: str, config: Config, options: Options) -> Outcome:
+    if writer_class(output) is CsvWriter and options.skip_existing:
+        raise InputError("CSV does not record how it was made, so --skip-existing cannot trust it; write Parquet or ROOT")
+    refuse_overwriting(output, ["/dev/stdin" if one.path == "-" else one.path for one in locations])
+    output_schema(config, {})
+    with contextlib.ExitStack() as stack:
+        pipes = {one.path: stack.enter_context(open_source(one, config)) for one in locations if is_pipe(one)}
+        pipe_columns = {name: kind for pipe in pipes.values() for name, kind in pipe.extra_columns.items()}
+        plan = make_plan(locations, config, options.shard, options.entries, options.skip_bad_files, pipe_columns)
+        identity = _identity(plan, config)
+        if options.skip_existing and (existing := _existing(output, identity, plan.skipped)):
+            return Outcome(existing, None, [])
+        schema = output_schema(config, plan.extra_columns)
+        writer = stack.enter_context(open_writer(output, schema))
+        configs = [config, *variants(config).values()]
+        for one in configs:
+            prepare(one, compiles=options.scheduler is None)
+
+        started, reader = time.perf_counter(), Reader(config, options.skip_bad_files, pipes)
+        size = min(_SECONDS_A_CHUNK / sum(map(seconds_an_event, configs)), _CELLS_A_CHUNK / len(schema))
+        chunks = stack.enter_context(contextlib.closing(reader.chunks(plan.pieces, max(int(size), 1))))
+        work = partial(score_chunk, config=config)
+        if options.scheduler is None:
+            results = map_on_cores(work, chunks, options.jobs or default_jobs())
+        else:
+            results = map_on_cluster(work, chunks, options.scheduler)
+        totals: dict[str, Any] = {
+            "cut_flow": dict.fromkeys(cut_names(config), 0),
+            "sum_weights": 0.0,
+            "sum_weights_squared": 0.0,
+            "rows": 0,
+            "statuses": {status.name.lower(): 0 for status in Status},
+        }
+        bar = tqdm(total=plan.entries, unit=" entries", unit_scale=True, leave=False, disable=not options.shows_progress)
+        with bar, contextlib.closing(results):
+            for scored in results:
+                writer.write(_as_batch(scored, schema))
+                _add(totals, scored)
+                bar.update(scored.cut_flow["entries"])
+        metadata = identity | totals | {"skipped": plan.skipped + reader.skipped}
+        writer.finish(metadata)
+    for skipped in metadata["skipped"]:
+        _log.warning("skipped %s from entry %d: %s", skipped["source"], skipped["from_entry"], skipped["reason"])
+    if totals["rows"] == totals["statuses"]["not_selected"] and not (config.variations and totals["rows"]):
+        _log.warning("no event was selected; the cut flow shows where they were lost")
+    return Outcome(metadata, time.perf_counter() - started, reader.notes)

@@ -1,0 +1,73 @@
+"""What a file is, before anyone spends a job on it."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import checks
+from ..config.schema import Config
+from ..events.calibration import applies_to
+from ..events.record import Entries
+from ..events.selection import cut_names, select
+from ..io.locations import Location
+from ..io.opening import open_source
+from ..io.root_tree import listed
+from ..io.source import Source
+
+MAX_ENTRIES = 200_000  # enough for a cut flow, and still a second's work
+_RESPONSE_ENTRIES = 2000
+
+
+@dataclass(frozen=True)
+class Inspection:
+    facts: dict[str, str]
+    cut_flow_title: str
+    cut_flow: dict[str, int]
+    warnings: list[str]
+
+
+def _tag_facts(source: Source, tags: np.ndarray, config: Config) -> dict[str, str]:
+    if source.format == "delphes":
+        counts = {bit: int(((tags.astype(np.int64) >> bit) & 1).sum()) for bit in range(32)}
+        used = ", ".join(f"{bit} ({count:,} jets)" for bit, count in counts.items() if count)
+        return {"b-tag bits": f"{used or 'none'}; the selection uses bit {config.input.delphes.btag_bit}"}
+    btag = config.input.nanoaod.btag
+    return {"b tags": f"{int((tags > btag.min).sum()):,} of {len(tags):,} jets have {btag.branch} > {btag.min:g}"}
+
+
+def _calibration_facts(source: Source, response: checks.Response | None, config: Config) -> dict[str, str]:
+    is_applied = applies_to(config.calibration, source.format)
+    facts = {"calibration": f"for {config.calibration.made_for}" if is_applied else "none"}
+    facts["jet response"] = "unknown: too little particle record"
+    if response:
+        facts["jet response"] = (
+            f"{response.median:.3f} ± {response.error:.3f} (median pT over the quark's, {response.jets:,} b jets)"
+        )
+    return facts
+
+
+def inspect_file(location: Location, config: Config) -> Inspection:
+    with open_source(location, config) as source:
+        cut_flow, tags = Counter(dict.fromkeys(cut_names(config), 0)), []
+        warnings, lacks_tags = source.warnings + checks.beam_warnings(source, config), True
+        for chunk in source.chunks(0, MAX_ENTRIES):
+            warnings += checks.unit_warnings(chunk, config) if chunk.start == 0 else []
+            lacks_tags &= checks.lacks_tags(chunk)
+            cut_flow.update(select(chunk.content, chunk.format, config).cut_flow)
+            if isinstance(chunk.content, Entries) and chunk.content.jets is not None:
+                tags.append(chunk.content.jets["tag"])
+        read, entries = cut_flow["entries"], source.known_entries()
+        facts = {
+            "format": source.format,
+            "entries": f"{entries or read:,}" + (" or more" if entries is None and read == MAX_ENTRIES else ""),
+            "contents": listed(source.contents(), 60),
+            "beams": str(source.beams() or "not recorded"),
+        }
+        if tags:
+            response = checks.jet_response(source, config, _RESPONSE_ENTRIES)
+            facts |= _tag_facts(source, np.concatenate(tags), config) | _calibration_facts(source, response, config)
+            warnings += checks.response_warnings(source.name, response)
+            warnings += [checks.no_tag_warning(source)] if lacks_tags else []
+    title = "Cut flow" if read < MAX_ENTRIES else "Cut flow of the first entries"
+    return Inspection(facts, title, dict(cut_flow), warnings)

@@ -13,7 +13,8 @@ from .events.selection import passes_jet_cuts
 from .io.source import Chunk, Source
 
 _MIN_JETS = 10
-_RESPONSE_MARGIN = 0.06
+# A right calibration still gives 1.01 on HH and 1.06 on the softer tt̄; on a stock card it gives 1.12 or more.
+_RESPONSE_MARGIN = 0.09
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The entry point: registers the commands, and turns every failure into one line and an exit code."""
 
+import gc
 import logging
 import os
 import signal
@@ -97,4 +98,5 @@ def main() -> None:
     if code:
         # Python would flush a standard output that has failed once more, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    gc.freeze()  # or leaving takes a third of a second
     sys.exit(code)

@@ -1,5 +1,8 @@
+import contextlib
+import gc
 import logging
 import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import click
@@ -8,6 +11,19 @@ from . import options, printing
 
 if TYPE_CHECKING:
     from ..config.schema import Config
+
+
+@contextlib.contextmanager
+def _quick_start() -> Iterator[None]:
+    """Saves a second a job. Only the command may do this: a Python caller's process is not ours."""
+    gc.disable()  # the imports make a million objects that never die
+    from numba.core import entrypoints
+
+    entrypoints._already_initialized = True  # other packages' numba extensions, none of which we use
+    yield
+    gc.freeze()
+    gc.set_threshold(50_000)
+    gc.enable()
 
 
 @click.command("run")
@@ -48,9 +64,10 @@ def command(
       bbwwmem run 'ttbar/*.root' -c tuned --shard 3/100 -o part3.root
       zcat events.csv.gz | bbwwmem run - -o - | head
     """
-    from ..io.locations import expand
-    from ..job.plan import parse_range, parse_shard
-    from ..job.running import Options, run_job
+    with _quick_start():
+        from ..io.locations import expand
+        from ..job.plan import parse_range, parse_shard
+        from ..job.running import Options, run_job
 
     how = Options(
         jobs=jobs,

@@ -3,7 +3,6 @@
 import dataclasses
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..config.schema import Calibration, Shift
 from .kinematics import hash_rows, transverse
@@ -38,6 +37,8 @@ def shifted(entries: Entries, shift: Shift, seed: int) -> Entries:
         return entries
     factor = np.full(len(jets), shift.jet_scale)
     if shift.jet_smear:
+        from scipy.special import ndtri  # a sixth of a second that other runs need not pay
+
         uniform = ((hash_rows(jets.momentum, seed) >> np.uint64(12)) + 0.5) * 2.0**-52
         factor *= np.maximum(1 + shift.jet_smear * ndtri(uniform), 0.01)
     change = np.nan_to_num(transverse(jets.momentum) * (factor - 1)[:, None], posinf=0.0, neginf=0.0)

@@ -14,6 +14,12 @@ from .workspace import STEP
 
 RESULT = np.dtype([("log_value", "f8"), ("relative_error", "f8"), ("points", "i8")])
 
+# These steer only where points go. They were chosen for the fewest points at honest errors on simulated events.
+_MAX_ROUNDS = 8
+_TRUSTED_POINTS = 10  # effective points, for an error to be believed
+_SETTLED_POINTS = 16  # for an adaptation to be final
+_EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone
+
 
 class Scratch(NamedTuple):
     estimates: np.ndarray  # one for each term of an event
@@ -22,27 +28,28 @@ class Scratch(NamedTuple):
 
 
 @formula
-def _doubt(estimate: Record, tune) -> float:
-    """The relative variance to act on. A sum that a point or two dominate may be far too low."""
+def _doubt(estimate: Record) -> float:
+    """The relative variance to act on. A sum that a few points dominate may be far too low."""
     evidence = effective_points(estimate)
-    if evidence > tune[7]:
+    if evidence > _TRUSTED_POINTS:
         return estimate.relative_variance
-    return (tune[8] if evidence < 2 else tune[9]) ** (1 / (1 + tune[13] * estimate.rounds))
+    return math.exp((46.0 if evidence < 2 else 11.5) / (1 + estimate.rounds))
 
 
 @formula
-def _should_adapt(estimate: Record, need: float, budget: int, tune) -> bool:
+def _should_adapt(estimate: Record, need: float, budget: int) -> bool:
     """`need` is the factor by which the term's variance has to fall."""
     evidence = effective_points(estimate)
-    if estimate.rounds >= tune[0] or 2 * (estimate.spent + estimate.steps) > budget:
+    if estimate.rounds >= _MAX_ROUNDS or 2 * (estimate.spent + estimate.steps) > budget:
         return False
-    if estimate.evidence < tune[1]:
-        return evidence < tune[2] * STEP * estimate.steps and (evidence < tune[7] or need > tune[10])
-    return estimate.steps >= tune[3] and need > tune[4] and evidence > tune[5] * estimate.evidence
+    if estimate.evidence < _SETTLED_POINTS:
+        return evidence < _EVEN_ENOUGH * STEP * estimate.steps
+    # Starting over pays only with far to go, and with much more known than last time.
+    return estimate.steps >= 4 and need > 30 and evidence > 2 * estimate.evidence
 
 
 @routine
-def _move(is_adapting: bool, index: int, term: Record, hypothesis: Hypothesis, scratch: Scratch, tune) -> None:
+def _move(is_adapting: bool, index: int, term: Record, hypothesis: Hypothesis, scratch: Scratch) -> None:
     """Double a term's points, or adapt its maps and start over with as many."""
     estimate, axes = scratch.estimates[index], scratch.axes[index]
     steps = max(estimate.steps, 1)
@@ -50,18 +57,18 @@ def _move(is_adapting: bool, index: int, term: Record, hypothesis: Hypothesis, s
         evidence = effective_points(estimate)
         for axis in range(estimate.axis_count):
             if evidence > 0:
-                adapt(axes[axis], estimate.sum, evidence / (evidence + tune[6]))
+                adapt(axes[axis], estimate.sum, evidence / (evidence + 1))
             else:
                 widen(axes[axis])
         estimate.evidence = evidence
         estimate.rounds += 1
         clear(estimate, axes, hypothesis.lattice)
     estimate.history = 2 * estimate.history + (is_adapting or estimate.history == 0)
-    extend(estimate, axes, steps, term, hypothesis, scratch.work, tune)
+    extend(estimate, axes, steps, term, hypothesis, scratch.work)
 
 
 @formula
-def _start(index: int, term: Record, seed: np.uint64, history: int, hypothesis: Hypothesis, scratch: Scratch, budget: int, tune) -> None:
+def _start(index: int, term: Record, seed: np.uint64, history: int, hypothesis: Hypothesis, scratch: Scratch, budget: int) -> None:
     """Take the first step, and then the moves of an earlier integration if there was one."""
     constants, estimate, axes = hypothesis.constants[0], scratch.estimates[index], scratch.axes[index]
     if constants.is_signal:
@@ -76,12 +83,12 @@ def _start(index: int, term: Record, seed: np.uint64, history: int, hypothesis: 
     while 2 * bit <= history:
         bit *= 2
     while bit and estimate.axis_count and estimate.spent + estimate.steps <= budget:
-        _move(estimate.steps > 0 and history & bit > 0, index, term, hypothesis, scratch, tune)
+        _move(estimate.steps > 0 and history & bit > 0, index, term, hypothesis, scratch)
         bit //= 2
 
 
 @formula
-def _refine(terms: np.ndarray, hypothesis: Hypothesis, tolerance: float, budget: int, scratch: Scratch, result: Record, tune) -> None:
+def _refine(terms: np.ndarray, hypothesis: Hypothesis, tolerance: float, budget: int, scratch: Scratch, result: Record) -> None:
     """Keep moving the term that promises the most for its cost."""
     while True:
         peak = NOTHING
@@ -98,7 +105,7 @@ def _refine(terms: np.ndarray, hypothesis: Hypothesis, tolerance: float, budget:
             variance += share * share * estimate.relative_variance
             result.points += estimate.spent * STEP
             # A term that has found nothing yet gets a few more tries.
-            own = 1.0 if estimate.sum == 0 and estimate.spent < 3 else share * share * _doubt(estimate, tune)
+            own = 1.0 if estimate.sum == 0 and estimate.spent < 3 else share * share * _doubt(estimate)
             doubt += own
             if estimate.spent + estimate.steps > budget:
                 beyond_help += own
@@ -108,8 +115,8 @@ def _refine(terms: np.ndarray, hypothesis: Hypothesis, tolerance: float, budget:
         if doubt <= allowed or best < 0 or (beyond_help > allowed and doubt < 1.1 * beyond_help):
             break
         estimate = scratch.estimates[best]
-        is_adapting = _should_adapt(estimate, best_gain * estimate.steps / allowed, budget, tune)
-        _move(is_adapting, best, terms[best], hypothesis, scratch, tune)
+        is_adapting = _should_adapt(estimate, best_gain * estimate.steps / allowed, budget)
+        _move(is_adapting, best, terms[best], hypothesis, scratch)
     result.log_value = peak + math.log(value) if peak > NOTHING else -np.inf
     result.relative_error = math.sqrt(variance) / value if peak > NOTHING else 0.0
 
@@ -133,7 +140,6 @@ def integrate(
     histories: np.ndarray,
     results: np.ndarray,
     scans: np.ndarray,
-    tune,
 ) -> None:
     """Fill `results` and, for a κ_λ scan, `scans`: each event's coset sums over its total.
 
@@ -143,8 +149,8 @@ def integrate(
     for event in range(len(seeds)):
         own = terms[starts[event] : starts[event + 1]]
         for index in range(len(own)):
-            _start(index, own[index], seeds[event], histories[event, own[index].slot], hypothesis, scratch, budget, tune)
-        _refine(own, hypothesis, tolerance, budget, scratch, results[event], tune)
+            _start(index, own[index], seeds[event], histories[event, own[index].slot], hypothesis, scratch, budget)
+        _refine(own, hypothesis, tolerance, budget, scratch, results[event])
         for index in range(len(own)):
             estimate = scratch.estimates[index]
             histories[event, own[index].slot] = estimate.history

@@ -15,7 +15,7 @@ from .sampling import COSETS, ESTIMATE
 
 _lock = threading.Lock()
 _compiled: list[Callable[..., Any]] = []
-TUNE=np.array([8.0, 16.0, 0.7, 4.0, 30.0, 2.0, 1.0, 10.0, 1e+20, 100000.0, 0.0, 0.9, 4.0, 1.0])
+
 
 def integrate(
     terms: np.ndarray,
@@ -31,7 +31,7 @@ def integrate(
     scans = np.zeros((len(seeds) if len(process.scan) else 0, 4, COSETS))
     axes = np.zeros((MAX_SLOTS, workspace.MAX_AXES), AXIS)
     scratch = kernel.Scratch(np.zeros(MAX_SLOTS, ESTIMATE), axes, workspace.allocate())
-    arguments = (terms, starts, seeds, process.hypothesis, tolerance, calls, scratch, histories, results, scans, TUNE)
+    arguments = (terms, starts, seeds, process.hypothesis, tolerance, calls, scratch, histories, results, scans)
     with _lock:
         if not _compiled:
             _compiled.append(compile_for(kernel.integrate, arguments))

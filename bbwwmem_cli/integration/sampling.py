@@ -121,7 +121,7 @@ def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_scan: bool, t
 
 
 @routine
-def extend(estimate: Record, axes: np.ndarray, steps: int, term: Record, hypothesis: Hypothesis, work: np.ndarray, tune) -> None:
+def extend(estimate: Record, axes: np.ndarray, steps: int, term: Record, hypothesis: Hypothesis, work: np.ndarray) -> None:
     """Add `steps` steps: a power of two to an empty estimate, and otherwise as many as it has."""
     constants, gaussians, gluon, table = hypothesis.constants[0], hypothesis[1], hypothesis[2], hypothesis[3]
     for row in range(4):
@@ -151,11 +151,11 @@ def extend(estimate: Record, axes: np.ndarray, steps: int, term: Record, hypothe
     estimate.log_value, estimate.relative_variance = NOTHING, 1.0
     if estimate.sum > 0:
         estimate.log_value = math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant
-        estimate.relative_variance = _relative_variance(estimate, tune)
+        estimate.relative_variance = _relative_variance(estimate)
 
 
 @formula
-def _relative_variance(estimate: Record, tune) -> float:
+def _relative_variance(estimate: Record) -> float:
     """Measured against long runs to cover the true error: scripts/benchmark.py shows how well."""
     scatter = 0.0
     for coset in range(COSETS):
@@ -165,8 +165,8 @@ def _relative_variance(estimate: Record, tune) -> float:
     at_random = max(1 / points - 1 / (estimate.steps * STEP), 1e-30)
     # Independent cosets would have this scatter as the variance. Interleaved, they cancel much of it,
     # unless they did no better than random points. The last term guards against a scatter that is small by luck.
-    cancelled = tune[11] * max(1 - scatter / at_random, 0.0)
-    return scatter * (1 - cancelled) + tune[12] * at_random / points
+    cancelled = 0.9 * max(1 - scatter / at_random, 0.0)
+    return scatter * (1 - cancelled) + 4 * at_random / points
 
 
 @formula

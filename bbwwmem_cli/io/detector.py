@@ -84,7 +84,7 @@ class DetectorSource(Source):
             )
 
     def contents(self) -> list[str]:
-        stems = (re.match(r"(.+?)[._](?!size$)", name) for name in self._tree.names())
+        stems = (re.match(r"(?:.*/)?(?!n[A-Z])(.+?)[._](?!size$)", name) for name in self._tree.names())
         return list(dict.fromkeys(stem[1] for stem in stems if stem))
 
     def fingerprint(self) -> str:
@@ -150,7 +150,7 @@ class DetectorSource(Source):
     def with_truth(self, entries: int) -> Entries | None:
         if not (self._needs.detector and self.has_particles()):
             return None
-        stop = min(entries, self._tree.entries)
+        stop = min(entries, self._tree.entries, self._tree.step(list(self._layout.particles.branches.values())))
         return Entries(stop, jets=self.jets(0, stop), truth=self._truth(0, stop))
 
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:

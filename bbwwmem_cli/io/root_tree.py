@@ -106,7 +106,8 @@ class Tree:
     def names(self) -> list[str]:
         """Each leaf once: by its own name, or by its path where that name repeats."""
         paths = {name: name.rpartition("/")[2] for name in self._leaves}
-        return [name for name, own in paths.items() if (own in self._repeated) == ("/" in name)]
+        ends = (name for name, leaf in self._leaves.items() if leaf is None or not leaf.branches)
+        return [name for name in ends if (paths[name] in self._repeated) == ("/" in name)]
 
     def repeats(self, name: str) -> list[str]:
         return self._repeated.get(name, [])

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import IO, Any
 
 import awkward as ak
-import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import uproot
 
 from ..errors import InputError, from_os_error
+from .arrow import numpy_type
 from .atomic import replacing
 
 STDOUT = "-"
@@ -90,7 +90,7 @@ class RootWriter(Writer):
     def __init__(self, stream: IO[bytes], schema: pa.Schema) -> None:
         super().__init__(stream, schema)
         self._file = uproot.recreate(stream, compression=uproot.ZSTD(1))
-        kinds = {f.name: "string" if pa.types.is_string(f.type) else np.dtype(f.type.to_pandas_dtype()) for f in schema}
+        kinds = {f.name: "string" if pa.types.is_string(f.type) else numpy_type(f.type) for f in schema}
         self._tree = self._file.mktree(TREE_NAME, kinds)
 
     def _write(self, table: pa.Table) -> None:

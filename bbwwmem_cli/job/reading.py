@@ -13,7 +13,7 @@ from ..io.opening import open_source
 from ..io.source import Chunk, Source
 from .plan import Piece, skip_record
 
-CHECKED_ENTRIES = 400
+CHECKED_ENTRIES = 800
 
 _log = logging.getLogger("bbwwmem")
 

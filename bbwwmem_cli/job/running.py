@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from tqdm import tqdm
 
 from .._version import __version__
@@ -19,6 +18,7 @@ from ..errors import InputError
 from ..events.record import Status
 from ..events.selection import cut_names
 from ..integration.densities import prepare, seconds_an_event
+from ..io.arrow import as_batch
 from ..io.atomic import refuse_overwriting
 from ..io.locations import Location
 from ..io.opening import is_pipe, open_source
@@ -77,20 +77,6 @@ def _existing(output: str, identity: dict[str, Any], skipped: list[dict[str, Any
     return None
 
 
-def _as_batch(scored: Scored, schema: pa.Schema) -> pa.RecordBatch:
-    size = len(scored.columns["entry"])
-
-    def column(field: pa.Field) -> pa.Array:
-        if field.name == "source":
-            return pa.repeat(scored.source, size)
-        values = scored.columns.get(field.name, np.zeros(size, np.int8))
-        if pa.types.is_string(field.type):
-            return pa.array(values).cast(field.type)
-        return pa.array(values.astype(field.type.to_pandas_dtype(), copy=False))
-
-    return pa.record_batch([column(field) for field in schema], schema=schema)
-
-
 def _add(totals: dict[str, Any], scored: Scored) -> None:
     totals["rows"] += len(scored.columns["entry"])
     totals["sum_weights"] += scored.sum_weights
@@ -137,7 +123,7 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
         bar = tqdm(total=plan.entries, unit=" entries", unit_scale=True, leave=False, disable=not options.shows_progress)
         with bar, contextlib.closing(results):
             for scored in results:
-                writer.write(_as_batch(scored, schema))
+                writer.write(as_batch(scored.source, scored.columns, schema))
                 _add(totals, scored)
                 bar.update(scored.cut_flow["entries"])
         metadata = identity | totals | {"skipped": plan.skipped + reader.skipped}

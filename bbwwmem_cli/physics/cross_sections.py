@@ -4,14 +4,14 @@ Like the matrix elements, these leave out the couplings, which cancel in w.
 """
 
 import numpy as np
-from scipy.special import roots_legendre
+from numpy.polynomial.legendre import leggauss
 
 from . import hh, partons, ttbar
 
 
 def _rapidity_nodes(mass: np.ndarray, sqrt_s: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """x_a, x_b and the weights that turn a sum of f f/(x_a x_b) into ∫ dy f f, a row a mass."""
-    nodes, weights = roots_legendre(32)
+    nodes, weights = leggauss(32)
     root_tau = np.minimum(mass / sqrt_s, 1 - 1e-12)[:, None]
     reach = -np.log(root_tau)
     return root_tau * np.exp(reach * nodes), root_tau * np.exp(-reach * nodes), reach * weights * root_tau**2
@@ -32,7 +32,7 @@ def higgs_pair(table: np.ndarray, gluon: np.ndarray, m_higgs: float, sqrt_s: flo
 
 def top_pair(gluon: np.ndarray, quarks: np.ndarray | None, m_top: float, sqrt_s: float) -> tuple[float, float]:
     """From gg and from qq̄."""
-    nodes, weights = roots_legendre(96)
+    nodes, weights = leggauss(96)
     beta_max = np.sqrt(1 - (2 * m_top / sqrt_s) ** 2)
     beta, d_beta = beta_max * (nodes + 1) / 2, beta_max * weights / 2
     mass = 2 * m_top / np.sqrt(1 - beta**2)

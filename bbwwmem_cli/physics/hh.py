@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import roots_legendre
+from numpy.polynomial.legendre import leggauss
 
 from ..simd.ops import Real, at_least, at_most, floor, formula, sqrt
 from . import top_loop
@@ -68,7 +68,7 @@ def leptonic_decay(star_dot_nu: Real, lepton_dot_nu_star: Real, m_star2: Real, m
 
 def leptonic_decay_norm(m_higgs: float, m_w: float, width_w: float) -> float:
     """N_W."""
-    nodes, weights = roots_legendre(200)
+    nodes, weights = leggauss(48)
     h, w, reach = m_higgs**2, m_w**2, (m_higgs - m_w) ** 2
     # z = reach (1 − τ²) takes the square root out of the end point.
     tau = (nodes + 1) / 2

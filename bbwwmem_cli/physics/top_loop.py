@@ -7,14 +7,14 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.special import roots_legendre
+from numpy.polynomial.legendre import leggauss
 
 Array = np.ndarray
 
 
 @cache
 def _unit_nodes(count: int) -> tuple[Array, Array]:
-    nodes, weights = roots_legendre(count)
+    nodes, weights = leggauss(count)
     return (nodes + 1) / 2, weights / 2
 
 

@@ -86,7 +86,7 @@ class Entries(_Rows):
     jets: Objects | None = None  # is_tagged
     met: np.ndarray | None = None  # (x, y)
     met_covariance: np.ndarray | None = None  # (xx, xy, yy)
-    truth: Objects | None = None  # the b quarks, leptons and neutrinos of the decays: code
+    truth: Objects | None = None  # the b quarks, leptons and neutrinos of the decays: code, parent
 
     def rows(self, which: np.ndarray | slice) -> Self:
         assert isinstance(which, slice)

@@ -11,8 +11,9 @@ B, TOP, ELECTRON, MUON, TAU, W, HIGGS = 5, 6, 11, 13, 15, 24, 25
 NEUTRINOS = (12, 14, 16)
 
 
-def decay_product_indices(owner: np.ndarray, code: np.ndarray, mother: np.ndarray, entries: int) -> np.ndarray:
-    """Where the first copy of each b quark, lepton and neutrino of the decays stands in a flat particle list.
+def decay_products(owner: np.ndarray, code: np.ndarray, mother: np.ndarray, entries: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Where the first copy of each b quark, lepton and neutrino of the decays stands in a flat particle list,
+    and the PDG codes of each and of its parent.
 
     `mother` counts from 0 within an entry. Status codes differ between generators, so only parents are used.
     """
@@ -27,7 +28,8 @@ def decay_product_indices(owner: np.ndarray, code: np.ndarray, mother: np.ndarra
     candidates, parent = candidates[wanted], parent[wanted]
     # Pythia 6 lists each of them twice under the same parent.
     key = (owner[candidates].astype(np.int64) * 64 + code[candidates] + 32) * 64 + parent + 32
-    return np.sort(candidates[np.unique(key, return_index=True)[1]])
+    first = np.sort(np.unique(key, return_index=True)[1])
+    return candidates[first], {"code": code[candidates[first]], "parent": parent[first]}
 
 
 def of_kind(truth: Objects, *codes: int) -> Objects:

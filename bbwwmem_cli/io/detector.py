@@ -10,7 +10,7 @@ import numpy as np
 from ..config.schema import Config
 from ..errors import InputError
 from ..events.record import PT, Entries, Objects
-from ..events.truth import decay_product_indices
+from ..events.truth import decay_products
 from .root_tree import Tree, listed
 from .source import Chunk, Needs, Source, spans, to_gev, type_name
 
@@ -121,8 +121,8 @@ class DetectorSource(Source):
 
     def _truth(self, start: int, stop: int) -> Objects:
         owner, fields = self._lists(self._layout.particles, start, stop)
-        kept = decay_product_indices(owner, fields["code"], fields.pop("mother"), stop - start)
-        return self._objects(owner[kept], {key: values[kept] for key, values in fields.items()})
+        kept, codes = decay_products(owner, fields.pop("code"), fields.pop("mother"), stop - start)
+        return self._objects(owner[kept], {key: values[kept] for key, values in fields.items()} | codes)
 
     def jets(self, start: int, stop: int) -> Objects:
         jets = self._objects(*self._lists(self._layout.jets, start, stop))

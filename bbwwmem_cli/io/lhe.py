@@ -16,7 +16,7 @@ from ..config.schema import Config
 from ..errors import InputError, first_line, from_os_error
 from ..events.kinematics import from_cartesian
 from ..events.record import Entries, Objects
-from ..events.truth import decay_product_indices
+from ..events.truth import decay_products
 from .source import Beams, Chunk, Source, checksum, sequential_range
 
 _CHUNK_EVENTS = 2000
@@ -67,8 +67,8 @@ class LheSource(Source):
         rows = [(i, p.id, p.mother1 - 1, p.px, p.py, p.pz) for i, event in enumerate(events) for p in event.particles]
         table = np.array(rows, float).reshape(-1, 6)
         owner, code, mother = table[:, :3].astype(np.int64).T
-        kept = decay_product_indices(owner, code, mother, len(events))
-        truth = Objects(owner[kept], from_cartesian(*table[kept, 3:].T), {"code": code[kept]})
+        kept, codes = decay_products(owner, code, mother, len(events))
+        truth = Objects(owner[kept], from_cartesian(*table[kept, 3:].T), codes)
         weights = np.array([event.eventinfo.weight for event in events])
         columns = {"event": np.arange(start, start + len(events)), "weight": weights}
         return Chunk(self.name, self.format, start, Entries(len(events), truth=truth), columns)

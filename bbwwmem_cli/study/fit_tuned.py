@@ -1,0 +1,191 @@
+"""The richer detector and radiation model, by maximum likelihood against the truth.
+
+Nothing here looks at how well signal and background separate.
+"""
+
+import logging
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import ndtr
+
+from ..config.schema import Config, ExtraJets
+from ..errors import InputError
+from ..events.calibration import calibrated
+from ..events.kinematics import distance, transverse
+from ..events.record import ETA, PT, Objects
+from ..integration.terms import extra_jet_density
+from ..physics import transfer
+from .fit_calibration import matched_events, matched_jets, rounded, tagged_jets, transverse_energy
+from .simulation import Simulation
+
+MIN_JETS = 1000
+# Wider than the usual 0.3, so that a quark which radiated hard still belongs to its jet.
+MATCH_RADIUS = 0.5
+_MIN_FOR_A_FIT = 50
+
+_log = logging.getLogger("bbwwmem")
+
+Guess = tuple[float, float, float]  # start, least, most
+
+
+def _fit(log_likelihood: Callable[..., np.ndarray], weight: np.ndarray, *guesses: Guess) -> list[float]:
+    start, low, high = np.array(guesses).T
+    span = high - low
+
+    def cost(unit: np.ndarray) -> float:
+        return -float(np.average(log_likelihood(*(low + span * unit)), weights=weight))
+
+    best = minimize(cost, (start - low) / span, bounds=[(0, 1)] * len(span), options={"ftol": 1e-11, "maxfun": 50000})
+    return [rounded(value) for value in low + span * best.x]
+
+
+def _fit_jets(simulation: Simulation, config: Config) -> dict[str, Any]:
+    found, m_b = matched_jets(simulation, config, MATCH_RADIUS), config.particles.m_b
+    if len(found.jets) < MIN_JETS:
+        raise InputError(f"only {len(found.jets)} tagged jets match a b quark, and --tuned needs {MIN_JETS}; give more")
+    h = transverse_energy(found.quarks, m_b)
+    measured = transverse_energy(calibrated(found.jets, config.calibration), m_b)
+    at_cut = found.jets.copy()
+    at_cut[:, PT] = config.selection.jets.min_pt
+    threshold = transverse_energy(calibrated(at_cut, config.calibration), m_b)
+
+    def gaussians(*values: float) -> list[dict[str, float]]:
+        fractions = (1 - values[0] - values[1], values[0], values[1])
+        shapes = np.reshape(values[2:], (3, 4)).tolist()
+        return [dict(zip(transfer.GAUSSIAN.names or (), (f, *shape), strict=True)) for f, shape in zip(fractions, shapes, strict=True)]
+
+    def log_likelihood(*values: float) -> np.ndarray:
+        parts = [SimpleNamespace(**part) for part in gaussians(*values)]
+        exponent, factor = transfer.jet_density(measured, h, parts, len(parts))
+        moments = [(part.fraction, *transfer.jet_mean_and_variance(h, part)) for part in parts]
+        # Only jets above the cut are seen.
+        seen = sum(fraction * ndtr((mean - threshold) / np.sqrt(variance)) for fraction, mean, variance in moments)
+        return exponent + np.log(factor / np.maximum(seen, 1e-9))
+
+    core = [(1.0, 0.7, 1.3), (0.0, -40, 40), (1.0, 0.3, 4), (0.05, 0, 0.3)]
+    lost_energy = [(0.75, 0.3, 1.2), (5.0, -40, 60), (1.0, 0.3, 5), (0.15, 0, 0.5)]
+    gained_energy = [(0.9, 0.1, 2), (20.0, -40, 100), (4.0, 1, 20), (0.1, 0, 1)]
+    best = _fit(log_likelihood, found.weight, (0.3, 0.01, 0.7), (0.03, 0.002, 0.25), *core, *lost_energy, *gained_energy)
+    main, *tails = gaussians(*best)
+    del main["fraction"]
+    return main | {"tails": tails}
+
+
+def _untagged_jets(simulation: Simulation, config: Config) -> Objects:
+    jets, cuts = simulation.jets, config.selection.jets
+    is_b = jets["is_tagged"] & (jets.momentum[:, PT] > cuts.min_pt) & (np.abs(jets.momentum[:, ETA]) < cuts.max_eta)
+    return jets.take(~is_b & (jets.momentum[:, PT] > config.lost_b.min_pt))
+
+
+def _fit_recoil(simulation: Simulation, config: Config) -> dict[str, Any]:
+    events, others = matched_events(simulation, config, MATCH_RADIUS), _untagged_jets(simulation, config)
+    jets = calibrated(events.jets, config.calibration)
+    error = (simulation.met - simulation.neutrinos)[events.rows]
+    if config.calibration.propagate_to_met:
+        error = error - (transverse(jets) - transverse(events.jets)).sum(axis=1)
+    mismeasured = (transverse(events.quarks) - transverse(jets)).sum(axis=1)
+    ht = np.bincount(others.owner, others.momentum[:, PT], len(simulation))[events.rows]
+    soft = (simulation.system + others.sum(transverse(others.momentum), len(simulation)))[events.rows] * bool(EXPERIMENT.get("balance"))
+
+    def log_likelihood(sigma: float, activity: float, share: float, fraction: float, width: float, soft_share: float) -> np.ndarray:
+        variance = sigma**2 + activity * ht
+        exponent = -0.5 * ((error - share * mismeasured + soft_share * soft) ** 2).sum(axis=1) / variance
+        tail = exponent / width**2 + np.log(fraction / width**2)
+        return np.logaddexp(exponent + np.log(1 - fraction), tail) - np.log(variance)
+
+    guesses = (30, 1, 100), (1, 0, 20), (0.5, 0, 1), (0.05, 0.001, 0.5), (2, 1.5, 5), (0.1, 0, 0.8)
+    names = ("sigma", "activity", "jet_share", "tail_fraction", "tail_width", "soft_share")
+    return dict(zip(names, _fit(log_likelihood, events.weight, *guesses), strict=True))
+
+
+def _fit_spectra(simulation: Simulation, config: Config) -> dict[str, Any]:
+    events = matched_events(simulation, config, MATCH_RADIUS)
+    fitted: dict[str, Any] = {"enabled": True}
+    system = simulation.system
+    if EXPERIMENT.get("balance"):
+        others = _untagged_jets(simulation, config)
+        system = system + others.sum(transverse(others.momentum), len(simulation))
+    for name, label, is_signal in (("signal", "HH", True), ("background", "tt̄", False)):
+        own = simulation.is_signal[events.rows] == is_signal
+        if own.sum() < _MIN_FOR_A_FIT:
+            _log.warning("too few %s events to fit their recoil spectrum, which stays as configured", label)
+            continue
+        px, py = system[events.rows[own]].T
+
+        def log_likelihood(scale: float, power: float, px: np.ndarray = px, py: np.ndarray = py) -> np.ndarray:
+            return transfer.spectrum_exponent(px, py, scale, power) + np.log(transfer.spectrum_norm(scale, power))
+
+        scale, power = _fit(log_likelihood, events.weight[own], (40, 1, 300), (1.7, 1.05, 20))
+        fitted[name] = {"scale": scale, "power": power}
+    return fitted
+
+
+def _fit_extra_jets(jets: Objects, is_counted: np.ndarray, simulation: Simulation, config: Config) -> dict[str, float] | None:
+    """The jets of these entries that match neither quark."""
+    is_extra = (distance(jets.momentum[:, None], simulation.quarks[jets.owner]) > MATCH_RADIUS).all(axis=1)
+    momentum = calibrated(jets.momentum, config.calibration)
+    cuts = config.selection.jets
+    # The lowest calibrated pT at which no jet has been lost to the cut on the uncalibrated one.
+    floor = calibrated(np.array([[cuts.min_pt, eta, 0] for eta in (0, cuts.max_eta)]), config.calibration)[:, PT].max()
+    is_used = is_extra & is_counted[jets.owner] & (np.abs(momentum[:, ETA]) < cuts.max_eta) & (momentum[:, PT] > floor)
+    if is_used.sum() < _MIN_FOR_A_FIT:
+        return None
+    weight = simulation.weight[jets.owner[is_used]]
+
+    def above_floor(scale: float, power: float) -> float:
+        return float(((floor + scale) / (cuts.min_pt + scale)) ** (1 - power))
+
+    def log_likelihood(scale: float, power: float) -> np.ndarray:
+        density = extra_jet_density(momentum[is_used], ExtraJets(1.0, scale, power), config)
+        return np.log(density / above_floor(scale, power))
+
+    scale, power = _fit(log_likelihood, weight, (20, 0, 300), (3, 1.5, 15))
+    rate = weight.sum() / simulation.weight[is_counted].sum() / above_floor(scale, power)
+    return {"rate": rounded(rate), "scale": scale, "power": power}
+
+
+def _fit_lost_b(simulation: Simulation, config: Config) -> dict[str, Any]:
+    """Samples are often skimmed for two tags, so each figure comes from entries that would pass regardless."""
+    size, tagged, untagged = len(simulation), tagged_jets(simulation, config), _untagged_jets(simulation, config)
+
+    def near_each_quark(jets: Objects) -> np.ndarray:
+        return jets.sum(distance(jets.momentum[:, None], simulation.quarks[jets.owner]) < MATCH_RADIUS, size)
+
+    own_tags = near_each_quark(tagged)
+    has_tag, has_jet = own_tags > 0, own_tags + near_each_quark(untagged) > 0
+    fitted: dict[str, Any] = {"integrate": True, "untagged_jets": config.lost_b.untagged_jets or 3}
+    for name, jets in (("tagged", tagged), ("untagged", untagged)):
+        if spectrum := _fit_extra_jets(jets, has_tag.all(axis=1), simulation, config):
+            fitted[name] = spectrum
+        else:
+            _log.warning("too few extra %s jets to fit their spectrum, which stays as configured", name)
+
+    is_probe = np.abs(simulation.quarks[..., ETA]) < config.selection.jets.max_eta
+    is_probe &= tagged.count(size)[:, None] - own_tags >= 2
+    if is_probe.sum() < _MIN_FOR_A_FIT:
+        _log.warning("too few events with a third tag to fit the b efficiencies, which stay as configured")
+        return fitted
+    weight, pt = np.broadcast_to(simulation.weight[:, None], is_probe.shape)[is_probe], simulation.quarks[is_probe, PT]
+    has_tag, has_jet = has_tag[is_probe], has_jet[is_probe]
+
+    def log_likelihood(efficiency: float, half_pt: float, tag_efficiency: float) -> np.ndarray:
+        lost = transfer.loss_probability((pt, pt, 0 * pt, 0 * pt), efficiency, half_pt, 1.0)
+        return np.log(np.where(has_jet, (1 - lost) * np.where(has_tag, tag_efficiency, 1 - tag_efficiency), lost) + 1e-3)
+
+    best = _fit(log_likelihood, weight, (0.9, 0.3, 0.995), (25, 5, 100), (0.7, 0.05, 0.995))
+    return fitted | dict(zip(("jet_efficiency", "half_pt", "tag_efficiency"), best, strict=True))
+
+
+def fit_tuned(simulation: Simulation, config: Config) -> dict[str, Any]:
+    """`config` must hold the fitted calibration already."""
+    return {
+        "transfer": {"jet": _fit_jets(simulation, config), "recoil": _fit_recoil(simulation, config)},
+        "recoil_spectrum": _fit_spectra(simulation, config),
+        "lost_b": _fit_lost_b(simulation, config),
+    }
+
+from ..integration.terms import EXPERIMENT

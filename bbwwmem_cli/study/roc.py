@@ -1,0 +1,59 @@
+"""Background rate against signal efficiency, for weighted events ranked by a score."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Point:
+    """Events with a score of at least `cut` pass. NaN throughout if no cut keeps enough signal."""
+
+    cut: float
+    signal_efficiency: float
+    rate: float
+    error: float
+    upper_limit: float  # NaN unless no background event passes
+
+
+class Ranked:
+    """One sample. An event whose score is NaN counts in the total, and passes no cut."""
+
+    def __init__(self, score: np.ndarray, weight: np.ndarray) -> None:
+        self.total, self.total_squares = float(weight.sum()), float((weight**2).sum())
+        order = np.argsort(-score, kind="stable")[: np.count_nonzero(~np.isnan(score))]
+        self._falling = score[order]
+        self._sums = np.concatenate([[0], np.cumsum(weight[order])])
+        self._squares = np.concatenate([[0], np.cumsum(weight[order] ** 2)])
+
+    def passing(self, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The share of the weight that passes, its binomial error, and the number of events."""
+        count = np.searchsorted(-self._falling, -cuts, "right")
+        share, squares = self._sums[count] / self.total, self._squares[count]
+        variance = squares * (1 - share) ** 2 + np.maximum(self.total_squares - squares, 0) * share**2
+        return share, np.sqrt(variance) / self.total, count
+
+    def cuts_for(self, efficiencies: np.ndarray) -> np.ndarray:
+        """The tightest cuts that keep at least these shares. Tied events pass or fail together."""
+        cuts = np.unique(self._falling)[::-1]
+        # Negative weights make the share dip; the first cut to reach the target counts.
+        reached = np.maximum.accumulate(self.passing(cuts)[0]) if len(cuts) else np.empty(0)
+        return np.append(cuts, np.nan)[np.searchsorted(reached, efficiencies - 1e-12)]
+
+    def upper_limit(self) -> float:
+        """On the share that passes when no event does, from the effective number of events."""
+        return 1 - (1 - CONFIDENCE) ** (self.total_squares / self.total**2)
+
+
+def points(signal: Ranked, background: Ranked, efficiencies: np.ndarray) -> list[Point]:
+    cuts = signal.cuts_for(efficiencies)
+    kept, limit = signal.passing(cuts)[0], background.upper_limit()
+    return [
+        Point(*[math.nan] * 5)
+        if math.isnan(cut)
+        else Point(float(cut), float(efficiency), float(rate), float(error), math.nan if count else limit)
+        for cut, efficiency, rate, error, count in zip(cuts, kept, *background.passing(cuts), strict=True)
+    ]

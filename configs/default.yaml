@@ -48,27 +48,28 @@ transfer:
     use_covariance: false  # take the event's MET covariance instead, where the input has one
     activity: 0.0          # the variance grows by this times the summed pT of the untagged jets
     jet_share: 1.0         # the share of a b jet's mismeasured momentum that shows up in MET
-    soft_share: 0.0
     tail_fraction: 0.0     # the share of events whose error is tail_width times as large
     tail_width: 2.0
 
 # The spectrum of the HH or tt̄ system's pT, ∝ (1 + pT²/scale²)^-power. Off, it is flat.
 recoil_spectrum:
   enabled: false
-  signal: {scale: 40.0, power: 1.5}
-  background: {scale: 35.0, power: 1.8}
+  fake_share: 0.5          # the share of a wrongly tagged jet's pT that the system recoils against
+  signal: {scale: 40.0, power: 1.56}
+  background: {scale: 33.0, power: 1.78}
 
 # Explanations of an event in which a tagged jet is not a b quark of the decay.
+# The figures here and in recoil_spectrum are rounded fits to simulation with the paper's detector card.
 lost_b:
   integrate: false         # integrate over the missing quark; always done for an event with one tag
   untagged_jets: 0         # also try this many of the hardest untagged jets in its place
   min_pt: 20.0             # an untagged jet counts from this uncalibrated pT
-  tag_efficiency: 0.68     # of a b jet
+  tag_efficiency: 0.66     # of a b jet
   jet_efficiency: 0.95     # that a hard, central b quark gives a jet at all
-  half_pt: 25.0            # the quark pT at which that chance has fallen to half
+  half_pt: 38.0            # the quark pT at which that chance has fallen to half
   # Jets from radiation and pile-up: `rate` an event above the jets' min_pt, ∝ (pT + scale)^-power.
-  tagged: {rate: 0.08, scale: 50.0, power: 4.0}
-  untagged: {rate: 1.0, scale: 20.0, power: 3.0}
+  tagged: {rate: 0.05, scale: 38.0, power: 3.0}
+  untagged: {rate: 1.3, scale: 11.0, power: 2.7}
 
 # w0 and w1 are divided by these, so that P is a probability among selected events.
 acceptance:

@@ -1,4 +1,69 @@
+from typing import TYPE_CHECKING
+
 import click
+
+from . import options
+
+if TYPE_CHECKING:
+    from ..config.schema import Config
+    from ..study.fit_calibration import Closure
+
+
+def _closure_lines(closure: "Closure", config: "Config") -> list[str]:
+    from ..study.fit_calibration import quantiles
+
+    lines = ["Median of jet pT over quark pT", f"  {'measured pT':<14}{'jets':>7}{'before':>9}{'after':>9}"]
+    for one in closure.bins:
+        span = f"{one.low:g} to {one.high:g}" if one.high < 1e9 else f"over {one.low:g}"
+        lines.append(f"  {span:<14}{one.jets:>7}{one.before:>9.3f}{one.after:>9.3f} ± {one.error:.3f}")
+    if len(closure.weight):
+        before, after = (quantiles(masses, closure.weight, 0.5) for masses in closure.masses)
+        lines.append(f"Median m_bb of {len(closure.weight)} HH events: {before:.1f} GeV before, {after:.1f} after")
+    return [*lines, f"k = {config.transfer.jet.k:.2f}, σ_ρ = {config.transfer.recoil.sigma:.1f} GeV"]
+
+
 @click.command("calibrate")
-def command() -> None:
-    pass
+@options.inputs
+@click.option("-o", "--output", required=True, metavar="FILE", help="The YAML file to write, for `run -c`.")
+@options.configured
+@click.option("--tuned", is_flag=True, help="Fit the whole model of -c tuned. Give both HH and tt̄ files.")
+@click.option("--plot", metavar="FILE", help="Draw the closure, as .png, .pdf or .svg.")
+def command(inputs: tuple[str, ...], output: str, config: "Config", tuned: bool, plot: str | None) -> None:
+    """Fit the b-jet calibration and the resolutions to simulation that has a particle record.
+
+    \b
+      bbwwmem calibrate hh.root ttbar.root -o detector.yaml --plot closure.png
+      bbwwmem run data.root -c detector.yaml -o out.parquet
+    """
+    from ..config.loading import changed
+    from ..errors import InputError
+    from ..io.atomic import refuse_overwriting, write_text
+    from ..io.locations import expand
+    from ..io.root_tree import listed
+    from ..study import calibrating, drawing
+    from ..study.fit_calibration import closure
+    from ..study.simulation import read_simulation
+
+    locations = expand(inputs)
+    refuse_overwriting(output, [location.path for location in locations])
+    if plot is not None:
+        refuse_overwriting(plot, [location.path for location in locations])
+        drawing.check_picture_name(plot)
+        if plot == output:
+            raise InputError("--plot and -o name the same file; choose two names")
+    simulation = read_simulation(locations, config)
+    made_for = "the detector of " + listed([location.name for location in locations], 3)
+    settings = calibrating.fit_settings(simulation, config, made_for, tuned)
+    fitted = changed(config, settings)
+    result = closure(simulation, fitted)
+    text = calibrating.as_yaml(settings, "Written by `bbwwmem calibrate`. Use it with `bbwwmem run -c`.")
+    if output == "-":
+        click.echo(text, nl=False)
+    else:
+        write_text(output, text)
+    click.echo("\n".join(_closure_lines(result, fitted)), err=output == "-")
+    if plot is not None:
+        from ..study.figures import closure_figure
+
+        with drawing.style():
+            drawing.save(closure_figure(result), plot)

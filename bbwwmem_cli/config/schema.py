@@ -108,7 +108,6 @@ class RecoilTransfer:
     use_covariance: bool
     activity: Annotated[float, Range(0, 1000)]
     jet_share: Share
-    soft_share: Annotated[float, Range(0, 0.9)]
     tail_fraction: Annotated[float, Range(0, 0.99)]
     tail_width: Annotated[float, Range(1, 20)]
 
@@ -128,6 +127,7 @@ class Spectrum:
 @section
 class RecoilSpectrum:
     enabled: bool
+    fake_share: Share
     signal: Spectrum
     background: Spectrum
 

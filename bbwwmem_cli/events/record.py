@@ -102,13 +102,17 @@ class Events(_Rows):
     met: np.ndarray
     tags: np.ndarray
     met_covariance: np.ndarray | None = None
-    # Where the input lists untagged jets: the hardest central ones (NaN past the last), and the sums of all.
+    # Where the input lists untagged jets: the hardest central ones (NaN past the last), and the summed pT of all.
     untagged: np.ndarray | None = None
     untagged_ht: np.ndarray | None = None
-    untagged_sum: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.leptons)
+
+
+def joined(parts: list[Events]) -> Events:
+    names = [name for name, column in vars(parts[0]).items() if column is not None]
+    return Events(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,7 @@ def cut_names(config: Config) -> list[str]:
 
 
 def needs_untagged_jets(config: Config) -> bool:
-    recoil = config.transfer.recoil
-    return config.lost_b.untagged_jets > 0 or recoil.activity > 0 or config.recoil_spectrum.enabled
+    return config.lost_b.untagged_jets > 0 or config.transfer.recoil.activity > 0
 
 
 def _good_leptons(leptons: Objects, cuts: LeptonCuts) -> Objects:
@@ -49,14 +48,12 @@ def passes_jet_cuts(jets: np.ndarray, cuts: JetCuts) -> np.ndarray:
 def _untagged(jets: Objects, rows: np.ndarray, size: int, config: Config, is_calibrated: bool) -> dict[str, np.ndarray]:
     jets = jets.take((jets.momentum[:, PT] > config.lost_b.min_pt) & np.isfinite(jets.momentum).all(axis=1))
     ht = np.bincount(jets.owner, jets.momentum[:, PT], size)[rows]
-    total = jets.sum(transverse(jets.momentum), size)[rows]
     jets = jets.take(np.abs(jets.momentum[:, ETA]) < config.selection.jets.max_eta)
     jets = jets.take(np.lexsort((-jets.momentum[:, PT], jets.owner)))
     hardest = jets.first(jets.momentum, config.lost_b.untagged_jets, size)[rows]
     return {
         "untagged": calibrated(hardest, config.calibration) if is_calibrated else hardest,
         "untagged_ht": ht,
-        "untagged_sum": total,
     }
 
 

@@ -14,8 +14,8 @@ from ..simd.lanes import WIDTH, load, store
 from ..simd.ops import Real, formula, gather, routine, sqrt, where
 from . import production, variables
 from .axes import set_interval
+from .quark_energy import energy_at, energy_guess, set_energy
 from .records import Record, four
-from .ttbar_integrand import energy_guess
 from .workspace import BARE, CELL, FACTOR, FIRST, SECOND, STEP, add_unseen, load_four, store_four, value, weigh
 
 
@@ -54,7 +54,7 @@ def start(term: Record, constants: Record, gaussians: np.ndarray, axes: np.ndarr
         first_stretch = stretch**share
         energy, other = energy * first_stretch, other * stretch / first_stretch
         sigma *= math.sqrt((1 - share) * first_stretch)
-    set_interval(axes[0], m_b, 0.5 * m_higgs * m_higgs / m_b - m_b, energy, sigma, False)
+    set_energy(axes[0], constants, 0.5 * m_higgs * m_higgs / m_b - m_b, energy, sigma)
 
     seen = (1 - term.unseen_share[0]) * energy, (1 - term.unseen_share[1]) * other
     px = term.target[0] - seen[0] * jets[0][1] - seen[1] * jets[1][1]
@@ -88,7 +88,7 @@ def _hadronic_higgs(term: Record, constants: Record, gaussians: np.ndarray, work
     jets = four(term.jet, 0), four(term.jet, 1)
     m_higgs, m_b, count = constants.m_higgs, constants.m_b, constants.gaussian_count
     for at in range(0, STEP, WIDTH):
-        energy = value(work, 0, at)
+        energy = energy_at(work, 0, at, constants)
         exponent, factor = production.found_quark(energy, 0, term, gaussians, count)
         if term.is_lost:
             across = value(work, 4, at), value(work, 5, at)

@@ -15,7 +15,7 @@ from .workspace import STEP
 RESULT = np.dtype([("log_value", "f8"), ("relative_error", "f8"), ("points", "i8")])
 
 # These steer only where points go. They were chosen for the fewest points at honest errors on simulated events.
-_MAX_ROUNDS = 8
+_MAX_ROUNDS = 14
 _TRUSTED_POINTS = 10  # effective points, for an error to be believed
 _SETTLED_POINTS = 16  # for an adaptation to be final
 _EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone
@@ -42,8 +42,12 @@ def _should_adapt(estimate: Record, need: float, budget: int) -> bool:
     evidence = effective_points(estimate)
     if estimate.rounds >= _MAX_ROUNDS or 2 * (estimate.spent + estimate.steps) > budget:
         return False
-    if estimate.evidence < _SETTLED_POINTS:
+    if estimate.rounds == 0:
         return evidence < _EVEN_ENOUGH * STEP * estimate.steps
+    if estimate.evidence < _SETTLED_POINTS:
+        # While the maps climb towards a far peak any point shows the way. After that, few points only mislead.
+        is_climbing = evidence == 0 or estimate.log_value > estimate.log_value_before + 1.5
+        return is_climbing or evidence > min(_SETTLED_POINTS, 2 * estimate.evidence + 2)
     # Starting over pays only with far to go, and with much more known than last time.
     return estimate.steps >= 4 and need > 30 and evidence > 2 * estimate.evidence
 
@@ -60,9 +64,9 @@ def _move(is_adapting: bool, index: int, term: Record, hypothesis: Hypothesis, s
                 adapt(axes[axis], estimate.sum, evidence / (evidence + 1))
             else:
                 widen(axes[axis])
-        estimate.evidence = evidence
+        estimate.evidence, estimate.log_value_before = evidence, estimate.log_value
         estimate.rounds += 1
-        clear(estimate, axes, hypothesis.lattice)
+        clear(estimate, axes, hypothesis.lattices[term.is_lost])
     estimate.history = 2 * estimate.history + (is_adapting or estimate.history == 0)
     extend(estimate, axes, steps, term, hypothesis, scratch.work)
 
@@ -78,7 +82,7 @@ def _start(index: int, term: Record, seed: np.uint64, history: int, hypothesis: 
     estimate.stream = scramble(seed + np.uint64(2 * term.slot + constants.is_signal))
     estimate.rounds, estimate.spent, estimate.history, estimate.evidence = 0, 0, 0, 0.0
     estimate.log_value = NOTHING
-    clear(estimate, axes, hypothesis.lattice)
+    clear(estimate, axes, hypothesis.lattices[term.is_lost])
     bit = 1
     while 2 * bit <= history:
         bit *= 2

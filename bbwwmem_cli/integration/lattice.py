@@ -1,10 +1,11 @@
 """The integration points: rank-1 lattices, k · generator/N mod 1, that are good at every N = 2ⁿ."""
 
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ..config.schema import Config
 from .workspace import GROUPS, STEP
 
 
@@ -13,7 +14,8 @@ class Lattice(NamedTuple):
     first_step: np.ndarray  # (axes, STEP); every later step is this one shifted
 
 
-def from_generator(generator: Sequence[int]) -> Lattice:
+@lru_cache(maxsize=16)
+def from_generator(generator: tuple[int, ...]) -> Lattice:
     # In bit-reversed order any aligned run of 2ⁿ points is a shifted lattice, and a group is such a run.
     order = np.arange(STEP).reshape(GROUPS, -1).T.ravel()
     reversed_order = [int(f"{index:0{STEP.bit_length() - 1}b}"[::-1], 2) for index in order]
@@ -21,6 +23,18 @@ def from_generator(generator: Sequence[int]) -> Lattice:
     return Lattice(np.array(generator, np.int64), points.astype(np.float32))
 
 
+# How well a lattice does depends on the integrand's own frequencies, so each kind has its own.
 # From scripts/find_lattice.py.
-SIGNAL = from_generator((1, 4335775, 7089297, 2030359, 7130737, 3042521))
-BACKGROUND = from_generator((1, 1473507, 3528137, 4982197, 7130737, 3042521))
+GENERATORS = {
+    ("signal", "one normal"): (1, 4335775, 7089297, 2030359),
+    ("signal", "tails"): (1, 4335775, 7089297, 2030359),
+    ("signal", "lost"): (1, 4335775, 7089297, 2030359, 7130737, 3042521),
+    ("background", "one normal"): (1, 1473507, 3528137, 4982197),
+    ("background", "tails"): (1, 1473507, 3528137, 4982197),
+    ("background", "lost"): (1, 1473507, 3528137, 4982197, 7130737, 3042521),
+}
+
+
+def choose(hypothesis: str, config: Config) -> tuple[Lattice, Lattice]:
+    kinds = ("tails" if config.transfer.jet.tails else "one normal"), "lost"
+    return from_generator(GENERATORS[hypothesis, kinds[0]]), from_generator(GENERATORS[hypothesis, kinds[1]])

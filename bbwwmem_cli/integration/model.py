@@ -88,7 +88,7 @@ def processes(config: Config, uses_untagged: bool = False) -> tuple[Process, Pro
     powers = np.array([couplings.kappa_lambda, *couplings.kappa_lambda_scan])[:, None] ** np.arange(3)
     sigmas = powers @ coefficients
     signal = Process(
-        Hypothesis(_constants(config, True, uses_untagged), gaussians, gluon, table, lattice.SIGNAL),
+        Hypothesis(_constants(config, True, uses_untagged), gaussians, gluon, table, lattice.choose("signal", config)),
         float(sigmas[0]),
         hh.hadronic_decay_norm(masses.m_higgs, masses.m_b)
         * hh.leptonic_decay_norm(masses.m_higgs, masses.m_w, masses.width_w),
@@ -96,7 +96,7 @@ def processes(config: Config, uses_untagged: bool = False) -> tuple[Process, Pro
     )
     gluon, table, sigma = _background_tables(config.pdf, masses.m_top, config.background.quark_channel, sqrt_s)
     background = Process(
-        Hypothesis(_constants(config, False, uses_untagged), gaussians, gluon, table, lattice.BACKGROUND),
+        Hypothesis(_constants(config, False, uses_untagged), gaussians, gluon, table, lattice.choose("background", config)),
         sigma,
         ttbar.top_decay_norm(masses.m_top, masses.m_w, masses.m_b) ** 2,
         np.zeros((0, 3)),

@@ -53,7 +53,7 @@ class Hypothesis(NamedTuple):
     gluon: np.ndarray
     # For HH, |M|² and then its coefficients of 1, κ_λ and κ_λ². For tt̄, the quarks' luminosity ratio.
     table: np.ndarray
-    lattice: Lattice
+    lattices: tuple[Lattice, Lattice]  # for terms with both jets, and with a lost quark
 
 
 def empty_gaussians() -> np.ndarray:

@@ -28,6 +28,7 @@ ESTIMATE = np.dtype(
         ("spent", "i8"),  # steps in all rounds
         ("history", "i8"),  # after a leading 1, a bit a move: 1 adapted, 0 doubled
         ("evidence", "f8"),  # the effective number of points behind the last adaptation
+        ("log_value_before", "f8"),  # that adaptation
         ("offset", "f8"),  # the sums are in units of exp(offset)
         ("sum", "f8"),
         ("sum_of_squares", "f8"),
@@ -133,7 +134,7 @@ def extend(estimate: Record, axes: np.ndarray, steps: int, term: Record, hypothe
     estimate.steps += steps
     estimate.spent += steps
     for step in range(estimate.steps - steps, estimate.steps):
-        draw(axes, estimate.axis_count, step, hypothesis.lattice.generator, work)
+        draw(axes, estimate.axis_count, step, hypothesis.lattices[term.is_lost].generator, work)
         for at in range(0, STEP, WIDTH):
             store(work, EXPONENT, at, 0.0)
             store(work, UNSEEN, at, 0.0)

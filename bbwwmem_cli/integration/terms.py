@@ -102,19 +102,12 @@ class TermBuilder:
             log_constant = log_constant + self._log_jet_measure[rows, index]
             quark_jets = quark_jets + self._jet_xy[rows, index]
         terms["log_constant"], terms["is_lost"] = log_constant, assignment.second is None
-        target = self._invisible_and_leptons[rows] + recoil.jet_share * quark_jets
-        unseen = np.array([1 - recoil.jet_share, 1.0 if assignment.second is None else 1 - recoil.jet_share])
-        inverse = self._inverse_covariance[rows]
-        if self._config.recoil_spectrum.enabled:
-            others = np.nansum(self._jet_xy[rows, :2], axis=1) - quark_jets
-            if EXPERIMENT.get("balance"):
-                others = others + self._events.untagged_sum[rows]
-                g = recoil.soft_share
-                target, unseen, inverse = (target + g * others) / (1 - g), unseen / (1 - g), inverse * (1 - g) ** 2
-            elif assignment.second is not None and assignment.second > 1:
-                others = others + self._jet_xy[rows, assignment.second]
-            terms["spectrum_centre"] = -others * EXPERIMENT.get("centre", 1)
-        terms["target"], terms["unseen_share"], terms["inverse_covariance"] = target, unseen, inverse
+        terms["target"] = self._invisible_and_leptons[rows] + recoil.jet_share * quark_jets
+        terms["unseen_share"] = 1 - recoil.jet_share, 1.0 if assignment.second is None else 1 - recoil.jet_share
+        terms["inverse_covariance"] = self._inverse_covariance[rows]
+        if assignment.number > 0:
+            other_tag = np.nan_to_num(self._jet_xy[rows, 1 - assignment.first])
+            terms["spectrum_centre"] = -self._config.recoil_spectrum.fake_share * other_tag
         return terms
 
     def terms(self, process: Process) -> tuple[np.ndarray, np.ndarray]:
@@ -148,5 +141,4 @@ class TermBuilder:
         return result, starts
 
 
-EXPERIMENT: dict = {}
 _BYTES = np.dtype((np.void, TERM.itemsize))  # numpy copies these whole, and records field by field

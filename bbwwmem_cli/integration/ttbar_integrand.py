@@ -1,15 +1,14 @@
-"""The tt̄ integrand in the fast variables: (Ê_b, ψ) for a top with a jet, (b·ℓ, ψ, ν⊥) for one without."""
-
-import math
+"""The tt̄ integrand in the fast variables: (Ê_b, ψ) for a top with a jet, (b·ℓ, ψ, ν⊥, φ) for one without."""
 
 import numpy as np
 
 from ..physics.ttbar import b_dot_lepton_range, top_decay
-from ..physics.vectors import cos_between, sin_theta
+from ..physics.vectors import cos_between
 from ..simd.lanes import WIDTH, largest, spread
-from ..simd.ops import formula, routine
+from ..simd.ops import routine
 from . import production, variables
 from .axes import set_circle, set_interval
+from .quark_energy import energy_at, energy_guess, set_energy
 from .records import Record, four
 from .workspace import (
     FIRST,
@@ -18,22 +17,11 @@ from .workspace import (
 
     add_unseen,
     load_four,
-    sine,
+    angle,
     store_four,
     value,
     weigh,
 )
-
-
-@formula
-def energy_guess(term: Record, index: int, gaussians: np.ndarray, count: int) -> tuple[float, float]:
-    """Roughly the mean and the spread of a quark's energy, given its jet."""
-    h, variance = term.jet_et[index], 0.0
-    for gaussian in gaussians[:count]:
-        bias = (gaussian.response - 1) * h + gaussian.offset
-        variance += gaussian.fraction * (bias * bias + gaussian.k**2 * h + (gaussian.constant * h) ** 2)
-    sine_theta = sin_theta(four(term.jet, index))
-    return h / sine_theta, math.sqrt(variance) / sine_theta
 
 
 @routine
@@ -48,15 +36,14 @@ def start(term: Record, constants: Record, gaussians: np.ndarray, axes: np.ndarr
         if not top_energy > 1.001 * constants.m_b:
             return 0
         mean, sigma = energy_guess(term, side, gaussians, constants.gaussian_count)
-        is_cut = top_energy < mean + 2 * sigma
-        set_interval(axes[2 * side], constants.m_b, min(top_energy, constants.sqrt_s), mean, sigma, is_cut)
+        set_energy(axes[2 * side], constants, min(top_energy, constants.sqrt_s), mean, sigma)
         set_circle(axes[2 * side + 1])
     if not term.is_lost:
         return 4
     set_interval(axes[2], least, most, 0.4 * most, 0.28 * most, True)
     set_circle(axes[3])
-    for index in (4, 5):
-        set_interval(axes[index], -constants.sqrt_s, constants.sqrt_s, 0.0, 0.7 * constants.m_w, False)
+    set_interval(axes[4], 0.0, constants.sqrt_s, 0.8 * constants.m_w, 0.4 * constants.m_w, False)
+    set_circle(axes[5])
     return 6
 
 
@@ -68,7 +55,7 @@ def evaluate(
     for side in range(1 if term.is_lost else 2):
         lepton, jet, lepton_energy = four(term.lepton, side), four(term.jet, side), term.lepton_energy[side]
         for at in range(0, STEP, WIDTH):
-            energy, cos, sin = value(work, 2 * side, at), value(work, 2 * side + 1, at), sine(work, 2 * side + 1, at)
+            energy, (cos, sin) = energy_at(work, 2 * side, at, constants), angle(work, 2 * side + 1, at)
             top, quark, product, measure = variables.top_from_jet(lepton, lepton_energy, jet, energy, cos, sin, masses)
             exponent, factor = production.found_quark(energy, side, term, gaussians, constants.gaussian_count)
             store_four(work, SECOND if side else FIRST, at, top)
@@ -77,10 +64,9 @@ def evaluate(
     if term.is_lost:
         lepton, lepton_energy = four(term.lepton, 1), term.lepton_energy[1]
         for at in range(0, STEP, WIDTH):
-            product, across = value(work, 2, at), (value(work, 4, at), value(work, 5, at))
-            top, quark, measure = variables.top_without_jet(
-                lepton, lepton_energy, across, product, value(work, 3, at), sine(work, 3, at), masses
-            )
+            product, across = value(work, 2, at), value(work, 4, at)
+            psi, phi = angle(work, 3, at), angle(work, 5, at)
+            top, quark, measure = variables.top_without_jet(lepton, lepton_energy, product, psi, across, phi, masses)
             store_four(work, SECOND, at, top)
             add_unseen(work, at, term.unseen_share[1], quark)
             factor = production.lost_quark(quark, constants) * measure

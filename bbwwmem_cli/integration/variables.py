@@ -64,22 +64,27 @@ def top_from_jet(
 def top_without_jet(
     lepton: Four,
     lepton_energy: Real,
-    across: tuple[Real, Real],
     product: Real,
-    cos: Real,
-    sin: Real,
+    psi: tuple[Real, Real],
+    across: Real,
+    phi: tuple[Real, Real],
     masses: tuple[Real, Real, Real],
 ) -> tuple[Four, Four, Real]:
-    """Top, b quark and the measure in d²ν⊥ d(b·ℓ) dψ; `across` is the neutrino's momentum across the lepton."""
+    """Top, b quark and the measure in d(b·ℓ) dψ dν⊥ dφ. Angles come as (cos, sin).
+
+    The neutrino has momentum ν⊥ across the lepton, at azimuth φ. The quark's ψ counts from φ, since it
+    mostly lies opposite.
+    """
+    cos, sin = psi[0] * phi[0] - psi[1] * phi[1], psi[1] * phi[0] + psi[0] * phi[1]
     m_top, m_w, m_b = masses
     half_w2 = 0.5 * m_w * m_w
-    neutrino = _from_light_cone(lepton, half_w2 / lepton_energy, across[0], across[1], 0.0)
+    neutrino = _from_light_cone(lepton, half_w2 / lepton_energy, across * phi[0], across * phi[1], 0.0)
     alpha, gamma = (b_dot_w(m_top, m_w, m_b) - product) * (1.0 / half_w2), product * (1.0 / half_w2)
     radius2 = 2.0 * alpha * product - m_b * m_b
     quark = _on_circle(lepton, neutrino, sqrt(radius2), cos, sin)
     quark = add_scaled(add_scaled(quark, alpha * lepton_energy, lepton), gamma, neutrino)
     top = add_scaled(add_scaled(quark, lepton_energy, lepton), 1.0, neutrino)
-    return top, quark, where(radius2 > 0.0, 1.0 / (16.0 * half_w2 * half_w2), 0.0)
+    return top, quark, where(radius2 > 0.0, across * (1.0 / (16.0 * half_w2 * half_w2)), 0.0)
 
 
 @formula

@@ -39,8 +39,8 @@ def value(work: np.ndarray, axis: int, at: int) -> Real:
 
 
 @formula
-def sine(work: np.ndarray, axis: int, at: int) -> Real:
-    return load(work, 2 * axis + 1, at)
+def angle(work: np.ndarray, axis: int, at: int) -> tuple[Real, Real]:
+    return load(work, 2 * axis, at), load(work, 2 * axis + 1, at)
 
 
 @formula

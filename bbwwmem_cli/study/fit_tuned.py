@@ -12,11 +12,13 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
-from ..config.schema import Config, ExtraJets
+from ..config.loading import changed
+from ..config.schema import Config, ExtraJets, RecoilSpectrum
 from ..errors import InputError
 from ..events.calibration import calibrated
 from ..events.kinematics import distance, transverse
 from ..events.record import ETA, PT, Objects
+from ..events.selection import passes_jet_cuts
 from ..integration.terms import extra_jet_density
 from ..physics import transfer
 from .fit_calibration import matched_events, matched_jets, rounded, tagged_jets, transverse_energy
@@ -39,7 +41,7 @@ def _fit(log_likelihood: Callable[..., np.ndarray], weight: np.ndarray, *guesses
     def cost(unit: np.ndarray) -> float:
         return -float(np.average(log_likelihood(*(low + span * unit)), weights=weight))
 
-    best = minimize(cost, (start - low) / span, bounds=[(0, 1)] * len(span), options={"ftol": 1e-11, "maxfun": 50000})
+    best = minimize(cost, (start - low) / np.where(span > 0, span, 1), bounds=[(0, 1)] * len(span), options={"ftol": 1e-11, "maxfun": 50000})
     return [rounded(value) for value in low + span * best.x]
 
 
@@ -77,7 +79,7 @@ def _fit_jets(simulation: Simulation, config: Config) -> dict[str, Any]:
 
 def _untagged_jets(simulation: Simulation, config: Config) -> Objects:
     jets, cuts = simulation.jets, config.selection.jets
-    is_b = jets["is_tagged"] & (jets.momentum[:, PT] > cuts.min_pt) & (np.abs(jets.momentum[:, ETA]) < cuts.max_eta)
+    is_b = jets["is_tagged"] & passes_jet_cuts(jets.momentum, cuts)
     return jets.take(~is_b & (jets.momentum[:, PT] > config.lost_b.min_pt))
 
 
@@ -89,39 +91,55 @@ def _fit_recoil(simulation: Simulation, config: Config) -> dict[str, Any]:
         error = error - (transverse(jets) - transverse(events.jets)).sum(axis=1)
     mismeasured = (transverse(events.quarks) - transverse(jets)).sum(axis=1)
     ht = np.bincount(others.owner, others.momentum[:, PT], len(simulation))[events.rows]
-    soft = (simulation.system + others.sum(transverse(others.momentum), len(simulation)))[events.rows] * bool(EXPERIMENT.get("balance"))
 
-    def log_likelihood(sigma: float, activity: float, share: float, fraction: float, width: float, soft_share: float) -> np.ndarray:
+    def log_likelihood(sigma: float, share: float, activity: float, fraction: float, width: float) -> np.ndarray:
         variance = sigma**2 + activity * ht
-        exponent = -0.5 * ((error - share * mismeasured + soft_share * soft) ** 2).sum(axis=1) / variance
-        tail = exponent / width**2 + np.log(fraction / width**2)
-        return np.logaddexp(exponent + np.log(1 - fraction), tail) - np.log(variance)
+        exponent = -0.5 * ((error - share * mismeasured) ** 2).sum(axis=1) / variance
+        core = (1 - fraction) * np.exp(exponent * (1 - 1 / width**2))
+        return (exponent / width**2 + np.log(core + fraction / width**2) if fraction else exponent) - np.log(variance)
 
-    guesses = (30, 1, 100), (1, 0, 20), (0.5, 0, 1), (0.05, 0.001, 0.5), (2, 1.5, 5), (0.1, 0, 0.8)
-    names = ("sigma", "activity", "jet_share", "tail_fraction", "tail_width", "soft_share")
-    return dict(zip(names, _fit(log_likelihood, events.weight, *guesses), strict=True))
+    # These two gained nothing on our samples, so they are fitted only for a user who has switched them on.
+    given = config.transfer.recoil
+    activity = (1, 0, 20) if given.activity else (0, 0, 0)
+    tail = [(0.05, 0.001, 0.5), (2, 1.5, 5)] if given.tail_fraction else [(0, 0, 0), (given.tail_width,) * 3]
+    best = _fit(log_likelihood, events.weight, (30, 1, 100), (0.5, 0, 1), activity, *tail)
+    return dict(zip(("sigma", "jet_share", "activity", "tail_fraction", "tail_width"), best, strict=True))
+
+
+def _fit_fake_share(simulation: Simulation, spectra: RecoilSpectrum, config: Config) -> float:
+    tagged = tagged_jets(simulation, config)
+    is_fake = (distance(tagged.momentum[:, None], simulation.quarks[tagged.owner]) > MATCH_RADIUS).all(axis=1)
+    fakes = tagged.take(is_fake & simulation.is_selected[tagged.owner])
+    if len(fakes) < _MIN_FOR_A_FIT:
+        return spectra.fake_share
+    is_signal, jet = simulation.is_signal[fakes.owner], transverse(calibrated(fakes.momentum, config.calibration))
+    scale = np.where(is_signal, spectra.signal.scale, spectra.background.scale)
+    power = np.where(is_signal, spectra.signal.power, spectra.background.power)
+
+    def log_likelihood(share: float) -> np.ndarray:
+        px, py = (simulation.system[fakes.owner] + share * jet).T
+        return transfer.spectrum_exponent(px, py, scale, power)
+
+    return _fit(log_likelihood, simulation.weight[fakes.owner], (0.5, 0, 1))[0]
 
 
 def _fit_spectra(simulation: Simulation, config: Config) -> dict[str, Any]:
     events = matched_events(simulation, config, MATCH_RADIUS)
     fitted: dict[str, Any] = {"enabled": True}
-    system = simulation.system
-    if EXPERIMENT.get("balance"):
-        others = _untagged_jets(simulation, config)
-        system = system + others.sum(transverse(others.momentum), len(simulation))
     for name, label, is_signal in (("signal", "HH", True), ("background", "tt̄", False)):
         own = simulation.is_signal[events.rows] == is_signal
         if own.sum() < _MIN_FOR_A_FIT:
             _log.warning("too few %s events to fit their recoil spectrum, which stays as configured", label)
             continue
-        px, py = system[events.rows[own]].T
+        px, py = simulation.system[events.rows[own]].T
 
         def log_likelihood(scale: float, power: float, px: np.ndarray = px, py: np.ndarray = py) -> np.ndarray:
             return transfer.spectrum_exponent(px, py, scale, power) + np.log(transfer.spectrum_norm(scale, power))
 
         scale, power = _fit(log_likelihood, events.weight[own], (40, 1, 300), (1.7, 1.05, 20))
         fitted[name] = {"scale": scale, "power": power}
-    return fitted
+    spectra = changed(config, {"recoil_spectrum": fitted}).recoil_spectrum
+    return fitted | {"fake_share": _fit_fake_share(simulation, spectra, config)}
 
 
 def _fit_extra_jets(jets: Objects, is_counted: np.ndarray, simulation: Simulation, config: Config) -> dict[str, float] | None:
@@ -157,7 +175,7 @@ def _fit_lost_b(simulation: Simulation, config: Config) -> dict[str, Any]:
 
     own_tags = near_each_quark(tagged)
     has_tag, has_jet = own_tags > 0, own_tags + near_each_quark(untagged) > 0
-    fitted: dict[str, Any] = {"integrate": True, "untagged_jets": config.lost_b.untagged_jets or 3}
+    fitted: dict[str, Any] = {"integrate": True}
     for name, jets in (("tagged", tagged), ("untagged", untagged)):
         if spectrum := _fit_extra_jets(jets, has_tag.all(axis=1), simulation, config):
             fitted[name] = spectrum
@@ -187,5 +205,3 @@ def fit_tuned(simulation: Simulation, config: Config) -> dict[str, Any]:
         "recoil_spectrum": _fit_spectra(simulation, config),
         "lost_b": _fit_lost_b(simulation, config),
     }
-
-from ..integration.terms import EXPERIMENT

@@ -25,13 +25,13 @@ def from_generator(generator: tuple[int, ...]) -> Lattice:
 
 # How well a lattice does depends on the integrand's own frequencies, so each kind has its own.
 # From scripts/find_lattice.py.
-GENERATORS = {
-    ("signal", "one normal"): (1, 4335775, 7089297, 2030359),
-    ("signal", "tails"): (1, 4335775, 7089297, 2030359),
-    ("signal", "lost"): (1, 4335775, 7089297, 2030359, 7130737, 3042521),
-    ("background", "one normal"): (1, 1473507, 3528137, 4982197),
-    ("background", "tails"): (1, 1473507, 3528137, 4982197),
-    ("background", "lost"): (1, 1473507, 3528137, 4982197, 7130737, 3042521),
+GENERATORS: dict[tuple[str, str], tuple[int, ...]] = {
+    ('signal', 'one normal'): (224901, 850079, 11409, 34583),
+    ('signal', 'tails'): (1023621, 585887, 732305, 787177),
+    ('signal', 'lost'): (621055, 15711, 5275, 29749, 813031, 14505),
+    ('background', 'one normal'): (602111, 867299, 655927, 460213),
+    ('background', 'tails'): (230833, 379793, 464329, 986775),
+    ('background', 'lost'): (467055, 324671, 18515, 263605, 839281, 945369),
 }
 
 

@@ -4,8 +4,6 @@ Each returns momenta and the phase-space measure, Π d³p/2E times the δ functi
 variables. The measure is 0 where there is no solution; the momenta there mean nothing.
 """
 
-import math
-
 from ..physics.ttbar import b_dot_w
 from ..physics.vectors import Four, add_scaled, along, cos_between, dot, scaled, transverse_axes
 from ..simd.ops import Real, at_least, at_most, exp, formula, log, sqrt, where
@@ -140,8 +138,8 @@ def higgs_rapidity(
     """The leptonic Higgs a `share` of the way through its allowed rapidities, and the measure in d²H_T d(share)."""
     mt = sqrt(px * px + py * py + m_higgs * m_higgs)
     inverse_mt = 1.0 / mt
-    pair_mt = math.sqrt(pair[1] * pair[1] + pair[2] * pair[2] + pair_mass2)
-    lepton_pt = math.sqrt(on_shell[1] * on_shell[1] + on_shell[2] * on_shell[2])
+    pair_mt = sqrt(pair[1] * pair[1] + pair[2] * pair[2] + pair_mass2)
+    lepton_pt = sqrt(on_shell[1] * on_shell[1] + on_shell[2] * on_shell[2])
     # Rapidities are counted from the lepton pair's.
     reach = 0.5 * (m_higgs * m_higgs + pair_mass2) + px * pair[1] + py * pair[2]
     reach = _acosh(reach * inverse_mt * (1.0 / pair_mt))

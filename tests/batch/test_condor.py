@@ -1,0 +1,69 @@
+"""No pool runs here: HTCondor's own bindings expand the descriptions, and the test runs the commands."""
+
+import shlex
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+from helpers import HH, TTBAR, assert_refused, assert_same, cli, read, run
+
+from bbwwmem_cli.physics.pdf_grid import find_member
+
+htcondor = pytest.importorskip("htcondor2")
+pytestmark = pytest.mark.filterwarnings("ignore")  # the bindings miss a pool's configuration
+
+AWKWARD = "it's a \"$(HOME)\" $x, `y`"
+
+
+def jobs(description):
+    submit = htcondor.Submit(description.read_text())
+    for item in submit.itemdata() or [{}]:
+        own = htcondor.Submit(dict(submit) | item)
+        yield {key: own.expand(key) for key in submit}
+
+
+def execute(job, folder):
+    command = [folder / job["executable"], *shlex.split(job["arguments"].strip('"'))]
+    if job["should_transfer_files"] == "NO":
+        subprocess.run(command, cwd="/", check=True, capture_output=True)
+        return
+    with tempfile.TemporaryDirectory() as sandbox:
+        for name in job["transfer_input_files"].split(","):
+            (shutil.copytree if (folder / name).is_dir() else shutil.copyfile)(folder / name, Path(sandbox, Path(name).name))
+        subprocess.run(command, cwd=sandbox, check=True, capture_output=True)
+        shutil.copy(Path(sandbox, job["transfer_output_files"]), folder)
+
+
+@pytest.mark.parametrize("options", [[], ["--transfer", "--format", "root"]])
+def test_the_expanded_jobs_give_one_jobs_result(tmp_path, monkeypatch, options):
+    monkeypatch.chdir(tmp_path)
+    inputs = [f"{AWKWARD}/same.root", "same.root"]
+    for name in (AWKWARD, "Mine"):
+        Path(name).mkdir()
+    for name, source in zip([*inputs, "Mine/Mine_0000.dat"], (HH, TTBAR, find_member("MSTW2008lo68cl", 0)), strict=True):
+        shutil.copyfile(source, name)
+    folder = tmp_path / f"job {AWKWARD}"
+    result = cli("condor", *inputs, "--shards", 3, "--dir", folder, "--seed", 5, "--set", "pdf.set=Mine", *options)
+    assert result.returncode == 0, result.stderr
+    expected, _ = run(tmp_path, inputs, {"integrator.seed": 5})
+    monkeypatch.chdir(folder)
+    nodes = [line.split() for line in (folder / "bbwwmem.dag").read_text().splitlines()]
+    assert nodes[2] == ["PARENT", "run", "CHILD", "merge"]
+    expanded = [job for _, _, name in nodes[:2] for job in jobs(folder / name)]
+    assert len(expanded) == 4 and all(job["retry_until"] == "2" for job in expanded)
+    if options:
+        assert [job["transfer_input_files"].count("inputs/") for job in expanded] == [1, 2, 1, 0]
+    for job in expanded:
+        execute(job, folder)
+    assert_same(read(next(folder.glob("merged.*")))[0], expected)
+
+
+def test_container_images(tmp_path):
+    assert cli("condor", HH, "--shards", 1, "--dir", tmp_path / "job", "--container", "/images/my $x.sif").returncode == 0
+    (job,) = jobs(tmp_path / "job" / "merge.sub")
+    assert (job["universe"], job["container_image"]) == ("container", "/images/my $x.sif")
+    assert_refused(cli("condor", HH, "--shards", 1, "--dir", tmp_path / "job"), "choose a new --dir")
+    assert_refused(cli("condor", HH, "--shards", 1, "--dir", tmp_path / "new", "--container", "a\nqueue 9"), "image name")
+    assert not (tmp_path / "new").exists()

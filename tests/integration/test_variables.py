@@ -1,0 +1,97 @@
+"""Each change of variables, integrated over everything, must give the decay's phase-space volume.
+
+The parent's momentum is free, so it is weighted by exp(−E/T), whose integral is known.
+"""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.special import k1
+from scipy.stats import qmc
+
+from bbwwmem_cli.integration import paper_variables, variables
+from bbwwmem_cli.physics.ttbar import b_dot_lepton_range
+from bbwwmem_cli.physics.vectors import add, dot, scaled
+
+M_T, M_W, M_B, M_H, T = 172.8, 80.4, 4.18, 125.1, 20.0
+AXIS = (1.0, 0.48, 0.64, 0.6)
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # points without a solution
+
+
+def points(dimensions):
+    return qmc.Sobol(dimensions, seed=1).random_base2(20).T
+
+
+def direction(u, v):
+    cos, phi = 2 * u - 1, 2 * np.pi * v
+    return 1 + 0 * u, np.sqrt(1 - cos**2) * np.cos(phi), np.sqrt(1 - cos**2) * np.sin(phi), cos
+
+
+def angle(u):
+    return np.cos(2 * np.pi * u), np.sin(2 * np.pi * u)
+
+
+def two_body(mass, first, second):
+    return np.pi / 2 * np.sqrt((mass**2 - (first + second) ** 2) * (mass**2 - (first - second) ** 2)) / mass**2
+
+
+def assert_volume(parent, measure, mass, expected):
+    weight = np.where(measure > 0, measure * np.exp(-parent[0] / T), 0)
+    np.testing.assert_allclose(np.sqrt(dot(parent, parent)[weight > weight.max() * 1e-6]), mass, rtol=1e-6)
+    assert weight.mean() / (2 * np.pi * mass * T * k1(mass / T)) == pytest.approx(expected, rel=0.01)
+
+
+TOP_VOLUME = two_body(M_T, M_W, M_B) * np.pi / 2
+
+
+def test_top_from_jet():
+    u = points(5)
+    lepton, energy = 250 * u[0], M_B + 250 * u[1]
+    top, _, _, measure = variables.top_from_jet(AXIS, lepton, direction(u[2], u[3]), energy, *angle(u[4]), (M_T, M_W, M_B))
+    assert_volume(top, measure * 250**2 * lepton / 2 * (4 * np.pi) ** 2 * 2 * np.pi, M_T, TOP_VOLUME)
+
+
+def test_top_without_jet():
+    u, (low, high) = points(5), b_dot_lepton_range(M_T, M_W, M_B)
+    lepton, product = 250 * u[0], low + (high - low) * u[1]
+    top, quark, measure = variables.top_without_jet(AXIS, lepton, product, angle(u[2]), 200 * u[3], angle(u[4]), (M_T, M_W, M_B))
+    np.testing.assert_allclose(dot(quark, quark)[top[0] < 1000], M_B**2, rtol=1e-5)
+    assert_volume(top, measure * 250 * lepton / 2 * 4 * np.pi * (high - low) * 200 * (2 * np.pi) ** 2, M_T, TOP_VOLUME)
+
+
+def test_top_in_the_papers_variables():
+    u = points(5)
+    lepton = scaled(250 * u[0], AXIS)
+    neutrino, first = paper_variables._neutrino(lepton, M_W**2, AXIS, np.pi * u[1], 2 * np.pi * u[2])
+    quark, second = paper_variables._quark(add(lepton, neutrino), (M_T**2 - M_W**2 - M_B**2) / 2, direction(u[3], u[4]), M_B)
+    measure = first * second * 250 * lepton[0] / 2 * (4 * np.pi) ** 2 * 2 * np.pi**2
+    assert_volume(add(quark, add(lepton, neutrino)), measure, M_T, TOP_VOLUME)
+
+
+def test_quarks_from_jets():
+    u = points(3)
+    first, second, measure = variables.quarks_from_jets((AXIS, direction(u[1], u[2])), M_B + 300 * u[0], M_H, M_B)
+    assert_volume(add(first, second), measure * 300 * (4 * np.pi) ** 2, M_H, two_body(M_H, M_B, M_B))
+
+
+def test_quarks_from_one_jet():
+    u = points(3)
+    first, second, measure = variables.quarks_from_one_jet(AXIS, M_B + 300 * u[0], (500 * u[1] - 250, 500 * u[2] - 250), M_H, M_B)
+    assert_volume(add(first, second), measure * 300 * 4 * np.pi * 500**2, M_H, two_body(M_H, M_B, M_B))
+
+
+def test_leptonic_higgs():
+    u = points(9)
+    on_shell, off_shell = scaled(170 * u[0], direction(u[1], u[2])), scaled(140 * u[3] ** 2, direction(u[4], u[5]))
+    pair, mass2 = add(on_shell, off_shell), 2 * dot(on_shell, off_shell)
+    pt, (cos, sin) = 260 * u[6], angle(u[7])
+    higgs, measure = variables.higgs_rapidity(pt * cos, pt * sin, u[8], on_shell, pair, mass2, M_H, M_W)
+    measure = np.where(mass2 < M_H**2, measure, 0)
+    a, *_ = variables.neutrino_circle(higgs, on_shell, off_shell, mass2, M_H, M_W)
+    low, high, _ = variables.higgs_ellipse(pair, mass2, M_H)
+    along = ((higgs[1] * pair[1] + higgs[2] * pair[2]) / np.hypot(pair[1], pair[2]))[measure > 1e-6]
+    assert ((along > low[measure > 1e-6]) & (along < high[measure > 1e-6])).all()
+    measure = measure * 2 * np.pi / (8 * a) * 2 * np.pi * 260 * pt
+    measure *= (4 * np.pi) ** 2 * 170 * on_shell[0] / 2 * 280 * u[3] * off_shell[0] / 2
+    expected = quad(lambda z: two_body(M_H, M_W, np.sqrt(z)), 0, (M_H - M_W) ** 2)[0] * (np.pi / 2) ** 2
+    assert_volume(higgs, measure, M_H, expected)

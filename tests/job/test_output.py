@@ -1,0 +1,136 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import uproot
+from helpers import DATA, HH, TTBAR, assert_same, delphes_leaves, pulls, read, run, write_tree
+
+import bbwwmem_cli
+from bbwwmem_cli.errors import InputError
+from bbwwmem_cli.job.cores import default_jobs
+
+COLUMNS = ["source", "entry", "event", "weight", "w0", "w0_err", "w1", "w1_err", "P", "log_ratio", "status"]
+COLUMNS += ["m_bb", "m_ll", "n_muons", "m_bb_uncalibrated"]
+
+
+def test_columns_and_metadata(nominal):
+    rows, metadata = nominal
+    assert list(rows) == COLUMNS and rows.entry.is_monotonic_increasing and (rows.source == HH).all()
+    np.testing.assert_array_equal(rows.P, rows.w0 / (rows.w0 + rows.w1))
+    with np.errstate(all="ignore"):
+        np.testing.assert_array_equal(rows.log_ratio, np.log(rows.w0) - np.log(rows.w1))
+    assert (metadata["format_version"], metadata["package_version"]) == (1, bbwwmem_cli.__version__)
+    assert metadata["cut_flow"]["entries"] == metadata["sum_weights"] == metadata["sum_weights_squared"] == 533
+    assert metadata["config"]["integrator"]["tolerance"] == 0.01
+
+
+def test_all_formats_agree(tmp_path, nominal):
+    rows, metadata = run(tmp_path, HH, name="out.root")
+    assert_same(rows, nominal[0])
+    assert metadata == nominal[1]
+    with uproot.open(tmp_path / "out.root") as file:
+        assert file.classname_of("mem") == "TTree"
+    bbwwmem_cli.run(HH, tmp_path / "out.csv")
+    assert_same(pd.read_csv(tmp_path / "out.csv", float_precision="round_trip").astype(rows.dtypes), rows)
+
+
+@pytest.mark.parametrize("name", ["out.parquet", "out.root"])
+def test_nothing_selected_gives_every_column(tmp_path, name, caplog):
+    rows, metadata = run(tmp_path, HH, {"selection.leptons.min_pt": 9000}, name)
+    assert list(rows) == COLUMNS and len(rows) == 0 and metadata["sum_weights"] == 533
+    assert "no event was selected" in caplog.text
+
+
+def test_chunks_workers_and_neighbouring_files_change_nothing(tmp_path, nominal, monkeypatch):
+    monkeypatch.setattr("bbwwmem_cli.io.root_tree.CHUNK_ENTRIES", 67)
+    rows, _ = run(tmp_path, [TTBAR, HH], jobs=3)
+    assert_same(rows[341:], nominal[0])
+
+
+def test_a_friend_tree_with_kept_branches(tmp_path, nominal):
+    rows, _ = run(tmp_path, HH, {"output": {"all_entries": True, "keep": ["Jet_size", "MissingET.MET"]}}, "out.root")
+    assert rows.entry.tolist() == list(range(533)) and rows.P[rows.status == 4].isna().all()
+    assert_same(rows[rows.status != 4][COLUMNS], nominal[0])
+    np.testing.assert_array_equal(rows["MissingET.MET"], delphes_leaves()["MissingET.MET"][:, 0])
+    for branch, message in (("Jet.PT", "several values"), ("Jet_sise", "nearest is Jet_size")):
+        with pytest.raises(InputError, match=message):
+            run(tmp_path, HH, {"output.keep": [branch]})
+
+
+VARIATIONS = {
+    "jes": {"shift.jet_scale": 1.1},
+    "jer": {"shift.jet_smear": 0.1},
+    "met": {"shift.met_scale": 1.1},
+    "top": {"particles.m_top": 175},
+    "lost": {"lost_b.integrate": True},
+}
+
+
+def test_variations_equal_separate_runs_and_leave_the_nominal_alone(tmp_path, nominal):
+    rows, metadata = run(tmp_path, HH, {"variations": VARIATIONS})
+    assert_same(rows[rows.status != 4][COLUMNS], nominal[0])
+    assert len(rows) > 338 and metadata["cut_flow"] == nominal[1]["cut_flow"]
+    for name, change in VARIATIONS.items():
+        alone, own = run(tmp_path, HH, change)[0], rows[rows[f"status_{name}"] != 4].reset_index()
+        assert own.entry.tolist() == alone.entry.tolist()
+        np.testing.assert_array_equal(own[f"m_bb_{name}"], alone.m_bb)
+        for column in ("w0", "w1"):
+            assert (np.abs(pulls(own, alone, column, f"_{name}")) < 3).mean() > 0.99
+
+
+def test_a_small_variation_is_not_drowned_in_noise(tmp_path):
+    rows, _ = run(tmp_path, TTBAR, {"variations": {"same": {}, "tiny": {"shift.jet_scale": 1.00001}}})
+    np.testing.assert_array_equal(rows.w1_same, rows.w1)
+    assert np.nanquantile(np.abs(rows.w1_tiny / rows.w1 - 1), 0.95) < 5e-4
+
+
+def test_clashing_column_names_are_refused(tmp_path):
+    with pytest.raises(InputError, match="w0_err"):
+        run(tmp_path, HH, {"variations.err": {}})
+
+
+def test_a_scan_equals_separate_runs(tmp_path, nominal):
+    rows, _ = run(tmp_path, HH, {"signal.kappa_lambda_scan": [-1, 2.45, 1]})
+    assert_same(rows[COLUMNS], nominal[0])
+    np.testing.assert_allclose(rows.w0_kl1, rows.w0, rtol=1e-3)
+    for value, suffix in ((-1, "_klm1"), (2.45, "_kl2p45")):
+        alone, _ = run(tmp_path, HH, {"signal.kappa_lambda": value})
+        assert (np.abs(pulls(rows, alone, "w0", suffix)) < 3).mean() > 0.98
+        np.testing.assert_allclose(rows["P" + suffix], alone.P, atol=0.02)
+
+
+def test_skip_existing_skips_only_the_same_job(tmp_path):
+    source, output = shutil.copyfile(HH, tmp_path / "in.root"), tmp_path / "out.parquet"
+
+    def is_skipped(config=None, **options):
+        before = output.stat().st_ino if output.exists() else None
+        bbwwmem_cli.run(source, output, config, skip_existing=True, **options)
+        return output.stat().st_ino == before
+
+    assert [is_skipped(), is_skipped(), is_skipped(jobs=1)] == [False, True, True]
+    assert [is_skipped({"integrator.seed": 1}), is_skipped(shard="0/2"), is_skipped(shard="1/2")] == [False] * 3
+    write_tree(source, delphes_leaves(TTBAR))
+    assert [is_skipped(shard="1/2"), is_skipped(shard="1/2")] == [False, True]
+    output.write_bytes(output.read_bytes()[:-20])
+    assert not is_skipped(shard="1/2")
+
+
+@pytest.mark.parametrize("name", ["result.parquet", "result.root"])
+def test_files_of_format_version_1_still_open(tmp_path, name):
+    from bbwwmem_cli.batch.merging import merge
+    from bbwwmem_cli.config.loading import load
+    from bbwwmem_cli.io.locations import expand
+
+    merge(expand([DATA / "format_1" / name]), str(tmp_path / "copy.parquet"))
+    (rows, metadata), (expected, _) = read(tmp_path / "copy.parquet"), read(DATA / "format_1" / name)
+    assert_same(rows, expected)
+    assert load([metadata["config"]]).variations.keys() == {"up"}
+
+
+@pytest.mark.parametrize("variable", ["SLURM_CPUS_PER_TASK", "NSLOTS", "OMP_NUM_THREADS", "_CONDOR_MACHINE_AD"])
+def test_the_batch_slots_allowance(variable, tmp_path, monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+    (tmp_path / "ad").write_text("TotalCpus = 64\nCpus = 3\n")
+    monkeypatch.setattr("os.environ", {variable: str(tmp_path / "ad") if "CONDOR" in variable else "3"})
+    assert default_jobs() == 3

@@ -1,0 +1,91 @@
+import shutil
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA, SHARED, needs_shared
+
+from bbwwmem_cli.errors import InputError
+from bbwwmem_cli.physics import cross_sections, hh, partons, pdf_grid
+
+MSTW = "MSTW2008lo68cl"
+PICOBARN = 0.3893794e9  # in GeV⁻²
+
+
+@pytest.fixture(scope="module")
+def xf():
+    return pdf_grid.open_set(MSTW, 0)
+
+
+@pytest.fixture
+def own_set(tmp_path):
+    (tmp_path / "Mine").mkdir()
+    return shutil.copyfile(pdf_grid.find_member(MSTW, 0), tmp_path / "Mine" / "Mine_0000.dat")
+
+
+@pytest.mark.parametrize("name", [MSTW, pytest.param("CT10nlo", marks=needs_shared)])
+def test_grid_matches_lhapdf(name, monkeypatch):
+    monkeypatch.setenv("LHAPDF_DATA_PATH", f"/nowhere:{SHARED / 'pdf'}")
+    rows = pd.read_csv(DATA / "pdf_lhapdf_values.csv").query("set == @name and x < 0.5")
+    xf = pdf_grid.open_set(name, 0)
+    np.testing.assert_allclose([xf(r.pid, np.array([r.x]), r.Q)[0] for r in rows.itertuples()], rows.xf, rtol=5e-3)
+
+
+def test_kernel_tables_follow_the_grid(xf):
+    x = np.geomspace(4e-4, 0.6, 500)
+    fixed = partons.tabulate_gluon(xf, np.array([345.6]))
+    np.testing.assert_allclose(np.exp(partons.log_gluon(fixed, x)) * x**2, xf(21, x, 345.6), rtol=3e-3)
+    running = partons.tabulate_gluon(xf, np.geomspace(125, 3000, 10))
+    for scale in (130.0, 400.0, 1500.0):
+        found = partons.log_gluon_at(running, x, partons.scale_variable(scale**2))
+        np.testing.assert_allclose(np.exp(found) * x**2, xf(21, x, scale), rtol=3e-3)
+
+
+def test_a_gluon_that_turns_negative_stays_small(xf):
+    def negative(code, x, scale):
+        return xf(code, x, scale) * (0.7 - x)
+
+    x = np.linspace(0.01, 0.99, 500)
+    found = np.exp(partons.log_gluon(partons.tabulate_gluon(negative, np.array([345.6])), x)) * x**2
+    np.testing.assert_allclose(found[x < 0.45], negative(21, x, 345.6)[x < 0.45], rtol=5e-3)
+    assert found[x > 0.7].max() < negative(21, np.array([0.6]), 345.6)[0]
+
+
+def test_cross_sections(xf):
+    gluon = partons.tabulate_gluon(xf, np.array([345.6]))
+    found = cross_sections.top_pair(gluon, partons.tabulate_quark_ratio(xf, 345.6, gluon), 172.8, 13000.0)
+    np.testing.assert_allclose(np.array(found) * 4 * (4 * np.pi * 0.118) ** 2 * PICOBARN, [403.1, 71.8], rtol=5e-3)
+    gluon = partons.tabulate_gluon(xf, np.geomspace(125, 3000, 10))
+    couplings = (0.118 * 125.1**2 / (16 * np.pi * 246.22**2)) ** 2
+    for m_top, femtobarn in ((172.8, 18.64), (None, 33.71 / 2)):
+        found = cross_sections.higgs_pair(hh.tabulate(125.1, 0.00407, m_top, 1.0), gluon, 125.1, 13000.0).sum()
+        assert found * couplings * PICOBARN * 1000 / 2 == pytest.approx(femtobarn, rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda t: t[: len(t) // 2], lambda t: "", lambda t: t.replace("1.324100e+02", "x"), lambda t: t.replace("1.324100e+02", "nan"), lambda t: t.replace(" 1.324100e+02", "")],
+)
+def test_a_damaged_grid_is_named(own_set, damage):
+    own_set.write_text(damage(own_set.read_text()))
+    with pytest.raises(InputError, match=r"Mine_0000\.dat is damaged"):
+        pdf_grid.open_set(str(own_set.parent), 0)
+
+
+def test_missing_set_and_member():
+    with pytest.raises(InputError, match="LHAPDF_DATA_PATH"):
+        pdf_grid.open_set("Nothing", 0)
+    with pytest.raises(InputError, match=r"_0003\.dat"):
+        pdf_grid.open_set(MSTW, 3)
+
+
+def test_the_lhapdf_module_is_used_where_it_imports(own_set, monkeypatch):
+    paths = [str(own_set.parents[1])]
+    pdf = SimpleNamespace(xfxQ=lambda code, x, scale: 7 * x, xMin=1e-6, q2Max=1e9)
+    module = SimpleNamespace(
+        paths=lambda: paths, setPaths=lambda _: None, setVerbosity=lambda _: None, mkPDF=lambda *key: {("Mine", 0): pdf}[key]
+    )
+    monkeypatch.setitem(sys.modules, "lhapdf", module)
+    assert pdf_grid.open_set("Mine", 0)(21, np.array([0.5]), 100.0) == [3.5]

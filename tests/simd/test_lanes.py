@@ -1,0 +1,40 @@
+import re
+
+import numba
+import numpy as np
+import pytest
+
+from bbwwmem_cli.simd.lanes import WIDTH, largest, load, store, total
+from bbwwmem_cli.simd.ops import at_least, exp, gather, log, octave, pick, sqrt, where
+
+
+def exercise(x, table, out):
+    for at in range(0, x.shape[1], WIDTH):
+        value = load(x, 0, at)
+        index = at_least(octave(value)[0] + 16, 0.0)
+        store(out, 0, at, exp(0.05 * value - 30))
+        store(out, 1, at, log(value))
+        store(out, 2, at, where((value > 1) & (value < 9), sqrt(value), -1 / value))
+        store(out, 3, at, pick(table, 1, index) + gather(table, 0, index) * octave(value)[1])
+        store(out, 4, at, value * 0 + total(value) / largest(value))
+
+
+@pytest.fixture(scope="module")
+def compiled():
+    return numba.njit(exercise)
+
+
+def test_compiled_operations_equal_numpy(compiled):
+    x = np.geomspace(1e-6, 2000, 64 * WIDTH, dtype=np.float32)[None]
+    table = np.random.default_rng(0).random((2, 32), np.float32)
+    found, expected = np.zeros((2, 5, x.size), np.float32)
+    compiled(x, table, found)
+    exercise(x, table, expected)
+    np.testing.assert_allclose(found, expected, rtol=2e-5, atol=1e-30)
+
+
+def test_they_are_vector_instructions_and_call_no_library(compiled):
+    compiled(*np.ones((3, 5, 32), np.float32))
+    assembly = compiled.inspect_asm(compiled.signatures[0])
+    assert re.search(r"sqrtps|fsqrt\s+v\d+\.4s|fsqrt\.4s", assembly)
+    assert not re.search(r"\b_?(expf?|logf?|sqrtf?)\b|sqrtss", assembly)

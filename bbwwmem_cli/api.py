@@ -39,11 +39,16 @@ def _checked_jobs(jobs: int | None) -> int:
 def _column_names(events: Any) -> list[str]:
     if isinstance(events, ak.Array):
         return events.fields
-    for names in (getattr(getattr(events, "dtype", None), "names", None), getattr(events, "column_names", None)):
+    for names in (
+        getattr(getattr(events, "dtype", None), "names", None),
+        getattr(events, "column_names", None),
+    ):
         if names:
             return list(names)
     if not hasattr(events, "keys"):
-        raise InputError(f"cannot take columns from a {type(events).__name__}; give a dict, DataFrame or awkward array")
+        raise InputError(
+            f"cannot take columns from a {type(events).__name__}; give a dict, DataFrame or awkward array"
+        )
     return [name for name in events.keys() if isinstance(name, str)]  # noqa: SIM118 - not always a dict
 
 
@@ -87,7 +92,9 @@ def score(
     column_map = ColumnMap(_NAME, _column_names(events), settings)
     columns = {name: _column(events, name) for name in (*column_map.used.values(), *column_map.kept.values())}
     if len(sizes := {len(values) for values in columns.values()}) > 1:
-        raise InputError(f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length")
+        raise InputError(
+            f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length"
+        )
     chunk = column_map.chunk(columns.__getitem__, "table", 0)
     step = max(int(0.1 / seconds_an_event(settings)), 1)
     parts = (chunk.rows(start, start + step) for start in range(0, max(len(chunk), 1), step))

@@ -48,7 +48,7 @@ lost_b:
   half_pt: 36.33
   tag_efficiency: 0.6867
 acceptance:
-  two_tags: {signal: 0.348, background: 0.396}
-  one_tag: {signal: 0.354, background: 0.4}
+  two_tags: {signal: 0.341, background: 0.397}
+  one_tag: {signal: 0.351, background: 0.399}
 integrator:
-  calls: {signal: 20000, background: 70000}
+  calls: {signal: 20000, background: 100000}

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
+import awkward as ak
 import numpy as np
+import uproot
 
 import bbwwmem_cli
 from bbwwmem_cli.config.schema import Config
@@ -11,7 +13,9 @@ from bbwwmem_cli.events.selection import select
 from bbwwmem_cli.io.locations import expand
 from bbwwmem_cli.io.opening import open_source
 
-EXAMPLES = [Path(bbwwmem_cli.__file__).parent / "examples" / f"example_{name}.root" for name in ("hh", "ttbar")]
+EXAMPLES = [
+    Path(bbwwmem_cli.__file__).parent / "examples" / f"example_{name}.root" for name in ("hh", "ttbar")
+]
 
 
 def selected_events(path: Path | str, config: Config) -> tuple[Events, np.ndarray, np.ndarray]:
@@ -26,3 +30,20 @@ def selected_events(path: Path | str, config: Config) -> tuple[Events, np.ndarra
 def bundled_events(config: Config) -> Events:
     """An even mixture: 338 HH and 341 tt̄ events."""
     return joined([selected_events(path, config)[0] for path in EXAMPLES])
+
+
+def write_mixture(path: Path, copies: int) -> None:
+    """A slim Delphes file of the bundled entries over and over, each turned by an angle of its own."""
+    files = []
+    for example in EXAMPLES:
+        with uproot.open(example) as file:
+            leaves = (leaf for leaf in file["Delphes"].itervalues(recursive=True) if "." in leaf.name)
+            files.append({leaf.name: leaf.array() for leaf in leaves if not leaf.name.startswith("Particle")})
+    once = {name: ak.concatenate([file[name] for file in files]) for name in files[0]}
+    rng, size = np.random.default_rng(0), len(once["Jet.PT"])
+    with uproot.recreate(path, compression=uproot.ZLIB(1)) as file:
+        tree = file.mktree("Delphes", {name: values.type.content for name, values in once.items()})
+        for done in range(0, copies, 4):
+            order = rng.permutation(np.tile(np.arange(size), min(4, copies - done)))
+            turn = rng.uniform(0, 2 * np.pi, len(order)).astype(np.float32)
+            tree.extend({n: v[order] + turn if n.endswith(".Phi") else v[order] for n, v in once.items()})

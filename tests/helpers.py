@@ -9,6 +9,7 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 import pandas as pd
+import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 import uproot
@@ -28,7 +29,7 @@ needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the large samples
 
 
 def reference(rows=None):
-    return pd.read_csv(DATA / "weights.csv", float_precision="round_trip").iloc[slice(None) if rows is None else rows]
+    return pyarrow.csv.read_csv(DATA / "weights.csv").to_pandas().iloc[slice(None) if rows is None else rows]
 
 
 def cli(*arguments, env=None, **options):
@@ -66,7 +67,9 @@ def pulls(one, other, name, suffix=""):
 
 def delphes_leaves(path=HH, entries=None):
     with uproot.open(path) as file:
-        leaves = {branch.name: branch for branch in file["Delphes"].itervalues(recursive=True) if "." in branch.name}
+        leaves = {
+            branch.name: branch for branch in file["Delphes"].itervalues(recursive=True) if "." in branch.name
+        }
         return {name: branch.array(entry_stop=entries) for name, branch in leaves.items()}
 
 
@@ -74,7 +77,9 @@ def write_tree(path, leaves, name="Delphes", baskets=1):
     with uproot.recreate(Path(path)) as file:
         tree = file.mktree(name, {key: ak.Array(values).type.content for key, values in leaves.items()})
         size = len(next(iter(leaves.values())))
-        for start, stop in zip(*(np.linspace(0, size, baskets + 1).astype(int)[s] for s in (np.s_[:-1], np.s_[1:])), strict=True):
+        for start, stop in zip(
+            *(np.linspace(0, size, baskets + 1).astype(int)[s] for s in (np.s_[:-1], np.s_[1:])), strict=True
+        ):
             if stop > start:
                 tree.extend({key: values[start:stop] for key, values in leaves.items()})
     return str(path)

@@ -45,7 +45,9 @@ def _image_line(image: str) -> str:
     return "container_image = " + located.replace("$", "$(DOLLAR)")
 
 
-def _description(site: Site, name: str, arguments: str, cpus: int, transfer: tuple[str, str, int], queue: str) -> str:
+def _description(
+    site: Site, name: str, arguments: str, cpus: int, transfer: tuple[str, str, int], queue: str
+) -> str:
     """`transfer` is the files in, the file out, and the disk that they need in bytes."""
     lines = [f"universe = {'container' if site.container else 'vanilla'}"]
     lines += [_image_line(site.container)] if site.container else []
@@ -89,7 +91,9 @@ def _with_portable_pdfs(config: Config, site: Site) -> tuple[dict[str, object], 
         folder = find_member(one.pdf.set, one.pdf.member).parent
         if folder.parent != BUNDLED and "set" in section.get("pdf", {}):
             if site.transfers and not re.fullmatch(r"[\w.+-]+", folder.name):
-                raise InputError(f"HTCondor cannot transfer the PDF folder {folder.name!r}; give it a plainer name")
+                raise InputError(
+                    f"HTCondor cannot transfer the PDF folder {folder.name!r}; give it a plainer name"
+                )
             section["pdf"]["set"] = f"./{folder.name}" if site.transfers else str(folder)
             folders += [folder] if site.transfers and folder not in folders else []
     return data, folders
@@ -113,11 +117,15 @@ def _job_files(
         pieces = pieces_between(staged, *shard_edges(0, total, shard, shards))
         own = [name for piece in pieces if (name := f"inputs/{piece.location.path}") in links]
         largest = max(largest, sum(links[name].stat().st_size for name in own))
-        rows.append(f"{shard} {','.join(['config.yaml', 'inputs.json', *own, *(f'pdf/{f.name}' for f in pdf_folders)])}")
+        rows.append(
+            f"{shard} {','.join(['config.yaml', 'inputs.json', *own, *(f'pdf/{f.name}' for f in pdf_folders)])}"
+        )
     links |= {f"pdf/{one.name}": one for one in pdf_folders}
     result_bytes = 8 * len(output_schema(config, {})) * total
     part, parts = f"part_$(shard).{suffix}", [f"part_{shard}.{suffix}" for shard in range(shards)]
-    run = f"run @inputs.json -c config.yaml --shard $(shard)/{shards} -j {site.cpus} -o {part} --skip-existing"
+    run = (
+        f"run @inputs.json -c config.yaml --shard $(shard)/{shards} -j {site.cpus} -o {part} --skip-existing"
+    )
     run += " --skip-bad-files" if skips else ""
     merged = f"merged.{suffix}"
     texts = {
@@ -135,7 +143,12 @@ def _job_files(
             "queue shard, files from shards.txt",
         ),
         "merge.sub": _description(
-            site, "merge", f"merge @parts.txt -o {merged}", 1, (",".join(["parts.txt", *parts]), merged, 2 * result_bytes), "queue"
+            site,
+            "merge",
+            f"merge @parts.txt -o {merged}",
+            1,
+            (",".join(["parts.txt", *parts]), merged, 2 * result_bytes),
+            "queue",
         ),
         DAG_NAME: "JOB run run.sub\nJOB merge merge.sub\nPARENT run CHILD merge\n"
         f"RETRY ALL_NODES 1 UNLESS-EXIT {InputError.exit_code}\n",
@@ -144,7 +157,13 @@ def _job_files(
 
 
 def write_job(
-    locations: list[Location], config: Config, shards: int, folder: Path, suffix: str, skip_bad_files: bool, site: Site
+    locations: list[Location],
+    config: Config,
+    shards: int,
+    folder: Path,
+    suffix: str,
+    skip_bad_files: bool,
+    site: Site,
 ) -> Path:
     """Returns where the merged result will be."""
     if any(map(is_pipe, locations)):

@@ -11,7 +11,9 @@ B, TOP, ELECTRON, MUON, TAU, W, HIGGS = 5, 6, 11, 13, 15, 24, 25
 NEUTRINOS = (12, 14, 16)
 
 
-def decay_products(owner: np.ndarray, code: np.ndarray, mother: np.ndarray, entries: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def decay_products(
+    owner: np.ndarray, code: np.ndarray, mother: np.ndarray, entries: int
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Where the first copy of each b quark, lepton and neutrino of the decays stands in a flat particle list,
     and the PDG codes of each and of its parent.
 
@@ -65,5 +67,8 @@ def paired_with(jets: np.ndarray, quarks: np.ndarray) -> np.ndarray:
 def are_matched(jets: np.ndarray, quarks: np.ndarray) -> np.ndarray:
     """Whether each of an event's tagged jets lies on a b quark of its own."""
     is_absent = np.isnan(jets[..., 0])
-    fits = [((distance(jets, order) < MATCH_RADIUS) | is_absent).all(axis=1) for order in (quarks, quarks[:, ::-1])]
+    fits = [
+        ((distance(jets, order) < MATCH_RADIUS) | is_absent).all(axis=1)
+        for order in (quarks, quarks[:, ::-1])
+    ]
     return fits[0] | fits[1]

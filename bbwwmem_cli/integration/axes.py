@@ -20,6 +20,9 @@ AXIS = np.dtype(
         ("is_folded", "i4"),
         *[(name, "f4") for name in ("low", "high", "centre", "scale", "cdf_low", "cdf_span", "cos", "sin")],
         ("first_step", "f4", (1, STEP)),  # its points in the unit interval
+        # The logistic's scale over the standard deviation. 0.55 would match it; a wider one leaves
+        # a rounder integrand, which converges sooner.
+        ("breadth", "f4"),
         # What is known of the integrand: the means of the axis' two rows.
         ("first", "f8"),
         ("second", "f8"),
@@ -28,9 +31,6 @@ AXIS = np.dtype(
     ],
     align=True,
 )
-
-# Over the standard deviation. 0.55 would match it; wider leaves a rounder integrand, which converges sooner.
-_LOGISTIC_SCALE = 0.8
 
 
 @routine
@@ -46,7 +46,7 @@ def reshape(axis: Record) -> None:
     # The bounds narrow a density by themselves: undo that, so that flat moments give a flat map.
     widening = 1 / max(1 - 12 * variance / (span * span), 0.1)
     middle = axis.low + 0.5 * span
-    scale = _LOGISTIC_SCALE * math.sqrt(variance * widening)
+    scale = axis.breadth * math.sqrt(variance * widening)
     centre = min(max(middle + (axis.first - middle) * widening, axis.low - 2 * scale), axis.high + 2 * scale)
     axis.centre, axis.scale = centre, scale
     axis.cdf_low = 1 / (1 + math.exp(min((centre - axis.low) / scale, 40.0)))
@@ -164,7 +164,11 @@ def _draw_circle(axis: Record, advance: float, row: int, work: np.ndarray) -> No
         # tan(ψ/2) = scale · tan(half), with Taylor series whose last terms are trimmed to be exact at π/2.
         half = math.pi * _unit(axis, advance, at) - 0.5 * math.pi
         square = half * half
-        y = scale * half * (1.0 + square * (-1 / 6 + square * (1 / 120 + square * (-1 / 5040 + square * (1 / 371073)))))
+        y = (
+            scale
+            * half
+            * (1.0 + square * (-1 / 6 + square * (1 / 120 + square * (-1 / 5040 + square * (1 / 371073)))))
+        )
         x = 1.0 + square * (-1 / 2 + square * (1 / 24 + square * (-1 / 720 + square * (1 / 41435))))
         norm = 1.0 / (x * x + y * y)
         cos, sin = (x * x - y * y) * norm, 2.0 * x * y * norm

@@ -50,11 +50,15 @@ def _integrate_block(events: Events, rows: np.ndarray, config: Config, out: Dens
     seeds = hash_rows(events.leptons.reshape(-1, 6), settings.seed)
     with _table_lock:
         both = processes(config, builder.uses_untagged)
-    for index, (process, calls) in enumerate(zip(both, (settings.calls.signal, settings.calls.background), strict=True)):
+    for index, (process, calls) in enumerate(
+        zip(both, (settings.calls.signal, settings.calls.background), strict=True)
+    ):
         terms, starts = builder.terms(process)
         if settings.method == "qmc":
             histories = out.histories[index, rows]
-            results, cosets = qmc.integrate(terms, starts, seeds, process, settings.tolerance, calls, histories)
+            results, cosets = qmc.integrate(
+                terms, starts, seeds, process, settings.tolerance, calls, histories
+            )
             out.histories[index, rows] = histories
         else:
             from . import vegas_method  # vegas takes a third of a second to import
@@ -62,8 +66,14 @@ def _integrate_block(events: Events, rows: np.ndarray, config: Config, out: Dens
             results, cosets = vegas_method.integrate(terms, starts, seeds, process, calls)
         value = np.exp(np.ascontiguousarray(results["log_value"]))
         error = value * results["relative_error"]
-        out.value[index, rows], out.error[index, rows], out.points[index, rows] = value, error, results["points"]
-        out.status[rows[(results["relative_error"] > settings.tolerance) & (value > 0)]] = Status.TOLERANCE_NOT_REACHED
+        out.value[index, rows], out.error[index, rows], out.points[index, rows] = (
+            value,
+            error,
+            results["points"],
+        )
+        out.status[rows[(results["relative_error"] > settings.tolerance) & (value > 0)]] = (
+            Status.TOLERANCE_NOT_REACHED
+        )
         if len(process.scan):
             ratio, ratio_error = _scan(process, cosets)
             out.value[2:, rows] = value * ratio
@@ -108,4 +118,4 @@ def seconds_an_event(config: Config) -> float:
     calls = (settings.calls.signal + settings.calls.background) * slot_count(config)
     if settings.method == "vegas":
         return 4e-7 * calls + 0.01
-    return 8e-9 * min(calls, 20 * slot_count(config) / settings.tolerance) + 5e-6
+    return 8e-9 * min(calls, (500 if slot_count(config) > 2 else 30) / settings.tolerance) + 5e-6

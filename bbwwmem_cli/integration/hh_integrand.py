@@ -16,7 +16,19 @@ from . import production, variables
 from .axes import set_interval
 from .quark_energy import energy_at, energy_guess, set_energy
 from .records import Record, four
-from .workspace import BARE, CELL, FACTOR, FIRST, SECOND, STEP, add_unseen, load_four, store_four, value, weigh
+from .workspace import (
+    BARE,
+    CELL,
+    FACTOR,
+    FIRST,
+    SECOND,
+    STEP,
+    add_unseen,
+    load_four,
+    store_four,
+    value,
+    weigh,
+)
 
 
 @formula
@@ -54,7 +66,9 @@ def start(term: Record, constants: Record, gaussians: np.ndarray, axes: np.ndarr
         first_stretch = stretch**share
         energy, other = energy * first_stretch, other * stretch / first_stretch
         sigma *= math.sqrt((1 - share) * first_stretch)
-    set_energy(axes[0], constants, 0.5 * m_higgs * m_higgs / m_b - m_b, energy, sigma)
+    # Past 1.9 TeV the second jet's direction no longer fixes its energy, so `terms` puts such a jet second.
+    most = constants.sqrt_s if term.is_lost else 0.5 * m_higgs * m_higgs / m_b - m_b
+    set_energy(axes[0], constants, most, energy, sigma)
 
     seen = (1 - term.unseen_share[0]) * energy, (1 - term.unseen_share[1]) * other
     px = term.target[0] - seen[0] * jets[0][1] - seen[1] * jets[1][1]
@@ -116,7 +130,9 @@ def _leptonic_higgs(term: Record, constants: Record, work: np.ndarray) -> None:
         width = aspect * sqrt((parallel - low) * (high - parallel))
         across = width * value(work, 2, at)
         px, py = parallel * cos - across * sin, parallel * sin + across * cos
-        higgs, measure = variables.higgs_rapidity(px, py, value(work, 3, at), on_shell, pair, mass2, m_higgs, m_w)
+        higgs, measure = variables.higgs_rapidity(
+            px, py, value(work, 3, at), on_shell, pair, mass2, m_higgs, m_w
+        )
         store_four(work, SECOND, at, higgs)
         weigh(work, at, 0.0, measure * width)
     for at in range(0, STEP, WIDTH):
@@ -127,7 +143,12 @@ def _leptonic_higgs(term: Record, constants: Record, work: np.ndarray) -> None:
 
 @routine
 def evaluate(
-    term: Record, constants: Record, gaussians: np.ndarray, gluon: np.ndarray, table: np.ndarray, work: np.ndarray
+    term: Record,
+    constants: Record,
+    gaussians: np.ndarray,
+    gluon: np.ndarray,
+    table: np.ndarray,
+    work: np.ndarray,
 ) -> None:
     _hadronic_higgs(term, constants, gaussians, work)
     _leptonic_higgs(term, constants, work)

@@ -10,14 +10,16 @@ from . import hh_integrand, ttbar_integrand
 from .axes import adapt, scramble, widen
 from .records import Hypothesis, Record
 from .sampling import COSETS, NOTHING, clear, effective_points, extend
-from .workspace import STEP
+from .workspace import MAX_AXES, STEP
 
 RESULT = np.dtype([("log_value", "f8"), ("relative_error", "f8"), ("points", "i8")])
 
 # These steer only where points go. They were chosen for the fewest points at honest errors on simulated events.
 _MAX_ROUNDS = 14
-_TRUSTED_POINTS = 10  # effective points, for an error to be believed
-_SETTLED_POINTS = 16  # for an adaptation to be final
+# For a smooth term, and for a rough one: one with long tails or a lost quark.
+_TRUSTED_POINTS = (10.0, 20.0)  # effective points, for an error to be believed
+_SETTLED_POINTS = (16.0, 40.0)  # for an adaptation to be final
+_BREADTH = (0.8, 1.0)
 _EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone
 
 
@@ -31,7 +33,7 @@ class Scratch(NamedTuple):
 def _doubt(estimate: Record) -> float:
     """The relative variance to act on. A sum that a few points dominate may be far too low."""
     evidence = effective_points(estimate)
-    if evidence > _TRUSTED_POINTS:
+    if evidence > _TRUSTED_POINTS[estimate.is_rough]:
         return estimate.relative_variance
     return math.exp((46.0 if evidence < 2 else 11.5) / (1 + estimate.rounds))
 
@@ -44,10 +46,11 @@ def _should_adapt(estimate: Record, need: float, budget: int) -> bool:
         return False
     if estimate.rounds == 0:
         return evidence < _EVEN_ENOUGH * STEP * estimate.steps
-    if estimate.evidence < _SETTLED_POINTS:
+    settled = _SETTLED_POINTS[estimate.is_rough]
+    if estimate.evidence < settled:
         # While the maps climb towards a far peak any point shows the way. After that, few points only mislead.
         is_climbing = evidence == 0 or estimate.log_value > estimate.log_value_before + 1.5
-        return is_climbing or evidence > min(_SETTLED_POINTS, 2 * estimate.evidence + 2)
+        return is_climbing or evidence > min(settled, 2 * estimate.evidence + 2)
     # Starting over pays only with far to go, and with much more known than last time.
     return estimate.steps >= 4 and need > 30 and evidence > 2 * estimate.evidence
 
@@ -72,9 +75,21 @@ def _move(is_adapting: bool, index: int, term: Record, hypothesis: Hypothesis, s
 
 
 @formula
-def _start(index: int, term: Record, seed: np.uint64, history: int, hypothesis: Hypothesis, scratch: Scratch, budget: int) -> None:
+def _start(
+    index: int,
+    term: Record,
+    seed: np.uint64,
+    history: int,
+    hypothesis: Hypothesis,
+    scratch: Scratch,
+    budget: int,
+) -> None:
     """Take the first step, and then the moves of an earlier integration if there was one."""
     constants, estimate, axes = hypothesis.constants[0], scratch.estimates[index], scratch.axes[index]
+    has_tails = constants.gaussian_count > 1 or constants.tail_fraction > 0 or term.spectrum_power > 0
+    estimate.is_rough = has_tails or term.is_lost > 0
+    for axis in range(MAX_AXES):
+        axes[axis].breadth = _BREADTH[estimate.is_rough]
     if constants.is_signal:
         estimate.axis_count = hh_integrand.start(term, constants, hypothesis.gaussians, axes)
     else:
@@ -92,7 +107,9 @@ def _start(index: int, term: Record, seed: np.uint64, history: int, hypothesis: 
 
 
 @formula
-def _refine(terms: np.ndarray, hypothesis: Hypothesis, tolerance: float, budget: int, scratch: Scratch, result: Record) -> None:
+def _refine(
+    terms: np.ndarray, hypothesis: Hypothesis, tolerance: float, budget: int, scratch: Scratch, result: Record
+) -> None:
     """Keep moving the term that promises the most for its cost."""
     while True:
         peak = NOTHING
@@ -153,7 +170,15 @@ def integrate(
     for event in range(len(seeds)):
         own = terms[starts[event] : starts[event + 1]]
         for index in range(len(own)):
-            _start(index, own[index], seeds[event], histories[event, own[index].slot], hypothesis, scratch, budget)
+            _start(
+                index,
+                own[index],
+                seeds[event],
+                histories[event, own[index].slot],
+                hypothesis,
+                scratch,
+                budget,
+            )
         _refine(own, hypothesis, tolerance, budget, scratch, results[event])
         for index in range(len(own)):
             estimate = scratch.estimates[index]

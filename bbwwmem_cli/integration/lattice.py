@@ -26,12 +26,12 @@ def from_generator(generator: tuple[int, ...]) -> Lattice:
 # How well a lattice does depends on the integrand's own frequencies, so each kind has its own.
 # From scripts/find_lattice.py.
 GENERATORS: dict[tuple[str, str], tuple[int, ...]] = {
-    ('signal', 'one normal'): (224901, 850079, 11409, 34583),
-    ('signal', 'tails'): (1023621, 585887, 732305, 787177),
-    ('signal', 'lost'): (621055, 15711, 5275, 29749, 813031, 14505),
-    ('background', 'one normal'): (602111, 867299, 655927, 460213),
-    ('background', 'tails'): (230833, 379793, 464329, 986775),
-    ('background', 'lost'): (467055, 324671, 18515, 263605, 839281, 945369),
+    ("signal", "one normal"): (224901, 850079, 11409, 34583),
+    ("signal", "tails"): (1023621, 585887, 732305, 787177),
+    ("signal", "lost"): (621055, 15711, 5275, 29749, 813031, 14505),
+    ("background", "one normal"): (602111, 867299, 655927, 460213),
+    ("background", "tails"): (230833, 379793, 464329, 986775),
+    ("background", "lost"): (467055, 324671, 18515, 263605, 839281, 945369),
 }
 
 

@@ -44,7 +44,9 @@ def _signal_tables(
 
 
 @lru_cache(maxsize=64)
-def _background_tables(pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float) -> tuple[np.ndarray, np.ndarray, float]:
+def _background_tables(
+    pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float
+) -> tuple[np.ndarray, np.ndarray, float]:
     xf = _open_set(pdf.set, pdf.member)
     gluon = partons.tabulate_gluon(xf, np.array([2 * m_top]))
     quarks = partons.tabulate_quark_ratio(xf, 2 * m_top, gluon) if has_quarks else None
@@ -88,15 +90,25 @@ def processes(config: Config, uses_untagged: bool = False) -> tuple[Process, Pro
     powers = np.array([couplings.kappa_lambda, *couplings.kappa_lambda_scan])[:, None] ** np.arange(3)
     sigmas = powers @ coefficients
     signal = Process(
-        Hypothesis(_constants(config, True, uses_untagged), gaussians, gluon, table, lattice.choose("signal", config)),
+        Hypothesis(
+            _constants(config, True, uses_untagged), gaussians, gluon, table, lattice.choose("signal", config)
+        ),
         float(sigmas[0]),
         hh.hadronic_decay_norm(masses.m_higgs, masses.m_b)
         * hh.leptonic_decay_norm(masses.m_higgs, masses.m_w, masses.width_w),
         powers[1:] * (sigmas[0] / sigmas[1:, None]),
     )
-    gluon, table, sigma = _background_tables(config.pdf, masses.m_top, config.background.quark_channel, sqrt_s)
+    gluon, table, sigma = _background_tables(
+        config.pdf, masses.m_top, config.background.quark_channel, sqrt_s
+    )
     background = Process(
-        Hypothesis(_constants(config, False, uses_untagged), gaussians, gluon, table, lattice.choose("background", config)),
+        Hypothesis(
+            _constants(config, False, uses_untagged),
+            gaussians,
+            gluon,
+            table,
+            lattice.choose("background", config),
+        ),
         sigma,
         ttbar.top_decay_norm(masses.m_top, masses.m_w, masses.m_b) ** 2,
         np.zeros((0, 3)),

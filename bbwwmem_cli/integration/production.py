@@ -12,7 +12,9 @@ from .records import Record, four
 
 
 @formula
-def found_quark(energy: Real, index: int, term: Record, gaussians: np.ndarray, count: int) -> tuple[Real, Real]:
+def found_quark(
+    energy: Real, index: int, term: Record, gaussians: np.ndarray, count: int
+) -> tuple[Real, Real]:
     """W(E|Ê) for jet `index`."""
     sine = sin_theta(four(term.jet, index))
     exponent, factor = transfer.jet_density(term.jet_et[index], energy * sine, gaussians, count)
@@ -25,7 +27,9 @@ def lost_quark(quark: Four, constants: Record) -> Real:
 
 
 @formula
-def recoil(system: Four, unseen_x: Real, unseen_y: Real, term: Record, constants: Record) -> tuple[Real, Real]:
+def recoil(
+    system: Four, unseen_x: Real, unseen_y: Real, term: Record, constants: Record
+) -> tuple[Real, Real]:
     """W_ρ times the recoil's own spectrum, without their constant norms."""
     inverse = term.inverse_covariance
     dx, dy = term.target[0] - system[1] + unseen_x, term.target[1] - system[2] + unseen_y

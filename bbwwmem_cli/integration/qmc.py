@@ -31,7 +31,18 @@ def integrate(
     scans = np.zeros((len(seeds) if len(process.scan) else 0, 4, COSETS))
     axes = np.zeros((MAX_SLOTS, workspace.MAX_AXES), AXIS)
     scratch = kernel.Scratch(np.zeros(MAX_SLOTS, ESTIMATE), axes, workspace.allocate())
-    arguments = (terms, starts, seeds, process.hypothesis, tolerance, calls, scratch, histories, results, scans)
+    arguments = (
+        terms,
+        starts,
+        seeds,
+        process.hypothesis,
+        tolerance,
+        calls,
+        scratch,
+        histories,
+        results,
+        scans,
+    )
     with _lock:
         if not _compiled:
             _compiled.append(compile_for(kernel.integrate, arguments))

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..physics.transfer import GAUSSIAN, MAX_GAUSSIANS
-from ..simd.ops import formula
 from ..physics.vectors import Four
+from ..simd.ops import formula
 from .lattice import Lattice
 
 Record = Any

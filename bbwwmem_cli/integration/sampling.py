@@ -23,6 +23,7 @@ ESTIMATE = np.dtype(
     [
         ("stream", "u8"),
         ("axis_count", "i8"),
+        ("is_rough", "i8"),
         ("rounds", "i8"),  # of adaptation; each starts the sums afresh
         ("steps", "i8"),  # in the sums
         ("spent", "i8"),  # steps in all rounds
@@ -93,7 +94,9 @@ def _add_to_cosets(estimate: Record, row: int, step: int, sums: Real, work: np.n
 
 
 @formula
-def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_scan: bool, table: np.ndarray, work: np.ndarray) -> None:
+def _accumulate(
+    estimate: Record, axes: np.ndarray, step: int, has_scan: bool, table: np.ndarray, work: np.ndarray
+) -> None:
     offset, sums, squares = np.float32(estimate.offset), spread(0.0), spread(0.0)
     for at in range(0, STEP, WIDTH):
         # Cut off before the products turn subnormal, which is slow on many CPUs.
@@ -122,7 +125,9 @@ def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_scan: bool, t
 
 
 @routine
-def extend(estimate: Record, axes: np.ndarray, steps: int, term: Record, hypothesis: Hypothesis, work: np.ndarray) -> None:
+def extend(
+    estimate: Record, axes: np.ndarray, steps: int, term: Record, hypothesis: Hypothesis, work: np.ndarray
+) -> None:
     """Add `steps` steps: a power of two to an empty estimate, and otherwise as many as it has."""
     constants, gaussians, gluon, table = hypothesis.constants[0], hypothesis[1], hypothesis[2], hypothesis[3]
     for row in range(4):
@@ -151,7 +156,9 @@ def extend(estimate: Record, axes: np.ndarray, steps: int, term: Record, hypothe
         _accumulate(estimate, axes, step, constants.has_scan, table, work)
     estimate.log_value, estimate.relative_variance = NOTHING, 1.0
     if estimate.sum > 0:
-        estimate.log_value = math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant
+        estimate.log_value = (
+            math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant
+        )
         estimate.relative_variance = _relative_variance(estimate)
 
 
@@ -166,7 +173,7 @@ def _relative_variance(estimate: Record) -> float:
     at_random = max(1 / points - 1 / (estimate.steps * STEP), 1e-30)
     # Independent cosets would have this scatter as the variance. Interleaved, they cancel much of it,
     # unless they did no better than random points. The last term guards against a scatter that is small by luck.
-    cancelled = 0.9 * max(1 - scatter / at_random, 0.0)
+    cancelled = (0.5 if estimate.is_rough else 0.9) * max(1 - scatter / at_random, 0.0)
     return scatter * (1 - cancelled) + 4 * at_random / points
 
 

@@ -12,6 +12,9 @@ from ..physics.transfer import spectrum_norm
 from .model import Process
 from .records import TERM
 
+_HARD_JET = 800.0  # GeV; HH integrates over the first jet's energy, which works up to 1.9 TeV
+_BYTES = np.dtype((np.void, TERM.itemsize))  # numpy copies these whole, and records field by field
+
 
 @dataclass(frozen=True)
 class _Assignment:
@@ -48,10 +51,13 @@ class TermBuilder:
         self.uses_untagged = events.untagged is not None and config.lost_b.untagged_jets > 0
         self._jets = events.jets
         if self.uses_untagged and events.untagged is not None:
-            self._jets = np.concatenate([events.jets, events.untagged[:, : config.lost_b.untagged_jets]], axis=1)
+            self._jets = np.concatenate(
+                [events.jets, events.untagged[:, : config.lost_b.untagged_jets]], axis=1
+            )
         self._lepton_direction, self._lepton_energy = direction_and_size(events.leptons)
         self._jet_direction, size = direction_and_size(self._jets)
         energy = np.sqrt(size**2 + config.particles.m_b**2)
+        self._jet_energy = energy
         self._jet_et = energy * self._jets[..., PT] / size
         self._jet_xy = self._jet_direction[..., 1:3] * size[..., None]
         self._log_jet_measure = -np.log(size * energy)
@@ -70,7 +76,9 @@ class TermBuilder:
             xx = yy = recoil.sigma**2 + recoil.activity * activity
             xy = 0 * xx
         determinant = xx * yy - xy * xy
-        return np.stack([yy, -xy, xx], axis=1) / determinant[:, None], 1 / (2 * math.pi * np.sqrt(determinant))
+        return np.stack([yy, -xy, xx], axis=1) / determinant[:, None], 1 / (
+            2 * math.pi * np.sqrt(determinant)
+        )
 
     def _assign(self) -> list[_Assignment]:
         lost, has_two = self._config.lost_b, self._events.tags == 2
@@ -98,12 +106,18 @@ class TermBuilder:
         terms = np.zeros(len(self._log_common[rows]), TERM)
         log_constant, quark_jets = self._log_common[rows] + assignment.log_weight, np.zeros((len(terms), 2))
         for side, index in enumerate(jets):
-            terms["jet"][:, side], terms["jet_et"][:, side] = self._jet_direction[rows, index], self._jet_et[rows, index]
+            terms["jet"][:, side], terms["jet_et"][:, side] = (
+                self._jet_direction[rows, index],
+                self._jet_et[rows, index],
+            )
             log_constant = log_constant + self._log_jet_measure[rows, index]
             quark_jets = quark_jets + self._jet_xy[rows, index]
         terms["log_constant"], terms["is_lost"] = log_constant, assignment.second is None
         terms["target"] = self._invisible_and_leptons[rows] + recoil.jet_share * quark_jets
-        terms["unseen_share"] = 1 - recoil.jet_share, 1.0 if assignment.second is None else 1 - recoil.jet_share
+        terms["unseen_share"] = (
+            1 - recoil.jet_share,
+            1.0 if assignment.second is None else 1 - recoil.jet_share,
+        )
         terms["inverse_covariance"] = self._inverse_covariance[rows]
         if assignment.number > 0:
             other_tag = np.nan_to_num(self._jet_xy[rows, 1 - assignment.first])
@@ -114,11 +128,15 @@ class TermBuilder:
         """The terms in order of event, and where each event's start, with the total last."""
         config, name = self._config, "signal" if process.is_signal else "background"
         # ½ for the mean over two associations.
-        norm = 0.5 / (16 * math.pi**2 * config.collider.sqrt_s**4 * process.cross_section * process.decay_norm)
+        norm = 0.5 / (
+            16 * math.pi**2 * config.collider.sqrt_s**4 * process.cross_section * process.decay_norm
+        )
         spectrum = getattr(config.recoil_spectrum, name)
         if config.recoil_spectrum.enabled:
             norm *= spectrum_norm(spectrum.scale, spectrum.power)
-        acceptances = [getattr(pair, name) for pair in (config.acceptance.one_tag, config.acceptance.two_tags)]
+        acceptances = [
+            getattr(pair, name) for pair in (config.acceptance.one_tag, config.acceptance.two_tags)
+        ]
         log_norm = np.log(norm / np.array(acceptances))[self._events.tags - 1]
 
         counts = np.zeros(len(self._events), np.int64)
@@ -129,6 +147,13 @@ class TermBuilder:
         for assignment in self._assignments:
             rows, terms = assignment.rows, self._jet_part(assignment)
             terms["log_constant"] += log_norm[rows]
+            if process.is_signal and assignment.second is not None:
+                first, second = (
+                    self._jet_energy[rows, index] for index in (assignment.first, assignment.second)
+                )
+                swapped = np.flatnonzero(first > np.maximum(second, _HARD_JET))
+                for name in ("jet", "jet_et"):
+                    terms[name][swapped] = terms[name][swapped, ::-1]
             if config.recoil_spectrum.enabled:
                 terms["spectrum_scale"], terms["spectrum_power"] = spectrum.scale, spectrum.power
             # Exchanging the leptons gives tt̄ its other b order and HH its other on-shell W.
@@ -139,6 +164,3 @@ class TermBuilder:
                 result.view(_BYTES)[cursor[rows] + swap] = terms.view(_BYTES)
             cursor[rows] += 2
         return result, starts
-
-
-_BYTES = np.dtype((np.void, TERM.itemsize))  # numpy copies these whole, and records field by field

@@ -19,7 +19,9 @@ def energy_for_product(product: Real, energy: Real, projection: Real, m_b: Real)
     root = sqrt(product * product - gap * m_b * m_b)
     # Both forms are the same root; each is used where it does not cancel.
     forward = (energy * product + projection * root) / gap
-    backward = (product * product + projection * projection * m_b * m_b) / (energy * product - projection * root)
+    backward = (product * product + projection * projection * m_b * m_b) / (
+        energy * product - projection * root
+    )
     return where(projection > 0.0, forward, backward)
 
 
@@ -42,7 +44,13 @@ def _from_light_cone(direction: Four, behind: Real, k1: Real, k2: Real, mass: Re
 
 @formula
 def top_from_jet(
-    lepton: Four, lepton_energy: Real, jet: Four, energy: Real, cos: Real, sin: Real, masses: tuple[Real, Real, Real]
+    lepton: Four,
+    lepton_energy: Real,
+    jet: Four,
+    energy: Real,
+    cos: Real,
+    sin: Real,
+    masses: tuple[Real, Real, Real],
 ) -> tuple[Four, Four, Real, Real]:
     """Top, b quark, b·ℓ and the measure in dÊ dΩ_b dψ, for masses (m_t, m_W, m_b)."""
     m_top, m_w, m_b = masses
@@ -86,7 +94,9 @@ def top_without_jet(
 
 
 @formula
-def quarks_from_jets(jets: tuple[Four, Four], energy: Real, m_higgs: Real, m_b: Real) -> tuple[Four, Four, Real]:
+def quarks_from_jets(
+    jets: tuple[Four, Four], energy: Real, m_higgs: Real, m_b: Real
+) -> tuple[Four, Four, Real]:
     """Both quarks of H → bb̄ and the measure in dÊ₁ dΩ₁ dΩ₂."""
     momentum = sqrt(energy * energy - m_b * m_b)
     projection = momentum * cos_between(jets[0], jets[1])
@@ -110,7 +120,11 @@ def quarks_from_one_jet(
     backwards = sqrt(rest_energy * rest_energy - m_b * m_b - across[0] * across[0] - across[1] * across[1])
     behind = (rest_energy + backwards) * m_b / (energy + momentum)
     other = _from_light_cone(jet, behind, across[0], across[1], m_b)
-    return along(jet, energy, momentum), other, where(backwards > 0.0, momentum / (8.0 * m_b * backwards), 0.0)
+    return (
+        along(jet, energy, momentum),
+        other,
+        where(backwards > 0.0, momentum / (8.0 * m_b * backwards), 0.0),
+    )
 
 
 @formula
@@ -158,7 +172,9 @@ def higgs_rapidity(
 
 
 @formula
-def neutrino_circle(higgs: Four, on_shell: Four, off_shell: Four, pair_mass2: Real, m_higgs: Real, m_w: Real) -> tuple[Real, Real, Real, Real]:
+def neutrino_circle(
+    higgs: Four, on_shell: Four, off_shell: Four, pair_mass2: Real, m_higgs: Real, m_w: Real
+) -> tuple[Real, Real, Real, Real]:
     """For H → ℓν ℓ*ν*: a = ℓ·q and b = ℓ*·q with q = ν + ν*, and the mean and swing of ℓ*·ν in cosψ.
 
     The neutrinos' measure is dψ/(8a).

@@ -12,6 +12,7 @@ from .records import Record
 
 _ADAPTING_ROUNDS, _FINAL_ROUNDS = 5, 3
 _ADAPTING_SHARE = 0.4
+_CEILING = 1e30
 
 
 def _integrate_term(term: Record, process: Process, calls: int, seed: list[int]) -> tuple[np.ndarray, float]:
@@ -27,19 +28,21 @@ def _integrate_term(term: Record, process: Process, calls: int, seed: list[int])
     def integrand(x: np.ndarray) -> np.ndarray:
         nonlocal unit, peak
         values = paper_variables.integrand(x.T, term, constants, hypothesis).T
+        if len(x) == 1:  # vegas asking for the shape, at a point from its own unseeded generator
+            return np.ones_like(values)
         peak = max(peak, values[:, 0].max())
-        if unit == 0:
-            unit = peak
-        return values / (unit or 1.0)
+        unit = unit or peak
+        return np.clip(values / (unit or 1.0), -_CEILING, _CEILING)
 
-    # VEGAS squares its weights, so they are kept near 1; the scale is free to change while it only adapts.
+    # VEGAS squares its weights, so they are kept near 1: each round is in units of the peak found before it.
     for _ in range(_ADAPTING_ROUNDS):
         unit = peak
         integrator(integrand, nitn=1, neval=max(int(calls * _ADAPTING_SHARE / _ADAPTING_ROUNDS), 16))
-    unit = peak
     # With the grid frozen, the plain mean of the rounds has no bias.
-    final_calls = max(int(calls * (1 - _ADAPTING_SHARE) / _FINAL_ROUNDS), 16)
-    result = integrator(integrand, nitn=_FINAL_ROUNDS, neval=final_calls, adapt=False)
+    final_calls, result = max(int(calls * (1 - _ADAPTING_SHARE) / _FINAL_ROUNDS), 16), None
+    while result is None or peak > _CEILING * unit:
+        unit = peak
+        result = integrator(integrand, nitn=_FINAL_ROUNDS, neval=final_calls, adapt=False)
     scale = unit * math.exp(term.log_constant)
     return scale * np.array([part.mean for part in result]), scale * result[0].sdev
 

@@ -35,7 +35,9 @@ def _parse_one(text: str, mark: str) -> float:
     if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{grouping}{_SPACES}]\d{{3}})+[{mark}]\d*", text):
         text = re.sub(rf"[{grouping}{_SPACES}]", "", text)
     if grouping in text:
-        raise ValueError(f"has a '{grouping}' where the file's decimal mark is '{mark}'; use one mark, and none for thousands")
+        raise ValueError(
+            f"has a '{grouping}' where the file's decimal mark is '{mark}'; use one mark, and none for thousands"
+        )
     try:
         if "_" not in text:
             return float(text.replace(",", "."))

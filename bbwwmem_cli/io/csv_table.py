@@ -47,16 +47,27 @@ class CsvSource(TableSource):
                 break
             for delimiter in _DELIMITERS:
                 try:
-                    cells = next(csv.reader([line.strip("\n").lstrip("# ")], delimiter=delimiter, skipinitialspace=True), [])
+                    cells = next(
+                        csv.reader(
+                            [line.strip("\n").lstrip("# ")], delimiter=delimiter, skipinitialspace=True
+                        ),
+                        [],
+                    )
                 except csv.Error:
                     continue
                 known = sum(plain(cell) in self._expected for cell in cells)
                 if known >= 8 and not (line.startswith("#") and 2 * known <= len(cells)):
                     self._header = [cell.strip() for cell in cells]
                     return self._data_rows(lines, delimiter, number)
-                best = max(best, (len(cells) + known * 1000, cells) if delimiter != " " else (0, []), key=lambda b: b[0])
+                best = max(
+                    best,
+                    (len(cells) + known * 1000, cells) if delimiter != " " else (0, []),
+                    key=lambda b: b[0],
+                )
         if len(best[1]) < 3:
-            raise InputError(f"{self.name} is not ROOT, Parquet, LHE or a CSV table of events; is it the right file?")
+            raise InputError(
+                f"{self.name} is not ROOT, Parquet, LHE or a CSV table of events; is it the right file?"
+            )
         # No line has enough of our names: the column map will say which is missing.
         self._header = [cell.strip() for cell in best[1]]
         return iter(())
@@ -79,7 +90,9 @@ class CsvSource(TableSource):
                         )
                     cells = (cells + [""] * width)[:width]
                 # Files joined with cat repeat their header.
-                if cells[named - 1].strip() != header[named - 1] or list(map(plain, cells)) != list(map(plain, header)):
+                if cells[named - 1].strip() != header[named - 1] or list(map(plain, cells)) != list(
+                    map(plain, header)
+                ):
                     yield above + reader.line_num, cells
         except csv.Error as error:
             raise InputError(f"{self.name}, line {above + reader.line_num}: {error}; mend the line") from None

@@ -61,10 +61,16 @@ class LheSource(Source):
         except Exception as error:  # the XML parser, gzip and pylhe each have their own
             if isinstance(error, OSError) and error.errno:
                 raise from_os_error(error, f"cannot read {self.name}") from None
-            raise InputError(f"{self.name} is truncated or damaged ({first_line(error)}); copy or make it again") from None
+            raise InputError(
+                f"{self.name} is truncated or damaged ({first_line(error)}); copy or make it again"
+            ) from None
 
     def _chunk(self, events: list[Any], start: int) -> Chunk:
-        rows = [(i, p.id, p.mother1 - 1, p.px, p.py, p.pz) for i, event in enumerate(events) for p in event.particles]
+        rows = [
+            (i, p.id, p.mother1 - 1, p.px, p.py, p.pz)
+            for i, event in enumerate(events)
+            for p in event.particles
+        ]
         table = np.array(rows, float).reshape(-1, 6)
         owner, code, mother = table[:, :3].astype(np.int64).T
         kept, codes = decay_products(owner, code, mother, len(events))

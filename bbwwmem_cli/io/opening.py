@@ -53,7 +53,7 @@ def _binary_stream(location: Location, stack: contextlib.ExitStack) -> IO[bytes]
         copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         remote.download(location, copy)
         return copy
-    return stack.enter_context(Path(location.path).open("rb"))  # noqa: SIM115
+    return stack.enter_context(Path(location.path).open("rb"))
 
 
 def _head(stream: IO[bytes]) -> bytes:
@@ -67,7 +67,9 @@ def _head(stream: IO[bytes]) -> bytes:
 def _open(location: Location, config: Config, needs: Needs, stack: contextlib.ExitStack) -> Source:
     name = location.name
     if location.is_remote and remote.can_read_in_place(location):
-        return _tree_source(stack.enter_context(contextlib.closing(Tree(location, None, config.input.tree))), config, needs)
+        return _tree_source(
+            stack.enter_context(contextlib.closing(Tree(location, None, config.input.tree))), config, needs
+        )
     stream = _binary_stream(location, stack)
     head = _head(stream)
     if not head:
@@ -78,7 +80,9 @@ def _open(location: Location, config: Config, needs: Needs, stack: contextlib.Ex
             head = zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(head, _HEAD_BYTES)
     is_root, is_parquet, is_lhe = head[:5] == b"root\0", head[:4] == b"PAR1", b"<LesHouchesEvents" in head
     if is_gzipped and not is_lhe:
-        raise InputError(f"{name} is compressed, and only LHE files are read that way; unpack it, or pipe CSV from zcat")
+        raise InputError(
+            f"{name} is compressed, and only LHE files are read that way; unpack it, or pipe CSV from zcat"
+        )
     if (is_root or is_parquet or is_lhe) and not stream.seekable():
         raise InputError(f"{name}: only CSV can come through a pipe; name the file itself")
     if is_root:

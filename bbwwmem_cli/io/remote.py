@@ -36,7 +36,9 @@ def _is_refusal(error: BaseException) -> bool:
         return 400 <= status < 500 and status not in (408, 429)
     if error.__cause__ is not None:  # fsspec calls a refused connection "not found"
         return False
-    return isinstance(error, FileNotFoundError | PermissionError) or any(w in str(error).lower() for w in _REFUSALS)
+    return isinstance(error, FileNotFoundError | PermissionError) or any(
+        w in str(error).lower() for w in _REFUSALS
+    )
 
 
 def is_network_error(error: BaseException) -> bool:
@@ -51,7 +53,9 @@ def retrying(location: Location, action: Callable[[], _Result]) -> _Result:
             if not is_network_error(error):
                 raise
             if _is_refusal(error):
-                raise InputError(f"{location.name}: not found or not allowed; check the URL and your credentials") from None
+                raise InputError(
+                    f"{location.name}: not found or not allowed; check the URL and your credentials"
+                ) from None
             cause = _describe(error.__cause__ or error, location)
         if attempt < ATTEMPTS:
             _log.warning("%s: %s; trying again", location.name, cause)

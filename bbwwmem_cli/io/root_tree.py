@@ -25,7 +25,13 @@ def listed(names: list[str], most: int = 25) -> str:
 
 
 class Tree:
-    def __init__(self, location: Location, stream: IO[bytes] | None, wanted: str | None, cure: str = "set input.tree to one of") -> None:
+    def __init__(
+        self,
+        location: Location,
+        stream: IO[bytes] | None,
+        wanted: str | None,
+        cure: str = "set input.tree to one of",
+    ) -> None:
         """Without a stream the file is read in place from its server."""
         self.name, self._location, self._stream, self._wanted = location.name, location, stream, wanted
         self._cure = cure
@@ -33,14 +39,15 @@ class Tree:
         self._guarded("is damaged", lambda: None)
 
     def _open(self) -> None:
-        # Never a plain name: uproot would take a colon in it for the start of an object's.
-        target = {self._location.path: None} if self._stream is None else self._stream
+        # Not uproot.open, which would take a colon in the name for the start of an object's.
+        target = self._location.path if self._stream is None else self._stream
         options = {"timeout": remote.TIMEOUT} if self._stream is None else {"use_threads": False}
-        file = uproot.open(target, array_cache=None, **options)
-        size = file.file.source.num_bytes if self._stream is None else os.fstat(self._stream.fileno()).st_size
-        if size is not None and size < file.file.fEND:
-            raise InputError(f"{self.name} is truncated: {size} of {file.file.fEND} bytes; copy it again")
-        self.fingerprint = f"{file.file.fEND}-{file.file.uuid.hex}"
+        header = uproot.ReadOnlyFile(target, array_cache=None, **options)
+        size = header.source.num_bytes if self._stream is None else os.fstat(self._stream.fileno()).st_size
+        if size is not None and size < header.fEND:
+            raise InputError(f"{self.name} is truncated: {size} of {header.fEND} bytes; copy it again")
+        self.fingerprint = f"{header.fEND}-{header.uuid.hex}"
+        file = header.root_directory
         self.tree_name = self._choose(file)
         tree = file[self.tree_name]  # the highest cycle
         self.entries: int = tree.num_entries
@@ -68,7 +75,9 @@ class Tree:
         if len(trees) == 1:
             return trees[0]
         if not trees:
-            raise InputError(f"{self.name} holds no tree, only {listed(list(classes))}; is it the right file?")
+            raise InputError(
+                f"{self.name} holds no tree, only {listed(list(classes))}; is it the right file?"
+            )
         raise InputError(f"{self.name} holds several trees; set input.tree to one of: {listed(trees)}")
 
     def _guarded(self, problem: str, action: Callable[[], _Result]) -> _Result:
@@ -140,7 +149,9 @@ class Tree:
         except (ValueError, TypeError):
             values = np.empty((0, 0))
         if values.ndim != 1 or values.dtype.kind not in "biufU":
-            raise InputError(f"{self.name}: {name} holds {array.type.content}, not plain values; name one of its leaves")
+            raise InputError(
+                f"{self.name}: {name} holds {array.type.content}, not plain values; name one of its leaves"
+            )
         return values
 
     def arrow(self, name: str, start: int, stop: int) -> Any:
@@ -154,7 +165,9 @@ class Tree:
         """Each entry's count, and all the values."""
         array = self._array(name, start, stop)
         if array.ndim != 2:
-            raise InputError(f"{self.name}: {name} is not a list for each entry; name a branch of a collection")
+            raise InputError(
+                f"{self.name}: {name} is not a list for each entry; name a branch of a collection"
+            )
         return ak.to_numpy(ak.num(array)), self._numbers(ak.flatten(array), name)
 
     def values(self, name: str, start: int, stop: int) -> np.ndarray:

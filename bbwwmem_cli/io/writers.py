@@ -110,7 +110,10 @@ class CsvWriter(Writer):
 
     def __init__(self, stream: IO[bytes], schema: pa.Schema) -> None:
         super().__init__(stream, schema)
-        names = (name if name.replace(".", "_").isidentifier() else '"' + name.replace('"', '""') + '"' for name in schema.names)
+        names = (
+            name if name.replace(".", "_").isidentifier() else '"' + name.replace('"', '""') + '"'
+            for name in schema.names
+        )
         self._header = (",".join(names) + "\n").encode()
 
     def _write(self, table: pa.Table) -> None:

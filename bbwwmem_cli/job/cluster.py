@@ -25,14 +25,20 @@ def _window(client: Any) -> int:
     return 2 * sum(client.nthreads().values()) + 2
 
 
-def map_on_cluster(work: Callable[[_Task], _Result], tasks: Iterator[_Task], address: str) -> Iterator[_Result]:
+def map_on_cluster(
+    work: Callable[[_Task], _Result], tasks: Iterator[_Task], address: str
+) -> Iterator[_Result]:
     distributed = import_extra("distributed", "dask", "--scheduler")
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
-        raise InputError(f"bad scheduler address ({first_line(error)}); write it like tcp://host:8786") from None
+        raise InputError(
+            f"bad scheduler address ({first_line(error)}); write it like tcp://host:8786"
+        ) from None
     except OSError:
-        raise PassingFault(f"no Dask scheduler answers at {address}; start one, or check the address") from None
+        raise PassingFault(
+            f"no Dask scheduler answers at {address}; start one, or check the address"
+        ) from None
     try:
         if not client.nthreads():
             _log.info("waiting for the first Dask worker")

@@ -57,7 +57,9 @@ def map_on_cores(work: Callable[[_Task], _Result], tasks: Iterator[_Task], jobs:
 
     pool = ThreadPoolExecutor(jobs)
     try:
-        running: deque[Future[tuple[int, list[_Result]]]] = deque(pool.submit(take_one) for _ in range(2 * jobs + 2))
+        running: deque[Future[tuple[int, list[_Result]]]] = deque(
+            pool.submit(take_one) for _ in range(2 * jobs + 2)
+        )
         finished: dict[int, list[_Result]] = {}
         for number in itertools.count():
             while number not in finished:

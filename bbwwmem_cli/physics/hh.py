@@ -12,6 +12,7 @@ from .vectors import Four, beam_axis, dot
 # The table's cells are so narrow that the nearest one serves: the steps average out in any integral.
 MASS_CELLS = 1024  # even in 2m_H/m_HH
 ANGLE_CELLS = 256  # even in sinθ
+_LEAST_SINE = 0.02  # nearer the beam G□ is lost in rounding; that is 0.02% of the solid angle
 
 
 def coupling_terms(
@@ -34,16 +35,18 @@ def tabulate(m_higgs: float, width_higgs: float, m_top: float | None, kappa_t: f
     """`coupling_terms` in every cell, shaped (3, masses, angles). No top mass means an infinite one."""
     mass = cell_masses(m_higgs)[:, None]
     # Smooth in sinθ, so a few Chebyshev nodes give all the cells of a row.
-    nodes = np.polynomial.chebyshev.chebpts1(14)
+    nodes = np.polynomial.chebyshev.chebpts1(18)
     if m_top is None:
         factors = top_loop.heavy_top_form_factors((MASS_CELLS, len(nodes)))
     else:
         mass = np.where(np.abs(mass / (2 * m_top) - 1) < 1e-9, mass * (1 + 1e-8), mass)
-        cosines = np.sqrt(1 - ((nodes + 1) / 2) ** 2)
+        cosines = np.sqrt(1 - (_LEAST_SINE + (1 - _LEAST_SINE) * (nodes + 1) / 2) ** 2)
         parts = [top_loop.form_factors(rows, cosines, m_higgs, m_top, 64) for rows in np.split(mass, 32)]
         triangle, box, tensor = (np.concatenate(part) for part in zip(*parts, strict=True))
         factors = triangle, box, tensor
-    cells = 2 * (np.arange(ANGLE_CELLS) + 0.5) / ANGLE_CELLS - 1
+    cells = (
+        2 * np.maximum((np.arange(ANGLE_CELLS) + 0.5) / ANGLE_CELLS - _LEAST_SINE, 0) / (1 - _LEAST_SINE) - 1
+    )
     at_nodes, at_cells = (np.polynomial.chebyshev.chebvander(x, len(nodes) - 1) for x in (nodes, cells))
     to_cells = (at_cells @ np.linalg.inv(at_nodes)).T
     return coupling_terms(mass, tuple(f @ to_cells for f in factors), m_higgs, width_higgs, kappa_t)
@@ -60,7 +63,9 @@ def table_cell(higgs: Four, system: Four, mass2: Real, m_higgs: Real) -> Real:
 
 
 @formula
-def leptonic_decay(star_dot_nu: Real, lepton_dot_nu_star: Real, m_star2: Real, m_w: Real, width_w: Real) -> Real:
+def leptonic_decay(
+    star_dot_nu: Real, lepton_dot_nu_star: Real, m_star2: Real, m_w: Real, width_w: Real
+) -> Real:
     """(ℓ*·ν)(ℓ·ν*)/D(m*²): the decay to WW* with one W on shell; a star marks the other's leptons."""
     off_shell = m_star2 - m_w * m_w
     return star_dot_nu * lepton_dot_nu_star / (off_shell * off_shell + m_w * m_w * width_w * width_w)

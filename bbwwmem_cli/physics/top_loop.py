@@ -40,7 +40,11 @@ def _dispersion(imaginary: Callable[[Array], Array], s: Array, m2: float, count:
 def _higgs_triangle(s: Array, h: float, m2: float, count: int) -> Array:
     def imaginary(x: Array) -> Array:
         speeds = x * np.sqrt((1 - 4 * m2 / x) * (1 - 4 * h / x))
-        return -np.pi / (x * np.sqrt(1 - 4 * h / x)) * np.log((x - 2 * h + speeds) ** 2 / (4 * (h * h + m2 * (x - 4 * h))))
+        return (
+            -np.pi
+            / (x * np.sqrt(1 - 4 * h / x))
+            * np.log((x - 2 * h + speeds) ** 2 / (4 * (h * h + m2 * (x - 4 * h))))
+        )
 
     return _dispersion(imaginary, s, m2, count)
 
@@ -92,7 +96,8 @@ def form_factors(
     tensor = (
         (t * t + h * h - 8 * m2 * t) * (j_s + 2 * j_t - s * t * d_st)
         + (u * u + h * h - 8 * m2 * u) * (j_s + 2 * j_u - s * u * d_su)
-        - (t + u - 8 * m2) * ((t * t + u * u - 2 * h * h) * _higgs_triangle(s, h, m2, nodes) + 2 * m2 * n * boxes)
+        - (t + u - 8 * m2)
+        * ((t * t + u * u - 2 * h * h) * _higgs_triangle(s, h, m2, nodes) + 2 * m2 * n * boxes)
     )
     return np.broadcast_to(triangle, t.shape), m2 / s**2 * scalar, m2 / (s * n) * tensor
 

@@ -196,7 +196,9 @@ def _gather(builder: Any, row: Any, index: Any) -> Any:
 
 def _slice(builder: Any, x: Any, y: Any, start: int, size: int) -> Any:
     """Lanes of x followed by y."""
-    return builder.shuffle_vector(x, y, ir.Constant(ir.VectorType(ir.IntType(32), size), list(range(start, start + size))))
+    return builder.shuffle_vector(
+        x, y, ir.Constant(ir.VectorType(ir.IntType(32), size), list(range(start, start + size)))
+    )
 
 
 def _pick(builder: Any, row: Any, index: Any) -> Any:
@@ -206,11 +208,15 @@ def _pick(builder: Any, row: Any, index: Any) -> Any:
     low, high = (_slice(builder, values, values, start, 16) for start in (0, 16))
     whole = builder.fptosi(index, _INTS)
     parts = [
-        _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", low, _slice(builder, whole, whole, start, 16), high)
+        _call(
+            builder, "llvm.x86.avx512.vpermi2var.ps.512", low, _slice(builder, whole, whole, start, 16), high
+        )
         for start in range(0, WIDTH, 16)
     ]
     while len(parts) > 1:
-        parts = [_slice(builder, x, y, 0, 2 * x.type.count) for x, y in zip(parts[::2], parts[1::2], strict=True)]
+        parts = [
+            _slice(builder, x, y, 0, 2 * x.type.count) for x, y in zip(parts[::2], parts[1::2], strict=True)
+        ]
     return parts[0]
 
 

@@ -12,7 +12,7 @@ from .fit_tuned import fit_tuned
 from .simulation import Simulation
 
 # Terms with a lost quark have six dimensions, and need more points.
-_TUNED_INTEGRATOR = {"calls": {"signal": 20_000, "background": 70_000}}
+_TUNED_INTEGRATOR = {"calls": {"signal": 20_000, "background": 100_000}}
 
 
 def fit_settings(simulation: Simulation, config: Config, made_for: str, is_tuned: bool) -> dict[str, Any]:
@@ -21,7 +21,10 @@ def fit_settings(simulation: Simulation, config: Config, made_for: str, is_tuned
     config = changed(config, {"calibration.propagate_to_met": True})
     settings = fit_calibration(simulation, config, made_for)
     settings = merge(settings, fit_tuned(simulation, changed(config, settings)))
-    return settings | {"acceptance": toys.acceptance(changed(config, settings)), "integrator": _TUNED_INTEGRATOR}
+    return settings | {
+        "acceptance": toys.acceptance(changed(config, settings)),
+        "integrator": _TUNED_INTEGRATOR,
+    }
 
 
 def as_yaml(settings: dict[str, Any], comment: str) -> str:

@@ -12,7 +12,18 @@ from ..errors import InputError, import_extra
 from ..io.atomic import replacing
 
 # Petroff's colour-blind-safe cycle (arXiv:2107.02270).
-COLOURS = ("#3f90da", "#bd1f01", "#ffa90e", "#832db6", "#94a4a2", "#a96b59", "#e76300", "#b9ac70", "#717581", "#92dadd")
+COLOURS = (
+    "#3f90da",
+    "#bd1f01",
+    "#ffa90e",
+    "#832db6",
+    "#94a4a2",
+    "#a96b59",
+    "#e76300",
+    "#b9ac70",
+    "#717581",
+    "#92dadd",
+)
 
 
 def require_libraries(feature: str) -> None:
@@ -32,7 +43,13 @@ def style() -> Iterator[None]:
     import matplotlib.style
     import mplhep
 
-    sizes = {"font.size": 19, "legend.fontsize": 15, "axes.labelsize": 20, "xtick.labelsize": 17, "ytick.labelsize": 17}
+    sizes = {
+        "font.size": 19,
+        "legend.fontsize": 15,
+        "axes.labelsize": 20,
+        "xtick.labelsize": 17,
+        "ytick.labelsize": 17,
+    }
     with matplotlib.style.context([mplhep.style.CMS, sizes]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script that the font lacks
         yield

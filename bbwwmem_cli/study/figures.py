@@ -17,7 +17,9 @@ _M_BB = r"$m_\mathrm{bb}$ [GeV]"
 _LINES = ("-", "--", ":", "-.")
 
 
-def _histogram(axes: Any, values: np.ndarray, weight: np.ndarray, edges: np.ndarray, **look: Any) -> np.ndarray:
+def _histogram(
+    axes: Any, values: np.ndarray, weight: np.ndarray, edges: np.ndarray, **look: Any
+) -> np.ndarray:
     """Shares of the total weight; the end bins hold what lies beyond."""
     has_value = ~np.isnan(values)
     clipped = np.clip(values[has_value], edges[0], edges[-1])
@@ -53,7 +55,11 @@ def _both_samples(
     for index, pair in enumerate(pairs):
         for offset, (sample, name) in enumerate(((pair.signal, HH), (pair.background, TTBAR))):
             colour = COLOURS[(2 * (index // len(_LINES)) + offset) % len(COLOURS)]
-            look = {"color": colour, "linestyle": _LINES[index % len(_LINES)], "label": _named(pairs, pair, name)}
+            look = {
+                "color": colour,
+                "linestyle": _LINES[index % len(_LINES)],
+                "label": _named(pairs, pair, name),
+            }
             shares.append(_histogram(axes, values(sample), sample["weight"], edges, **look))
     _finish(axes, shares, edges, x_label, is_log)
     return figure
@@ -89,12 +95,16 @@ def density_figure(pairs: list[Pair], column: str) -> Any:
 
 def probability_figure(pairs: list[Pair]) -> Any:
     label = r"$P = w_0\,/\,(w_0 + w_1)$"
-    return _both_samples(pairs, lambda sample: expit(sample["log_ratio"]), np.linspace(0, 1, 26), label, is_log=True)
+    return _both_samples(
+        pairs, lambda sample: expit(sample["log_ratio"]), np.linspace(0, 1, 26), label, is_log=True
+    )
 
 
 def log_ratio_figure(pairs: list[Pair]) -> Any:
     label = r"$\ln\, w_0 - \ln\, w_1$"
-    return _both_samples(pairs, lambda sample: sample["log_ratio"], np.linspace(-30, 30, 41), label, is_log=True)
+    return _both_samples(
+        pairs, lambda sample: sample["log_ratio"], np.linspace(-30, 30, 41), label, is_log=True
+    )
 
 
 def roc_figure(pairs: list[Pair]) -> Any:
@@ -102,20 +112,35 @@ def roc_figure(pairs: list[Pair]) -> Any:
     lowest = 1e-2
     for pair, colour in zip(pairs, itertools.cycle(COLOURS)):
         points = pair.points(np.linspace(0.005, 1, 400))
-        efficiency, rate, error, limit = np.array([(p.signal_efficiency, p.rate, p.error, p.upper_limit) for p in points]).T
+        efficiency, rate, error, limit = np.array(
+            [(p.signal_efficiency, p.rate, p.error, p.upper_limit) for p in points]
+        ).T
         rate = np.where(rate > 0, rate, np.nan)
         axes.plot(efficiency, rate, color=colour, linewidth=2.5, label=literal(pair.label))
-        axes.fill_between(efficiency, np.maximum(rate - error, 1e-12), rate + error, color=colour, alpha=0.22, linewidth=0)
+        axes.fill_between(
+            efficiency, np.maximum(rate - error, 1e-12), rate + error, color=colour, alpha=0.22, linewidth=0
+        )
         if (is_limit := ~np.isnan(limit)).any():
             axes.plot(efficiency[is_limit], limit[is_limit], color=colour, linestyle=":", linewidth=2.5)
-        axes.plot(*np.transpose(pair.windows()), "o", color=colour, markerfacecolor="white", markersize=10, markeredgewidth=2)
+        axes.plot(
+            *np.transpose(pair.windows()),
+            "o",
+            color=colour,
+            markerfacecolor="white",
+            markersize=10,
+            markeredgewidth=2,
+        )
         lowest = min(lowest, np.nanmin([*rate, *limit, 1.0]))
     windows = ", ".join(f"{half:g}" for half in HALF_WIDTHS)
     label = rf"$|m_\mathrm{{bb}} - {PEAK:g}|$ < {windows} GeV"
-    axes.plot([], [], "o", color="0.3", markerfacecolor="white", markersize=10, markeredgewidth=2, label=label)
+    axes.plot(
+        [], [], "o", color="0.3", markerfacecolor="white", markersize=10, markeredgewidth=2, label=label
+    )
     if any(line.get_linestyle() == ":" for line in axes.lines):
         axes.plot([], [], ":", color="0.3", linewidth=2.5, label="95% upper limit: no event passes")
-    axes.set(xlim=(0, 1), yscale="log", ylim=(lowest / 3, 1.5), xlabel=f"{HH} efficiency", ylabel=f"{TTBAR} rate")
+    axes.set(
+        xlim=(0, 1), yscale="log", ylim=(lowest / 3, 1.5), xlabel=f"{HH} efficiency", ylabel=f"{TTBAR} rate"
+    )
     axes.grid(alpha=0.4)
     axes.legend(loc="upper left")
     return figure
@@ -124,16 +149,26 @@ def roc_figure(pairs: list[Pair]) -> Any:
 def closure_figure(closure: Closure) -> Any:
     figure, panels = new_figure(2 if len(closure.weight) else 1)
     response, *masses = np.atleast_1d(panels)
-    pt, before, after, error = np.array([(one.pt, one.before, one.after, one.error) for one in closure.bins]).T
+    pt, before, after, error = np.array(
+        [(one.pt, one.before, one.after, one.error) for one in closure.bins]
+    ).T
     response.axhspan(0.97, 1.03, color="0.9", label="±3%")
     response.plot(pt, before, "s--", color=COLOURS[1], markersize=8, label="uncalibrated")
     response.errorbar(pt, after, error, fmt="o-", color=COLOURS[0], markersize=8, label="calibrated")
-    response.set(xlabel=r"Measured jet $p_\mathrm{T}$ [GeV]", ylabel=r"Median of jet over quark $p_\mathrm{T}$")
+    response.set(
+        xlabel=r"Measured jet $p_\mathrm{T}$ [GeV]", ylabel=r"Median of jet over quark $p_\mathrm{T}$"
+    )
     response.set_ylim(min(before.min(), after.min(), 0.9) - 0.15, max(before.max(), after.max(), 1.03) + 0.05)
     response.legend(loc="lower right")
     for axes in masses:
         edges = np.linspace(0, 250, 32)
-        looks = ({"color": COLOURS[1], "linestyle": "--", "label": "uncalibrated"}, {"color": COLOURS[0], "label": "calibrated"})
-        shares = [_histogram(axes, m, closure.weight, edges, **look) for m, look in zip(closure.masses, looks, strict=True)]
+        looks = (
+            {"color": COLOURS[1], "linestyle": "--", "label": "uncalibrated"},
+            {"color": COLOURS[0], "label": "calibrated"},
+        )
+        shares = [
+            _histogram(axes, m, closure.weight, edges, **look)
+            for m, look in zip(closure.masses, looks, strict=True)
+        ]
         _finish(axes, shares, edges, f"{HH} {_M_BB}", is_log=False)
     return figure

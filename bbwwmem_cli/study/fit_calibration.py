@@ -68,7 +68,9 @@ def matched_events(simulation: Simulation, config: Config, radius: float = truth
     quarks = truth.paired_with(jets, simulation.quarks)
     rows = np.flatnonzero(simulation.is_selected & (distance(jets, quarks) < radius).all(axis=1))
     if len(rows) < MIN_EVENTS:
-        raise InputError(f"only {len(rows)} selected events match their b quarks, and {MIN_EVENTS} are needed; give more")
+        raise InputError(
+            f"only {len(rows)} selected events match their b quarks, and {MIN_EVENTS} are needed; give more"
+        )
     return Matches(jets[rows], quarks[rows], simulation.weight[rows], rows)
 
 
@@ -86,21 +88,28 @@ def _fit_points(pt: np.ndarray, factor: np.ndarray, weight: np.ndarray) -> list[
     for _ in range(60):
         root = np.sqrt(weight / np.maximum(np.abs(factor - design @ values), 2e-3))
         values = np.linalg.lstsq(design * root[:, None], factor * root)[0]
-    return [{"pt": float(knot), "factor": rounded(np.clip(value, 0.1, 10))} for knot, value in zip(knots, values, strict=True)]
+    return [
+        {"pt": float(knot), "factor": rounded(np.clip(value, 0.1, 10))}
+        for knot, value in zip(knots, values, strict=True)
+    ]
 
 
 def fit_calibration(simulation: Simulation, config: Config, made_for: str) -> dict[str, Any]:
     """Settings for `run -c`."""
     found = matched_jets(simulation, config)
     if len(found.jets) < MIN_JETS:
-        raise InputError(f"only {len(found.jets)} tagged jets match a b quark, and {MIN_JETS} are needed; give more events")
+        raise InputError(
+            f"only {len(found.jets)} tagged jets match a b quark, and {MIN_JETS} are needed; give more events"
+        )
     size_of_eta, max_eta = np.abs(found.jets[:, ETA]), config.selection.jets.max_eta
     can_split = min((size_of_eta <= _BARREL).sum(), (size_of_eta > _BARREL).sum()) >= MIN_JETS
     regions = []
     for low, high in itertools.pairwise([-1.0, _BARREL, max_eta] if can_split else [-1.0, max_eta]):
         inside = (size_of_eta > low) & (size_of_eta <= high)
         pt = found.jets[inside, PT]
-        regions.append({"max_eta": high, "points": _fit_points(pt, found.quarks[inside, PT] / pt, found.weight[inside])})
+        regions.append(
+            {"max_eta": high, "points": _fit_points(pt, found.quarks[inside, PT] / pt, found.weight[inside])}
+        )
     calibration = {"enabled": True, "formats": simulation.formats, "made_for": made_for, "regions": regions}
     calibration["propagate_to_met"] = config.calibration.propagate_to_met
     fitted, m_b = changed(config, {"calibration": calibration}).calibration, config.particles.m_b
@@ -110,7 +119,9 @@ def fit_calibration(simulation: Simulation, config: Config, made_for: str) -> di
     events = matched_events(simulation, config)
     # Carried into MET, the calibration drops out of the recoil.
     jets = events.jets if fitted.propagate_to_met else calibrated(events.jets, fitted)
-    error = (simulation.met - simulation.neutrinos)[events.rows] + (transverse(jets) - transverse(events.quarks)).sum(axis=1)
+    error = (simulation.met - simulation.neutrinos)[events.rows] + (
+        transverse(jets) - transverse(events.quarks)
+    ).sum(axis=1)
     sigma = _width(error.ravel(), np.repeat(events.weight, 2))
     return {
         "calibration": calibration,
@@ -139,7 +150,9 @@ class Closure:
 def closure(simulation: Simulation, config: Config) -> Closure:
     found, bins = matched_jets(simulation, config), []
     pt = found.jets[:, PT]
-    responses = [jets[:, PT] / found.quarks[:, PT] for jets in (found.jets, calibrated(found.jets, config.calibration))]
+    responses = [
+        jets[:, PT] / found.quarks[:, PT] for jets in (found.jets, calibrated(found.jets, config.calibration))
+    ]
     for low, high in itertools.pairwise(_CLOSURE_EDGES):
         inside = (pt >= low) & (pt < high)
         if inside.sum() >= 10:
@@ -147,9 +160,13 @@ def closure(simulation: Simulation, config: Config) -> Closure:
             before, after = (float(quantiles(response[inside], weight, 0.5)) for response in responses)
             error = 1.25 * _width(responses[1][inside], weight) * np.sqrt((weight**2).sum()) / weight.sum()
             low = max(low, config.selection.jets.min_pt)
-            bins.append(ClosureBin(low, high, int(inside.sum()), float(np.median(pt[inside])), before, after, error))
+            bins.append(
+                ClosureBin(low, high, int(inside.sum()), float(np.median(pt[inside])), before, after, error)
+            )
     tagged = tagged_jets(simulation, config)
     is_used = simulation.is_selected & simulation.is_signal & (tagged.count(len(simulation)) == 2)
     pairs = tagged.first(tagged.momentum, 2, len(simulation))[is_used]
-    before_and_after = (pair_mass(jets, config.particles.m_b) for jets in (pairs, calibrated(pairs, config.calibration)))
+    before_and_after = (
+        pair_mass(jets, config.particles.m_b) for jets in (pairs, calibrated(pairs, config.calibration))
+    )
     return Closure(bins, (next(before_and_after), next(before_and_after)), simulation.weight[is_used])

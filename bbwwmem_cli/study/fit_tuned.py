@@ -41,14 +41,21 @@ def _fit(log_likelihood: Callable[..., np.ndarray], weight: np.ndarray, *guesses
     def cost(unit: np.ndarray) -> float:
         return -float(np.average(log_likelihood(*(low + span * unit)), weights=weight))
 
-    best = minimize(cost, (start - low) / np.where(span > 0, span, 1), bounds=[(0, 1)] * len(span), options={"ftol": 1e-11, "maxfun": 50000})
+    best = minimize(
+        cost,
+        (start - low) / np.where(span > 0, span, 1),
+        bounds=[(0, 1)] * len(span),
+        options={"ftol": 1e-11, "maxfun": 50000},
+    )
     return [rounded(value) for value in low + span * best.x]
 
 
 def _fit_jets(simulation: Simulation, config: Config) -> dict[str, Any]:
     found, m_b = matched_jets(simulation, config, MATCH_RADIUS), config.particles.m_b
     if len(found.jets) < MIN_JETS:
-        raise InputError(f"only {len(found.jets)} tagged jets match a b quark, and --tuned needs {MIN_JETS}; give more")
+        raise InputError(
+            f"only {len(found.jets)} tagged jets match a b quark, and --tuned needs {MIN_JETS}; give more"
+        )
     h = transverse_energy(found.quarks, m_b)
     measured = transverse_energy(calibrated(found.jets, config.calibration), m_b)
     at_cut = found.jets.copy()
@@ -58,20 +65,33 @@ def _fit_jets(simulation: Simulation, config: Config) -> dict[str, Any]:
     def gaussians(*values: float) -> list[dict[str, float]]:
         fractions = (1 - values[0] - values[1], values[0], values[1])
         shapes = np.reshape(values[2:], (3, 4)).tolist()
-        return [dict(zip(transfer.GAUSSIAN.names or (), (f, *shape), strict=True)) for f, shape in zip(fractions, shapes, strict=True)]
+        return [
+            dict(zip(transfer.GAUSSIAN.names or (), (f, *shape), strict=True))
+            for f, shape in zip(fractions, shapes, strict=True)
+        ]
 
     def log_likelihood(*values: float) -> np.ndarray:
         parts = [SimpleNamespace(**part) for part in gaussians(*values)]
         exponent, factor = transfer.jet_density(measured, h, parts, len(parts))
         moments = [(part.fraction, *transfer.jet_mean_and_variance(h, part)) for part in parts]
         # Only jets above the cut are seen.
-        seen = sum(fraction * ndtr((mean - threshold) / np.sqrt(variance)) for fraction, mean, variance in moments)
+        seen = sum(
+            fraction * ndtr((mean - threshold) / np.sqrt(variance)) for fraction, mean, variance in moments
+        )
         return exponent + np.log(factor / np.maximum(seen, 1e-9))
 
     core = [(1.0, 0.7, 1.3), (0.0, -40, 40), (1.0, 0.3, 4), (0.05, 0, 0.3)]
     lost_energy = [(0.75, 0.3, 1.2), (5.0, -40, 60), (1.0, 0.3, 5), (0.15, 0, 0.5)]
     gained_energy = [(0.9, 0.1, 2), (20.0, -40, 100), (4.0, 1, 20), (0.1, 0, 1)]
-    best = _fit(log_likelihood, found.weight, (0.3, 0.01, 0.7), (0.03, 0.002, 0.25), *core, *lost_energy, *gained_energy)
+    best = _fit(
+        log_likelihood,
+        found.weight,
+        (0.3, 0.01, 0.7),
+        (0.03, 0.002, 0.25),
+        *core,
+        *lost_energy,
+        *gained_energy,
+    )
     main, *tails = gaussians(*best)
     del main["fraction"]
     return main | {"tails": tails}
@@ -92,11 +112,15 @@ def _fit_recoil(simulation: Simulation, config: Config) -> dict[str, Any]:
     mismeasured = (transverse(events.quarks) - transverse(jets)).sum(axis=1)
     ht = np.bincount(others.owner, others.momentum[:, PT], len(simulation))[events.rows]
 
-    def log_likelihood(sigma: float, share: float, activity: float, fraction: float, width: float) -> np.ndarray:
+    def log_likelihood(
+        sigma: float, share: float, activity: float, fraction: float, width: float
+    ) -> np.ndarray:
         variance = sigma**2 + activity * ht
         exponent = -0.5 * ((error - share * mismeasured) ** 2).sum(axis=1) / variance
         core = (1 - fraction) * np.exp(exponent * (1 - 1 / width**2))
-        return (exponent / width**2 + np.log(core + fraction / width**2) if fraction else exponent) - np.log(variance)
+        return (exponent / width**2 + np.log(core + fraction / width**2) if fraction else exponent) - np.log(
+            variance
+        )
 
     # These two gained nothing on our samples, so they are fitted only for a user who has switched them on.
     given = config.transfer.recoil
@@ -112,7 +136,10 @@ def _fit_fake_share(simulation: Simulation, spectra: RecoilSpectrum, config: Con
     fakes = tagged.take(is_fake & simulation.is_selected[tagged.owner])
     if len(fakes) < _MIN_FOR_A_FIT:
         return spectra.fake_share
-    is_signal, jet = simulation.is_signal[fakes.owner], transverse(calibrated(fakes.momentum, config.calibration))
+    is_signal, jet = (
+        simulation.is_signal[fakes.owner],
+        transverse(calibrated(fakes.momentum, config.calibration)),
+    )
     scale = np.where(is_signal, spectra.signal.scale, spectra.background.scale)
     power = np.where(is_signal, spectra.signal.power, spectra.background.power)
 
@@ -133,8 +160,12 @@ def _fit_spectra(simulation: Simulation, config: Config) -> dict[str, Any]:
             continue
         px, py = simulation.system[events.rows[own]].T
 
-        def log_likelihood(scale: float, power: float, px: np.ndarray = px, py: np.ndarray = py) -> np.ndarray:
-            return transfer.spectrum_exponent(px, py, scale, power) + np.log(transfer.spectrum_norm(scale, power))
+        def log_likelihood(
+            scale: float, power: float, px: np.ndarray = px, py: np.ndarray = py
+        ) -> np.ndarray:
+            return transfer.spectrum_exponent(px, py, scale, power) + np.log(
+                transfer.spectrum_norm(scale, power)
+            )
 
         scale, power = _fit(log_likelihood, events.weight[own], (40, 1, 300), (1.7, 1.05, 20))
         fitted[name] = {"scale": scale, "power": power}
@@ -142,14 +173,23 @@ def _fit_spectra(simulation: Simulation, config: Config) -> dict[str, Any]:
     return fitted | {"fake_share": _fit_fake_share(simulation, spectra, config)}
 
 
-def _fit_extra_jets(jets: Objects, is_counted: np.ndarray, simulation: Simulation, config: Config) -> dict[str, float] | None:
+def _fit_extra_jets(
+    jets: Objects, is_counted: np.ndarray, simulation: Simulation, config: Config
+) -> dict[str, float] | None:
     """The jets of these entries that match neither quark."""
     is_extra = (distance(jets.momentum[:, None], simulation.quarks[jets.owner]) > MATCH_RADIUS).all(axis=1)
     momentum = calibrated(jets.momentum, config.calibration)
     cuts = config.selection.jets
     # The lowest calibrated pT at which no jet has been lost to the cut on the uncalibrated one.
-    floor = calibrated(np.array([[cuts.min_pt, eta, 0] for eta in (0, cuts.max_eta)]), config.calibration)[:, PT].max()
-    is_used = is_extra & is_counted[jets.owner] & (np.abs(momentum[:, ETA]) < cuts.max_eta) & (momentum[:, PT] > floor)
+    floor = calibrated(np.array([[cuts.min_pt, eta, 0] for eta in (0, cuts.max_eta)]), config.calibration)[
+        :, PT
+    ].max()
+    is_used = (
+        is_extra
+        & is_counted[jets.owner]
+        & (np.abs(momentum[:, ETA]) < cuts.max_eta)
+        & (momentum[:, PT] > floor)
+    )
     if is_used.sum() < _MIN_FOR_A_FIT:
         return None
     weight = simulation.weight[jets.owner[is_used]]
@@ -168,7 +208,11 @@ def _fit_extra_jets(jets: Objects, is_counted: np.ndarray, simulation: Simulatio
 
 def _fit_lost_b(simulation: Simulation, config: Config) -> dict[str, Any]:
     """Samples are often skimmed for two tags, so each figure comes from entries that would pass regardless."""
-    size, tagged, untagged = len(simulation), tagged_jets(simulation, config), _untagged_jets(simulation, config)
+    size, tagged, untagged = (
+        len(simulation),
+        tagged_jets(simulation, config),
+        _untagged_jets(simulation, config),
+    )
 
     def near_each_quark(jets: Objects) -> np.ndarray:
         return jets.sum(distance(jets.momentum[:, None], simulation.quarks[jets.owner]) < MATCH_RADIUS, size)
@@ -187,12 +231,17 @@ def _fit_lost_b(simulation: Simulation, config: Config) -> dict[str, Any]:
     if is_probe.sum() < _MIN_FOR_A_FIT:
         _log.warning("too few events with a third tag to fit the b efficiencies, which stay as configured")
         return fitted
-    weight, pt = np.broadcast_to(simulation.weight[:, None], is_probe.shape)[is_probe], simulation.quarks[is_probe, PT]
+    weight, pt = (
+        np.broadcast_to(simulation.weight[:, None], is_probe.shape)[is_probe],
+        simulation.quarks[is_probe, PT],
+    )
     has_tag, has_jet = has_tag[is_probe], has_jet[is_probe]
 
     def log_likelihood(efficiency: float, half_pt: float, tag_efficiency: float) -> np.ndarray:
         lost = transfer.loss_probability((pt, pt, 0 * pt, 0 * pt), efficiency, half_pt, 1.0)
-        return np.log(np.where(has_jet, (1 - lost) * np.where(has_tag, tag_efficiency, 1 - tag_efficiency), lost) + 1e-3)
+        return np.log(
+            np.where(has_jet, (1 - lost) * np.where(has_tag, tag_efficiency, 1 - tag_efficiency), lost) + 1e-3
+        )
 
     best = _fit(log_likelihood, weight, (0.9, 0.3, 0.995), (25, 5, 100), (0.7, 0.05, 0.995))
     return fitted | dict(zip(("jet_efficiency", "half_pt", "tag_efficiency"), best, strict=True))

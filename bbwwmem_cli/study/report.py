@@ -40,7 +40,9 @@ def _table(pair: Pair) -> str:
         for role, sample in (("Signal", pair.signal), ("background", pair.background))
     )
     rows = row(TABLE_HEADER, "th") + "".join(row(cells, "td") for cells in table_rows(pair))
-    return f'<h3>{html.escape(pair.label)}</h3><table>{rows}</table><p class="note">{html.escape(samples)}.</p>'
+    return (
+        f'<h3>{html.escape(pair.label)}</h3><table>{rows}</table><p class="note">{html.escape(samples)}.</p>'
+    )
 
 
 def _page(pairs: list[Pair], pictures: dict[str, bytes]) -> str:
@@ -75,7 +77,11 @@ def write_report(pairs: list[Pair], folder: Path) -> None:
             "P": figures.probability_figure(pairs),
             "log_ratio": figures.log_ratio_figure(pairs),
         }
-        files = {f"{name}.{kind}": drawing.rendered(one, kind) for name, one in drawn.items() for kind in ("png", "pdf")}
+        files = {
+            f"{name}.{kind}": drawing.rendered(one, kind)
+            for name, one in drawn.items()
+            for kind in ("png", "pdf")
+        }
     files["index.html"] = _page(pairs, {name: files[f"{name}.png"] for name in drawn}).encode()
     files["summary.json"] = (json.dumps(summary(pairs), indent=2, allow_nan=False) + "\n").encode()
     try:

@@ -54,19 +54,25 @@ def _top(top: Array, config: Config, rng: np.random.Generator) -> tuple[Array, A
     return quark, lepton, neutrino, dot(_four(top), _four(lepton)) * dot(_four(quark), _four(neutrino))
 
 
-def _top_pair(system: Array, mass: Array, x: Array, process: Process, config: Config, rng: np.random.Generator) -> Decays:
+def _top_pair(
+    system: Array, mass: Array, x: Array, process: Process, config: Config, rng: np.random.Generator
+) -> Decays:
     m_top, gluon = config.particles.m_top, process.hypothesis.gluon
     top, antitop, beta = _two_body(system, mass, m_top, m_top, rng)
     (b, plus, nu, first), (b_bar, minus, nu_bar, second) = _top(top, config, rng), _top(antitop, config, rng)
     angles = ttbar.spin_angles(_four(top), _four(antitop), _four(plus), _four(minus), m_top)
     element = ttbar.gluon_fusion(angles)
     if config.background.quark_channel:
-        element = element + partons.quark_ratio(process.hypothesis.table, x[0], x[1]) * ttbar.quark_annihilation(angles)
+        element = element + partons.quark_ratio(
+            process.hypothesis.table, x[0], x[1]
+        ) * ttbar.quark_annihilation(angles)
     luminosity = np.exp(partons.log_gluon(gluon, x[0]) + partons.log_gluon(gluon, x[1]))
     return Decays((plus, minus), (b, b_bar), nu + nu_bar, luminosity * beta * element * first * second)
 
 
-def _higgs_pair(system: Array, mass: Array, x: Array, process: Process, config: Config, rng: np.random.Generator) -> Decays:
+def _higgs_pair(
+    system: Array, mass: Array, x: Array, process: Process, config: Config, rng: np.random.Generator
+) -> Decays:
     masses, gluon = config.particles, process.hypothesis.gluon
     hadronic, leptonic, beta = _two_body(system, mass, masses.m_higgs, masses.m_higgs, rng)
     b, b_bar, _ = _two_body(hadronic, masses.m_higgs, masses.m_b, masses.m_b, rng)
@@ -78,7 +84,9 @@ def _higgs_pair(system: Array, mass: Array, x: Array, process: Process, config: 
     decay = phase_space * hh.leptonic_decay(*products, m_star2, masses.m_w, masses.width_w)
     cell = hh.table_cell(_four(hadronic), add(_four(hadronic), _four(leptonic)), mass**2, masses.m_higgs)
     running = partons.scale_variable(mass**2 / 4)
-    luminosity = np.exp(partons.log_gluon_at(gluon, x[0], running) + partons.log_gluon_at(gluon, x[1], running))
+    luminosity = np.exp(
+        partons.log_gluon_at(gluon, x[0], running) + partons.log_gluon_at(gluon, x[1], running)
+    )
     is_first = rng.random(len(mass)) < 0.5
     leptons = np.where(is_first, lepton, lepton_star), np.where(is_first, lepton_star, lepton)
     element = process.hypothesis.table[0, cell.astype(int)]

@@ -14,7 +14,7 @@ from bbwwmem_cli.physics.pdf_grid import find_member
 htcondor = pytest.importorskip("htcondor2")
 pytestmark = pytest.mark.filterwarnings("ignore")  # the bindings miss a pool's configuration
 
-AWKWARD = "it's a \"$(HOME)\" $x, `y`"
+AWKWARD = 'it\'s a "$(HOME)" $x, `y`'
 
 
 def jobs(description):
@@ -31,7 +31,9 @@ def execute(job, folder):
         return
     with tempfile.TemporaryDirectory() as sandbox:
         for name in job["transfer_input_files"].split(","):
-            (shutil.copytree if (folder / name).is_dir() else shutil.copyfile)(folder / name, Path(sandbox, Path(name).name))
+            (shutil.copytree if (folder / name).is_dir() else shutil.copyfile)(
+                folder / name, Path(sandbox, Path(name).name)
+            )
         subprocess.run(command, cwd=sandbox, check=True, capture_output=True)
         shutil.copy(Path(sandbox, job["transfer_output_files"]), folder)
 
@@ -42,10 +44,14 @@ def test_the_expanded_jobs_give_one_jobs_result(tmp_path, monkeypatch, options):
     inputs = [f"{AWKWARD}/same.root", "same.root"]
     for name in (AWKWARD, "Mine"):
         Path(name).mkdir()
-    for name, source in zip([*inputs, "Mine/Mine_0000.dat"], (HH, TTBAR, find_member("MSTW2008lo68cl", 0)), strict=True):
+    for name, source in zip(
+        [*inputs, "Mine/Mine_0000.dat"], (HH, TTBAR, find_member("MSTW2008lo68cl", 0)), strict=True
+    ):
         shutil.copyfile(source, name)
     folder = tmp_path / f"job {AWKWARD}"
-    result = cli("condor", *inputs, "--shards", 3, "--dir", folder, "--seed", 5, "--set", "pdf.set=Mine", *options)
+    result = cli(
+        "condor", *inputs, "--shards", 3, "--dir", folder, "--seed", 5, "--set", "pdf.set=Mine", *options
+    )
     assert result.returncode == 0, result.stderr
     expected, _ = run(tmp_path, inputs, {"integrator.seed": 5})
     monkeypatch.chdir(folder)
@@ -61,9 +67,16 @@ def test_the_expanded_jobs_give_one_jobs_result(tmp_path, monkeypatch, options):
 
 
 def test_container_images(tmp_path):
-    assert cli("condor", HH, "--shards", 1, "--dir", tmp_path / "job", "--container", "/images/my $x.sif").returncode == 0
+    assert (
+        cli(
+            "condor", HH, "--shards", 1, "--dir", tmp_path / "job", "--container", "/images/my $x.sif"
+        ).returncode
+        == 0
+    )
     (job,) = jobs(tmp_path / "job" / "merge.sub")
     assert (job["universe"], job["container_image"]) == ("container", "/images/my $x.sif")
     assert_refused(cli("condor", HH, "--shards", 1, "--dir", tmp_path / "job"), "choose a new --dir")
-    assert_refused(cli("condor", HH, "--shards", 1, "--dir", tmp_path / "new", "--container", "a\nqueue 9"), "image name")
+    assert_refused(
+        cli("condor", HH, "--shards", 1, "--dir", tmp_path / "new", "--container", "a\nqueue 9"), "image name"
+    )
     assert not (tmp_path / "new").exists()

@@ -24,8 +24,12 @@ def merged(paths, output):
 def test_shards_are_balanced_disjoint_and_complete(sizes, count):
     files = [Location(str(index), "", FileSummary("", size, {})) for index, size in enumerate(sizes)]
     shards = [pieces_between(files, *shard_edges(0, sum(sizes), index, count)) for index in range(count)]
-    entries = [[(p.location.name, entry) for p in pieces for entry in range(p.start, p.stop)] for pieces in shards]
-    assert list(itertools.chain(*entries)) == [(str(i), entry) for i, size in enumerate(sizes) for entry in range(size)]
+    entries = [
+        [(p.location.name, entry) for p in pieces for entry in range(p.start, p.stop)] for pieces in shards
+    ]
+    assert list(itertools.chain(*entries)) == [
+        (str(i), entry) for i, size in enumerate(sizes) for entry in range(size)
+    ]
     assert max(map(len, entries)) - min(map(len, entries)) <= 1
 
 
@@ -48,14 +52,23 @@ def test_ranges_empty_parts_and_whole_jobs(tmp_path, nominal):
     bbwwmem_cli.run(TTBAR, tmp_path / "tt.parquet")
     rows, metadata = merged([tmp_path / "hh.parquet", tmp_path / "tt.parquet"], tmp_path / "both.parquet")
     assert len(rows) == 679 and metadata["sum_weights"] == 533 + 607
-    for names, message in ((["0", "3"], "entries 1:2"), (["0", "2"], "entries 2:533"), (["0", "2", "2", "3"], "repeat")):
+    for names, message in (
+        (["0", "3"], "entries 1:2"),
+        (["0", "2"], "entries 2:533"),
+        (["0", "2", "2", "3"], "repeat"),
+    ):
         with pytest.raises(InputError, match=message):
             merged([tmp_path / f"{name}.root" for name in names], tmp_path / "bad.parquet")
 
 
 def test_parts_that_do_not_belong_are_named(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    jobs = {"a": (HH, "0/2", None), "b": (HH, "1/2", None), "third": (HH, "1/3", None), "other": (TTBAR, "1/2", None)}
+    jobs = {
+        "a": (HH, "0/2", None),
+        "b": (HH, "1/2", None),
+        "third": (HH, "1/3", None),
+        "other": (TTBAR, "1/2", None),
+    }
     for name, (source, shard, config) in (jobs | {"seed": (HH, "1/2", {"integrator.seed": 1})}).items():
         bbwwmem_cli.run(source, f"{name}.parquet", config, shard=shard)
     shutil.copyfile("b.parquet", "copy.parquet")

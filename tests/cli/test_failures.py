@@ -58,7 +58,9 @@ def test_a_signal_leaves_the_earlier_output(tmp_path, number):
         assert "Traceback" not in job.stderr.read()
     assert job.returncode == (-number if number == signal.SIGKILL else 128 + number)
     assert output.read_text() == "earlier"
-    assert [path.suffix for path in tmp_path.iterdir() if path != output] == [".tmp"] * (number == signal.SIGKILL)
+    assert [path.suffix for path in tmp_path.iterdir() if path != output] == [".tmp"] * (
+        number == signal.SIGKILL
+    )
 
 
 @pytest.mark.parametrize("name", ["out.parquet", "out.root", "out.csv"])
@@ -67,12 +69,18 @@ def test_a_full_disk_is_a_passing_fault(tmp_path, name, nominal):
         resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
 
     (tmp_path / name).write_text("earlier")
-    assert_refused(cli("run", HH, "-o", tmp_path / name, preexec_fn=limit_file_size), "free some space", code=75)
+    assert_refused(
+        cli("run", HH, "-o", tmp_path / name, preexec_fn=limit_file_size), "free some space", code=75
+    )
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
 def test_a_closed_pipe_ends_quietly(nominal):
-    with subprocess.Popen([*COMMAND, "run", *[DATA / "weights.csv"] * 20, "-o", "-"], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as job:
+    with subprocess.Popen(
+        [*COMMAND, "run", *[DATA / "weights.csv"] * 20, "-o", "-"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    ) as job:
         assert job.stdout.readline().startswith(b"source,entry")
         job.stdout.close()
         assert job.stderr.read() == b""

@@ -22,12 +22,25 @@ def loaded(tmp_path):
 
 def test_later_layers_win_key_by_key():
     config = load(["paper", {"integrator": {"calls": {"signal": 7}}}, parse_setting("integrator.method=qmc")])
-    assert (config.integrator.method, config.integrator.calls.signal, config.integrator.calls.background) == ("qmc", 7, 25000)
+    assert (config.integrator.method, config.integrator.calls.signal, config.integrator.calls.background) == (
+        "qmc",
+        7,
+        25000,
+    )
 
 
 @pytest.mark.parametrize("name", [path.stem for path in SHIPPED.glob("*.yaml")])
 def test_a_printed_configuration_reads_back(name, loaded):
-    config = load([name, {"variations.up": {"shift.jet_scale": 1.1}, "input.tree": "null", "input.branches": {"Jet.PT": "010"}}])
+    config = load(
+        [
+            name,
+            {
+                "variations.up": {"shift.jet_scale": 1.1},
+                "input.tree": "null",
+                "input.branches": {"Jet.PT": "010"},
+            },
+        ]
+    )
     assert loaded(dump(as_data(config))) == config
 
 
@@ -46,11 +59,16 @@ def test_default_yaml_holds_every_key_as_any_yaml_reader_sees_it():
         (TEXT.replace("\n", "\r\n"), "utf-8"),
         (TEXT.replace("\n", "\t \n\n"), "utf-8"),
         (TEXT.replace("heft", "HEFT").replace("signal:", "Signal:"), "utf-8"),
-        ("integrator.tolerance: .02\nintegrator.calls.signal: 010000\nsignal: {<<: {model: heft}}\npdf:\n", "utf-8"),
+        (
+            "integrator.tolerance: .02\nintegrator.calls.signal: 010000\nsignal: {<<: {model: heft}}\npdf:\n",
+            "utf-8",
+        ),
     ],
 )
 def test_as_people_save_it(loaded, text, encoding):
-    expected = load([{"integrator": {"tolerance": 0.02, "calls": {"signal": 10000}}, "signal": {"model": "heft"}}])
+    expected = load(
+        [{"integrator": {"tolerance": 0.02, "calls": {"signal": 10000}}, "signal": {"model": "heft"}}]
+    )
     assert loaded(text, encoding) == expected
 
 

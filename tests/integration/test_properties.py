@@ -9,7 +9,12 @@ from hypothesis import strategies as st
 from bbwwmem_cli import score
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
-PARTS = {"pt": st.floats(1e-3, 3000), "eta": st.floats(-6, 6), "phi": st.floats(-7, 7), "x": st.floats(-3000, 3000)}
+PARTS = {
+    "pt": st.floats(1e-3, 3000),
+    "eta": st.floats(-6, 6),
+    "phi": st.floats(-7, 7),
+    "x": st.floats(-3000, 3000),
+}
 PARTS["y"] = PARTS["x"]
 plausible = st.fixed_dictionaries({name: PARTS[name.split("_")[1]] for name in KINEMATICS})
 wild = st.builds(dict.__or__, plausible, st.dictionaries(st.sampled_from(KINEMATICS), finite, max_size=3))
@@ -45,7 +50,10 @@ def swapped(table, _):
 @pytest.mark.parametrize("change", [rotated, mirrored, swapped])
 def test_symmetries(change, config):
     table = reference()
-    before, after = score(table, config), score(change(table, np.random.default_rng(1).uniform(0, 7, 400)), config)
+    before, after = (
+        score(table, config),
+        score(change(table, np.random.default_rng(1).uniform(0, 7, 400)), config),
+    )
     for name in ("w0", "w1"):
         assert (np.abs(pulls(after, before, name)) < 3).mean() > 0.97
     assert np.nanquantile(np.abs(after["P"] - before["P"]), 0.99) < 0.015
@@ -81,7 +89,10 @@ def test_a_result_depends_only_on_the_event(config):
     table = reference()
     whole, order = pd.DataFrame(score(table, config)), np.random.default_rng(0).permutation(400)[:133]
     assert_same(pd.DataFrame(score(table.iloc[order], config, jobs=2)), whole.iloc[order])
-    assert_same(pd.concat(pd.DataFrame(score(table.iloc[[row]], config)) for row in order[:25]), whole.iloc[order[:25]])
+    assert_same(
+        pd.concat(pd.DataFrame(score(table.iloc[[row]], config)) for row in order[:25]),
+        whole.iloc[order[:25]],
+    )
 
 
 def test_the_seed_changes_the_points():
@@ -93,7 +104,9 @@ def test_the_seed_changes_the_points():
 def test_the_events_own_covariance():
     table, config = reference(slice(200, 260)), {"transfer.recoil.use_covariance": True}
     round_one = table.assign(met_cov_xx=400.0, met_cov_xy=0.0, met_cov_yy=400.0)
-    assert_same(pd.DataFrame(score(round_one, config)), pd.DataFrame(score(table, {"transfer.recoil.sigma": 20})))
+    assert_same(
+        pd.DataFrame(score(round_one, config)), pd.DataFrame(score(table, {"transfer.recoil.sigma": 20}))
+    )
     assert_same(pd.DataFrame(score(round_one)), pd.DataFrame(score(table)))
     flat = table.assign(met_cov_xx=1600.0, met_cov_xy=0.0, met_cov_yy=400.0)
     tilted = rotated(table, np.pi / 4).assign(met_cov_xx=1000.0, met_cov_xy=600.0, met_cov_yy=1000.0)
@@ -107,6 +120,19 @@ def test_score_takes_dicts_awkward_arrays_and_nothing():
     for events in (columns, ak.Array(columns), table.to_records()):
         assert_same(pd.DataFrame(score(events)), expected)
     assert_same(pd.DataFrame(score(table[:0])), expected[:0])
-    for bad, word in (({"lp_pt": [1.0]}, "lp_eta"), (columns | {"met_x": [1.0]}, "same length"), (3, "give a dict")):
+    for bad, word in (
+        ({"lp_pt": [1.0]}, "lp_eta"),
+        (columns | {"met_x": [1.0]}, "same length"),
+        (3, "give a dict"),
+    ):
         with pytest.raises(ValueError, match=word):
             score(bad)
+
+
+def test_a_jet_of_several_tev_may_come_first():
+    event = dict(
+        zip(KINEMATICS, [300, 1.0, 3.1, 200, 1.1, 3.0, 900, 1.8, 0, 60, 1.8, 0.54, -450, -40], strict=True)
+    )
+    table = pd.DataFrame([event])
+    first, second = score(table), score(swapped(table, None))
+    assert first["w0"][0] > 1e-45 and abs(pulls(first, second, "w0")[0]) < 3

@@ -32,7 +32,9 @@ def angle(u):
 
 
 def two_body(mass, first, second):
-    return np.pi / 2 * np.sqrt((mass**2 - (first + second) ** 2) * (mass**2 - (first - second) ** 2)) / mass**2
+    return (
+        np.pi / 2 * np.sqrt((mass**2 - (first + second) ** 2) * (mass**2 - (first - second) ** 2)) / mass**2
+    )
 
 
 def assert_volume(parent, measure, mass, expected):
@@ -47,42 +49,57 @@ TOP_VOLUME = two_body(M_T, M_W, M_B) * np.pi / 2
 def test_top_from_jet():
     u = points(5)
     lepton, energy = 250 * u[0], M_B + 250 * u[1]
-    top, _, _, measure = variables.top_from_jet(AXIS, lepton, direction(u[2], u[3]), energy, *angle(u[4]), (M_T, M_W, M_B))
+    top, _, _, measure = variables.top_from_jet(
+        AXIS, lepton, direction(u[2], u[3]), energy, *angle(u[4]), (M_T, M_W, M_B)
+    )
     assert_volume(top, measure * 250**2 * lepton / 2 * (4 * np.pi) ** 2 * 2 * np.pi, M_T, TOP_VOLUME)
 
 
 def test_top_without_jet():
     u, (low, high) = points(5), b_dot_lepton_range(M_T, M_W, M_B)
     lepton, product = 250 * u[0], low + (high - low) * u[1]
-    top, quark, measure = variables.top_without_jet(AXIS, lepton, product, angle(u[2]), 200 * u[3], angle(u[4]), (M_T, M_W, M_B))
+    top, quark, measure = variables.top_without_jet(
+        AXIS, lepton, product, angle(u[2]), 200 * u[3], angle(u[4]), (M_T, M_W, M_B)
+    )
     np.testing.assert_allclose(dot(quark, quark)[top[0] < 1000], M_B**2, rtol=1e-5)
-    assert_volume(top, measure * 250 * lepton / 2 * 4 * np.pi * (high - low) * 200 * (2 * np.pi) ** 2, M_T, TOP_VOLUME)
+    assert_volume(
+        top, measure * 250 * lepton / 2 * 4 * np.pi * (high - low) * 200 * (2 * np.pi) ** 2, M_T, TOP_VOLUME
+    )
 
 
 def test_top_in_the_papers_variables():
     u = points(5)
     lepton = scaled(250 * u[0], AXIS)
     neutrino, first = paper_variables._neutrino(lepton, M_W**2, AXIS, np.pi * u[1], 2 * np.pi * u[2])
-    quark, second = paper_variables._quark(add(lepton, neutrino), (M_T**2 - M_W**2 - M_B**2) / 2, direction(u[3], u[4]), M_B)
+    quark, second = paper_variables._quark(
+        add(lepton, neutrino), (M_T**2 - M_W**2 - M_B**2) / 2, direction(u[3], u[4]), M_B
+    )
     measure = first * second * 250 * lepton[0] / 2 * (4 * np.pi) ** 2 * 2 * np.pi**2
     assert_volume(add(quark, add(lepton, neutrino)), measure, M_T, TOP_VOLUME)
 
 
 def test_quarks_from_jets():
     u = points(3)
-    first, second, measure = variables.quarks_from_jets((AXIS, direction(u[1], u[2])), M_B + 300 * u[0], M_H, M_B)
+    first, second, measure = variables.quarks_from_jets(
+        (AXIS, direction(u[1], u[2])), M_B + 300 * u[0], M_H, M_B
+    )
     assert_volume(add(first, second), measure * 300 * (4 * np.pi) ** 2, M_H, two_body(M_H, M_B, M_B))
 
 
 def test_quarks_from_one_jet():
     u = points(3)
-    first, second, measure = variables.quarks_from_one_jet(AXIS, M_B + 300 * u[0], (500 * u[1] - 250, 500 * u[2] - 250), M_H, M_B)
+    first, second, measure = variables.quarks_from_one_jet(
+        AXIS, M_B + 300 * u[0], (500 * u[1] - 250, 500 * u[2] - 250), M_H, M_B
+    )
     assert_volume(add(first, second), measure * 300 * 4 * np.pi * 500**2, M_H, two_body(M_H, M_B, M_B))
 
 
 def test_leptonic_higgs():
     u = points(9)
-    on_shell, off_shell = scaled(170 * u[0], direction(u[1], u[2])), scaled(140 * u[3] ** 2, direction(u[4], u[5]))
+    on_shell, off_shell = (
+        scaled(170 * u[0], direction(u[1], u[2])),
+        scaled(140 * u[3] ** 2, direction(u[4], u[5])),
+    )
     pair, mass2 = add(on_shell, off_shell), 2 * dot(on_shell, off_shell)
     pt, (cos, sin) = 260 * u[6], angle(u[7])
     higgs, measure = variables.higgs_rapidity(pt * cos, pt * sin, u[8], on_shell, pair, mass2, M_H, M_W)

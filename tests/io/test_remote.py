@@ -28,10 +28,15 @@ class Handler(http.server.BaseHTTPRequestHandler):
             return self.send_error(404 if path not in FILES else 403)
         if self.server.requests in self.server.failing:
             return self.send_error(503)
-        data, span = FILES[path].read_bytes(), re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
+        data, span = (
+            FILES[path].read_bytes(),
+            re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", "")),
+        )
         self.send_response(206 if span and self.server.has_ranges else 200)
         if span and self.server.has_ranges:
-            self.send_header("Content-Range", f"bytes {span[1]}-{min(int(span[2]), len(data) - 1)}/{len(data)}")
+            self.send_header(
+                "Content-Range", f"bytes {span[1]}-{min(int(span[2]), len(data) - 1)}/{len(data)}"
+            )
             data = data[int(span[1]) : int(span[2]) + 1]
         self.send_header("Content-Length", str(len(data)))
         self.end_headers()
@@ -57,7 +62,13 @@ def web():
 @pytest.mark.parametrize(("failing", "has_ranges"), [((1, 25), True), ((), False)])
 def test_http_with_passing_faults_keeps_the_token_secret(web, tmp_path, nominal, failing, has_ranges):
     web.failing, web.has_ranges = failing, has_ranges
-    result = cli("run", f"{web.url}/hh.root?authz={TOKEN}", f"{web.url}/events.csv?authz={TOKEN}", "-o", tmp_path / "out.parquet")
+    result = cli(
+        "run",
+        f"{web.url}/hh.root?authz={TOKEN}",
+        f"{web.url}/events.csv?authz={TOKEN}",
+        "-o",
+        tmp_path / "out.parquet",
+    )
     assert result.returncode == 0, result.stderr
     rows, metadata = read(tmp_path / "out.parquet")
     assert_same(rows[:338], nominal[0], ["source"])
@@ -67,7 +78,11 @@ def test_http_with_passing_faults_keeps_the_token_secret(web, tmp_path, nominal,
 
 
 def test_http_failures_have_their_exit_codes(web, tmp_path):
-    assert_refused(cli("run", f"{web.url}/absent.root?authz={TOKEN}", "-o", tmp_path / "out.csv"), "absent.root", "not found")
+    assert_refused(
+        cli("run", f"{web.url}/absent.root?authz={TOKEN}", "-o", tmp_path / "out.csv"),
+        "absent.root",
+        "not found",
+    )
     web.failing = range(1000)
     result = cli("run", f"{web.url}/hh.root?authz={TOKEN}", "-o", tmp_path / "out.csv")
     assert_refused(result, "4 times", code=75)
@@ -80,7 +95,9 @@ def test_xrootd(tmp_path, nominal, unused_port):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder).chmod(0o777)
         shutil.copyfile(HH, f"{folder}/hh.root")
-        Path(folder, "xrootd.cfg").write_text(f"all.export {folder} r/o\nall.adminpath {folder}\nall.pidpath {folder}\n")
+        Path(folder, "xrootd.cfg").write_text(
+            f"all.export {folder} r/o\nall.adminpath {folder}\nall.pidpath {folder}\n"
+        )
         command = ["/usr/bin/xrootd", "-p", str(port), "-I", "v4", "-c", f"{folder}/xrootd.cfg"]
         server = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL, **account)
         url = f"root://127.0.0.1:{port}/{folder}"
@@ -94,7 +111,9 @@ def test_xrootd(tmp_path, nominal, unused_port):
             rows, metadata = read(tmp_path / "out.parquet")
             assert_same(rows, nominal[0], ["source"])
             assert TOKEN not in result.stderr + json.dumps(metadata) + rows.source[0]
-            assert_refused(cli("run", f"{url}/absent.root", "-o", tmp_path / "out.csv"), "absent.root", "not found")
+            assert_refused(
+                cli("run", f"{url}/absent.root", "-o", tmp_path / "out.csv"), "absent.root", "not found"
+            )
         finally:
             server.kill()
             server.wait()

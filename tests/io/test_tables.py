@@ -84,7 +84,9 @@ def test_refusals(from_text, tmp_path, text, message):
 
 
 def test_optional_columns_and_empty_cells(from_text):
-    table = TABLE.assign(event=2**60 + np.arange(6), weight=[1, -2, np.nan, 4, 5, 6], name=list("abcdef"), x=0.5)
+    table = TABLE.assign(
+        event=2**60 + np.arange(6), weight=[1, -2, np.nan, 4, 5, 6], name=list("abcdef"), x=0.5
+    )
     table.loc[4, "b1_pt"] = np.nan
     rows = from_text(table.to_csv(index=False), config={"output.keep": ["name", "x"]})
     assert_same(rows[["event", "weight", "name", "x"]], table[["event", "weight", "name", "x"]])
@@ -117,8 +119,14 @@ def test_flat_tree_in_mev_with_cartesian_ordered_leptons(tmp_path, caplog):
     is_plus_first, leaves = (table.lp_pt > table.lm_pt).to_numpy(), {}
     sources = {"l1": ("lp", "lm"), "l2": ("lm", "lp"), "b1": ("b1", "b1"), "b2": ("b2", "b2")}
     for name, (one, other) in sources.items():
-        pt, eta, phi = (np.where(is_plus_first, table[f"{one}_{p}"], table[f"{other}_{p}"]) for p in ("pt", "eta", "phi"))
-        leaves |= {f"{name}X": 1e3 * pt * np.cos(phi), f"{name}Y": 1e3 * pt * np.sin(phi), f"{name}Z": 1e3 * pt * np.sinh(eta)}
+        pt, eta, phi = (
+            np.where(is_plus_first, table[f"{one}_{p}"], table[f"{other}_{p}"]) for p in ("pt", "eta", "phi")
+        )
+        leaves |= {
+            f"{name}X": 1e3 * pt * np.cos(phi),
+            f"{name}Y": 1e3 * pt * np.sin(phi),
+            f"{name}Z": 1e3 * pt * np.sinh(eta),
+        }
     met = (table.met_x + 1j * table.met_y).to_numpy()
     leaves |= {"MET": 1e3 * abs(met), "met_phi": np.angle(met), "id1": np.where(is_plus_first, -13, 13)}
     leaves["id2"] = np.where(is_plus_first, 11, -11) * np.where(np.arange(60) == 7, -1, 1)

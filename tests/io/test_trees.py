@@ -20,23 +20,32 @@ def leaves():
 
 def test_renamed_collections_and_another_tag_bit(tmp_path, leaves, nominal, caplog):
     names = {"Jet": "JetPUPPI", "Muon": "MuonTight", "MissingET": "PuppiMissingET"}
-    renamed = {".".join([names.get(k.split(".")[0], k.split(".")[0]), k.split(".")[1]]): v for k, v in leaves.items()}
+    renamed = {
+        ".".join([names.get(k.split(".")[0], k.split(".")[0]), k.split(".")[1]]): v for k, v in leaves.items()
+    }
     renamed["JetPUPPI.BTag"] = (renamed["JetPUPPI.BTag"] & 1) * np.uint32(4) + np.uint32(2)
     renamed["q"] = renamed.pop("Electron.Charge")
     path = write_tree(tmp_path / "odd: name.root", renamed, baskets=3)
-    settings = {"delphes": {"jets": "JetPUPPI", "muons": "MuonTight", "met": "PuppiMissingET"}, "branches": {"Electron.Charge": "q"}}
+    settings = {
+        "delphes": {"jets": "JetPUPPI", "muons": "MuonTight", "met": "PuppiMissingET"},
+        "branches": {"Electron.Charge": "q"},
+    }
     with pytest.raises(InputError, match=r"no branch Electron\.Charge .*Electron\.PT"):
         run(tmp_path, path)
     with pytest.raises(InputError, match=r"no collection Muon .*MuonTight.*input\.delphes\.muons"):
         run(tmp_path, path, {"input.branches": settings["branches"]})
-    assert_same(run(tmp_path, path, [{"input": settings}, {"input.delphes.btag_bit": 2}])[0], nominal[0], ["source"])
+    assert_same(
+        run(tmp_path, path, [{"input": settings}, {"input.delphes.btag_bit": 2}])[0], nominal[0], ["source"]
+    )
     assert not caplog.text
     assert len(run(tmp_path, path, {"input": settings})[0]) == 0
     assert "no jet at all is b-tagged" in caplog.text and "no event was selected" in caplog.text
 
 
 def test_a_slimmed_file_says_what_was_not_applied(tmp_path, leaves, caplog):
-    slim = {k: v for k, v in leaves.items() if not k.startswith(("Event", "Particle")) and "Isolation" not in k}
+    slim = {
+        k: v for k, v in leaves.items() if not k.startswith(("Event", "Particle")) and "Isolation" not in k
+    }
     path = write_tree(tmp_path / "slim.root", slim)
     rows, _ = run(tmp_path, path)
     assert "isolation cut is not applied" in caplog.text and "no Event.Weight" in caplog.text
@@ -56,11 +65,18 @@ def test_the_last_cycle_is_read(tmp_path, leaves, nominal):
 
 def test_a_contradicted_calibration_or_beam_is_warned_of(tmp_path, leaves, caplog):
     beams = {"Particle.PID": [2212, 2212], "Particle.Pz": [7000.0, -7000.0]}
-    particles = {name: values for name, values in leaves.items() if name.startswith("Particle")} | {"Particle.Pz": leaves["Particle.PT"]}
+    particles = {name: values for name, values in leaves.items() if name.startswith("Particle")} | {
+        "Particle.Pz": leaves["Particle.PT"]
+    }
     particles["Particle.M1"] = particles["Particle.M1"] + 2
     for name, values in particles.items():
-        particles[name] = ak.concatenate([ak.Array([beams.get(name, [-1, -1])] * len(values)), values], axis=1)
-    run(tmp_path, write_tree(tmp_path / "scaled.root", leaves | particles | {"Jet.PT": 1.15 * leaves["Jet.PT"]}))
+        particles[name] = ak.concatenate(
+            [ak.Array([beams.get(name, [-1, -1])] * len(values)), values], axis=1
+        )
+    run(
+        tmp_path,
+        write_tree(tmp_path / "scaled.root", leaves | particles | {"Jet.PT": 1.15 * leaves["Jet.PT"]}),
+    )
     assert "bbwwmem calibrate" in caplog.text and "collider.sqrt_s=14000" in caplog.text
 
 
@@ -69,11 +85,17 @@ def nanoaod(leaves, met):
     for name in ("Electron", "Muon", "Jet"):
         flat |= {f"{name}_{part.lower()}": leaves[f"{name}.{part}"] for part in ("PT", "Eta", "Phi")}
     for name, iso in (("Electron", "pfRelIso03_all"), ("Muon", "pfRelIso04_all")):
-        flat |= {f"{name}_charge": leaves[f"{name}.Charge"], f"{name}_{iso}": leaves[f"{name}.IsolationVarRhoCorr"]}
+        flat |= {
+            f"{name}_charge": leaves[f"{name}.Charge"],
+            f"{name}_{iso}": leaves[f"{name}.IsolationVarRhoCorr"],
+        }
     flat |= {"Electron_cutBased": 4 + 0 * leaves["Electron.Charge"], "Muon_mediumId": leaves["Muon.PT"] > 0}
     flat |= {"Jet_btagDeepFlavB": 0.9 * (leaves["Jet.BTag"] & 1), "genWeight": -np.ones(size, np.float32)}
     flat |= {f"{met}_pt": leaves["MissingET.MET"][:, 0], f"{met}_phi": leaves["MissingET.Phi"][:, 0]}
-    flat |= {f"{met}_cov{part}": np.full(size, value) for part, value in (("XX", 400.0), ("XY", 0.0), ("YY", 400.0))}
+    flat |= {
+        f"{met}_cov{part}": np.full(size, value)
+        for part, value in (("XX", 400.0), ("XY", 0.0), ("YY", 400.0))
+    }
     numbers = {"run": np.full(size, 7, np.uint32), "luminosityBlock": np.full(size, 9, np.uint32)}
     return flat | numbers | {"event": np.arange(size, dtype=np.uint64) + 2**40}
 
@@ -98,9 +120,17 @@ def test_nanoaod(tmp_path, leaves, met, is_rntuple, caplog):
 
 
 def lhe_text(leaves, entries):
-    lines = ['<LesHouchesEvents version="1.0">', "<init>", "2212 -2212 980 980 0 0 7 7 3 1", "1 0.1 1 81", "</init>"]
+    lines = [
+        '<LesHouchesEvents version="1.0">',
+        "<init>",
+        "2212 -2212 980 980 0 0 7 7 3 1",
+        "1 0.1 1 81",
+        "</init>",
+    ]
     for entry in range(entries):
-        code, mother, pt, eta, phi = (leaves[f"Particle.{k}"][entry].to_numpy() for k in ("PID", "M1", "PT", "Eta", "Phi"))
+        code, mother, pt, eta, phi = (
+            leaves[f"Particle.{k}"][entry].to_numpy() for k in ("PID", "M1", "PT", "Eta", "Phi")
+        )
         pt, eta, phi = pt.astype(float), np.clip(eta.astype(float), -9, 9), phi.astype(float)
         rows = zip(code, mother + 1, pt * np.cos(phi), pt * np.sin(phi), pt * np.sinh(eta), strict=True)
         lines += ["<event>", f"{len(code)} 81 0.5 170 0.008 0.1"]
@@ -127,7 +157,12 @@ def test_bad_root_files(tmp_path):
     (tmp_path / "stub.root").write_bytes(b"root\0\0")
     with uproot.recreate(tmp_path / "text.root") as file:
         file["note"] = "no tree"
-    for name, message in {"cut": "truncated", "stub": "damaged", "text": "no tree, only note", "absent": "No such file"}.items():
+    for name, message in {
+        "cut": "truncated",
+        "stub": "damaged",
+        "text": "no tree, only note",
+        "absent": "No such file",
+    }.items():
         with pytest.raises(InputError, match=f"{name}.root.*{message}"):
             run(tmp_path, [HH, tmp_path / f"{name}.root"])
     with pytest.raises(InputError, match=r"no tree Other.*Delphes"):
@@ -148,7 +183,10 @@ def test_a_corrupt_basket_stops_the_job_or_is_recorded(tmp_path, leaves, nominal
             run(tmp_path, path, jobs=jobs)
         assert [file.name for file in tmp_path.iterdir()] == ["bad.root"]
     rows, metadata = run(tmp_path, [path, tmp_path / "absent.root", HH], skip_bad_files=True)
-    assert [(Path(one["source"]).name, one["from_entry"]) for one in metadata["skipped"]] == [("absent.root", 0), ("bad.root", 200)]
+    assert [(Path(one["source"]).name, one["from_entry"]) for one in metadata["skipped"]] == [
+        ("absent.root", 0),
+        ("bad.root", 200),
+    ]
     assert metadata["sum_weights"] == 200 + 533
     assert len(rows) == 338 + (nominal[0].entry < 200).sum()
 
@@ -171,14 +209,19 @@ def test_public_files(tmp_path, caplog):
     with pytest.raises(InputError, match="no collection Electron"):
         run(tmp_path, PUBLIC / "delphes_jets_only_ttbar.root")
     assert 1 <= len(run(tmp_path, PUBLIC / "pythia6_ttbar.lhe")[0]) <= 3 and "1.96 TeV" in caplog.text
-    loose, tight = (len(run(tmp_path, PUBLIC / "nanoaod_v12_ttbar.root", config)[0]) for config in (None, "nanoaod"))
+    loose, tight = (
+        len(run(tmp_path, PUBLIC / "nanoaod_v12_ttbar.root", config)[0]) for config in (None, "nanoaod")
+    )
     assert loose == 14 and tight < 4
     for name, entries in (("v15_ttbar", 200), ("opendata2015", 200), ("opendata2015_rntuple", 10)):
         assert run(tmp_path, PUBLIC / f"nanoaod_{name}.root", "nanoaod")[1]["cut_flow"]["entries"] == entries
 
     columns = {"met_pt": "MET_met", "met_phi": "MET_phi", "l1_pdg": "leadLepPID"}
     for ours, theirs in {"l1": "lep1", "l2": "lep2", "b1": "bjet1", "b2": "bjet2"}.items():
-        columns |= {f"{ours}_{part.lower()}": f"{theirs}_p4/fCoordinates/fCoordinates.f{part}" for part in ("Pt", "Eta", "Phi")}
+        columns |= {
+            f"{ours}_{part.lower()}": f"{theirs}_p4/fCoordinates/fCoordinates.f{part}"
+            for part in ("Pt", "Eta", "Phi")
+        }
     path = PUBLIC / "momemta_ttbar_dilepton.root"
     p = np.sort(run(tmp_path, path, {"input.columns": columns})[0].P)
     assert len(p) == 20 and p[18] < 0.02 and p[19] == pytest.approx(0.69, abs=0.02)

@@ -22,18 +22,38 @@ def wait_until(condition):
 
 @pytest.mark.filterwarnings("ignore")  # distributed's own deprecations
 def test_a_worker_killed_mid_run_changes_nothing(tmp_path):
-    inputs, common = [HH, TTBAR] * 8, ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", tmp_path / "address"]
+    inputs, common = (
+        [HH, TTBAR] * 8,
+        ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", tmp_path / "address"],
+    )
     common += ["--dashboard-address", "127.0.0.1:0"]
     expected, _ = run(tmp_path, inputs, "tuned", "local.parquet")
-    processes = [subprocess.Popen([sys.executable, "-m", "distributed.cli.dask_scheduler", "--port", "0", *common], **QUIET)]
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", "distributed.cli.dask_scheduler", "--port", "0", *common], **QUIET
+        )
+    ]
     try:
         for name in ("doomed", "other"):
             worker = ["-m", "distributed.cli.dask_worker", "--no-nanny", "--nthreads", "1", "--name", name]
-            processes.append(subprocess.Popen([sys.executable, *worker, "--local-directory", tmp_path, *common], **QUIET))
+            processes.append(
+                subprocess.Popen([sys.executable, *worker, "--local-directory", tmp_path, *common], **QUIET)
+            )
         with distributed.Client(scheduler_file=str(tmp_path / "address"), set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-            doomed = next(key for key, one in client.scheduler_info()["workers"].items() if one["name"] == "doomed")
-            arguments = ["run", *inputs, "-c", "tuned", "-o", tmp_path / "out.parquet", "--scheduler", client.scheduler.address]
+            doomed = next(
+                key for key, one in client.scheduler_info()["workers"].items() if one["name"] == "doomed"
+            )
+            arguments = [
+                "run",
+                *inputs,
+                "-c",
+                "tuned",
+                "-o",
+                tmp_path / "out.parquet",
+                "--scheduler",
+                client.scheduler.address,
+            ]
             processes.append(job := subprocess.Popen([*COMMAND, *arguments], **QUIET))
             wait_until(lambda: client.processing()[doomed] and any(client.has_what().values()))
             processes[1].kill()

@@ -30,7 +30,9 @@ def test_grid_matches_lhapdf(name, monkeypatch):
     monkeypatch.setenv("LHAPDF_DATA_PATH", f"/nowhere:{SHARED / 'pdf'}")
     rows = pd.read_csv(DATA / "pdf_lhapdf_values.csv").query("set == @name and x < 0.5")
     xf = pdf_grid.open_set(name, 0)
-    np.testing.assert_allclose([xf(r.pid, np.array([r.x]), r.Q)[0] for r in rows.itertuples()], rows.xf, rtol=5e-3)
+    np.testing.assert_allclose(
+        [xf(r.pid, np.array([r.x]), r.Q)[0] for r in rows.itertuples()], rows.xf, rtol=5e-3
+    )
 
 
 def test_kernel_tables_follow_the_grid(xf):
@@ -56,17 +58,27 @@ def test_a_gluon_that_turns_negative_stays_small(xf):
 def test_cross_sections(xf):
     gluon = partons.tabulate_gluon(xf, np.array([345.6]))
     found = cross_sections.top_pair(gluon, partons.tabulate_quark_ratio(xf, 345.6, gluon), 172.8, 13000.0)
-    np.testing.assert_allclose(np.array(found) * 4 * (4 * np.pi * 0.118) ** 2 * PICOBARN, [403.1, 71.8], rtol=5e-3)
+    np.testing.assert_allclose(
+        np.array(found) * 4 * (4 * np.pi * 0.118) ** 2 * PICOBARN, [403.1, 71.8], rtol=5e-3
+    )
     gluon = partons.tabulate_gluon(xf, np.geomspace(125, 3000, 10))
     couplings = (0.118 * 125.1**2 / (16 * np.pi * 246.22**2)) ** 2
     for m_top, femtobarn in ((172.8, 18.64), (None, 33.71 / 2)):
-        found = cross_sections.higgs_pair(hh.tabulate(125.1, 0.00407, m_top, 1.0), gluon, 125.1, 13000.0).sum()
+        found = cross_sections.higgs_pair(
+            hh.tabulate(125.1, 0.00407, m_top, 1.0), gluon, 125.1, 13000.0
+        ).sum()
         assert found * couplings * PICOBARN * 1000 / 2 == pytest.approx(femtobarn, rel=5e-3)
 
 
 @pytest.mark.parametrize(
     "damage",
-    [lambda t: t[: len(t) // 2], lambda t: "", lambda t: t.replace("1.324100e+02", "x"), lambda t: t.replace("1.324100e+02", "nan"), lambda t: t.replace(" 1.324100e+02", "")],
+    [
+        lambda t: t[: len(t) // 2],
+        lambda t: "",
+        lambda t: t.replace("1.324100e+02", "x"),
+        lambda t: t.replace("1.324100e+02", "nan"),
+        lambda t: t.replace(" 1.324100e+02", ""),
+    ],
 )
 def test_a_damaged_grid_is_named(own_set, damage):
     own_set.write_text(damage(own_set.read_text()))
@@ -85,7 +97,10 @@ def test_the_lhapdf_module_is_used_where_it_imports(own_set, monkeypatch):
     paths = [str(own_set.parents[1])]
     pdf = SimpleNamespace(xfxQ=lambda code, x, scale: 7 * x, xMin=1e-6, q2Max=1e9)
     module = SimpleNamespace(
-        paths=lambda: paths, setPaths=lambda _: None, setVerbosity=lambda _: None, mkPDF=lambda *key: {("Mine", 0): pdf}[key]
+        paths=lambda: paths,
+        setPaths=lambda _: None,
+        setVerbosity=lambda _: None,
+        mkPDF=lambda *key: {("Mine", 0): pdf}[key],
     )
     monkeypatch.setitem(sys.modules, "lhapdf", module)
     assert pdf_grid.open_set("Mine", 0)(21, np.array([0.5]), 100.0) == [3.5]

@@ -1,6 +1,17 @@
 import numpy as np
 import pytest
-from helpers import DATA, HH, SHARED, TTBAR, assert_refused, cli, delphes_leaves, needs_shared, run, write_tree
+from helpers import (
+    DATA,
+    HH,
+    SHARED,
+    TTBAR,
+    assert_refused,
+    cli,
+    delphes_leaves,
+    needs_shared,
+    run,
+    write_tree,
+)
 
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.io.locations import expand
@@ -9,7 +20,9 @@ from bbwwmem_cli.study.fit_calibration import closure
 from bbwwmem_cli.study.simulation import read_simulation
 
 
-@pytest.mark.parametrize("name", ["scaled", pytest.param("hh", marks=needs_shared), pytest.param("hh_cms", marks=needs_shared)])
+@pytest.mark.parametrize(
+    "name", ["scaled", pytest.param("hh", marks=needs_shared), pytest.param("hh_cms", marks=needs_shared)]
+)
 def test_a_fitted_calibration_closes(tmp_path, name, caplog):
     path = SHARED / "samples" / f"{name}.root"
     if name == "scaled":
@@ -20,7 +33,9 @@ def test_a_fitted_calibration_closes(tmp_path, name, caplog):
     assert run(tmp_path, path, tmp_path / "detector.yaml")[0].m_bb.median() == pytest.approx(125, abs=5)
     assert not caplog.text
     config = load([tmp_path / "detector.yaml"])
-    responses = [one.after for one in closure(read_simulation(expand([path]), config), config).bins if one.jets >= 100]
+    responses = [
+        one.after for one in closure(read_simulation(expand([path]), config), config).bins if one.jets >= 100
+    ]
     assert len(responses) >= 3 and np.abs(np.array(responses) - 1).max() < 0.03
     assert 1 < config.transfer.jet.k < 2.2
 
@@ -36,7 +51,9 @@ def test_the_tuned_model_can_be_fitted_to_other_files(tmp_path):
 
 @needs_shared
 def test_the_shipped_model_is_what_the_fit_gives():
-    simulation = read_simulation(expand([SHARED / "samples" / name for name in ("hh.root", "ttbar_enriched.root")]), load())
+    simulation = read_simulation(
+        expand([SHARED / "samples" / name for name in ("hh.root", "ttbar_enriched.root")]), load()
+    )
     fitted = load([fit_settings(simulation.where(simulation.entry % 2 == 0), load(), "x", True)])
     shipped = load(["tuned"])
     assert vars(fitted.transfer.recoil) == pytest.approx(vars(shipped.transfer.recoil), rel=0.02)
@@ -52,8 +69,13 @@ def test_too_little_to_fit(tmp_path):
 
 def test_inspect(tmp_path):
     result = cli("inspect", HH, DATA / "weights.csv")
-    assert all(word in result.stdout for word in ("delphes", "533", "338", "bit 0", "MissingET", "response:  1.0", "csv"))
+    assert all(
+        word in result.stdout
+        for word in ("delphes", "533", "338", "bit 0", "MissingET", "response:  1.0", "csv")
+    )
     assert not result.stderr
     assert "bbwwmem calibrate" in cli("inspect", HH, "--set", "calibration.enabled=false").stderr
-    bare = write_tree(tmp_path / "bare.root", {k: v for k, v in delphes_leaves().items() if "Particle" not in k})
+    bare = write_tree(
+        tmp_path / "bare.root", {k: v for k, v in delphes_leaves().items() if "Particle" not in k}
+    )
     assert "assumes Delphes' CMS pile-up card" in cli("run", bare, "-o", tmp_path / "out.csv").stderr

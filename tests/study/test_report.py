@@ -11,7 +11,10 @@ from bbwwmem_cli.io.locations import expand
 from bbwwmem_cli.study import roc
 from bbwwmem_cli.study.samples import Pair, Sample, read_sample, summary
 
-events = st.lists(st.tuples(st.sampled_from([np.nan, -np.inf, 0, 1, 2, 3, np.inf]), st.sampled_from([-1, 1, 2, 8])), max_size=12)
+events = st.lists(
+    st.tuples(st.sampled_from([np.nan, -np.inf, 0, 1, 2, 3, np.inf]), st.sampled_from([-1, 1, 2, 8])),
+    max_size=12,
+)
 samples = events.map(lambda rows: np.array([*rows, (1.5, 13)]).T)
 
 
@@ -32,7 +35,14 @@ def test_points_equal_a_count_by_hand(signal, background, target):
 
 def test_errors_and_limits_are_binomial_and_the_json_is_valid():
     def sample(scores):
-        return Sample(["x"], {"log_ratio": np.array(scores), "weight": np.full(len(scores), 2.0), "m_bb": np.zeros(len(scores))})
+        return Sample(
+            ["x"],
+            {
+                "log_ratio": np.array(scores),
+                "weight": np.full(len(scores), 2.0),
+                "m_bb": np.zeros(len(scores)),
+            },
+        )
 
     pair = Pair("x", sample([np.inf] * 4 + [1.0] * 4 + [np.nan] * 2), sample([1.0] * 10 + [-np.inf] * 90))
     points = json.loads(json.dumps(summary([pair]), allow_nan=False))["pairs"][0]["working_points"]
@@ -55,7 +65,9 @@ def test_the_report(tmp_path):
     page = (tmp_path / "report" / "index.html").read_text()
     assert "<script>" not in page and "&lt;script&gt;" in page and page.count("data:image/png") == 6
     assert len(list((tmp_path / "report").glob("*.p[dn][fg]"))) == 12
-    assert_refused(cli("report", "--signal", HH, "--background", names[1], "-o", tmp_path / "x"), "no tree mem")
+    assert_refused(
+        cli("report", "--signal", HH, "--background", names[1], "-o", tmp_path / "x"), "no tree mem"
+    )
     assert_refused(cli("report", *pairs[:6], "-o", tmp_path / "x"), "do not make pairs")
 
 

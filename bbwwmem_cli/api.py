@@ -46,9 +46,7 @@ def _column_names(events: Any) -> list[str]:
         if names:
             return list(names)
     if not hasattr(events, "keys"):
-        raise InputError(
-            f"cannot take columns from a {type(events).__name__}; give a dict, DataFrame or awkward array"
-        )
+        raise InputError(f"cannot take columns from a {type(events).__name__}; give a dict, DataFrame or awkward array")
     return [name for name in events.keys() if isinstance(name, str)]  # noqa: SIM118 - not always a dict
 
 
@@ -66,9 +64,7 @@ def _column(events: Any, name: str) -> np.ndarray:
     return values
 
 
-def score(
-    events: Any, config: Layer | Sequence[Layer] | None = None, *, jobs: int | None = 1
-) -> dict[str, np.ndarray]:
+def score(events: Any, config: Layer | Sequence[Layer] | None = None, *, jobs: int | None = 1) -> dict[str, np.ndarray]:
     """Score events that are already selected and calibrated.
 
     Args:
@@ -92,9 +88,7 @@ def score(
     column_map = ColumnMap(_NAME, _column_names(events), settings)
     columns = {name: _column(events, name) for name in (*column_map.used.values(), *column_map.kept.values())}
     if len(sizes := {len(values) for values in columns.values()}) > 1:
-        raise InputError(
-            f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length"
-        )
+        raise InputError(f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length")
     chunk = column_map.chunk(columns.__getitem__, "table", 0)
     step = max(int(0.1 / seconds_an_event(settings)), 1)
     parts = (chunk.rows(start, start + step) for start in range(0, max(len(chunk), 1), step))

@@ -31,9 +31,7 @@ def jet_response(source: Source, config: Config, entries: int) -> Response | Non
     if both is None or both.jets is None or both.truth is None:
         return None
     with np.errstate(all="ignore"):
-        jets = both.jets.take(
-            both.jets["is_tagged"] & passes_jet_cuts(both.jets.momentum, config.selection.jets)
-        )
+        jets = both.jets.take(both.jets["is_tagged"] & passes_jet_cuts(both.jets.momentum, config.selection.jets))
         quarks = truth.b_quarks(both.truth, both.size)[jets.owner]
         momentum = jets.momentum
         if applies_to(config.calibration, source.format):
@@ -63,9 +61,7 @@ def beam_warnings(source: Source, config: Config) -> list[str]:
     cure = f"use --set collider.sqrt_s={beams.sqrt_s:.0f}"
     if beams.codes != (2212, 2212):
         cure = "only p p is modelled, so use other events"
-    return [
-        f"{source.name}: the beams are {beams}, but the configuration has p p at {expected / 1000:g} TeV; {cure}"
-    ]
+    return [f"{source.name}: the beams are {beams}, but the configuration has p p at {expected / 1000:g} TeV; {cure}"]
 
 
 def unit_warnings(chunk: Chunk, config: Config) -> list[str]:
@@ -78,13 +74,9 @@ def unit_warnings(chunk: Chunk, config: Config) -> list[str]:
     pt = pt[:2000][np.isfinite(pt[:2000]) & (pt[:2000] > 0)]
     typical = float(np.median(pt)) if len(pt) else 50.0
     if typical > 5000 and config.input.units == "GeV":
-        return [
-            f"{chunk.source}: a typical pT is {typical:.0f}, which looks like MeV; if so, --set input.units=MeV"
-        ]
+        return [f"{chunk.source}: a typical pT is {typical:.0f}, which looks like MeV; if so, --set input.units=MeV"]
     if typical < 1 and config.input.units == "MeV":
-        return [
-            f"{chunk.source}: a typical pT is {typical * 1000:.0f}, which looks like GeV; --set input.units=GeV"
-        ]
+        return [f"{chunk.source}: a typical pT is {typical * 1000:.0f}, which looks like GeV; --set input.units=GeV"]
     return []
 
 

@@ -18,9 +18,7 @@ _TYPES |= dict.fromkeys(("status", "n_muons", "n_btags"), "int32")
 
 def scan_suffix(kappa_lambda: float) -> str:
     """_kl5, _kl2p45, _klm1: a name that ROOT formulas accept."""
-    return "_kl" + np.format_float_positional(kappa_lambda + 0.0, trim="-").replace("-", "m").replace(
-        ".", "p"
-    )
+    return "_kl" + np.format_float_positional(kappa_lambda + 0.0, trim="-").replace("-", "m").replace(".", "p")
 
 
 def has_categories(config: Config) -> bool:
@@ -55,9 +53,7 @@ def output_schema(config: Config, extra: Mapping[str, str]) -> pa.Schema:
     seen: set[str] = set()
     for name, _ in columns:
         if name in seen:
-            raise InputError(
-                f"two output columns would be named {name}; rename the variation, or drop it from --keep"
-            )
+            raise InputError(f"two output columns would be named {name}; rename the variation, or drop it from --keep")
         seen.add(name)
     return pa.schema([(name, pa.type_for_alias(kind)) for name, kind in columns])
 
@@ -71,9 +67,7 @@ def blank(stem: str, size: int) -> np.ndarray:
 def from_densities(found: Densities, config: Config) -> dict[str, np.ndarray]:
     w1 = found.value[1]
     columns = {"w1": w1, "w1_err": found.error[1], "status": found.status}
-    suffixes = {0: ""} | {
-        2 + i: scan_suffix(value) for i, value in enumerate(config.signal.kappa_lambda_scan)
-    }
+    suffixes = {0: ""} | {2 + i: scan_suffix(value) for i, value in enumerate(config.signal.kappa_lambda_scan)}
     with np.errstate(divide="ignore", invalid="ignore"):
         log_w1 = np.log(w1)
         for row, suffix in suffixes.items():

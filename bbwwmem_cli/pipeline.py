@@ -46,11 +46,7 @@ def _kinematics(selected: Selected, chunk: Chunk, config: Config) -> dict[str, n
             "m_bb_uncalibrated": pair_mass(selected.raw_jets, m_b),
             "n_btags": events.tags,
         }
-        if (
-            config.output.truth_match
-            and isinstance(chunk.content, Entries)
-            and chunk.content.truth is not None
-        ):
+        if config.output.truth_match and isinstance(chunk.content, Entries) and chunk.content.truth is not None:
             quarks = truth.b_quarks(chunk.content.truth, len(chunk))[selected.rows]
             found["b_matched"] = truth.are_matched(events.jets, quarks)
     return found
@@ -79,9 +75,7 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
     stems = {stem + suffix: stem for stem, suffix in columns.score_names(config)}
     histories = None
     for suffix, selected in selections.items():
-        found = densities(
-            selected.events, configs[suffix], None if histories is None else histories[:, selected.rows]
-        )
+        found = densities(selected.events, configs[suffix], None if histories is None else histories[:, selected.rows])
         if histories is None and len(configs) > 1:
             histories = np.zeros((2, len(chunk), found.histories.shape[2]), np.int64)
             histories[:, selected.rows] = found.histories
@@ -93,6 +87,4 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
                 values[row_of_entry[selected.rows]] = given
             result[name + suffix] = values
     counted = weights[has_weight]
-    return Scored(
-        chunk.source, result, selections[""].cut_flow, float(counted.sum()), float((counted**2).sum())
-    )
+    return Scored(chunk.source, result, selections[""].cut_flow, float(counted.sum()), float((counted**2).sum()))

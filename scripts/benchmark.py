@@ -72,15 +72,12 @@ def whole_command(folder: Path, small: Path, large: Path) -> None:
         ("two variations", 150, [small, "--set", shifts], {}),
         ("-c tuned", 150, [small, "-c", "tuned"], {}),
     ]
-    rows += (
-        [("AVX2 only", 150, [small], {"env": AVX2, "best_of": 2})] if platform.machine() == "x86_64" else []
-    )
+    rows += [("AVX2 only", 150, [small], {"env": AVX2, "best_of": 2})] if platform.machine() == "x86_64" else []
     for name, copies, arguments, options in rows:
         seconds, megabytes = command("run", *arguments, *output, **options)
         events = copies * COPY
-        print(
-            f"  {name:<18}{events:>10,} events {seconds:6.1f} s {events / (seconds - warm):>8,.0f}/s {megabytes:5.0f} MB"
-        )
+        rate = events / (seconds - warm)
+        print(f"  {name:<18}{events:>10,} events {seconds:6.1f} s {rate:>8,.0f}/s {megabytes:5.0f} MB")
 
 
 def stages(folder: Path, path: Path) -> None:
@@ -110,9 +107,7 @@ def stages(folder: Path, path: Path) -> None:
 
 
 def integrators() -> None:
-    print(
-        "\nIntegration alone; errors against a long run, for w0 and w1: median, 95th percentile, within 3 stated"
-    )
+    print("\nIntegration alone; errors against a long run, for w0 and w1: median, 95th percentile, within 3 stated")
     plenty = {"integrator.calls": {"signal": 2_000_000, "background": 2_000_000}}
     default = {
         f"qmc, {t:g}": [{"integrator.tolerance": t}, plenty if t < 0.01 else {}]
@@ -124,9 +119,7 @@ def integrators() -> None:
     ]
     for base, precision, rows in groups:
         events = bundled_events(load(base))
-        exact = densities(
-            events, load([*base, plenty, {"integrator": {"tolerance": precision, "seed": 1}}])
-        ).value
+        exact = densities(events, load([*base, plenty, {"integrator": {"tolerance": precision, "seed": 1}}])).value
         for name, layers in rows.items():
             config, seconds = load([*base, *layers]), []
             for _ in range(1 if name == "vegas" else 5):
@@ -153,8 +146,7 @@ def ten_million(folder: Path, large: Path) -> None:
     started = time.perf_counter()
     for first in range(0, 10, 2):
         lines = [
-            ["run", *[large] * 10, "--shard", f"{i}/10", "-o", folder / f"part{i}.parquet"]
-            for i in (first, first + 1)
+            ["run", *[large] * 10, "--shard", f"{i}/10", "-o", folder / f"part{i}.parquet"] for i in (first, first + 1)
         ]
         for job in [start(line, [core]) for line, core in zip(lines, CORES * 2, strict=False)]:
             job.communicate()

@@ -31,9 +31,7 @@ def worst_case(generator: list[int], axis: int, candidates: np.ndarray, levels: 
     size = 2 ** levels[-1]
     x = np.arange(size) / size
     kernel = 1 + WEIGHT * 2 * np.pi**2 * (x * x - x + 1 / 6)
-    others = np.prod(
-        [kernel[np.arange(size) * z % size] for i, z in enumerate(generator) if i != axis], axis=0
-    )
+    others = np.prod([kernel[np.arange(size) * z % size] for i, z in enumerate(generator) if i != axis], axis=0)
     trials = (others * kernel[np.arange(size) * z % size] for z in candidates)
     return np.array([sum(np.log(trial[:: size >> level].mean() - 1) for level in levels) for trial in trials])
 
@@ -68,6 +66,4 @@ def search(hypothesis: str, kind: str, rng: np.random.Generator) -> tuple[int, .
 
 if __name__ == "__main__":
     for name in KINDS:
-        print(
-            f"({sys.argv[1]!r}, {name!r}): {search(sys.argv[1], name, np.random.default_rng(1))},", flush=True
-        )
+        print(f"({sys.argv[1]!r}, {name!r}): {search(sys.argv[1], name, np.random.default_rng(1))},", flush=True)

@@ -20,12 +20,8 @@ Written by scripts/fit_tuned.py."""
 def main() -> None:
     config = load()
     simulation = read_simulation(expand(sys.argv[1:]), config)
-    settings = fit_settings(
-        simulation.where(simulation.entry % 2 == 0), config, config.calibration.made_for, True
-    )
-    (Path(__file__).parents[1] / "configs" / "tuned.yaml").write_text(
-        as_yaml(settings, COMMENT), encoding="utf-8"
-    )
+    settings = fit_settings(simulation.where(simulation.entry % 2 == 0), config, config.calibration.made_for, True)
+    (Path(__file__).parents[1] / "configs" / "tuned.yaml").write_text(as_yaml(settings, COMMENT), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -13,9 +13,7 @@ from bbwwmem_cli.events.selection import select
 from bbwwmem_cli.io.locations import expand
 from bbwwmem_cli.io.opening import open_source
 
-EXAMPLES = [
-    Path(bbwwmem_cli.__file__).parent / "examples" / f"example_{name}.root" for name in ("hh", "ttbar")
-]
+EXAMPLES = [Path(bbwwmem_cli.__file__).parent / "examples" / f"example_{name}.root" for name in ("hh", "ttbar")]
 
 
 def selected_events(path: Path | str, config: Config) -> tuple[Events, np.ndarray, np.ndarray]:

@@ -41,17 +41,11 @@ def with_smeared_directions(events: Events, config: Config) -> np.ndarray:
     rng, runs, config = np.random.default_rng(0), [], changed(config, ROUGH)
     for index in range(20):
         jets = events.jets.copy()
-        jets[..., ETA : PHI + 1] += (
-            rng.normal(size=(len(jets), 2, 2)) * 2.2 / jets[..., :1] * (3 if index < 4 else 1)
-        )
+        jets[..., ETA : PHI + 1] += rng.normal(size=(len(jets), 2, 2)) * 2.2 / jets[..., :1] * (3 if index < 4 else 1)
         moved = (events.jets[..., PT, None] * (_heading(events.jets) - _heading(jets))).sum(axis=1)
         # The recoil stays as measured, and the density goes from d³p at one η to the other.
-        smeared = dataclasses.replace(
-            events, jets=jets, met=events.met + config.transfer.recoil.jet_share * moved
-        )
-        runs.append(
-            plain(smeared, config) * (np.cosh(jets[..., ETA]) / np.cosh(events.jets[..., ETA])).prod(axis=1)
-        )
+        smeared = dataclasses.replace(events, jets=jets, met=events.met + config.transfer.recoil.jet_share * moved)
+        runs.append(plain(smeared, config) * (np.cosh(jets[..., ETA]) / np.cosh(events.jets[..., ETA])).prod(axis=1))
     return np.nanmean(runs, axis=0)
 
 
@@ -71,11 +65,11 @@ def with_widths(events: Events, config: Config) -> np.ndarray:
 
 def models(simulation: Simulation) -> dict[str, tuple[Config, Scorer]]:
     def refitted(changes: dict[str, Any]) -> Config:
-        return load([changes, fit_settings(simulation, load([changes]), "", is_tuned=True)])
+        return load([changes, fit_settings(simulation, load([changes]), "these samples", is_tuned=True)])
 
     tuned, calibration = (
-        fit_settings(simulation, load(), "", is_tuned=True),
-        fit_calibration(simulation, load(), ""),
+        fit_settings(simulation, load(), "these samples", is_tuned=True),
+        fit_calibration(simulation, load(), "these samples"),
     )
     tails = [calibration, {"transfer.jet": tuned["transfer"]["jet"], "integrator": tuned["integrator"]}]
     recoil = [*tails, {key: tuned[key] for key in ("calibration", "transfer")}]
@@ -118,9 +112,7 @@ def main() -> None:
     simulation = read_simulation(expand(sys.argv[1:3]), load())
     folds = [models(simulation.where(simulation.entry % 2 == parity)) for parity in (0, 1)]
     for name in folds[0]:
-        (signal, first), (background, second) = (
-            judge(path, [fold[name] for fold in folds]) for path in sys.argv[1:3]
-        )
+        (signal, first), (background, second) = (judge(path, [fold[name] for fold in folds]) for path in sys.argv[1:3])
         rates = " | ".join(
             f"{100 * p.rate:.3f} ± {100 * p.error:.3f}" for p in roc.points(signal, background, EFFICIENCIES)
         )

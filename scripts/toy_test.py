@@ -31,9 +31,7 @@ MODELS: dict[str, tuple[list[Any], int, bool]] = {
 }
 
 
-def _scored(
-    config: Config, is_signal: bool, tags: int, has_cuts: bool, size: int, rng: np.random.Generator
-) -> Any:
+def _scored(config: Config, is_signal: bool, tags: int, has_cuts: bool, size: int, rng: np.random.Generator) -> Any:
     """P and the weight of about `size` events."""
     sample = toys.generate(config, is_signal, 12 * size, rng, tags)
     if has_cuts:
@@ -53,9 +51,7 @@ def reliability(name: str, size: int, seed: int) -> np.ndarray:
     config, rng = load([*layers, {"integrator.tolerance": 0.03}]), np.random.default_rng(seed)
     if len(layers) > 1:  # the shipped acceptance no longer fits
         config = changed(config, {"acceptance": toys.acceptance(config)})
-    signal, background = (
-        _scored(config, is_signal, tags, has_cuts, size, rng) for is_signal in (True, False)
-    )
+    signal, background = (_scored(config, is_signal, tags, has_cuts, size, rng) for is_signal in (True, False))
     p, weight = (np.concatenate(both) for both in zip(signal, background, strict=True))
     is_signal = np.arange(len(p)) < len(signal[0])
     bins = np.minimum(np.digitize(p, EDGES) - 1, len(EDGES) - 2)
@@ -63,9 +59,7 @@ def reliability(name: str, size: int, seed: int) -> np.ndarray:
     def mean(values: np.ndarray) -> np.ndarray:
         return np.bincount(bins, weight * values) / np.bincount(bins, weight)
 
-    return np.stack(
-        [mean(p), mean(is_signal), np.sqrt(mean(weight * p * (1 - p)) / np.bincount(bins, weight))]
-    )
+    return np.stack([mean(p), mean(is_signal), np.sqrt(mean(weight * p * (1 - p)) / np.bincount(bins, weight))])
 
 
 def main() -> None:
@@ -76,9 +70,7 @@ def main() -> None:
         for name, colour, marker in zip(MODELS, drawing.COLOURS, "osD^", strict=False):
             p, share, error = reliability(name, 100_000 if name == "default" else 30_000, seed=1)
             pulls = (share - p) / error
-            print(
-                f"{name}: χ² = {(pulls**2).sum():.1f} for {len(p)} bins; largest gap {abs(share - p).max():.3f}"
-            )
+            print(f"{name}: χ² = {(pulls**2).sum():.1f} for {len(p)} bins; largest gap {abs(share - p).max():.3f}")
             left.errorbar(p, share, error, fmt=marker, color=colour, label=name)
             right.plot(p, pulls, marker, color=colour, markersize=8)
         left.set(xlabel="Mean $P$ in the bin", ylabel="Share of signal")

@@ -67,9 +67,7 @@ def pulls(one, other, name, suffix=""):
 
 def delphes_leaves(path=HH, entries=None):
     with uproot.open(path) as file:
-        leaves = {
-            branch.name: branch for branch in file["Delphes"].itervalues(recursive=True) if "." in branch.name
-        }
+        leaves = {branch.name: branch for branch in file["Delphes"].itervalues(recursive=True) if "." in branch.name}
         return {name: branch.array(entry_stop=entries) for name, branch in leaves.items()}
 
 

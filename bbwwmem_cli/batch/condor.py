@@ -45,9 +45,7 @@ def _image_line(image: str) -> str:
     return "container_image = " + located.replace("$", "$(DOLLAR)")
 
 
-def _description(
-    site: Site, name: str, arguments: str, cpus: int, transfer: tuple[str, str, int], queue: str
-) -> str:
+def _description(site: Site, name: str, arguments: str, cpus: int, transfer: tuple[str, str, int], queue: str) -> str:
     """`transfer` is the files in, the file out, and the disk that they need in bytes."""
     lines = [f"universe = {'container' if site.container else 'vanilla'}"]
     lines += [_image_line(site.container)] if site.container else []
@@ -91,9 +89,7 @@ def _with_portable_pdfs(config: Config, site: Site) -> tuple[dict[str, object], 
         folder = find_member(one.pdf.set, one.pdf.member).parent
         if folder.parent != BUNDLED and "set" in section.get("pdf", {}):
             if site.transfers and not re.fullmatch(r"[\w.+-]+", folder.name):
-                raise InputError(
-                    f"HTCondor cannot transfer the PDF folder {folder.name!r}; give it a plainer name"
-                )
+                raise InputError(f"HTCondor cannot transfer the PDF folder {folder.name!r}; give it a plainer name")
             section["pdf"]["set"] = f"./{folder.name}" if site.transfers else str(folder)
             folders += [folder] if site.transfers and folder not in folders else []
     return data, folders
@@ -123,9 +119,7 @@ def _job_files(
     links |= {f"pdf/{one.name}": one for one in pdf_folders}
     result_bytes = 8 * len(output_schema(config, {})) * total
     part, parts = f"part_$(shard).{suffix}", [f"part_{shard}.{suffix}" for shard in range(shards)]
-    run = (
-        f"run @inputs.json -c config.yaml --shard $(shard)/{shards} -j {site.cpus} -o {part} --skip-existing"
-    )
+    run = f"run @inputs.json -c config.yaml --shard $(shard)/{shards} -j {site.cpus} -o {part} --skip-existing"
     run += " --skip-bad-files" if skips else ""
     merged = f"merged.{suffix}"
     texts = {

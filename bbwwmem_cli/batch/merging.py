@@ -34,9 +34,7 @@ class _Part:
 def _read_part(location: Location, shared: dict[str, Any]) -> _Part:
     with open_result(location) as result:
         if result.metadata is None:
-            raise InputError(
-                f"{location.name} is not a whole Parquet or ROOT result of bbwwmem; run its job again"
-            )
+            raise InputError(f"{location.name} is not a whole Parquet or ROOT result of bbwwmem; run its job again")
         # Thousands of parts each list thousands of inputs: keep one copy.
         for key in ("inputs", "config"):
             result.metadata[key] = shared.setdefault(json.dumps(result.metadata[key]), result.metadata[key])
@@ -53,15 +51,11 @@ def _first_difference(one: Any, other: Any, path: str) -> str | None:
 def _check_alike(parts: list[_Part]) -> None:
     first = parts[0]
     for part in parts[1:]:
-        difference = _first_difference(
-            first.metadata["config"], part.metadata["config"], ""
-        ) or _first_difference(
+        difference = _first_difference(first.metadata["config"], part.metadata["config"], "") or _first_difference(
             first.metadata["package_version"], part.metadata["package_version"], "the version of bbwwmem"
         )
         if difference or part.schema != first.schema:
-            raise InputError(
-                f"{first.name} and {part.name} differ in {difference or 'their columns'}; run them alike"
-            )
+            raise InputError(f"{first.name} and {part.name} differ in {difference or 'their columns'}; run them alike")
 
 
 def _check_shards(parts: list[_Part]) -> None:
@@ -69,13 +63,9 @@ def _check_shards(parts: list[_Part]) -> None:
     count = parts[0].share["shards"]
     for one, other in itertools.pairwise(parts):
         if other.share["shards"] != one.share["shards"]:
-            raise InputError(
-                f"{one.name} and {other.name} come from different numbers of shards; merge one set"
-            )
+            raise InputError(f"{one.name} and {other.name} come from different numbers of shards; merge one set")
         if other.share["shard"] == one.share["shard"]:
-            raise InputError(
-                f"{one.name} and {other.name} repeat shard {one.share['shard']}/{count}; give it once"
-            )
+            raise InputError(f"{one.name} and {other.name} repeat shard {one.share['shard']}/{count}; give it once")
     if missing := sorted(set(range(count)) - {part.share["shard"] for part in parts}):
         names = listed([f"{index}/{count}" for index in missing])
         raise InputError(f"missing beside {parts[0].name}: shard {names}; run and add them")
@@ -96,9 +86,7 @@ def _in_order(parts: list[_Part]) -> tuple[list[_Part], dict[str, Any] | None]:
         if start < end:
             raise InputError(f"{other.name} repeats entries of {one.name}; give each once")
         if start > end:
-            raise InputError(
-                f"missing between {one.name} and {other.name}: entries {end}:{start}; run and add them"
-            )
+            raise InputError(f"missing between {one.name} and {other.name}: entries {end}:{start}; run and add them")
     low, high, total = (
         parts[0].share["range"][0],
         parts[-1].share["range"][1],
@@ -113,19 +101,15 @@ def _in_order(parts: list[_Part]) -> tuple[list[_Part], dict[str, Any] | None]:
     raise InputError(f"missing beside {parts[0].name}: entries {gap}; run and add them")
 
 
-def _combined(
-    parts: list[_Part], inputs: list[dict[str, str]], share: dict[str, Any] | None
-) -> dict[str, Any]:
+def _combined(parts: list[_Part], inputs: list[Any], share: dict[str, Any] | None) -> dict[str, Any]:
     records = [part.metadata for part in parts]
-    merged = records[0] | {"inputs": inputs, "part": share}
+    merged: dict[str, Any] = records[0] | {"inputs": inputs, "part": share}
     for key in ("sum_weights", "sum_weights_squared", "rows"):
         merged[key] = sum(record[key] for record in records)
     for key in ("cut_flow", "statuses"):
         merged[key] = {name: sum(record[key][name] for record in records) for name in merged[key]}
     # Every shard records a file that could not be opened at all.
-    merged["skipped"] = list(
-        {json.dumps(one): one for record in records for one in record["skipped"]}.values()
-    )
+    merged["skipped"] = list({json.dumps(one): one for record in records for one in record["skipped"]}.values())
     return merged
 
 

@@ -18,9 +18,7 @@ def _closure_lines(closure: "Closure", config: "Config") -> list[str]:
         lines.append(f"  {span:<14}{one.jets:>7}{one.before:>9.3f}{one.after:>9.3f} ± {one.error:.3f}")
     if len(closure.weight):
         before, after = (quantiles(masses, closure.weight, 0.5) for masses in closure.masses)
-        lines.append(
-            f"Median m_bb of {len(closure.weight)} HH events: {before:.1f} GeV before, {after:.1f} after"
-        )
+        lines.append(f"Median m_bb of {len(closure.weight)} HH events: {before:.1f} GeV before, {after:.1f} after")
     return [*lines, f"k = {config.transfer.jet.k:.2f}, σ_ρ = {config.transfer.recoil.sigma:.1f} GeV"]
 
 

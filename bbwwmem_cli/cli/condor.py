@@ -12,21 +12,15 @@ if TYPE_CHECKING:
 
 @click.command("condor")
 @options.inputs
-@click.option(
-    "--shards", required=True, type=click.IntRange(1, 1_000_000), metavar="N", help="The number of jobs."
-)
+@click.option("--shards", required=True, type=click.IntRange(1, 1_000_000), metavar="N", help="The number of jobs.")
 @click.option(
     "--dir", "folder", required=True, metavar="DIR", help="A new folder for the submit files and the results."
 )
 @options.configured
 @options.scoring_flags
 @options.skip_bad_files
-@click.option(
-    "--format", "suffix", type=click.Choice(["parquet", "root"]), default="parquet", help="Of the results."
-)
-@click.option(
-    "--transfer", is_flag=True, help="Use HTCondor's file transfer, where there is no shared file system."
-)
+@click.option("--format", "suffix", type=click.Choice(["parquet", "root"]), default="parquet", help="Of the results.")
+@click.option("--transfer", is_flag=True, help="Use HTCondor's file transfer, where there is no shared file system.")
 @click.option("--container", metavar="IMAGE", help="Run in this image, which must have bbwwmem on its PATH.")
 @click.option("--cpus", type=click.IntRange(1, 1024), default=1, metavar="N", help="Cores a job. Default: 1.")
 def command(

@@ -45,11 +45,7 @@ def configured(command: Command) -> Command:
         from ..config.loading import load, parse_setting
 
         flags = {key: arguments.pop(name, None) for name, key in _FLAG_SETTINGS.items()}
-        given = {
-            key: value
-            for key, value in flags.items()
-            if value is not None and value is not False and value != ()
-        }
+        given = {key: value for key, value in flags.items() if value is not None and value is not False and value != ()}
         return command(config=load([*files, *map(parse_setting, settings), given]), **arguments)
 
     return with_config
@@ -58,15 +54,9 @@ def configured(command: Command) -> Command:
 def scoring_flags(command: Command) -> Command:
     """Short forms of the settings in _FLAG_SETTINGS. They need `configured`."""
     for option in (
-        click.option(
-            "--keep", multiple=True, metavar="BRANCH", help="Copy a per-event branch through. Repeatable."
-        ),
-        click.option(
-            "--all-entries", is_flag=True, help="Write a row for every entry, to make a friend tree."
-        ),
-        click.option(
-            "--truth-match", is_flag=True, help="Add the column b_matched, from the particle record."
-        ),
+        click.option("--keep", multiple=True, metavar="BRANCH", help="Copy a per-event branch through. Repeatable."),
+        click.option("--all-entries", is_flag=True, help="Write a row for every entry, to make a friend tree."),
+        click.option("--truth-match", is_flag=True, help="Add the column b_matched, from the particle record."),
         click.option("--seed", type=int, help="Seed of the integration points and of any smearing."),
         click.option("--level", type=click.Choice(["detector", "truth"]), help="Which event to score."),
     ):

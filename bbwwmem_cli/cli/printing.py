@@ -14,9 +14,7 @@ def counts(title: str, rows: Mapping[str, int]) -> list[str]:
 
 
 def totals(metadata: Mapping[str, Any]) -> list[str]:
-    statuses = {
-        f"{code} {name}": count for code, (name, count) in enumerate(metadata["statuses"].items()) if count
-    }
+    statuses = {f"{code} {name}": count for code, (name, count) in enumerate(metadata["statuses"].items()) if count}
     lines = counts("Cut flow", metadata["cut_flow"]) + (counts("Status", statuses) if statuses else [])
     if metadata["skipped"]:
         lines.append(f"Skipped, whole or in part: {len(metadata['skipped'])} input(s)")

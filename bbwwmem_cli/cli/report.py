@@ -6,9 +6,7 @@ from .printing import one_line
 
 
 @click.command("report")
-@click.option(
-    "--signal", "signals", required=True, multiple=True, metavar="FILE", help="Results for HH events."
-)
+@click.option("--signal", "signals", required=True, multiple=True, metavar="FILE", help="Results for HH events.")
 @click.option(
     "--background", "backgrounds", required=True, multiple=True, metavar="FILE", help="Results for tt̄ events."
 )
@@ -22,9 +20,7 @@ from .printing import one_line
     metavar="DIR",
     help="The folder for figures, index.html and summary.json.",
 )
-def command(
-    signals: tuple[str, ...], backgrounds: tuple[str, ...], labels: tuple[str, ...], output: str
-) -> None:
+def command(signals: tuple[str, ...], backgrounds: tuple[str, ...], labels: tuple[str, ...], output: str) -> None:
     """Draw the paper's figures, and print the background rate at six signal efficiencies.
 
     Repeat --signal, --background and --label to overlay several pairs. A FILE may also be a glob,

@@ -45,12 +45,8 @@ def _quick_start() -> Iterator[None]:
     help="Cores to use. Default: the batch slot's allowance, else all.",
 )
 @click.option("--shard", metavar="I/N", help="Take share I (from 0) of N equal shares of all the entries.")
-@click.option(
-    "--entries", metavar="A:B", help="Take entries A up to, not including, B, counted across the inputs."
-)
-@click.option(
-    "--skip-existing", is_flag=True, help="Do nothing if the output is there, complete and up to date."
-)
+@click.option("--entries", metavar="A:B", help="Take entries A up to, not including, B, counted across the inputs.")
+@click.option("--skip-existing", is_flag=True, help="Do nothing if the output is there, complete and up to date.")
 @options.skip_bad_files
 @click.option("--scheduler", metavar="ADDRESS", help="Integrate on this dask.distributed cluster.")
 def command(

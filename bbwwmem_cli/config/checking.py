@@ -95,9 +95,7 @@ def _free_mapping(given: Mapping[Any, Any], kind: Any, path: str) -> dict[str, A
     for key, value in given.items():
         name, dot, rest = str(key).partition(".")
         if not re.fullmatch(r"[A-Za-z0-9_]+", name):
-            raise InputError(
-                f"the variation {name!r} becomes part of column names; use letters, digits and _"
-            )
+            raise InputError(f"the variation {name!r} becomes part of column names; use letters, digits and _")
         changes = clean({rest: value} if dot else value, Config, f"{path}.{name}")
         variations = merge(variations, {name: changes}, forbid_clashes_in=f"{path}.")
     return variations
@@ -123,15 +121,11 @@ def _scalar(value: Any, kind: Any, path: str) -> Any:
         text = str(value).strip().replace("\u2212", "-") if is_number or word else ""
         if len(text) < 100 and _NUMBER.fullmatch(text) and (kind is float or float(text).is_integer()):
             return int(text) if kind is int and text.isdigit() else kind(float(text))
-        wanted = ("a whole number" if kind is int else "a number") + (
-            ", without commas" if "," in text else ""
-        )
+        wanted = ("a whole number" if kind is int else "a number") + (", without commas" if "," in text else "")
     raise InputError(f"{path} is {'empty' if value is None else format(repr(value), '.60')}; give {wanted}")
 
 
-def merge(
-    base: dict[str, Any], changes: Mapping[str, Any], forbid_clashes_in: str | None = None
-) -> dict[str, Any]:
+def merge(base: dict[str, Any], changes: Mapping[str, Any], forbid_clashes_in: str | None = None) -> dict[str, Any]:
     """Later wins, key by key. A list is replaced whole."""
     merged = dict(base)
     for key, value in changes.items():
@@ -157,8 +151,5 @@ def build(value: Any, kind: Any = Config, path: str = "") -> Any:
         if field.name not in value and field.default is dataclasses.MISSING:
             raise InputError(f"{path} lacks the key {field.name}; add it")
     return kind(
-        **{
-            name: build(item, _fields(kind)[name], f"{path}.{name}".lstrip("."))
-            for name, item in value.items()
-        }
+        **{name: build(item, _fields(kind)[name], f"{path}.{name}".lstrip(".")) for name, item in value.items()}
     )

@@ -19,9 +19,7 @@ Layer = str | os.PathLike[str] | Mapping[str, Any]
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries configs/ inside the package; a checkout has it beside.
-SHIPPED = (
-    _PACKAGE / "data" / "configs" if (_PACKAGE / "data" / "configs").is_dir() else _PACKAGE.parent / "configs"
-)
+SHIPPED = _PACKAGE / "data" / "configs" if (_PACKAGE / "data" / "configs").is_dir() else _PACKAGE.parent / "configs"
 
 
 def _read(name: str | os.PathLike[str]) -> dict[str, Any]:
@@ -46,9 +44,7 @@ def _defaults() -> dict[str, Any]:
 def parse_setting(text: str) -> dict[str, Any]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise InputError(
-            f"--set {text!r} has no key=value form; write it like --set integrator.tolerance=0.005"
-        )
+        raise InputError(f"--set {text!r} has no key=value form; write it like --set integrator.tolerance=0.005")
     return {key: yaml_text.parse(value, f"--set {key}")}
 
 
@@ -75,12 +71,10 @@ def variants(config: Config) -> dict[str, Config]:
     plain = dataclasses.replace(config, variations={})
     result = {}
     for name, changes in config.variations.items():
-        fixed = [key for key in ("input", "output", "variations") if key in changes]
+        fixed: list[str] = [key for key in ("input", "output", "variations") if key in changes]
         fixed += ["signal.kappa_lambda_scan"] if "kappa_lambda_scan" in changes.get("signal", {}) else []
         if fixed:
-            raise InputError(
-                f"variations.{name} changes {fixed[0]}, which all share; make that a separate run"
-            )
+            raise InputError(f"variations.{name} changes {fixed[0]}, which all share; make that a separate run")
         try:
             result[name] = changed(plain, merge(changes, {"signal": {"kappa_lambda_scan": []}}))
         except InputError as error:
@@ -99,8 +93,7 @@ def _checked(data: dict[str, Any]) -> Config:
         or config.signal.model == "heft",
         "collider.sqrt_s must exceed four times the top and Higgs masses": config.collider.sqrt_s
         > 4 * max(masses.m_top, masses.m_higgs),
-        "signal.kappa_t of 0 leaves no signal; give at least 0.001 in size": abs(config.signal.kappa_t)
-        >= 1e-3,
+        "signal.kappa_t of 0 leaves no signal; give at least 0.001 in size": abs(config.signal.kappa_t) >= 1e-3,
         "signal.kappa_lambda_scan must not repeat a value": len(set(config.signal.kappa_lambda_scan))
         == len(config.signal.kappa_lambda_scan),
         "the fractions of transfer.jet.tails must add up to less than 1": sum(

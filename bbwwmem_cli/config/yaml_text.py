@@ -71,7 +71,8 @@ class _Walker:
 def parse(text: str, origin: str) -> Any:
     # Bytes of a legacy code page do no harm in a comment; in a value the schema refuses this mark.
     text = re.sub("[\udc80-\udcff]", "\ufffd", text)
-    text = re.sub(r"[ \t\xa0]+$", "", text, flags=re.MULTILINE) if "\t" in text or "\xa0" in text else text
+    # Text pasted from a page brings no-break spaces, and PyYAML trips over a tab at the end of a line.
+    text = "\n".join(line.rstrip(" \t\xa0") for line in text.replace(":\xa0", ": ").split("\n"))
     try:
         node = yaml.compose(text, _Loader)
         return None if node is None else _Walker().walk(node)

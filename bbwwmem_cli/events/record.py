@@ -46,9 +46,7 @@ class Objects:
 
     def sum(self, values: np.ndarray, entries: int) -> np.ndarray:
         """Of an (x, y) pair for each object."""
-        return np.stack([np.bincount(self.owner, column, entries) for column in values.T], axis=1).astype(
-            float
-        )
+        return np.stack([np.bincount(self.owner, column, entries) for column in values.T], axis=1).astype(float)
 
     def first(self, values: np.ndarray, count: int, entries: int, fill: float = np.nan) -> np.ndarray:
         """The values of each entry's first `count` objects, shaped (entries, count, …)."""

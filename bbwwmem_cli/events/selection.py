@@ -45,9 +45,7 @@ def passes_jet_cuts(jets: np.ndarray, cuts: JetCuts) -> np.ndarray:
     return (jets[..., PT] > cuts.min_pt) & (np.abs(jets[..., ETA]) < cuts.max_eta)
 
 
-def _untagged(
-    jets: Objects, rows: np.ndarray, size: int, config: Config, is_calibrated: bool
-) -> dict[str, np.ndarray]:
+def _untagged(jets: Objects, rows: np.ndarray, size: int, config: Config, is_calibrated: bool) -> dict[str, np.ndarray]:
     jets = jets.take((jets.momentum[:, PT] > config.lost_b.min_pt) & np.isfinite(jets.momentum).all(axis=1))
     ht = np.bincount(jets.owner, jets.momentum[:, PT], size)[rows]
     jets = jets.take(np.abs(jets.momentum[:, ETA]) < config.selection.jets.max_eta)
@@ -72,7 +70,7 @@ def _select_entries(entries: Entries, file_format: str, config: Config) -> Selec
     jets = entries.jets
     if cuts.jets.min_lepton_distance:
         is_near = distance(jets.momentum[:, None], leptons[jets.owner]) < cuts.jets.min_lepton_distance
-        jets = jets.take(~is_near.any(axis=1))
+        jets = jets.take(~(is_near[:, 0] | is_near[:, 1]))
     is_b = jets["is_tagged"] & passes_jet_cuts(jets.momentum, cuts.jets)
     tagged = jets.take(is_b)
     tags = tagged.count(size)
@@ -117,9 +115,7 @@ def _take_table(table: Table, config: Config) -> Selected:
     moved = shifted(Entries(size, jets=jets, met=events.met), config.shift, config.integrator.seed)
     assert moved.jets is not None and moved.met is not None
     has_one = np.isnan(events.jets[:, 1]).all(axis=1) & (config.selection.jets.min_tags == 1)
-    events = dataclasses.replace(
-        events, jets=moved.jets.momentum.reshape(-1, 2, 3), met=moved.met, tags=2 - has_one
-    )
+    events = dataclasses.replace(events, jets=moved.jets.momentum.reshape(-1, 2, 3), met=moved.met, tags=2 - has_one)
     return Selected(np.arange(size), events, events.jets, table.muons, dict.fromkeys(cut_names(config), size))
 
 

@@ -67,8 +67,5 @@ def paired_with(jets: np.ndarray, quarks: np.ndarray) -> np.ndarray:
 def are_matched(jets: np.ndarray, quarks: np.ndarray) -> np.ndarray:
     """Whether each of an event's tagged jets lies on a b quark of its own."""
     is_absent = np.isnan(jets[..., 0])
-    fits = [
-        ((distance(jets, order) < MATCH_RADIUS) | is_absent).all(axis=1)
-        for order in (quarks, quarks[:, ::-1])
-    ]
+    fits = [((distance(jets, order) < MATCH_RADIUS) | is_absent).all(axis=1) for order in (quarks, quarks[:, ::-1])]
     return fits[0] | fits[1]

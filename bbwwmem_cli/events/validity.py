@@ -21,9 +21,7 @@ def are_valid(events: Events, config: Config) -> np.ndarray:
         for index, particle in enumerate(particles):
             is_absent = (events.tags == 1) & (index == 3)
             energy = particle[:, PT] * np.cosh(particle[:, ETA])
-            is_valid &= is_absent | (
-                (particle[:, PT] >= MIN_PT) & (energy <= beam) & (np.abs(particle[:, 2]) < 1e6)
-            )
+            is_valid &= is_absent | ((particle[:, PT] >= MIN_PT) & (energy <= beam) & (np.abs(particle[:, 2]) < 1e6))
             total += np.where(is_absent, 0.0, energy)
         is_valid &= total <= 2 * beam
         for first, second in itertools.combinations(particles, 2):

@@ -137,13 +137,13 @@ def draw(axes: np.ndarray, count: int, step: int, generator: np.ndarray, work: n
 
 
 @formula
-def _unit(axis: Record, advance: float, at: int) -> Real:
+def _unit(axis: Record, advance: Real, at: int) -> Real:
     unit = load(axis.first_step, 0, at) + advance
     return unit - floor(unit)
 
 
 @formula
-def _draw_interval(axis: Record, advance: float, row: int, work: np.ndarray) -> None:
+def _draw_interval(axis: Record, advance: Real, row: int, work: np.ndarray) -> None:
     centre, scale, cdf_low, cdf_span = axis.centre, axis.scale, axis.cdf_low, axis.cdf_span
     for at in range(0, STEP, WIDTH):
         unit = _unit(axis, advance, at)
@@ -158,17 +158,13 @@ def _draw_interval(axis: Record, advance: float, row: int, work: np.ndarray) -> 
 
 
 @formula
-def _draw_circle(axis: Record, advance: float, row: int, work: np.ndarray) -> None:
+def _draw_circle(axis: Record, advance: Real, row: int, work: np.ndarray) -> None:
     scale, centre_cos, centre_sin = axis.scale, axis.cos, axis.sin
     for at in range(0, STEP, WIDTH):
         # tan(ψ/2) = scale · tan(half), with Taylor series whose last terms are trimmed to be exact at π/2.
         half = math.pi * _unit(axis, advance, at) - 0.5 * math.pi
         square = half * half
-        y = (
-            scale
-            * half
-            * (1.0 + square * (-1 / 6 + square * (1 / 120 + square * (-1 / 5040 + square * (1 / 371073)))))
-        )
+        y = scale * half * (1.0 + square * (-1 / 6 + square * (1 / 120 + square * (-1 / 5040 + square * (1 / 371073)))))
         x = 1.0 + square * (-1 / 2 + square * (1 / 24 + square * (-1 / 720 + square * (1 / 41435))))
         norm = 1.0 / (x * x + y * y)
         cos, sin = (x * x - y * y) * norm, 2.0 * x * y * norm

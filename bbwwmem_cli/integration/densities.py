@@ -1,5 +1,6 @@
 """w0 and w1 of events, by the configured method."""
 
+import itertools
 import threading
 from dataclasses import dataclass
 
@@ -31,16 +32,16 @@ class Densities:
 
 
 def _scan(process: Process, cosets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each κ_λ's w0 over the nominal one, and the error of that ratio."""
+    """Each κ_λ's w0 over the nominal one, and the variance of that ratio."""
     # Elementwise, because a BLAS product may round an event differently from one chunk to the next.
-    parts = [np.ascontiguousarray(cosets[:, row].T) for row in range(4)]
-    ratios, errors = [], []
-    for weights in process.scan:
-        shares = weights[0] * parts[1] + weights[1] * parts[2] + weights[2] * parts[3]
-        ratio = sum(shares)
-        ratios.append(np.maximum(ratio, 0))
-        errors.append(np.sqrt(sum((shares - ratio * parts[0]) ** 2)))
-    return np.array(ratios), np.array(errors)
+    nominal, *parts = np.ascontiguousarray(cosets.transpose(1, 2, 0))
+    totals = [sum(part) for part in parts]
+    residuals = [part - total * nominal for part, total in zip(parts, totals, strict=True)]
+    weights = process.scan.T[..., None]
+    ratio = sum(weights[i] * totals[i] for i in range(3))
+    pairs = itertools.combinations_with_replacement(range(3), 2)
+    variance = sum((1 + (i != j)) * weights[i] * weights[j] * sum(residuals[i] * residuals[j]) for i, j in pairs)
+    return np.maximum(ratio, 0), np.maximum(variance, 0)
 
 
 def _integrate_block(events: Events, rows: np.ndarray, config: Config, out: Densities) -> None:
@@ -56,9 +57,7 @@ def _integrate_block(events: Events, rows: np.ndarray, config: Config, out: Dens
         terms, starts = builder.terms(process)
         if settings.method == "qmc":
             histories = out.histories[index, rows]
-            results, cosets = qmc.integrate(
-                terms, starts, seeds, process, settings.tolerance, calls, histories
-            )
+            results, cosets = qmc.integrate(terms, starts, seeds, process, settings.tolerance, calls, histories)
             out.histories[index, rows] = histories
         else:
             from . import vegas_method  # vegas takes a third of a second to import
@@ -71,13 +70,11 @@ def _integrate_block(events: Events, rows: np.ndarray, config: Config, out: Dens
             error,
             results["points"],
         )
-        out.status[rows[(results["relative_error"] > settings.tolerance) & (value > 0)]] = (
-            Status.TOLERANCE_NOT_REACHED
-        )
+        out.status[rows[(results["relative_error"] > settings.tolerance) & (value > 0)]] = Status.TOLERANCE_NOT_REACHED
         if len(process.scan):
-            ratio, ratio_error = _scan(process, cosets)
+            ratio, ratio_variance = _scan(process, cosets)
             out.value[2:, rows] = value * ratio
-            out.error[2:, rows] = value * np.sqrt((ratio * results["relative_error"]) ** 2 + ratio_error**2)
+            out.error[2:, rows] = value * np.sqrt((ratio * results["relative_error"]) ** 2 + ratio_variance)
 
 
 def densities(events: Events, config: Config, histories: np.ndarray | None = None) -> Densities:

@@ -43,7 +43,7 @@ def _leptons(term: Record) -> tuple[Four, Four, Four, float]:
 
 
 @formula
-def _heading(pair: Four) -> tuple[float, float]:
+def _heading(pair: Four) -> tuple[Real, Real]:
     pt = math.hypot(pair[1], pair[2])
     return (pair[1] / pt, pair[2] / pt) if pt > 0 else (np.float32(1.0), np.float32(0.0))
 
@@ -130,9 +130,7 @@ def _leptonic_higgs(term: Record, constants: Record, work: np.ndarray) -> None:
         width = aspect * sqrt((parallel - low) * (high - parallel))
         across = width * value(work, 2, at)
         px, py = parallel * cos - across * sin, parallel * sin + across * cos
-        higgs, measure = variables.higgs_rapidity(
-            px, py, value(work, 3, at), on_shell, pair, mass2, m_higgs, m_w
-        )
+        higgs, measure = variables.higgs_rapidity(px, py, value(work, 3, at), on_shell, pair, mass2, m_higgs, m_w)
         store_four(work, SECOND, at, higgs)
         weigh(work, at, 0.0, measure * width)
     for at in range(0, STEP, WIDTH):

@@ -31,7 +31,7 @@ class Process:
 
 @lru_cache(maxsize=64)
 def _signal_tables(
-    pdf: Pdf, masses: Particles, has_loop: bool, kappa_t: float, kappa_lambda: float, sqrt_s: float
+    pdf: Pdf, masses: Particles, has_loop: bool, kappa_t: float, kappa_lambda: float, has_scan: bool, sqrt_s: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     scales = masses.m_higgs * np.array([1, 1.2, 1.5, 1.9, 2.5, 3.5, 5, 8, 14, 25])
     gluon = partons.tabulate_gluon(_open_set(pdf.set, pdf.member), scales)
@@ -39,14 +39,13 @@ def _signal_tables(
     nominal = np.maximum(np.tensordot(kappa_lambda ** np.arange(3), terms, 1), 0)
     # Scaled to about 1, to keep float32 products in range whatever the couplings.
     unit = nominal[hh.MASS_CELLS // 2].mean()
-    table = (np.concatenate([nominal[None], terms]) / unit).reshape(4, -1).astype(np.float32)
+    parts = np.concatenate([nominal[None], terms]) if has_scan else nominal[None]
+    table = (np.moveaxis(parts, 0, -1) / unit).astype(np.float32).reshape(1, -1)
     return gluon, table, cross_sections.higgs_pair(terms, gluon, masses.m_higgs, sqrt_s) / unit
 
 
 @lru_cache(maxsize=64)
-def _background_tables(
-    pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float
-) -> tuple[np.ndarray, np.ndarray, float]:
+def _background_tables(pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float) -> tuple[np.ndarray, np.ndarray, float]:
     xf = _open_set(pdf.set, pdf.member)
     gluon = partons.tabulate_gluon(xf, np.array([2 * m_top]))
     quarks = partons.tabulate_quark_ratio(xf, 2 * m_top, gluon) if has_quarks else None
@@ -85,22 +84,24 @@ def processes(config: Config, uses_untagged: bool = False) -> tuple[Process, Pro
     masses, couplings, sqrt_s = config.particles, config.signal, config.collider.sqrt_s
     gaussians = jet_gaussians(config.transfer.jet)
     gluon, table, coefficients = _signal_tables(
-        config.pdf, masses, couplings.model == "top-loop", couplings.kappa_t, couplings.kappa_lambda, sqrt_s
+        config.pdf,
+        masses,
+        couplings.model == "top-loop",
+        couplings.kappa_t,
+        couplings.kappa_lambda,
+        bool(couplings.kappa_lambda_scan),
+        sqrt_s,
     )
     powers = np.array([couplings.kappa_lambda, *couplings.kappa_lambda_scan])[:, None] ** np.arange(3)
     sigmas = powers @ coefficients
     signal = Process(
-        Hypothesis(
-            _constants(config, True, uses_untagged), gaussians, gluon, table, lattice.choose("signal", config)
-        ),
+        Hypothesis(_constants(config, True, uses_untagged), gaussians, gluon, table, lattice.choose("signal", config)),
         float(sigmas[0]),
         hh.hadronic_decay_norm(masses.m_higgs, masses.m_b)
         * hh.leptonic_decay_norm(masses.m_higgs, masses.m_w, masses.width_w),
         powers[1:] * (sigmas[0] / sigmas[1:, None]),
     )
-    gluon, table, sigma = _background_tables(
-        config.pdf, masses.m_top, config.background.quark_channel, sqrt_s
-    )
+    gluon, table, sigma = _background_tables(config.pdf, masses.m_top, config.background.quark_channel, sqrt_s)
     background = Process(
         Hypothesis(
             _constants(config, False, uses_untagged),

@@ -31,10 +31,7 @@ def widened(record: Record) -> Record:
     """The same fields in float64, directions made exactly unit."""
     names = record.dtype.names
     wide = np.dtype(
-        [
-            (name, "f8" if record.dtype[name].base.kind == "f" else "i8", record.dtype[name].shape)
-            for name in names
-        ]
+        [(name, "f8" if record.dtype[name].base.kind == "f" else "i8", record.dtype[name].shape) for name in names]
     )
     result = np.array([record], record.dtype).astype(wide).view(np.recarray)[0]
     for name in {"lepton", "jet"} & set(names):
@@ -55,14 +52,10 @@ def domain(term: Record, constants: Record) -> list[list[float]]:
 def _direction(axis: Four, theta: Array, phi: Array) -> Four:
     first, second = transverse_axes(axis)
     forward = along(axis, np.ones_like(theta), np.cos(theta))
-    return add_scaled(
-        add_scaled(forward, np.sin(theta) * np.cos(phi), first), np.sin(theta) * np.sin(phi), second
-    )
+    return add_scaled(add_scaled(forward, np.sin(theta) * np.cos(phi), first), np.sin(theta) * np.sin(phi), second)
 
 
-def _neutrino(
-    partner: Four, mass2_gain: Array | float, axis: Four, theta: Array, phi: Array
-) -> tuple[Four, Array]:
+def _neutrino(partner: Four, mass2_gain: Array | float, axis: Four, theta: Array, phi: Array) -> tuple[Four, Array]:
     """The neutrino that adds this much to its partner's squared mass, and d³p/2E δ(…) in dθ dφ."""
     direction = _direction(axis, theta, phi)
     slope = 2 * dot(partner, direction)
@@ -86,9 +79,7 @@ def _detected(quarks: list[Four], x: Array, term: Record, constants: Record, gau
     """The two quarks' transfer functions."""
     value = production.lost_quark(quarks[1], constants) * np.sin(x[4]) if term.is_lost else 1.0
     for index in range(1 if term.is_lost else 2):
-        exponent, factor = production.found_quark(
-            quarks[index][0], index, term, gaussians, constants.gaussian_count
-        )
+        exponent, factor = production.found_quark(quarks[index][0], index, term, gaussians, constants.gaussian_count)
         value = value * factor * np.exp(exponent)
     return np.asarray(value)
 
@@ -109,9 +100,7 @@ def top_pair_decays(x: Array, term: Record, constants: Record) -> tuple[tuple[Fo
     return (tops[0], tops[1]), quarks, value
 
 
-def higgs_pair_decays(
-    x: Array, term: Record, constants: Record
-) -> tuple[tuple[Four, Four], list[Four], Array]:
+def higgs_pair_decays(x: Array, term: Record, constants: Record) -> tuple[tuple[Four, Four], list[Four], Array]:
     """The Higgs bosons, the quarks, and the phase space times the decay matrix element."""
     m_higgs, m_b, jet = constants.m_higgs, constants.m_b, four(term.jet, 0)
     momentum = np.sqrt(x[-1] ** 2 - m_b**2)
@@ -120,9 +109,7 @@ def higgs_pair_decays(
     lepton, star = (scaled(term.lepton_energy[side], four(term.lepton, side)) for side in (0, 1))
     neutrino, measure = _neutrino(lepton, constants.m_w**2, four(term.lepton, 0), x[0], x[1])
     three = add(add(lepton, neutrino), star)
-    neutrino_star, star_measure = _neutrino(
-        three, m_higgs**2 - dot(three, three), four(term.lepton, 1), x[2], x[3]
-    )
+    neutrino_star, star_measure = _neutrino(three, m_higgs**2 - dot(three, three), four(term.lepton, 1), x[2], x[3])
     decay = hh.leptonic_decay(
         dot(star, neutrino),
         dot(lepton, neutrino_star),
@@ -141,15 +128,11 @@ def integrand(x: Array, term: Record, constants: Record, hypothesis: Hypothesis)
         parents, quarks, value = decays(x, term, constants)
         if constants.is_signal:
             exponent, factor, cell = production.higgs_pair(parents, term, constants, hypothesis.gluon)
-            factor = factor * hypothesis.table[: 4 if constants.has_scan else 1, cell.astype(int)]
+            factor = factor * hypothesis.table[0, cell.astype(int) + np.arange(4 if constants.has_scan else 1)[:, None]]
         else:
-            exponent, factor = production.top_pair(
-                parents, term, constants, hypothesis.gluon, hypothesis.table
-            )
+            exponent, factor = production.top_pair(parents, term, constants, hypothesis.gluon, hypothesis.table)
         unseen = add_scaled(scaled(term.unseen_share[0], quarks[0]), term.unseen_share[1], quarks[1])
-        recoil_exponent, recoil_factor = production.recoil(
-            add(*parents), unseen[1], unseen[2], term, constants
-        )
+        recoil_exponent, recoil_factor = production.recoil(add(*parents), unseen[1], unseen[2], term, constants)
         value = value * _detected(quarks, x, term, constants, hypothesis.gaussians)
         value = value * np.exp(exponent + recoil_exponent) * recoil_factor * factor
     return np.atleast_2d(np.where(np.isfinite(value), value, 0.0))

@@ -12,9 +12,7 @@ from .records import Record, four
 
 
 @formula
-def found_quark(
-    energy: Real, index: int, term: Record, gaussians: np.ndarray, count: int
-) -> tuple[Real, Real]:
+def found_quark(energy: Real, index: int, term: Record, gaussians: np.ndarray, count: int) -> tuple[Real, Real]:
     """W(E|Ê) for jet `index`."""
     sine = sin_theta(four(term.jet, index))
     exponent, factor = transfer.jet_density(term.jet_et[index], energy * sine, gaussians, count)
@@ -27,9 +25,7 @@ def lost_quark(quark: Four, constants: Record) -> Real:
 
 
 @formula
-def recoil(
-    system: Four, unseen_x: Real, unseen_y: Real, term: Record, constants: Record
-) -> tuple[Real, Real]:
+def recoil(system: Four, unseen_x: Real, unseen_y: Real, term: Record, constants: Record) -> tuple[Real, Real]:
     """W_ρ times the recoil's own spectrum, without their constant norms."""
     inverse = term.inverse_covariance
     dx, dy = term.target[0] - system[1] + unseen_x, term.target[1] - system[2] + unseen_y
@@ -77,11 +73,11 @@ def top_pair(
 def higgs_pair(
     higgses: tuple[Four, Four], term: Record, constants: Record, gluon: np.ndarray
 ) -> tuple[Real, Real, Real]:
-    """f f/(x_a x_b), and third the cell of the table that holds |M|²."""
+    """f f/(x_a x_b), and third where the table holds |M|²."""
     system = add(higgses[0], higgses[1])
     mass2 = 2.0 * (constants.m_higgs * constants.m_higgs + dot(higgses[0], higgses[1]))
     x_a, x_b = momentum_fractions(system, mass2, term, constants)
     running = partons.scale_variable(0.25 * mass2)
     exponent = partons.log_gluon_at(gluon, x_a, running) + partons.log_gluon_at(gluon, x_b, running)
     cell = hh.table_cell(higgses[0], system, mass2, constants.m_higgs)
-    return exponent, where((x_a < 1.0) & (x_b < 1.0), 1.0, 0.0), cell
+    return exponent, where((x_a < 1.0) & (x_b < 1.0), 1.0, 0.0), cell * (4 if constants.has_scan else 1)

@@ -51,7 +51,8 @@ class Hypothesis(NamedTuple):
     constants: np.ndarray  # one HYPOTHESIS
     gaussians: np.ndarray  # of the jet transfer function
     gluon: np.ndarray
-    # For HH, |M|² and then its coefficients of 1, κ_λ and κ_λ². For tt̄, the quarks' luminosity ratio.
+    # One row. For tt̄, the quarks' luminosity ratio. For HH, each cell's |M|², followed for a scan by its
+    # coefficients of 1, κ_λ and κ_λ², so that all four share a cache line.
     table: np.ndarray
     lattices: tuple[Lattice, Lattice]  # for terms with both jets, and with a lost quark
 

@@ -112,7 +112,7 @@ def _accumulate(
     for row in range(1, 4 if has_scan else 1):
         sums = spread(0.0)
         for at in range(0, STEP, WIDTH):
-            sums = sums + load(work, BARE, at) * gather(table, row, load(work, CELL, at))
+            sums = sums + load(work, BARE, at) * gather(table, 0, load(work, CELL, at) + row)
         _add_to_cosets(estimate, row, step, sums, work)
     for index in range(estimate.axis_count):
         first, second = spread(0.0), spread(0.0)
@@ -156,9 +156,7 @@ def extend(
         _accumulate(estimate, axes, step, constants.has_scan, table, work)
     estimate.log_value, estimate.relative_variance = NOTHING, 1.0
     if estimate.sum > 0:
-        estimate.log_value = (
-            math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant
-        )
+        estimate.log_value = math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant
         estimate.relative_variance = _relative_variance(estimate)
 
 

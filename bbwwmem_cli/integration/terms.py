@@ -51,9 +51,7 @@ class TermBuilder:
         self.uses_untagged = events.untagged is not None and config.lost_b.untagged_jets > 0
         self._jets = events.jets
         if self.uses_untagged and events.untagged is not None:
-            self._jets = np.concatenate(
-                [events.jets, events.untagged[:, : config.lost_b.untagged_jets]], axis=1
-            )
+            self._jets = np.concatenate([events.jets, events.untagged[:, : config.lost_b.untagged_jets]], axis=1)
         self._lepton_direction, self._lepton_energy = direction_and_size(events.leptons)
         self._jet_direction, size = direction_and_size(self._jets)
         energy = np.sqrt(size**2 + config.particles.m_b**2)
@@ -76,9 +74,7 @@ class TermBuilder:
             xx = yy = recoil.sigma**2 + recoil.activity * activity
             xy = 0 * xx
         determinant = xx * yy - xy * xy
-        return np.stack([yy, -xy, xx], axis=1) / determinant[:, None], 1 / (
-            2 * math.pi * np.sqrt(determinant)
-        )
+        return np.stack([yy, -xy, xx], axis=1) / determinant[:, None], 1 / (2 * math.pi * np.sqrt(determinant))
 
     def _assign(self) -> list[_Assignment]:
         lost, has_two = self._config.lost_b, self._events.tags == 2
@@ -128,15 +124,11 @@ class TermBuilder:
         """The terms in order of event, and where each event's start, with the total last."""
         config, name = self._config, "signal" if process.is_signal else "background"
         # ½ for the mean over two associations.
-        norm = 0.5 / (
-            16 * math.pi**2 * config.collider.sqrt_s**4 * process.cross_section * process.decay_norm
-        )
+        norm = 0.5 / (16 * math.pi**2 * config.collider.sqrt_s**4 * process.cross_section * process.decay_norm)
         spectrum = getattr(config.recoil_spectrum, name)
         if config.recoil_spectrum.enabled:
             norm *= spectrum_norm(spectrum.scale, spectrum.power)
-        acceptances = [
-            getattr(pair, name) for pair in (config.acceptance.one_tag, config.acceptance.two_tags)
-        ]
+        acceptances = [getattr(pair, name) for pair in (config.acceptance.one_tag, config.acceptance.two_tags)]
         log_norm = np.log(norm / np.array(acceptances))[self._events.tags - 1]
 
         counts = np.zeros(len(self._events), np.int64)
@@ -148,9 +140,7 @@ class TermBuilder:
             rows, terms = assignment.rows, self._jet_part(assignment)
             terms["log_constant"] += log_norm[rows]
             if process.is_signal and assignment.second is not None:
-                first, second = (
-                    self._jet_energy[rows, index] for index in (assignment.first, assignment.second)
-                )
+                first, second = (self._jet_energy[rows, index] for index in (assignment.first, assignment.second))
                 swapped = np.flatnonzero(first > np.maximum(second, _HARD_JET))
                 for name in ("jet", "jet_et"):
                     terms[name][swapped] = terms[name][swapped, ::-1]

@@ -60,9 +60,7 @@ def evaluate(
         lepton, jet, lepton_energy = four(term.lepton, side), four(term.jet, side), term.lepton_energy[side]
         for at in range(0, STEP, WIDTH):
             energy, (cos, sin) = energy_at(work, 2 * side, at, constants), angle(work, 2 * side + 1, at)
-            top, quark, product, measure = variables.top_from_jet(
-                lepton, lepton_energy, jet, energy, cos, sin, masses
-            )
+            top, quark, product, measure = variables.top_from_jet(lepton, lepton_energy, jet, energy, cos, sin, masses)
             exponent, factor = production.found_quark(energy, side, term, gaussians, constants.gaussian_count)
             store_four(work, SECOND if side else FIRST, at, top)
             add_unseen(work, at, term.unseen_share[side], quark)
@@ -72,9 +70,7 @@ def evaluate(
         for at in range(0, STEP, WIDTH):
             product, across = value(work, 2, at), value(work, 4, at)
             psi, phi = angle(work, 3, at), angle(work, 5, at)
-            top, quark, measure = variables.top_without_jet(
-                lepton, lepton_energy, product, psi, across, phi, masses
-            )
+            top, quark, measure = variables.top_without_jet(lepton, lepton_energy, product, psi, across, phi, masses)
             store_four(work, SECOND, at, top)
             add_unseen(work, at, term.unseen_share[1], quark)
             factor = production.lost_quark(quark, constants) * measure

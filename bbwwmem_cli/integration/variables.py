@@ -19,9 +19,7 @@ def energy_for_product(product: Real, energy: Real, projection: Real, m_b: Real)
     root = sqrt(product * product - gap * m_b * m_b)
     # Both forms are the same root; each is used where it does not cancel.
     forward = (energy * product + projection * root) / gap
-    backward = (product * product + projection * projection * m_b * m_b) / (
-        energy * product - projection * root
-    )
+    backward = (product * product + projection * projection * m_b * m_b) / (energy * product - projection * root)
     return where(projection > 0.0, forward, backward)
 
 
@@ -94,9 +92,7 @@ def top_without_jet(
 
 
 @formula
-def quarks_from_jets(
-    jets: tuple[Four, Four], energy: Real, m_higgs: Real, m_b: Real
-) -> tuple[Four, Four, Real]:
+def quarks_from_jets(jets: tuple[Four, Four], energy: Real, m_higgs: Real, m_b: Real) -> tuple[Four, Four, Real]:
     """Both quarks of H → bb̄ and the measure in dÊ₁ dΩ₁ dΩ₂."""
     momentum = sqrt(energy * energy - m_b * m_b)
     projection = momentum * cos_between(jets[0], jets[1])

@@ -27,7 +27,5 @@ def _array(values: np.ndarray, kind: pa.DataType) -> pa.Array:
 def as_batch(source: str, columns: Mapping[str, np.ndarray], schema: pa.Schema) -> pa.RecordBatch:
     """A column that only other inputs have, such as `run`, is 0."""
     size = len(columns["entry"])
-    rest = (
-        _array(columns.get(field.name, np.zeros(size, np.int8)), field.type) for field in list(schema)[1:]
-    )
+    rest = (_array(columns.get(field.name, np.zeros(size, np.int8)), field.type) for field in list(schema)[1:])
     return pa.RecordBatch.from_arrays([_repeated(source, size), *rest], schema=schema)

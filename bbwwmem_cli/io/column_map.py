@@ -45,9 +45,7 @@ class ColumnMap:
         is_mapped = any(ours.startswith("l1_") for ours in self._renamed)
         self._leptons = ("l1", "l2") if is_mapped or (has_order and not has_charges) else ("lp", "lm")
         for particle in (*self._leptons, "b1", "b2"):
-            self._use_one_of(
-                [f"{particle}_{part}" for part in _POLAR], [f"{particle}_{part}" for part in _CARTESIAN]
-            )
+            self._use_one_of([f"{particle}_{part}" for part in _POLAR], [f"{particle}_{part}" for part in _CARTESIAN])
         self._use_one_of(["met_x", "met_y"], ["met_pt", "met_phi"])
         charges = _CHARGES if self._leptons[0] == "l1" else ()
         for ours in ("event", "weight", "n_muons", *charges):
@@ -74,9 +72,7 @@ class ColumnMap:
             raise InputError(f"{self._name} has the column {wanted} {len(found)} times; keep one")
         if not found:
             hint = f"the nearest is {nearest(wanted, self._available)}, and " if self._available else ""
-            raise InputError(
-                f"{self._name} has no column {wanted} ({hint}it has {listed(self._available)}); {cure}"
-            )
+            raise InputError(f"{self._name} has no column {wanted} ({hint}it has {listed(self._available)}); {cure}")
         return found[0]
 
     def _use(self, ours: str) -> None:
@@ -103,9 +99,7 @@ class ColumnMap:
     def _momentum(self, get: Callable[[str], np.ndarray], particle: str) -> np.ndarray:
         unit = to_gev(self._config)
         if f"{particle}_pt" in self.used:
-            return np.stack(
-                [get(f"{particle}_pt") / unit, get(f"{particle}_eta"), get(f"{particle}_phi")], axis=1
-            )
+            return np.stack([get(f"{particle}_pt") / unit, get(f"{particle}_eta"), get(f"{particle}_phi")], axis=1)
         px, py, pz = (get(f"{particle}_{part}") / unit for part in _CARTESIAN)
         return from_cartesian(px, py, pz)
 
@@ -119,10 +113,8 @@ class ColumnMap:
                 if ours in self.used
             ]
         )
-        is_first, is_second = (votes > 0).all(axis=0), (votes < 0).all(axis=0)
-        return np.where(
-            is_first[:, None, None], leptons, np.where(is_second[:, None, None], leptons[:, ::-1], np.nan)
-        )
+        is_first, is_second = votes.min(axis=0) > 0, votes.max(axis=0) < 0
+        return np.where(is_first[:, None, None], leptons, np.where(is_second[:, None, None], leptons[:, ::-1], np.nan))
 
     def table(self, read: Reader) -> Table:
         def get(ours: str) -> np.ndarray:
@@ -131,16 +123,13 @@ class ColumnMap:
         unit = to_gev(self._config)
         with np.errstate(all="ignore"):
             leptons, jets = (
-                np.stack([self._momentum(get, name) for name in pair], axis=1)
-                for pair in (self._leptons, ("b1", "b2"))
+                np.stack([self._momentum(get, name) for name in pair], axis=1) for pair in (self._leptons, ("b1", "b2"))
             )
             if "met_x" in self.used:
                 met = np.stack([get("met_x"), get("met_y")], axis=1)
             else:
                 size, phi = get("met_pt"), get("met_phi")
-                met = np.where(size >= 0, size, np.nan)[:, None] * np.stack(
-                    [np.cos(phi), np.sin(phi)], axis=1
-                )
+                met = np.where(size >= 0, size, np.nan)[:, None] * np.stack([np.cos(phi), np.sin(phi)], axis=1)
         if self._leptons[0] == "l1":
             leptons = self._by_charge(get, leptons)
         muons = np.full(len(met), -1.0)
@@ -159,14 +148,9 @@ class ColumnMap:
         columns = {"event": np.arange(start, start + size), "weight": np.ones(size)}
         columns |= {ours: self._numbers(read, ours) for ours in columns if ours in self.used}
         event = columns["event"]
-        if (
-            event.dtype.kind == "f"
-            and not (is_whole := (event == np.rint(event)) & (np.abs(event) < 2**63)).all()
-        ):
+        if event.dtype.kind == "f" and not (is_whole := (event == np.rint(event)) & (np.abs(event) < 2**63)).all():
             row = start + int(np.argmin(is_whole))
-            raise InputError(
-                f"{self._name}: `event` in row {row} is not a whole number; mend or drop the column"
-            )
+            raise InputError(f"{self._name}: `event` in row {row} is not a whole number; mend or drop the column")
         return Chunk(
             self._name,
             file_format,

@@ -48,9 +48,7 @@ class CsvSource(TableSource):
             for delimiter in _DELIMITERS:
                 try:
                     cells = next(
-                        csv.reader(
-                            [line.strip("\n").lstrip("# ")], delimiter=delimiter, skipinitialspace=True
-                        ),
+                        csv.reader([line.strip("\n").lstrip("# ")], delimiter=delimiter, skipinitialspace=True),
                         [],
                     )
                 except csv.Error:
@@ -65,9 +63,7 @@ class CsvSource(TableSource):
                     key=lambda b: b[0],
                 )
         if len(best[1]) < 3:
-            raise InputError(
-                f"{self.name} is not ROOT, Parquet, LHE or a CSV table of events; is it the right file?"
-            )
+            raise InputError(f"{self.name} is not ROOT, Parquet, LHE or a CSV table of events; is it the right file?")
         # No line has enough of our names: the column map will say which is missing.
         self._header = [cell.strip() for cell in best[1]]
         return iter(())
@@ -90,9 +86,7 @@ class CsvSource(TableSource):
                         )
                     cells = (cells + [""] * width)[:width]
                 # Files joined with cat repeat their header.
-                if cells[named - 1].strip() != header[named - 1] or list(map(plain, cells)) != list(
-                    map(plain, header)
-                ):
+                if cells[named - 1].strip() != header[named - 1] or list(map(plain, cells)) != list(map(plain, header)):
                     yield above + reader.line_num, cells
         except csv.Error as error:
             raise InputError(f"{self.name}, line {above + reader.line_num}: {error}; mend the line") from None

@@ -24,9 +24,7 @@ class DelphesSource(DetectorSource):
 
     def _collection(self, setting: str, leaves: dict[str, str]) -> Collection:
         name = getattr(self._config.input.delphes, setting)
-        return Collection(
-            setting, name, {key: self._renamed(f"{name}.{leaf}") for key, leaf in leaves.items()}
-        )
+        return Collection(setting, name, {key: self._renamed(f"{name}.{leaf}") for key, leaf in leaves.items()})
 
     def _lepton_collection(self, setting: str) -> Collection:
         leaves = _MOMENTUM | {"charge": "Charge"}

@@ -75,15 +75,9 @@ class DetectorSource(Source):
         for branch in collection.branches.values():
             if branch in self._tree:
                 continue
-            own = [
-                name
-                for name in self._tree.names()
-                if re.match(rf"{re.escape(collection.name)}[._](?!size)", name)
-            ]
+            own = [name for name in self._tree.names() if re.match(rf"{re.escape(collection.name)}[._](?!size)", name)]
             if own:
-                self._tree.require(
-                    branch, f"{first_cure}name yours in input.{self.format} or input.branches", own
-                )
+                self._tree.require(branch, f"{first_cure}name yours in input.{self.format} or input.branches", own)
             raise InputError(
                 f"{self.name} has no collection {collection.name} (it has {listed(self.contents(), 40)}); "
                 f"{first_cure}name yours in input.{self.format}.{collection.setting}"
@@ -102,17 +96,13 @@ class DetectorSource(Source):
     def has_particles(self) -> bool:
         return all(branch in self._tree for branch in self._layout.particles.branches.values())
 
-    def _lists(
-        self, collection: Collection, start: int, stop: int
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    def _lists(self, collection: Collection, start: int, stop: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         read = {key: self._tree.lists(branch, start, stop) for key, branch in collection.branches.items()}
         counts = read["pt"][0]
         for key, (own_counts, _) in read.items():
             if not np.array_equal(own_counts, counts):
                 first, other = collection.branches["pt"], collection.branches[key]
-                raise InputError(
-                    f"{self.name}: {other} and {first} differ in length; name branches of one collection"
-                )
+                raise InputError(f"{self.name}: {other} and {first} differ in length; name branches of one collection")
         return np.repeat(np.arange(stop - start), counts), {key: values for key, (_, values) in read.items()}
 
     def _objects(self, owner: np.ndarray, fields: dict[str, np.ndarray]) -> Objects:
@@ -144,14 +134,10 @@ class DetectorSource(Source):
         truth = self._truth(start, stop) if needs.truth else None
         if not needs.detector:
             return Entries(stop - start, truth=truth)
-        size, phi = (
-            self._tree.values(layout.met.branches[key], start, stop).astype(float) for key in ("pt", "phi")
-        )
+        size, phi = (self._tree.values(layout.met.branches[key], start, stop).astype(float) for key in ("pt", "phi"))
         covariance = None
         if needs.covariance and self._has_covariance:
-            covariance = np.stack(
-                [self._tree.values(name, start, stop) for name in layout.covariance], 1, dtype=float
-            )
+            covariance = np.stack([self._tree.values(name, start, stop) for name in layout.covariance], 1, dtype=float)
         with np.errstate(invalid="ignore"):
             met = np.stack([size * np.cos(phi), size * np.sin(phi)], axis=1) / unit
         leptons = Objects.joined(
@@ -170,16 +156,12 @@ class DetectorSource(Source):
     def with_truth(self, entries: int) -> Entries | None:
         if not (self._needs.detector and self.has_particles()):
             return None
-        stop = min(
-            entries, self._tree.entries, self._tree.step(list(self._layout.particles.branches.values()))
-        )
+        stop = min(entries, self._tree.entries, self._tree.step(list(self._layout.particles.branches.values())))
         return Entries(stop, jets=self.jets(0, stop), truth=self._truth(0, stop))
 
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         step = self._tree.step(list(self._layout.particles.branches.values()) if self._needs.truth else [])
         for first, last in spans(start, stop, self._tree.entries, step):
             columns = {"event": np.arange(first, last), "weight": np.ones(last - first)}
-            columns |= {
-                name: self._tree.values(branch, first, last) for name, branch in self._columns.items()
-            }
+            columns |= {name: self._tree.values(branch, first, last) for name, branch in self._columns.items()}
             yield Chunk(self.name, self.format, first, self._entries(first, last, self._needs), columns)

@@ -18,9 +18,7 @@ class FlatTreeSource(TableSource):
         self._tree = tree
         for theirs in config.input.columns.values():
             if paths := tree.repeats(theirs):
-                raise InputError(
-                    f"{self.name} has several branches named {theirs}; give a whole path, like {paths[0]}"
-                )
+                raise InputError(f"{self.name} has several branches named {theirs}; give a whole path, like {paths[0]}")
         mapped = [name for name in config.input.columns.values() if name in tree]
         self._map_columns(list(dict.fromkeys([*tree.names(), *mapped])), config)
         first = self._chunk(0, min(tree.entries, 100))

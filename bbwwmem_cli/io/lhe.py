@@ -66,11 +66,7 @@ class LheSource(Source):
             ) from None
 
     def _chunk(self, events: list[Any], start: int) -> Chunk:
-        rows = [
-            (i, p.id, p.mother1 - 1, p.px, p.py, p.pz)
-            for i, event in enumerate(events)
-            for p in event.particles
-        ]
+        rows = [(i, p.id, p.mother1 - 1, p.px, p.py, p.pz) for i, event in enumerate(events) for p in event.particles]
         table = np.array(rows, float).reshape(-1, 6)
         owner, code, mother = table[:, :3].astype(np.int64).T
         kept, codes = decay_products(owner, code, mother, len(events))

@@ -60,9 +60,7 @@ def _expand_one(name: str, suffixes: tuple[str, ...]) -> Iterator[Location]:
             if entry.name.lower().endswith(suffixes) and not entry.name.startswith(".") and not entry.is_dir()
         )
         if not files:
-            raise InputError(
-                f"the folder {name} holds no {', '.join(suffixes)} file; name the files themselves"
-            )
+            raise InputError(f"the folder {name} holds no {', '.join(suffixes)} file; name the files themselves")
         paths = [os.path.join(name, file) for file in files]  # noqa: PTH118 - keeps the name as given
         yield from (Location(printable(path), path) for path in paths)
     elif _is_given_literally(name):
@@ -89,21 +87,14 @@ def _expand_list(path: Path, suffixes: tuple[str, ...]) -> Iterator[Location]:
             name = name[1:-1]
         # From the working folder, like an argument; failing that, from the list's own.
         beside = path.parent / name
-        if (
-            not _URL.match(name)
-            and "\0" not in name
-            and not os.path.lexists(name)
-            and os.path.lexists(beside)
-        ):
+        if not _URL.match(name) and "\0" not in name and not os.path.lexists(name) and os.path.lexists(beside):
             name = str(beside)
         yield from _expand_one(name, suffixes)
 
 
-def expand(
-    names: Iterable[str | os.PathLike[str]], suffixes: tuple[str, ...] = _DATA_SUFFIXES
-) -> list[Location]:
+def expand(names: Iterable[str | os.PathLike[str]], suffixes: tuple[str, ...] = _DATA_SUFFIXES) -> list[Location]:
     found: list[Location] = []
-    for name in map(os.fspath, names):
+    for name in [os.fspath(given) for given in names]:
         is_list = name.startswith("@") and not os.path.lexists(name)
         found += _expand_list(Path(name[1:]), suffixes) if is_list else _expand_one(name, suffixes)
     if not found:

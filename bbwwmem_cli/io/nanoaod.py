@@ -38,25 +38,17 @@ class NanoAodSource(DetectorSource):
             names.muon_isolation,
         )
         if self._needs.detector and not any(lepton_cuts):
-            self.warnings.append(
-                f"{self.name} is NanoAOD, read with no lepton ID or isolation; -c nanoaod sets them"
-            )
-        met = names.met or next(
-            (name for name in _MET_NAMES if self._renamed(f"{name}_pt") in self._tree), "MET"
-        )
+            self.warnings.append(f"{self.name} is NanoAOD, read with no lepton ID or isolation; -c nanoaod sets them")
+        met = names.met or next((name for name in _MET_NAMES if self._renamed(f"{name}_pt") in self._tree), "MET")
         lepton = {**_MOMENTUM, "charge": "charge"}
         return Layout(
             electrons=self._collection(
                 "electrons", {**lepton, "id": names.electron_id.branch, "isolation": names.electron_isolation}
             ),
-            muons=self._collection(
-                "muons", {**lepton, "id": names.muon_id.branch, "isolation": names.muon_isolation}
-            ),
+            muons=self._collection("muons", {**lepton, "id": names.muon_id.branch, "isolation": names.muon_isolation}),
             jets=self._collection("jets", {**_MOMENTUM, "tag": names.btag.branch}),
             met=self._collection("met", {"pt": "pt", "phi": "phi"}, met),
-            particles=self._collection(
-                "particles", {**_MOMENTUM, "code": "pdgId", "mother": "genPartIdxMother"}
-            ),
+            particles=self._collection("particles", {**_MOMENTUM, "code": "pdgId", "mother": "genPartIdxMother"}),
             covariance=[self._renamed(f"{met}_cov{part}") for part in ("XX", "XY", "YY")],
             columns={
                 "event": self._renamed("event"),

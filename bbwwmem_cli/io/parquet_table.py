@@ -21,9 +21,7 @@ def reading_arrow(name: str) -> Iterator[None]:
     except (pa.ArrowException, OSError, UnicodeError) as error:
         if isinstance(error, OSError) and error.errno:
             raise from_os_error(error, f"cannot read {name}") from None
-        raise InputError(
-            f"{name} is truncated or damaged ({first_line(error)}); copy or make it again"
-        ) from None
+        raise InputError(f"{name} is truncated or damaged ({first_line(error)}); copy or make it again") from None
 
 
 def open_parquet(stream: IO[bytes]) -> Any:

@@ -36,9 +36,7 @@ def _is_refusal(error: BaseException) -> bool:
         return 400 <= status < 500 and status not in (408, 429)
     if error.__cause__ is not None:  # fsspec calls a refused connection "not found"
         return False
-    return isinstance(error, FileNotFoundError | PermissionError) or any(
-        w in str(error).lower() for w in _REFUSALS
-    )
+    return isinstance(error, FileNotFoundError | PermissionError) or any(w in str(error).lower() for w in _REFUSALS)
 
 
 def is_network_error(error: BaseException) -> bool:

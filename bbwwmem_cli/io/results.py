@@ -50,9 +50,7 @@ def _metadata(name: str, text: str | bytes | None, rows: int) -> dict[str, Any] 
     except (ValueError, KeyError, TypeError):
         is_newer = is_whole = False
     if is_newer:
-        raise InputError(
-            f"{name} has format version {metadata['format_version']}; upgrade bbwwmem to read it"
-        )
+        raise InputError(f"{name} has format version {metadata['format_version']}; upgrade bbwwmem to read it")
     # Tools that filter a file carry its metadata along, which then no longer describes it.
     return metadata if is_whole else None
 
@@ -67,9 +65,7 @@ def _parquet(name: str, stream: IO[bytes]) -> ResultFile:
             for group in range(file.num_row_groups):
                 yield from file.iter_batches(CHUNK_ENTRIES, [group], columns, use_threads=False)
 
-    return ResultFile(
-        name, file.schema_arrow.remove_metadata(), _metadata(name, text, file.metadata.num_rows), batches
-    )
+    return ResultFile(name, file.schema_arrow.remove_metadata(), _metadata(name, text, file.metadata.num_rows), batches)
 
 
 def _root(location: Location, stream: IO[bytes]) -> ResultFile:

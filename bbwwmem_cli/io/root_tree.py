@@ -75,9 +75,7 @@ class Tree:
         if len(trees) == 1:
             return trees[0]
         if not trees:
-            raise InputError(
-                f"{self.name} holds no tree, only {listed(list(classes))}; is it the right file?"
-            )
+            raise InputError(f"{self.name} holds no tree, only {listed(list(classes))}; is it the right file?")
         raise InputError(f"{self.name} holds several trees; set input.tree to one of: {listed(trees)}")
 
     def _guarded(self, problem: str, action: Callable[[], _Result]) -> _Result:
@@ -165,9 +163,7 @@ class Tree:
         """Each entry's count, and all the values."""
         array = self._array(name, start, stop)
         if array.ndim != 2:
-            raise InputError(
-                f"{self.name}: {name} is not a list for each entry; name a branch of a collection"
-            )
+            raise InputError(f"{self.name}: {name} is not a list for each entry; name a branch of a collection")
         return ak.to_numpy(ak.num(array)), self._numbers(ak.flatten(array), name)
 
     def values(self, name: str, start: int, stop: int) -> np.ndarray:

@@ -3,13 +3,14 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import Any, TypeVar
 
 from .._version import __version__
 from ..errors import InputError, PassingFault, first_line, import_extra
 
-_Task, _Result = TypeVar("_Task"), TypeVar("_Result")
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 _log = logging.getLogger("bbwwmem")
 
 CONNECT_SECONDS = 15
@@ -27,18 +28,14 @@ def _window(client: Any) -> int:
 
 def map_on_cluster(
     work: Callable[[_Task], _Result], tasks: Iterator[_Task], address: str
-) -> Iterator[_Result]:
+) -> Generator[_Result, None, None]:
     distributed = import_extra("distributed", "dask", "--scheduler")
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
-        raise InputError(
-            f"bad scheduler address ({first_line(error)}); write it like tcp://host:8786"
-        ) from None
+        raise InputError(f"bad scheduler address ({first_line(error)}); write it like tcp://host:8786") from None
     except OSError:
-        raise PassingFault(
-            f"no Dask scheduler answers at {address}; start one, or check the address"
-        ) from None
+        raise PassingFault(f"no Dask scheduler answers at {address}; start one, or check the address") from None
     try:
         if not client.nthreads():
             _log.info("waiting for the first Dask worker")

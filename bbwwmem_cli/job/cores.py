@@ -5,12 +5,13 @@ import itertools
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-_Task, _Result = TypeVar("_Task"), TypeVar("_Result")
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 
 # Slurm, PBS, Grid Engine, LSF; then HTCondor, which sets PYTHON_CPU_COUNT and OMP_NUM_THREADS to the slot's size.
 _ALLOWANCES = (
@@ -43,7 +44,7 @@ def default_jobs() -> int:
     return min(next(stated, available), available)
 
 
-def map_on_cores(work: Callable[[_Task], _Result], tasks: Iterator[_Task], jobs: int) -> Iterator[_Result]:
+def map_on_cores(work: Callable[[_Task], _Result], tasks: Iterator[_Task], jobs: int) -> Generator[_Result, None, None]:
     """The threads also take turns to read the tasks, so that `jobs` cores do everything but the writing."""
     if jobs == 1:
         yield from map(work, tasks)
@@ -57,9 +58,7 @@ def map_on_cores(work: Callable[[_Task], _Result], tasks: Iterator[_Task], jobs:
 
     pool = ThreadPoolExecutor(jobs)
     try:
-        running: deque[Future[tuple[int, list[_Result]]]] = deque(
-            pool.submit(take_one) for _ in range(2 * jobs + 2)
-        )
+        running: deque[Future[tuple[int, list[_Result]]]] = deque(pool.submit(take_one) for _ in range(2 * jobs + 2))
         finished: dict[int, list[_Result]] = {}
         for number in itertools.count():
             while number not in finished:

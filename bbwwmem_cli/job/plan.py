@@ -51,9 +51,7 @@ def skip_record(location: Location, entry: int, error: Exception) -> dict[str, A
 def summarised(location: Location, config: Config, must_count: bool) -> Location:
     with open_source(location, config) as source:
         entries = source.count_entries() if must_count else source.known_entries()
-        return dataclasses.replace(
-            location, summary=FileSummary(source.fingerprint(), entries, source.extra_columns)
-        )
+        return dataclasses.replace(location, summary=FileSummary(source.fingerprint(), entries, source.extra_columns))
 
 
 def _common_columns(summaries: list[FileSummary]) -> dict[str, str]:
@@ -121,6 +119,4 @@ def make_plan(
     index, count = shard or (0, 1)
     start, stop = shard_edges(low, high, index, count)
     part = {"shard": index, "shards": count, "range": [low, high], "total_entries": total}
-    return Plan(
-        pieces_between(files, start, stop), files, part, _common_columns(summaries), skipped, stop - start
-    )
+    return Plan(pieces_between(files, start, stop), files, part, _common_columns(summaries), skipped, stop - start)

@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 from .. import checks
@@ -55,7 +55,7 @@ class Reader:
             if is_new and lacks_tags:
                 _log.warning("%s", checks.no_tag_warning(source))
 
-    def chunks(self, pieces: list[Piece], size: int) -> Iterator[Chunk]:
+    def chunks(self, pieces: list[Piece], size: int) -> Generator[Chunk, None, None]:
         """None longer than `size`."""
         for piece in pieces:
             entry = piece.start

@@ -62,11 +62,7 @@ def _identity(plan: Plan, config: Config) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         "config": as_data(config),
-        "inputs": [
-            {"name": file.name, "fingerprint": file.summary.fingerprint}
-            for file in plan.files
-            if file.summary
-        ],
+        "inputs": [{"name": file.name, "fingerprint": file.summary.fingerprint} for file in plan.files if file.summary],
         "part": plan.part,
     }
 
@@ -87,9 +83,7 @@ def _add(totals: dict[str, Any], scored: Scored) -> None:
     totals["sum_weights_squared"] += scored.sum_weights_squared
     for name, count in scored.cut_flow.items():
         totals["cut_flow"][name] += count
-    for status, count in zip(
-        Status, np.bincount(scored.columns["status"], minlength=len(Status)), strict=True
-    ):
+    for status, count in zip(Status, np.bincount(scored.columns["status"], minlength=len(Status)), strict=True):
         totals["statuses"][status.name.lower()] += int(count)
 
 
@@ -103,9 +97,7 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
     with contextlib.ExitStack() as stack:
         pipes = {one.path: stack.enter_context(open_source(one, config)) for one in locations if is_pipe(one)}
         pipe_columns = {name: kind for pipe in pipes.values() for name, kind in pipe.extra_columns.items()}
-        plan = make_plan(
-            locations, config, options.shard, options.entries, options.skip_bad_files, pipe_columns
-        )
+        plan = make_plan(locations, config, options.shard, options.entries, options.skip_bad_files, pipe_columns)
         identity = _identity(plan, config)
         if options.skip_existing and (existing := _existing(output, identity, plan.skipped)):
             return Outcome(existing, None, [])
@@ -145,9 +137,7 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
         metadata = identity | totals | {"skipped": plan.skipped + reader.skipped}
         writer.finish(metadata)
     for skipped in metadata["skipped"]:
-        _log.warning(
-            "skipped %s from entry %d: %s", skipped["source"], skipped["from_entry"], skipped["reason"]
-        )
+        _log.warning("skipped %s from entry %d: %s", skipped["source"], skipped["from_entry"], skipped["reason"])
     if totals["rows"] == totals["statuses"]["not_selected"] and not (config.variations and totals["rows"]):
         _log.warning("no event was selected; the cut flow shows where they were lost")
     return Outcome(metadata, time.perf_counter() - started, reader.notes)

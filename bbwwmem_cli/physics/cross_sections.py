@@ -30,9 +30,7 @@ def higgs_pair(table: np.ndarray, gluon: np.ndarray, m_higgs: float, sqrt_s: flo
     return (table @ cos_widths) @ (luminosity * d_tau * beta / (32 * np.pi * mass**2))
 
 
-def top_pair(
-    gluon: np.ndarray, quarks: np.ndarray | None, m_top: float, sqrt_s: float
-) -> tuple[float, float]:
+def top_pair(gluon: np.ndarray, quarks: np.ndarray | None, m_top: float, sqrt_s: float) -> tuple[float, float]:
     """From gg and from qq̄."""
     nodes, weights = leggauss(96)
     beta_max = np.sqrt(1 - (2 * m_top / sqrt_s) ** 2)

@@ -44,9 +44,7 @@ def tabulate(m_higgs: float, width_higgs: float, m_top: float | None, kappa_t: f
         parts = [top_loop.form_factors(rows, cosines, m_higgs, m_top, 64) for rows in np.split(mass, 32)]
         triangle, box, tensor = (np.concatenate(part) for part in zip(*parts, strict=True))
         factors = triangle, box, tensor
-    cells = (
-        2 * np.maximum((np.arange(ANGLE_CELLS) + 0.5) / ANGLE_CELLS - _LEAST_SINE, 0) / (1 - _LEAST_SINE) - 1
-    )
+    cells = 2 * np.maximum((np.arange(ANGLE_CELLS) + 0.5) / ANGLE_CELLS - _LEAST_SINE, 0) / (1 - _LEAST_SINE) - 1
     at_nodes, at_cells = (np.polynomial.chebyshev.chebvander(x, len(nodes) - 1) for x in (nodes, cells))
     to_cells = (at_cells @ np.linalg.inv(at_nodes)).T
     return coupling_terms(mass, tuple(f @ to_cells for f in factors), m_higgs, width_higgs, kappa_t)
@@ -63,9 +61,7 @@ def table_cell(higgs: Four, system: Four, mass2: Real, m_higgs: Real) -> Real:
 
 
 @formula
-def leptonic_decay(
-    star_dot_nu: Real, lepton_dot_nu_star: Real, m_star2: Real, m_w: Real, width_w: Real
-) -> Real:
+def leptonic_decay(star_dot_nu: Real, lepton_dot_nu_star: Real, m_star2: Real, m_w: Real, width_w: Real) -> Real:
     """(ℓ*·ν)(ℓ·ν*)/D(m*²): the decay to WW* with one W on shell; a star marks the other's leptons."""
     off_shell = m_star2 - m_w * m_w
     return star_dot_nu * lepton_dot_nu_star / (off_shell * off_shell + m_w * m_w * width_w * width_w)

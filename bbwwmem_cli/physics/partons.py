@@ -41,11 +41,7 @@ def tabulate_gluon(xf: XFunction, scales: np.ndarray) -> np.ndarray:
     values = np.concatenate([_log_gluon(xf, x, scale) for scale in scales], axis=1)
     degrees = _DEGREES if len(scales) > 1 else _DEGREES[:1]
     running = scale_variable(scales**2)
-    columns = [
-        np.outer(running**j, offsets**i).ravel()
-        for j, degree in enumerate(degrees)
-        for i in range(degree + 1)
-    ]
+    columns = [np.outer(running**j, offsets**i).ravel() for j, degree in enumerate(degrees) for i in range(degree + 1)]
     return np.ascontiguousarray(np.linalg.lstsq(np.stack(columns, axis=1), values.T)[0], np.float32)
 
 
@@ -92,9 +88,7 @@ def log_gluon_at(table: np.ndarray, x: Real, running: Real) -> Real:
     """ln(f(x, Q)/x), where `running` is the `scale_variable`."""
     cell, offset = _locate(x)
     value = _horner(table, 12, 1, cell, offset) * running + _horner(table, 9, 2, cell, offset)
-    return (value * running + _horner(table, 5, 3, cell, offset)) * running + _horner(
-        table, 0, 4, cell, offset
-    )
+    return (value * running + _horner(table, 5, 3, cell, offset)) * running + _horner(table, 0, 4, cell, offset)
 
 
 @formula

@@ -47,9 +47,7 @@ class Grid:
             if self._subgrids[-1].log_q2[-1] < 2 * np.log(400):
                 raise ValueError("it ends below Q = 400 GeV")
         except ValueError as error:
-            raise InputError(
-                f"the PDF grid {path} is damaged: {first_line(error)}; install the set again"
-            ) from None
+            raise InputError(f"the PDF grid {path} is damaged: {first_line(error)}; install the set again") from None
 
     @staticmethod
     def _parse(block: str) -> _Subgrid:
@@ -58,9 +56,7 @@ class Grid:
         codes = [int(code) or GLUON for code in code_line.split()]
         if len(values) != len(x) * len(q) * len(codes):
             raise ValueError(f"a block has {len(values)} values, not {len(x) * len(q) * len(codes)}")
-        if not np.isfinite(values).all() or not all(
-            len(k) > 1 and (np.diff(k, prepend=0) > 0).all() for k in (x, q)
-        ):
+        if not np.isfinite(values).all() or not all(len(k) > 1 and (np.diff(k, prepend=0) > 0).all() for k in (x, q)):
             raise ValueError("a value is not finite, or its knots do not grow")
         if GLUON not in codes:
             raise ValueError("it has no gluon")
@@ -89,9 +85,7 @@ def find_member(name: str, member: int) -> Path:
     folders = [BUNDLED / name, Path(name).expanduser(), *(Path(folder, name) for folder in listed if folder)]
     folders = [folder.resolve() for folder in folders if folder.is_dir()]
     if not folders:
-        raise InputError(
-            f"no PDF set {name}; give pdf.set its folder, or add the folder above to LHAPDF_DATA_PATH"
-        )
+        raise InputError(f"no PDF set {name}; give pdf.set its folder, or add the folder above to LHAPDF_DATA_PATH")
     for folder in folders:
         if (path := folder / f"{folder.name}_{member:04d}.dat").is_file():
             return path
@@ -114,8 +108,6 @@ def open_set(name: str, member: int) -> XFunction:
         lhapdf.setPaths(search_path)
 
     def xf(code: int, x: np.ndarray, scale: float) -> np.ndarray:
-        return np.array(
-            [pdf.xfxQ(code, value, min(scale, pdf.q2Max**0.5)) for value in np.maximum(x, pdf.xMin)]
-        )
+        return np.array([pdf.xfxQ(code, value, min(scale, pdf.q2Max**0.5)) for value in np.maximum(x, pdf.xMin)])
 
     return xf

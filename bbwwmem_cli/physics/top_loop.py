@@ -1,6 +1,6 @@
 """The form factors of gg → HH through a top loop.
 
-Glover and van der Bij, Nucl. Phys. B309 (1988) 282; Plehn, Spira and Zerwas, Nucl. Phys. B479 (1996) 46.
+After Glover and van der Bij, and Plehn, Spira and Zerwas.
 """
 
 from collections.abc import Callable
@@ -41,9 +41,7 @@ def _higgs_triangle(s: Array, h: float, m2: float, count: int) -> Array:
     def imaginary(x: Array) -> Array:
         speeds = x * np.sqrt((1 - 4 * m2 / x) * (1 - 4 * h / x))
         return (
-            -np.pi
-            / (x * np.sqrt(1 - 4 * h / x))
-            * np.log((x - 2 * h + speeds) ** 2 / (4 * (h * h + m2 * (x - 4 * h))))
+            -np.pi / (x * np.sqrt(1 - 4 * h / x)) * np.log((x - 2 * h + speeds) ** 2 / (4 * (h * h + m2 * (x - 4 * h))))
         )
 
     return _dispersion(imaginary, s, m2, count)
@@ -96,8 +94,7 @@ def form_factors(
     tensor = (
         (t * t + h * h - 8 * m2 * t) * (j_s + 2 * j_t - s * t * d_st)
         + (u * u + h * h - 8 * m2 * u) * (j_s + 2 * j_u - s * u * d_su)
-        - (t + u - 8 * m2)
-        * ((t * t + u * u - 2 * h * h) * _higgs_triangle(s, h, m2, nodes) + 2 * m2 * n * boxes)
+        - (t + u - 8 * m2) * ((t * t + u * u - 2 * h * h) * _higgs_triangle(s, h, m2, nodes) + 2 * m2 * n * boxes)
     )
     return np.broadcast_to(triangle, t.shape), m2 / s**2 * scalar, m2 / (s * n) * tensor
 

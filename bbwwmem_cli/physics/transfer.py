@@ -38,9 +38,7 @@ def jet_density(measured: Real, h: Real, gaussians: Any, count: int) -> tuple[Re
     for index in range(1, count):
         other_exponent, other_factor = _jet_gaussian(measured, h, gaussians[index])
         smaller = exp(-abs(exponent - other_exponent))
-        factor = where(
-            exponent > other_exponent, factor + smaller * other_factor, smaller * factor + other_factor
-        )
+        factor = where(exponent > other_exponent, factor + smaller * other_factor, smaller * factor + other_factor)
         exponent = at_least(exponent, other_exponent)
     return exponent, factor
 

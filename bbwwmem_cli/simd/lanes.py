@@ -1,4 +1,4 @@
-"""A numba type that holds 16 float32 values, lowered straight to LLVM vector instructions.
+"""A numba type that holds 32 float32 values, lowered straight to LLVM vector instructions.
 
 numba's own loop vectoriser gives up on exp, log and table look-ups, and a Python literal turns
 float32 into float64. With an explicit type neither can happen. LLVM splits the vectors to fit the
@@ -20,7 +20,7 @@ from numba.extending import lower_builtin, models, overload, register_model
 from . import ops
 from .ops import Real
 
-WIDTH = 32
+WIDTH = 32  # two AVX-512 registers, so that one hides the latency of the other
 
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTS = ir.VectorType(ir.IntType(32), WIDTH)
@@ -43,7 +43,7 @@ register_model(_Mask)(lambda manager, kind: models.PrimitiveModel(manager, kind,
 
 
 def load(array: np.ndarray, row: int, column: int) -> Real:
-    """16 neighbours from a row of a float32 matrix."""
+    """WIDTH neighbours from a row of a float32 matrix."""
     return array[row, column : column + WIDTH].copy()
 
 
@@ -146,7 +146,7 @@ def _at_most(builder: Any, x: Any, bound: Any) -> Any:
 
 def _polynomial(builder: Any, x: Any, function: Callable[..., Any], degree: int, domain: list[float]) -> Any:
     series = np.polynomial.Chebyshev.interpolate(function, degree, domain)
-    *lower, highest = series.convert(kind=np.polynomial.Polynomial).coef
+    *lower, highest = np.asarray(series.convert(kind=np.polynomial.Polynomial).coef, float)
     result = _floats(highest)
     for coefficient in reversed(lower):
         result = builder.fadd(builder.fmul(result, x, flags=_FUSE), _floats(coefficient), flags=_FUSE)
@@ -208,15 +208,11 @@ def _pick(builder: Any, row: Any, index: Any) -> Any:
     low, high = (_slice(builder, values, values, start, 16) for start in (0, 16))
     whole = builder.fptosi(index, _INTS)
     parts = [
-        _call(
-            builder, "llvm.x86.avx512.vpermi2var.ps.512", low, _slice(builder, whole, whole, start, 16), high
-        )
+        _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", low, _slice(builder, whole, whole, start, 16), high)
         for start in range(0, WIDTH, 16)
     ]
     while len(parts) > 1:
-        parts = [
-            _slice(builder, x, y, 0, 2 * x.type.count) for x, y in zip(parts[::2], parts[1::2], strict=True)
-        ]
+        parts = [_slice(builder, x, y, 0, 2 * x.type.count) for x, y in zip(parts[::2], parts[1::2], strict=True)]
     return parts[0]
 
 
@@ -240,7 +236,7 @@ def _define_operators() -> None:
 
 def _define_functions() -> None:
     pair = types.UniTuple(lanes, 2)
-    for function, takes, gives, emit in [
+    table: list[tuple[Any, str, Any, Callable[..., Any]]] = [
         (ops.floor, "v", lanes, lambda b, x: _call(b, f"llvm.floor.v{WIDTH}f32", x)),
         (ops.exp, "v", lanes, _exp),
         (ops.log, "v", lanes, _log),
@@ -255,8 +251,9 @@ def _define_functions() -> None:
         (spread, "v", lanes, lambda b, x: x),
         (total, "v", types.float32, lambda b, x: _reduce(b, x, b.fadd)),
         (largest, "v", types.float32, lambda b, x: _reduce(b, x, lambda p, q: _at_least(b, p, q))),
-    ]:
-        _define(function, takes, gives, emit, lanes_only=False)
+    ]
+    for row in table:
+        _define(*row, lanes_only=False)
 
 
 @overload(ops.sqrt, jit_options={"forceinline": True, **ops.COMPILE_OPTIONS})

@@ -1,7 +1,7 @@
 """The operations that formulas may use, as numpy runs them.
 
 `lanes.py` gives each one its compiled meaning. A formula written with these and with arithmetic
-therefore runs on float64 arrays in Python and on 16 float32 values at once in the kernel.
+therefore runs on float64 arrays in Python and on 32 float32 values at once in the kernel.
 """
 
 from collections.abc import Callable

@@ -11,7 +11,7 @@ from typing import Any
 from ..errors import InputError, import_extra
 from ..io.atomic import replacing
 
-# Petroff's colour-blind-safe cycle (arXiv:2107.02270).
+# Petroff's colour-blind-safe colours.
 COLOURS = (
     "#3f90da",
     "#bd1f01",
@@ -58,7 +58,8 @@ def style() -> Iterator[None]:
 def new_figure(panels: int = 1) -> tuple[Any, Any]:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8.4 if panels == 1 else 7.2 * panels, 6.8), layout="constrained")
+    figure: Any = Figure(figsize=(8.4 if panels == 1 else 7.2 * panels, 6.8), layout="constrained")
+    figure.get_layout_engine().set(w_pad=0.15, h_pad=0.15)
     return figure, figure.subplots(1, panels)
 
 

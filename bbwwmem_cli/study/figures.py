@@ -17,13 +17,10 @@ _M_BB = r"$m_\mathrm{bb}$ [GeV]"
 _LINES = ("-", "--", ":", "-.")
 
 
-def _histogram(
-    axes: Any, values: np.ndarray, weight: np.ndarray, edges: np.ndarray, **look: Any
-) -> np.ndarray:
-    """Shares of the total weight; the end bins hold what lies beyond."""
+def _histogram(axes: Any, values: np.ndarray, weight: np.ndarray, edges: np.ndarray, **look: Any) -> np.ndarray:
+    """Shares of the total weight."""
     has_value = ~np.isnan(values)
-    clipped = np.clip(values[has_value], edges[0], edges[-1])
-    shares = np.histogram(clipped, edges, weights=weight[has_value])[0] / weight.sum()
+    shares = np.histogram(values[has_value], edges, weights=weight[has_value])[0] / weight.sum()
     mplhep.histplot(shares, edges, ax=axes, yerr=False, flow="none", linewidth=2.2, **look)
     return shares
 
@@ -50,6 +47,7 @@ def _named(pairs: list[Pair], pair: Pair, what: str) -> str:
 def _both_samples(
     pairs: list[Pair], values: Callable[[Sample], np.ndarray], edges: np.ndarray, x_label: str, is_log: bool
 ) -> Any:
+    """The end bins hold what lies beyond them."""
     figure, axes = new_figure()
     shares = []
     for index, pair in enumerate(pairs):
@@ -60,7 +58,9 @@ def _both_samples(
                 "linestyle": _LINES[index % len(_LINES)],
                 "label": _named(pairs, pair, name),
             }
-            shares.append(_histogram(axes, values(sample), sample["weight"], edges, **look))
+            shares.append(
+                _histogram(axes, np.clip(values(sample), edges[0], edges[-1]), sample["weight"], edges, **look)
+            )
     _finish(axes, shares, edges, x_label, is_log)
     return figure
 
@@ -95,16 +95,12 @@ def density_figure(pairs: list[Pair], column: str) -> Any:
 
 def probability_figure(pairs: list[Pair]) -> Any:
     label = r"$P = w_0\,/\,(w_0 + w_1)$"
-    return _both_samples(
-        pairs, lambda sample: expit(sample["log_ratio"]), np.linspace(0, 1, 26), label, is_log=True
-    )
+    return _both_samples(pairs, lambda sample: expit(sample["log_ratio"]), np.linspace(0, 1, 26), label, is_log=True)
 
 
 def log_ratio_figure(pairs: list[Pair]) -> Any:
     label = r"$\ln\, w_0 - \ln\, w_1$"
-    return _both_samples(
-        pairs, lambda sample: sample["log_ratio"], np.linspace(-30, 30, 41), label, is_log=True
-    )
+    return _both_samples(pairs, lambda sample: sample["log_ratio"], np.linspace(-30, 30, 41), label, is_log=True)
 
 
 def roc_figure(pairs: list[Pair]) -> Any:
@@ -133,14 +129,10 @@ def roc_figure(pairs: list[Pair]) -> Any:
         lowest = min(lowest, np.nanmin([*rate, *limit, 1.0]))
     windows = ", ".join(f"{half:g}" for half in HALF_WIDTHS)
     label = rf"$|m_\mathrm{{bb}} - {PEAK:g}|$ < {windows} GeV"
-    axes.plot(
-        [], [], "o", color="0.3", markerfacecolor="white", markersize=10, markeredgewidth=2, label=label
-    )
+    axes.plot([], [], "o", color="0.3", markerfacecolor="white", markersize=10, markeredgewidth=2, label=label)
     if any(line.get_linestyle() == ":" for line in axes.lines):
         axes.plot([], [], ":", color="0.3", linewidth=2.5, label="95% upper limit: no event passes")
-    axes.set(
-        xlim=(0, 1), yscale="log", ylim=(lowest / 3, 1.5), xlabel=f"{HH} efficiency", ylabel=f"{TTBAR} rate"
-    )
+    axes.set(xlim=(0, 1), yscale="log", ylim=(lowest / 3, 1.5), xlabel=f"{HH} efficiency", ylabel=f"{TTBAR} rate")
     axes.grid(alpha=0.4)
     axes.legend(loc="upper left")
     return figure
@@ -149,15 +141,11 @@ def roc_figure(pairs: list[Pair]) -> Any:
 def closure_figure(closure: Closure) -> Any:
     figure, panels = new_figure(2 if len(closure.weight) else 1)
     response, *masses = np.atleast_1d(panels)
-    pt, before, after, error = np.array(
-        [(one.pt, one.before, one.after, one.error) for one in closure.bins]
-    ).T
+    pt, before, after, error = np.array([(one.pt, one.before, one.after, one.error) for one in closure.bins]).T
     response.axhspan(0.97, 1.03, color="0.9", label="±3%")
     response.plot(pt, before, "s--", color=COLOURS[1], markersize=8, label="uncalibrated")
     response.errorbar(pt, after, error, fmt="o-", color=COLOURS[0], markersize=8, label="calibrated")
-    response.set(
-        xlabel=r"Measured jet $p_\mathrm{T}$ [GeV]", ylabel=r"Median of jet over quark $p_\mathrm{T}$"
-    )
+    response.set(xlabel=r"Measured jet $p_\mathrm{T}$ [GeV]", ylabel=r"Median of jet over quark $p_\mathrm{T}$")
     response.set_ylim(min(before.min(), after.min(), 0.9) - 0.15, max(before.max(), after.max(), 1.03) + 0.05)
     response.legend(loc="lower right")
     for axes in masses:
@@ -167,8 +155,7 @@ def closure_figure(closure: Closure) -> Any:
             {"color": COLOURS[0], "label": "calibrated"},
         )
         shares = [
-            _histogram(axes, m, closure.weight, edges, **look)
-            for m, look in zip(closure.masses, looks, strict=True)
+            _histogram(axes, m, closure.weight, edges, **look) for m, look in zip(closure.masses, looks, strict=True)
         ]
         _finish(axes, shares, edges, f"{HH} {_M_BB}", is_log=False)
     return figure

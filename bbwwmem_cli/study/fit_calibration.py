@@ -119,9 +119,9 @@ def fit_calibration(simulation: Simulation, config: Config, made_for: str) -> di
     events = matched_events(simulation, config)
     # Carried into MET, the calibration drops out of the recoil.
     jets = events.jets if fitted.propagate_to_met else calibrated(events.jets, fitted)
-    error = (simulation.met - simulation.neutrinos)[events.rows] + (
-        transverse(jets) - transverse(events.quarks)
-    ).sum(axis=1)
+    error = (simulation.met - simulation.neutrinos)[events.rows] + (transverse(jets) - transverse(events.quarks)).sum(
+        axis=1
+    )
     sigma = _width(error.ravel(), np.repeat(events.weight, 2))
     return {
         "calibration": calibration,
@@ -150,9 +150,7 @@ class Closure:
 def closure(simulation: Simulation, config: Config) -> Closure:
     found, bins = matched_jets(simulation, config), []
     pt = found.jets[:, PT]
-    responses = [
-        jets[:, PT] / found.quarks[:, PT] for jets in (found.jets, calibrated(found.jets, config.calibration))
-    ]
+    responses = [jets[:, PT] / found.quarks[:, PT] for jets in (found.jets, calibrated(found.jets, config.calibration))]
     for low, high in itertools.pairwise(_CLOSURE_EDGES):
         inside = (pt >= low) & (pt < high)
         if inside.sum() >= 10:
@@ -160,9 +158,7 @@ def closure(simulation: Simulation, config: Config) -> Closure:
             before, after = (float(quantiles(response[inside], weight, 0.5)) for response in responses)
             error = 1.25 * _width(responses[1][inside], weight) * np.sqrt((weight**2).sum()) / weight.sum()
             low = max(low, config.selection.jets.min_pt)
-            bins.append(
-                ClosureBin(low, high, int(inside.sum()), float(np.median(pt[inside])), before, after, error)
-            )
+            bins.append(ClosureBin(low, high, int(inside.sum()), float(np.median(pt[inside])), before, after, error))
     tagged = tagged_jets(simulation, config)
     is_used = simulation.is_selected & simulation.is_signal & (tagged.count(len(simulation)) == 2)
     pairs = tagged.first(tagged.momentum, 2, len(simulation))[is_used]

@@ -53,9 +53,7 @@ def _fit(log_likelihood: Callable[..., np.ndarray], weight: np.ndarray, *guesses
 def _fit_jets(simulation: Simulation, config: Config) -> dict[str, Any]:
     found, m_b = matched_jets(simulation, config, MATCH_RADIUS), config.particles.m_b
     if len(found.jets) < MIN_JETS:
-        raise InputError(
-            f"only {len(found.jets)} tagged jets match a b quark, and --tuned needs {MIN_JETS}; give more"
-        )
+        raise InputError(f"only {len(found.jets)} tagged jets match a b quark, and --tuned needs {MIN_JETS}; give more")
     h = transverse_energy(found.quarks, m_b)
     measured = transverse_energy(calibrated(found.jets, config.calibration), m_b)
     at_cut = found.jets.copy()
@@ -75,9 +73,7 @@ def _fit_jets(simulation: Simulation, config: Config) -> dict[str, Any]:
         exponent, factor = transfer.jet_density(measured, h, parts, len(parts))
         moments = [(part.fraction, *transfer.jet_mean_and_variance(h, part)) for part in parts]
         # Only jets above the cut are seen.
-        seen = sum(
-            fraction * ndtr((mean - threshold) / np.sqrt(variance)) for fraction, mean, variance in moments
-        )
+        seen = sum(fraction * ndtr((mean - threshold) / np.sqrt(variance)) for fraction, mean, variance in moments)
         return exponent + np.log(factor / np.maximum(seen, 1e-9))
 
     core = [(1.0, 0.7, 1.3), (0.0, -40, 40), (1.0, 0.3, 4), (0.05, 0, 0.3)]
@@ -112,15 +108,11 @@ def _fit_recoil(simulation: Simulation, config: Config) -> dict[str, Any]:
     mismeasured = (transverse(events.quarks) - transverse(jets)).sum(axis=1)
     ht = np.bincount(others.owner, others.momentum[:, PT], len(simulation))[events.rows]
 
-    def log_likelihood(
-        sigma: float, share: float, activity: float, fraction: float, width: float
-    ) -> np.ndarray:
+    def log_likelihood(sigma: float, share: float, activity: float, fraction: float, width: float) -> np.ndarray:
         variance = sigma**2 + activity * ht
         exponent = -0.5 * ((error - share * mismeasured) ** 2).sum(axis=1) / variance
         core = (1 - fraction) * np.exp(exponent * (1 - 1 / width**2))
-        return (exponent / width**2 + np.log(core + fraction / width**2) if fraction else exponent) - np.log(
-            variance
-        )
+        return (exponent / width**2 + np.log(core + fraction / width**2) if fraction else exponent) - np.log(variance)
 
     # These two gained nothing on our samples, so they are fitted only for a user who has switched them on.
     given = config.transfer.recoil
@@ -160,12 +152,8 @@ def _fit_spectra(simulation: Simulation, config: Config) -> dict[str, Any]:
             continue
         px, py = simulation.system[events.rows[own]].T
 
-        def log_likelihood(
-            scale: float, power: float, px: np.ndarray = px, py: np.ndarray = py
-        ) -> np.ndarray:
-            return transfer.spectrum_exponent(px, py, scale, power) + np.log(
-                transfer.spectrum_norm(scale, power)
-            )
+        def log_likelihood(scale: float, power: float, px: np.ndarray = px, py: np.ndarray = py) -> np.ndarray:
+            return transfer.spectrum_exponent(px, py, scale, power) + np.log(transfer.spectrum_norm(scale, power))
 
         scale, power = _fit(log_likelihood, events.weight[own], (40, 1, 300), (1.7, 1.05, 20))
         fitted[name] = {"scale": scale, "power": power}
@@ -181,15 +169,8 @@ def _fit_extra_jets(
     momentum = calibrated(jets.momentum, config.calibration)
     cuts = config.selection.jets
     # The lowest calibrated pT at which no jet has been lost to the cut on the uncalibrated one.
-    floor = calibrated(np.array([[cuts.min_pt, eta, 0] for eta in (0, cuts.max_eta)]), config.calibration)[
-        :, PT
-    ].max()
-    is_used = (
-        is_extra
-        & is_counted[jets.owner]
-        & (np.abs(momentum[:, ETA]) < cuts.max_eta)
-        & (momentum[:, PT] > floor)
-    )
+    floor = calibrated(np.array([[cuts.min_pt, eta, 0] for eta in (0, cuts.max_eta)]), config.calibration)[:, PT].max()
+    is_used = is_extra & is_counted[jets.owner] & (np.abs(momentum[:, ETA]) < cuts.max_eta) & (momentum[:, PT] > floor)
     if is_used.sum() < _MIN_FOR_A_FIT:
         return None
     weight = simulation.weight[jets.owner[is_used]]
@@ -221,7 +202,7 @@ def _fit_lost_b(simulation: Simulation, config: Config) -> dict[str, Any]:
     has_tag, has_jet = own_tags > 0, own_tags + near_each_quark(untagged) > 0
     fitted: dict[str, Any] = {"integrate": True}
     for name, jets in (("tagged", tagged), ("untagged", untagged)):
-        if spectrum := _fit_extra_jets(jets, has_tag.all(axis=1), simulation, config):
+        if spectrum := _fit_extra_jets(jets, has_tag[:, 0] & has_tag[:, 1], simulation, config):
             fitted[name] = spectrum
         else:
             _log.warning("too few extra %s jets to fit their spectrum, which stays as configured", name)

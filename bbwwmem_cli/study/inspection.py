@@ -33,9 +33,7 @@ def _tag_facts(source: Source, tags: np.ndarray, config: Config) -> dict[str, st
         used = ", ".join(f"{bit} ({count:,} jets)" for bit, count in counts.items() if count)
         return {"b-tag bits": f"{used or 'none'}; the selection uses bit {config.input.delphes.btag_bit}"}
     btag = config.input.nanoaod.btag
-    return {
-        "b tags": f"{int((tags > btag.min).sum()):,} of {len(tags):,} jets have {btag.branch} > {btag.min:g}"
-    }
+    return {"b tags": f"{int((tags > btag.min).sum()):,} of {len(tags):,} jets have {btag.branch} > {btag.min:g}"}
 
 
 def _calibration_facts(source: Source, response: checks.Response | None, config: Config) -> dict[str, str]:
@@ -62,16 +60,13 @@ def inspect_file(location: Location, config: Config) -> Inspection:
         read, entries = cut_flow["entries"], source.known_entries()
         facts = {
             "format": source.format,
-            "entries": f"{entries or read:,}"
-            + (" or more" if entries is None and read == MAX_ENTRIES else ""),
+            "entries": f"{entries or read:,}" + (" or more" if entries is None and read == MAX_ENTRIES else ""),
             "contents": listed(source.contents(), 60),
             "beams": str(source.beams() or "not recorded"),
         }
         if tags:
             response = checks.jet_response(source, config, _RESPONSE_ENTRIES)
-            facts |= _tag_facts(source, np.concatenate(tags), config) | _calibration_facts(
-                source, response, config
-            )
+            facts |= _tag_facts(source, np.concatenate(tags), config) | _calibration_facts(source, response, config)
             warnings += checks.response_warnings(source.name, response)
             warnings += [checks.no_tag_warning(source)] if lacks_tags else []
     title = "Cut flow" if read < MAX_ENTRIES else "Cut flow of the first entries"

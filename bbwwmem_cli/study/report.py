@@ -12,7 +12,8 @@ from . import drawing, figures
 from .samples import TABLE_HEADER, Pair, summary, table_rows
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c1e21; background: #fff; max-width: 1120px; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1e21; background: #fff }
+body { max-width: 1120px; margin: 2rem auto; padding: 0 1rem }
 .grid { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 420px), 1fr)); gap: 1.5rem 2.5rem }
 figure { margin: 0 } img { width: 100% } .wide { grid-column: 1 / -1 }
 figcaption, .note { color: #555b63; font-size: 0.9rem } h3, .note { overflow-wrap: anywhere }
@@ -40,16 +41,15 @@ def _table(pair: Pair) -> str:
         for role, sample in (("Signal", pair.signal), ("background", pair.background))
     )
     rows = row(TABLE_HEADER, "th") + "".join(row(cells, "td") for cells in table_rows(pair))
-    return (
-        f'<h3>{html.escape(pair.label)}</h3><table>{rows}</table><p class="note">{html.escape(samples)}.</p>'
-    )
+    return f'<h3>{html.escape(pair.label)}</h3><table>{rows}</table><p class="note">{html.escape(samples)}.</p>'
 
 
 def _page(pairs: list[Pair], pictures: dict[str, bytes]) -> str:
     def figure(name: str) -> str:
         source, caption = base64.b64encode(pictures[name]).decode(), html.escape(_CAPTIONS[name])
         wide = ' class="wide"' if name == "m_bb" else ""
-        return f'<figure{wide}><img alt="{name}" src="data:image/png;base64,{source}"><figcaption>{caption}</figcaption></figure>'
+        image = f'<img alt="{name}" src="data:image/png;base64,{source}">'
+        return f"<figure{wide}>{image}<figcaption>{caption}</figcaption></figure>"
 
     others = "\n".join(figure(name) for name in pictures if name != "roc")
     return f"""<!doctype html>
@@ -59,7 +59,8 @@ def _page(pairs: list[Pair], pictures: dict[str, bytes]) -> str:
 <h2>Separation</h2>
 <div class="grid">{figure("roc")}<div>{"".join(map(_table, pairs))}</div></div>
 <h2>Distributions</h2>
-<p class="note">Events are weighted, each sample adds up to one, and the end bins hold what lies beyond them.</p>
+<p class="note">Events are weighted, and each sample adds up to one.
+Except for the mass, the end bins hold what lies beyond them.</p>
 <div class="grid">{others}</div>
 <p class="note">Made with bbwwmem {__version__}. Events with no valid P fail every cut.</p>
 </body></html>
@@ -78,9 +79,7 @@ def write_report(pairs: list[Pair], folder: Path) -> None:
             "log_ratio": figures.log_ratio_figure(pairs),
         }
         files = {
-            f"{name}.{kind}": drawing.rendered(one, kind)
-            for name, one in drawn.items()
-            for kind in ("png", "pdf")
+            f"{name}.{kind}": drawing.rendered(one, kind) for name, one in drawn.items() for kind in ("png", "pdf")
         }
     files["index.html"] = _page(pairs, {name: files[f"{name}.png"] for name in drawn}).encode()
     files["summary.json"] = (json.dumps(summary(pairs), indent=2, allow_nan=False) + "\n").encode()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 CONFIDENCE = 0.95
+_LEADING = 10
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Ranked:
         self.total, self.total_squares = float(weight.sum()), float((weight**2).sum())
         order = np.argsort(-score, kind="stable")[: np.count_nonzero(~np.isnan(score))]
         self._falling = score[order]
+        self._leading_weight = float(np.abs(weight[order[:_LEADING]] if len(order) else weight).mean())
         self._sums = np.concatenate([[0], np.cumsum(weight[order])])
         self._squares = np.concatenate([[0], np.cumsum(weight[order] ** 2)])
 
@@ -44,8 +46,8 @@ class Ranked:
         return np.append(cuts, np.nan)[np.searchsorted(reached, efficiencies - 1e-12)]
 
     def upper_limit(self) -> float:
-        """On the share that passes when no event does, from the effective number of events."""
-        return 1 - (1 - CONFIDENCE) ** (self.total_squares / self.total**2)
+        """On the share that passes when no event does, taking one that did to weigh like the best-ranked."""
+        return 1 - (1 - CONFIDENCE) ** (self._leading_weight / self.total)
 
 
 def points(signal: Ranked, background: Ranked, efficiencies: np.ndarray) -> list[Point]:

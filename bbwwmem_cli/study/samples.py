@@ -47,9 +47,7 @@ def _read_file(location: Location) -> dict[str, np.ndarray]:
             for name in names
         }
     except pa.ArrowException:
-        raise InputError(
-            f"{location.name} has text where numbers belong; give a result of `bbwwmem run`"
-        ) from None
+        raise InputError(f"{location.name} has text where numbers belong; give a result of `bbwwmem run`") from None
     return {"m_bb_uncalibrated": columns["m_bb"]} | columns
 
 
@@ -78,9 +76,7 @@ class Pair:
         """The signal efficiency and background rate of each m_bb window."""
 
         def share(sample: Sample, half_width: float) -> float:
-            return float(
-                sample["weight"][np.abs(sample["m_bb"] - PEAK) < half_width].sum() / sample["weight"].sum()
-            )
+            return float(sample["weight"][np.abs(sample["m_bb"] - PEAK) < half_width].sum() / sample["weight"].sum())
 
         return [(share(self.signal, half), share(self.background, half)) for half in HALF_WIDTHS]
 
@@ -117,9 +113,7 @@ def summary(pairs: list[Pair]) -> dict[str, Any]:
             "label": pair.label,
             "signal": describe(pair.signal),
             "background": describe(pair.background),
-            "working_points": [
-                working_point(*both) for both in zip(EFFICIENCIES, pair.points(), strict=True)
-            ],
+            "working_points": [working_point(*both) for both in zip(EFFICIENCIES, pair.points(), strict=True)],
             "m_bb_windows": [
                 {
                     "low": PEAK - half,

@@ -40,9 +40,7 @@ class Simulation:
 
     def where(self, is_kept: np.ndarray) -> "Simulation":
         jets = self.jets.take(is_kept[self.jets.owner])
-        columns = {
-            name: value[is_kept] for name, value in vars(self).items() if isinstance(value, np.ndarray)
-        }
+        columns = {name: value[is_kept] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         jets = dataclasses.replace(jets, owner=(np.cumsum(is_kept) - 1)[jets.owner])
         return Simulation(formats=self.formats, jets=jets, **columns)
 
@@ -62,18 +60,13 @@ def _from_chunk(chunk: Chunk, config: Config) -> Simulation:
         quarks=truth.b_quarks(products, size),
         weight=np.abs(chunk.columns["weight"].astype(float)),
         is_signal=quarks.take(quarks["parent"] == truth.HIGGS).count(size) > 0,
-        is_selected=is_selected
-        & has_no_tau
-        & (neutrinos.count(size) == 2)
-        & np.isfinite(entries.met).all(axis=1),
+        is_selected=is_selected & has_no_tau & (neutrinos.count(size) == 2) & np.isfinite(entries.met).all(axis=1),
         met=entries.met,
         neutrinos=neutrinos.sum(transverse(neutrinos.momentum), size),
         system=products.sum(transverse(products.momentum), size),
         entry=chunk.start + np.arange(size),
     )
-    is_usable = (
-        np.isfinite(everything.system).all(axis=1) & np.isfinite(everything.weight) & (everything.weight > 0)
-    )
+    is_usable = np.isfinite(everything.system).all(axis=1) & np.isfinite(everything.weight) & (everything.weight > 0)
     return everything.where((quarks.count(size) == 2) & is_usable)
 
 

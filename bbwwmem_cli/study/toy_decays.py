@@ -63,9 +63,7 @@ def _top_pair(
     angles = ttbar.spin_angles(_four(top), _four(antitop), _four(plus), _four(minus), m_top)
     element = ttbar.gluon_fusion(angles)
     if config.background.quark_channel:
-        element = element + partons.quark_ratio(
-            process.hypothesis.table, x[0], x[1]
-        ) * ttbar.quark_annihilation(angles)
+        element = element + partons.quark_ratio(process.hypothesis.table, x[0], x[1]) * ttbar.quark_annihilation(angles)
     luminosity = np.exp(partons.log_gluon(gluon, x[0]) + partons.log_gluon(gluon, x[1]))
     return Decays((plus, minus), (b, b_bar), nu + nu_bar, luminosity * beta * element * first * second)
 
@@ -84,12 +82,10 @@ def _higgs_pair(
     decay = phase_space * hh.leptonic_decay(*products, m_star2, masses.m_w, masses.width_w)
     cell = hh.table_cell(_four(hadronic), add(_four(hadronic), _four(leptonic)), mass**2, masses.m_higgs)
     running = partons.scale_variable(mass**2 / 4)
-    luminosity = np.exp(
-        partons.log_gluon_at(gluon, x[0], running) + partons.log_gluon_at(gluon, x[1], running)
-    )
+    luminosity = np.exp(partons.log_gluon_at(gluon, x[0], running) + partons.log_gluon_at(gluon, x[1], running))
     is_first = rng.random(len(mass)) < 0.5
     leptons = np.where(is_first, lepton, lepton_star), np.where(is_first, lepton_star, lepton)
-    element = process.hypothesis.table[0, cell.astype(int)]
+    element = process.hypothesis.table.reshape(hh.MASS_CELLS * hh.ANGLE_CELLS, -1)[cell.astype(int), 0]
     return Decays(leptons, (b, b_bar), nu + nu_star, luminosity * beta * element * decay)
 
 

@@ -44,16 +44,13 @@ class _Generator:
         mean, variance = jet_mean_and_variance(quark[0] / cosh, chosen)
         energy = self._rng.normal(mean, np.sqrt(variance)) * cosh
         jet[:, PT] = (
-            np.sqrt(np.where(energy > config.particles.m_b, energy**2 - config.particles.m_b**2, np.nan))
-            / cosh
+            np.sqrt(np.where(energy > config.particles.m_b, energy**2 - config.particles.m_b**2, np.nan)) / cosh
         )
         return jet
 
     def _extra_jets(self, spectrum: ExtraJets, *shape: int) -> Array:
         cuts, rng = self._config.selection.jets, self._rng
-        pt = (cuts.min_pt + spectrum.scale) * (1 - rng.random(shape)) ** (
-            1 / (1 - spectrum.power)
-        ) - spectrum.scale
+        pt = (cuts.min_pt + spectrum.scale) * (1 - rng.random(shape)) ** (1 / (1 - spectrum.power)) - spectrum.scale
         return np.stack(
             [pt, rng.uniform(-cuts.max_eta, cuts.max_eta, shape), rng.uniform(-np.pi, np.pi, shape)], axis=-1
         )
@@ -67,23 +64,17 @@ class _Generator:
         )
 
     def _system_pt(self) -> Array:
-        spectrum = getattr(
-            self._config.recoil_spectrum, "signal" if self._process.is_signal else "background"
-        )
+        spectrum = getattr(self._config.recoil_spectrum, "signal" if self._process.is_signal else "background")
         pt = spectrum.scale * np.sqrt((1 - self._rng.random(self._size)) ** (1 / (1 - spectrum.power)) - 1)
         phi = self._rng.uniform(-np.pi, np.pi, self._size)
         # Capped to keep the arithmetic sound; so hard a recoil is beyond the beams either way.
-        return np.minimum(pt, self._config.collider.sqrt_s)[:, None] * np.stack(
-            [np.cos(phi), np.sin(phi)], axis=1
-        )
+        return np.minimum(pt, self._config.collider.sqrt_s)[:, None] * np.stack([np.cos(phi), np.sin(phi)], axis=1)
 
     def _untagged(self, own: Array | None) -> Array:
         """The hardest first. Events with more than the model tries are cut away later."""
         lost = self._config.lost_b
         jets = self._extra_jets(lost.untagged, self._size, lost.untagged_jets + 1)
-        jets[np.arange(lost.untagged_jets + 1) >= self._rng.poisson(lost.untagged.rate, (self._size, 1))] = (
-            np.nan
-        )
+        jets[np.arange(lost.untagged_jets + 1) >= self._rng.poisson(lost.untagged.rate, (self._size, 1))] = np.nan
         jets = jets if own is None else np.concatenate([own[:, None], jets], axis=1)
         order = np.argsort(-jets[..., PT], axis=1)[:, : lost.untagged_jets + 1]
         return np.take_along_axis(jets, order[..., None], axis=1)
@@ -109,13 +100,9 @@ class _Generator:
             weight = weight * (2 * lost.tagged.rate if has_fake else 1.0) / lost.tag_efficiency
         if second_quark == "lost":
             weight = (
-                weight
-                * lost_quark(tuple(true.quarks[1]), self._process.hypothesis.constants[0])
-                / lost.jet_efficiency
+                weight * lost_quark(tuple(true.quarks[1]), self._process.hypothesis.constants[0]) / lost.jet_efficiency
             )
-        untagged = (
-            self._untagged(jets[1] if second_quark == "untagged" else None) if lost.untagged_jets else None
-        )
+        untagged = self._untagged(jets[1] if second_quark == "untagged" else None) if lost.untagged_jets else None
         if second_quark == "untagged":
             cuts = config.selection.jets
             is_listed = (jets[1][:, PT] > cuts.min_pt) & (np.abs(jets[1][:, ETA]) < cuts.max_eta)
@@ -134,13 +121,9 @@ class _Generator:
 def generate(config: Config, is_signal: bool, size: int, rng: np.random.Generator, tags: int = 2) -> Toys:
     """Up to `size` weighted events for each explanation that the configuration allows."""
     lost = config.lost_b
-    generator = _Generator(
-        processes(config, lost.untagged_jets > 0)[0 if is_signal else 1], config, size, rng
-    )
+    generator = _Generator(processes(config, lost.untagged_jets > 0)[0 if is_signal else 1], config, size, rng)
     kinds = (
-        ["tagged"] * (tags == 2)
-        + ["lost"] * (lost.integrate or tags == 1)
-        + ["untagged"] * (lost.untagged_jets > 0)
+        ["tagged"] * (tags == 2) + ["lost"] * (lost.integrate or tags == 1) + ["untagged"] * (lost.untagged_jets > 0)
     )
     with np.errstate(invalid="ignore"):
         parts = [generator.events(kind, tags) for kind in kinds]
@@ -152,9 +135,7 @@ def passes_cuts(events: Events, config: Config) -> Array:
     leptons, jets, cuts = events.leptons, events.jets, config.selection
     at_cut = jets.copy()
     at_cut[..., PT] = cuts.jets.min_pt
-    threshold = (
-        calibrated(at_cut, config.calibration)[..., PT] if config.calibration.enabled else cuts.jets.min_pt
-    )
+    threshold = calibrated(at_cut, config.calibration)[..., PT] if config.calibration.enabled else cuts.jets.min_pt
     is_good = (jets[..., PT] > threshold) & (np.abs(jets[..., ETA]) < cuts.jets.max_eta)
     max_eta = np.array([cuts.leptons.max_eta_electron, cuts.leptons.max_eta_muon])
     return (
@@ -171,14 +152,9 @@ def acceptance(config: Config) -> dict[str, Any]:
     rng = np.random.default_rng(config.integrator.seed)
 
     def share(is_signal: bool, tags: int) -> float:
-        batches = (
-            generate(config, is_signal, _ACCEPTANCE_EVENTS, rng, tags) for _ in range(_ACCEPTANCE_BATCHES)
-        )
+        batches = (generate(config, is_signal, _ACCEPTANCE_EVENTS, rng, tags) for _ in range(_ACCEPTANCE_BATCHES))
         mean = np.mean([toys.weight[passes_cuts(toys.events, config)].sum() for toys in batches])
         return float(f"{max(mean, 1e-12):.3g}")
 
     categories = {"two_tags": 2, "one_tag": 1}
-    return {
-        name: {"signal": share(True, tags), "background": share(False, tags)}
-        for name, tags in categories.items()
-    }
+    return {name: {"signal": share(True, tags), "background": share(False, tags)} for name, tags in categories.items()}

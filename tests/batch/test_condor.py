@@ -49,9 +49,7 @@ def test_the_expanded_jobs_give_one_jobs_result(tmp_path, monkeypatch, options):
     ):
         shutil.copyfile(source, name)
     folder = tmp_path / f"job {AWKWARD}"
-    result = cli(
-        "condor", *inputs, "--shards", 3, "--dir", folder, "--seed", 5, "--set", "pdf.set=Mine", *options
-    )
+    result = cli("condor", *inputs, "--shards", 3, "--dir", folder, "--seed", 5, "--set", "pdf.set=Mine", *options)
     assert result.returncode == 0, result.stderr
     expected, _ = run(tmp_path, inputs, {"integrator.seed": 5})
     monkeypatch.chdir(folder)
@@ -68,10 +66,7 @@ def test_the_expanded_jobs_give_one_jobs_result(tmp_path, monkeypatch, options):
 
 def test_container_images(tmp_path):
     assert (
-        cli(
-            "condor", HH, "--shards", 1, "--dir", tmp_path / "job", "--container", "/images/my $x.sif"
-        ).returncode
-        == 0
+        cli("condor", HH, "--shards", 1, "--dir", tmp_path / "job", "--container", "/images/my $x.sif").returncode == 0
     )
     (job,) = jobs(tmp_path / "job" / "merge.sub")
     assert (job["universe"], job["container_image"]) == ("container", "/images/my $x.sif")

@@ -24,12 +24,8 @@ def merged(paths, output):
 def test_shards_are_balanced_disjoint_and_complete(sizes, count):
     files = [Location(str(index), "", FileSummary("", size, {})) for index, size in enumerate(sizes)]
     shards = [pieces_between(files, *shard_edges(0, sum(sizes), index, count)) for index in range(count)]
-    entries = [
-        [(p.location.name, entry) for p in pieces for entry in range(p.start, p.stop)] for pieces in shards
-    ]
-    assert list(itertools.chain(*entries)) == [
-        (str(i), entry) for i, size in enumerate(sizes) for entry in range(size)
-    ]
+    entries = [[(p.location.name, entry) for p in pieces for entry in range(p.start, p.stop)] for pieces in shards]
+    assert list(itertools.chain(*entries)) == [(str(i), entry) for i, size in enumerate(sizes) for entry in range(size)]
     assert max(map(len, entries)) - min(map(len, entries)) <= 1
 
 

@@ -58,9 +58,7 @@ def test_a_signal_leaves_the_earlier_output(tmp_path, number):
         assert "Traceback" not in job.stderr.read()
     assert job.returncode == (-number if number == signal.SIGKILL else 128 + number)
     assert output.read_text() == "earlier"
-    assert [path.suffix for path in tmp_path.iterdir() if path != output] == [".tmp"] * (
-        number == signal.SIGKILL
-    )
+    assert [path.suffix for path in tmp_path.iterdir() if path != output] == [".tmp"] * (number == signal.SIGKILL)
 
 
 @pytest.mark.parametrize("name", ["out.parquet", "out.root", "out.csv"])
@@ -69,9 +67,7 @@ def test_a_full_disk_is_a_passing_fault(tmp_path, name, nominal):
         resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
 
     (tmp_path / name).write_text("earlier")
-    assert_refused(
-        cli("run", HH, "-o", tmp_path / name, preexec_fn=limit_file_size), "free some space", code=75
-    )
+    assert_refused(cli("run", HH, "-o", tmp_path / name, preexec_fn=limit_file_size), "free some space", code=75)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 

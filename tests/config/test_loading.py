@@ -58,6 +58,7 @@ def test_default_yaml_holds_every_key_as_any_yaml_reader_sees_it():
         (TEXT.replace("σ", "é"), "cp1252"),
         (TEXT.replace("\n", "\r\n"), "utf-8"),
         (TEXT.replace("\n", "\t \n\n"), "utf-8"),
+        (TEXT.replace(": ", ":\xa0"), "utf-8"),
         (TEXT.replace("heft", "HEFT").replace("signal:", "Signal:"), "utf-8"),
         (
             "integrator.tolerance: .02\nintegrator.calls.signal: 010000\nsignal: {<<: {model: heft}}\npdf:\n",
@@ -66,9 +67,7 @@ def test_default_yaml_holds_every_key_as_any_yaml_reader_sees_it():
     ],
 )
 def test_as_people_save_it(loaded, text, encoding):
-    expected = load(
-        [{"integrator": {"tolerance": 0.02, "calls": {"signal": 10000}}, "signal": {"model": "heft"}}]
-    )
+    expected = load([{"integrator": {"tolerance": 0.02, "calls": {"signal": 10000}}, "signal": {"model": "heft"}}])
     assert loaded(text, encoding) == expected
 
 

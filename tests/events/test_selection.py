@@ -61,9 +61,7 @@ def test_shifts_act_before_the_cuts_and_on_met():
     both, in_plain, in_up = np.intersect1d(plain.rows, up.rows, return_indices=True)
     assert len(both) < len(up.rows)
     jets_x = ak.sum(leaves["Jet.PT"] * np.cos(leaves["Jet.Phi"]), axis=1).to_numpy()[both]
-    np.testing.assert_allclose(
-        up.events.met[in_up, 0], 2 * (plain.events.met[in_plain, 0] - 0.2 * jets_x), atol=1e-3
-    )
+    np.testing.assert_allclose(up.events.met[in_up, 0], 2 * (plain.events.met[in_plain, 0] - 0.2 * jets_x), atol=1e-3)
     smeared = selected(HH, {"calibration.enabled": False, "shift.jet_smear": 0.05})
     _, in_plain, in_smeared = np.intersect1d(plain.rows, smeared.rows, return_indices=True)
     ratio = smeared.events.jets[in_smeared, 0, 0] / plain.events.jets[in_plain, 0, 0]
@@ -98,8 +96,7 @@ def test_taus_are_vetoed_on_request(tmp_path):
     )
     everything = selected(path).rows
     assert (
-        selected(path, {"selection.leptons.veto_tau": True}).rows.tolist()
-        == everything[~has_tau[everything]].tolist()
+        selected(path, {"selection.leptons.veto_tau": True}).rows.tolist() == everything[~has_tau[everything]].tolist()
     )
     assert not has_tau[selected(path, {"selection.level": "truth"}).rows].any()
 
@@ -134,15 +131,9 @@ def test_truth_level_of_full_records(tmp_path):
 @needs_shared
 def test_background_rates(tmp_path):
     def rates(config, is_kept):
-        tables = (
-            run(tmp_path, SHARED / "samples" / name, config)[0] for name in ("hh.root", "ttbar_enriched.root")
-        )
-        ranked = (
-            roc.Ranked(t.log_ratio.to_numpy()[is_kept(t)], t.weight.to_numpy()[is_kept(t)]) for t in tables
-        )
-        return 100 * np.array(
-            [point.rate for point in roc.points(*ranked, np.array([0.35, 0.5, 0.7, 0.8, 0.9]))]
-        )
+        tables = (run(tmp_path, SHARED / "samples" / name, config)[0] for name in ("hh.root", "ttbar_enriched.root"))
+        ranked = (roc.Ranked(t.log_ratio.to_numpy()[is_kept(t)], t.weight.to_numpy()[is_kept(t)]) for t in tables)
+        return 100 * np.array([point.rate for point in roc.points(*ranked, np.array([0.35, 0.5, 0.7, 0.8, 0.9]))])
 
     def everything(table):
         return table.entry >= 0

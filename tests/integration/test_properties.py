@@ -104,9 +104,7 @@ def test_the_seed_changes_the_points():
 def test_the_events_own_covariance():
     table, config = reference(slice(200, 260)), {"transfer.recoil.use_covariance": True}
     round_one = table.assign(met_cov_xx=400.0, met_cov_xy=0.0, met_cov_yy=400.0)
-    assert_same(
-        pd.DataFrame(score(round_one, config)), pd.DataFrame(score(table, {"transfer.recoil.sigma": 20}))
-    )
+    assert_same(pd.DataFrame(score(round_one, config)), pd.DataFrame(score(table, {"transfer.recoil.sigma": 20})))
     assert_same(pd.DataFrame(score(round_one)), pd.DataFrame(score(table)))
     flat = table.assign(met_cov_xx=1600.0, met_cov_xy=0.0, met_cov_yy=400.0)
     tilted = rotated(table, np.pi / 4).assign(met_cov_xx=1000.0, met_cov_xy=600.0, met_cov_yy=1000.0)
@@ -130,9 +128,7 @@ def test_score_takes_dicts_awkward_arrays_and_nothing():
 
 
 def test_a_jet_of_several_tev_may_come_first():
-    event = dict(
-        zip(KINEMATICS, [300, 1.0, 3.1, 200, 1.1, 3.0, 900, 1.8, 0, 60, 1.8, 0.54, -450, -40], strict=True)
-    )
+    event = dict(zip(KINEMATICS, [300, 1.0, 3.1, 200, 1.1, 3.0, 900, 1.8, 0, 60, 1.8, 0.54, -450, -40], strict=True))
     table = pd.DataFrame([event])
     first, second = score(table), score(swapped(table, None))
     assert first["w0"][0] > 1e-45 and abs(pulls(first, second, "w0")[0]) < 3

@@ -32,17 +32,13 @@ def test_reference_weights(column, expected, config):
     miss = np.abs(value[big] / exact[big] - 1)
     assert np.median(miss) < 0.01
     assert np.quantile(miss, 0.95) < 0.03
-    assert (np.abs(value - exact) < 3 * np.sqrt(error**2 + exact_error**2 + (0.003 * exact) ** 2))[
-        big
-    ].mean() > 0.95
+    assert (np.abs(value - exact) < 3 * np.sqrt(error**2 + exact_error**2 + (0.003 * exact) ** 2))[big].mean() > 0.95
     assert value[~big].max() < 1e-50
 
 
 def test_a_tighter_tolerance_is_reached_and_right():
     table = reference(slice(0, 400, 4))
-    found = score(
-        table, {"integrator": {"tolerance": 0.001, "calls": {"signal": 10**6, "background": 10**6}}}
-    )
+    found = score(table, {"integrator": {"tolerance": 0.001, "calls": {"signal": 10**6, "background": 10**6}}})
     assert (found["status"] != 1).mean() > 0.95
     for name in ("w0", "w1"):
         big = table[f"ref_{name}"] > 1e-60
@@ -57,9 +53,7 @@ def test_too_few_calls_are_reported():
 
 
 def test_kappa_t_rescales_kappa_lambda():
-    one, other = (
-        score(reference(slice(50)), {"signal": {"kappa_t": t, "kappa_lambda": 3 * t}}) for t in (1, 2)
-    )
+    one, other = (score(reference(slice(50)), {"signal": {"kappa_t": t, "kappa_lambda": 3 * t}}) for t in (1, 2))
     np.testing.assert_allclose(one["w0"], other["w0"], rtol=1e-3)
 
 
@@ -79,18 +73,13 @@ def test_vegas_in_the_papers_variables_agrees(layers, count):
     config = load(layers)
     samples = [selected_events(path, config)[0] for path in (HH, TTBAR)]
     events = joined(
-        [
-            one.rows(np.flatnonzero(one.tags == config.selection.jets.min_tags)[1 : count + 1])
-            for one in samples
-        ]
+        [one.rows(np.flatnonzero(one.tags == config.selection.jets.min_tags)[1 : count + 1]) for one in samples]
     )
     results = []
     for method in ("qmc", "vegas"):
         settings = {"method": method, "tolerance": 0.003, "calls": {"signal": 300_000, "background": 300_000}}
         found = densities(events, load([*layers, {"integrator": settings}]))
-        results.append(
-            {"w0": found.value[0], "w1": found.value[1], "w0_err": found.error[0], "w1_err": found.error[1]}
-        )
+        results.append({"w0": found.value[0], "w1": found.value[1], "w0_err": found.error[0], "w1_err": found.error[1]})
     for name in ("w0", "w1"):
         assert np.abs(pulls(*results, name)).max() < 4
         big = results[0][name] > 1e-60
@@ -102,6 +91,4 @@ def test_vegas_is_repeatable_and_scans():
     both, second = score(reference([2, 3]), config), score(reference([3]), config)
     assert both["w1"][1] == second["w1"][0]
     np.testing.assert_allclose(both["w0_kl1"], both["w0"], rtol=1e-4)
-    np.testing.assert_allclose(
-        both["w0_kl5"] / both["w0"], reference([2, 3]).eval("ref_w0_kl5 / ref_w0"), rtol=0.1
-    )
+    np.testing.assert_allclose(both["w0_kl5"] / both["w0"], reference([2, 3]).eval("ref_w0_kl5 / ref_w0"), rtol=0.1)

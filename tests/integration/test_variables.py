@@ -32,9 +32,7 @@ def angle(u):
 
 
 def two_body(mass, first, second):
-    return (
-        np.pi / 2 * np.sqrt((mass**2 - (first + second) ** 2) * (mass**2 - (first - second) ** 2)) / mass**2
-    )
+    return np.pi / 2 * np.sqrt((mass**2 - (first + second) ** 2) * (mass**2 - (first - second) ** 2)) / mass**2
 
 
 def assert_volume(parent, measure, mass, expected):
@@ -62,9 +60,7 @@ def test_top_without_jet():
         AXIS, lepton, product, angle(u[2]), 200 * u[3], angle(u[4]), (M_T, M_W, M_B)
     )
     np.testing.assert_allclose(dot(quark, quark)[top[0] < 1000], M_B**2, rtol=1e-5)
-    assert_volume(
-        top, measure * 250 * lepton / 2 * 4 * np.pi * (high - low) * 200 * (2 * np.pi) ** 2, M_T, TOP_VOLUME
-    )
+    assert_volume(top, measure * 250 * lepton / 2 * 4 * np.pi * (high - low) * 200 * (2 * np.pi) ** 2, M_T, TOP_VOLUME)
 
 
 def test_top_in_the_papers_variables():
@@ -80,9 +76,7 @@ def test_top_in_the_papers_variables():
 
 def test_quarks_from_jets():
     u = points(3)
-    first, second, measure = variables.quarks_from_jets(
-        (AXIS, direction(u[1], u[2])), M_B + 300 * u[0], M_H, M_B
-    )
+    first, second, measure = variables.quarks_from_jets((AXIS, direction(u[1], u[2])), M_B + 300 * u[0], M_H, M_B)
     assert_volume(add(first, second), measure * 300 * (4 * np.pi) ** 2, M_H, two_body(M_H, M_B, M_B))
 
 

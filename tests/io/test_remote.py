@@ -34,9 +34,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
         )
         self.send_response(206 if span and self.server.has_ranges else 200)
         if span and self.server.has_ranges:
-            self.send_header(
-                "Content-Range", f"bytes {span[1]}-{min(int(span[2]), len(data) - 1)}/{len(data)}"
-            )
+            self.send_header("Content-Range", f"bytes {span[1]}-{min(int(span[2]), len(data) - 1)}/{len(data)}")
             data = data[int(span[1]) : int(span[2]) + 1]
         self.send_header("Content-Length", str(len(data)))
         self.end_headers()
@@ -111,9 +109,7 @@ def test_xrootd(tmp_path, nominal, unused_port):
             rows, metadata = read(tmp_path / "out.parquet")
             assert_same(rows, nominal[0], ["source"])
             assert TOKEN not in result.stderr + json.dumps(metadata) + rows.source[0]
-            assert_refused(
-                cli("run", f"{url}/absent.root", "-o", tmp_path / "out.csv"), "absent.root", "not found"
-            )
+            assert_refused(cli("run", f"{url}/absent.root", "-o", tmp_path / "out.csv"), "absent.root", "not found")
         finally:
             server.kill()
             server.wait()

@@ -84,9 +84,7 @@ def test_refusals(from_text, tmp_path, text, message):
 
 
 def test_optional_columns_and_empty_cells(from_text):
-    table = TABLE.assign(
-        event=2**60 + np.arange(6), weight=[1, -2, np.nan, 4, 5, 6], name=list("abcdef"), x=0.5
-    )
+    table = TABLE.assign(event=2**60 + np.arange(6), weight=[1, -2, np.nan, 4, 5, 6], name=list("abcdef"), x=0.5)
     table.loc[4, "b1_pt"] = np.nan
     rows = from_text(table.to_csv(index=False), config={"output.keep": ["name", "x"]})
     assert_same(rows[["event", "weight", "name", "x"]], table[["event", "weight", "name", "x"]])

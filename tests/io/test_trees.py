@@ -20,9 +20,7 @@ def leaves():
 
 def test_renamed_collections_and_another_tag_bit(tmp_path, leaves, nominal, caplog):
     names = {"Jet": "JetPUPPI", "Muon": "MuonTight", "MissingET": "PuppiMissingET"}
-    renamed = {
-        ".".join([names.get(k.split(".")[0], k.split(".")[0]), k.split(".")[1]]): v for k, v in leaves.items()
-    }
+    renamed = {".".join([names.get(k.split(".")[0], k.split(".")[0]), k.split(".")[1]]): v for k, v in leaves.items()}
     renamed["JetPUPPI.BTag"] = (renamed["JetPUPPI.BTag"] & 1) * np.uint32(4) + np.uint32(2)
     renamed["q"] = renamed.pop("Electron.Charge")
     path = write_tree(tmp_path / "odd: name.root", renamed, baskets=3)
@@ -34,18 +32,14 @@ def test_renamed_collections_and_another_tag_bit(tmp_path, leaves, nominal, capl
         run(tmp_path, path)
     with pytest.raises(InputError, match=r"no collection Muon .*MuonTight.*input\.delphes\.muons"):
         run(tmp_path, path, {"input.branches": settings["branches"]})
-    assert_same(
-        run(tmp_path, path, [{"input": settings}, {"input.delphes.btag_bit": 2}])[0], nominal[0], ["source"]
-    )
+    assert_same(run(tmp_path, path, [{"input": settings}, {"input.delphes.btag_bit": 2}])[0], nominal[0], ["source"])
     assert not caplog.text
     assert len(run(tmp_path, path, {"input": settings})[0]) == 0
     assert "no jet at all is b-tagged" in caplog.text and "no event was selected" in caplog.text
 
 
 def test_a_slimmed_file_says_what_was_not_applied(tmp_path, leaves, caplog):
-    slim = {
-        k: v for k, v in leaves.items() if not k.startswith(("Event", "Particle")) and "Isolation" not in k
-    }
+    slim = {k: v for k, v in leaves.items() if not k.startswith(("Event", "Particle")) and "Isolation" not in k}
     path = write_tree(tmp_path / "slim.root", slim)
     rows, _ = run(tmp_path, path)
     assert "isolation cut is not applied" in caplog.text and "no Event.Weight" in caplog.text
@@ -70,9 +64,7 @@ def test_a_contradicted_calibration_or_beam_is_warned_of(tmp_path, leaves, caplo
     }
     particles["Particle.M1"] = particles["Particle.M1"] + 2
     for name, values in particles.items():
-        particles[name] = ak.concatenate(
-            [ak.Array([beams.get(name, [-1, -1])] * len(values)), values], axis=1
-        )
+        particles[name] = ak.concatenate([ak.Array([beams.get(name, [-1, -1])] * len(values)), values], axis=1)
     run(
         tmp_path,
         write_tree(tmp_path / "scaled.root", leaves | particles | {"Jet.PT": 1.15 * leaves["Jet.PT"]}),
@@ -92,10 +84,7 @@ def nanoaod(leaves, met):
     flat |= {"Electron_cutBased": 4 + 0 * leaves["Electron.Charge"], "Muon_mediumId": leaves["Muon.PT"] > 0}
     flat |= {"Jet_btagDeepFlavB": 0.9 * (leaves["Jet.BTag"] & 1), "genWeight": -np.ones(size, np.float32)}
     flat |= {f"{met}_pt": leaves["MissingET.MET"][:, 0], f"{met}_phi": leaves["MissingET.Phi"][:, 0]}
-    flat |= {
-        f"{met}_cov{part}": np.full(size, value)
-        for part, value in (("XX", 400.0), ("XY", 0.0), ("YY", 400.0))
-    }
+    flat |= {f"{met}_cov{part}": np.full(size, value) for part, value in (("XX", 400.0), ("XY", 0.0), ("YY", 400.0))}
     numbers = {"run": np.full(size, 7, np.uint32), "luminosityBlock": np.full(size, 9, np.uint32)}
     return flat | numbers | {"event": np.arange(size, dtype=np.uint64) + 2**40}
 
@@ -209,9 +198,7 @@ def test_public_files(tmp_path, caplog):
     with pytest.raises(InputError, match="no collection Electron"):
         run(tmp_path, PUBLIC / "delphes_jets_only_ttbar.root")
     assert 1 <= len(run(tmp_path, PUBLIC / "pythia6_ttbar.lhe")[0]) <= 3 and "1.96 TeV" in caplog.text
-    loose, tight = (
-        len(run(tmp_path, PUBLIC / "nanoaod_v12_ttbar.root", config)[0]) for config in (None, "nanoaod")
-    )
+    loose, tight = (len(run(tmp_path, PUBLIC / "nanoaod_v12_ttbar.root", config)[0]) for config in (None, "nanoaod"))
     assert loose == 14 and tight < 4
     for name, entries in (("v15_ttbar", 200), ("opendata2015", 200), ("opendata2015_rntuple", 10)):
         assert run(tmp_path, PUBLIC / f"nanoaod_{name}.root", "nanoaod")[1]["cut_flow"]["entries"] == entries
@@ -219,8 +206,7 @@ def test_public_files(tmp_path, caplog):
     columns = {"met_pt": "MET_met", "met_phi": "MET_phi", "l1_pdg": "leadLepPID"}
     for ours, theirs in {"l1": "lep1", "l2": "lep2", "b1": "bjet1", "b2": "bjet2"}.items():
         columns |= {
-            f"{ours}_{part.lower()}": f"{theirs}_p4/fCoordinates/fCoordinates.f{part}"
-            for part in ("Pt", "Eta", "Phi")
+            f"{ours}_{part.lower()}": f"{theirs}_p4/fCoordinates/fCoordinates.f{part}" for part in ("Pt", "Eta", "Phi")
         }
     path = PUBLIC / "momemta_ttbar_dilepton.root"
     p = np.sort(run(tmp_path, path, {"input.columns": columns})[0].P)

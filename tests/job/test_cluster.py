@@ -29,9 +29,7 @@ def test_a_worker_killed_mid_run_changes_nothing(tmp_path):
     common += ["--dashboard-address", "127.0.0.1:0"]
     expected, _ = run(tmp_path, inputs, "tuned", "local.parquet")
     processes = [
-        subprocess.Popen(
-            [sys.executable, "-m", "distributed.cli.dask_scheduler", "--port", "0", *common], **QUIET
-        )
+        subprocess.Popen([sys.executable, "-m", "distributed.cli.dask_scheduler", "--port", "0", *common], **QUIET)
     ]
     try:
         for name in ("doomed", "other"):
@@ -41,9 +39,7 @@ def test_a_worker_killed_mid_run_changes_nothing(tmp_path):
             )
         with distributed.Client(scheduler_file=str(tmp_path / "address"), set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-            doomed = next(
-                key for key, one in client.scheduler_info()["workers"].items() if one["name"] == "doomed"
-            )
+            doomed = next(key for key, one in client.scheduler_info()["workers"].items() if one["name"] == "doomed")
             arguments = [
                 "run",
                 *inputs,

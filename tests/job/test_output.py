@@ -21,9 +21,7 @@ def test_columns_and_metadata(nominal):
     with np.errstate(all="ignore"):
         np.testing.assert_array_equal(rows.log_ratio, np.log(rows.w0) - np.log(rows.w1))
     assert (metadata["format_version"], metadata["package_version"]) == (1, bbwwmem_cli.__version__)
-    assert (
-        metadata["cut_flow"]["entries"] == metadata["sum_weights"] == metadata["sum_weights_squared"] == 533
-    )
+    assert metadata["cut_flow"]["entries"] == metadata["sum_weights"] == metadata["sum_weights_squared"] == 533
     assert metadata["config"]["integrator"]["tolerance"] == 0.01
 
 
@@ -51,9 +49,7 @@ def test_chunks_workers_and_neighbouring_files_change_nothing(tmp_path, nominal,
 
 
 def test_a_friend_tree_with_kept_branches(tmp_path, nominal):
-    rows, _ = run(
-        tmp_path, HH, {"output": {"all_entries": True, "keep": ["Jet_size", "MissingET.MET"]}}, "out.root"
-    )
+    rows, _ = run(tmp_path, HH, {"output": {"all_entries": True, "keep": ["Jet_size", "MissingET.MET"]}}, "out.root")
     assert rows.entry.tolist() == list(range(533)) and rows.P[rows.status == 4].isna().all()
     assert_same(rows[rows.status != 4][COLUMNS], nominal[0])
     np.testing.assert_array_equal(rows["MissingET.MET"], delphes_leaves()["MissingET.MET"][:, 0])
@@ -113,9 +109,7 @@ def test_skip_existing_skips_only_the_same_job(tmp_path):
         return output.stat().st_ino == before
 
     assert [is_skipped(), is_skipped(), is_skipped(jobs=1)] == [False, True, True]
-    assert [is_skipped({"integrator.seed": 1}), is_skipped(shard="0/2"), is_skipped(shard="1/2")] == [
-        False
-    ] * 3
+    assert [is_skipped({"integrator.seed": 1}), is_skipped(shard="0/2"), is_skipped(shard="1/2")] == [False] * 3
     write_tree(source, delphes_leaves(TTBAR))
     assert [is_skipped(shard="1/2"), is_skipped(shard="1/2")] == [False, True]
     output.write_bytes(output.read_bytes()[:-20])
@@ -134,9 +128,7 @@ def test_files_of_format_version_1_still_open(tmp_path, name):
     assert load([metadata["config"]]).variations.keys() == {"up"}
 
 
-@pytest.mark.parametrize(
-    "variable", ["SLURM_CPUS_PER_TASK", "NSLOTS", "OMP_NUM_THREADS", "_CONDOR_MACHINE_AD"]
-)
+@pytest.mark.parametrize("variable", ["SLURM_CPUS_PER_TASK", "NSLOTS", "OMP_NUM_THREADS", "_CONDOR_MACHINE_AD"])
 def test_the_batch_slots_allowance(variable, tmp_path, monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
     (tmp_path / "ad").write_text("TotalCpus = 64\nCpus = 3\n")

@@ -9,11 +9,7 @@ from helpers import DATA
 from bbwwmem_cli.physics import hh, top_loop, ttbar
 from bbwwmem_cli.physics.vectors import add, beam_axis, dot
 
-P = {
-    k: float(v)
-    for k, v in yaml.safe_load((DATA / "me_parameters.yaml").read_text()).items()
-    if isinstance(v, float)
-}
+P = {k: float(v) for k, v in yaml.safe_load((DATA / "me_parameters.yaml").read_text()).items() if isinstance(v, float)}
 MASSES = P["m_top"], P["m_w"], P["m_b"]
 
 
@@ -39,9 +35,7 @@ def test_top_pair(name, column, production):
     angles = ttbar.spin_angles(add(b, add(lp, nu)), add(bbar, add(lm, nubar)), lp, lm, P["m_top"])
     value = 4 * (4 * np.pi * P["alpha_s"]) ** 2 * production(angles) / (P["m_top"] * P["width_top"]) ** 4
     for quark, lepton, neutrino in ((b, lp, nu), (bbar, lm, nubar)):
-        value *= (
-            2 * P["g_weak"] ** 4 * ttbar.top_decay(dot(quark, lepton), *MASSES) / propagator(lepton, neutrino)
-        )
+        value *= 2 * P["g_weak"] ** 4 * ttbar.top_decay(dot(quark, lepton), *MASSES) / propagator(lepton, neutrino)
     np.testing.assert_allclose(value, table[column], rtol=1e-5)
 
 
@@ -65,9 +59,7 @@ def test_higgs_pair(name, column, kappa):
         factors = top_loop.heavy_top_form_factors(mass2.shape)
     else:
         factors = top_loop.form_factors(np.sqrt(mass2), cosine, m_h, P["m_top"])
-    production = kappa ** np.arange(3) @ hh.coupling_terms(
-        np.sqrt(mass2), factors, m_h, P["width_higgs"], 1.0
-    )
+    production = kappa ** np.arange(3) @ hh.coupling_terms(np.sqrt(mass2), factors, m_h, P["width_higgs"], 1.0)
     leptonic = hh.leptonic_decay(dot(lm, nu), dot(lp, nubar), 2 * dot(lm, nubar), P["m_w"], P["width_w"])
     value = (P["alpha_s"] * m_h**2 / (16 * np.pi * v**2)) ** 2 * production / (m_h * P["width_higgs"]) ** 4
     value *= 6 * (P["m_b"] / v) ** 2 * (m_h**2 - 4 * P["m_b"] ** 2)

@@ -30,9 +30,7 @@ def test_grid_matches_lhapdf(name, monkeypatch):
     monkeypatch.setenv("LHAPDF_DATA_PATH", f"/nowhere:{SHARED / 'pdf'}")
     rows = pd.read_csv(DATA / "pdf_lhapdf_values.csv").query("set == @name and x < 0.5")
     xf = pdf_grid.open_set(name, 0)
-    np.testing.assert_allclose(
-        [xf(r.pid, np.array([r.x]), r.Q)[0] for r in rows.itertuples()], rows.xf, rtol=5e-3
-    )
+    np.testing.assert_allclose([xf(r.pid, np.array([r.x]), r.Q)[0] for r in rows.itertuples()], rows.xf, rtol=5e-3)
 
 
 def test_kernel_tables_follow_the_grid(xf):
@@ -58,15 +56,11 @@ def test_a_gluon_that_turns_negative_stays_small(xf):
 def test_cross_sections(xf):
     gluon = partons.tabulate_gluon(xf, np.array([345.6]))
     found = cross_sections.top_pair(gluon, partons.tabulate_quark_ratio(xf, 345.6, gluon), 172.8, 13000.0)
-    np.testing.assert_allclose(
-        np.array(found) * 4 * (4 * np.pi * 0.118) ** 2 * PICOBARN, [403.1, 71.8], rtol=5e-3
-    )
+    np.testing.assert_allclose(np.array(found) * 4 * (4 * np.pi * 0.118) ** 2 * PICOBARN, [403.1, 71.8], rtol=5e-3)
     gluon = partons.tabulate_gluon(xf, np.geomspace(125, 3000, 10))
     couplings = (0.118 * 125.1**2 / (16 * np.pi * 246.22**2)) ** 2
     for m_top, femtobarn in ((172.8, 18.64), (None, 33.71 / 2)):
-        found = cross_sections.higgs_pair(
-            hh.tabulate(125.1, 0.00407, m_top, 1.0), gluon, 125.1, 13000.0
-        ).sum()
+        found = cross_sections.higgs_pair(hh.tabulate(125.1, 0.00407, m_top, 1.0), gluon, 125.1, 13000.0).sum()
         assert found * couplings * PICOBARN * 1000 / 2 == pytest.approx(femtobarn, rel=5e-3)
 
 

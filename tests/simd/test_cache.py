@@ -43,9 +43,7 @@ def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal):
     shutil.copytree(cache._writable_folder(), tmp_path / f"bbwwmem-{os.getuid()}" / cache.fingerprint())
     (tmp_path / f"bbwwmem-{os.getuid()}").chmod(0o700)
     source = install / "bbwwmem_cli" / "integration" / "production.py"
-    source.write_text(
-        source.read_text().replace("factor = ttbar.gluon_fusion(", "factor = 2 * ttbar.gluon_fusion(")
-    )
+    source.write_text(source.read_text().replace("factor = ttbar.gluon_fusion(", "factor = 2 * ttbar.gluon_fusion("))
     before = sorted(install.rglob("*"))
     for path in before:
         path.chmod(0o555)
@@ -59,9 +57,7 @@ def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal):
         path.chmod(0o755)
     assert result.returncode == 0, result.stderr
     assert sorted(install.rglob("*")) == before
-    np.testing.assert_allclose(
-        read(tmp_path / "out.parquet")[0].w1, 2 * nominal[0].w1, rtol=1e-6, atol=1e-290
-    )
+    np.testing.assert_allclose(read(tmp_path / "out.parquet")[0].w1, 2 * nominal[0].w1, rtol=1e-6, atol=1e-290)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64" or sys.platform != "linux", reason="names an x86 CPU")

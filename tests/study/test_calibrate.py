@@ -33,9 +33,7 @@ def test_a_fitted_calibration_closes(tmp_path, name, caplog):
     assert run(tmp_path, path, tmp_path / "detector.yaml")[0].m_bb.median() == pytest.approx(125, abs=5)
     assert not caplog.text
     config = load([tmp_path / "detector.yaml"])
-    responses = [
-        one.after for one in closure(read_simulation(expand([path]), config), config).bins if one.jets >= 100
-    ]
+    responses = [one.after for one in closure(read_simulation(expand([path]), config), config).bins if one.jets >= 100]
     assert len(responses) >= 3 and np.abs(np.array(responses) - 1).max() < 0.03
     assert 1 < config.transfer.jet.k < 2.2
 
@@ -70,12 +68,9 @@ def test_too_little_to_fit(tmp_path):
 def test_inspect(tmp_path):
     result = cli("inspect", HH, DATA / "weights.csv")
     assert all(
-        word in result.stdout
-        for word in ("delphes", "533", "338", "bit 0", "MissingET", "response:  1.0", "csv")
+        word in result.stdout for word in ("delphes", "533", "338", "bit 0", "MissingET", "response:  1.0", "csv")
     )
     assert not result.stderr
     assert "bbwwmem calibrate" in cli("inspect", HH, "--set", "calibration.enabled=false").stderr
-    bare = write_tree(
-        tmp_path / "bare.root", {k: v for k, v in delphes_leaves().items() if "Particle" not in k}
-    )
+    bare = write_tree(tmp_path / "bare.root", {k: v for k, v in delphes_leaves().items() if "Particle" not in k})
     assert "assumes Delphes' CMS pile-up card" in cli("run", bare, "-o", tmp_path / "out.csv").stderr

@@ -65,9 +65,7 @@ def test_the_report(tmp_path):
     page = (tmp_path / "report" / "index.html").read_text()
     assert "<script>" not in page and "&lt;script&gt;" in page and page.count("data:image/png") == 6
     assert len(list((tmp_path / "report").glob("*.p[dn][fg]"))) == 12
-    assert_refused(
-        cli("report", "--signal", HH, "--background", names[1], "-o", tmp_path / "x"), "no tree mem"
-    )
+    assert_refused(cli("report", "--signal", HH, "--background", names[1], "-o", tmp_path / "x"), "no tree mem")
     assert_refused(cli("report", *pairs[:6], "-o", tmp_path / "x"), "do not make pairs")
 
 

@@ -17,6 +17,9 @@ _FLAG_SETTINGS = {
 }
 
 inputs = click.argument("inputs", nargs=-1, required=True)
+results = click.option(
+    "-o", "--output", required=True, metavar="FILE", help=".parquet, .root or .csv; - for CSV on standard output."
+)
 skip_bad_files = click.option(
     "--skip-bad-files", is_flag=True, help="Go on past an unreadable input, and record it in the output."
 )

@@ -15,7 +15,7 @@ from ..simd.ops import Real, formula, gather, routine, sqrt, where
 from . import production, variables
 from .axes import set_interval
 from .quark_energy import energy_at, energy_guess, set_energy
-from .records import Record, four
+from .records import Hypothesis, Record, four
 from .workspace import (
     BARE,
     CELL,
@@ -140,14 +140,13 @@ def _leptonic_higgs(term: Record, constants: Record, work: np.ndarray) -> None:
 
 
 @routine
-def evaluate(
-    term: Record,
-    constants: Record,
-    gaussians: np.ndarray,
-    gluon: np.ndarray,
-    table: np.ndarray,
-    work: np.ndarray,
-) -> None:
+def evaluate(term: Record, hypothesis: Hypothesis, work: np.ndarray) -> None:
+    constants, gaussians, gluon, table = (
+        hypothesis.constants[0],
+        hypothesis.gaussians,
+        hypothesis.gluon,
+        hypothesis.table,
+    )
     _hadronic_higgs(term, constants, gaussians, work)
     _leptonic_higgs(term, constants, work)
     for at in range(0, STEP, WIDTH):

@@ -129,7 +129,7 @@ def extend(
     estimate: Record, axes: np.ndarray, steps: int, term: Record, hypothesis: Hypothesis, work: np.ndarray
 ) -> None:
     """Add `steps` steps: a power of two to an empty estimate, and otherwise as many as it has."""
-    constants, gaussians, gluon, table = hypothesis.constants[0], hypothesis[1], hypothesis[2], hypothesis[3]
+    constants = hypothesis.constants[0]
     for row in range(4):
         for coset in range(COSETS):
             is_old = 2 * coset < COSETS
@@ -145,15 +145,15 @@ def extend(
             store(work, UNSEEN, at, 0.0)
             store(work, UNSEEN + 1, at, 0.0)
         if constants.is_signal:
-            hh_integrand.evaluate(term, constants, gaussians, gluon, table, work)
+            hh_integrand.evaluate(term, hypothesis, work)
         else:
-            ttbar_integrand.evaluate(term, constants, gaussians, gluon, table, work)
+            ttbar_integrand.evaluate(term, hypothesis, work)
         peak = _apply_recoil(term, constants, work)
         if peak > estimate.offset:
             if estimate.sum > 0:
                 _rescale(estimate, axes, math.exp(estimate.offset - peak))
             estimate.offset = peak
-        _accumulate(estimate, axes, step, constants.has_scan, table, work)
+        _accumulate(estimate, axes, step, constants.has_scan, hypothesis.table, work)
     estimate.log_value, estimate.relative_variance = NOTHING, 1.0
     if estimate.sum > 0:
         estimate.log_value = math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant

@@ -9,7 +9,7 @@ from ..simd.ops import routine
 from . import production, variables
 from .axes import set_circle, set_interval
 from .quark_energy import energy_at, energy_guess, set_energy
-from .records import Record, four
+from .records import Hypothesis, Record, four
 from .workspace import (
     FIRST,
     SECOND,
@@ -47,14 +47,13 @@ def start(term: Record, constants: Record, gaussians: np.ndarray, axes: np.ndarr
 
 
 @routine
-def evaluate(
-    term: Record,
-    constants: Record,
-    gaussians: np.ndarray,
-    gluon: np.ndarray,
-    table: np.ndarray,
-    work: np.ndarray,
-) -> None:
+def evaluate(term: Record, hypothesis: Hypothesis, work: np.ndarray) -> None:
+    constants, gaussians, gluon, table = (
+        hypothesis.constants[0],
+        hypothesis.gaussians,
+        hypothesis.gluon,
+        hypothesis.table,
+    )
     masses = constants.m_top, constants.m_w, constants.m_b
     for side in range(1 if term.is_lost else 2):
         lepton, jet, lepton_energy = four(term.lepton, side), four(term.jet, side), term.lepton_energy[side]

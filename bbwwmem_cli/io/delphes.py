@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from ..config.schema import Config
 from .detector import Collection, DetectorSource, Layout
-from .root_tree import Tree
 from .source import Beams
 
 _MOMENTUM = {"pt": "PT", "eta": "Eta", "phi": "Phi"}
@@ -15,12 +13,7 @@ _PROTON = 2212
 
 class DelphesSource(DetectorSource):
     format = "delphes"
-
-    @staticmethod
-    def recognises(tree: Tree, config: Config) -> bool:
-        names = config.input.delphes
-        usual = [f"{name}.PT" for name in (names.jets, names.electrons, names.muons, names.particles)]
-        return any(config.input.branches.get(name, name) in tree for name in usual)
+    pt_suffix = ".PT"
 
     def _collection(self, setting: str, leaves: dict[str, str]) -> Collection:
         name = getattr(self._config.input.delphes, setting)

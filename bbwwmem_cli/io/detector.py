@@ -36,6 +36,14 @@ class Layout:
 
 
 class DetectorSource(Source):
+    pt_suffix: str
+
+    @classmethod
+    def recognises(cls, tree: Tree, config: Config) -> bool:
+        names = getattr(config.input, cls.format)
+        usual = [name + cls.pt_suffix for name in (names.jets, names.electrons, names.muons, names.particles)]
+        return any(config.input.branches.get(name, name) in tree for name in usual)
+
     def __init__(self, tree: Tree, config: Config, needs: Needs) -> None:
         super().__init__(tree.name)
         self._tree, self._config, self._needs = tree, config, needs

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from ..config.schema import Config
 from ..errors import InputError
 from ..events.record import Objects
 from .detector import Collection, DetectorSource, Layout
-from .root_tree import Tree
 
 _MOMENTUM = {"pt": "pt", "eta": "eta", "phi": "phi"}
 _MET_NAMES = ("MET", "PFMET", "PuppiMET")
@@ -14,12 +12,7 @@ _MET_NAMES = ("MET", "PFMET", "PuppiMET")
 
 class NanoAodSource(DetectorSource):
     format = "nanoaod"
-
-    @staticmethod
-    def recognises(tree: Tree, config: Config) -> bool:
-        names = config.input.nanoaod
-        usual = [f"{name}_pt" for name in (names.jets, names.electrons, names.muons, names.particles)]
-        return any(config.input.branches.get(name, name) in tree for name in usual)
+    pt_suffix = "_pt"
 
     def _collection(self, setting: str, leaves: dict[str, str | None], name: str | None = None) -> Collection:
         name = name or getattr(self._config.input.nanoaod, setting)

@@ -11,7 +11,7 @@ from .vectors import Four, beam_axis, dot
 
 # The table's cells are so narrow that the nearest one serves: the steps average out in any integral.
 MASS_CELLS = 1024  # even in 2m_H/m_HH
-ANGLE_CELLS = 256  # even in sinθ
+ANGLE_CELLS = 512  # even in sinθ
 _LEAST_SINE = 0.02  # nearer the beam G□ is lost in rounding; that is 0.02% of the solid angle
 
 

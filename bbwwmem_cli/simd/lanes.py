@@ -124,7 +124,7 @@ def _define(function: Any, takes: str, gives: Any, emit: Callable[..., Any], lan
         if takes.startswith("ai"):
             start = builder.mul(values[1], builder.extract_value(values[0].shape, 1))
             values[:2] = [builder.gep(values[0].data, [start])]
-        builder.has_avx512 = "+avx512f" in context.codegen().magic_tuple()[2]
+        builder.cpu_features = context.codegen().magic_tuple()[2].split(",")
         result = emit(builder, *values)
         return context.get_dummy_value() if gives is types.none else result
 
@@ -201,19 +201,35 @@ def _slice(builder: Any, x: Any, y: Any, start: int, size: int) -> Any:
     )
 
 
+def _pieces(builder: Any, x: Any, size: int) -> list[Any]:
+    return [_slice(builder, x, x, start, size) for start in range(0, x.type.count, size)]
+
+
+def _permute_avx512(builder: Any, table: list[Any], index: Any) -> Any:
+    return _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", table[0], index, table[1])
+
+
+def _permute_avx2(builder: Any, table: list[Any], index: Any) -> Any:
+    found = [_call(builder, "llvm.x86.avx2.permps", piece, index) for piece in table]
+    for bit in (3, 4):
+        on_top = builder.shl(index, ir.Constant(index.type, [31 - bit] * 8))
+        is_set = builder.icmp_signed("<", on_top, ir.Constant(index.type, [0] * 8))
+        found = [builder.select(is_set, high, low) for low, high in zip(found[::2], found[1::2], strict=True)]
+    return found[0]
+
+
 def _pick(builder: Any, row: Any, index: Any) -> Any:
-    if not builder.has_avx512:
-        return _gather(builder, row, index)
-    values = builder.load(builder.bitcast(row, ir.VectorType(ir.FloatType(), 32).as_pointer()), align=4)
-    low, high = (_slice(builder, values, values, start, 16) for start in (0, 16))
-    whole = builder.fptosi(index, _INTS)
-    parts = [
-        _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", low, _slice(builder, whole, whole, start, 16), high)
-        for start in range(0, WIDTH, 16)
-    ]
-    while len(parts) > 1:
-        parts = [_slice(builder, x, y, 0, 2 * x.type.count) for x, y in zip(parts[::2], parts[1::2], strict=True)]
-    return parts[0]
+    for feature, size, permute in (("+avx512f", 16, _permute_avx512), ("+avx2", 8, _permute_avx2)):
+        if feature in builder.cpu_features:
+            values = builder.load(builder.bitcast(row, ir.VectorType(ir.FloatType(), 32).as_pointer()), align=4)
+            table = _pieces(builder, values, size)
+            parts = [permute(builder, table, piece) for piece in _pieces(builder, builder.fptosi(index, _INTS), size)]
+            while len(parts) > 1:
+                parts = [
+                    _slice(builder, x, y, 0, 2 * x.type.count) for x, y in zip(parts[::2], parts[1::2], strict=True)
+                ]
+            return parts[0]
+    return _gather(builder, row, index)
 
 
 def _reduce(builder: Any, x: Any, combine: Callable[[Any, Any], Any]) -> Any:

@@ -72,5 +72,5 @@ def gather(table: np.ndarray, row: int, index: Real) -> Real:
 
 
 def pick(table: np.ndarray, row: int, index: Real) -> Real:
-    """As `gather`, for rows of exactly 32 values, which AVX-512 looks up in one instruction."""
+    """As `gather`, for rows of exactly 32 values, which x86 looks up without leaving its registers."""
     return gather(table, row, index)

@@ -83,7 +83,7 @@ def test_the_table_follows_the_formula():
     table, rows, columns = (
         hh.tabulate(125.1, 0.00407, 172.8, 1.3),
         np.arange(60, 1024, 37),
-        np.arange(5, 256, 31),
+        np.arange(11, hh.ANGLE_CELLS, 62),
     )
     mass, sine = hh.cell_masses(125.1)[rows, None], (columns + 0.5) / hh.ANGLE_CELLS
     factors = top_loop.form_factors(mass, np.sqrt(1 - sine**2), 125.1, 172.8)

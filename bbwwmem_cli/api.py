@@ -13,7 +13,7 @@ from .config.loading import Layer, load
 from .config.schema import Config
 from .errors import InputError
 from .integration.densities import seconds_an_event
-from .io.column_map import ColumnMap, refuse_truth_options
+from .io.column_map import ColumnMap, plain, refuse_truth_options
 from .io.locations import expand
 from .job.cores import default_jobs, map_on_cores
 from .job.plan import parse_range, parse_shard
@@ -85,7 +85,7 @@ def score(events: Any, config: Layer | Sequence[Layer] | None = None, *, jobs: i
     settings = _load(config)
     refuse_truth_options(_NAME, settings)
     output_schema(settings, {})
-    column_map = ColumnMap(_NAME, _column_names(events), settings)
+    column_map = ColumnMap(_NAME, [name for name in _column_names(events) if plain(name) != "event"], settings)
     columns = {name: _column(events, name) for name in (*column_map.used.values(), *column_map.kept.values())}
     if len(sizes := {len(values) for values in columns.values()}) > 1:
         raise InputError(f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length")

@@ -25,6 +25,7 @@ class Scored:
     cut_flow: dict[str, int]
     sum_weights: float
     sum_weights_squared: float
+    has_selected: bool  # in any variation
 
 
 @lru_cache(maxsize=4)
@@ -86,5 +87,8 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
                 values, given = columns.blank(stems[name + suffix], len(rows)), values
                 values[row_of_entry[selected.rows]] = given
             result[name + suffix] = values
+    has_selected = any(len(selected.rows) for selected in selections.values())
     counted = weights[has_weight]
-    return Scored(chunk.source, result, selections[""].cut_flow, float(counted.sum()), float((counted**2).sum()))
+    return Scored(
+        chunk.source, result, selections[""].cut_flow, float(counted.sum()), float((counted**2).sum()), has_selected
+    )

@@ -1,7 +1,8 @@
-"""Decoding text as people save it. Every text input comes through here."""
+"""Decoding text as people save it. Every text input comes through here. Also, names made safe to show."""
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -59,6 +60,12 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"{path} is larger than the limit of {limit} bytes; is it the right file?")
     # A DOS end-of-file mark may trail the text.
     return "".join(lines_of(io.BytesIO(data), str(path))).rstrip("\x1a")
+
+
+def without_secrets(text: str) -> str:
+    """Drops the user, password and query of every URL in the text."""
+    text = re.sub(r"(?i)\b([a-z]+://)[^/\s]*@", r"\1", text)
+    return re.sub(r"(?i)\b([a-z]+://[^?\s]*)\?[^\s'\"]*", r"\1", text)
 
 
 def printable(text: str) -> str:

@@ -22,7 +22,7 @@ from ..errors import InputError, from_os_error
 from ..integration.densities import prepare
 from ..io.locations import Location, manifest_text
 from ..io.opening import is_pipe
-from ..job.plan import make_plan, pieces_between, shard_edges
+from ..job.plan import Plan, make_plan, pieces_between, shard_edges
 from ..physics.pdf_grid import BUNDLED, find_member
 
 DAG_NAME = "bbwwmem.dag"
@@ -81,42 +81,42 @@ def _launcher(site: Site, folder: Path) -> str:
     return "\n".join([*lines, 'exec bbwwmem "$@"', ""])
 
 
-def _with_portable_pdfs(config: Config, site: Site) -> tuple[dict[str, object], list[Path]]:
-    """The configuration with PDF sets named so that a worker finds them, and the folders to transfer."""
-    data, folders = as_data(config), []
+def _with_portable_pdfs(config: Config, site: Site) -> tuple[dict[str, object], dict[str, Path]]:
+    """The configuration with PDF sets named so that a worker finds them, and the files to copy for transfer."""
+    data, copies, numbers = as_data(config), {}, dict[Path, int]()
     sections = [(data, config), *((data["variations"][name], one) for name, one in variants(config).items())]
     for section, one in sections:
-        folder = find_member(one.pdf.set, one.pdf.member).parent
-        if folder.parent != BUNDLED and "set" in section.get("pdf", {}):
-            if site.transfers and not re.fullmatch(r"[\w.+-]+", folder.name):
-                raise InputError(f"HTCondor cannot transfer the PDF folder {folder.name!r}; give it a plainer name")
-            section["pdf"]["set"] = f"./{folder.name}" if site.transfers else str(folder)
-            folders += [folder] if site.transfers and folder not in folders else []
-    return data, folders
+        member = find_member(one.pdf.set, one.pdf.member)
+        name = folder = member.parent
+        if folder.parent == BUNDLED:
+            name = Path(folder.name)
+        elif site.transfers:
+            name = Path("pdf", str(numbers.setdefault(folder, len(numbers))), folder.name)
+            copies |= {str(name / file.name): file for file in (member, *folder.glob("*.info"))}
+        if section is data or "pdf" in section:
+            section["pdf"]["set"] = str(name)
+    return data, copies
 
 
 def _job_files(
-    files: list[Location], config: Config, shards: int, folder: Path, suffix: str, skips: bool, site: Site
-) -> tuple[dict[str, str], dict[str, Path]]:
-    """The text of each file, and the target of each link."""
+    plan: Plan, config: Config, shards: int, folder: Path, suffix: str, skips: bool, site: Site
+) -> tuple[dict[str, str], dict[str, Path], dict[str, Path]]:
+    """The text of each file, the target of each link, and the original of each copy."""
     links: dict[str, Path] = {}
     staged = []
-    for index, file in enumerate(files):
+    for index, file in enumerate(plan.files):
         path = file.path if file.is_remote else str(Path(file.path).absolute())
         if site.transfers and not file.is_remote:
             links[f"inputs/input_{index}"], path = Path(path), f"input_{index}"
         staged.append(dataclasses.replace(file, path=path))
-    settings, pdf_folders = _with_portable_pdfs(config, site)
+    settings, copies = _with_portable_pdfs(config, site)
     total = sum(file.summary.entries or 0 for file in staged if file.summary)
     rows, largest = [], 0
     for shard in range(shards):
         pieces = pieces_between(staged, *shard_edges(0, total, shard, shards))
         own = [name for piece in pieces if (name := f"inputs/{piece.location.path}") in links]
         largest = max(largest, sum(links[name].stat().st_size for name in own))
-        rows.append(
-            f"{shard} {','.join(['config.yaml', 'inputs.json', *own, *(f'pdf/{f.name}' for f in pdf_folders)])}"
-        )
-    links |= {f"pdf/{one.name}": one for one in pdf_folders}
+        rows.append(f"{shard} " + ",".join(["config.yaml", "inputs.json", *own, *(["pdf"] if copies else [])]))
     result_bytes = 8 * len(output_schema(config, {})) * total
     part, parts = f"part_$(shard).{suffix}", [f"part_{shard}.{suffix}" for shard in range(shards)]
     run = f"run @inputs.json -c config.yaml --shard $(shard)/{shards} -j {site.cpus} -o {part} --skip-existing"
@@ -124,7 +124,7 @@ def _job_files(
     merged = f"merged.{suffix}"
     texts = {
         "config.yaml": dump(settings),
-        "inputs.json": manifest_text(staged),
+        "inputs.json": manifest_text(staged, plan.skipped),
         "shards.txt": "\n".join(rows) + "\n",
         "parts.txt": "\n".join(parts) + "\n",
         "bbwwmem.sh": _launcher(site, folder),
@@ -147,7 +147,7 @@ def _job_files(
         DAG_NAME: "JOB run run.sub\nJOB merge merge.sub\nPARENT run CHILD merge\n"
         f"RETRY ALL_NODES 1 UNLESS-EXIT {InputError.exit_code}\n",
     }
-    return texts, links
+    return texts, links, copies
 
 
 def write_job(
@@ -171,7 +171,7 @@ def write_job(
     for skipped in plan.skipped:
         _log.warning("left out %s: %s", skipped["source"], skipped["reason"])
     final = folder.resolve()
-    texts, links = _job_files(plan.files, config, shards, final, suffix, skip_bad_files, site)
+    texts, links, copies = _job_files(plan, config, shards, final, suffix, skip_bad_files, site)
     draft = final.with_name(f".{final.name[:100]}.{os.getpid()}.tmp")
     try:
         (draft / "logs").mkdir(parents=True)
@@ -179,13 +179,10 @@ def write_job(
             (draft / name).write_text(text, encoding="utf-8", errors="surrogateescape")
         (draft / "bbwwmem.sh").chmod(0o755)
         (draft / "inputs.json").chmod(0o600)  # a URL may hold a token
-        for name, target in links.items():
-            (draft / name).parent.mkdir(exist_ok=True)
-            if target.is_dir():  # HTCondor does not follow a link to a folder
-                shutil.copytree(target, draft / name, copy_function=shutil.copyfile)
-                (draft / name).chmod(0o755)
-            else:
-                (draft / name).symlink_to(target)
+        for place, files in ((os.symlink, links), (shutil.copyfile, copies)):
+            for name, target in files.items():
+                (draft / name).parent.mkdir(parents=True, exist_ok=True)
+                place(target, draft / name)
         final.mkdir(exist_ok=True)
         for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == DAG_NAME):
             entry.rename(final / entry.name)

@@ -80,7 +80,8 @@ def _in_order(parts: list[_Part]) -> tuple[list[_Part], dict[str, Any] | None]:
     parts = sorted(parts, key=lambda part: (part.share["range"], part.share["shard"]))
     ranges = [list(same) for _, same in itertools.groupby(parts, lambda part: part.share["range"])]
     for same in ranges:
-        _check_shards(same)
+        if same[0].share["range"][0] < same[0].share["range"][1]:  # ranges past the end are all the same empty one
+            _check_shards(same)
     for (one, *_), (other, *_) in itertools.pairwise(ranges):
         end, start = one.share["range"][1], other.share["range"][0]
         if start < end:
@@ -122,7 +123,9 @@ def merge(locations: list[Location], output: str) -> dict[str, Any]:
     _check_alike(parts)
     jobs: dict[int, list[_Part]] = {}
     for part in parts:
-        jobs.setdefault(id(part.metadata["inputs"]), []).append(part)
+        # Nothing tells what came through a pipe, so each such part is a job of its own.
+        is_known = all(file["fingerprint"] for file in part.metadata["inputs"])
+        jobs.setdefault(id(part.metadata["inputs"] if is_known else part), []).append(part)
     ordered, inputs, share, owners = [], [], None, dict[str, _Part]()
     for own in jobs.values():
         for file in own[0].metadata["inputs"]:

@@ -5,12 +5,13 @@ import logging
 import os
 import signal
 import sys
+from pathlib import Path
 from types import FrameType
 
 import click
 
 from .._version import __version__
-from ..errors import InputError, PassingFault, first_line
+from ..errors import InputError, PassingFault, first_line, from_os_error
 from ..io.atomic import remove_unfinished
 from . import calibrate, condor, config, inspect, merge, report, run
 from .printing import one_line
@@ -72,7 +73,8 @@ def _exit_code(arguments: list[str]) -> int:
     except MemoryError:
         return _fail("out of memory; ask for more, or lower -j", PassingFault.exit_code)
     except OSError as error:
-        return _fail(f"{first_line(error)}; try again", PassingFault.exit_code)
+        fault = from_os_error(error, f"cannot use {error.filename or 'a file'}")
+        return _fail(str(fault), fault.exit_code)
     except Exception as error:
         if os.environ.get("BBWWMEM_TRACEBACK"):
             raise
@@ -84,6 +86,10 @@ def _exit_code(arguments: list[str]) -> int:
 def main() -> None:
     # Our own threads are all that a batch slot is meant to run; BLAS would start one for each core of the node.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if sys.stdout is None:  # closed by the caller
+        sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115
+    if sys.stderr is None:
+        sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -73,15 +73,13 @@ def _section(given: Mapping[Any, Any], kind: Any, path: str) -> dict[str, Any]:
         head, dot, rest = str(key).strip().partition(".")
         name = head.lower()
         if name not in _fields(kind):
-            raise InputError(
-                f"unknown key {prefix}{key}; the nearest valid key is {_suggest(key, value, kind, prefix)}"
-            )
+            raise InputError(f"unknown key {prefix}{key}; the nearest valid key is {_suggest(key, kind, prefix)}")
         addition = {name: clean({rest: value} if dot else value, _fields(kind)[name], prefix + name)}
         result = merge(result, addition, forbid_clashes_in=prefix)
     return result
 
 
-def _suggest(key: Any, value: Any, kind: Any, prefix: str) -> str:
+def _suggest(key: Any, kind: Any, prefix: str) -> str:
     local = [prefix + name for name in all_keys(kind)]
     # The right word in the wrong section.
     same_word = [name for name in all_keys() if name.rpartition(".")[2] == str(key).rpartition(".")[2]]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..text import read_text
+from ..text import read_text, without_secrets
 from . import yaml_text
 from .checking import build, clean, merge
 from .schema import Config
@@ -27,7 +27,9 @@ def _read(name: str | os.PathLike[str]) -> dict[str, Any]:
     if not path.exists() or path.is_dir():
         shipped = {file.stem: file for file in sorted(SHIPPED.glob("*.yaml"))}
         if (stem := str(name).removesuffix(".yaml")) not in shipped:
-            raise InputError(f"no configuration file {name}; give a file or one of: {', '.join(shipped)}")
+            raise InputError(
+                f"no configuration file {without_secrets(str(name))}; give a file or one of: {', '.join(shipped)}"
+            )
         path = shipped[stem]
     data = yaml_text.parse(read_text(path, yaml_text.MAX_BYTES), str(name))
     try:

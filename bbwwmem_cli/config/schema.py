@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, dataclass_transform
 
 MAX_CALLS = 1_000_000_000
+MAX_VARIATIONS = 1000
 
 
 @dataclass(frozen=True)
@@ -291,6 +292,6 @@ class Config:
     selection: Selection
     calibration: Calibration
     shift: Shift
-    variations: Annotated[dict[str, dict[str, Any]], AtMost(1000)]
+    variations: Annotated[dict[str, dict[str, Any]], AtMost(MAX_VARIATIONS)]
     input: Input
     output: Output

@@ -6,14 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..config.schema import Config, JetTransfer, Particles, Pdf
+from ..config.schema import MAX_VARIATIONS, Config, JetTransfer, Particles, Pdf, Signal
 from ..errors import InputError
 from ..physics import cross_sections, hh, partons, pdf_grid, ttbar
 from . import lattice
 from .records import HYPOTHESIS, Hypothesis, empty_gaussians
 
 _open_set = lru_cache(maxsize=4)(pdf_grid.open_set)
-_hh_table = lru_cache(maxsize=2)(hh.tabulate)
 
 
 @dataclass(frozen=True)
@@ -29,22 +28,31 @@ class Process:
         return bool(self.hypothesis.constants["is_signal"][0])
 
 
-@lru_cache(maxsize=64)
-def _signal_tables(
-    pdf: Pdf, masses: Particles, has_loop: bool, kappa_t: float, kappa_lambda: float, has_scan: bool, sqrt_s: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    scales = masses.m_higgs * np.array([1, 1.2, 1.5, 1.9, 2.5, 3.5, 5, 8, 14, 25])
-    gluon = partons.tabulate_gluon(_open_set(pdf.set, pdf.member), scales)
-    terms = _hh_table(masses.m_higgs, masses.width_higgs, masses.m_top if has_loop else None, kappa_t)
-    nominal = np.maximum(np.tensordot(kappa_lambda ** np.arange(3), terms, 1), 0)
+# Every chunk visits all the variations in turn, so a cache that is too small would never hit.
+_for_each_variation = lru_cache(maxsize=MAX_VARIATIONS + 1)
+
+
+@_for_each_variation
+def _signal_element(couplings: Signal, masses: Particles) -> tuple[np.ndarray, np.ndarray]:
+    """The kernel's table, and the coefficients of 1, κ_λ and κ_λ² integrated over the angle."""
+    m_top = masses.m_top if couplings.model == "top-loop" else None
+    terms = hh.tabulate(masses.m_higgs, masses.width_higgs, m_top, couplings.kappa_t)
+    nominal = np.maximum(np.tensordot(couplings.kappa_lambda ** np.arange(3), terms, 1), 0)
     # Scaled to about 1, to keep float32 products in range whatever the couplings.
     unit = nominal[hh.MASS_CELLS // 2].mean()
-    parts = np.concatenate([nominal[None], terms]) if has_scan else nominal[None]
-    table = (np.moveaxis(parts, 0, -1) / unit).astype(np.float32).reshape(1, -1)
-    return gluon, table, cross_sections.higgs_pair(terms, gluon, masses.m_higgs, sqrt_s) / unit
+    parts = np.concatenate([nominal[None], terms]) if couplings.kappa_lambda_scan else nominal[None]
+    return (np.moveaxis(parts, 0, -1) / unit).astype(np.float32).reshape(1, -1), hh.over_angles(terms) / unit
 
 
-@lru_cache(maxsize=64)
+@_for_each_variation
+def _signal_tables(pdf: Pdf, couplings: Signal, masses: Particles, sqrt_s: float) -> tuple[np.ndarray, ...]:
+    scales = masses.m_higgs * np.array([1, 1.2, 1.5, 1.9, 2.5, 3.5, 5, 8, 14, 25])
+    gluon = partons.tabulate_gluon(_open_set(pdf.set, pdf.member), scales)
+    table, over_angles = _signal_element(couplings, masses)
+    return gluon, table, cross_sections.higgs_pair(over_angles, gluon, masses.m_higgs, sqrt_s)
+
+
+@_for_each_variation
 def _background_tables(pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float) -> tuple[np.ndarray, np.ndarray, float]:
     xf = _open_set(pdf.set, pdf.member)
     gluon = partons.tabulate_gluon(xf, np.array([2 * m_top]))
@@ -83,15 +91,7 @@ def processes(config: Config, uses_untagged: bool = False) -> tuple[Process, Pro
     """HH and tt̄."""
     masses, couplings, sqrt_s = config.particles, config.signal, config.collider.sqrt_s
     gaussians = jet_gaussians(config.transfer.jet)
-    gluon, table, coefficients = _signal_tables(
-        config.pdf,
-        masses,
-        couplings.model == "top-loop",
-        couplings.kappa_t,
-        couplings.kappa_lambda,
-        bool(couplings.kappa_lambda_scan),
-        sqrt_s,
-    )
+    gluon, table, coefficients = _signal_tables(config.pdf, couplings, masses, sqrt_s)
     powers = np.array([couplings.kappa_lambda, *couplings.kappa_lambda_scan])[:, None] ** np.arange(3)
     sigmas = powers @ coefficients
     signal = Process(

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..events.kinematics import from_cartesian
 from ..events.record import Events, Table
 from .root_tree import listed
-from .source import Chunk, Needs, Source, to_gev
+from .source import Chunk, Needs, Source, kept_name, to_gev
 
 _POLAR, _CARTESIAN = ("pt", "eta", "phi"), ("px", "py", "pz")
 _COVARIANCE = ("met_cov_xx", "met_cov_xy", "met_cov_yy")
@@ -56,7 +56,7 @@ class ColumnMap:
         self.wants_covariance = Needs.of(config).covariance
         if self.wants_covariance and any(self._matches(ours) for ours in _COVARIANCE):
             self._use_one_of(list(_COVARIANCE))
-        self.kept = {name: self._find(name, "correct --keep") for name in config.output.keep}
+        self.kept = {kept_name(name): self._find(name, "correct --keep") for name in config.output.keep}
 
     def _candidates(self, wanted: str) -> list[str]:
         exact = [name for name in self._available if name == wanted]
@@ -148,9 +148,15 @@ class ColumnMap:
         columns = {"event": np.arange(start, start + size), "weight": np.ones(size)}
         columns |= {ours: self._numbers(read, ours) for ours in columns if ours in self.used}
         event = columns["event"]
-        if event.dtype.kind == "f" and not (is_whole := (event == np.rint(event)) & (np.abs(event) < 2**63)).all():
-            row = start + int(np.argmin(is_whole))
-            raise InputError(f"{self._name}: `event` in row {row} is not a whole number; mend or drop the column")
+        if event.dtype.kind == "f":
+            is_blank = np.isnan(event)
+            # Past 2⁵³ a float has lost the number's last digits.
+            if not (is_exact := is_blank | ((event == np.rint(event)) & (np.abs(event) <= 2**53))).all():
+                raise InputError(
+                    f"{self._name}: `event` in row {start + int(np.argmin(is_exact))} is not an exact whole number, "
+                    "or another beside it is blank; mend or drop the column"
+                )
+            columns["event"], table.events.met[is_blank] = np.where(is_blank, -1, event), np.nan
         return Chunk(
             self._name,
             file_format,

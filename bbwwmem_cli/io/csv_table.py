@@ -79,12 +79,13 @@ class CsvSource(TableSource):
                 if cells[0].startswith("#") and len(cells) < named:
                     continue
                 if len(cells) != width:
-                    if len(cells) < named or "".join(cells[width:]).strip():
+                    # Even an empty field too many may mean row labels, and every column shifted by one.
+                    if not named <= len(cells) < width:
                         raise InputError(
                             f"{self.name}, line {above + reader.line_num}: {len(cells)} fields under a header of "
                             f"{width}; mend or remove the line"
                         )
-                    cells = (cells + [""] * width)[:width]
+                    cells = cells + [""] * (width - len(cells))
                 # Files joined with cat repeat their header.
                 if cells[named - 1].strip() != header[named - 1] or list(map(plain, cells)) != list(map(plain, header)):
                     yield above + reader.line_num, cells

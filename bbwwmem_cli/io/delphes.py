@@ -21,9 +21,9 @@ class DelphesSource(DetectorSource):
 
     def _lepton_collection(self, setting: str) -> Collection:
         leaves = _MOMENTUM | {"charge": "Charge"}
+        collection = self._collection(setting, leaves | {"isolation": self._config.input.delphes.isolation})
         if not (self._needs.detector and self._needs.isolation):
             return self._collection(setting, leaves)
-        collection = self._collection(setting, leaves | {"isolation": self._config.input.delphes.isolation})
         if (branch := collection.branches["isolation"]) in self._tree:
             return collection
         self.warnings.append(
@@ -33,6 +33,7 @@ class DelphesSource(DetectorSource):
         return self._collection(setting, leaves)
 
     def _describe(self) -> Layout:
+        self._beam_branches = self._collection("particles", {"code": "PID", "pz": "Pz"}).branches
         return Layout(
             electrons=self._lepton_collection("electrons"),
             muons=self._lepton_collection("muons"),
@@ -46,7 +47,7 @@ class DelphesSource(DetectorSource):
         return (tag.astype(np.int64) >> self._config.input.delphes.btag_bit) & 1 == 1
 
     def beams(self) -> Beams | None:
-        branches = self._collection("particles", {"code": "PID", "pz": "Pz"}).branches
+        branches = self._beam_branches
         if not self._tree.entries or not all(branch in self._tree for branch in branches.values()):
             return None
         code, pz = (self._tree.lists(branch, 0, 1)[1] for branch in branches.values())

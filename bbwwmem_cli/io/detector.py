@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..config.checking import nearest
 from ..config.schema import Config
 from ..errors import InputError
 from ..events.record import PT, Entries, Objects
 from ..events.truth import decay_products
 from .root_tree import Tree, listed
-from .source import Chunk, Needs, Source, spans, to_gev, type_name
+from .source import Chunk, Needs, Source, kept_name, spans, to_gev, type_name
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,13 @@ class DetectorSource(Source):
         self._tree, self._config, self._needs = tree, config, needs
         for theirs in config.input.branches.values():
             tree.require(theirs, "correct input.branches")
+        self._asked: set[str] = set()
         self._layout = layout = self._describe()
+        for ours in config.input.branches.keys() - self._asked:
+            raise InputError(
+                f"input.branches renames {ours}, which we do not read from {self.name}; "
+                f"the nearest that we do is {nearest(ours, self._asked)}"
+            )
         if needs.detector:
             for collection in (layout.electrons, layout.muons, layout.jets, layout.met):
                 self._require(collection, "")
@@ -65,7 +72,7 @@ class DetectorSource(Source):
         self.extra_columns = {name: "int64" for name in self._columns if name not in ("event", "weight")}
         for name in config.output.keep:
             values = tree.values(tree.require(name, "correct --keep"), 0, min(tree.entries, 100))
-            self._columns[name], self.extra_columns[name] = name, type_name(values)
+            self._columns[kept_name(name)], self.extra_columns[kept_name(name)] = name, type_name(values)
 
     @abstractmethod
     def _describe(self) -> Layout: ...
@@ -77,6 +84,7 @@ class DetectorSource(Source):
         return leptons
 
     def _renamed(self, name: str) -> str:
+        self._asked.add(name)
         return self._config.input.branches.get(name, name)
 
     def _require(self, collection: Collection, first_cure: str) -> None:

@@ -7,12 +7,13 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
-from ..text import printable, read_text
+from ..text import printable, read_text, without_secrets
 
 STDIN = "-"
-_URL = re.compile(r"(?i)(https?|roots?|xroots?)://")
+_URL = re.compile(r"(https?|root)://")
 _DATA_SUFFIXES = (".root", ".parquet", ".csv", ".lhe", ".lhe.gz")
 _MAX_LIST_BYTES = 100_000_000
 
@@ -23,6 +24,7 @@ class Location:
     path: str
     # Known beforehand only from a manifest, which spares a shard from opening the files of the others.
     summary: "FileSummary | None" = None
+    problem: str | None = None  # why it could not be opened then
 
     @property
     def is_remote(self) -> bool:
@@ -34,12 +36,6 @@ class FileSummary:
     fingerprint: str
     entries: int | None  # None where counting takes a pass over the file and nobody asked
     columns: dict[str, str]  # the types of the output columns that the file adds
-
-
-def without_secrets(text: str) -> str:
-    """Drops the user, password and query of every URL in the text."""
-    text = re.sub(r"(?i)\b([a-z]+://)[^/\s]*@", r"\1", text)
-    return re.sub(r"(?i)\b([a-z]+://[^?\s]*)\?[^\s'\"]*", r"\1", text)
 
 
 def _is_given_literally(name: str) -> bool:
@@ -69,7 +65,9 @@ def _expand_one(name: str, suffixes: tuple[str, ...]) -> Iterator[Location]:
         matches = sorted(glob.glob(name, recursive=True))  # noqa: PTH207 - takes absolute patterns too
         if not matches:
             raise InputError(f"no file matches {name}; check the pattern")
-        for match in matches:
+        # `**` matches the folders as well as their files, and each file must count once.
+        files = [match for match in matches if not os.path.isdir(match)]  # noqa: PTH112
+        for match in files or matches:
             yield from _expand_one(match, suffixes)
 
 
@@ -96,6 +94,8 @@ def expand(names: Iterable[str | os.PathLike[str]], suffixes: tuple[str, ...] = 
     found: list[Location] = []
     for name in [os.fspath(given) for given in names]:
         is_list = name.startswith("@") and not os.path.lexists(name)
+        if is_list and "://" in name:
+            raise InputError(f"the list {without_secrets(name[1:])} must be a local file; copy it here first")
         found += _expand_list(Path(name[1:]), suffixes) if is_list else _expand_one(name, suffixes)
     if not found:
         raise InputError("no input given; name at least one file")
@@ -104,9 +104,9 @@ def expand(names: Iterable[str | os.PathLike[str]], suffixes: tuple[str, ...] = 
     return found
 
 
-def manifest_text(locations: list[Location]) -> str:
+def manifest_text(locations: list[Location], skipped: list[dict[str, Any]]) -> str:
     files = [{"name": one.name, "path": one.path, **vars(one.summary)} for one in locations]
-    return json.dumps({"bbwwmem_manifest": 1, "files": files}, indent=1) + "\n"
+    return json.dumps({"bbwwmem_manifest": 1, "files": files, "skipped": skipped}, indent=1) + "\n"
 
 
 def _read_manifest(text: str, path: Path) -> list[Location]:
@@ -121,6 +121,6 @@ def _read_manifest(text: str, path: Path) -> list[Location]:
                 FileSummary(file["fingerprint"], int(file["entries"]), file["columns"]),
             )
             for file in data["files"]
-        ]
+        ] + [Location(file["source"], "", problem=file["reason"]) for file in data["skipped"]]
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is neither a list of files nor a manifest; write one file a line") from None

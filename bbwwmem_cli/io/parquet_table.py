@@ -46,6 +46,14 @@ class ParquetSource(TableSource):
             column = batch.column(name)
             if pa.types.is_nested(column.type):
                 raise InputError(f"{self.name}: the column {name} holds {column.type}; give one value a row")
+            is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+            can_be_blank = is_text or pa.types.is_floating(column.type) or pa.types.is_dictionary(column.type)
+            if name in self._map.kept.values() and (
+                (column.null_count and not can_be_blank) or "binary" in str(column.type)
+            ):
+                raise InputError(
+                    f"{self.name}: cannot keep {name}, which holds bytes, or nulls among {column.type}; convert it"
+                )
             if pa.types.is_decimal(column.type):
                 column = column.cast(pa.float64())
             return column.to_numpy(zero_copy_only=False)

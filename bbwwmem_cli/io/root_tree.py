@@ -10,6 +10,7 @@ import uproot
 
 from ..config.checking import nearest
 from ..errors import InputError, PassingFault, first_line, from_os_error
+from ..text import without_secrets
 from . import remote
 from .locations import Location
 from .source import CHUNK_ENTRIES
@@ -96,7 +97,7 @@ class Tree:
         except Exception as error:  # uproot and its decompressors raise all sorts on bad bytes
             if isinstance(error, OSError) and error.errno not in (None, 22):
                 raise from_os_error(error, f"cannot read {self.name}") from None
-            cause = remote.without_secrets(first_line(error))
+            cause = without_secrets(first_line(error))
             raise InputError(f"{self.name} {problem} ({cause}); copy or make it again") from None
 
     def close(self) -> None:

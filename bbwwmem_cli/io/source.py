@@ -112,6 +112,11 @@ def checksum(stream: IO[bytes]) -> str:
     return f"{size}-{value:08x}"
 
 
+def kept_name(branch: str) -> str:
+    """In the output. ROOT would read a slash as a path."""
+    return branch.replace("/", "_")
+
+
 def type_name(values: np.ndarray) -> str:
     return values.dtype.name if values.dtype.kind in "biuf" else "string"
 

@@ -1,6 +1,7 @@
 """Checks every input before work starts, and works out which entries this job takes."""
 
 import dataclasses
+import logging
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,8 @@ from ..config.schema import Config
 from ..errors import InputError
 from ..io.locations import FileSummary, Location
 from ..io.opening import is_pipe, open_source
+
+_log = logging.getLogger("bbwwmem")
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,18 @@ def parse_range(text: str) -> tuple[int, int | None]:
     return int(found[1] or 0), int(found[2]) if found[2] else None
 
 
-def skip_record(location: Location, entry: int, error: Exception) -> dict[str, Any]:
-    return {"source": location.name, "from_entry": entry, "reason": str(error)}
+def skip_record(piece: Piece, error: Exception) -> dict[str, Any]:
+    return {"source": piece.location.name, "from_entry": piece.start, "to_entry": piece.stop, "reason": str(error)}
+
+
+def _warn_of_repeats(files: list[Location]) -> None:
+    seen: dict[str, str] = {}
+    for file in files:
+        if file.summary and file.summary.fingerprint:
+            if (first := seen.get(file.summary.fingerprint)) is not None:
+                _log.warning("%s has the same content as %s, so its events count twice; give it once", file.name, first)
+                return
+            seen[file.summary.fingerprint] = file.name
 
 
 def summarised(location: Location, config: Config, must_count: bool) -> Location:
@@ -94,6 +107,8 @@ def make_plan(
     files, skipped, known = [], [], dict[str, Location]()
     for location in locations:
         try:
+            if location.problem:
+                raise InputError(location.problem)
             if is_pipe(location):
                 location = dataclasses.replace(location, summary=FileSummary("", None, pipe_columns))
             elif location.summary is None:
@@ -104,9 +119,10 @@ def make_plan(
         except InputError as error:
             if not skip_bad_files:
                 raise
-            skipped.append(skip_record(location, 0, error))
+            skipped.append(skip_record(Piece(location, 0, None), error))
     if not files:
         raise InputError(f"no input can be read; the first: {skipped[0]['reason']}")
+    _warn_of_repeats(files)
     summaries = [file.summary for file in files if file.summary]
     total = sum(summary.entries or 0 for summary in summaries)
     if not (shard or entry_range):

@@ -66,4 +66,4 @@ class Reader:
             except InputError as error:
                 if not self._skip_bad_files:
                     raise
-                self.skipped.append(skip_record(piece.location, entry, error))
+                self.skipped.append(skip_record(Piece(piece.location, entry, piece.stop), error))

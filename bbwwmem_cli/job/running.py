@@ -129,15 +129,17 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
             leave=False,
             disable=not options.shows_progress,
         )
+        has_selected = False
         with bar, contextlib.closing(results):
             for scored in results:
                 writer.write(as_batch(scored.source, scored.columns, schema))
                 _add(totals, scored)
+                has_selected |= scored.has_selected
                 bar.update(scored.cut_flow["entries"])
         metadata = identity | totals | {"skipped": plan.skipped + reader.skipped}
         writer.finish(metadata)
     for skipped in metadata["skipped"]:
         _log.warning("skipped %s from entry %d: %s", skipped["source"], skipped["from_entry"], skipped["reason"])
-    if totals["rows"] == totals["statuses"]["not_selected"] and not (config.variations and totals["rows"]):
+    if not has_selected:
         _log.warning("no event was selected; the cut flow shows where they were lost")
     return Outcome(metadata, time.perf_counter() - started, reader.notes)

@@ -17,17 +17,16 @@ def _rapidity_nodes(mass: np.ndarray, sqrt_s: float) -> tuple[np.ndarray, np.nda
     return root_tau * np.exp(reach * nodes), root_tau * np.exp(-reach * nodes), reach * weights * root_tau**2
 
 
-def higgs_pair(table: np.ndarray, gluon: np.ndarray, m_higgs: float, sqrt_s: float) -> np.ndarray:
+def higgs_pair(over_angles: np.ndarray, gluon: np.ndarray, m_higgs: float, sqrt_s: float) -> np.ndarray:
     """The coefficients of 1, κ_λ and κ_λ², without the ½ for identical bosons."""
     mass = hh.cell_masses(m_higgs)
     x_a, x_b, weights = _rapidity_nodes(mass, sqrt_s)
     running = partons.scale_variable(mass[:, None] ** 2 / 4)
     exponent = partons.log_gluon_at(gluon, x_a, running) + partons.log_gluon_at(gluon, x_b, running)
     luminosity = (np.exp(exponent) * weights).sum(axis=1)
-    cos_widths = -2 * np.diff(np.sqrt(1 - np.linspace(0, 1, hh.ANGLE_CELLS + 1) ** 2))
     d_tau = mass**3 / (m_higgs * hh.MASS_CELLS * sqrt_s**2)
     beta = np.sqrt(1 - (2 * m_higgs / mass) ** 2)
-    return (table @ cos_widths) @ (luminosity * d_tau * beta / (32 * np.pi * mass**2))
+    return over_angles @ (luminosity * d_tau * beta / (32 * np.pi * mass**2))
 
 
 def top_pair(gluon: np.ndarray, quarks: np.ndarray | None, m_top: float, sqrt_s: float) -> tuple[float, float]:

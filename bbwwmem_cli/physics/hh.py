@@ -50,6 +50,11 @@ def tabulate(m_higgs: float, width_higgs: float, m_top: float | None, kappa_t: f
     return coupling_terms(mass, tuple(f @ to_cells for f in factors), m_higgs, width_higgs, kappa_t)
 
 
+def over_angles(table: np.ndarray) -> np.ndarray:
+    """∫ dcosθ, for each mass."""
+    return table @ (-2 * np.diff(np.sqrt(1 - np.linspace(0, 1, ANGLE_CELLS + 1) ** 2)))
+
+
 @formula
 def table_cell(higgs: Four, system: Four, mass2: Real, m_higgs: Real) -> Real:
     """The flat index in `tabulate` of a pair with one Higgs at `higgs`."""

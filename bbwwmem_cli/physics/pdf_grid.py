@@ -82,7 +82,9 @@ def _lhapdf() -> Any:
 def find_member(name: str, member: int) -> Path:
     more_folders = lhapdf.paths() if (lhapdf := _lhapdf()) else []
     listed = [*os.environ.get("LHAPDF_DATA_PATH", "").split(os.pathsep), *more_folders]
-    folders = [BUNDLED / name, Path(name).expanduser(), *(Path(folder, name) for folder in listed if folder)]
+    folders = [Path(os.path.expanduser(name))]  # noqa: PTH111 - Path's own raises for an unknown user
+    if os.sep not in name:
+        folders = [BUNDLED / name, *folders, *(Path(folder, name) for folder in listed if folder)]
     folders = [folder.resolve() for folder in folders if folder.is_dir()]
     if not folders:
         raise InputError(f"no PDF set {name}; give pdf.set its folder, or add the folder above to LHAPDF_DATA_PATH")

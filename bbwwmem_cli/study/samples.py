@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..events.record import Status
 from ..io.locations import Location
 from ..io.results import open_result
+from ..job.plan import shard_edges
 from . import roc
 
 EFFICIENCIES = (0.2, 0.35, 0.5, 0.7, 0.8, 0.9)
@@ -35,8 +36,22 @@ class Sample:
         return roc.Ranked(self["log_ratio"], self["weight"])
 
 
-def _read_file(location: Location) -> dict[str, np.ndarray]:
+def _refuse_repeats(name: str, metadata: dict[str, Any], taken: dict[tuple[str, ...], dict[str, range]]) -> None:
+    """A job's folder holds its parts and their merge, and each event must count once."""
+    job, part = tuple(file["fingerprint"] or name for file in metadata["inputs"]), metadata["part"]
+    span = range(*shard_edges(*part["range"], part["shard"], part["shards"])) if part else range(2**62)
+    for other_job, spans in taken.items():
+        shares_inputs = not set(job).isdisjoint(other_job)
+        for other, theirs in spans.items() if shares_inputs else ():
+            if other_job != job or max(span.start, theirs.start) < min(span.stop, theirs.stop):
+                raise InputError(f"{name} repeats events of {other}; give the merged file or its parts, not both")
+    taken.setdefault(job, {})[name] = span
+
+
+def _read_file(location: Location, taken: dict[Any, Any]) -> dict[str, np.ndarray]:
     with open_result(location) as result:
+        if result.metadata:
+            _refuse_repeats(location.name, result.metadata, taken)
         if missing := [name for name in _NEEDED if name not in result.schema.names]:
             raise InputError(f"{location.name} has no column {missing[0]}; give a result of `bbwwmem run`")
         names = [name for name in (*_NEEDED, "m_bb_uncalibrated") if name in result.schema.names]
@@ -52,7 +67,8 @@ def _read_file(location: Location) -> dict[str, np.ndarray]:
 
 
 def read_sample(locations: list[Location]) -> Sample:
-    files = [_read_file(location) for location in locations]
+    taken: dict[Any, Any] = {}
+    files = [_read_file(location, taken) for location in locations]
     columns = {name: np.concatenate([file[name] for file in files]) for name in files[0]}
     is_counted = (columns["status"] != Status.NOT_SELECTED) & np.isfinite(columns["weight"])
     columns = {name: values[is_counted] for name, values in columns.items()}

@@ -2,7 +2,7 @@ import itertools
 import shutil
 
 import pytest
-from helpers import DATA, HH, TTBAR, assert_same, read, run
+from helpers import DATA, HH, TTBAR, assert_same, read, reference, run
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -85,3 +85,12 @@ def test_parts_that_do_not_belong_are_named(tmp_path, monkeypatch):
     assert not (tmp_path / "all.parquet").exists()
     with pytest.raises(InputError, match="also an input"):
         merged(["a.parquet", "b.parquet"], tmp_path / "a.parquet")
+
+
+def test_ranges_past_the_end_and_a_kept_name_with_a_slash(tmp_path):
+    reference(slice(5)).assign(**{"x/y": 1.5}).to_csv(tmp_path / "in.csv")
+    for start in (0, 3, 6, 9):
+        bbwwmem_cli.run(
+            tmp_path / "in.csv", tmp_path / f"{start}.root", {"output.keep": "x/y"}, entries=f"{start}:{start + 3}"
+        )
+    assert merged([tmp_path / "?.root"], tmp_path / "all.parquet")[0].x_y.tolist() == [1.5] * 5

@@ -139,3 +139,28 @@ def test_flat_tree_in_mev_with_cartesian_ordered_leptons(tmp_path, caplog):
     assert "looks like MeV" in caplog.text
     with pytest.raises(InputError, match="nearest valid key is l1_pdg"):
         run(tmp_path, path, {"input.columns": columns | {"l1_pgd": "id1"}})
+
+
+def test_a_blank_event_number_costs_only_its_row(from_text):
+    rows = from_text(TABLE.assign(event=[5, 6, np.nan, 8, 9, 10]).to_csv(index=False))
+    assert rows.event.tolist() == [5, 6, -1, 8, 9, 10] and rows.status.tolist() == [0, 0, 3, 0, 0, 0]
+    assert len(score(TABLE.assign(event="text"))["P"]) == 6
+
+
+def test_row_labels_cannot_shift_the_columns(from_text):
+    with pytest.raises(InputError, match="16 fields under a header of 15"):
+        from_text(TABLE.assign(note="").to_csv(index_label=False))
+
+
+@pytest.mark.parametrize("values", [pd.array([2**60 + 1, None] * 3), pd.array([True, None] * 3), [b"\xff"] * 6])
+def test_kept_columns_are_never_mangled(tmp_path, values):
+    TABLE.assign(mine=values).to_parquet(tmp_path / "in.parquet")
+    with pytest.raises(InputError, match="cannot keep mine"):
+        run(tmp_path, tmp_path / "in.parquet", {"output.keep": "mine"})
+
+
+def test_each_shard_records_just_what_it_skipped(tmp_path, monkeypatch):
+    monkeypatch.setattr("bbwwmem_cli.io.csv_table._BLOCK_CELLS", 14)
+    (tmp_path / "in.csv").write_text(CSV.replace("74.35067", "oops"))
+    rows, metadata = run(tmp_path, tmp_path / "in.csv", shard="0/2", skip_bad_files=True)
+    assert len(rows) == 1 and [(one["from_entry"], one["to_entry"]) for one in metadata["skipped"]] == [(1, 3)]

@@ -6,7 +6,7 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from helpers import HH, SHARED, assert_same, delphes_leaves, needs_shared, run, write_tree
+from helpers import HH, SHARED, TTBAR, assert_same, delphes_leaves, needs_shared, run, write_tree
 
 from bbwwmem_cli.errors import InputError
 
@@ -213,3 +213,17 @@ def test_public_files(tmp_path, caplog):
     assert len(p) == 20 and p[18] < 0.02 and p[19] == pytest.approx(0.69, abs=0.02)
     with pytest.raises(InputError, match="several branches"):
         run(tmp_path, path, {"input.columns": columns | {"l1_pt": "fCoordinates.fPt"}})
+
+
+def test_no_file_counts_twice_unnoticed(tmp_path, caplog):
+    (tmp_path / "in" / "deeper").mkdir(parents=True)
+    shutil.copyfile(HH, tmp_path / "in" / "a.root")
+    shutil.copyfile(TTBAR, tmp_path / "in" / "deeper" / "b.root")
+    assert run(tmp_path, tmp_path / "in" / "**")[1]["cut_flow"]["entries"] == 533 + 607 and not caplog.text
+    run(tmp_path, [tmp_path / "in", HH])
+    assert "count twice" in caplog.text
+
+
+def test_a_mistyped_rename_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"Jet\.Btag.*nearest that we do is Jet\.BTag"):
+        run(tmp_path, HH, {"input.branches": {"Jet.Btag": "Jet.Flavor"}})

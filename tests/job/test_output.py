@@ -9,6 +9,7 @@ from helpers import DATA, HH, TTBAR, assert_same, delphes_leaves, pulls, read, r
 import bbwwmem_cli
 from bbwwmem_cli.errors import InputError
 from bbwwmem_cli.job.cores import default_jobs
+from bbwwmem_cli.physics import cross_sections
 
 COLUMNS = ["source", "entry", "event", "weight", "w0", "w0_err", "w1", "w1_err", "P", "log_ratio", "status"]
 COLUMNS += ["m_bb", "m_ll", "n_muons", "m_bb_uncalibrated"]
@@ -134,3 +135,13 @@ def test_the_batch_slots_allowance(variable, tmp_path, monkeypatch):
     (tmp_path / "ad").write_text("TotalCpus = 64\nCpus = 3\n")
     monkeypatch.setattr("os.environ", {variable: str(tmp_path / "ad") if "CONDOR" in variable else "3"})
     assert default_jobs() == 3
+
+
+def test_many_variations_build_their_tables_once(tmp_path, monkeypatch, caplog):
+    built, build = [], cross_sections.top_pair
+    monkeypatch.setattr(cross_sections, "top_pair", lambda *arguments: built.append(1) or build(*arguments))
+    variations = {f"v{index}": {"collider.sqrt_s": 13001 + index} for index in range(70)}
+    run(tmp_path, HH, {"variations": variations, "output.all_entries": True}, entries=":3")
+    assert len(built) <= 71
+    run(tmp_path, HH, {"variations.v": {}, "output.all_entries": True}, entries=":1")
+    assert "no event was selected" in caplog.text

@@ -60,7 +60,9 @@ def test_cross_sections(xf):
     gluon = partons.tabulate_gluon(xf, np.geomspace(125, 3000, 10))
     couplings = (0.118 * 125.1**2 / (16 * np.pi * 246.22**2)) ** 2
     for m_top, femtobarn in ((172.8, 18.64), (None, 33.71 / 2)):
-        found = cross_sections.higgs_pair(hh.tabulate(125.1, 0.00407, m_top, 1.0), gluon, 125.1, 13000.0).sum()
+        found = cross_sections.higgs_pair(
+            hh.over_angles(hh.tabulate(125.1, 0.00407, m_top, 1.0)), gluon, 125.1, 13000.0
+        ).sum()
         assert found * couplings * PICOBARN * 1000 / 2 == pytest.approx(femtobarn, rel=5e-3)
 
 
@@ -98,3 +100,11 @@ def test_the_lhapdf_module_is_used_where_it_imports(own_set, monkeypatch):
     )
     monkeypatch.setitem(sys.modules, "lhapdf", module)
     assert pdf_grid.open_set("Mine", 0)(21, np.array([0.5]), 100.0) == [3.5]
+
+
+def test_a_path_never_means_the_bundled_set(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / MSTW).mkdir()
+    (tmp_path / MSTW / f"{MSTW}_0000.dat").touch()
+    assert pdf_grid.find_member(f"./{MSTW}", 0).is_relative_to(tmp_path)
+    assert pdf_grid.find_member(MSTW, 0).is_relative_to(pdf_grid.BUNDLED)

@@ -73,3 +73,11 @@ def test_an_empty_sample_is_refused(tmp_path):
     bbwwmem_cli.run(HH, tmp_path / "none.parquet", entries="0:0")
     with pytest.raises(ValueError, match="no selected event"):
         read_sample(expand([tmp_path / "none.parquet"]))
+
+
+def test_parts_and_their_merge_do_not_count_twice(tmp_path):
+    for name, shard in (("a", "0/2"), ("b", "1/2"), ("whole", None)):
+        bbwwmem_cli.run(HH, tmp_path / f"{name}.parquet", shard=shard)
+    assert len(read_sample(expand([tmp_path / "?.parquet"]))["weight"]) == 338
+    with pytest.raises(ValueError, match="repeats events"):
+        read_sample(expand([tmp_path]))

@@ -1,5 +1,6 @@
 """The two public functions. docs/python.md is their manual."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
@@ -8,10 +9,12 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
+from . import checks
 from .columns import output_schema, score_names
 from .config.loading import Layer, load
 from .config.schema import Config
 from .errors import InputError
+from .events.record import Status
 from .integration.densities import seconds_an_event
 from .io.column_map import ColumnMap, plain, refuse_truth_options
 from .io.locations import expand
@@ -85,7 +88,9 @@ def score(events: Any, config: Layer | Sequence[Layer] | None = None, *, jobs: i
     settings = _load(config)
     refuse_truth_options(_NAME, settings)
     output_schema(settings, {})
-    column_map = ColumnMap(_NAME, [name for name in _column_names(events) if plain(name) != "event"], settings)
+    column_map = ColumnMap(
+        _NAME, [name for name in _column_names(events) if plain(name) != "event" or settings.input.columns], settings
+    )
     columns = {name: _column(events, name) for name in (*column_map.used.values(), *column_map.kept.values())}
     if len(sizes := {len(values) for values in columns.values()}) > 1:
         raise InputError(f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length")
@@ -94,7 +99,11 @@ def score(events: Any, config: Layer | Sequence[Layer] | None = None, *, jobs: i
     parts = (chunk.rows(start, start + step) for start in range(0, max(len(chunk), 1), step))
     scored = list(map_on_cores(partial(score_chunk, config=settings), parts, _checked_jobs(jobs)))
     names = [stem + suffix for stem, suffix in score_names(settings) if stem != "m_bb_uncalibrated"]
-    return {name: np.concatenate([part.columns[name] for part in scored]) for name in names}
+    result = {name: np.concatenate([part.columns[name] for part in scored]) for name in names}
+    invalid = int((result["status"] == Status.INVALID_INPUT).sum())
+    for warning in checks.unit_warnings(chunk, settings) + checks.invalid_warnings(invalid, len(chunk)):
+        logging.getLogger("bbwwmem").warning("%s", warning)
+    return result
 
 
 def run(

@@ -13,8 +13,10 @@ from .events.selection import passes_jet_cuts
 from .io.source import Chunk, Source
 
 _MIN_JETS = 10
-# A right calibration still gives 1.01 on HH and 1.06 on the softer tt̄; on a stock card it gives 1.12 or more.
-_RESPONSE_MARGIN = 0.09
+CHECKED_ENTRIES = 800
+# With one calibration the median is 0.05 higher for tt̄'s soft jets than for HH's. A right one gives HH 0.95 to 1.01,
+# by the mixture that it was fitted to, and on a stock card HH gets 1.07 or more.
+_EXPECTED_FOR_HH, _EXPECTED_FOR_TOPS, _RESPONSE_MARGIN = 0.98, 1.03, 0.065
 
 
 @dataclass(frozen=True)
@@ -24,9 +26,10 @@ class Response:
     median: float
     error: float
     jets: int
+    expected: float
 
 
-def jet_response(source: Source, config: Config, entries: int) -> Response | None:
+def _jet_response(source: Source, config: Config, entries: int) -> Response | None:
     both = source.with_truth(entries)
     if both is None or both.jets is None or both.truth is None:
         return None
@@ -41,20 +44,23 @@ def jet_response(source: Source, config: Config, entries: int) -> Response | Non
     ratios = ratios[np.isfinite(ratios)]
     if len(ratios) < _MIN_JETS:
         return None
+    is_signal = (both.truth["parent"] == truth.HIGGS).any()
+    expected = _EXPECTED_FOR_HH if is_signal else _EXPECTED_FOR_TOPS
     low, median, high = np.quantile(ratios, [0.16, 0.5, 0.84])
-    return Response(float(median), float(1.25 * (high - low) / 2 / np.sqrt(len(ratios))), len(ratios))
+    return Response(float(median), float(1.25 * (high - low) / 2 / np.sqrt(len(ratios))), len(ratios), expected)
 
 
-def response_warnings(name: str, response: Response | None) -> list[str]:
-    if response is None or abs(response.median - 1) < max(_RESPONSE_MARGIN, 3 * response.error):
+def _response_warnings(name: str, response: Response | None) -> list[str]:
+    if response is None or abs(response.median - response.expected) < max(_RESPONSE_MARGIN, 3 * response.error):
         return []
     return [
         f"{name}: with this calibration its b jets have {response.median:.2f} times their quarks' pT, not 1, "
-        "so m_bb and P are off; fit one with `bbwwmem calibrate FILES -o detector.yaml` and pass it with -c"
+        "so m_bb and P are off; fit one with `bbwwmem calibrate FILES -o detector.yaml` "
+        "(add --tuned in place of -c tuned) and pass it with -c"
     ]
 
 
-def beam_warnings(source: Source, config: Config) -> list[str]:
+def _beam_warnings(source: Source, config: Config) -> list[str]:
     beams, expected = source.beams(), config.collider.sqrt_s
     if beams is None or (beams.codes == (2212, 2212) and abs(beams.sqrt_s / expected - 1) < 0.005):
         return []
@@ -62,6 +68,21 @@ def beam_warnings(source: Source, config: Config) -> list[str]:
     if beams.codes != (2212, 2212):
         cure = "only p p is modelled, so use other events"
     return [f"{source.name}: the beams are {beams}, but the configuration has p p at {expected / 1000:g} TeV; {cure}"]
+
+
+@dataclass(frozen=True)
+class Findings:
+    warnings: list[str]
+    response: Response | None
+
+
+def examine(source: Source, config: Config, entries: int | None = None) -> Findings:
+    """From the file's header and its first entries."""
+    response = None
+    if config.selection.level == "detector":
+        response = _jet_response(source, config, entries or CHECKED_ENTRIES)
+    warnings = source.warnings + _beam_warnings(source, config) + _response_warnings(source.name, response)
+    return Findings(warnings, response)
 
 
 def unit_warnings(chunk: Chunk, config: Config) -> list[str]:
@@ -80,6 +101,12 @@ def unit_warnings(chunk: Chunk, config: Config) -> list[str]:
     return []
 
 
+def invalid_warnings(invalid: int, selected: int) -> list[str]:
+    if 2 * invalid <= selected:
+        return []
+    return [f"{invalid} of {selected} events are invalid; check for MeV, degrees, empty columns and equal charges"]
+
+
 def lacks_tags(chunk: Chunk) -> bool:
     content = chunk.content
     return isinstance(content, Entries) and content.jets is not None and not content.jets["is_tagged"].any()
@@ -87,11 +114,17 @@ def lacks_tags(chunk: Chunk) -> bool:
 
 def no_tag_warning(source: Source) -> str:
     setting = "input.delphes.btag_bit" if source.format == "delphes" else "input.nanoaod.btag"
-    return f"{source.name}: no jet at all is b-tagged; check {setting} with `bbwwmem inspect`"
+    return f"{source.name}: no jet at all is b-tagged; set {setting} to a tag that `bbwwmem inspect` lists"
 
 
-def assumed_card(source: Source, config: Config) -> str:
-    return (
-        f"{source.name} has too little particle record to check the calibration, which assumes "
-        f"{config.calibration.made_for}"
-    )
+def calibration_note(source: Source, response: Response | None, config: Config) -> str | None:
+    """For the summary, where the calibration is unchecked or unused."""
+    calibration = config.calibration
+    if config.selection.level == "truth" or source.format not in ("delphes", "nanoaod") or not calibration.enabled:
+        return None
+    if not applies_to(calibration, source.format):
+        return f"The jets of {source.name} are not calibrated: calibration.formats does not list {source.format}"
+    if response is None:
+        unchecked = f"{source.name} has too few truth-matched b jets to check the calibration"
+        return f"{unchecked}, which assumes {calibration.made_for}"
+    return None

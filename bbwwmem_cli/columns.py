@@ -18,7 +18,9 @@ _TYPES |= dict.fromkeys(("status", "n_muons", "n_btags"), "int32")
 
 def scan_suffix(kappa_lambda: float) -> str:
     """_kl5, _kl2p45, _klm1: a name that ROOT formulas accept."""
-    return "_kl" + np.format_float_positional(kappa_lambda + 0.0, trim="-").replace("-", "m").replace(".", "p")
+    return "_kl" + np.format_float_positional(kappa_lambda + 0.0, precision=10, trim="-").replace("-", "m").replace(
+        ".", "p"
+    )
 
 
 def has_categories(config: Config) -> bool:
@@ -53,7 +55,7 @@ def output_schema(config: Config, extra: Mapping[str, str]) -> pa.Schema:
     seen: set[str] = set()
     for name, _ in columns:
         if name in seen:
-            raise InputError(f"two output columns would be named {name}; rename the variation, or drop it from --keep")
+            raise InputError(f"two output columns would be named {name}; drop it from --keep, or rename its variation")
         seen.add(name)
     return pa.schema([(name, pa.type_for_alias(kind)) for name, kind in columns])
 

@@ -52,5 +52,6 @@ def import_extra(module: str, extra: str, feature: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f"{feature} needs the package {module}; install bbwwmem with its extra: pip install '.[{extra}]'"
+            f"{feature} needs the package {module}; install bbwwmem again with its `{extra}` extra "
+            f"(in a clone: pip install '.[{extra}]')"
         ) from None

@@ -133,6 +133,21 @@ def integrators() -> None:
             print(f"{line} | status 1: {np.mean(found.status == 1):.1%}")
 
 
+def outliers() -> None:
+    events, plenty = bundled_events(load()), {"tolerance": 0.002, "calls": {"signal": 300_000, "background": 300_000}}
+    # A missed peak only ever lowers a weight, so the best of several long runs is the safest truth.
+    exact = np.max(
+        [densities(events, load([{"integrator": plenty | {"seed": 1000 + n}}])).value for n in range(5)], axis=0
+    )
+    runs = (densities(events, load([{"integrator.seed": seed}])) for seed in range(200))
+    kept = exact > 1e-60
+    misses = np.concatenate(
+        [np.abs(run.value[kept] / exact[kept] - 1)[np.broadcast_to(run.status == 0, kept.shape)[kept]] for run in runs]
+    )
+    counts = ", ".join(f"{(misses > limit).sum()} by over {limit:.0%}" for limit in (0.05, 0.1, 0.5))
+    print(f"Of {len(misses):,} weights with status 0, over 200 seeds, these are off: {counts}")
+
+
 def full_record(path: str) -> None:
     config = load()
     with open_source(expand([path])[0], config) as source:
@@ -170,6 +185,7 @@ def main() -> None:
         stages(folder, small)
         whole_command(folder, small, large)
         integrators()
+        outliers()
         if options.full_record:
             full_record(options.full_record)
         if options.ten_million:

@@ -14,6 +14,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from .. import checks
 from ..columns import output_schema
 from ..config.loading import as_data, variants
 from ..config.schema import Config
@@ -21,12 +22,13 @@ from ..config.yaml_text import dump
 from ..errors import InputError, from_os_error
 from ..integration.densities import prepare
 from ..io.locations import Location, manifest_text
-from ..io.opening import is_pipe
+from ..io.opening import is_pipe, open_source
 from ..job.plan import Plan, make_plan, pieces_between, shard_edges
 from ..physics.pdf_grid import BUNDLED, find_member
 
 DAG_NAME = "bbwwmem.dag"
 RETRIES = 3
+_CHECKED_FILES = 5
 
 _log = logging.getLogger("bbwwmem")
 
@@ -83,7 +85,7 @@ def _launcher(site: Site, folder: Path) -> str:
 
 def _with_portable_pdfs(config: Config, site: Site) -> tuple[dict[str, object], dict[str, Path]]:
     """The configuration with PDF sets named so that a worker finds them, and the files to copy for transfer."""
-    data, copies, numbers = as_data(config), {}, dict[Path, int]()
+    data, copies, numbers = as_data(config), dict[str, Path](), dict[Path, int]()
     sections = [(data, config), *((data["variations"][name], one) for name, one in variants(config).items())]
     for section, one in sections:
         member = find_member(one.pdf.set, one.pdf.member)
@@ -170,6 +172,12 @@ def write_job(
         prepare(one, compiles=False)
     for skipped in plan.skipped:
         _log.warning("left out %s: %s", skipped["source"], skipped["reason"])
+    for file in plan.files[:_CHECKED_FILES]:  # better now than in the logs of a thousand jobs
+        with open_source(file, config) as source:
+            for warning in checks.examine(source, config).warnings:
+                _log.warning("%s", warning)
+    if shards > (plan.entries or 0):
+        _log.warning("%d jobs for %d entries leaves some with nothing to do; lower --shards", shards, plan.entries)
     final = folder.resolve()
     texts, links, copies = _job_files(plan, config, shards, final, suffix, skip_bad_files, site)
     draft = final.with_name(f".{final.name[:100]}.{os.getpid()}.tmp")

@@ -7,6 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from ..config.checking import first_difference
 from ..errors import InputError
 from ..io.atomic import refuse_overwriting
 from ..io.locations import Location
@@ -34,24 +35,19 @@ class _Part:
 def _read_part(location: Location, shared: dict[str, Any]) -> _Part:
     with open_result(location) as result:
         if result.metadata is None:
-            raise InputError(f"{location.name} is not a whole Parquet or ROOT result of bbwwmem; run its job again")
+            raise InputError(
+                f"{location.name} is not a whole Parquet or ROOT result of bbwwmem; run its job again, to one of those"
+            )
         # Thousands of parts each list thousands of inputs: keep one copy.
         for key in ("inputs", "config"):
             result.metadata[key] = shared.setdefault(json.dumps(result.metadata[key]), result.metadata[key])
         return _Part(location, result.schema, result.metadata)
 
 
-def _first_difference(one: Any, other: Any, path: str) -> str | None:
-    if isinstance(one, dict) and isinstance(other, dict):
-        found = (_first_difference(one.get(key), other.get(key), f"{path}.{key}") for key in one | other)
-        return next(filter(None, found), None)
-    return None if one == other else f"{path.lstrip('.')} ({one!r:.40} and {other!r:.40})"
-
-
 def _check_alike(parts: list[_Part]) -> None:
     first = parts[0]
     for part in parts[1:]:
-        difference = _first_difference(first.metadata["config"], part.metadata["config"], "") or _first_difference(
+        difference = first_difference(first.metadata["config"], part.metadata["config"]) or first_difference(
             first.metadata["package_version"], part.metadata["package_version"], "the version of bbwwmem"
         )
         if difference or part.schema != first.schema:

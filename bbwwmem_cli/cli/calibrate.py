@@ -19,7 +19,13 @@ def _closure_lines(closure: "Closure", config: "Config") -> list[str]:
     if len(closure.weight):
         before, after = (quantiles(masses, closure.weight, 0.5) for masses in closure.masses)
         lines.append(f"Median m_bb of {len(closure.weight)} HH events: {before:.1f} GeV before, {after:.1f} after")
-    return [*lines, f"k = {config.transfer.jet.k:.2f}, σ_ρ = {config.transfer.recoil.sigma:.1f} GeV"]
+    jet = config.transfer.jet
+    if jet.tails:
+        lines.append(f"{sum(tail.fraction for tail in jet.tails):.0%} of jets are in the tails; k is the core's alone")
+        lines.append(
+            f"Tag efficiency {config.lost_b.tag_efficiency:.2f}; {config.lost_b.tagged.rate:.3f} other tags an event"
+        )
+    return [*lines, f"k = {jet.k:.2f}, σ_ρ = {config.transfer.recoil.sigma:.1f} GeV"]
 
 
 @click.command("calibrate")
@@ -44,13 +50,13 @@ def command(inputs: tuple[str, ...], output: str, config: "Config", tuned: bool,
     from ..study.fit_calibration import closure
     from ..study.simulation import read_simulation
 
+    if output != "-" and not output.lower().endswith((".yaml", ".yml")):
+        raise InputError(f"the output {output} would be YAML; give it a name that ends in .yaml")
     locations = expand(inputs)
     refuse_overwriting(output, [location.path for location in locations])
     if plot is not None:
         refuse_overwriting(plot, [location.path for location in locations])
         drawing.check_picture_name(plot)
-        if plot == output:
-            raise InputError("--plot and -o name the same file; choose two names")
     simulation = read_simulation(locations, config)
     made_for = "the detector of " + listed([location.name for location in locations], 3)
     settings = calibrating.fit_settings(simulation, config, made_for, tuned)

@@ -1,3 +1,4 @@
+import logging
 from pathlib import Path
 
 import click
@@ -52,6 +53,8 @@ def command(signals: tuple[str, ...], backgrounds: tuple[str, ...], labels: tupl
     ]
     write_report(pairs, Path(output))
     for pair in pairs:
+        for warning in pair.warnings():
+            logging.getLogger("bbwwmem").warning("%s", warning)
         click.echo(pair.label)
         for cells in (TABLE_HEADER, *table_rows(pair)):
             click.echo("".join(f"{cell:>22}" for cell in cells))

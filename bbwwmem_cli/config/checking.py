@@ -49,6 +49,8 @@ def clean(value: Any, kind: Any = Config, path: str = "") -> Any:
         result: Any = _free_mapping(_mapping(value, path), get_args(kind)[1], path)
     elif get_origin(kind) is tuple:
         is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+        if isinstance(value, str) and "," in value:
+            raise InputError(f"{path} is {value!r:.60}; write a list in brackets, like [1, 2]")
         items = list(value) if is_list else [] if value is None else [value]
         result = [clean(item, get_args(kind)[0], f"{path}[{index}]") for index, item in enumerate(items)]
     else:
@@ -135,6 +137,14 @@ def merge(base: dict[str, Any], changes: Mapping[str, Any], forbid_clashes_in: s
         else:
             merged[key] = value
     return merged
+
+
+def first_difference(one: Any, other: Any, path: str = "") -> str | None:
+    """Between two configurations as plain data, in words."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        found = (first_difference(one.get(key), other.get(key), f"{path}.{key}") for key in one | other)
+        return next(filter(None, found), None)
+    return None if one == other else f"{path.lstrip('.')} ({one!r:.40} and {other!r:.40})"
 
 
 def build(value: Any, kind: Any = Config, path: str = "") -> Any:

@@ -6,14 +6,15 @@ import numpy as np
 
 from ..config.schema import Config
 from .kinematics import distance
-from .record import ETA, PT, Events
+from .record import ETA, PHI, PT, Events
 
 MIN_PT = 1e-3
+MAX_PHI = 4 * np.pi  # room for a rotation that nobody wrapped; beyond it lie degrees and −999
 MIN_DISTANCE = 1e-4  # ΔR; nearer than this, float32 cannot tell two directions apart
 
 
 def are_valid(events: Events, config: Config) -> np.ndarray:
-    """Finite, with positive p_T, no two particles collinear, and no more energy than the beams have."""
+    """Finite, with positive p_T, φ in radians, no two particles collinear, and no more energy than the beams have."""
     with np.errstate(all="ignore"):
         particles = [events.leptons[:, 0], events.leptons[:, 1], events.jets[:, 0], events.jets[:, 1]]
         beam = config.collider.sqrt_s / 2
@@ -21,7 +22,9 @@ def are_valid(events: Events, config: Config) -> np.ndarray:
         for index, particle in enumerate(particles):
             is_absent = (events.tags == 1) & (index == 3)
             energy = particle[:, PT] * np.cosh(particle[:, ETA])
-            is_valid &= is_absent | ((particle[:, PT] >= MIN_PT) & (energy <= beam) & (np.abs(particle[:, 2]) < 1e6))
+            is_valid &= is_absent | (
+                (particle[:, PT] >= MIN_PT) & (energy <= beam) & (np.abs(particle[:, PHI]) <= MAX_PHI)
+            )
             total += np.where(is_absent, 0.0, energy)
         is_valid &= total <= 2 * beam
         for first, second in itertools.combinations(particles, 2):

@@ -65,8 +65,9 @@ def set_interval(axis: Record, low: float, high: float, mean: float, sigma: floa
 
 
 @routine
-def set_circle(axis: Record) -> None:
-    axis.is_circle, axis.first, axis.second = True, 0.0, 0.0
+def set_circle(axis: Record, cos: float, sin: float) -> None:
+    """Start from the density 1/(1 − cos · cosψ − sin · sinψ)."""
+    axis.is_circle, axis.first, axis.second = True, cos, sin
     reshape(axis)
 
 

@@ -30,12 +30,16 @@ class Scratch(NamedTuple):
 
 
 @formula
-def _doubt(estimate: Record) -> float:
-    """The relative variance to act on. A sum that a few points dominate may be far too low."""
-    evidence = effective_points(estimate)
+def _doubt(estimate: Record, peak: float) -> float:
+    """The variance to act on, in units of exp(2 peak). A sum that a few points dominate may be far too low."""
+    evidence, below = effective_points(estimate), estimate.log_value - peak
     if evidence > _TRUSTED_POINTS[estimate.is_rough]:
-        return estimate.relative_variance
-    return math.exp((46.0 if evidence < 2 else 11.5) / (1 + estimate.rounds))
+        return math.exp(2 * below) * estimate.relative_variance
+    # A narrow peak can lie hundreds of e-folds above the first points: write off no term on one step, or as it climbs.
+    if estimate.spent < (2 if evidence else 3):
+        return math.exp(max(2 * below + 46, 0.0))
+    climbed = estimate.log_value - estimate.log_value_before if evidence and estimate.rounds else 0.0
+    return math.exp(min(2 * below + max((46.0 if evidence < 2 else 20.0) / (1 + estimate.rounds), 8 * climbed), 46.0))
 
 
 @formula
@@ -64,7 +68,7 @@ def _move(is_adapting: bool, index: int, term: Record, hypothesis: Hypothesis, s
         evidence = effective_points(estimate)
         for axis in range(estimate.axis_count):
             if evidence > 0:
-                adapt(axes[axis], estimate.sum, evidence / (evidence + 1))
+                adapt(axes[axis], estimate.sum, evidence / (evidence + 4))
             else:
                 widen(axes[axis])
         estimate.evidence, estimate.log_value_before = evidence, estimate.log_value
@@ -125,8 +129,7 @@ def _refine(
             value += share
             variance += share * share * estimate.relative_variance
             result.points += estimate.spent * STEP
-            # A term that has found nothing yet gets a few more tries.
-            own = 1.0 if estimate.sum == 0 and estimate.spent < 3 else share * share * _doubt(estimate)
+            own = _doubt(estimate, peak)
             doubt += own
             if estimate.spent + estimate.steps > budget:
                 beyond_help += own

@@ -24,6 +24,26 @@ from .workspace import (
 
 
 @routine
+def _start_at_soft_end(axis: Record, term: Record, side: int, energy: float, constants: Record) -> None:
+    """Draw ψ in inverse proportion to the top's energy.
+
+    For a jet near its lepton most of the circle has a neutrino of several TeV, and even points would miss the rest.
+    """
+    lepton, jet, masses = four(term.lepton, side), four(term.jet, side), (constants.m_top, constants.m_w, constants.m_b)
+    ahead, behind, across = 0.0, 0.0, 0.0
+    for cos, sin in ((1.0, 0.0), (-1.0, 0.0), (0.0, 1.0)):
+        top = variables.top_from_jet(
+            lepton, term.lepton_energy[side], jet, spread(energy), spread(cos), spread(sin), masses
+        )[0]
+        ahead, behind, across = behind, across, largest(top[0])
+    mean = 0.5 * (ahead + behind)
+    if mean > 0:
+        set_circle(axis, 1 - ahead / mean, 1 - across / mean)
+    else:
+        set_circle(axis, 0.0, 0.0)
+
+
+@routine
 def start(term: Record, constants: Record, gaussians: np.ndarray, axes: np.ndarray) -> int:
     """Set up the axes and return their number, which is 0 if the integral is."""
     least, most = b_dot_lepton_range(constants.m_top, constants.m_w, constants.m_b)
@@ -36,13 +56,13 @@ def start(term: Record, constants: Record, gaussians: np.ndarray, axes: np.ndarr
             return 0
         mean, sigma = energy_guess(term, side, gaussians, constants.gaussian_count)
         set_energy(axes[2 * side], constants, min(top_energy, constants.sqrt_s), mean, sigma)
-        set_circle(axes[2 * side + 1])
+        _start_at_soft_end(axes[2 * side + 1], term, side, min(mean, 0.9 * top_energy + 0.1 * constants.m_b), constants)
     if not term.is_lost:
         return 4
     set_interval(axes[2], least, most, 0.4 * most, 0.28 * most, True)
-    set_circle(axes[3])
+    set_circle(axes[3], 0.0, 0.0)
     set_interval(axes[4], 0.0, constants.sqrt_s, 0.8 * constants.m_w, 0.4 * constants.m_w, False)
-    set_circle(axes[5])
+    set_circle(axes[5], 0.0, 0.0)
     return 6
 
 

@@ -27,7 +27,7 @@ def _integrate_term(term: Record, process: Process, calls: int, seed: list[int])
     @vegas.lbatchintegrand
     def integrand(x: np.ndarray) -> np.ndarray:
         nonlocal unit, peak
-        values = paper_variables.integrand(x.T, term, constants, hypothesis).T
+        values = np.ascontiguousarray(paper_variables.integrand(x.T, term, constants, hypothesis).T)
         if len(x) == 1:  # vegas asking for the shape, at a point from its own unseeded generator
             return np.ones_like(values)
         peak = max(peak, values[:, 0].max())

@@ -39,6 +39,8 @@ class ColumnMap:
             raise InputError(
                 f"unknown key input.columns.{ours}; the nearest valid key is {nearest(ours, KNOWN_COLUMNS)}"
             )
+        for ours, theirs in self._renamed.items():
+            self._find(theirs, f"correct input.columns.{ours}")
         self.used: dict[str, str] = {}
         has_charges = any(self._matches(ours) for ours in ("lp_pt", "lp_px"))
         has_order = any(self._matches(ours) for ours in ("l1_pt", "l1_px"))
@@ -148,6 +150,8 @@ class ColumnMap:
         columns = {"event": np.arange(start, start + size), "weight": np.ones(size)}
         columns |= {ours: self._numbers(read, ours) for ours in columns if ours in self.used}
         event = columns["event"]
+        if event.dtype == np.uint64 and event.max(initial=0) >= 2**63:
+            raise InputError(f"{self._name}: `event` has values of 2⁶³ or more; rename the column and use --keep")
         if event.dtype.kind == "f":
             is_blank = np.isnan(event)
             # Past 2⁵³ a float has lost the number's last digits.

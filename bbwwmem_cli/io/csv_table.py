@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 from collections.abc import Iterator
 from typing import IO
 
@@ -111,6 +112,8 @@ class CsvSource(TableSource):
             raise InputError(f"{self.name}, line {block[error.row][0]}, column {name}: {error}") from None
 
     def _kind_of(self, block: list[Row], name: str) -> str:
+        if any(re.match(r"0\d", cell) for cell in self._cells(block, name)):  # a label such as 007
+            return "string"
         try:
             values = self._numbers(block, name, prefer_integers=True)
         except InputError:

@@ -100,7 +100,7 @@ class DetectorSource(Source):
             )
 
     def contents(self) -> list[str]:
-        stems = (re.match(r"(?:.*/)?(?!n[A-Z])(.+?)[._](?!size$)", name) for name in self._tree.names())
+        stems = (re.match(r"(?:.*/)?(?!n[A-Z]|_)(.+?)[._](?!size$)", name) for name in self._tree.names())
         return list(dict.fromkeys(stem[1] for stem in stems if stem))
 
     def fingerprint(self) -> str:

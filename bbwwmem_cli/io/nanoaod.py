@@ -51,6 +51,10 @@ class NanoAodSource(DetectorSource):
             },
         )
 
+    def tag_scores(self) -> list[str]:
+        prefix = f"{self._config.input.nanoaod.jets}_"
+        return sorted(name.removeprefix(prefix) for name in self._tree.names() if name.startswith(prefix + "btag"))
+
     def _are_tagged(self, tag: np.ndarray) -> np.ndarray:
         return tag > self._config.input.nanoaod.btag.min
 

@@ -21,8 +21,10 @@ _CHUNK_BYTES = 24_000_000
 
 
 def listed(names: list[str], most: int = 25) -> str:
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return (", ".join(names[:most]) or "nothing") + rest
+    """At most so many names, and fewer if they are long."""
+    shown = names[: max(int(np.searchsorted(np.cumsum([len(name) for name in names[:most]]), 16 * most)), 1)]
+    rest = f" and {len(names) - len(shown)} more" if len(names) > len(shown) else ""
+    return (", ".join(shown) or "nothing") + rest
 
 
 class Tree:

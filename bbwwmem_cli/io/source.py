@@ -1,5 +1,6 @@
 """What every reader offers."""
 
+import re
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -113,12 +114,12 @@ def checksum(stream: IO[bytes]) -> str:
 
 
 def kept_name(branch: str) -> str:
-    """In the output. ROOT would read a slash as a path."""
-    return branch.replace("/", "_")
+    """In the output. ROOT would read these characters as a path, a shape or a type."""
+    return re.sub(r"[/:\[\]]", "_", branch)
 
 
 def type_name(values: np.ndarray) -> str:
-    return values.dtype.name if values.dtype.kind in "biuf" else "string"
+    return values.dtype.name.replace("float16", "float32") if values.dtype.kind in "biuf" else "string"
 
 
 def to_gev(config: Config) -> float:

@@ -122,8 +122,10 @@ class CsvWriter(Writer):
         self._send(text.getvalue())
 
     def _send(self, data: Any) -> None:
-        self._stream.write(self._header)
-        self._stream.write(data)
+        for part in (self._header, data):
+            rest = memoryview(part)
+            while rest:  # under PYTHONUNBUFFERED, standard output may take only a part
+                rest = rest[self._stream.write(rest) or 0 :]
         self._stream.flush()
         self._header = b""
 

@@ -8,12 +8,9 @@ from typing import Any
 from .. import checks
 from ..config.schema import Config
 from ..errors import InputError
-from ..events.calibration import applies_to
 from ..io.opening import open_source
 from ..io.source import Chunk, Source
 from .plan import Piece, skip_record
-
-CHECKED_ENTRIES = 800
 
 _log = logging.getLogger("bbwwmem")
 
@@ -22,19 +19,20 @@ class Reader:
     def __init__(self, config: Config, skip_bad_files: bool, pipes: dict[str, Source]) -> None:
         self._config, self._skip_bad_files, self._pipes = config, skip_bad_files, pipes
         self._seen: set[str] = set()
+        self._levels: set[str] = set()
         self.skipped: list[dict[str, Any]] = []
         self.notes: list[str] = []
 
     def _check(self, source: Source) -> None:
-        config = self._config
-        warnings = source.warnings + checks.beam_warnings(source, config)
-        if config.selection.level == "detector":
-            response = checks.jet_response(source, config, CHECKED_ENTRIES)
-            warnings += checks.response_warnings(source.name, response)
-            if response is None and applies_to(config.calibration, source.format) and not self.notes:
-                self.notes.append(checks.assumed_card(source, config))
-        for warning in warnings:
+        findings = checks.examine(source, self._config)
+        if not self.notes and (note := checks.calibration_note(source, findings.response, self._config)):
+            self.notes.append(note)
+        for warning in findings.warnings:
             _log.warning("%s", warning)
+        levels = self._levels | {"truth" if source.format == "lhe" else self._config.selection.level}
+        if len(levels) > len(self._levels) > 0:
+            _log.warning("LHE files are scored at truth level and the others are not; use --level truth, or two runs")
+        self._levels = levels
 
     def _read(self, piece: Piece) -> Iterator[Chunk]:
         location = piece.location

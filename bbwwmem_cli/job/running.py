@@ -5,11 +5,13 @@ import logging
 import time
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from .. import checks
 from .._version import __version__
 from ..columns import output_schema
 from ..config.loading import as_data, variants
@@ -23,6 +25,7 @@ from ..io.atomic import refuse_overwriting
 from ..io.locations import Location
 from ..io.opening import is_pipe, open_source
 from ..io.results import FORMAT_VERSION, open_result
+from ..io.root_tree import Tree
 from ..io.writers import CsvWriter, open_writer, writer_class
 from ..pipeline import Scored, score_chunk
 from .cluster import map_on_cluster
@@ -77,6 +80,16 @@ def _existing(output: str, identity: dict[str, Any], skipped: list[dict[str, Any
     return None
 
 
+def _refuse_replacing_events(output: str) -> None:
+    """`run -o *.root`, with the output's name forgotten, would destroy the first input."""
+    holds_events = False
+    if output.lower().endswith(".root") and Path(output).is_file():
+        with contextlib.suppress(InputError, OSError), Path(output).open("rb") as stream:
+            holds_events = Tree(Location(output, output), stream, None).tree_name in ("Delphes", "Events")
+    if holds_events:
+        raise InputError(f"the output {output} holds events, not results; choose another name, or remove it first")
+
+
 def _add(totals: dict[str, Any], scored: Scored) -> None:
     totals["rows"] += len(scored.columns["entry"])
     totals["sum_weights"] += scored.sum_weights
@@ -93,6 +106,7 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
             "CSV does not record how it was made, so --skip-existing cannot trust it; write Parquet or ROOT"
         )
     refuse_overwriting(output, ["/dev/stdin" if one.path == "-" else one.path for one in locations])
+    _refuse_replacing_events(output)
     output_schema(config, {})
     with contextlib.ExitStack() as stack:
         pipes = {one.path: stack.enter_context(open_source(one, config)) for one in locations if is_pipe(one)}
@@ -141,5 +155,10 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
     for skipped in metadata["skipped"]:
         _log.warning("skipped %s from entry %d: %s", skipped["source"], skipped["from_entry"], skipped["reason"])
     if not has_selected:
-        _log.warning("no event was selected; the cut flow shows where they were lost")
+        cause = (
+            "the cut flow shows where they were lost" if totals["cut_flow"]["entries"] else "there was no entry to read"
+        )
+        _log.warning("no event was selected; %s", cause)
+    for warning in checks.invalid_warnings(totals["statuses"]["invalid_input"], totals["cut_flow"]["b_jets"]):
+        _log.warning("%s", warning)
     return Outcome(metadata, time.perf_counter() - started, reader.notes)

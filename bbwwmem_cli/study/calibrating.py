@@ -20,7 +20,7 @@ def fit_settings(simulation: Simulation, config: Config, made_for: str, is_tuned
         return fit_calibration(simulation, config, made_for)
     config = changed(config, {"calibration.propagate_to_met": True})
     settings = fit_calibration(simulation, config, made_for)
-    settings = merge(settings, fit_tuned(simulation, changed(config, settings)))
+    settings = merge(settings, fit_tuned(simulation, changed(config, {"calibration": settings["calibration"]})))
     return settings | {
         "acceptance": toys.acceptance(changed(config, settings)),
         "integrator": _TUNED_INTEGRATOR,

@@ -123,9 +123,12 @@ def fit_calibration(simulation: Simulation, config: Config, made_for: str) -> di
         axis=1
     )
     sigma = _width(error.ravel(), np.repeat(events.weight, 2))
+    # Whole, so that these widths never end up beside the tails of a file that came before.
+    jet = {"k": rounded(max(k, 0.01)), "constant": 0.0, "response": 1.0, "offset": 0.0, "tails": []}
+    recoil = {"sigma": rounded(max(sigma, 0.1)), "jet_share": 1.0, "activity": 0.0, "tail_fraction": 0.0}
     return {
         "calibration": calibration,
-        "transfer": {"jet": {"k": rounded(max(k, 0.01))}, "recoil": {"sigma": rounded(max(sigma, 0.1))}},
+        "transfer": {"jet": jet, "recoil": recoil},
     }
 
 

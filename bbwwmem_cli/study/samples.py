@@ -1,7 +1,8 @@
 """Result files as the report needs them, and their figures of merit."""
 
+import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from scipy.special import expit
 
+from ..config.checking import first_difference
 from ..errors import InputError
 from ..events.record import Status
 from ..io.locations import Location
@@ -20,6 +22,7 @@ EFFICIENCIES = (0.2, 0.35, 0.5, 0.7, 0.8, 0.9)
 # The paper's fit to the m_bb peak, and windows of one and two widths.
 PEAK, HALF_WIDTHS = 123.0, (20.0, 40.0)
 
+_NO_PART_OF_THE_MODEL = ("input", "output", "variations", "integrator")
 _NEEDED = ("weight", "w0", "w1", "log_ratio", "status", "m_bb")
 
 
@@ -27,6 +30,7 @@ _NEEDED = ("weight", "w0", "w1", "log_ratio", "status", "m_bb")
 class Sample:
     names: list[str]
     columns: dict[str, np.ndarray]
+    configs: list[tuple[str, dict[str, Any]]] = field(default_factory=list)  # of the files that record theirs
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
@@ -39,7 +43,9 @@ class Sample:
 def _refuse_repeats(name: str, metadata: dict[str, Any], taken: dict[tuple[str, ...], dict[str, range]]) -> None:
     """A job's folder holds its parts and their merge, and each event must count once."""
     job, part = tuple(file["fingerprint"] or name for file in metadata["inputs"]), metadata["part"]
-    span = range(*shard_edges(*part["range"], part["shard"], part["shards"])) if part else range(2**62)
+    span = range(2**62)
+    if part:
+        span = range(*shard_edges(part["range"][0], part["range"][1], part["shard"], part["shards"]))
     for other_job, spans in taken.items():
         shares_inputs = not set(job).isdisjoint(other_job)
         for other, theirs in spans.items() if shares_inputs else ():
@@ -48,10 +54,12 @@ def _refuse_repeats(name: str, metadata: dict[str, Any], taken: dict[tuple[str, 
     taken.setdefault(job, {})[name] = span
 
 
-def _read_file(location: Location, taken: dict[Any, Any]) -> dict[str, np.ndarray]:
+def _read_file(location: Location, taken: dict[Any, Any], configs: list[Any]) -> dict[str, np.ndarray]:
     with open_result(location) as result:
         if result.metadata:
             _refuse_repeats(location.name, result.metadata, taken)
+            model = {key: value for key, value in result.metadata["config"].items() if key not in _NO_PART_OF_THE_MODEL}
+            configs += [] if any(model == seen for _, seen in configs) else [(location.name, model)]
         if missing := [name for name in _NEEDED if name not in result.schema.names]:
             raise InputError(f"{location.name} has no column {missing[0]}; give a result of `bbwwmem run`")
         names = [name for name in (*_NEEDED, "m_bb_uncalibrated") if name in result.schema.names]
@@ -68,7 +76,8 @@ def _read_file(location: Location, taken: dict[Any, Any]) -> dict[str, np.ndarra
 
 def read_sample(locations: list[Location]) -> Sample:
     taken: dict[Any, Any] = {}
-    files = [_read_file(location, taken) for location in locations]
+    configs: list[Any] = []
+    files = [_read_file(location, taken, configs) for location in locations]
     columns = {name: np.concatenate([file[name] for file in files]) for name in files[0]}
     is_counted = (columns["status"] != Status.NOT_SELECTED) & np.isfinite(columns["weight"])
     columns = {name: values[is_counted] for name, values in columns.items()}
@@ -76,7 +85,7 @@ def read_sample(locations: list[Location]) -> Sample:
     if not columns["weight"].sum() > 0:
         problem = "a total weight that is not positive" if is_counted.any() else "no selected event"
         raise InputError(f"{locations[0].name} has {problem}; give a larger sample")
-    return Sample([location.name for location in locations], columns)
+    return Sample([location.name for location in locations], columns, configs)
 
 
 @dataclass(frozen=True)
@@ -87,6 +96,19 @@ class Pair:
 
     def points(self, efficiencies: Any = EFFICIENCIES) -> list[roc.Point]:
         return roc.points(self.signal.ranked, self.background.ranked, np.asarray(efficiencies))
+
+    def warnings(self) -> list[str]:
+        found = [
+            f"{one} and {other} differ in {difference}, so their weights cannot be compared; score them alike"
+            for (one, config), (other, other_config) in itertools.pairwise(
+                self.signal.configs + self.background.configs
+            )
+            if (difference := first_difference(config, other_config))
+        ]
+        (middle,) = self.points([0.5])
+        if middle.rate > 0.8:
+            found.append(f"in {self.label} the background looks more like HH than the signal; are the two swapped?")
+        return found
 
     def windows(self) -> list[tuple[float, float]]:
         """The signal efficiency and background rate of each m_bb window."""

@@ -77,7 +77,7 @@ def test_container_images(tmp_path):
     assert not (tmp_path / "new").exists()
 
 
-def test_left_out_files_and_a_varied_pdf_member_reach_the_result(tmp_path):
+def test_left_out_files_and_a_varied_pdf_member_reach_the_result(tmp_path, monkeypatch):
     name = "MSTW2008lo68cl"
     (tmp_path / name).mkdir()
     shutil.copyfile(find_member(name, 0), tmp_path / name / f"{name}_0001.dat")
@@ -92,6 +92,7 @@ def test_left_out_files_and_a_varied_pdf_member_reach_the_result(tmp_path):
         "variations.m.pdf.member=1",
     ]
     assert cli("condor", HH, "absent.root", *options, env={"LHAPDF_DATA_PATH": str(tmp_path)}).returncode == 0
+    monkeypatch.chdir(tmp_path / "job")
     execute(next(jobs(tmp_path / "job" / "run.sub")), tmp_path / "job")
     rows, metadata = read(tmp_path / "job" / "part_0.parquet")
     assert [one["source"] for one in metadata["skipped"]] == ["absent.root"] and (rows.w1_m == rows.w1).all()

@@ -76,9 +76,11 @@ def test_a_full_disk_is_a_passing_fault(tmp_path, name, nominal):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
-def test_a_closed_pipe_ends_quietly(nominal):
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_ends_quietly(nominal, monkeypatch, unbuffered):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
     with subprocess.Popen(
-        [*COMMAND, "run", *[DATA / "weights.csv"] * 20, "-o", "-"],
+        [*COMMAND, "run", DATA / "weights.csv", "--set", f"signal.kappa_lambda_scan={list(range(40))}", "-o", "-"],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
     ) as job:

@@ -70,6 +70,7 @@ def test_symmetries(change, config):
         {"b2_pt": 7000.0},
         {"b2_eta": 900.0},
         {"b1_phi": np.nan},
+        {"b2_phi": -999.0},
         {"lp_eta": 1.0, "lp_phi": 1.0, "lm_eta": 1.0, "lm_phi": 1.0},
         {"lp_eta": 1.0, "lp_phi": 1.0, "b2_eta": 1.0, "b2_phi": 1.0},
         {"b1_eta": 1.0, "b1_phi": -np.pi, "b2_eta": 1.0, "b2_phi": np.pi},

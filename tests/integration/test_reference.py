@@ -92,3 +92,12 @@ def test_vegas_is_repeatable_and_scans():
     assert both["w1"][1] == second["w1"][0]
     np.testing.assert_allclose(both["w0_kl1"], both["w0"], rtol=1e-4)
     np.testing.assert_allclose(both["w0_kl5"] / both["w0"], reference([2, 3]).eval("ref_w0_kl5 / ref_w0"), rtol=0.1)
+
+
+def test_a_narrow_peak_far_from_the_first_points_is_found():
+    # One association needs a jet mismeasured by a factor of two, and starts 150 e-folds below its peak.
+    events, _, entries = selected_events(HH, load([{"calibration.enabled": False}]))
+    event = events.rows(entries == 520)
+    exact = densities(event, load(["paper", {"integrator.calls.background": 400_000}])).value[1, 0]
+    found = [densities(event, load([{"integrator.seed": seed}])).value[1, 0] for seed in range(20)]
+    np.testing.assert_allclose(found, exact, rtol=0.05)

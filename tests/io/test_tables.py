@@ -84,7 +84,9 @@ def test_refusals(from_text, tmp_path, text, message):
 
 
 def test_optional_columns_and_empty_cells(from_text):
-    table = TABLE.assign(event=2**60 + np.arange(6), weight=[1, -2, np.nan, 4, 5, 6], name=list("abcdef"), x=0.5)
+    table = TABLE.assign(
+        event=2**60 + np.arange(6), weight=[1, -2, np.nan, 4, 5, 6], name=[f"00{i}" for i in range(6)], x=0.5
+    )
     table.loc[4, "b1_pt"] = np.nan
     rows = from_text(table.to_csv(index=False), config={"output.keep": ["name", "x"]})
     assert_same(rows[["event", "weight", "name", "x"]], table[["event", "weight", "name", "x"]])
@@ -136,7 +138,7 @@ def test_flat_tree_in_mev_with_cartesian_ordered_leptons(tmp_path, caplog):
     np.testing.assert_allclose(rows.w1.drop(7), pd.Series(score(table)["w1"]).drop(7), rtol=0.04)
     assert "MeV" not in caplog.text
     assert (run(tmp_path, path, {"input.columns": columns})[0].status == 3).all()
-    assert "looks like MeV" in caplog.text
+    assert "looks like MeV" in caplog.text and "60 of 60 events are invalid" in caplog.text
     with pytest.raises(InputError, match="nearest valid key is l1_pdg"):
         run(tmp_path, path, {"input.columns": columns | {"l1_pgd": "id1"}})
 

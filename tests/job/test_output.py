@@ -145,3 +145,9 @@ def test_many_variations_build_their_tables_once(tmp_path, monkeypatch, caplog):
     assert len(built) <= 71
     run(tmp_path, HH, {"variations.v": {}, "output.all_entries": True}, entries=":1")
     assert "no event was selected" in caplog.text
+
+
+def test_events_are_never_replaced_by_results(tmp_path):
+    shutil.copyfile(HH, tmp_path / "out.root")
+    with pytest.raises(InputError, match="holds events"):
+        run(tmp_path, TTBAR, name="out.root")

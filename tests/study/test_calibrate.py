@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers import (
@@ -13,8 +15,10 @@ from helpers import (
     write_tree,
 )
 
+from bbwwmem_cli import checks
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.io.locations import expand
+from bbwwmem_cli.io.opening import open_source
 from bbwwmem_cli.study.calibrating import fit_settings
 from bbwwmem_cli.study.fit_calibration import closure
 from bbwwmem_cli.study.simulation import read_simulation
@@ -36,6 +40,7 @@ def test_a_fitted_calibration_closes(tmp_path, name, caplog):
     responses = [one.after for one in closure(read_simulation(expand([path]), config), config).bins if one.jets >= 100]
     assert len(responses) >= 3 and np.abs(np.array(responses) - 1).max() < 0.03
     assert 1 < config.transfer.jet.k < 2.2
+    assert load(["tuned", tmp_path / "detector.yaml"]).transfer == config.transfer
 
 
 def test_the_tuned_model_can_be_fitted_to_other_files(tmp_path):
@@ -62,6 +67,7 @@ def test_too_little_to_fit(tmp_path):
     few = write_tree(tmp_path / "few.root", delphes_leaves(entries=40))
     assert_refused(cli("calibrate", few, "-o", tmp_path / "out.yaml"), "are needed")
     assert_refused(cli("calibrate", DATA / "weights.csv", "-o", tmp_path / "out.yaml"), "no particle record")
+    assert_refused(cli("calibrate", HH, "-o", few), "ends in .yaml")
     assert not (tmp_path / "out.yaml").exists()
 
 
@@ -74,3 +80,21 @@ def test_inspect(tmp_path):
     assert "bbwwmem calibrate" in cli("inspect", HH, "--set", "calibration.enabled=false").stderr
     bare = write_tree(tmp_path / "bare.root", {k: v for k, v in delphes_leaves().items() if "Particle" not in k})
     assert "assumes Delphes' CMS pile-up card" in cli("run", bare, "-o", tmp_path / "out.csv").stderr
+
+
+def test_inspect_helps_with_files_that_it_cannot_read(tmp_path):
+    flat = write_tree(tmp_path / "flat.root", {f"branch_{index}": np.ones(3) for index in range(90)}, "t")
+    run(tmp_path, HH)
+    result = cli("inspect", flat, tmp_path / "out.parquet", HH)
+    assert_refused(result, "input.columns.lp_pt")
+    assert all(word in result.stdout for word in ("branch_89", "a result of bbwwmem", "delphes"))
+
+
+@needs_shared
+@pytest.mark.parametrize("layers", [[], ["tuned"]])
+def test_only_the_stock_cards_are_warned_of(layers):
+    config, warned = load(layers), set()
+    for location in expand([SHARED / "samples"]):
+        with open_source(location, config) as source:
+            warned |= {Path(location.name).stem} if checks.examine(source, config).warnings else set()
+    assert warned == {"hh_cms", "hh_cms_full", "ttbar_atlas"}

@@ -81,3 +81,13 @@ def test_parts_and_their_merge_do_not_count_twice(tmp_path):
     assert len(read_sample(expand([tmp_path / "?.parquet"]))["weight"]) == 338
     with pytest.raises(ValueError, match="repeats events"):
         read_sample(expand([tmp_path]))
+
+
+def test_mismatched_or_swapped_samples_are_warned_of(tmp_path):
+    def sample(source, config=None):
+        bbwwmem_cli.run(source, tmp_path / "out.parquet", config)
+        return read_sample(expand([tmp_path / "out.parquet"]))
+
+    assert not Pair("x", sample(HH), sample(TTBAR, {"integrator.seed": 1})).warnings()
+    assert "transfer.jet.k" in Pair("x", sample(HH), sample(TTBAR, {"transfer.jet.k": 2})).warnings()[0]
+    assert "swapped" in Pair("x", sample(TTBAR), sample(HH)).warnings()[0]

@@ -28,9 +28,9 @@ calibration:
 transfer:
   jet:
     k: 0.8177
+    constant: 0.06751
     response: 0.9395
     offset: 5.488
-    constant: 0.06751
     tails:
     - {fraction: 0.4082, response: 0.7171, offset: 8.269, k: 2.662, constant: 0.1212}
     - {fraction: 0.01236, response: 0.1, offset: 37.03, k: 15.33, constant: 0.8151}

@@ -13,6 +13,8 @@ from .records import Record
 _ADAPTING_ROUNDS, _FINAL_ROUNDS = 5, 3
 _ADAPTING_SHARE = 0.4
 _CEILING = 1e30
+# Gentler than vegas' defaults, whose grid starves the ridges' tails: w1 then comes out low, with too small an error.
+_GRID = {"alpha": 0.25, "beta": 0.0, "maxinc_axis": 100}
 
 
 def _integrate_term(term: Record, process: Process, calls: int, seed: list[int]) -> tuple[np.ndarray, float]:
@@ -20,7 +22,7 @@ def _integrate_term(term: Record, process: Process, calls: int, seed: list[int])
     hypothesis = process.hypothesis
     term, constants = paper_variables.widened(term), paper_variables.widened(hypothesis.constants[0])
     integrator = vegas.Integrator(
-        paper_variables.domain(term, constants), ran_array_generator=np.random.default_rng(seed).random
+        paper_variables.domain(term, constants), ran_array_generator=np.random.default_rng(seed).random, **_GRID
     )
     unit, peak = 1.0, 0.0
 

@@ -1,4 +1,4 @@
-"""Every figure of docs/performance.md, in about five minutes. Linux only. Run it on a quiet machine.
+"""Every figure of docs/performance.md, in about ten minutes. Linux only. Run it on a quiet machine.
 
 python scripts/benchmark.py [--ten-million] [--full-record FILE]
 """
@@ -26,7 +26,7 @@ from bbwwmem_cli.io.opening import open_source
 from bbwwmem_cli.io.writers import open_writer
 from bbwwmem_cli.pipeline import score_chunk
 
-COPY = 679  # selected events in one copy of the bundled files
+COPY, COPY_ENTRIES = 679, 1140  # the selected events and the entries in one copy of the bundled files
 CORES = sorted(os.sched_getaffinity(0))
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 
@@ -65,19 +65,20 @@ def whole_command(folder: Path, small: Path, large: Path) -> None:
     scan = "signal.kappa_lambda_scan=" + str(list(range(-5, 15)))
     shifts = "variations={up: {shift.jet_scale: 1.02}, down: {shift.jet_scale: 0.98}}"
     rows: list[tuple[str, int, list[Any], dict[str, Any]]] = [
-        ("one core", 150, [small], {"best_of": 3}),
-        ("one core", 1500, [large], {"best_of": 2}),
-        ("two cores", 1500, [large], {"cores": 2, "best_of": 2}),
-        ("20 values of κ_λ", 1500, [large, "--set", scan], {"best_of": 2}),
+        ("one core", 150, [small], {}),
+        ("one core", 1500, [large], {}),
+        ("two cores", 1500, [large], {"cores": 2}),
+        ("20 values of κ_λ", 150, [small, "--set", scan], {}),
         ("two variations", 150, [small, "--set", shifts], {}),
-        ("-c tuned", 150, [small, "-c", "tuned"], {}),
+        ("-c tuned", 30, [small, "-c", "tuned", "--entries", f":{30 * COPY_ENTRIES}"], {}),
     ]
-    rows += [("AVX2 only", 150, [small], {"env": AVX2, "best_of": 2})] if platform.machine() == "x86_64" else []
-    for name, copies, arguments, options in rows:
-        seconds, megabytes = command("run", *arguments, *output, **options)
-        events = copies * COPY
-        rate = events / (seconds - warm)
-        print(f"  {name:<18}{events:>10,} events {seconds:6.1f} s {rate:>8,.0f}/s {megabytes:5.0f} MB")
+    rows += [("AVX2 only", 150, [small], {"env": AVX2})] if platform.machine() == "x86_64" else []
+    # Round by round, so that a slow spell of the machine does not fall on one row alone.
+    rounds = [[command("run", *arguments, *output, **options) for _, _, arguments, options in rows] for _ in range(3)]
+    for (name, copies, _, _), results in zip(rows, zip(*rounds, strict=True), strict=True):
+        events, (seconds, megabytes) = copies * COPY, min(results)
+        rate, slowest = (events / (taken - warm) for taken in (seconds, max(results)[0]))
+        print(f"  {name:<18}{events:>10,} events {rate:>8,.0f}/s (slowest round {slowest:,.0f}) {megabytes:5.0f} MB")
 
 
 def stages(folder: Path, path: Path) -> None:

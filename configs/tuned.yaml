@@ -48,7 +48,7 @@ lost_b:
   half_pt: 36.33
   tag_efficiency: 0.6867
 acceptance:
-  two_tags: {signal: 0.341, background: 0.397}
+  two_tags: {signal: 0.329, background: 0.391}
   one_tag: {signal: 0.351, background: 0.399}
 integrator:
   calls: {signal: 20000, background: 100000}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..config.schema import Config, ExtraJets
 from ..events.calibration import calibrated
-from ..events.kinematics import from_cartesian, pair_mass, transverse
+from ..events.kinematics import distance, from_cartesian, pair_mass, transverse
 from ..events.record import ETA, PT, Events, joined
 from ..events.validity import are_valid
 from ..integration.model import Process, jet_gaussians, processes
@@ -16,6 +16,7 @@ from ..physics.transfer import jet_mean_and_variance
 from . import toy_decays
 
 Array = np.ndarray
+_JET_RADIUS = 0.4  # nearer quarks make one jet, so no selected event has them
 _ACCEPTANCE_EVENTS, _ACCEPTANCE_BATCHES = 100_000, 6
 
 
@@ -141,6 +142,7 @@ def passes_cuts(events: Events, config: Config) -> Array:
     return (
         (is_good.sum(axis=1) == events.tags)
         & are_valid(events, config)
+        & ~(distance(jets[:, 0], jets[:, 1]) < _JET_RADIUS)
         & ((leptons[..., PT] > cuts.leptons.min_pt) & (np.abs(leptons[..., ETA]) < max_eta)).all(axis=1)
         & (leptons[..., PT].max(axis=1) > cuts.leptons.min_leading_pt)
         & (pair_mass(leptons) > cuts.leptons.min_mass)

@@ -2,18 +2,12 @@ import logging
 
 import click
 
-from . import printing
+from . import options, printing
 
 
 @click.command("merge")
 @click.argument("parts", nargs=-1, required=True)
-@click.option(
-    "-o",
-    "--output",
-    required=True,
-    metavar="FILE",
-    help=".parquet, .root or .csv; - for CSV on standard output.",
-)
+@options.results
 def command(parts: tuple[str, ...], output: str) -> None:
     """Join the parts of a sharded job into what one job would have written.
 

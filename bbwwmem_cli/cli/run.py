@@ -28,13 +28,7 @@ def _quick_start() -> Iterator[None]:
 
 @click.command("run")
 @options.inputs
-@click.option(
-    "-o",
-    "--output",
-    required=True,
-    metavar="FILE",
-    help=".parquet, .root or .csv; - for CSV on standard output.",
-)
+@options.results
 @options.configured
 @options.scoring_flags
 @click.option(

@@ -141,20 +141,15 @@ def _leptonic_higgs(term: Record, constants: Record, work: np.ndarray) -> None:
 
 @routine
 def evaluate(term: Record, hypothesis: Hypothesis, work: np.ndarray) -> None:
-    constants, gaussians, gluon, table = (
-        hypothesis.constants[0],
-        hypothesis.gaussians,
-        hypothesis.gluon,
-        hypothesis.table,
-    )
-    _hadronic_higgs(term, constants, gaussians, work)
+    constants = hypothesis.constants[0]
+    _hadronic_higgs(term, constants, hypothesis.gaussians, work)
     _leptonic_higgs(term, constants, work)
     for at in range(0, STEP, WIDTH):
         higgses = load_four(work, FIRST, at), load_four(work, SECOND, at)
-        exponent, factor, cell = production.higgs_pair(higgses, term, constants, gluon)
+        exponent, factor, cell = production.higgs_pair(higgses, term, constants, hypothesis.gluon)
         weigh(work, at, exponent, factor)
         store(work, CELL, at, cell)
     for at in range(0, STEP, WIDTH):
         bare = load(work, FACTOR, at)
         store(work, BARE, at, bare)
-        store(work, FACTOR, at, bare * gather(table, 0, load(work, CELL, at)))
+        store(work, FACTOR, at, bare * gather(hypothesis.table, 0, load(work, CELL, at)))

@@ -1,14 +1,11 @@
 """One chunk of entries, from what was read to its output rows: select → calibrate → integrate."""
 
-import json
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
 from . import columns
-from .config.checking import build
-from .config.loading import as_data, variants
+from .config.loading import variants
 from .config.schema import Config
 from .events import truth
 from .events.kinematics import pair_mass
@@ -26,15 +23,6 @@ class Scored:
     sum_weights: float
     sum_weights_squared: float
     has_selected: bool  # in any variation
-
-
-@lru_cache(maxsize=4)
-def _variants_of(config_text: str) -> dict[str, Config]:
-    return variants(build(json.loads(config_text)))
-
-
-def _variants(config: Config) -> dict[str, Config]:
-    return _variants_of(json.dumps(as_data(config))) if config.variations else {}
 
 
 def _kinematics(selected: Selected, chunk: Chunk, config: Config) -> dict[str, np.ndarray]:
@@ -65,7 +53,7 @@ def _select(chunk: Chunk, config: Config, has_weight: np.ndarray) -> Selected:
 def score_chunk(chunk: Chunk, config: Config) -> Scored:
     weights = chunk.columns["weight"].astype(float)
     has_weight = np.abs(weights) < 1e150
-    configs = {"": config} | {f"_{name}": varied for name, varied in _variants(config).items()}
+    configs = {"": config} | {f"_{name}": varied for name, varied in variants(config).items()}
     selections = {suffix: _select(chunk, one, has_weight) for suffix, one in configs.items()}
     has_row = np.full(len(chunk), config.output.all_entries)
     for selected in selections.values():

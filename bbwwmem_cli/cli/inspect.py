@@ -9,6 +9,11 @@ if TYPE_CHECKING:
     from ..config.schema import Config
 
 
+def _show(lines: list[str]) -> None:
+    for line in lines:
+        click.echo(printing.one_line(line))
+
+
 @click.command("inspect")
 @options.inputs
 @options.configured
@@ -21,25 +26,19 @@ def command(inputs: tuple[str, ...], config: "Config") -> None:
     """
     from ..errors import InputError
     from ..io.locations import expand
-    from ..io.opening import is_pipe
-    from ..study.inspection import branch_names, inspect_file, inspect_result
+    from ..study.inspection import branch_names, inspect_file
 
     log, refusals = logging.getLogger("bbwwmem"), []
     for location in expand(inputs):
         try:
             found = inspect_file(location, config)
         except InputError as error:
-            can_reopen = not is_pipe(location)
-            if not (result := can_reopen and inspect_result(location)):
-                names = branch_names(location, config) if can_reopen else []
-                for line in [f"{location.name} has these branches:", *(f"  {name}" for name in names)] if names else []:
-                    click.echo(printing.one_line(line))
-                refusals.append(error)
-                continue
-            found = result
-        lines = [location.name, *(f"  {name + ':':<15}{value}" for name, value in found.facts.items())]
-        for line in lines + printing.counts(found.cut_flow_title, found.cut_flow):
-            click.echo(printing.one_line(line))
+            refusals.append(error)
+            if names := branch_names(location, config):
+                _show([f"{location.name} has these branches:", *(f"  {name}" for name in names)])
+            continue
+        _show([location.name, *(f"  {name + ':':<15}{value}" for name, value in found.facts.items())])
+        _show(printing.counts(found.cut_flow_title, found.cut_flow))
         for warning in found.warnings:
             log.warning("%s", warning)
     for refusal in refusals[:-1]:

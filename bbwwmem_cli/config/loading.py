@@ -5,7 +5,7 @@ import itertools
 import json
 import os
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -68,8 +68,15 @@ def as_data(config: Config) -> dict[str, Any]:
     return json.loads(json.dumps(dataclasses.asdict(config)))
 
 
-def variants(config: Config) -> dict[str, Config]:
-    """The whole configuration of each variation."""
+def variants(config: Config) -> Mapping[str, Config]:
+    """The whole configuration of each variation. Cached, since every file and every chunk asks."""
+    return _variants_of(json.dumps(dataclasses.asdict(config))) if config.variations else {}
+
+
+@lru_cache(maxsize=4)
+def _variants_of(config_text: str) -> Mapping[str, Config]:
+    """Keyed by text, because a Config holds dicts and so cannot be hashed."""
+    config = build(json.loads(config_text))
     plain = dataclasses.replace(config, variations={})
     result = {}
     for name, changes in config.variations.items():

@@ -15,7 +15,7 @@ from ..events.record import Entries
 from ..events.selection import cut_names, select
 from ..io.locations import Location
 from ..io.nanoaod import NanoAodSource
-from ..io.opening import open_source
+from ..io.opening import is_pipe, open_source
 from ..io.results import open_result
 from ..io.root_tree import Tree, listed
 from ..io.source import Source
@@ -55,7 +55,7 @@ def _calibration_facts(source: Source, response: checks.Response | None, config:
     return facts
 
 
-def inspect_file(location: Location, config: Config) -> Inspection:
+def _inspect_events(location: Location, config: Config) -> Inspection:
     with open_source(location, config) as source:
         cut_flow, tags = Counter(dict.fromkeys(cut_names(config), 0)), []
         findings, lacks_tags = checks.examine(source, config, _RESPONSE_ENTRIES), True
@@ -81,7 +81,7 @@ def inspect_file(location: Location, config: Config) -> Inspection:
     return Inspection(facts, title, dict(cut_flow), warnings)
 
 
-def inspect_result(location: Location) -> Inspection | None:
+def _inspect_result(location: Location) -> Inspection | None:
     """If the file is one of our own results."""
     with contextlib.suppress(InputError), open_result(location) as result:
         if metadata := result.metadata:
@@ -95,8 +95,19 @@ def inspect_result(location: Location) -> Inspection | None:
     return None
 
 
+def inspect_file(location: Location, config: Config) -> Inspection:
+    try:
+        return _inspect_events(location, config)
+    except InputError:
+        if not is_pipe(location) and (result := _inspect_result(location)):
+            return result
+        raise
+
+
 def branch_names(location: Location, config: Config) -> list[str]:
     """Of a local tree that the configuration cannot read, to help in writing one that can."""
+    if is_pipe(location):
+        return []
     with contextlib.suppress(InputError, OSError), Path(location.path).open("rb") as stream:
         return Tree(location, stream, config.input.tree).names()
     return []

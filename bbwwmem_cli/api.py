@@ -9,19 +9,19 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from . import checks
-from .columns import output_schema, score_names
 from .config.loading import Layer, load
 from .config.schema import Config
 from .errors import InputError
 from .events.record import Status
 from .integration.densities import seconds_an_event
-from .io.column_map import ColumnMap, plain, refuse_truth_options
-from .io.locations import expand
+from .io.files.locations import expand
+from .io.readers.column_map import ColumnMap, plain, refuse_truth_options
+from .job import checks
+from .job.columns import output_schema, score_names
 from .job.cores import default_jobs, map_on_cores
+from .job.pipeline import score_chunk
 from .job.plan import parse_range, parse_shard
 from .job.running import Options, run_job
-from .pipeline import score_chunk
 
 _Path = str | os.PathLike[str]
 _NAME = "the table of events"

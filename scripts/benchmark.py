@@ -16,15 +16,15 @@ from typing import Any
 import numpy as np
 from inputs import EXAMPLES, bundled_events, write_mixture
 
-from bbwwmem_cli.columns import output_schema
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.selection import select
 from bbwwmem_cli.integration.densities import densities, prepare
-from bbwwmem_cli.io.arrow import as_batch
-from bbwwmem_cli.io.locations import expand
-from bbwwmem_cli.io.opening import open_source
-from bbwwmem_cli.io.writers import open_writer
-from bbwwmem_cli.pipeline import score_chunk
+from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.readers.opening import open_source
+from bbwwmem_cli.io.results.arrow import as_batch
+from bbwwmem_cli.io.results.writers import open_writer
+from bbwwmem_cli.job.columns import output_schema
+from bbwwmem_cli.job.pipeline import score_chunk
 
 COPY, COPY_ENTRIES = 679, 1140  # the selected events and the entries in one copy of the bundled files
 CORES = sorted(os.sched_getaffinity(0))

@@ -10,8 +10,8 @@ import bbwwmem_cli
 from bbwwmem_cli.config.schema import Config
 from bbwwmem_cli.events.record import Events, joined
 from bbwwmem_cli.events.selection import select
-from bbwwmem_cli.io.locations import expand
-from bbwwmem_cli.io.opening import open_source
+from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.readers.opening import open_source
 
 EXAMPLES = [Path(bbwwmem_cli.__file__).parent / "examples" / f"example_{name}.root" for name in ("hh", "ttbar")]
 

@@ -16,15 +16,15 @@ from typing import Any
 import numpy as np
 from inputs import selected_events
 
+from bbwwmem_cli.analysis import roc
 from bbwwmem_cli.config.loading import changed, load
 from bbwwmem_cli.config.schema import Config
 from bbwwmem_cli.events.record import ETA, PHI, PT, Events
+from bbwwmem_cli.fitting.calibrating import fit_settings
+from bbwwmem_cli.fitting.fit_calibration import fit_calibration
+from bbwwmem_cli.fitting.simulation import Simulation, read_simulation
 from bbwwmem_cli.integration.densities import densities, prepare
-from bbwwmem_cli.io.locations import expand
-from bbwwmem_cli.study import roc
-from bbwwmem_cli.study.calibrating import fit_settings
-from bbwwmem_cli.study.fit_calibration import fit_calibration
-from bbwwmem_cli.study.simulation import Simulation, read_simulation
+from bbwwmem_cli.io.files.locations import expand
 
 EFFICIENCIES = np.array([0.35, 0.5, 0.7, 0.8, 0.9])
 ROUGH = {"integrator.tolerance": 0.05}  # for each run of an average

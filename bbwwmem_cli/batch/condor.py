@@ -14,15 +14,15 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from .. import checks
-from ..columns import output_schema
 from ..config.loading import as_data, variants
 from ..config.schema import Config
 from ..config.yaml_text import dump
 from ..errors import InputError, from_os_error
 from ..integration.densities import prepare
-from ..io.locations import Location, manifest_text
-from ..io.opening import is_pipe, open_source
+from ..io.files.locations import Location, manifest_text
+from ..io.readers.opening import is_pipe, open_source
+from ..job import checks
+from ..job.columns import output_schema
 from ..job.plan import Plan, make_plan, pieces_between, shard_edges
 from ..physics.pdf_grid import BUNDLED, find_member
 

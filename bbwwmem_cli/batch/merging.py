@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from ..config.checking import first_difference
 from ..errors import InputError
-from ..io.atomic import refuse_overwriting
-from ..io.locations import Location
-from ..io.results import open_result
-from ..io.root_tree import listed
-from ..io.writers import open_writer, writer_class
+from ..io.files.atomic import refuse_overwriting
+from ..io.files.locations import Location
+from ..io.readers.root_tree import listed
+from ..io.results.reading import open_result
+from ..io.results.writers import open_writer, writer_class
 
 
 @dataclass(frozen=True)

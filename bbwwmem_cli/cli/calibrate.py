@@ -6,11 +6,11 @@ from . import options
 
 if TYPE_CHECKING:
     from ..config.schema import Config
-    from ..study.fit_calibration import Closure
+    from ..fitting.fit_calibration import Closure
 
 
 def _closure_lines(closure: "Closure", config: "Config") -> list[str]:
-    from ..study.fit_calibration import quantiles
+    from ..fitting.fit_calibration import quantiles
 
     lines = ["Median of jet pT over quark pT", f"  {'measured pT':<14}{'jets':>7}{'before':>9}{'after':>9}"]
     for one in closure.bins:
@@ -41,14 +41,15 @@ def command(inputs: tuple[str, ...], output: str, config: "Config", tuned: bool,
       bbwwmem calibrate hh.root ttbar.root -o detector.yaml --plot closure.png
       bbwwmem run data.root -c detector.yaml -o out.parquet
     """
+    from ..analysis import drawing
     from ..config.loading import changed
     from ..errors import InputError
-    from ..io.atomic import refuse_overwriting, write_text
-    from ..io.locations import expand
-    from ..io.root_tree import listed
-    from ..study import calibrating, drawing
-    from ..study.fit_calibration import closure
-    from ..study.simulation import read_simulation
+    from ..fitting import calibrating
+    from ..fitting.fit_calibration import closure
+    from ..fitting.simulation import read_simulation
+    from ..io.files.atomic import refuse_overwriting, write_text
+    from ..io.files.locations import expand
+    from ..io.readers.root_tree import listed
 
     if output != "-" and not output.lower().endswith((".yaml", ".yml")):
         raise InputError(f"the output {output} would be YAML; give it a name that ends in .yaml")
@@ -69,7 +70,7 @@ def command(inputs: tuple[str, ...], output: str, config: "Config", tuned: bool,
         write_text(output, text)
     click.echo("\n".join(_closure_lines(result, fitted)), err=output == "-")
     if plot is not None:
-        from ..study.figures import closure_figure
+        from ..analysis.figures import closure_figure
 
         with drawing.style():
             drawing.save(closure_figure(result), plot)

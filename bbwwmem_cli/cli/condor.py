@@ -41,7 +41,7 @@ def command(
       cd ttbar_job && condor_submit_dag bbwwmem.dag
     """
     from ..batch.condor import DAG_NAME, Site, write_job
-    from ..io.locations import expand
+    from ..io.files.locations import expand
 
     site = Site(transfers=transfer, container=container, cpus=cpus)
     result = write_job(expand(inputs), config, shards, Path(folder), suffix, skip_bad_files, site)

@@ -25,8 +25,8 @@ def command(inputs: tuple[str, ...], config: "Config") -> None:
       bbwwmem inspect nano.root -c nanoaod
     """
     from ..errors import InputError
-    from ..io.locations import expand
-    from ..study.inspection import branch_names, inspect_file
+    from ..io.files.locations import expand
+    from ..job.inspection import branch_names, inspect_file
 
     log, refusals = logging.getLogger("bbwwmem"), []
     for location in expand(inputs):

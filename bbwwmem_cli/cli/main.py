@@ -12,7 +12,7 @@ import click
 
 from .._version import __version__
 from ..errors import InputError, PassingFault, first_line, from_os_error
-from ..io.atomic import remove_unfinished
+from ..io.files.atomic import remove_unfinished
 from . import calibrate, condor, config, inspect, merge, report, run
 from .printing import one_line
 

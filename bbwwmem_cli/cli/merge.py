@@ -18,8 +18,8 @@ def command(parts: tuple[str, ...], output: str) -> None:
       bbwwmem merge parts/ -o all.parquet
     """
     from ..batch.merging import merge
-    from ..io.locations import expand
-    from ..io.results import RESULT_SUFFIXES
+    from ..io.files.locations import expand
+    from ..io.results.reading import RESULT_SUFFIXES
 
     for line in printing.totals(merge(expand(parts, RESULT_SUFFIXES), output)):
         logging.getLogger("bbwwmem").info("%s", line)

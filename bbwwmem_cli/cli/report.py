@@ -33,17 +33,17 @@ def command(signals: tuple[str, ...], backgrounds: tuple[str, ...], labels: tupl
         --label default --signal hh.parquet       --background tt.parquet \\
         --label tuned   --signal hh_tuned.parquet --background tt_tuned.parquet
     """
+    from ..analysis.drawing import require_libraries
+    from ..analysis.samples import TABLE_HEADER, Pair, read_sample, table_rows
     from ..errors import InputError
-    from ..io.locations import expand
-    from ..io.results import RESULT_SUFFIXES
-    from ..study.drawing import require_libraries
-    from ..study.samples import TABLE_HEADER, Pair, read_sample, table_rows
+    from ..io.files.locations import expand
+    from ..io.results.reading import RESULT_SUFFIXES
 
     if len(signals) != len(backgrounds) or len(labels) not in (0, len(signals)):
         given = f"{len(signals)} --signal, {len(backgrounds)} --background and {len(labels)} --label"
         raise InputError(f"{given} do not make pairs; give as many of each")
     require_libraries("report")
-    from ..study.report import write_report
+    from ..analysis.report import write_report
 
     stems = [Path(name).stem for name in signals]
     names = labels or (stems if len(set(stems)) == len(stems) else signals)

@@ -65,7 +65,7 @@ def command(
       zcat events.csv.gz | bbwwmem run - -o - | head
     """
     with _quick_start():
-        from ..io.locations import expand
+        from ..io.files.locations import expand
         from ..job.plan import parse_range, parse_shard
         from ..job.running import Options, run_job
 

@@ -16,19 +16,7 @@ from . import production, variables
 from .axes import set_interval
 from .quark_energy import energy_at, energy_guess, set_energy
 from .records import Hypothesis, Record, four
-from .workspace import (
-    BARE,
-    CELL,
-    FACTOR,
-    FIRST,
-    SECOND,
-    STEP,
-    add_unseen,
-    load_four,
-    store_four,
-    value,
-    weigh,
-)
+from .workspace import BARE, CELL, FACTOR, FIRST, SECOND, STEP, add_unseen, load_four, store_four, value, weigh
 
 
 @formula

@@ -9,17 +9,7 @@ import math
 import numpy as np
 
 from ..physics import hh, ttbar
-from ..physics.vectors import (
-    Four,
-    add,
-    add_scaled,
-    along,
-    cos_between,
-    dot,
-    scaled,
-    sin_theta,
-    transverse_axes,
-)
+from ..physics.vectors import Four, add, add_scaled, along, cos_between, dot, scaled, sin_theta, transverse_axes
 from . import production
 from .records import Hypothesis, Record, four
 

@@ -10,17 +10,7 @@ from . import production, variables
 from .axes import set_circle, set_interval
 from .quark_energy import energy_at, energy_guess, set_energy
 from .records import Hypothesis, Record, four
-from .workspace import (
-    FIRST,
-    SECOND,
-    STEP,
-    add_unseen,
-    angle,
-    load_four,
-    store_four,
-    value,
-    weigh,
-)
+from .workspace import FIRST, SECOND, STEP, add_unseen, angle, load_four, store_four, value, weigh
 
 
 @routine

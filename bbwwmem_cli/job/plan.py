@@ -10,8 +10,8 @@ import numpy as np
 
 from ..config.schema import Config
 from ..errors import InputError
-from ..io.locations import FileSummary, Location
-from ..io.opening import is_pipe, open_source
+from ..io.files.locations import FileSummary, Location
+from ..io.readers.opening import is_pipe, open_source
 
 _log = logging.getLogger("bbwwmem")
 

@@ -5,11 +5,11 @@ import logging
 from collections.abc import Generator, Iterator
 from typing import Any
 
-from .. import checks
 from ..config.schema import Config
 from ..errors import InputError
-from ..io.opening import open_source
-from ..io.source import Chunk, Source
+from ..io.readers.opening import open_source
+from ..io.readers.source import Chunk, Source
+from . import checks
 from .plan import Piece, skip_record
 
 _log = logging.getLogger("bbwwmem")

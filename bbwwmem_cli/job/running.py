@@ -11,25 +11,25 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from .. import checks
 from .._version import __version__
-from ..columns import output_schema
 from ..config.loading import as_data, variants
 from ..config.schema import Config
 from ..errors import InputError
 from ..events.record import Status
 from ..events.selection import cut_names
 from ..integration.densities import prepare, seconds_an_event
-from ..io.arrow import as_batch
-from ..io.atomic import refuse_overwriting
-from ..io.locations import Location
-from ..io.opening import is_pipe, open_source
-from ..io.results import FORMAT_VERSION, open_result
-from ..io.root_tree import Tree
-from ..io.writers import CsvWriter, open_writer, writer_class
-from ..pipeline import Scored, score_chunk
+from ..io.files.atomic import refuse_overwriting
+from ..io.files.locations import Location
+from ..io.readers.opening import is_pipe, open_source
+from ..io.readers.root_tree import Tree
+from ..io.results.arrow import as_batch
+from ..io.results.reading import FORMAT_VERSION, open_result
+from ..io.results.writers import CsvWriter, open_writer, writer_class
+from . import checks
 from .cluster import map_on_cluster
+from .columns import output_schema
 from .cores import default_jobs, map_on_cores
+from .pipeline import Scored, score_chunk
 from .plan import Plan, make_plan
 from .reading import Reader
 

@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 from helpers import HH, SHARED, TTBAR, assert_same, delphes_leaves, needs_shared, reference, run, write_tree
 
+from bbwwmem_cli.analysis import roc
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.selection import select
 from bbwwmem_cli.events.truth import decay_products
-from bbwwmem_cli.io.locations import expand
-from bbwwmem_cli.io.opening import open_source
-from bbwwmem_cli.study import roc
+from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.readers.opening import open_source
 
 
 def selected(path, *layers):

@@ -44,7 +44,7 @@ def test_nothing_selected_gives_every_column(tmp_path, name, caplog):
 
 
 def test_chunks_workers_and_neighbouring_files_change_nothing(tmp_path, nominal, monkeypatch):
-    monkeypatch.setattr("bbwwmem_cli.io.root_tree.CHUNK_ENTRIES", 67)
+    monkeypatch.setattr("bbwwmem_cli.io.readers.root_tree.CHUNK_ENTRIES", 67)
     rows, _ = run(tmp_path, [TTBAR, HH], jobs=3)
     assert_same(rows[341:], nominal[0])
 
@@ -121,7 +121,7 @@ def test_skip_existing_skips_only_the_same_job(tmp_path):
 def test_files_of_format_version_1_still_open(tmp_path, name):
     from bbwwmem_cli.batch.merging import merge
     from bbwwmem_cli.config.loading import load
-    from bbwwmem_cli.io.locations import expand
+    from bbwwmem_cli.io.files.locations import expand
 
     merge(expand([DATA / "format_1" / name]), str(tmp_path / "copy.parquet"))
     (rows, metadata), (expected, _) = read(tmp_path / "copy.parquet"), read(DATA / "format_1" / name)

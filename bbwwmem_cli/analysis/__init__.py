@@ -1,0 +1,1 @@
+"""From results to ROC curves, yields, limits and their figures."""

@@ -1,0 +1,80 @@
+"""The plotting libraries, which are an extra, and the look that all figures share."""
+
+import contextlib
+import io
+import logging
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, import_extra
+from ..io.files.atomic import replacing
+
+# Petroff's colour-blind-safe colours.
+COLOURS = (
+    "#3f90da",
+    "#bd1f01",
+    "#ffa90e",
+    "#832db6",
+    "#94a4a2",
+    "#a96b59",
+    "#e76300",
+    "#b9ac70",
+    "#717581",
+    "#92dadd",
+)
+
+
+def require_libraries(feature: str) -> None:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    for module in ("matplotlib", "mplhep"):
+        import_extra(module, "plot", feature)
+
+
+def check_picture_name(name: str) -> None:
+    if Path(name).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"cannot draw {name}; name a .png, .pdf or .svg file")
+    require_libraries("--plot")
+
+
+@contextlib.contextmanager
+def style() -> Iterator[None]:
+    import matplotlib.style
+    import mplhep
+
+    sizes = {
+        "font.size": 19,
+        "legend.fontsize": 15,
+        "axes.labelsize": 20,
+        "xtick.labelsize": 17,
+        "ytick.labelsize": 17,
+    }
+    with matplotlib.style.context([mplhep.style.CMS, sizes]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script that the font lacks
+        yield
+
+
+def new_figure(panels: int = 1) -> tuple[Any, Any]:
+    from matplotlib.figure import Figure
+
+    figure: Any = Figure(figsize=(8.4 if panels == 1 else 7.2 * panels, 6.8), layout="constrained")
+    figure.get_layout_engine().set(w_pad=0.15, h_pad=0.15)
+    return figure, figure.subplots(1, panels)
+
+
+def literal(text: str) -> str:
+    """A user's label, safe from being read as mathematics or as hidden."""
+    return text.replace("$", r"\$") if not text.startswith("_") else " " + text.replace("$", r"\$")
+
+
+def rendered(figure: Any, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=130)
+    return buffer.getvalue()
+
+
+def save(figure: Any, name: str | Path) -> None:
+    data = rendered(figure, Path(name).suffix[1:].lower())
+    with replacing(name) as temporary:
+        temporary.write_bytes(data)

@@ -1,0 +1,1 @@
+"""From simulation to a detector model, and toy events of that model."""

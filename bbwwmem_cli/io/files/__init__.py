@@ -1,0 +1,1 @@
+"""Where files are: names, globs and URLs, and files that appear whole."""

@@ -1,0 +1,1 @@
+"""A reader for each input format. `opening.py` chooses among them."""

@@ -1,0 +1,189 @@
+"""Which columns of a table hold what. CSV, Parquet, flat trees and Python callers all share this."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...config.checking import nearest
+from ...config.schema import Config
+from ...errors import InputError
+from ...events.kinematics import from_cartesian
+from ...events.record import Events, Table
+from .root_tree import listed
+from .source import Chunk, Needs, Source, kept_name, to_gev
+
+_POLAR, _CARTESIAN = ("pt", "eta", "phi"), ("px", "py", "pz")
+_COVARIANCE = ("met_cov_xx", "met_cov_xy", "met_cov_yy")
+_CHARGES = ("l1_charge", "l2_charge", "l1_pdg", "l2_pdg")
+KNOWN_COLUMNS = (
+    *(f"{name}_{part}" for name in ("lp", "lm", "l1", "l2", "b1", "b2") for part in _POLAR + _CARTESIAN),
+    *_CHARGES,
+    *("met_x", "met_y", "met_pt", "met_phi"),
+    *_COVARIANCE,
+    *("event", "weight", "n_muons"),
+)
+
+Reader = Callable[[str], np.ndarray]  # a column, by its name in the file
+
+
+def plain(name: str) -> str:
+    """Case, stray spaces and quotes, and a space or hyphen for an underscore make no difference."""
+    return "_".join(name.strip("\ufeff\u200b\"' ").lower().replace("-", " ").split())
+
+
+class ColumnMap:
+    def __init__(self, name: str, available: Sequence[str], config: Config) -> None:
+        self._name, self._available, self._config = name, list(available), config
+        self._renamed = {plain(ours): theirs for ours, theirs in config.input.columns.items()}
+        for ours in self._renamed.keys() - set(KNOWN_COLUMNS):
+            raise InputError(
+                f"unknown key input.columns.{ours}; the nearest valid key is {nearest(ours, KNOWN_COLUMNS)}"
+            )
+        for ours, theirs in self._renamed.items():
+            self._find(theirs, f"correct input.columns.{ours}")
+        self.used: dict[str, str] = {}
+        has_charges = any(self._matches(ours) for ours in ("lp_pt", "lp_px"))
+        has_order = any(self._matches(ours) for ours in ("l1_pt", "l1_px"))
+        is_mapped = any(ours.startswith("l1_") for ours in self._renamed)
+        self._leptons = ("l1", "l2") if is_mapped or (has_order and not has_charges) else ("lp", "lm")
+        for particle in (*self._leptons, "b1", "b2"):
+            self._use_one_of([f"{particle}_{part}" for part in _POLAR], [f"{particle}_{part}" for part in _CARTESIAN])
+        self._use_one_of(["met_x", "met_y"], ["met_pt", "met_phi"])
+        charges = _CHARGES if self._leptons[0] == "l1" else ()
+        for ours in ("event", "weight", "n_muons", *charges):
+            if ours in self._renamed or self._matches(ours):
+                self._use(ours)
+        if charges and not self.used.keys() & set(charges):
+            self._use("l1_charge")
+        self.wants_covariance = Needs.of(config).covariance
+        if self.wants_covariance and any(self._matches(ours) for ours in _COVARIANCE):
+            self._use_one_of(list(_COVARIANCE))
+        self.kept = {kept_name(name): self._find(name, "correct --keep") for name in config.output.keep}
+
+    def _candidates(self, wanted: str) -> list[str]:
+        exact = [name for name in self._available if name == wanted]
+        loose = [name for name in self._available if plain(name) == plain(wanted)]
+        return exact if wanted in self._renamed.values() and exact else loose
+
+    def _matches(self, ours: str) -> list[str]:
+        return self._candidates(self._renamed.get(ours, ours))
+
+    def _find(self, wanted: str, cure: str) -> str:
+        found = self._candidates(wanted)
+        if len(found) > 1:
+            raise InputError(f"{self._name} has the column {wanted} {len(found)} times; keep one")
+        if not found:
+            hint = f"the nearest is {nearest(wanted, self._available)}, and " if self._available else ""
+            raise InputError(f"{self._name} has no column {wanted} ({hint}it has {listed(self._available)}); {cure}")
+        return found[0]
+
+    def _use(self, ours: str) -> None:
+        self.used[ours] = self._find(self._renamed.get(ours, ours), f"name yours in input.columns.{ours}")
+
+    def _use_one_of(self, *forms: list[str]) -> None:
+        """A form that the user has mapped wins, and then the most complete."""
+        best = max(
+            forms,
+            key=lambda form: (
+                any(ours in self._renamed for ours in form),
+                sum(bool(self._matches(ours)) for ours in form) / len(form),
+            ),
+        )
+        for ours in best:
+            self._use(ours)
+
+    def _numbers(self, read: Reader, ours: str) -> np.ndarray:
+        values = read(self.used[ours])
+        if values.dtype.kind not in "biuf":
+            raise InputError(f"{self._name}: the column {self.used[ours]} does not hold numbers; convert it")
+        return values
+
+    def _momentum(self, get: Callable[[str], np.ndarray], particle: str) -> np.ndarray:
+        unit = to_gev(self._config)
+        if f"{particle}_pt" in self.used:
+            return np.stack([get(f"{particle}_pt") / unit, get(f"{particle}_eta"), get(f"{particle}_phi")], axis=1)
+        px, py, pz = (get(f"{particle}_{part}") / unit for part in _CARTESIAN)
+        return from_cartesian(px, py, pz)
+
+    def _by_charge(self, get: Callable[[str], np.ndarray], leptons: np.ndarray) -> np.ndarray:
+        """The positive one first. Charges that are not opposite make the event invalid."""
+        # A negative lepton has a positive PDG code.
+        votes = np.array(
+            [
+                np.sign(get(ours)) * sign
+                for ours, sign in zip(_CHARGES, (1, -1, -1, 1), strict=True)
+                if ours in self.used
+            ]
+        )
+        is_first, is_second = votes.min(axis=0) > 0, votes.max(axis=0) < 0
+        return np.where(is_first[:, None, None], leptons, np.where(is_second[:, None, None], leptons[:, ::-1], np.nan))
+
+    def table(self, read: Reader) -> Table:
+        def get(ours: str) -> np.ndarray:
+            return self._numbers(read, ours).astype(float)
+
+        unit = to_gev(self._config)
+        with np.errstate(all="ignore"):
+            leptons, jets = (
+                np.stack([self._momentum(get, name) for name in pair], axis=1) for pair in (self._leptons, ("b1", "b2"))
+            )
+            if "met_x" in self.used:
+                met = np.stack([get("met_x"), get("met_y")], axis=1)
+            else:
+                size, phi = get("met_pt"), get("met_phi")
+                met = np.where(size >= 0, size, np.nan)[:, None] * np.stack([np.cos(phi), np.sin(phi)], axis=1)
+        if self._leptons[0] == "l1":
+            leptons = self._by_charge(get, leptons)
+        muons = np.full(len(met), -1.0)
+        if "n_muons" in self.used:
+            muons = np.where(np.isin(given := get("n_muons"), (0, 1, 2)), given, -1)
+        elif {"l1_pdg", "l2_pdg"} <= self.used.keys():
+            muons = 1.0 * (np.abs(get("l1_pdg")) == 13) + (np.abs(get("l2_pdg")) == 13)
+        covariance = None
+        if _COVARIANCE[0] in self.used:
+            covariance = np.stack([get(ours) for ours in _COVARIANCE], axis=1) / unit**2
+        return Table(Events(leptons, jets, met / unit, np.full(len(met), 2), covariance), muons)
+
+    def chunk(self, read: Reader, file_format: str, start: int) -> Chunk:
+        table = self.table(read)
+        size = len(table.events)
+        columns = {"event": np.arange(start, start + size), "weight": np.ones(size)}
+        columns |= {ours: self._numbers(read, ours) for ours in columns if ours in self.used}
+        event = columns["event"]
+        if event.dtype == np.uint64 and event.max(initial=0) >= 2**63:
+            raise InputError(f"{self._name}: `event` has values of 2⁶³ or more; rename the column and use --keep")
+        if event.dtype.kind == "f":
+            is_blank = np.isnan(event)
+            # Past 2⁵³ a float has lost the number's last digits.
+            if not (is_exact := is_blank | ((event == np.rint(event)) & (np.abs(event) <= 2**53))).all():
+                raise InputError(
+                    f"{self._name}: `event` in row {start + int(np.argmin(is_exact))} is not an exact whole number, "
+                    "or another beside it is blank; mend or drop the column"
+                )
+            columns["event"], table.events.met[is_blank] = np.where(is_blank, -1, event), np.nan
+        return Chunk(
+            self._name,
+            file_format,
+            start,
+            table,
+            columns | {ours: read(theirs) for ours, theirs in self.kept.items()},
+        )
+
+
+def refuse_truth_options(name: str, config: Config) -> None:
+    if Needs.of(config).truth:
+        raise InputError(f"{name} holds ready-made events and no particle record; drop the truth options")
+
+
+class TableSource(Source):
+    """A file of events that are selected and calibrated already."""
+
+    def _map_columns(self, available: Sequence[str], config: Config) -> None:
+        refuse_truth_options(self.name, config)
+        self._available = list(available)
+        self._map = ColumnMap(self.name, available, config)
+        if self._map.wants_covariance and _COVARIANCE[0] not in self._map.used:
+            self.warnings.append(f"{self.name} has no MET covariance, so transfer.recoil.sigma is used")
+
+    def contents(self) -> list[str]:
+        return self._available

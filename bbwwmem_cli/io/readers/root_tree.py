@@ -1,0 +1,182 @@
+"""A TTree or RNTuple as named leaves, with every way in which reading can fail put into one line."""
+
+import os
+from collections.abc import Callable
+from typing import IO, Any, TypeVar
+
+import awkward as ak
+import numpy as np
+import uproot
+
+from ...config.checking import nearest
+from ...errors import InputError, PassingFault, first_line, from_os_error
+from ...text import without_secrets
+from ..files import remote
+from ..files.locations import Location
+from .source import CHUNK_ENTRIES
+
+_Result = TypeVar("_Result")
+_TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
+_CHUNK_BYTES = 24_000_000
+
+
+def listed(names: list[str], most: int = 25) -> str:
+    """At most so many names, and fewer if they are long."""
+    shown = names[: max(int(np.searchsorted(np.cumsum([len(name) for name in names[:most]]), 16 * most)), 1)]
+    rest = f" and {len(names) - len(shown)} more" if len(names) > len(shown) else ""
+    return (", ".join(shown) or "nothing") + rest
+
+
+class Tree:
+    def __init__(
+        self,
+        location: Location,
+        stream: IO[bytes] | None,
+        wanted: str | None,
+        cure: str = "set input.tree to one of",
+    ) -> None:
+        """Without a stream the file is read in place from its server."""
+        self.name, self._location, self._stream, self._wanted = location.name, location, stream, wanted
+        self._cure = cure
+        self._file: Any = None
+        self._guarded("is damaged", lambda: None)
+
+    def _open(self) -> None:
+        # Not uproot.open, which would take a colon in the name for the start of an object's.
+        target = self._location.path if self._stream is None else self._stream
+        options = {"timeout": remote.TIMEOUT} if self._stream is None else {"use_threads": False}
+        header = uproot.ReadOnlyFile(target, array_cache=None, **options)
+        size = header.source.num_bytes if self._stream is None else os.fstat(self._stream.fileno()).st_size
+        if size is not None and size < header.fEND:
+            raise InputError(f"{self.name} is truncated: {size} of {header.fEND} bytes; copy it again")
+        self.fingerprint = f"{header.fEND}-{header.uuid.hex}"
+        file = header.root_directory
+        self.tree_name = self._choose(file)
+        tree = file[self.tree_name]  # the highest cycle
+        self.entries: int = tree.num_entries
+        self._leaves: dict[str, Any] = {}
+        self._repeated: dict[str, list[str]] = {}
+        if isinstance(tree, uproot.TTree):
+            for path, branch in tree.iteritems(recursive=True, full_paths=True):
+                self._leaves.setdefault(path, branch)
+                if self._leaves.setdefault(branch.name, branch) is not branch:
+                    self._repeated.setdefault(branch.name, []).append(path)
+        else:
+            self._leaves = dict.fromkeys(tree.keys())
+        self._tree, self._file = tree, file
+
+    def _choose(self, file: Any) -> str:
+        classes = file.classnames(cycle=False)
+        trees = [name for name, kind in classes.items() if kind in _TREE_CLASSES]
+        if self._wanted is not None:
+            if self._wanted.partition(";")[0] in trees and self._wanted in file:
+                return self._wanted
+            raise InputError(f"{self.name} has no tree {self._wanted}; {self._cure}: {listed(trees)}")
+        for usual in ("Delphes", "Events"):
+            if usual in trees:
+                return usual
+        if len(trees) == 1:
+            return trees[0]
+        if not trees:
+            raise InputError(f"{self.name} holds no tree, only {listed(list(classes))}; is it the right file?")
+        raise InputError(f"{self.name} holds several trees; set input.tree to one of: {listed(trees)}")
+
+    def _guarded(self, problem: str, action: Callable[[], _Result]) -> _Result:
+        def attempt() -> _Result:
+            try:
+                if self._file is None:
+                    self._open()
+                return action()
+            except Exception:
+                if self._stream is None:
+                    self.close()  # a retry starts from a new connection
+                raise
+
+        try:
+            return attempt() if self._stream is not None else remote.retrying(self._location, attempt)
+        except (InputError, PassingFault, MemoryError):
+            raise
+        except Exception as error:  # uproot and its decompressors raise all sorts on bad bytes
+            if isinstance(error, OSError) and error.errno not in (None, 22):
+                raise from_os_error(error, f"cannot read {self.name}") from None
+            cause = without_secrets(first_line(error))
+            raise InputError(f"{self.name} {problem} ({cause}); copy or make it again") from None
+
+    def close(self) -> None:
+        file, self._file = self._file, None
+        if file is not None:
+            try:  # noqa: SIM105
+                file.close()
+            except Exception:  # a connection that is already broken
+                pass
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._leaves
+
+    def names(self) -> list[str]:
+        """Each leaf once: by its own name, or by its path where that name repeats."""
+        paths = {name: name.rpartition("/")[2] for name in self._leaves}
+        ends = (name for name, leaf in self._leaves.items() if leaf is None or not leaf.branches)
+        return [name for name in ends if (paths[name] in self._repeated) == ("/" in name)]
+
+    def repeats(self, name: str) -> list[str]:
+        return self._repeated.get(name, [])
+
+    def require(self, name: str, cure: str, relatives: list[str] | None = None) -> str:
+        if name not in self:
+            choices = relatives or self.names()
+            hint = f"the nearest is {nearest(name, choices)}, and " if choices else ""
+            raise InputError(f"{self.name} has no branch {name} ({hint}it has {listed(choices)}); {cure}")
+        return name
+
+    def step(self, names: list[str]) -> int:
+        """Entries a chunk: fewer where a particle record makes each one large."""
+        size = sum(getattr(self._leaves[name], "uncompressed_bytes", 0) for name in names)
+        return int(np.clip(_CHUNK_BYTES * self.entries // max(size, 1), 64, CHUNK_ENTRIES))
+
+    def _array(self, name: str, start: int, stop: int) -> Any:
+        def read() -> Any:
+            leaf = self._leaves[name]
+            array = (self._tree[name] if leaf is None else leaf).array(entry_start=start, entry_stop=stop)
+            if len(array) != stop - start:
+                raise ValueError(f"{len(array)} values for {stop - start} entries")
+            return array
+
+        return self._guarded(f"cannot be read in {name}, entries {start} to {stop}", read)
+
+    def _numbers(self, array: Any, name: str) -> np.ndarray:
+        try:
+            values = ak.to_numpy(array)
+        except (ValueError, TypeError):
+            values = np.empty((0, 0))
+        if values.ndim != 1 or values.dtype.kind not in "biufU":
+            raise InputError(
+                f"{self.name}: {name} holds {array.type.content}, not plain values; name one of its leaves"
+            )
+        return values
+
+    def arrow(self, name: str, start: int, stop: int) -> Any:
+        plain = {"string_to32": True, "extensionarray": False}
+        return ak.to_arrow(self._array(name, start, stop), **plain)
+
+    def text_object(self, name: str) -> str | None:
+        return self._guarded("is damaged", lambda: str(self._file[name]) if name in self._file else None)
+
+    def lists(self, name: str, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each entry's count, and all the values."""
+        array = self._array(name, start, stop)
+        if array.ndim != 2:
+            raise InputError(f"{self.name}: {name} is not a list for each entry; name a branch of a collection")
+        return ak.to_numpy(ak.num(array)), self._numbers(ak.flatten(array), name)
+
+    def values(self, name: str, start: int, stop: int) -> np.ndarray:
+        """One value an entry. Delphes stores those as lists of one; an empty list gives NaN, or 0."""
+        array = self._array(name, start, stop)
+        if array.ndim != 2:
+            return self._numbers(array, name)
+        counts, flat = ak.to_numpy(ak.num(array)), self._numbers(ak.flatten(array), name)
+        if (counts > 1).any():
+            raise InputError(f"{self.name}: {name} has several values in one entry; name a per-event branch")
+        values = np.full(len(counts), np.nan if flat.dtype.kind == "f" else 0, flat.dtype)
+        values[counts == 1] = flat
+        return values

@@ -1,0 +1,1 @@
+"""Our own result files: writing them, reading them back, and their metadata."""

@@ -1,0 +1,165 @@
+"""Writing results as they come: Parquet, a ROOT TTree, or CSV."""
+
+import contextlib
+import json
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import awkward as ak
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+import uproot
+
+from ...errors import InputError, from_os_error
+from ..files.atomic import replacing
+from .arrow import numpy_type
+
+STDOUT = "-"
+METADATA_KEY = "bbwwmem"
+TREE_NAME = "mem"
+
+_BUFFER_BYTES = 4_000_000  # a row group or a set of baskets
+
+
+class Writer(ABC):
+    buffer_bytes = _BUFFER_BYTES
+
+    def __init__(self, stream: IO[bytes], schema: pa.Schema) -> None:
+        self._stream, self._schema = stream, schema
+        self._waiting: list[pa.RecordBatch] = []
+        self._waiting_bytes = 0
+
+    def write(self, batch: pa.RecordBatch) -> None:
+        if batch.num_rows:
+            self._waiting.append(batch)
+            self._waiting_bytes += batch.nbytes
+        if self._waiting_bytes > self.buffer_bytes or len(self._waiting) > 1000:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._waiting:
+            self._write(pa.Table.from_batches(self._waiting))
+        self._waiting, self._waiting_bytes = [], 0
+
+    def finish(self, metadata: dict[str, Any]) -> None:
+        self._flush()
+        self._finish(json.dumps(metadata, allow_nan=False))
+
+    @abstractmethod
+    def _write(self, table: pa.Table) -> None: ...
+
+    @abstractmethod
+    def _finish(self, metadata: str) -> None: ...
+
+    def abandon(self) -> None:  # noqa: B027 - most formats have nothing to let go of
+        pass
+
+
+class ParquetWriter(Writer):
+    def __init__(self, stream: IO[bytes], schema: pa.Schema) -> None:
+        super().__init__(stream, schema)
+        repetitive = [field.name for field in schema if not pa.types.is_floating(field.type)]
+        # With Arrow's schema stored, its readers would hide metadata that is added at the end.
+        self._writer = pq.ParquetWriter(
+            stream,
+            schema,
+            use_dictionary=[name for name in repetitive if name not in ("entry", "event")],
+            write_statistics=repetitive,
+            store_schema=False,
+            write_page_checksum=True,
+        )
+
+    def _write(self, table: pa.Table) -> None:
+        self._writer.write_table(table)
+
+    def _finish(self, metadata: str) -> None:
+        self._writer.add_key_value_metadata({METADATA_KEY: metadata})
+        self._writer.close()
+
+    def abandon(self) -> None:
+        with contextlib.suppress(OSError, pa.ArrowException, ValueError):
+            self._writer.close()
+        self._writer.is_open = False
+
+
+class RootWriter(Writer):
+    def __init__(self, stream: IO[bytes], schema: pa.Schema) -> None:
+        super().__init__(stream, schema)
+        self._file = uproot.recreate(stream, compression=uproot.ZSTD(1))
+        kinds = {f.name: "string" if pa.types.is_string(f.type) else numpy_type(f.type) for f in schema}
+        self._tree = self._file.mktree(TREE_NAME, kinds)
+
+    def _write(self, table: pa.Table) -> None:
+        def convert(column: pa.ChunkedArray) -> Any:
+            if pa.types.is_string(column.type):
+                return ak.drop_none(ak.from_arrow(column.fill_null("").combine_chunks()))
+            return column.to_numpy()
+
+        self._tree.extend({name: convert(table[name]) for name in table.column_names})
+
+    def _finish(self, metadata: str) -> None:
+        self._file[METADATA_KEY] = metadata
+
+
+class CsvWriter(Writer):
+    buffer_bytes = 0  # a pipe's reader should not have to wait
+
+    def __init__(self, stream: IO[bytes], schema: pa.Schema) -> None:
+        super().__init__(stream, schema)
+        names = (
+            name if name.replace(".", "_").isidentifier() else '"' + name.replace('"', '""') + '"'
+            for name in schema.names
+        )
+        self._header = (",".join(names) + "\n").encode()
+
+    def _write(self, table: pa.Table) -> None:
+        text = pa.BufferOutputStream()
+        pyarrow.csv.write_csv(table, text, pyarrow.csv.WriteOptions(include_header=False))
+        self._send(text.getvalue())
+
+    def _send(self, data: Any) -> None:
+        for part in (self._header, data):
+            rest = memoryview(part)
+            while rest:  # under PYTHONUNBUFFERED, standard output may take only a part
+                rest = rest[self._stream.write(rest) or 0 :]
+        self._stream.flush()
+        self._header = b""
+
+    def _finish(self, metadata: str) -> None:
+        self._send(b"")
+
+
+_BY_SUFFIX: dict[str, type[Writer]] = {".parquet": ParquetWriter, ".root": RootWriter, ".csv": CsvWriter}
+
+
+def writer_class(name: str) -> type[Writer]:
+    if name == STDOUT:
+        return CsvWriter
+    if "://" in name or Path(name).suffix.lower() not in _BY_SUFFIX:
+        raise InputError("the output must be a local .parquet, .root or .csv file, or - for CSV; change -o")
+    return _BY_SUFFIX[Path(name).suffix.lower()]
+
+
+@contextlib.contextmanager
+def open_writer(name: str, schema: pa.Schema) -> Iterator[Writer]:
+    """The block has to call `finish`; only then does the file get its name."""
+    kind = writer_class(name)
+    if name == STDOUT:
+        try:
+            yield kind(sys.stdout.buffer, schema)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise from_os_error(error, "cannot write to standard output") from None
+        return
+    with replacing(name) as temporary, temporary.open("r+b") as stream:
+        writer = kind(stream, schema)
+        try:
+            yield writer
+        except BaseException:
+            writer.abandon()
+            raise

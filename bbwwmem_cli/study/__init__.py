@@ -1,1 +1,0 @@
-"""Fits to truth, toy events, ROC curves and the report."""

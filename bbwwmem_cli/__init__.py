@@ -1,6 +1,6 @@
 """Matrix element method weights for HH → bbWW* against tt̄.
 
-`score` and `run` are public. Every submodule is private and may change.
+`score`, `select_and_score` and `run` are public. Every submodule is private and may change.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from .api import run, score
+    from .api import run, score, select_and_score
 
-__all__ = ["__version__", "run", "score"]
+__all__ = ["__version__", "run", "score", "select_and_score"]
 
 
 def __getattr__(name: str) -> Any:
     # On first use, so that `bbwwmem --help` need not import numpy.
-    if name in ("run", "score"):
+    if name in __all__:
         from . import api
 
         return getattr(api, name)

@@ -1,21 +1,25 @@
-"""The two public functions. docs/python.md is their manual."""
+"""The public functions. docs/python.md is their manual."""
 
-import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import awkward as ak
 import numpy as np
 
-from .config.loading import Layer, load
+from .config.loading import Layer, changed, load
 from .config.schema import Config
 from .errors import InputError
-from .events.record import Status
+from .events.record import Status, Table
 from .integration.densities import seconds_an_event
 from .io.files.locations import expand
+from .io.readers.branches import ArrayBranches
 from .io.readers.column_map import ColumnMap, plain, refuse_truth_options
+from .io.readers.opening import collections_source
+from .io.readers.source import Chunk, Needs
+from .io.results.arrow import numpy_type
 from .job import checks
 from .job.columns import output_schema, score_names
 from .job.cores import default_jobs, map_on_cores
@@ -67,8 +71,20 @@ def _column(events: Any, name: str) -> np.ndarray:
     return values
 
 
-def score(events: Any, config: Layer | Sequence[Layer] | None = None, *, jobs: int | None = 1) -> dict[str, np.ndarray]:
-    """Score events that are already selected and calibrated.
+def _scored(chunks: Iterable[Chunk], settings: Config, jobs: int | None, names: list[str]) -> dict[str, np.ndarray]:
+    step = max(int(0.1 / seconds_an_event(settings)), 1)
+    parts = (chunk.rows(start, start + step) for chunk in chunks for start in range(0, max(len(chunk), 1), step))
+    scored = list(map_on_cores(partial(score_chunk, config=settings), parts, _checked_jobs(jobs)))
+    result = {name: np.concatenate([part.columns[name] for part in scored]) for name in names}
+    invalid, selected = (result["status"] == Status.INVALID_INPUT).sum(), result["status"] != Status.NOT_SELECTED
+    checks.warn(checks.invalid_warnings(int(invalid), int(selected.sum())))
+    return result
+
+
+def score(
+    events: Any, config: Layer | Sequence[Layer] | None = None, *, jobs: int | None = 1, calibrate: bool = False
+) -> dict[str, np.ndarray]:
+    """Score events that are already selected.
 
     Args:
         events: a dict of arrays, an awkward array or a DataFrame, with the columns
@@ -77,6 +93,7 @@ def score(events: Any, config: Layer | Sequence[Layer] | None = None, *, jobs: i
         config: a YAML file, the name of a shipped one, a dict such as `{"signal": {"kappa_lambda": 5}}`,
             or a list of these, of which the later win.
         jobs: the number of cores; None for all that this process may use.
+        calibrate: apply the configured b-jet calibration first. Use it for a Delphes file's own jets.
 
     Returns:
         numpy arrays with a value for each event: `w0, w0_err, w1, w1_err, P, log_ratio, status`,
@@ -95,15 +112,46 @@ def score(events: Any, config: Layer | Sequence[Layer] | None = None, *, jobs: i
     if len(sizes := {len(values) for values in columns.values()}) > 1:
         raise InputError(f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length")
     chunk = column_map.chunk(columns.__getitem__, "table", 0)
-    step = max(int(0.1 / seconds_an_event(settings)), 1)
-    parts = (chunk.rows(start, start + step) for start in range(0, max(len(chunk), 1), step))
-    scored = list(map_on_cores(partial(score_chunk, config=settings), parts, _checked_jobs(jobs)))
-    names = [stem + suffix for stem, suffix in score_names(settings) if stem != "m_bb_uncalibrated"]
-    result = {name: np.concatenate([part.columns[name] for part in scored]) for name in names}
-    invalid = int((result["status"] == Status.INVALID_INPUT).sum())
-    for warning in checks.unit_warnings(chunk, settings) + checks.invalid_warnings(invalid, len(chunk)):
-        logging.getLogger("bbwwmem").warning("%s", warning)
-    return result
+    assert isinstance(chunk.content, Table)
+    chunk = replace(chunk, content=replace(chunk.content, is_raw=calibrate))
+    checks.warn(checks.unit_warnings(chunk, settings))
+    names = [stem + suffix for stem, suffix in score_names(settings) if calibrate or stem != "m_bb_uncalibrated"]
+    return _scored([chunk], settings, jobs, names)
+
+
+def select_and_score(
+    events: Any, config: Layer | Sequence[Layer] | None = None, *, jobs: int | None = 1
+) -> dict[str, np.ndarray]:
+    """Select, calibrate and score whole events, as `run` does with a file.
+
+    Args:
+        events: a jagged awkward array of Delphes, NanoAOD or ntuple entries, from uproot or coffea.
+        config, jobs: as for `score`.
+
+    Returns:
+        numpy arrays with a value for each entry: the columns of `run --all-entries`, but for `source`.
+        An entry that fails the selection has status 4.
+
+    Raises:
+        ValueError: a branch or a setting is wrong.
+    """
+    if isinstance(events, Mapping):
+        events = ak.zip(dict(events), depth_limit=1)
+    if not (isinstance(events, ak.Array) and events.fields):
+        raise InputError(
+            f"cannot take events from a {type(events).__name__}; give an awkward array with named fields "
+            "(with dask-awkward, call this through map_partitions)"
+        )
+    settings = changed(_load(config), {"output.all_entries": True})
+    source = collections_source(ArrayBranches("the array of events", events), settings, Needs.of(settings))
+    schema = output_schema(settings, source.extra_columns)
+    checks.warn(checks.examine(source, settings).warnings)
+    chunks = list(source.chunks())
+    kinds = {field.name: numpy_type(field.type) for field in list(schema)[1:]}
+    if not chunks:
+        return {name: np.empty(0, kind) for name, kind in kinds.items()}
+    checks.warn(checks.unit_warnings(chunks[0], settings))
+    return {name: values.astype(kinds[name]) for name, values in _scored(chunks, settings, jobs, list(kinds)).items()}
 
 
 def run(
@@ -134,6 +182,11 @@ def run(
         ValueError: an input or a setting is wrong, and running again will not help.
         OSError: a fault of the disk or the network, which may pass.
     """
+    names = list(inputs) if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
+    for role, given in (("an input", names), ("the output", [output])):
+        for name in given:
+            if not isinstance(name, str | os.PathLike):
+                raise InputError(f"{role} is {name!r:.60}; give a file's name")
     options = Options(
         jobs=_checked_jobs(jobs),
         shard=None if shard is None else parse_shard(str(shard)),
@@ -143,5 +196,4 @@ def run(
         scheduler=scheduler,
     )
     settings = _load(config)
-    locations = expand([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
-    return run_job(locations, os.fspath(output), settings, options).metadata
+    return run_job(expand(names), os.fspath(output), settings, options).metadata

@@ -2,6 +2,7 @@
 
 import errno
 import importlib
+import re
 from types import ModuleType
 
 
@@ -9,6 +10,13 @@ class InputError(ValueError):
     """A bad input, configuration or argument: running again will not help."""
 
     exit_code = 2
+
+    def __init__(self, message: str, limit: int | None = 3000) -> None:
+        """A message quotes its input, which may be of any size: the middle of a long word or text is cut out."""
+        message = re.sub(r"\S{500,}", lambda word: f"{word[0][:100]}…{word[0][-100:]}", message)
+        if limit and len(message) > limit:
+            message = f"{message[:300]} … {message[-300:]}"
+        super().__init__(message)
 
 
 class PassingFault(OSError):

@@ -1,7 +1,9 @@
 """Decoding text as people save it. Every text input comes through here. Also, names made safe to show."""
 
 import codecs
+import contextlib
 import io
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -32,21 +34,43 @@ def encoding_of(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def lines_of(stream: IO[bytes], name: str) -> Iterator[str]:
-    """Lines with any ending turned into a newline. Bytes that are not UTF-8 survive as surrogates."""
+@contextlib.contextmanager
+def _decoding(stream: IO[bytes], name: str) -> Iterator[IO[str]]:
+    """Any line ending turns into a newline. Bytes that are not UTF-8 survive as surrogates."""
     raw: Any = stream
     buffered = raw if hasattr(raw, "peek") else io.BufferedReader(raw)
     text = io.TextIOWrapper(buffered, encoding_of(buffered.peek(256)), errors="surrogateescape")
     try:
-        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
-            if len(line) > MAX_LINE:
-                raise InputError(f"{name}: line {number} is longer than {MAX_LINE} characters; is this text?")
-            yield line
+        yield text
     except UnicodeError:
         raise InputError(f"{name}: broken {text.encoding} text; save it again as UTF-8") from None
     finally:
         if not text.closed:
             text.detach()
+
+
+def _too_long(name: str, number: int) -> InputError:
+    return InputError(f"{name}: line {number} is longer than {MAX_LINE} characters; is this text?")
+
+
+def lines_of(stream: IO[bytes], name: str) -> Iterator[str]:
+    with _decoding(stream, name) as text:
+        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
+            if len(line) > MAX_LINE:
+                raise _too_long(name, number)
+            yield line
+
+
+def blocks_of(stream: IO[bytes], name: str) -> Iterator[str]:
+    """As `lines_of`, many whole lines at a time."""
+    lines = 0
+    with _decoding(stream, name) as text:
+        while block := text.read(MAX_LINE // 4):
+            block += text.readline(MAX_LINE + 1)
+            if len(block) - block.rfind("\n", 0, -1) > MAX_LINE + 1:
+                raise _too_long(name, lines + block.count("\n", 0, -1) + 1)
+            lines += block.count("\n")
+            yield block
 
 
 def read_text(path: Path, limit: int) -> str:
@@ -60,6 +84,14 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"{path} is larger than the limit of {limit} bytes; is it the right file?")
     # A DOS end-of-file mark may trail the text.
     return "".join(lines_of(io.BytesIO(data), str(path))).rstrip("\x1a")
+
+
+def listed(names: list[str], most: int = 25) -> str:
+    """At most so many names, and fewer if they are long."""
+    fitting = sum(size < 16 * most for size in itertools.accumulate(map(len, names[:most])))
+    shown = names[: max(fitting, 1)]
+    rest = f" and {len(names) - len(shown)} more" if len(names) > len(shown) else ""
+    return (", ".join(shown) or "nothing") + rest
 
 
 def without_secrets(text: str) -> str:

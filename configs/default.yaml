@@ -94,7 +94,7 @@ selection:
 
 calibration:
   enabled: true
-  formats: [delphes]       # the inputs it is for: delphes, nanoaod. Tables are never calibrated
+  formats: [delphes]       # the inputs it is for: delphes, nanoaod, ntuple. Tables are never calibrated
   propagate_to_met: false
   made_for: Delphes' CMS pile-up card with R = 0.4 and jet scale 1
   # A jet belongs to the first region that holds its |η|. Each of the region's `steps` divides pT by
@@ -147,6 +147,19 @@ input:
     muon_id: {branch: null, min: 1.0}
     electron_isolation: null
     muon_isolation: null
+  ntuple:                  # one list of leptons and one of jets; configs/atlas-open-data.yaml is an example
+    leptons: null          # what their branches start with: lep for lep_pt, lep_eta and lep_phi
+    lepton_type: type      # the leaf that holds 11 or 13, with any sign
+    lepton_charge: charge  # null: the type is a PDG code, whose sign gives the charge
+    lepton_id: {branch: null, min: 1.0}
+    jets: null
+    btag: []               # {branch, min}: tagged above min. Of several, the first that the file has
+    met: [met]             # likewise
+    met_phi: met_phi
+    event: null
+    weight: null
+  lhe:
+    weight: null           # the name of a weight to use in place of the event's main one
 
 output:
   truth_match: false       # also --truth-match

@@ -19,6 +19,7 @@ import bbwwmem_cli
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
+CASES = DATA / "cases"
 SHARED = ROOT.parent / "shared"
 HH, TTBAR = map(str, EXAMPLES)
 COMMAND = [sys.executable, "-m", "bbwwmem_cli"]

@@ -14,8 +14,8 @@ from ..config.checking import first_difference
 from ..errors import InputError
 from ..events.record import Status
 from ..io.files.locations import Location
+from ..io.results.metadata import shard_edges
 from ..io.results.reading import open_result
-from ..job.plan import shard_edges
 from . import roc
 
 EFFICIENCIES = (0.2, 0.35, 0.5, 0.7, 0.8, 0.9)

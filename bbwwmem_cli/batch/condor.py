@@ -21,10 +21,11 @@ from ..errors import InputError, from_os_error
 from ..integration.densities import prepare
 from ..io.files.locations import Location, manifest_text
 from ..io.readers.opening import is_pipe, open_source
+from ..io.results.metadata import shard_edges
 from ..job import checks
 from ..job.columns import output_schema
-from ..job.plan import Plan, make_plan, pieces_between, shard_edges
-from ..physics.pdf_grid import BUNDLED, find_member
+from ..job.plan import Plan, make_plan, pieces_between
+from ..physics.pdf_grid import BUNDLED, find_member, member_number
 
 DAG_NAME = "bbwwmem.dag"
 RETRIES = 3
@@ -96,7 +97,7 @@ def _with_portable_pdfs(config: Config, site: Site) -> tuple[dict[str, object], 
             name = Path("pdf", str(numbers.setdefault(folder, len(numbers))), folder.name)
             copies |= {str(name / file.name): file for file in (member, *folder.glob("*.info"))}
         if section is data or "pdf" in section:
-            section["pdf"]["set"] = str(name)
+            section["pdf"] = {"set": str(name), "member": member_number(member)}
     return data, copies
 
 

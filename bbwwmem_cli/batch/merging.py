@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +12,12 @@ from ..config.checking import first_difference
 from ..errors import InputError
 from ..io.files.atomic import refuse_overwriting
 from ..io.files.locations import Location
-from ..io.readers.root_tree import listed
+from ..io.results.metadata import INPUT_SUMS, sum_before_skim
 from ..io.results.reading import open_result
 from ..io.results.writers import open_writer, writer_class
+from ..text import listed
+
+_log = logging.getLogger("bbwwmem")
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class _Part:
     location: Location
     schema: pa.Schema
     metadata: dict[str, Any]
+    input_sums: dict[int, list[Any]]
 
     @property
     def name(self) -> str:
@@ -34,14 +39,22 @@ class _Part:
 
 def _read_part(location: Location, shared: dict[str, Any]) -> _Part:
     with open_result(location) as result:
-        if result.metadata is None:
-            raise InputError(
-                f"{location.name} is not a whole Parquet or ROOT result of bbwwmem; run its job again, to one of those"
-            )
-        # Thousands of parts each list thousands of inputs: keep one copy.
-        for key in ("inputs", "config"):
-            result.metadata[key] = shared.setdefault(json.dumps(result.metadata[key]), result.metadata[key])
-        return _Part(location, result.schema, result.metadata)
+        metadata = result.whole_metadata()
+    # Thousands of parts each list thousands of inputs: keep one copy, and the sums of those that a part has read.
+    sums = {index: [file.pop(key) for key in INPUT_SUMS] for index, file in enumerate(metadata["inputs"])}
+    for key in ("inputs", "config"):
+        metadata[key] = shared.setdefault(json.dumps(metadata[key]), metadata[key])
+    return _Part(location, result.schema, metadata, {index: own for index, own in sums.items() if own[0] != 0})
+
+
+def _inputs_with_sums(parts: list[_Part]) -> list[dict[str, Any]]:
+    """Of one job. A sum stays unknown if a part of format 1 does not have it."""
+    inputs = [file | dict.fromkeys(INPUT_SUMS, 0) for file in parts[0].metadata["inputs"]]
+    for part in parts:
+        for index, sums in part.input_sums.items():
+            for key, value in zip(INPUT_SUMS, sums, strict=True):
+                inputs[index][key] = None if value is None or inputs[index][key] is None else inputs[index][key] + value
+    return inputs
 
 
 def _check_alike(parts: list[_Part]) -> None:
@@ -107,7 +120,7 @@ def _combined(parts: list[_Part], inputs: list[Any], share: dict[str, Any] | Non
         merged[key] = {name: sum(record[key][name] for record in records) for name in merged[key]}
     # Every shard records a file that could not be opened at all.
     merged["skipped"] = list({json.dumps(one): one for record in records for one in record["skipped"]}.values())
-    return merged
+    return merged | {"sum_weights_before_skim": sum_before_skim(merged)}
 
 
 def merge(locations: list[Location], output: str) -> dict[str, Any]:
@@ -131,12 +144,19 @@ def merge(locations: list[Location], output: str) -> dict[str, Any]:
                     f"{other.name} and {own[0].name} both read {file['name']}, as part of differently named inputs; "
                     "run every shard with the same inputs"
                 )
+    starts: dict[str, _Part] = {}
+    for own in jobs.values():
+        for file in own[0].metadata["inputs"]:
+            if file["digest"] and (other := starts.setdefault(file["digest"], own[0])) is not own[0]:
+                _log.warning(
+                    "%s starts with the same events as an input of %s; give them once", file["name"], other.name
+                )
     for own in jobs.values():
         own, share = _in_order(own)
         if share and len(jobs) > 1:
             raise InputError(f"{own[0].name} covers only a range of its inputs; merge that job by itself")
         ordered += own
-        inputs += own[0].metadata["inputs"]
+        inputs += _inputs_with_sums(own)
     metadata, schema = _combined(ordered, inputs, share), parts[0].schema
     with open_writer(output, schema) as writer:
         for part in ordered:

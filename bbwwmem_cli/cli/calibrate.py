@@ -49,7 +49,7 @@ def command(inputs: tuple[str, ...], output: str, config: "Config", tuned: bool,
     from ..fitting.simulation import read_simulation
     from ..io.files.atomic import refuse_overwriting, write_text
     from ..io.files.locations import expand
-    from ..io.readers.root_tree import listed
+    from ..text import listed
 
     if output != "-" and not output.lower().endswith((".yaml", ".yml")):
         raise InputError(f"the output {output} would be YAML; give it a name that ends in .yaml")

@@ -24,14 +24,23 @@ def command(inputs: tuple[str, ...], config: "Config") -> None:
       bbwwmem inspect hh.root
       bbwwmem inspect nano.root -c nanoaod
     """
-    from ..errors import InputError
+    from ..errors import InputError, PassingFault
     from ..io.files.locations import expand
     from ..job.inspection import branch_names, inspect_file
 
-    log, refusals = logging.getLogger("bbwwmem"), []
-    for location in expand(inputs):
+    log, refusals = logging.getLogger("bbwwmem"), list[Exception]()
+    locations = []
+    for name in inputs:
+        try:
+            locations += expand([name])
+        except InputError as error:
+            refusals.append(error)
+    for location in locations:
         try:
             found = inspect_file(location, config)
+        except PassingFault as fault:
+            refusals.append(fault)
+            continue
         except InputError as error:
             refusals.append(error)
             if names := branch_names(location, config):

@@ -33,7 +33,7 @@ def all_keys(kind: Any = Config, prefix: str = "") -> Iterator[str]:
 
 def nearest(word: str, choices: Iterable[str]) -> str:
     by_case = {choice.lower(): choice for choice in choices}
-    return by_case[difflib.get_close_matches(word.lower(), by_case, n=1, cutoff=0)[0]]
+    return by_case[difflib.get_close_matches(word.lower()[:100], by_case, n=1, cutoff=0)[0]]
 
 
 def clean(value: Any, kind: Any = Config, path: str = "") -> Any:
@@ -113,6 +113,8 @@ def _scalar(value: Any, kind: Any, path: str) -> Any:
             return _TRUTH[str(value).strip().lower()]
         wanted = "true or false"
     elif kind is str:
+        if isinstance(value, int) and not isinstance(value, bool):  # an LHAPDF ID or a weight's, from Python
+            return str(value)
         if word and "\ufffd" not in word:
             return word
         wanted = "text saved as UTF-8" if word else "a name"
@@ -139,12 +141,17 @@ def merge(base: dict[str, Any], changes: Mapping[str, Any], forbid_clashes_in: s
     return merged
 
 
-def first_difference(one: Any, other: Any, path: str = "") -> str | None:
-    """Between two configurations as plain data, in words."""
+def differences(one: Any, other: Any, path: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """Between two configurations as plain data: each key, and its two values."""
     if isinstance(one, dict) and isinstance(other, dict):
-        found = (first_difference(one.get(key), other.get(key), f"{path}.{key}") for key in one | other)
-        return next(filter(None, found), None)
-    return None if one == other else f"{path.lstrip('.')} ({one!r:.40} and {other!r:.40})"
+        for key in one | other:
+            yield from differences(one.get(key), other.get(key), f"{path}.{key}")
+    elif one != other:
+        yield path.lstrip("."), one, other
+
+
+def first_difference(one: Any, other: Any, path: str = "") -> str | None:
+    return next((f"{key} ({a!r:.40} and {b!r:.40})" for key, a, b in differences(one, other, path)), None)
 
 
 def build(value: Any, kind: Any = Config, path: str = "") -> Any:

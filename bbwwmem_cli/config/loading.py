@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import json
+import logging
 import os
 from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
@@ -10,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..text import read_text, without_secrets
+from ..text import listed, read_text, without_secrets
 from . import yaml_text
-from .checking import build, clean, merge
+from .checking import build, clean, differences, merge
 from .schema import Config
 
 Layer = str | os.PathLike[str] | Mapping[str, Any]
@@ -20,6 +21,7 @@ Layer = str | os.PathLike[str] | Mapping[str, Any]
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries configs/ inside the package; a checkout has it beside.
 SHIPPED = _PACKAGE / "data" / "configs" if (_PACKAGE / "data" / "configs").is_dir() else _PACKAGE.parent / "configs"
+_MODELS = ("default", "tuned")
 
 
 def _read(name: str | os.PathLike[str]) -> dict[str, Any]:
@@ -50,11 +52,25 @@ def parse_setting(text: str) -> dict[str, Any]:
     return {key: yaml_text.parse(value, f"--set {key}")}
 
 
+def _warn_of_mixture(data: dict[str, Any], changes: dict[str, Any], name: str) -> None:
+    """As in `-c tuned -c detector.yaml`, where the second file holds the paper's model for another detector."""
+    after = merge(data, changes)
+    loses_tails = data["transfer"]["jet"]["tails"] and not after["transfer"]["jet"]["tails"]
+    if loses_tails and (after["recoil_spectrum"]["enabled"] or after["lost_b"]["integrate"]):
+        logging.getLogger("bbwwmem").warning(
+            "%s empties the jet tails and keeps the rest of the tuned model, a mixture that nobody fitted; "
+            "use it without the tuned model, or fit all of it with `bbwwmem calibrate --tuned`",
+            name,
+        )
+
+
 def load(layers: Iterable[Layer] = ()) -> Config:
     """The defaults, changed by each layer in turn."""
     data = _defaults()
     for layer in layers:
-        data = merge(data, clean(layer) if isinstance(layer, Mapping) else _read(layer))
+        changes = clean(layer) if isinstance(layer, Mapping) else _read(layer)
+        _warn_of_mixture(data, changes, "a later setting" if isinstance(layer, Mapping) else os.fspath(layer))
+        data = merge(data, changes)
     config = _checked(data)
     variants(config)
     return config
@@ -62,6 +78,25 @@ def load(layers: Iterable[Layer] = ()) -> Config:
 
 def changed(config: Config, changes: Mapping[str, Any]) -> Config:
     return _checked(merge(as_data(config), clean(changes)))
+
+
+def with_defaults(data: dict[str, Any]) -> dict[str, Any]:
+    """A configuration that an earlier release recorded, with the settings that have come since."""
+    return merge(as_data(build(_defaults())), data)
+
+
+def model_of(data: dict[str, Any]) -> dict[str, Any]:
+    """The part of a recorded configuration that has to agree for weights to be compared."""
+    return {key: value for key, value in data.items() if key not in ("input", "output", "variations", "integrator")}
+
+
+def describe_model(data: dict[str, Any]) -> str:
+    """The nearest shipped model, and the settings that differ from it."""
+    shipped = {name: model_of(as_data(load([SHIPPED / f"{name}.yaml"]))) for name in _MODELS}
+    changes = {name: list(differences(model_of(data), model)) for name, model in shipped.items()}
+    name = min(changes, key=lambda name: len(changes[name]))
+    short = [f"{key}={json.dumps(value)}" if len(repr(value)) < 30 else key for key, value, _ in changes[name]]
+    return f"{name}, with {listed(short, 12)}" if short else name
 
 
 def as_data(config: Config) -> dict[str, Any]:

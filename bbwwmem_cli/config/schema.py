@@ -215,7 +215,7 @@ class CalibrationRegion:
 @section
 class Calibration:
     enabled: bool
-    formats: tuple[Literal["delphes", "nanoaod"], ...]
+    formats: tuple[Literal["delphes", "nanoaod", "ntuple"], ...]
     propagate_to_met: bool
     made_for: str
     regions: tuple[CalibrationRegion, ...]
@@ -261,6 +261,25 @@ class NanoAod:
 
 
 @section
+class Ntuple:
+    leptons: str | None
+    lepton_type: str
+    lepton_charge: str | None
+    lepton_id: Threshold
+    jets: str | None
+    btag: tuple[Threshold, ...]
+    met: tuple[str, ...]
+    met_phi: str
+    event: str | None
+    weight: str | None
+
+
+@section
+class Lhe:
+    weight: str | None
+
+
+@section
 class Input:
     tree: str | None
     units: Literal["GeV", "MeV"]
@@ -268,6 +287,8 @@ class Input:
     columns: dict[str, str]
     delphes: Delphes
     nanoaod: NanoAod
+    ntuple: Ntuple
+    lhe: Lhe
 
 
 @section

@@ -1,5 +1,6 @@
 """YAML without its surprises: bounded, no silent duplicates, and scalars left for the schema to read."""
 
+import contextlib
 import re
 from typing import Any
 
@@ -31,6 +32,23 @@ def _too_deep() -> yaml.YAMLError:
     return yaml.YAMLError(f"nested more than {MAX_DEPTH} deep, aliases included")
 
 
+def _too_many() -> yaml.YAMLError:
+    return yaml.YAMLError(f"more than {MAX_NODES} values, aliases included")
+
+
+def _refuse_large(text: str) -> None:
+    """Before the slow parser sees it. That one words any other complaint."""
+    nodes = depth = 0
+    with contextlib.suppress(yaml.YAMLError):
+        for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
+            nodes += isinstance(event, yaml.NodeEvent)
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if nodes > MAX_NODES or depth > MAX_DEPTH:
+                break
+    if nodes > MAX_NODES:
+        raise _too_many()
+
+
 class _Walker:
     """Every scalar stays text, because YAML 1.1 reads 1e-2 as a word, 010 as 8 and `no` as false."""
 
@@ -42,7 +60,7 @@ class _Walker:
         if depth > MAX_DEPTH:
             raise _too_deep()
         if self.nodes > MAX_NODES:
-            raise yaml.YAMLError(f"more than {MAX_NODES} values, aliases included")
+            raise _too_many()
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
             raise yaml.MarkedYAMLError(problem=f"unknown tag {node.tag}", problem_mark=node.start_mark)
         if isinstance(node, yaml.SequenceNode):
@@ -74,6 +92,7 @@ def parse(text: str, origin: str) -> Any:
     # Text pasted from a page brings no-break spaces, and PyYAML trips over a tab at the end of a line.
     text = "\n".join(line.rstrip(" \t\xa0") for line in text.replace(":\xa0", ": ").split("\n"))
     try:
+        _refuse_large(text)
         node = yaml.compose(text, _Loader)
         return None if node is None else _Walker().walk(node)
     except yaml.MarkedYAMLError as error:

@@ -86,7 +86,7 @@ class Entries(_Rows):
     jets: Objects | None = None  # is_tagged
     met: np.ndarray | None = None  # (x, y)
     met_covariance: np.ndarray | None = None  # (xx, xy, yy)
-    truth: Objects | None = None  # the b quarks, leptons and neutrinos of the decays: code, parent
+    truth: Objects | None = None  # the b quarks, leptons and neutrinos of the hard process: code, parent
 
     def rows(self, which: np.ndarray | slice) -> Self:
         assert isinstance(which, slice)
@@ -121,6 +121,7 @@ class Table:
 
     events: Events
     muons: np.ndarray  # −1 where unknown
+    is_raw: bool = False  # its jets still need the calibration
 
     def rows(self, which: slice) -> "Table":
-        return Table(self.events.rows(which), self.muons[which])
+        return Table(self.events.rows(which), self.muons[which], self.is_raw)

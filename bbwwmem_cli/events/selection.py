@@ -8,6 +8,7 @@ import numpy as np
 from ..config.schema import Config, JetCuts, LeptonCuts
 from . import truth
 from .calibration import applies_to, calibrated, shifted
+from .hard_process import TAU
 from .kinematics import distance, pair_mass, transverse
 from .record import ETA, PT, Entries, Events, Objects, Table
 
@@ -57,6 +58,13 @@ def _untagged(jets: Objects, rows: np.ndarray, size: int, config: Config, is_cal
     }
 
 
+def _calibrated_pair(raw_jets: np.ndarray, met: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray]:
+    jets = calibrated(raw_jets, config.calibration)
+    if config.calibration.propagate_to_met:
+        met = met - np.nansum(transverse(jets) - transverse(raw_jets), axis=1)
+    return jets, met
+
+
 def _select_entries(entries: Entries, file_format: str, config: Config) -> Selected:
     cuts, size = config.selection, entries.size
     is_truth = cuts.level == "truth" or entries.leptons is None
@@ -85,7 +93,7 @@ def _select_entries(entries: Entries, file_format: str, config: Config) -> Selec
     if entries.truth is not None and (is_truth or cuts.leptons.veto_tau):
         # Without a line of its own in the cut flow, a τ counts against the two leptons.
         name = "no_tau" if "no_tau" in cut_names(config) else "two_leptons"
-        passes[name] = passes.get(name, True) & (truth.of_kind(entries.truth, truth.TAU).count(size) == 0)
+        passes[name] = passes.get(name, True) & (truth.of_kind(entries.truth, TAU).count(size) == 0)
     is_selected, cut_flow = np.ones(size, bool), {}
     for name in cut_names(config):
         is_selected &= passes.get(name, True)
@@ -94,9 +102,7 @@ def _select_entries(entries: Entries, file_format: str, config: Config) -> Selec
     rows = np.flatnonzero(is_selected)
     raw_jets, met = tagged.first(tagged.momentum, 2, size)[rows], entries.met[rows]
     is_calibrated = not is_truth and applies_to(config.calibration, file_format)
-    b_jets = calibrated(raw_jets, config.calibration) if is_calibrated else raw_jets
-    if is_calibrated and config.calibration.propagate_to_met:
-        met = met - np.nansum(transverse(b_jets) - transverse(raw_jets), axis=1)
+    b_jets, met = _calibrated_pair(raw_jets, met, config) if is_calibrated else (raw_jets, met)
     lists_jets = needs_untagged_jets(config) and not is_truth
     events = Events(
         leptons=np.where((charges[rows, 0] > 0)[:, None, None], leptons[rows], leptons[rows, ::-1]),
@@ -116,11 +122,15 @@ def _take_table(table: Table, config: Config) -> Selected:
     assert moved.jets is not None and moved.met is not None
     has_one = np.isnan(events.jets[:, 1]).all(axis=1) & (config.selection.jets.min_tags == 1)
     events = dataclasses.replace(events, jets=moved.jets.momentum.reshape(-1, 2, 3), met=moved.met, tags=2 - has_one)
-    return Selected(np.arange(size), events, events.jets, table.muons, dict.fromkeys(cut_names(config), size))
+    raw_jets = events.jets
+    if table.is_raw and config.calibration.enabled:
+        pair, met = _calibrated_pair(raw_jets, events.met, config)
+        events = dataclasses.replace(events, jets=pair, met=met)
+    return Selected(np.arange(size), events, raw_jets, table.muons, dict.fromkeys(cut_names(config), size))
 
 
 def select(content: Entries | Table, file_format: str, config: Config) -> Selected:
-    """A table is taken as selected and calibrated already."""
+    """A table is taken as selected already."""
     with np.errstate(all="ignore"):  # a bad event gets a status later
         if isinstance(content, Table):
             return _take_table(content, config)

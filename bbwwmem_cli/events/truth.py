@@ -1,37 +1,12 @@
-"""The generator-level event: the decay products of the Higgs bosons or the tops."""
+"""The generator-level event: what a perfect detector would see of the hard process, and which jets match it."""
 
 import numpy as np
 
+from .hard_process import ELECTRON, MUON, NEUTRINOS, B
 from .kinematics import distance, transverse
 from .record import Entries, Objects
 
 MATCH_RADIUS = 0.3
-
-B, TOP, ELECTRON, MUON, TAU, W, HIGGS = 5, 6, 11, 13, 15, 24, 25
-NEUTRINOS = (12, 14, 16)
-
-
-def decay_products(
-    owner: np.ndarray, code: np.ndarray, mother: np.ndarray, entries: int
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Where the first copy of each b quark, lepton and neutrino of the decays stands in a flat particle list,
-    and the PDG codes of each and of its parent.
-
-    `mother` counts from 0 within an entry. Status codes differ between generators, so only parents are used.
-    """
-    size = np.abs(code)
-    candidates = np.flatnonzero((size == B) | ((size >= ELECTRON) & (size <= NEUTRINOS[-1])))
-    counts = np.bincount(owner, minlength=entries)
-    own, mother = owner[candidates], mother[candidates]
-    has_parent = (mother >= 0) & (mother < counts[own])
-    parent = np.where(has_parent, code[(np.cumsum(counts) - counts)[own] + mother * has_parent], 0)
-    # A generator may leave a far off-shell W out of the record; its leptons then hang on the H or top.
-    wanted = np.isin(np.abs(parent), (HIGGS, TOP)) | ((size[candidates] != B) & (np.abs(parent) == W))
-    candidates, parent = candidates[wanted], parent[wanted]
-    # Pythia 6 lists each of them twice under the same parent.
-    key = (owner[candidates].astype(np.int64) * 64 + code[candidates] + 32) * 64 + parent + 32
-    first = np.sort(np.unique(key, return_index=True)[1])
-    return candidates[first], {"code": code[candidates[first]], "parent": parent[first]}
 
 
 def of_kind(truth: Objects, *codes: int) -> Objects:

@@ -9,6 +9,7 @@ import numpy as np
 from ..config.schema import Config
 from ..errors import InputError
 from ..events import truth
+from ..events.hard_process import HIGGS, NEUTRINOS, TAU, B
 from ..events.kinematics import transverse
 from ..events.record import Entries, Objects
 from ..events.selection import select
@@ -50,16 +51,16 @@ def _from_chunk(chunk: Chunk, config: Config) -> Simulation:
     assert isinstance(entries, Entries) and entries.truth is not None and entries.jets is not None
     assert entries.met is not None
     products = entries.truth
-    quarks, neutrinos = truth.of_kind(products, truth.B), truth.of_kind(products, *truth.NEUTRINOS)
+    quarks, neutrinos = truth.of_kind(products, B), truth.of_kind(products, *NEUTRINOS)
     is_selected = np.zeros(size, bool)
     is_selected[select(entries, chunk.format, config).rows] = True
-    has_no_tau = truth.of_kind(products, truth.TAU).count(size) == 0
+    has_no_tau = truth.of_kind(products, TAU).count(size) == 0
     everything = Simulation(
         formats=[chunk.format],
         jets=entries.jets.take(np.isfinite(entries.jets.momentum).all(axis=1)),
         quarks=truth.b_quarks(products, size),
         weight=np.abs(chunk.columns["weight"].astype(float)),
-        is_signal=quarks.take(quarks["parent"] == truth.HIGGS).count(size) > 0,
+        is_signal=quarks.take(quarks["parent"] == HIGGS).count(size) > 0,
         is_selected=is_selected & has_no_tau & (neutrinos.count(size) == 2) & np.isfinite(entries.met).all(axis=1),
         met=entries.met,
         neutrinos=neutrinos.sum(transverse(neutrinos.momentum), size),

@@ -1,5 +1,6 @@
 """Cheap checks that a file is what the configuration takes it for. Each warning names its cure."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from ..config.schema import Config
 from ..events import truth
 from ..events.calibration import applies_to, calibrated
+from ..events.hard_process import ELECTRON, HIGGS, MUON, TAU, TOP, B, W, Z
 from ..events.kinematics import distance
-from ..events.record import PT, Entries, Table
+from ..events.record import PT, Entries, Objects, Table
 from ..events.selection import passes_jet_cuts
+from ..io.readers.detector import DetectorSource, FalseMothers
 from ..io.readers.source import Chunk, Source
 
 _MIN_JETS = 10
@@ -17,6 +20,11 @@ CHECKED_ENTRIES = 800
 # With one calibration the median is 0.05 higher for tt̄'s soft jets than for HH's. A right one gives HH 0.95 to 1.01,
 # by the mixture that it was fitted to, and on a stock card HH gets 1.07 or more.
 _EXPECTED_FOR_HH, _EXPECTED_FOR_TOPS, _RESPONSE_MARGIN = 0.98, 1.03, 0.065
+
+
+def warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        logging.getLogger("bbwwmem").warning("%s", warning)
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ def _jet_response(source: Source, config: Config, entries: int) -> Response | No
     ratios = ratios[np.isfinite(ratios)]
     if len(ratios) < _MIN_JETS:
         return None
-    is_signal = (both.truth["parent"] == truth.HIGGS).any()
+    is_signal = (both.truth["parent"] == HIGGS).any()
     expected = _EXPECTED_FOR_HH if is_signal else _EXPECTED_FOR_TOPS
     low, median, high = np.quantile(ratios, [0.16, 0.5, 0.84])
     return Response(float(median), float(1.25 * (high - low) / 2 / np.sqrt(len(ratios))), len(ratios), expected)
@@ -70,6 +78,23 @@ def _beam_warnings(source: Source, config: Config) -> list[str]:
     return [f"{source.name}: the beams are {beams}, but the configuration has p p at {expected / 1000:g} TeV; {cure}"]
 
 
+def _skim_warnings(source: Source) -> list[str]:
+    runs, entries = source.runs_sums(), source.known_entries()
+    if runs is None:
+        return []
+    if runs.events is None:
+        own = sum(float(np.nansum(chunk.columns["weight"], dtype=float)) for chunk in source.chunks())
+        is_skim = abs(own - runs.sum_weights) > 1e-3 * abs(runs.sum_weights)
+    else:
+        is_skim = runs.events != entries
+    if not is_skim:
+        return []
+    return [
+        f"{source.name} is a skim: its Runs tree has Σw = {runs.sum_weights:g} for more events than it holds; "
+        "normalise yields by sum_weights_before_skim, as `bbwwmem limit` does"
+    ]
+
+
 @dataclass(frozen=True)
 class Findings:
     warnings: list[str]
@@ -78,10 +103,13 @@ class Findings:
 
 def examine(source: Source, config: Config, entries: int | None = None) -> Findings:
     """From the file's header and its first entries."""
-    response = None
-    if config.selection.level == "detector":
-        response = _jet_response(source, config, entries or CHECKED_ENTRIES)
-    warnings = source.warnings + _beam_warnings(source, config) + _response_warnings(source.name, response)
+    response, warnings = None, source.warnings + _beam_warnings(source, config) + _skim_warnings(source)
+    try:
+        if config.selection.level == "detector":
+            response = _jet_response(source, config, entries or CHECKED_ENTRIES)
+    except FalseMothers as error:
+        warnings.append(f"{str(error).partition(';')[0]}, so the jet calibration is not checked")
+    warnings += _response_warnings(source.name, response)
     return Findings(warnings, response)
 
 
@@ -107,20 +135,61 @@ def invalid_warnings(invalid: int, selected: int) -> list[str]:
     return [f"{invalid} of {selected} events are invalid; check for MeV, degrees, empty columns and equal charges"]
 
 
-def lacks_tags(chunk: Chunk) -> bool:
-    content = chunk.content
-    return isinstance(content, Entries) and content.jets is not None and not content.jets["is_tagged"].any()
+class Watch:
+    """Follows one file's chunks, and says why if none of its entries can pass."""
 
+    def __init__(self, source: Source, config: Config) -> None:
+        self._source, self._config = source, config
+        self._first: Chunk | None = None
+        self._has_tags = self._has_truth_event = False
 
-def no_tag_warning(source: Source) -> str:
-    setting = "input.delphes.btag_bit" if source.format == "delphes" else "input.nanoaod.btag"
-    return f"{source.name}: no jet at all is b-tagged; set {setting} to a tag that `bbwwmem inspect` lists"
+    def see(self, chunk: Chunk) -> list[str]:
+        content = chunk.content
+        if isinstance(content, Entries):
+            self._has_tags |= content.jets is not None and bool(content.jets["is_tagged"].any())
+            if content.truth is not None and not self._has_truth_event:
+                leptons, quarks = (one.count(len(chunk)) for one in self._leptons_and_quarks(content.truth))
+                is_readable = (leptons == 2) & (quarks >= self._config.selection.jets.min_tags) & (quarks <= 2)
+                self._has_truth_event = bool(is_readable.any())
+        is_first, self._first = self._first is None, self._first or chunk
+        return unit_warnings(chunk, self._config) if is_first else []
+
+    @staticmethod
+    def _leptons_and_quarks(particles: Objects) -> tuple[Objects, Objects]:
+        return truth.of_kind(particles, ELECTRON, MUON), truth.of_kind(particles, B)
+
+    def _truth_warning(self, particles: Objects, size: int) -> str:
+        leptons, quarks = (np.bincount(one.count(size)).argmax() for one in self._leptons_and_quarks(particles))
+        names = {HIGGS: "Higgs bosons", TOP: "tops", W: "W bosons", Z: "Z bosons"}
+        cause = "check the process, and that its particle record has the mother indices"
+        if undecayed := [name for code, name in names.items() if len(truth.of_kind(particles, code))]:
+            cause = f"its {undecayed[0]} are not decayed; decay them first, for example with MadSpin or Pythia"
+        elif len(truth.of_kind(particles, TAU)):
+            cause = "τ leptons are not modelled, so use other events"
+        return (
+            f"{self._source.name}: no hard process has exactly two leptons (e or μ) and two b quarks, and most have "
+            f"{leptons} and {quarks}: {cause}"
+        )
+
+    def conclusions(self) -> list[str]:
+        content, source, found = self._first.content if self._first else None, self._source, []
+        if not isinstance(content, Entries):
+            return []
+        if content.jets is not None and not self._has_tags:
+            setting = f"input.{source.format}.btag" + "_bit" * (source.format == "delphes")
+            found.append(
+                f"{source.name}: no jet at all is b-tagged; set {setting} to a tag that `bbwwmem inspect` lists"
+            )
+        is_truth_level = content.jets is None or self._config.selection.level == "truth"
+        if content.truth is not None and is_truth_level and not self._has_truth_event:
+            found.append(self._truth_warning(content.truth, content.size))
+        return found
 
 
 def calibration_note(source: Source, response: Response | None, config: Config) -> str | None:
     """For the summary, where the calibration is unchecked or unused."""
     calibration = config.calibration
-    if config.selection.level == "truth" or source.format not in ("delphes", "nanoaod") or not calibration.enabled:
+    if config.selection.level == "truth" or not isinstance(source, DetectorSource) or not calibration.enabled:
         return None
     if not applies_to(calibration, source.format):
         return f"The jets of {source.name} are not calibrated: calibration.formats does not list {source.format}"

@@ -7,17 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
+from ..config.loading import describe_model
 from ..config.schema import Config
 from ..errors import InputError
 from ..events.calibration import applies_to
 from ..events.record import Entries
 from ..events.selection import cut_names, select
 from ..io.files.locations import Location
+from ..io.readers.detector import DetectorSource
 from ..io.readers.nanoaod import NanoAodSource
 from ..io.readers.opening import is_pipe, open_source
-from ..io.readers.root_tree import Tree, listed
+from ..io.readers.root_tree import Tree
 from ..io.readers.source import Source
+from ..io.results.metadata import shortfalls
 from ..io.results.reading import open_result
+from ..text import listed
 from . import checks
 
 MAX_ENTRIES = 200_000  # enough for a cut flow, and still a second's work
@@ -37,11 +41,10 @@ def _tag_facts(source: Source, tags: np.ndarray, config: Config) -> dict[str, st
         counts = {bit: int(((tags.astype(np.int64) >> bit) & 1).sum()) for bit in range(32)}
         used = ", ".join(f"{bit} ({count:,} jets)" for bit, count in counts.items() if count)
         return {"b-tag bits": f"{used or 'none'}; the selection uses bit {config.input.delphes.btag_bit}"}
-    btag, scores = config.input.nanoaod.btag, source.tag_scores() if isinstance(source, NanoAodSource) else []
-    return {
-        "b tags": f"{int((tags > btag.min).sum()):,} of {len(tags):,} jets have {btag.branch} > {btag.min:g}",
-        "b-tag scores": listed(scores),
-    }
+    assert isinstance(source, DetectorSource)
+    tagged = int((tags > source.tag_cut).sum())
+    facts = {"b tags": f"{tagged:,} of {len(tags):,} jets have {source.tag_branch} > {source.tag_cut:g}"}
+    return facts | ({"b-tag scores": listed(source.tag_scores())} if isinstance(source, NanoAodSource) else {})
 
 
 def _calibration_facts(source: Source, response: checks.Response | None, config: Config) -> dict[str, str]:
@@ -58,11 +61,10 @@ def _calibration_facts(source: Source, response: checks.Response | None, config:
 def _inspect_events(location: Location, config: Config) -> Inspection:
     with open_source(location, config) as source:
         cut_flow, tags = Counter(dict.fromkeys(cut_names(config), 0)), []
-        findings, lacks_tags = checks.examine(source, config, _RESPONSE_ENTRIES), True
-        warnings = findings.warnings
+        findings, watch = checks.examine(source, config, _RESPONSE_ENTRIES), checks.Watch(source, config)
+        warnings, said = findings.warnings, len(source.warnings)
         for chunk in source.chunks(0, MAX_ENTRIES):
-            warnings += checks.unit_warnings(chunk, config) if chunk.start == 0 else []
-            lacks_tags &= checks.lacks_tags(chunk)
+            warnings += watch.see(chunk)
             cut_flow.update(select(chunk.content, chunk.format, config).cut_flow)
             if isinstance(chunk.content, Entries) and chunk.content.jets is not None:
                 tags.append(chunk.content.jets["tag"])
@@ -76,23 +78,40 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
         if tags:
             facts |= _tag_facts(source, np.concatenate(tags), config)
             facts |= _calibration_facts(source, findings.response, config)
-            warnings += [checks.no_tag_warning(source)] if lacks_tags else []
+        if runs := source.runs_sums():
+            facts["Σw in Runs"] = f"{runs.sum_weights:.8g}"
+        warnings += source.warnings[said:] + watch.conclusions()
     title = "Cut flow" if read < MAX_ENTRIES else "Cut flow of the first entries"
     return Inspection(facts, title, dict(cut_flow), warnings)
 
 
 def _inspect_result(location: Location) -> Inspection | None:
     """If the file is one of our own results."""
-    with contextlib.suppress(InputError), open_result(location) as result:
-        if metadata := result.metadata:
-            facts = {
-                "format": f"a result of bbwwmem {metadata['package_version']}",
-                "rows": f"{metadata['rows']:,}",
-                "contents": listed(result.schema.names, 60),
-                "inputs": listed([file["name"] for file in metadata["inputs"]]),
-            }
-            return Inspection(facts, "Cut flow", metadata["cut_flow"], [])
-    return None
+    with contextlib.ExitStack() as stack:
+        try:
+            result = stack.enter_context(open_result(location))
+        except InputError:
+            return None
+        if not {"w0", "w1", "status"} <= set(result.schema.names):
+            return None
+        metadata = result.whole_metadata()
+    statuses = enumerate(metadata["statuses"].items())
+    facts = {
+        "format": f"a result of bbwwmem {metadata['package_version']}",
+        "rows": f"{metadata['rows']:,}",
+        "contents": listed(result.schema.names, 60),
+        "inputs": listed([file["name"] for file in metadata["inputs"]]),
+        "model": describe_model(metadata["config"]),
+        "statuses": ", ".join(f"{code} {name}: {count:,}" for code, (name, count) in statuses if count) or "none",
+        "Σw": f"{metadata['sum_weights']:.8g} (Σw² {metadata['sum_weights_squared']:.8g})",
+    }
+    if metadata["sum_weights_before_skim"] != metadata["sum_weights"]:
+        facts["Σw unskimmed"] = f"{metadata['sum_weights_before_skim']:.8g}"
+    if part := metadata["part"]:
+        facts["part"] = f"shard {part['shard']}/{part['shards']} of entries {part['range'][0]}:{part['range'][1]}"
+    if metadata["skipped"]:
+        facts["skipped"] = listed([one["source"] for one in metadata["skipped"]])
+    return Inspection(facts, "Cut flow", metadata["cut_flow"], shortfalls(location.name, metadata))
 
 
 def inspect_file(location: Location, config: Config) -> Inspection:

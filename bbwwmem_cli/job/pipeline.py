@@ -18,6 +18,7 @@ from . import columns
 @dataclass(frozen=True)
 class Scored:
     source: str
+    input_index: int
     columns: dict[str, np.ndarray]  # all but `source`
     cut_flow: dict[str, int]
     sum_weights: float
@@ -78,5 +79,11 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
     has_selected = any(len(selected.rows) for selected in selections.values())
     counted = weights[has_weight]
     return Scored(
-        chunk.source, result, selections[""].cut_flow, float(counted.sum()), float((counted**2).sum()), has_selected
+        chunk.source,
+        chunk.input_index,
+        result,
+        selections[""].cut_flow,
+        float(counted.sum()),
+        float((counted**2).sum()),
+        has_selected,
     )

@@ -12,6 +12,9 @@ from ..config.schema import Config
 from ..errors import InputError
 from ..io.files.locations import FileSummary, Location
 from ..io.readers.opening import is_pipe, open_source
+from ..io.results.metadata import shard_edges
+
+_REASONS_SHOWN = 5
 
 _log = logging.getLogger("bbwwmem")
 
@@ -19,6 +22,7 @@ _log = logging.getLogger("bbwwmem")
 @dataclass(frozen=True)
 class Piece:
     location: Location
+    index: int  # among the plan's files
     start: int
     stop: int | None  # None: to the end
 
@@ -47,24 +51,39 @@ def parse_range(text: str) -> tuple[int, int | None]:
     return int(found[1] or 0), int(found[2]) if found[2] else None
 
 
-def skip_record(piece: Piece, error: Exception) -> dict[str, Any]:
-    return {"source": piece.location.name, "from_entry": piece.start, "to_entry": piece.stop, "reason": str(error)}
+def skip_record(location: Location, start: int, stop: int | None, error: Exception) -> dict[str, Any]:
+    return {"source": location.name, "from_entry": start, "to_entry": stop, "reason": str(error)}
 
 
 def _warn_of_repeats(files: list[Location]) -> None:
     seen: dict[str, str] = {}
     for file in files:
-        if file.summary and file.summary.fingerprint:
-            if (first := seen.get(file.summary.fingerprint)) is not None:
-                _log.warning("%s has the same content as %s, so its events count twice; give it once", file.name, first)
+        for mark in filter(None, (file.summary.fingerprint, file.summary.digest) if file.summary else ()):
+            if mark in seen:
+                _log.warning("%s has the same events as %s, so they count twice; give them once", file.name, seen[mark])
                 return
-            seen[file.summary.fingerprint] = file.name
+            seen[mark] = file.name
+
+
+def _refuse(bad: list[dict[str, Any]], inputs: int) -> None:
+    """Names every bad input, so that one round of mending is enough."""
+    reasons = [one["reason"] for one in bad[:_REASONS_SHOWN]]
+    if inputs == 1:
+        raise InputError(reasons[0])
+    if rest := [one["source"] for one in bad[_REASONS_SHOWN:]]:
+        reasons.append("and also " + ", ".join(rest))
+    summary = f"{len(bad)} of {inputs} inputs cannot be used (--skip-bad-files leaves them out)"
+    raise InputError(f"{summary}: {' | '.join(reasons)}", limit=None)
 
 
 def summarised(location: Location, config: Config, must_count: bool) -> Location:
     with open_source(location, config) as source:
         entries = source.count_entries() if must_count else source.known_entries()
-        return dataclasses.replace(location, summary=FileSummary(source.fingerprint(), entries, source.extra_columns))
+        runs = source.runs_sums()
+        summary = FileSummary(
+            source.fingerprint(), entries, source.extra_columns, source.digest(), runs.sum_weights if runs else None
+        )
+        return dataclasses.replace(location, summary=summary)
 
 
 def _common_columns(summaries: list[FileSummary]) -> dict[str, str]:
@@ -78,16 +97,12 @@ def _common_columns(summaries: list[FileSummary]) -> dict[str, str]:
     return columns
 
 
-def shard_edges(low: int, high: int, index: int, count: int) -> tuple[int, int]:
-    return low + (high - low) * index // count, low + (high - low) * (index + 1) // count
-
-
 def pieces_between(files: list[Location], start: int, stop: int) -> list[Piece]:
     pieces, offset = [], 0
-    for file in files:
+    for index, file in enumerate(files):
         size = file.summary.entries or 0 if file.summary else 0
         first, last = max(start - offset, 0), min(stop - offset, size)
-        pieces += [Piece(file, first, last)] if first < last else []
+        pieces += [Piece(file, index, first, last)] if first < last else []
         offset += size
     return pieces
 
@@ -117,9 +132,9 @@ def make_plan(
                 location = known[location.path]
             files.append(location)
         except InputError as error:
-            if not skip_bad_files:
-                raise
-            skipped.append(skip_record(Piece(location, 0, None), error))
+            skipped.append(skip_record(location, 0, None, error))
+    if skipped and not skip_bad_files:
+        _refuse(skipped, len(locations))
     if not files:
         raise InputError(f"no input can be read; the first: {skipped[0]['reason']}")
     _warn_of_repeats(files)
@@ -127,7 +142,7 @@ def make_plan(
     total = sum(summary.entries or 0 for summary in summaries)
     if not (shard or entry_range):
         is_counted = all(summary.entries is not None for summary in summaries)
-        pieces = [Piece(file, 0, None) for file in files]
+        pieces = [Piece(file, index, 0, None) for index, file in enumerate(files)]
         return Plan(pieces, files, None, _common_columns(summaries), skipped, total if is_counted else None)
 
     low, high = entry_range or (0, None)

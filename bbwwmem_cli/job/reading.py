@@ -1,6 +1,7 @@
 """A plan's entries as a stream of chunks, with the checks made on the way."""
 
 import contextlib
+import dataclasses
 import logging
 from collections.abc import Generator, Iterator
 from typing import Any
@@ -27,8 +28,7 @@ class Reader:
         findings = checks.examine(source, self._config)
         if not self.notes and (note := checks.calibration_note(source, findings.response, self._config)):
             self.notes.append(note)
-        for warning in findings.warnings:
-            _log.warning("%s", warning)
+        checks.warn(findings.warnings)
         levels = self._levels | {"truth" if source.format == "lhe" else self._config.selection.level}
         if len(levels) > len(self._levels) > 0:
             _log.warning("LHE files are scored at truth level and the others are not; use --level truth, or two runs")
@@ -43,15 +43,13 @@ class Reader:
                 raise InputError(f"{location.name} has changed since the job was planned; start again")
             if is_new:
                 self._check(source)
-            lacks_tags = None
+            watch, said = checks.Watch(source, self._config), len(source.warnings)
             for chunk in source.chunks(piece.start, piece.stop):
-                if is_new and lacks_tags is None:
-                    for warning in checks.unit_warnings(chunk, self._config):
-                        _log.warning("%s", warning)
-                lacks_tags = lacks_tags is not False and checks.lacks_tags(chunk)
-                yield chunk
-            if is_new and lacks_tags:
-                _log.warning("%s", checks.no_tag_warning(source))
+                if is_new:
+                    checks.warn(watch.see(chunk))
+                yield dataclasses.replace(chunk, input_index=piece.index)
+            if is_new:
+                checks.warn(source.warnings[said:] + watch.conclusions())
 
     def chunks(self, pieces: list[Piece], size: int) -> Generator[Chunk, None, None]:
         """None longer than `size`."""
@@ -64,4 +62,4 @@ class Reader:
             except InputError as error:
                 if not self._skip_bad_files:
                     raise
-                self.skipped.append(skip_record(Piece(piece.location, entry, piece.stop), error))
+                self.skipped.append(skip_record(piece.location, entry, piece.stop, error))

@@ -19,11 +19,12 @@ from ..events.record import Status
 from ..events.selection import cut_names
 from ..integration.densities import prepare, seconds_an_event
 from ..io.files.atomic import refuse_overwriting
-from ..io.files.locations import Location
+from ..io.files.locations import FileSummary, Location
 from ..io.readers.opening import is_pipe, open_source
 from ..io.readers.root_tree import Tree
 from ..io.results.arrow import as_batch
-from ..io.results.reading import FORMAT_VERSION, open_result
+from ..io.results.metadata import FORMAT_VERSION, INPUT_SUMS, sum_before_skim
+from ..io.results.reading import open_result
 from ..io.results.writers import CsvWriter, open_writer, writer_class
 from . import checks
 from .cluster import map_on_cluster
@@ -59,13 +60,18 @@ class Outcome:
     notes: list[str]
 
 
+def _input_record(name: str, summary: FileSummary) -> dict[str, Any]:
+    facts = {key: getattr(summary, key) for key in ("fingerprint", "digest", "entries", "runs_sum_weights")}
+    return {"name": name} | facts | {"entries_read": 0, "sum_weights": 0.0, "sum_weights_squared": 0.0}
+
+
 def _identity(plan: Plan, config: Config) -> dict[str, Any]:
     """What has to agree for two outputs to be the same."""
     return {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         "config": as_data(config),
-        "inputs": [{"name": file.name, "fingerprint": file.summary.fingerprint} for file in plan.files if file.summary],
+        "inputs": [_input_record(file.name, file.summary) for file in plan.files if file.summary],
         "part": plan.part,
     }
 
@@ -75,8 +81,10 @@ def _existing(output: str, identity: dict[str, Any], skipped: list[dict[str, Any
         return None
     with contextlib.suppress(InputError), open_result(Location(output, output)) as result:
         # One that broke off in a file is not complete; those skipped outright are not among the inputs.
-        if result.metadata and result.metadata | identity | {"skipped": skipped} == result.metadata:
-            return result.metadata
+        if (found := result.metadata) is not None:
+            files = [[(file["name"], file["fingerprint"]) for file in one["inputs"]] for one in (found, identity)]
+            if files[0] == files[1] and found | identity | {"skipped": skipped, "inputs": found["inputs"]} == found:
+                return found
     return None
 
 
@@ -90,7 +98,10 @@ def _refuse_replacing_events(output: str) -> None:
         raise InputError(f"the output {output} holds events, not results; choose another name, or remove it first")
 
 
-def _add(totals: dict[str, Any], scored: Scored) -> None:
+def _add(totals: dict[str, Any], inputs: list[dict[str, Any]], scored: Scored) -> None:
+    sums = scored.cut_flow["entries"], scored.sum_weights, scored.sum_weights_squared
+    for key, value in zip(INPUT_SUMS, sums, strict=True):
+        inputs[scored.input_index][key] += value
     totals["rows"] += len(scored.columns["entry"])
     totals["sum_weights"] += scored.sum_weights
     totals["sum_weights_squared"] += scored.sum_weights_squared
@@ -147,10 +158,13 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
         with bar, contextlib.closing(results):
             for scored in results:
                 writer.write(as_batch(scored.source, scored.columns, schema))
-                _add(totals, scored)
+                _add(totals, identity["inputs"], scored)
                 has_selected |= scored.has_selected
                 bar.update(scored.cut_flow["entries"])
         metadata = identity | totals | {"skipped": plan.skipped + reader.skipped}
+        for file in metadata["inputs"] if plan.part is None and not reader.skipped else ():
+            file["entries"] = file["entries_read"]  # text files are counted only as they are read
+        metadata["sum_weights_before_skim"] = sum_before_skim(metadata)
         writer.finish(metadata)
     for skipped in metadata["skipped"]:
         _log.warning("skipped %s from entry %d: %s", skipped["source"], skipped["from_entry"], skipped["reason"])

@@ -1,6 +1,7 @@
 """Finding an LHAPDF6 set and interpolating it, with the lhapdf module if there is one."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,13 +35,21 @@ def _hermite(knots: np.ndarray, values: np.ndarray, at: Any) -> np.ndarray:
     return values[i] + widths[i] * (t * secants[i] + bend)
 
 
+def _numbers(text: str) -> np.ndarray:
+    try:
+        return np.array(text.split(), float)
+    except ValueError:  # Fortran lets a minus sign touch the number before it
+        return np.array(re.sub(r"(?<=[\d.])-", " -", text).split(), float)
+
+
 class Grid:
     """One member's file. Outside the grid the values at its edge hold."""
 
     def __init__(self, path: Path) -> None:
         text = read_text(path, _MAX_BYTES)
         try:
-            _, *blocks, rest = text.split("\n---")
+            lines = (line.strip() for line in text.split("\n"))
+            _, *blocks, rest = "".join(f"\n{line}" for line in lines if not line.startswith("#")).split("\n---")
             if not blocks or rest.strip():
                 raise ValueError("it ends before its closing ---")
             self._subgrids = [self._parse(block) for block in blocks]
@@ -52,7 +61,7 @@ class Grid:
     @staticmethod
     def _parse(block: str) -> _Subgrid:
         x_line, q_line, code_line, body = block.strip().split("\n", 3)
-        x, q, values = (np.array(part.split(), float) for part in (x_line, q_line, body))
+        x, q, values = (_numbers(part) for part in (x_line, q_line, body))
         codes = [int(code) or GLUON for code in code_line.split()]
         if len(values) != len(x) * len(q) * len(codes):
             raise ValueError(f"a block has {len(values)} values, not {len(x) * len(q) * len(codes)}")
@@ -79,31 +88,61 @@ def _lhapdf() -> Any:
     return lhapdf
 
 
-def find_member(name: str, member: int) -> Path:
-    more_folders = lhapdf.paths() if (lhapdf := _lhapdf()) else []
-    listed = [*os.environ.get("LHAPDF_DATA_PATH", "").split(os.pathsep), *more_folders]
+def _search_path() -> list[Path]:
+    listed = [part for key in ("LHAPDF_DATA_PATH", "LHAPATH") for part in os.environ.get(key, "").split(os.pathsep)]
+    listed += lhapdf.paths() if (lhapdf := _lhapdf()) else []
+    return [Path(folder) for folder in listed if folder]
+
+
+def _folders(name: str) -> list[Path]:
     folders = [Path(os.path.expanduser(name))]  # noqa: PTH111 - Path's own raises for an unknown user
     if os.sep not in name:
-        folders = [BUNDLED / name, *folders, *(Path(folder, name) for folder in listed if folder)]
-    folders = [folder.resolve() for folder in folders if folder.is_dir()]
-    if not folders:
+        folders = [BUNDLED / name, *folders, *(folder / name for folder in _search_path())]
+    return [folder for folder in folders if os.path.isdir(folder)]  # noqa: PTH112 - Path's own raises for a long name
+
+
+def _by_number(number: int) -> tuple[str, int]:
+    """An LHAPDF ID counts on from its set's first member."""
+    sets = []
+    for index in (folder / "pdfsets.index" for folder in _search_path()):
+        if index.is_file():
+            sets += re.findall(r"(?m)^\s*(\d{1,12})[ \t]+(\S+)", read_text(index, _MAX_BYTES))
+    below = [(int(first), name) for first, name in sets if int(first) <= number]
+    if not below:
+        raise InputError(f"no pdfsets.index in LHAPDF_DATA_PATH lists the PDF ID {number}; give pdf.set the set's name")
+    return max(below)[1], number - max(below)[0]
+
+
+def find_member(name: str, member: int) -> Path:
+    """`name` is a folder, a set's name, `Set/3`, or an LHAPDF ID."""
+    given = name
+    if not _folders(name) and (found := re.fullmatch(r"(?:(.+)/)?([0-9]{1,12})", name)):
+        name, own = (found[1], int(found[2])) if found[1] else _by_number(int(found[2]))
+        if own and member and member != own:
+            raise InputError(f"pdf.set {given} means member {own}, but pdf.member is {member}; give the set's name")
+        member = own or member
+    if not (folders := _folders(name)):
         raise InputError(f"no PDF set {name}; give pdf.set its folder, or add the folder above to LHAPDF_DATA_PATH")
-    for folder in folders:
+    # The files bear the name of the link, or of the folder that it leads to.
+    for folder in (real for one in folders for real in (one.resolve(), one.absolute())):
         if (path := folder / f"{folder.name}_{member:04d}.dat").is_file():
             return path
     raise InputError(f"the PDF set {folders[0]} has no file {path.name}; check pdf.set and pdf.member")
 
 
+def member_number(path: Path) -> int:
+    return int(path.stem.rpartition("_")[2])
+
+
 def open_set(name: str, member: int) -> XFunction:
     path, lhapdf = find_member(name, member), _lhapdf()
-    grid = Grid(path)  # also where LHAPDF takes over: its complaints about a damaged file do not name it
     if lhapdf is None:
-        return grid.xf
+        return Grid(path).xf
     lhapdf.setVerbosity(0)  # its banner would land in a CSV on standard output
     search_path = list(lhapdf.paths())
     try:
         lhapdf.setPaths([str(path.parents[1]), *search_path])
-        pdf = lhapdf.mkPDF(path.parent.name, member)
+        pdf = lhapdf.mkPDF(path.parent.name, member_number(path))
     except RuntimeError as error:
         raise InputError(f"LHAPDF cannot load {path}: {first_line(error)}; install the set again") from None
     finally:

@@ -121,3 +121,21 @@ def test_any_setting_is_taken_or_refused_in_one_line(key, value):
         assert "\n" not in str(error)
     else:
         assert load([as_data(config)]) == config
+
+
+def test_a_mixture_of_two_fits_is_warned_of(caplog):
+    plain = {"transfer.jet": {"k": 1.6, "tails": []}}
+    load([plain, "tuned"])
+    assert not caplog.text
+    load(["tuned", plain])
+    assert "a mixture that nobody fitted" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text", ["? " + "k" * 400_000 + "\n: 1", "? " + "k " * 200_000 + "\n: 1", "a: [" + "1," * 450_000 + "]"], ids=len
+)
+def test_a_refusal_is_short(tmp_path, text):
+    (tmp_path / "big.yaml").write_text(text)
+    with pytest.raises(ValueError, match=r"unknown key|more than 100000 values") as refusal:
+        load([tmp_path / "big.yaml"])
+    assert len(str(refusal.value)) < 1000

@@ -108,3 +108,33 @@ def test_a_path_never_means_the_bundled_set(tmp_path, monkeypatch):
     (tmp_path / MSTW / f"{MSTW}_0000.dat").touch()
     assert pdf_grid.find_member(f"./{MSTW}", 0).is_relative_to(tmp_path)
     assert pdf_grid.find_member(MSTW, 0).is_relative_to(pdf_grid.BUNDLED)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda t: t.replace("\n---", "\n ---  "),
+        lambda t: t.replace("\n---\n", "\n---\n# a note\n", 1) + "# the end\n",
+        lambda t: t.replace(" -", "-").replace("-5-4-3-2-1", "-5 -4 -3 -2 -1"),
+    ],
+)
+def test_grids_that_lhapdf_loads(own_set, xf, change):
+    text = own_set.read_text()
+    own_set.write_text(change(text))
+    x = np.geomspace(1e-4, 0.9, 20)
+    assert change(text) != text
+    np.testing.assert_array_equal(pdf_grid.open_set(str(own_set.parent), 0)(21, x, 100.0), xf(21, x, 100.0))
+
+
+def test_ways_to_name_a_member(own_set, monkeypatch):
+    third, above = own_set.rename(own_set.with_name("Mine_0003.dat")), own_set.parents[1]
+    (above / "Link").symlink_to(own_set.parent)
+    (above / "pdfsets.index").write_text("100 Other 1\n200 Mine 1\n300 Last 1\n")
+    monkeypatch.setenv("LHAPATH", str(above))
+    for name, member in (("Mine", 3), ("Mine/3", 0), ("203", 0), ("200", 3), ("Link", 3)):
+        assert pdf_grid.find_member(name, member) == third
+    own_set.parent.rename(above / "v2")
+    (above / "Mine").symlink_to(above / "v2")
+    assert pdf_grid.find_member("Mine", 3) == third
+    with pytest.raises(InputError, match="means member 3"):
+        pdf_grid.find_member("Mine/3", 2)

@@ -14,7 +14,7 @@ from ...text import printable, read_text, without_secrets
 
 STDIN = "-"
 _URL = re.compile(r"(https?|root)://")
-_DATA_SUFFIXES = (".root", ".parquet", ".csv", ".lhe", ".lhe.gz")
+_DATA_SUFFIXES = (".root", ".parquet", ".csv", ".csv.gz", ".lhe", ".lhe.gz")
 _MAX_LIST_BYTES = 100_000_000
 
 
@@ -36,6 +36,8 @@ class FileSummary:
     fingerprint: str
     entries: int | None  # None where counting takes a pass over the file and nobody asked
     columns: dict[str, str]  # the types of the output columns that the file adds
+    digest: str = ""  # of its first events
+    runs_sum_weights: float | None = None
 
 
 def _is_given_literally(name: str) -> bool:
@@ -118,7 +120,13 @@ def _read_manifest(text: str, path: Path) -> list[Location]:
             Location(
                 file["name"],
                 file["path"],
-                FileSummary(file["fingerprint"], int(file["entries"]), file["columns"]),
+                FileSummary(
+                    file["fingerprint"],
+                    int(file["entries"]),
+                    file["columns"],
+                    file.get("digest", ""),
+                    file.get("runs_sum_weights"),
+                ),
             )
             for file in data["files"]
         ] + [Location(file["source"], "", problem=file["reason"]) for file in data["skipped"]]

@@ -9,8 +9,9 @@ from ...config.schema import Config
 from ...errors import InputError
 from ...events.kinematics import from_cartesian
 from ...events.record import Events, Table
-from .root_tree import listed
-from .source import Chunk, Needs, Source, kept_name, to_gev
+from ...text import listed
+from .placeholders import are_placeholders, missing_momentum
+from .source import Chunk, Needs, Source, kept_name, to_gev, weight_warnings
 
 _POLAR, _CARTESIAN = ("pt", "eta", "phi"), ("px", "py", "pz")
 _COVARIANCE = ("met_cov_xx", "met_cov_xy", "met_cov_yy")
@@ -44,7 +45,7 @@ class ColumnMap:
         self.used: dict[str, str] = {}
         has_charges = any(self._matches(ours) for ours in ("lp_pt", "lp_px"))
         has_order = any(self._matches(ours) for ours in ("l1_pt", "l1_px"))
-        is_mapped = any(ours.startswith("l1_") for ours in self._renamed)
+        is_mapped = any(ours.startswith(("l1_", "l2_")) for ours in self._renamed)
         self._leptons = ("l1", "l2") if is_mapped or (has_order and not has_charges) else ("lp", "lm")
         for particle in (*self._leptons, "b1", "b2"):
             self._use_one_of([f"{particle}_{part}" for part in _POLAR], [f"{particle}_{part}" for part in _CARTESIAN])
@@ -56,14 +57,20 @@ class ColumnMap:
         if charges and not self.used.keys() & set(charges):
             self._use("l1_charge")
         self.wants_covariance = Needs.of(config).covariance
-        if self.wants_covariance and any(self._matches(ours) for ours in _COVARIANCE):
+        if any(ours in self._renamed or (self.wants_covariance and self._matches(ours)) for ours in _COVARIANCE):
             self._use_one_of(list(_COVARIANCE))
+        for ours in sorted(self._renamed.keys() - self.used.keys()):
+            raise InputError(
+                f"input.columns.{ours} would be ignored, as {self._name} is read with {', '.join(self.used)}; "
+                "map one form of each object"
+            )
         self.kept = {kept_name(name): self._find(name, "correct --keep") for name in config.output.keep}
 
     def _candidates(self, wanted: str) -> list[str]:
         exact = [name for name in self._available if name == wanted]
         loose = [name for name in self._available if plain(name) == plain(wanted)]
-        return exact if wanted in self._renamed.values() and exact else loose
+        nested = [name for name in self._available if plain(name.replace(".", "_")) == plain(wanted.replace(".", "_"))]
+        return exact if wanted in self._renamed.values() and exact else loose or nested
 
     def _matches(self, ours: str) -> list[str]:
         return self._candidates(self._renamed.get(ours, ours))
@@ -100,17 +107,32 @@ class ColumnMap:
 
     def _momentum(self, get: Callable[[str], np.ndarray], particle: str) -> np.ndarray:
         unit = to_gev(self._config)
-        if f"{particle}_pt" in self.used:
-            return np.stack([get(f"{particle}_pt") / unit, get(f"{particle}_eta"), get(f"{particle}_phi")], axis=1)
-        px, py, pz = (get(f"{particle}_{part}") / unit for part in _CARTESIAN)
-        return from_cartesian(px, py, pz)
+        is_polar = f"{particle}_pt" in self.used
+        parts = [get(f"{particle}_{part}") for part in (_POLAR if is_polar else _CARTESIAN)]
+        if is_polar:
+            momentum = np.stack([parts[0] / unit, *parts[1:]], axis=1)
+        else:
+            momentum = from_cartesian(*(part / unit for part in parts))
+        # Not all NaN, which stands for the second jet of an event with one tag.
+        momentum[are_placeholders(parts, unit)] = -1.0, np.nan, np.nan
+        return momentum
+
+    def warnings(self) -> list[str]:
+        found = []
+        if self.wants_covariance and _COVARIANCE[0] not in self.used:
+            found.append(f"{self._name} has no MET covariance, so transfer.recoil.sigma is used")
+        if not self.wants_covariance and _COVARIANCE[0] in self.used:
+            found.append("the mapped MET covariance is not used; to use it, --set transfer.recoil.use_covariance=true")
+        if "weight" not in self.used:
+            found += weight_warnings(self._name, self._available, "input.columns.weight")
+        return found
 
     def _by_charge(self, get: Callable[[str], np.ndarray], leptons: np.ndarray) -> np.ndarray:
         """The positive one first. Charges that are not opposite make the event invalid."""
         # A negative lepton has a positive PDG code.
         votes = np.array(
             [
-                np.sign(get(ours)) * sign
+                np.where(np.abs(get(ours)) < 99, np.sign(get(ours)) * sign, np.nan)
                 for ours, sign in zip(_CHARGES, (1, -1, -1, 1), strict=True)
                 if ours in self.used
             ]
@@ -128,10 +150,10 @@ class ColumnMap:
                 np.stack([self._momentum(get, name) for name in pair], axis=1) for pair in (self._leptons, ("b1", "b2"))
             )
             if "met_x" in self.used:
-                met = np.stack([get("met_x"), get("met_y")], axis=1)
+                parts = [get("met_x"), get("met_y")]
+                met = np.where(are_placeholders(parts, unit), np.nan, parts).T / unit
             else:
-                size, phi = get("met_pt"), get("met_phi")
-                met = np.where(size >= 0, size, np.nan)[:, None] * np.stack([np.cos(phi), np.sin(phi)], axis=1)
+                met = missing_momentum(get("met_pt"), get("met_phi"), unit)
         if self._leptons[0] == "l1":
             leptons = self._by_charge(get, leptons)
         muons = np.full(len(met), -1.0)
@@ -142,7 +164,7 @@ class ColumnMap:
         covariance = None
         if _COVARIANCE[0] in self.used:
             covariance = np.stack([get(ours) for ours in _COVARIANCE], axis=1) / unit**2
-        return Table(Events(leptons, jets, met / unit, np.full(len(met), 2), covariance), muons)
+        return Table(Events(leptons, jets, met, np.full(len(met), 2), covariance), muons)
 
     def chunk(self, read: Reader, file_format: str, start: int) -> Chunk:
         table = self.table(read)
@@ -182,8 +204,7 @@ class TableSource(Source):
         refuse_truth_options(self.name, config)
         self._available = list(available)
         self._map = ColumnMap(self.name, available, config)
-        if self._map.wants_covariance and _COVARIANCE[0] not in self._map.used:
-            self.warnings.append(f"{self.name} has no MET covariance, so transfer.recoil.sigma is used")
+        self.warnings += self._map.warnings()
 
     def contents(self) -> list[str]:
         return self._available

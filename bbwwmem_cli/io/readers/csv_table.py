@@ -9,11 +9,11 @@ from typing import IO
 import numpy as np
 
 from ...config.schema import Config
-from ...errors import InputError, from_os_error
+from ...errors import InputError
 from ...text import lines_of, printable
 from . import csv_numbers
 from .column_map import KNOWN_COLUMNS, TableSource, plain
-from .source import Chunk, checksum, sequential_range, type_name
+from .source import Chunk, checksum, reading_text, sequential_range, type_name
 
 _DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 100
@@ -25,23 +25,30 @@ Row = tuple[int, list[str]]  # with its line number
 class CsvSource(TableSource):
     format = "csv"
 
-    def __init__(self, name: str, stream: IO[bytes], config: Config) -> None:
+    def __init__(self, name: str, stream: IO[bytes], is_gzipped: bool, config: Config) -> None:
         super().__init__(name)
-        self._stream, self._is_pipe = stream, not stream.seekable()
+        self._stream, self._is_gzipped, self._is_pipe = stream, is_gzipped, not stream.seekable()
         self._expected = set(KNOWN_COLUMNS) | {plain(theirs) for theirs in config.input.columns.values()}
         self._mark: str | None = None
-        self._origin = 0 if self._is_pipe else stream.tell()
+        self._origin = None if self._is_pipe else stream.tell()
         self._rows = self._start()
         self._map_columns(self._header, config)
         self._first: list[Row] | None = self._block(self._rows)
         self._kept_kinds: dict[str, str] = {}
         for ours, theirs in self._map.kept.items():
             self.extra_columns[ours] = self._kept_kinds[theirs] = self._kind_of(self._first, theirs)
-        self._chunk(self._first, 0)
+        self._head = self._chunk(self._first, 0).rows(0, self.DIGEST_ENTRIES)
+
+    def _first_entries(self) -> Chunk:
+        return self._head
+
+    def _lines(self) -> Iterator[str]:
+        with reading_text(self.name, self._stream, self._is_gzipped, self._origin) as stream:
+            yield from lines_of(stream, self.name)
 
     def _start(self) -> Iterator[Row]:
         """Find the header, below any title, and return the rows after it."""
-        lines = lines_of(self._stream, self.name)
+        lines = self._lines()
         best: tuple[int, list[str]] = (0, [])
         for number, line in enumerate(itertools.islice(lines, _MAX_TITLE_LINES), 1):
             if "\0" in line:
@@ -92,8 +99,6 @@ class CsvSource(TableSource):
                     yield above + reader.line_num, cells
         except csv.Error as error:
             raise InputError(f"{self.name}, line {above + reader.line_num}: {error}; mend the line") from None
-        except OSError as error:
-            raise from_os_error(error, f"cannot read {self.name}") from None
 
     def _block(self, rows: Iterator[Row]) -> list[Row]:
         return list(itertools.islice(rows, max(_BLOCK_CELLS // len(self._header), 1)))
@@ -135,7 +140,6 @@ class CsvSource(TableSource):
         if first is not None:
             return itertools.chain(first, self._rows)
         self._rows = iter(())
-        self._stream.seek(self._origin)
         return self._start()
 
     def _from_row(self, start: int) -> Iterator[Chunk]:

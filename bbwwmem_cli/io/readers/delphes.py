@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from ...events.hard_process import PROTON
 from .detector import Collection, DetectorSource, Layout
 from .source import Beams
 
 _MOMENTUM = {"pt": "PT", "eta": "Eta", "phi": "Phi"}
-_PROTON = 2212
 
 
 class DelphesSource(DetectorSource):
@@ -35,11 +35,11 @@ class DelphesSource(DetectorSource):
     def _describe(self) -> Layout:
         self._beam_branches = self._collection("particles", {"code": "PID", "pz": "Pz"}).branches
         return Layout(
-            electrons=self._lepton_collection("electrons"),
-            muons=self._lepton_collection("muons"),
+            leptons=[self._lepton_collection("electrons"), self._lepton_collection("muons")],
             jets=self._collection("jets", _MOMENTUM | {"tag": "BTag"}),
             met=self._collection("met", {"pt": "MET", "phi": "Phi"}),
             particles=self._collection("particles", _MOMENTUM | {"code": "PID", "mother": "M1"}),
+            particle_hints=self._collection("particles", {"status": "Status"}).branches,
             columns=self._collection("event", {"event": "Number", "weight": "Weight"}).branches,
         )
 
@@ -51,7 +51,7 @@ class DelphesSource(DetectorSource):
         if not self._tree.entries or not all(branch in self._tree for branch in branches.values()):
             return None
         code, pz = (self._tree.lists(branch, 0, 1)[1] for branch in branches.values())
-        first = np.flatnonzero(np.abs(code[:4]) == _PROTON)[:2]
+        first = np.flatnonzero(np.abs(code[:4]) == PROTON)[:2]
         if len(first) < 2 or not pz[first[0]] * pz[first[1]] < 0:
             return None
         sqrt_s = 2 * math.sqrt(-float(pz[first[0]]) * float(pz[first[1]]))

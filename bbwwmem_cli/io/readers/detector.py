@@ -1,19 +1,22 @@
-"""What Delphes and NanoAOD files have in common: collections of leptons, jets and particles in a tree."""
+"""What Delphes, NanoAOD and ntuples have in common: collections of leptons, jets and particles."""
 
 import re
 from abc import abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 
 from ...config.checking import nearest
 from ...config.schema import Config
 from ...errors import InputError
+from ...events.hard_process import Record, decay_products, share_with_false_mothers
 from ...events.record import PT, Entries, Objects
-from ...events.truth import decay_products
-from .root_tree import Tree, listed
-from .source import Chunk, Needs, Source, kept_name, spans, to_gev, type_name
+from ...text import listed
+from .branches import Branches
+from .placeholders import are_placeholders, missing_momentum
+from .source import Chunk, Needs, RunsSums, Source, kept_name, spans, to_gev, type_name, weight_warnings
 
 
 @dataclass(frozen=True)
@@ -27,25 +30,34 @@ class Collection:
 
 @dataclass(frozen=True)
 class Layout:
-    electrons: Collection
-    muons: Collection
+    leptons: list[Collection]
     jets: Collection
     met: Collection  # pt and phi
-    particles: Collection
+    particles: Collection | None = None
+    particle_hints: dict[str, str] = field(default_factory=dict)  # status and flags, used if they are there
     covariance: list[str] = field(default_factory=list)
-    columns: dict[str, str] = field(default_factory=dict)  # event, weight, …
+    columns: Mapping[str, str | None] = field(default_factory=dict)  # event, weight, …
+
+
+_POLAR = ("pt", "eta", "phi")
+_IS_HARD_PROCESS = 1 << 7  # of NanoAOD's statusFlags
+
+
+class FalseMothers(InputError):
+    """The particle record cannot be trusted."""
 
 
 class DetectorSource(Source):
     pt_suffix: str
+    tag_cut: float  # where the tag is a score
 
     @classmethod
-    def recognises(cls, tree: Tree, config: Config) -> bool:
+    def recognises(cls, tree: Branches, config: Config) -> bool:
         names = getattr(config.input, cls.format)
         usual = [name + cls.pt_suffix for name in (names.jets, names.electrons, names.muons, names.particles)]
         return any(config.input.branches.get(name, name) in tree for name in usual)
 
-    def __init__(self, tree: Tree, config: Config, needs: Needs) -> None:
+    def __init__(self, tree: Branches, config: Config, needs: Needs) -> None:
         super().__init__(tree.name)
         self._tree, self._config, self._needs = tree, config, needs
         for theirs in config.input.branches.values():
@@ -58,20 +70,25 @@ class DetectorSource(Source):
                 f"the nearest that we do is {nearest(ours, self._asked)}"
             )
         if needs.detector:
-            for collection in (layout.electrons, layout.muons, layout.jets, layout.met):
+            for collection in (*layout.leptons, layout.jets, layout.met):
                 self._require(collection, "")
         if needs.truth:
+            if layout.particles is None:
+                raise InputError(f"{self.name} is read as an ntuple, with no particle record; drop the truth options")
             self._require(layout.particles, "this job needs the particle record: drop the truth options, or ")
-        self._columns = {name: branch for name, branch in layout.columns.items() if branch in tree}
+            self._truth(0, min(tree.entries, 64))
+        self._columns = {name: branch for name, branch in layout.columns.items() if branch and branch in tree}
         for name, meaning in (("event", "the entry number"), ("weight", "1")):
-            if name not in self._columns:
+            if name not in self._columns and layout.columns[name]:
                 self.warnings.append(f"{self.name} has no {layout.columns[name]}, so `{name}` is {meaning}")
+        if layout.columns["weight"] is None:
+            self.warnings += weight_warnings(self.name, tree.names(), f"input.{self.format}.weight")
         self._has_covariance = bool(layout.covariance) and all(name in tree for name in layout.covariance)
         if needs.covariance and not self._has_covariance:
             self.warnings.append(f"{self.name} has no MET covariance, so transfer.recoil.sigma is used")
         self.extra_columns = {name: "int64" for name in self._columns if name not in ("event", "weight")}
         for name in config.output.keep:
-            values = tree.values(tree.require(name, "correct --keep"), 0, min(tree.entries, 100))
+            values = tree.kept(tree.require(name, "correct --keep"), 0, min(tree.entries, 100))
             self._columns[kept_name(name)], self.extra_columns[kept_name(name)] = name, type_name(values)
 
     @abstractmethod
@@ -80,7 +97,9 @@ class DetectorSource(Source):
     @abstractmethod
     def _are_tagged(self, tag: np.ndarray) -> np.ndarray: ...
 
-    def _pass_id(self, leptons: Objects, is_muon: bool) -> Objects:
+    def _identified(self, leptons: Objects, setting: str) -> Objects:
+        """Those that pass the ID, with `is_muon` set."""
+        leptons.fields["is_muon"] = np.full(len(leptons), setting == "muons")
         return leptons
 
     def _renamed(self, name: str) -> str:
@@ -110,7 +129,24 @@ class DetectorSource(Source):
         return self._tree.entries
 
     def has_particles(self) -> bool:
-        return all(branch in self._tree for branch in self._layout.particles.branches.values())
+        return bool(self._particle_branches) and all(branch in self._tree for branch in self._particle_branches)
+
+    @property
+    def _particle_branches(self) -> list[str]:
+        return list(self._layout.particles.branches.values()) if self._layout.particles else []
+
+    @property
+    def tag_branch(self) -> str:
+        return self._layout.jets.branches["tag"]
+
+    def runs_sums(self) -> RunsSums | None:
+        return self._tree.runs_sums() if "weight" in self._columns else None
+
+    def _first_entries(self) -> Chunk | None:
+        # The jets alone tell files apart, and cost four baskets.
+        stop = min(self._tree.entries, self.DIGEST_ENTRIES)
+        found = self.jets(0, stop) if self._needs.detector else self._truth(0, stop)
+        return Chunk(self.name, self.format, 0, Entries(stop, jets=found), {"event": np.arange(stop)})
 
     def _lists(self, collection: Collection, start: int, stop: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         read = {key: self._tree.lists(branch, start, stop) for key, branch in collection.branches.items()}
@@ -122,26 +158,44 @@ class DetectorSource(Source):
         return np.repeat(np.arange(stop - start), counts), {key: values for key, (_, values) in read.items()}
 
     def _objects(self, owner: np.ndarray, fields: dict[str, np.ndarray]) -> Objects:
-        momentum = np.stack([fields.pop(key) for key in ("pt", "eta", "phi")], axis=1, dtype=float)
+        momentum = np.stack([fields.pop(key) for key in _POLAR], axis=1, dtype=float)
         momentum[:, PT] /= to_gev(self._config)
         return Objects(owner, momentum, fields)
 
-    def _leptons(self, collection: Collection, is_muon: bool, start: int, stop: int) -> Objects:
-        leptons = self._pass_id(self._objects(*self._lists(collection, start, stop)), is_muon)
+    def _measured(self, collection: Collection, start: int, stop: int) -> Objects:
+        """Without the placeholders that pad some files' lists."""
+        owner, fields = self._lists(collection, start, stop)
+        is_padding = (fields["pt"] <= 0) | are_placeholders([fields[key] for key in _POLAR], to_gev(self._config))
+        found = self._objects(owner, fields)
+        return found.take(~is_padding) if is_padding.any() else found
+
+    def _leptons(self, collection: Collection, start: int, stop: int) -> Objects:
+        leptons = self._identified(self._measured(collection, start, stop), collection.setting)
         fields = {
             "charge": leptons["charge"],
-            "is_muon": np.full(len(leptons), is_muon),
+            "is_muon": leptons["is_muon"],
             "isolation": leptons.fields.get("isolation", np.full(len(leptons), -np.inf)),
         }
         return Objects(leptons.owner, leptons.momentum, fields)
 
     def _truth(self, start: int, stop: int) -> Objects:
-        owner, fields = self._lists(self._layout.particles, start, stop)
-        kept, codes = decay_products(owner, fields.pop("code"), fields.pop("mother"), stop - start)
+        particles = self._layout.particles
+        assert particles is not None
+        hints = {key: branch for key, branch in self._layout.particle_hints.items() if branch in self._tree}
+        owner, fields = self._lists(replace(particles, branches=particles.branches | hints), start, stop)
+        flags = fields.pop("flags", None)
+        is_hard = None if flags is None else flags.astype(np.int64) & _IS_HARD_PROCESS > 0
+        record = Record(owner, fields.pop("code"), fields.pop("mother"), fields.pop("status", None), is_hard)
+        if share_with_false_mothers(record) > 0.3:
+            raise FalseMothers(
+                f"{self.name}: the mother indices in {particles.branches['mother']} make no sense, as when a record "
+                "is filtered and not renumbered; write the particles unfiltered, or drop the truth options"
+            )
+        kept, codes = decay_products(record)
         return self._objects(owner[kept], {key: values[kept] for key, values in fields.items()} | codes)
 
     def jets(self, start: int, stop: int) -> Objects:
-        jets = self._objects(*self._lists(self._layout.jets, start, stop))
+        jets = self._measured(self._layout.jets, start, stop)
         jets.fields["is_tagged"] = self._are_tagged(jets["tag"])
         return jets
 
@@ -154,12 +208,8 @@ class DetectorSource(Source):
         covariance = None
         if needs.covariance and self._has_covariance:
             covariance = np.stack([self._tree.values(name, start, stop) for name in layout.covariance], 1, dtype=float)
-        with np.errstate(invalid="ignore"):
-            met = np.stack([size * np.cos(phi), size * np.sin(phi)], axis=1) / unit
-        leptons = Objects.joined(
-            self._leptons(layout.electrons, False, start, stop),
-            self._leptons(layout.muons, True, start, stop),
-        )
+        met = missing_momentum(size, phi, unit)
+        leptons = reduce(Objects.joined, (self._leptons(one, start, stop) for one in layout.leptons))
         return Entries(
             stop - start,
             leptons,
@@ -172,12 +222,15 @@ class DetectorSource(Source):
     def with_truth(self, entries: int) -> Entries | None:
         if not (self._needs.detector and self.has_particles()):
             return None
-        stop = min(entries, self._tree.entries, self._tree.step(list(self._layout.particles.branches.values())))
+        stop = min(entries, self._tree.entries, self._tree.step(self._particle_branches))
         return Entries(stop, jets=self.jets(0, stop), truth=self._truth(0, stop))
 
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
-        step = self._tree.step(list(self._layout.particles.branches.values()) if self._needs.truth else [])
+        step = self._tree.step(self._particle_branches if self._needs.truth else [])
         for first, last in spans(start, stop, self._tree.entries, step):
             columns = {"event": np.arange(first, last), "weight": np.ones(last - first)}
-            columns |= {name: self._tree.values(branch, first, last) for name, branch in self._columns.items()}
+            columns |= {
+                name: (self._tree.values if name == "weight" else self._tree.kept)(branch, first, last)
+                for name, branch in self._columns.items()
+            }
             yield Chunk(self.name, self.format, first, self._entries(first, last, self._needs), columns)

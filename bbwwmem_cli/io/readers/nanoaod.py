@@ -1,10 +1,12 @@
-"""CMS NanoAOD, as a TTree or an RNTuple."""
+"""CMS NanoAOD."""
 
 import numpy as np
 
 from ...errors import InputError
+from ...events.hard_process import PROTON
 from ...events.record import Objects
 from .detector import Collection, DetectorSource, Layout
+from .source import Beams
 
 _MOMENTUM = {"pt": "pt", "eta": "eta", "phi": "phi"}
 _MET_NAMES = ("MET", "PFMET", "PuppiMET")
@@ -33,15 +35,19 @@ class NanoAodSource(DetectorSource):
         if self._needs.detector and not any(lepton_cuts):
             self.warnings.append(f"{self.name} is NanoAOD, read with no lepton ID or isolation; -c nanoaod sets them")
         met = names.met or next((name for name in _MET_NAMES if self._renamed(f"{name}_pt") in self._tree), "MET")
+        self.tag_cut = names.btag.min
         lepton = {**_MOMENTUM, "charge": "charge"}
         return Layout(
-            electrons=self._collection(
-                "electrons", {**lepton, "id": names.electron_id.branch, "isolation": names.electron_isolation}
-            ),
-            muons=self._collection("muons", {**lepton, "id": names.muon_id.branch, "isolation": names.muon_isolation}),
+            leptons=[
+                self._collection(
+                    "electrons", {**lepton, "id": names.electron_id.branch, "isolation": names.electron_isolation}
+                ),
+                self._collection("muons", {**lepton, "id": names.muon_id.branch, "isolation": names.muon_isolation}),
+            ],
             jets=self._collection("jets", {**_MOMENTUM, "tag": names.btag.branch}),
             met=self._collection("met", {"pt": "pt", "phi": "phi"}, met),
             particles=self._collection("particles", {**_MOMENTUM, "code": "pdgId", "mother": "genPartIdxMother"}),
+            particle_hints=self._collection("particles", {"flags": "statusFlags"}).branches,
             covariance=[self._renamed(f"{met}_cov{part}") for part in ("XX", "XY", "YY")],
             columns={
                 "event": self._renamed("event"),
@@ -53,12 +59,27 @@ class NanoAodSource(DetectorSource):
 
     def tag_scores(self) -> list[str]:
         prefix = f"{self._config.input.nanoaod.jets}_"
-        return sorted(name.removeprefix(prefix) for name in self._tree.names() if name.startswith(prefix + "btag"))
+        names = (name.replace(".", "_") for name in self._tree.names())
+        return sorted(name.removeprefix(prefix) for name in names if name.startswith(prefix + "btag"))
 
     def _are_tagged(self, tag: np.ndarray) -> np.ndarray:
-        return tag > self._config.input.nanoaod.btag.min
+        return tag > self.tag_cut
 
-    def _pass_id(self, leptons: Objects, is_muon: bool) -> Objects:
-        names = self._config.input.nanoaod
-        least = (names.muon_id if is_muon else names.electron_id).min
+    def beams(self) -> Beams | None:
+        """From the incoming partons' momenta over their fractions of the beams'."""
+        stop, fractions = min(self._tree.entries, 100), ("Generator_x1", "Generator_x2")
+        if not all(name in self._tree for name in (*fractions, "LHEPart_incomingpz")):
+            return None
+        counts, pz = self._tree.lists("LHEPart_incomingpz", 0, stop)
+        first = (np.cumsum(counts) - counts)[counts >= 2]
+        x_a, x_b = (self._tree.values(name, 0, stop).astype(float)[counts >= 2] for name in fractions)
+        with np.errstate(all="ignore"):
+            sqrt_s = 2 * np.sqrt(-pz[first].astype(float) * pz[first + 1] / (x_a * x_b))
+        sqrt_s = sqrt_s[np.isfinite(sqrt_s) & (sqrt_s > 0)]
+        # The file keeps few digits.
+        return Beams((PROTON, PROTON), round(float(np.median(sqrt_s)), -1)) if len(sqrt_s) else None
+
+    def _identified(self, leptons: Objects, setting: str) -> Objects:
+        leptons, names = super()._identified(leptons, setting), self._config.input.nanoaod
+        least = (names.muon_id if setting == "muons" else names.electron_id).min
         return leptons.take(leptons["id"] >= least) if "id" in leptons.fields else leptons

@@ -1,6 +1,7 @@
 """Recognising an input by its content, and opening the reader for it."""
 
 import contextlib
+import re
 import sys
 import tempfile
 import zlib
@@ -10,17 +11,22 @@ from typing import IO
 
 from ...config.schema import Config
 from ...errors import InputError, from_os_error
+from ...text import encoding_of
 from ..files import remote
 from ..files.locations import STDIN, Location
+from .branches import Branches
+from .column_map import plain
 from .csv_table import CsvSource
 from .delphes import DelphesSource
-from .flat_tree import FlatTreeSource
+from .flat_table import FlatTableSource
+from .lhe import LheSource
 from .nanoaod import NanoAodSource
-from .parquet_table import ParquetSource
+from .ntuple import NtupleSource
+from .parquet_file import ParquetFile
 from .root_tree import Tree
 from .source import Needs, Source
 
-_HEAD_BYTES = 4096
+_HEAD_BYTES = 65536
 
 
 def is_pipe(location: Location) -> bool:
@@ -33,15 +39,40 @@ def is_pipe(location: Location) -> bool:
     return False
 
 
-def _tree_source(tree: Tree, config: Config, needs: Needs) -> Source:
-    is_table = bool(config.input.columns) or any(name.lower() in ("lp_pt", "l1_pt") for name in tree.names())
-    for kind in (DelphesSource, NanoAodSource):
-        has_mapped = is_table and all(name in tree for name in config.input.columns.values())
-        if kind.recognises(tree, config) and not has_mapped:
-            return kind(tree, config, needs)
-    if not is_table and tree.tree_name.startswith("Delphes"):
-        return DelphesSource(tree, config, needs)
-    return FlatTreeSource(tree, config)
+def _refuse_unused_maps(name: str, kind: str, config: Config, *used: str) -> None:
+    """A map that is given and then ignored would score other objects than the user means."""
+    given = {"columns": config.input.columns, "branches": config.input.branches, "ntuple": _is_ntuple(config)}
+    for key in (key for key, value in given.items() if value and key not in used):
+        raise InputError(f"input.{key} would be ignored for {name}, which is {kind}; remove it, or run this file apart")
+
+
+def _is_ntuple(config: Config) -> bool:
+    names = config.input.ntuple
+    return bool(names.leptons or names.jets or names.btag)
+
+
+def collections_source(tree: Branches, config: Config, needs: Needs) -> Source:
+    """For whatever holds named columns."""
+    if _is_ntuple(config):
+        _refuse_unused_maps(tree.name, "read as an ntuple", config, "ntuple", "branches")
+        return NtupleSource(tree, config, needs)
+    if not config.input.columns:
+        for kind in (DelphesSource, NanoAodSource):
+            if kind.recognises(tree, config) and not _is_parquet_table(tree):
+                return kind(tree, config, needs)
+        if tree.tree_name.startswith("Delphes") and not _has_table_columns(tree):
+            return DelphesSource(tree, config, needs)
+    _refuse_unused_maps(tree.name, "read as a table", config, "columns")
+    return FlatTableSource(tree, config)
+
+
+def _has_table_columns(tree: Branches) -> bool:
+    return any(plain(name.replace(".", "_")) in ("lp_pt", "l1_pt", "lp_px", "l1_px") for name in tree.names())
+
+
+def _is_parquet_table(tree: Branches) -> bool:
+    """Our own columns make a Parquet file a table, whatever collections stand beside them."""
+    return isinstance(tree, ParquetFile) and _has_table_columns(tree)
 
 
 def _binary_stream(location: Location, stack: contextlib.ExitStack) -> IO[bytes]:
@@ -64,10 +95,14 @@ def _head(stream: IO[bytes]) -> bytes:
     return head
 
 
+def _as_text(head: bytes) -> str:
+    return head.decode(encoding_of(head), "replace").replace("\r", "\n")
+
+
 def _open(location: Location, config: Config, needs: Needs, stack: contextlib.ExitStack) -> Source:
     name = location.name
     if location.is_remote and remote.can_read_in_place(location):
-        return _tree_source(
+        return collections_source(
             stack.enter_context(contextlib.closing(Tree(location, None, config.input.tree))), config, needs
         )
     stream = _binary_stream(location, stack)
@@ -78,22 +113,21 @@ def _open(location: Location, config: Config, needs: Needs, stack: contextlib.Ex
     if is_gzipped:
         with contextlib.suppress(zlib.error):
             head = zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(head, _HEAD_BYTES)
-    is_root, is_parquet, is_lhe = head[:5] == b"root\0", head[:4] == b"PAR1", b"<LesHouchesEvents" in head
-    if is_gzipped and not is_lhe:
-        raise InputError(
-            f"{name} is compressed, and only LHE files are read that way; unpack it, or pipe CSV from zcat"
-        )
+    is_root, is_parquet = head[:4] == b"root" and b"\0" in head[4:12], head[:4] == b"PAR1"
+    is_lhe = bool(re.search(r"(?m)^[ \t]*<(LesHouchesEvents|init>)|><LesHouchesEvents", _as_text(head)))
+    if is_gzipped and (is_root or is_parquet):
+        raise InputError(f"{name} is compressed, and only LHE and CSV files are read that way; unpack it")
     if (is_root or is_parquet or is_lhe) and not stream.seekable():
         raise InputError(f"{name}: only CSV can come through a pipe; name the file itself")
     if is_root:
-        return _tree_source(Tree(location, stream, config.input.tree), config, needs)
+        return collections_source(Tree(location, stream, config.input.tree), config, needs)
     if is_parquet:
-        return ParquetSource(name, stream, config)
+        return collections_source(ParquetFile(name, stream), config, needs)
     if is_lhe:
-        from .lhe import LheSource  # pylhe takes half a second to import
-
+        _refuse_unused_maps(name, "an LHE file", config)
         return LheSource(name, stream, is_gzipped, config)
-    return CsvSource(name, stream, config)
+    _refuse_unused_maps(name, "read as a table", config, "columns")
+    return CsvSource(name, stream, is_gzipped, config)
 
 
 @contextlib.contextmanager

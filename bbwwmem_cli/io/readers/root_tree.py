@@ -8,26 +8,31 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from ...config.checking import nearest
 from ...errors import InputError, PassingFault, first_line, from_os_error
-from ...text import without_secrets
+from ...text import listed, without_secrets
 from ..files import remote
 from ..files.locations import Location
-from .source import CHUNK_ENTRIES
+from .branches import Branches
+from .source import CHUNK_ENTRIES, RunsSums
 
 _Result = TypeVar("_Result")
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 _CHUNK_BYTES = 24_000_000
 
 
-def listed(names: list[str], most: int = 25) -> str:
-    """At most so many names, and fewer if they are long."""
-    shown = names[: max(int(np.searchsorted(np.cumsum([len(name) for name in names[:most]]), 16 * most)), 1)]
-    rest = f" and {len(names) - len(shown)} more" if len(names) > len(shown) else ""
-    return (", ".join(shown) or "nothing") + rest
+def _field_names(ntuple: Any) -> list[str]:
+    """The leaves of an RNTuple. uproot's own `keys` takes time as the square of their number."""
+    paths: list[str] = []
+    parents = set()
+    for index, record in enumerate(ntuple.field_records):
+        above = "" if record.parent_field_id == index else paths[record.parent_field_id]
+        is_item = above and record.field_name == "_0"
+        paths.append(above if is_item else f"{above}.{record.field_name}".lstrip("."))
+        parents |= set() if is_item else {above}
+    return [path for path in dict.fromkeys(paths) if path not in parents and not path.startswith("_collection")]
 
 
-class Tree:
+class Tree(Branches):
     def __init__(
         self,
         location: Location,
@@ -62,7 +67,8 @@ class Tree:
                 if self._leaves.setdefault(branch.name, branch) is not branch:
                     self._repeated.setdefault(branch.name, []).append(path)
         else:
-            self._leaves = dict.fromkeys(tree.keys())
+            self._leaves = dict.fromkeys(_field_names(tree))
+        self._set_leaves(self._leaves)
         self._tree, self._file = tree, file
 
     def _choose(self, file: Any) -> str:
@@ -78,7 +84,8 @@ class Tree:
         if len(trees) == 1:
             return trees[0]
         if not trees:
-            raise InputError(f"{self.name} holds no tree, only {listed(list(classes))}; is it the right file?")
+            held = f"holds no tree, only {listed(list(classes))}" if classes else "is a ROOT file with nothing in it"
+            raise InputError(f"{self.name} {held}; is it the right file?")
         raise InputError(f"{self.name} holds several trees; set input.tree to one of: {listed(trees)}")
 
     def _guarded(self, problem: str, action: Callable[[], _Result]) -> _Result:
@@ -110,9 +117,6 @@ class Tree:
             except Exception:  # a connection that is already broken
                 pass
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._leaves
-
     def names(self) -> list[str]:
         """Each leaf once: by its own name, or by its path where that name repeats."""
         paths = {name: name.rpartition("/")[2] for name in self._leaves}
@@ -122,19 +126,12 @@ class Tree:
     def repeats(self, name: str) -> list[str]:
         return self._repeated.get(name, [])
 
-    def require(self, name: str, cure: str, relatives: list[str] | None = None) -> str:
-        if name not in self:
-            choices = relatives or self.names()
-            hint = f"the nearest is {nearest(name, choices)}, and " if choices else ""
-            raise InputError(f"{self.name} has no branch {name} ({hint}it has {listed(choices)}); {cure}")
-        return name
-
     def step(self, names: list[str]) -> int:
         """Entries a chunk: fewer where a particle record makes each one large."""
-        size = sum(getattr(self._leaves[name], "uncompressed_bytes", 0) for name in names)
+        size = sum(getattr(self._leaves.get(self._leaf(name) or ""), "uncompressed_bytes", 0) for name in names)
         return int(np.clip(_CHUNK_BYTES * self.entries // max(size, 1), 64, CHUNK_ENTRIES))
 
-    def _array(self, name: str, start: int, stop: int) -> Any:
+    def _read(self, name: str, start: int, stop: int) -> Any:
         def read() -> Any:
             leaf = self._leaves[name]
             array = (self._tree[name] if leaf is None else leaf).array(entry_start=start, entry_stop=stop)
@@ -144,39 +141,28 @@ class Tree:
 
         return self._guarded(f"cannot be read in {name}, entries {start} to {stop}", read)
 
-    def _numbers(self, array: Any, name: str) -> np.ndarray:
-        try:
-            values = ak.to_numpy(array)
-        except (ValueError, TypeError):
-            values = np.empty((0, 0))
-        if values.ndim != 1 or values.dtype.kind not in "biufU":
-            raise InputError(
-                f"{self.name}: {name} holds {array.type.content}, not plain values; name one of its leaves"
-            )
-        return values
-
     def arrow(self, name: str, start: int, stop: int) -> Any:
         plain = {"string_to32": True, "extensionarray": False}
         return ak.to_arrow(self._array(name, start, stop), **plain)
 
-    def text_object(self, name: str) -> str | None:
-        return self._guarded("is damaged", lambda: str(self._file[name]) if name in self._file else None)
+    def text_objects(self, name: str) -> list[str]:
+        """One for each cycle."""
 
-    def lists(self, name: str, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each entry's count, and all the values."""
-        array = self._array(name, start, stop)
-        if array.ndim != 2:
-            raise InputError(f"{self.name}: {name} is not a list for each entry; name a branch of a collection")
-        return ak.to_numpy(ak.num(array)), self._numbers(ak.flatten(array), name)
+        def read() -> list[str]:
+            return [str(self._file[key]) for key in self._file.keys(recursive=False) if key.partition(";")[0] == name]
 
-    def values(self, name: str, start: int, stop: int) -> np.ndarray:
-        """One value an entry. Delphes stores those as lists of one; an empty list gives NaN, or 0."""
-        array = self._array(name, start, stop)
-        if array.ndim != 2:
-            return self._numbers(array, name)
-        counts, flat = ak.to_numpy(ak.num(array)), self._numbers(ak.flatten(array), name)
-        if (counts > 1).any():
-            raise InputError(f"{self.name}: {name} has several values in one entry; name a per-event branch")
-        values = np.full(len(counts), np.nan if flat.dtype.kind == "f" else 0, flat.dtype)
-        values[counts == 1] = flat
-        return values
+        return self._guarded("is damaged", read)
+
+    def runs_sums(self) -> RunsSums | None:
+        def total(runs: Any, name: str) -> float | None:
+            names = [one for one in (name, name + "_") if one in runs.keys()]  # noqa: SIM118 - not a dict
+            return float(np.sum(ak.to_numpy(runs[names[0]].array()), dtype=float)) if names else None
+
+        def read() -> RunsSums | None:
+            if self._file.classnames(cycle=False).get("Runs") not in _TREE_CLASSES:
+                return None
+            weights, events = (total(self._file["Runs"], name) for name in ("genEventSumw", "genEventCount"))
+            is_usable = weights is not None and np.isfinite(weights)
+            return RunsSums(weights or 0.0, None if events is None else int(events)) if is_usable else None
+
+        return self._guarded("cannot be read in Runs", read)

@@ -1,16 +1,20 @@
 """What every reader offers."""
 
+import contextlib
+import gzip
+import hashlib
 import re
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import IO
+from dataclasses import dataclass, replace
+from typing import IO, cast
 
 import numpy as np
 
 from ...config.loading import variants
 from ...config.schema import Config
+from ...errors import InputError, first_line, from_os_error
 from ...events.record import Entries, Table
 
 CHUNK_ENTRIES = 16384
@@ -23,6 +27,7 @@ class Chunk:
     start: int  # the first entry's number in its file
     content: Entries | Table
     columns: dict[str, np.ndarray]  # passed on to the output: event, weight, and any others
+    input_index: int = 0  # among a job's inputs, two of which may have one name
 
     def __len__(self) -> int:
         return len(self.columns["event"])
@@ -30,7 +35,7 @@ class Chunk:
     def rows(self, start: int, stop: int) -> "Chunk":
         which = slice(start, min(stop, len(self)))
         columns = {name: values[which] for name, values in self.columns.items()}
-        return Chunk(self.source, self.format, self.start + start, self.content.rows(which), columns)
+        return replace(self, start=self.start + start, content=self.content.rows(which), columns=columns)
 
 
 @dataclass(frozen=True)
@@ -66,11 +71,20 @@ class Needs:
         )
 
 
+@dataclass(frozen=True)
+class RunsSums:
+    """What NanoAOD records of all the generated events, whatever a skim has dropped since."""
+
+    sum_weights: float
+    events: int | None
+
+
 class Source(ABC):
     """An open input. Its constructor checks all that is cheap to check."""
 
     format: str
     name: str
+    DIGEST_ENTRIES = 16
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -96,12 +110,45 @@ class Source(ABC):
         known = self.known_entries()
         return sum(map(len, self.chunks())) if known is None else known
 
+    def _first_entries(self) -> Chunk | None:
+        return next(self.chunks(0, self.DIGEST_ENTRIES), None)
+
+    def digest(self) -> str:
+        """Of the first events, so the same whatever the file's format or compression. Empty if there are none."""
+        chunk = self._first_entries()
+        if chunk is None or not len(chunk):
+            return ""
+        content = chunk.content
+        if isinstance(content, Table):
+            parts = [content.events.leptons, content.events.jets]
+        else:
+            parts = [one.momentum for one in (content.leptons, content.jets, content.truth) if one is not None]
+        with np.errstate(all="ignore"):
+            data = b"".join(part.astype(np.float32).tobytes() for part in parts)
+        return hashlib.sha256(data).hexdigest()[:16] if data else ""
+
+    def runs_sums(self) -> RunsSums | None:
+        return None
+
     def beams(self) -> Beams | None:
         return None
 
     def with_truth(self, entries: int) -> Entries | None:
         """The first entries at both detector and truth level, if the file has both."""
         return None
+
+
+@contextlib.contextmanager
+def reading_text(name: str, stream: IO[bytes], is_gzipped: bool, origin: int | None) -> Iterator[IO[bytes]]:
+    """The unpacked bytes from `origin`, or from where a pipe stands."""
+    try:
+        if origin is not None:
+            stream.seek(origin)
+        yield cast(IO[bytes], gzip.GzipFile(fileobj=stream, mode="rb")) if is_gzipped else stream
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{name} is truncated or damaged ({first_line(error)}); copy or make it again") from None
+    except OSError as error:
+        raise from_os_error(error, f"cannot read {name}") from None
 
 
 def checksum(stream: IO[bytes]) -> str:
@@ -111,6 +158,16 @@ def checksum(stream: IO[bytes]) -> str:
         value, size = zlib.crc32(block, value), size + len(block)
     stream.seek(position)
     return f"{size}-{value:08x}"
+
+
+def weight_warnings(name: str, columns: list[str], setting: str) -> list[str]:
+    """For an input whose events all get the weight 1, though it has a column that looks like a weight."""
+    alike = [column for column in columns if re.search(r"(?i)weight|wgt|^(gen|mc|evt|event)?_?wt?$", column)]
+    usual = [column for column in alike if re.fullmatch(r"(?i)(gen|mc|evt|event)?[ _.]?weight(_mc)?", column)]
+    if not alike:
+        return []
+    best = (usual or alike)[0]
+    return [f"{name}: every event gets the weight 1, though it has {best}; to use that, --set {setting}={best}"]
 
 
 def kept_name(branch: str) -> str:

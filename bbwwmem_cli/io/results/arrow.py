@@ -7,7 +7,7 @@ import pyarrow as pa
 
 
 def numpy_type(kind: pa.DataType) -> np.dtype:
-    return np.dtype({"float": "float32"}.get(str(kind), str(kind)))
+    return np.dtype({"float": "float32", "string": "object"}.get(str(kind), str(kind)))
 
 
 def _repeated(text: str, size: int) -> pa.Array:

@@ -1,7 +1,6 @@
 """Reading our own result files back."""
 
 import contextlib
-import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,47 +11,30 @@ import pyarrow.csv
 
 from ...errors import InputError, from_os_error
 from ..files.locations import Location
-from ..readers.parquet_table import open_parquet, reading_arrow
+from ..readers.parquet_file import open_parquet, reading_arrow
 from ..readers.root_tree import Tree
 from ..readers.source import CHUNK_ENTRIES, spans
+from .metadata import Metadata, Unusable, parse
 from .writers import METADATA_KEY, TREE_NAME
 
-FORMAT_VERSION = 1
 RESULT_SUFFIXES = (".parquet", ".root")
-
-_KEYS = {
-    "package_version",
-    "config",
-    "inputs",
-    "part",
-    "cut_flow",
-    "sum_weights",
-    "sum_weights_squared",
-    "rows",
-}
 
 
 @dataclass(frozen=True)
 class ResultFile:
     name: str
     schema: pa.Schema
-    metadata: dict[str, Any] | None  # CSV has none
+    record: Metadata | Unusable
     batches: Callable[[list[str]], Iterator[pa.RecordBatch]]  # of the named columns
 
+    @property
+    def metadata(self) -> dict[str, Any] | None:
+        return self.record if isinstance(self.record, dict) else None
 
-def _metadata(name: str, text: str | bytes | None, rows: int) -> dict[str, Any] | None:
-    if text is None:
-        return None
-    try:
-        metadata = json.loads(text)
-        is_newer = metadata["format_version"] > FORMAT_VERSION
-        is_whole = metadata.keys() >= _KEYS and metadata["rows"] == rows
-    except (ValueError, KeyError, TypeError):
-        is_newer = is_whole = False
-    if is_newer:
-        raise InputError(f"{name} has format version {metadata['format_version']}; upgrade bbwwmem to read it")
-    # Tools that filter a file carry its metadata along, which then no longer describes it.
-    return metadata if is_whole else None
+    def whole_metadata(self) -> dict[str, Any]:
+        if not isinstance(self.record, dict):
+            raise InputError(f"{self.name} {self.record.reason}; {self.record.cure}")
+        return self.record
 
 
 def _parquet(name: str, stream: IO[bytes]) -> ResultFile:
@@ -65,7 +47,8 @@ def _parquet(name: str, stream: IO[bytes]) -> ResultFile:
             for group in range(file.num_row_groups):
                 yield from file.iter_batches(CHUNK_ENTRIES, [group], columns, use_threads=False)
 
-    return ResultFile(name, file.schema_arrow.remove_metadata(), _metadata(name, text, file.metadata.num_rows), batches)
+    record = parse(name, [text] if text else [], file.metadata.num_rows)
+    return ResultFile(name, file.schema_arrow.remove_metadata(), record, batches)
 
 
 def _root(location: Location, stream: IO[bytes]) -> ResultFile:
@@ -77,14 +60,14 @@ def _root(location: Location, stream: IO[bytes]) -> ResultFile:
     def batches(columns: list[str]) -> Iterator[pa.RecordBatch]:
         return (read(columns, *span) for span in spans(0, None, tree.entries, 2 * CHUNK_ENTRIES))
 
-    metadata = _metadata(location.name, tree.text_object(METADATA_KEY), tree.entries)
-    return ResultFile(location.name, read(tree.names(), 0, 0).schema, metadata, batches)
+    record = parse(location.name, tree.text_objects(METADATA_KEY), tree.entries)
+    return ResultFile(location.name, read(tree.names(), 0, 0).schema, record, batches)
 
 
 def _csv(name: str, stream: IO[bytes]) -> ResultFile:
     with reading_arrow(name):
         table = pyarrow.csv.read_csv(stream)
-    return ResultFile(name, table.schema, None, lambda columns: iter(table.select(columns).to_batches()))
+    return ResultFile(name, table.schema, parse(name, [], 0), lambda columns: iter(table.select(columns).to_batches()))
 
 
 @contextlib.contextmanager

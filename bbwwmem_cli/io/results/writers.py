@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -105,6 +106,17 @@ class RootWriter(Writer):
         self._file[METADATA_KEY] = metadata
 
 
+# A spreadsheet runs a cell that starts with one of these as a formula, quoted or not. A lone - is standard input.
+_FORMULA = r"^([ \t\r\n]*(?:[=+@]|-[\s\S])|[\t\r])"
+
+
+def _as_text(column: Any) -> Any:
+    from pyarrow import compute  # a tenth of a second that other outputs need not pay
+
+    is_text = pa.types.is_string(column.type)
+    return compute.replace_substring_regex(column, _FORMULA, r"'\1") if is_text else column
+
+
 class CsvWriter(Writer):
     buffer_bytes = 0  # a pipe's reader should not have to wait
 
@@ -112,12 +124,13 @@ class CsvWriter(Writer):
         super().__init__(stream, schema)
         names = (
             name if name.replace(".", "_").isidentifier() else '"' + name.replace('"', '""') + '"'
-            for name in schema.names
+            for name in (re.sub(_FORMULA, r"'\1", name) for name in schema.names)
         )
         self._header = (",".join(names) + "\n").encode()
 
     def _write(self, table: pa.Table) -> None:
         text = pa.BufferOutputStream()
+        table = pa.Table.from_arrays(list(map(_as_text, table.columns)), schema=table.schema)
         pyarrow.csv.write_csv(table, text, pyarrow.csv.WriteOptions(include_header=False))
         self._send(text.getvalue())
 

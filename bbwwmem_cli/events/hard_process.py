@@ -1,0 +1,130 @@
+"""Finding the hard process in a generator's record: its b quarks, leptons and neutrinos, before they radiate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+B, TOP, ELECTRON, MUON, TAU, GLUON, Z, W, HIGGS = 5, 6, 11, 13, 15, 21, 23, 24, 25
+NEUTRINOS = (12, 14, 16)
+PROTON = 2212
+
+Found = tuple[np.ndarray, dict[str, np.ndarray]]  # places in the flat list; the codes of each and of its parent
+
+_MAX_COPIES = 1000  # a longer chain of one particle's copies is a loop
+_PYTHIA_8_INCOMING = 21
+
+
+def _are_leptons(code: np.ndarray) -> np.ndarray:
+    return (np.abs(code) >= ELECTRON) & (np.abs(code) <= NEUTRINOS[-1])
+
+
+def _are_resonances(code: np.ndarray) -> np.ndarray:
+    """The top, W, Z and Higgs boson, and the PDG's ranges for new particles."""
+    size = np.abs(code)
+    is_new = (size >= 1_000_000) & (size < 10_000_000) & (size % 1_000_000 < 100)
+    is_new |= (size >= 9_900_000) & (size < 9_900_100)
+    return ((size >= TOP) & (size <= 8)) | ((size >= Z) & (size <= 80)) | (size == 17) | is_new
+
+
+@dataclass(frozen=True)
+class Record:
+    """The particles of many entries, flattened. `mother` counts from 0 within an entry."""
+
+    owner: np.ndarray
+    code: np.ndarray
+    mother: np.ndarray
+    status: np.ndarray | None = None
+    is_hard: np.ndarray | None = None  # the generator's own word for it, where the file has that
+
+    @cached_property
+    def _bounds(self) -> np.ndarray:
+        return np.concatenate([[0], np.cumsum(np.bincount(self.owner))])
+
+    def parents(self, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Their places and their codes; −1 and 0 where there is none."""
+        owner, mother = self.owner[which], self.mother[which].astype(np.int64)
+        place = self._bounds[owner] + mother
+        is_there = (mother >= 0) & (place < self._bounds[owner + 1])
+        place = np.where(is_there, place, -1)
+        return place, np.where(is_there, self.code[place], 0)
+
+    def first_copies(self, which: np.ndarray) -> np.ndarray:
+        found, moving = which.copy(), np.arange(len(which))
+        for _ in range(_MAX_COPIES):
+            place, code = self.parents(found[moving])
+            is_copy = (code == self.code[found[moving]]) & (place < found[moving])
+            if not len(moving := moving[is_copy]):
+                break
+            found[moving] = place[is_copy]
+        return found
+
+
+def final_state(owner: np.ndarray, code: np.ndarray, status: np.ndarray, mother: np.ndarray) -> Found:
+    """Of LHE events, whose final state is the hard process. A τ counts even if it has decayed."""
+    is_wanted = (np.abs(code) == B) | _are_leptons(code) | _are_resonances(code)
+    is_kept = ((status == 1) & is_wanted) | ((status == 2) & (np.abs(code) == TAU))
+    record = Record(owner, code, mother)
+    # A final resonance with children shows a showered record, converted with no care for the statuses.
+    place = record.parents(np.arange(len(code)))[0]
+    has_final_parent = (place >= 0) & (status[place] == 1) & _are_resonances(code[place])
+    if (is_showered := np.isin(owner, owner[has_final_parent])).any():
+        is_kept = np.where(is_showered, np.isin(np.arange(len(code)), decay_products(record)[0]), is_kept)
+    kept = np.flatnonzero(is_kept)
+    parent = record.parents(kept)[1]
+    return kept, {"code": code[kept], "parent": np.where(_are_resonances(parent), parent, 0)}
+
+
+def _straight_from_the_collision(record: Record, which: np.ndarray, resonances: np.ndarray) -> np.ndarray:
+    """Whether each of these particles, none a resonance's child, left the hard vertex rather than a shower."""
+    if record.is_hard is not None:
+        place = record.parents(which)[0]
+        is_incoming = record.mother < 0
+        return record.is_hard[which] & (place >= 0) & is_incoming[place]
+    if record.status is not None and (record.status == _PYTHIA_8_INCOMING).any():
+        place = record.parents(which)[0]
+        return (place >= 0) & (record.status[place] == _PYTHIA_8_INCOMING)
+    both = np.concatenate([which, resonances])
+    place, parent = record.parents(both)
+    is_from_parton = (place >= 0) & (((np.abs(parent) <= B) & (parent != 0)) | (parent == GLUON))
+    # Without status codes, the hard vertex is the first at which partons give a resonance or a lepton.
+    marks = is_from_parton & (np.abs(record.code[both]) != B)
+    vertex = np.full(record.owner.max(initial=0) + 1, len(record.code))
+    np.minimum.at(vertex, record.owner[both[marks]], place[marks])
+    return (place == vertex[record.owner[both]])[: len(which)]
+
+
+def decay_products(record: Record) -> Found:
+    """Of a showered record, full or pruned. The parent is 0 for a particle that comes from no resonance."""
+    code = record.code
+    candidates = np.flatnonzero((np.abs(code) == B) | _are_leptons(code))
+    place, parent = record.parents(candidates)
+    is_child = _are_resonances(parent)
+    is_kept = is_child.copy()
+    is_kept[~is_child] = _straight_from_the_collision(
+        record, candidates[~is_child], np.flatnonzero(_are_resonances(code))
+    )
+    # Pythia 6 lists a decay twice. No top, W or Z has two equal children, nor a Higgs boson two equal quarks.
+    is_two_body = np.isin(np.abs(parent), (TOP, Z, W)) | (is_child & (np.abs(code[candidates]) == B))
+    once = np.flatnonzero(is_two_body)
+    key = record.first_copies(place[once]) * 64 + code[candidates[once]].astype(np.int64) + 32
+    is_kept[once] = False
+    is_kept[once[np.unique(key, return_index=True)[1]]] = True
+    kept = candidates[is_kept]
+    return kept, {"code": code[kept], "parent": np.where(is_child, parent, 0)[is_kept]}
+
+
+def share_with_false_mothers(record: Record) -> float:
+    """Of the entries. Filtering a record without renumbering it leaves indices that point anywhere."""
+    which = np.flatnonzero(np.isin(np.abs(record.code), (TOP, Z, W, HIGGS)) | _are_leptons(record.code))
+    place, parent = record.parents(which)
+    code = record.code[which].astype(np.int64)
+    size, parent_size = np.abs(code), np.abs(parent)
+    is_false = ((record.mother[which] >= 0) & (place < 0)) | (place == which)
+    is_from_light = _are_leptons(parent) | ((parent_size > 100) & (parent_size < 10_000) & (parent_size != PROTON))
+    is_false |= _are_resonances(code) & is_from_light & (parent_size != TAU) & (parent_size != 2112)
+    is_false |= (size == TOP) & np.isin(parent_size, (Z, W))
+    # A positive W or top gives a positive W, a neutrino and a positive lepton, whose code is negative.
+    sign = np.where(np.isin(size, (ELECTRON, MUON, TAU)), -1, 1) * np.sign(code)
+    is_false |= np.isin(parent_size, (TOP, W)) & (size != Z) & (size != HIGGS) & (sign != np.sign(parent))
+    return len(np.unique(record.owner[which[is_false]])) / max(len(np.unique(record.owner[which])), 1)

@@ -13,7 +13,7 @@ from .config.loading import Layer, changed, load
 from .config.schema import Config
 from .errors import InputError
 from .events.record import Status, Table
-from .integration.densities import seconds_an_event
+from .hypotheses.densities import seconds_an_event
 from .io.files.locations import expand
 from .io.readers.branches import ArrayBranches
 from .io.readers.column_map import ColumnMap, plain, refuse_truth_options

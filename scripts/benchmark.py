@@ -18,7 +18,7 @@ from inputs import EXAMPLES, bundled_events, write_mixture
 
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.selection import select
-from bbwwmem_cli.integration.densities import densities, prepare
+from bbwwmem_cli.hypotheses.densities import densities, prepare
 from bbwwmem_cli.io.files.locations import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.io.results.arrow import as_batch

@@ -14,7 +14,7 @@ import numpy as np
 from inputs import bundled_events
 
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.integration.densities import densities
+from bbwwmem_cli.hypotheses.densities import densities
 from bbwwmem_cli.integration.lattice import GENERATORS
 
 BITS, WEIGHT = 20, 0.3

@@ -12,7 +12,7 @@ from bbwwmem_cli.analysis import drawing
 from bbwwmem_cli.config.loading import changed, load
 from bbwwmem_cli.config.schema import Config
 from bbwwmem_cli.fitting import toys
-from bbwwmem_cli.integration.densities import densities
+from bbwwmem_cli.hypotheses.densities import densities
 
 EDGES = np.array([0, 0.01, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.99, 1])
 # Each model's settings, its number of tags, and whether the cuts and their acceptance apply.

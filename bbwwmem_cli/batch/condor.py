@@ -18,7 +18,7 @@ from ..config.loading import as_data, variants
 from ..config.schema import Config
 from ..config.yaml_text import dump
 from ..errors import InputError, from_os_error
-from ..integration.densities import prepare
+from ..hypotheses.densities import prepare
 from ..io.files.locations import Location, manifest_text
 from ..io.readers.opening import is_pipe, open_source
 from ..io.results.metadata import shard_edges

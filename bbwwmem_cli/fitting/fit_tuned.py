@@ -19,7 +19,7 @@ from ..events.calibration import calibrated
 from ..events.kinematics import distance, transverse
 from ..events.record import ETA, PT, Objects
 from ..events.selection import passes_jet_cuts
-from ..integration.terms import extra_jet_density
+from ..hypotheses.terms import extra_jet_density
 from ..physics import transfer
 from .fit_calibration import matched_events, matched_jets, rounded, tagged_jets, transverse_energy
 from .simulation import Simulation

@@ -10,10 +10,10 @@ from ..events.calibration import calibrated
 from ..events.kinematics import distance, from_cartesian, pair_mass, transverse
 from ..events.record import ETA, PT, Events, joined
 from ..events.validity import are_valid
-from ..integration.model import Process, jet_gaussians, processes
-from ..integration.production import lost_quark
+from ..hypotheses.detector import lost_quark
+from ..hypotheses.listing import chosen
+from ..hypotheses.process import Process, jet_gaussians
 from ..physics.transfer import jet_mean_and_variance
-from . import toy_decays
 
 Array = np.ndarray
 _JET_RADIUS = 0.4  # nearer quarks make one jet, so no selected event has them
@@ -65,7 +65,7 @@ class _Generator:
         )
 
     def _system_pt(self) -> Array:
-        spectrum = getattr(self._config.recoil_spectrum, "signal" if self._process.is_signal else "background")
+        spectrum = self._process.spectrum
         pt = spectrum.scale * np.sqrt((1 - self._rng.random(self._size)) ** (1 / (1 - spectrum.power)) - 1)
         phi = self._rng.uniform(-np.pi, np.pi, self._size)
         # Capped to keep the arithmetic sound; so hard a recoil is beyond the beams either way.
@@ -91,8 +91,8 @@ class _Generator:
         recoil = -error
         if config.recoil_spectrum.enabled:
             recoil = self._system_pt() - config.recoil_spectrum.fake_share * np.nan_to_num(transverse(fake))
-        true = toy_decays.generate(self._process, config, recoil, self._rng)
-        weight, jets = true.weight / true.weight.sum(), [self._smeared(quark) for quark in true.quarks]
+        true = self._process.toy_decays(recoil, self._rng)
+        weight, jets = true.weight, [self._smeared(quark) for quark in true.quarks]
         found = (0,) if second_quark == "lost" else (0, 1)
         mismeasured = sum(true.quarks[i][1:3].T - transverse(jets[i]) for i in found)
         met = true.neutrinos[1:3].T + config.transfer.recoil.jet_share * mismeasured + error
@@ -100,9 +100,7 @@ class _Generator:
             # Either tagged jet may be the wrong one.
             weight = weight * (2 * lost.tagged.rate if has_fake else 1.0) / lost.tag_efficiency
         if second_quark == "lost":
-            weight = (
-                weight * lost_quark(tuple(true.quarks[1]), self._process.hypothesis.constants[0]) / lost.jet_efficiency
-            )
+            weight = weight * lost_quark(tuple(true.quarks[1]), self._process.given.constants[0]) / lost.jet_efficiency
         untagged = self._untagged(jets[1] if second_quark == "untagged" else None) if lost.untagged_jets else None
         if second_quark == "untagged":
             cuts = config.selection.jets
@@ -119,15 +117,15 @@ class _Generator:
         return Toys(events, weight).where(is_kept)
 
 
-def generate(config: Config, is_signal: bool, size: int, rng: np.random.Generator, tags: int = 2) -> Toys:
+def generate(config: Config, kind: type[Process], size: int, rng: np.random.Generator, tags: int = 2) -> Toys:
     """Up to `size` weighted events for each explanation that the configuration allows."""
     lost = config.lost_b
-    generator = _Generator(processes(config, lost.untagged_jets > 0)[0 if is_signal else 1], config, size, rng)
+    generator = _Generator(kind(config, lost.untagged_jets > 0), config, size, rng)
     kinds = (
         ["tagged"] * (tags == 2) + ["lost"] * (lost.integrate or tags == 1) + ["untagged"] * (lost.untagged_jets > 0)
     )
     with np.errstate(invalid="ignore"):
-        parts = [generator.events(kind, tags) for kind in kinds]
+        parts = [generator.events(one, tags) for one in kinds]
     return Toys(joined([part.events for part in parts]), np.concatenate([part.weight for part in parts]))
 
 
@@ -153,10 +151,14 @@ def acceptance(config: Config) -> dict[str, Any]:
     """The `acceptance` settings: the integral of each density over the selected events, to about 1%."""
     rng = np.random.default_rng(config.integrator.seed)
 
-    def share(is_signal: bool, tags: int) -> float:
-        batches = (generate(config, is_signal, _ACCEPTANCE_EVENTS, rng, tags) for _ in range(_ACCEPTANCE_BATCHES))
+    def share(kind: type[Process], tags: int) -> float:
+        batches = (generate(config, kind, _ACCEPTANCE_EVENTS, rng, tags) for _ in range(_ACCEPTANCE_BATCHES))
         mean = np.mean([toys.weight[passes_cuts(toys.events, config)].sum() for toys in batches])
         return float(f"{max(mean, 1e-12):.3g}")
 
+    signal, background = chosen(config)[:2]
     categories = {"two_tags": 2, "one_tag": 1}
-    return {name: {"signal": share(True, tags), "background": share(False, tags)} for name, tags in categories.items()}
+    return {
+        name: {"signal": share(signal, tags), "background": share(background, tags)}
+        for name, tags in categories.items()
+    }

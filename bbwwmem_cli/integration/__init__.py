@@ -1,1 +1,1 @@
-"""From measured events to the densities w0 and w1."""
+"""Lattices, maps, error estimates, and where to spend points. Nothing here knows a process."""

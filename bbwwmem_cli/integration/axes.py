@@ -9,9 +9,8 @@ import math
 import numpy as np
 
 from ..simd.lanes import WIDTH, load, spread, store
-from ..simd.ops import Real, floor, formula, log, routine
+from ..simd.ops import Real, Record, floor, formula, log, routine
 from .lattice import Lattice
-from .records import Record
 from .workspace import FACTOR, STEP
 
 AXIS = np.dtype(

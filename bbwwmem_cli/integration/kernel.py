@@ -1,32 +1,25 @@
 """The compiled entry point: spends points on each event's terms until their sum is known well enough."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..simd.ops import formula, routine
-from . import hh_integrand, ttbar_integrand
+from ..simd.calls import call
+from ..simd.ops import Record, formula, routine
 from .axes import adapt, scramble, widen
-from .records import Hypothesis, Record
-from .sampling import COSETS, NOTHING, clear, effective_points, extend
+from .companions import collect
+from .sampling import NOTHING, Problem, Scratch, clear, effective_points, extend
 from .workspace import MAX_AXES, STEP
 
 RESULT = np.dtype([("log_value", "f8"), ("relative_error", "f8"), ("points", "i8")])
 
 # These steer only where points go. They were chosen for the fewest points at honest errors on simulated events.
 _MAX_ROUNDS = 14
-# For a smooth term, and for a rough one: one with long tails or a lost quark.
+# For a smooth term, and for a rough one: one with long tails or many dimensions.
 _TRUSTED_POINTS = (10.0, 20.0)  # effective points, for an error to be believed
 _SETTLED_POINTS = (16.0, 40.0)  # for an adaptation to be final
 _BREADTH = (0.8, 1.0)
 _EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone
-
-
-class Scratch(NamedTuple):
-    estimates: np.ndarray  # one for each term of an event
-    axes: np.ndarray  # (terms, axes)
-    work: np.ndarray
 
 
 @formula
@@ -60,7 +53,7 @@ def _should_adapt(estimate: Record, need: float, budget: int) -> bool:
 
 
 @routine
-def _move(is_adapting: bool, index: int, term: Record, hypothesis: Hypothesis, scratch: Scratch) -> None:
+def _move(is_adapting: bool, index: int, term: Record, problem: Problem, scratch: Scratch) -> None:
     """Double a term's points, or adapt its maps and start over with as many."""
     estimate, axes = scratch.estimates[index], scratch.axes[index]
     steps = max(estimate.steps, 1)
@@ -73,9 +66,9 @@ def _move(is_adapting: bool, index: int, term: Record, hypothesis: Hypothesis, s
                 widen(axes[axis])
         estimate.evidence, estimate.log_value_before = evidence, estimate.log_value
         estimate.rounds += 1
-        clear(estimate, axes, hypothesis.lattices[term.is_lost])
+        clear(estimate, axes, scratch.sums[index], problem.lattices[term.lattice])
     estimate.history = 2 * estimate.history + (is_adapting or estimate.history == 0)
-    extend(estimate, axes, steps, term, hypothesis, scratch.work)
+    extend(index, steps, term, problem, scratch)
 
 
 @formula
@@ -84,35 +77,31 @@ def _start(
     term: Record,
     seed: np.uint64,
     history: int,
-    hypothesis: Hypothesis,
+    problem: Problem,
     scratch: Scratch,
     budget: int,
 ) -> None:
     """Take the first step, and then the moves of an earlier integration if there was one."""
-    constants, estimate, axes = hypothesis.constants[0], scratch.estimates[index], scratch.axes[index]
-    has_tails = constants.gaussian_count > 1 or constants.tail_fraction > 0 or term.spectrum_power > 0
-    estimate.is_rough = has_tails or term.is_lost > 0
+    estimate, axes = scratch.estimates[index], scratch.axes[index]
+    estimate.is_rough = term.is_rough
     for axis in range(MAX_AXES):
         axes[axis].breadth = _BREADTH[estimate.is_rough]
-    if constants.is_signal:
-        estimate.axis_count = hh_integrand.start(term, constants, hypothesis.gaussians, axes)
-    else:
-        estimate.axis_count = ttbar_integrand.start(term, constants, hypothesis.gaussians, axes)
-    estimate.stream = scramble(seed + np.uint64(2 * term.slot + constants.is_signal))
+    estimate.axis_count = call(problem.start, (term, problem.given, axes, scratch.notes[index], scratch.work))
+    estimate.stream = scramble(seed + np.uint64(2 * term.slot + problem.salt))
     estimate.rounds, estimate.spent, estimate.history, estimate.evidence = 0, 0, 0, 0.0
     estimate.log_value = NOTHING
-    clear(estimate, axes, hypothesis.lattices[term.is_lost])
+    clear(estimate, axes, scratch.sums[index], problem.lattices[term.lattice])
     bit = 1
     while 2 * bit <= history:
         bit *= 2
     while bit and estimate.axis_count and estimate.spent + estimate.steps <= budget:
-        _move(estimate.steps > 0 and history & bit > 0, index, term, hypothesis, scratch)
+        _move(estimate.steps > 0 and history & bit > 0, index, term, problem, scratch)
         bit //= 2
 
 
 @formula
 def _refine(
-    terms: np.ndarray, hypothesis: Hypothesis, tolerance: float, budget: int, scratch: Scratch, result: Record
+    terms: np.ndarray, problem: Problem, tolerance: float, budget: int, scratch: Scratch, result: Record
 ) -> None:
     """Keep moving the term that promises the most for its cost."""
     while True:
@@ -140,32 +129,24 @@ def _refine(
             break
         estimate = scratch.estimates[best]
         is_adapting = _should_adapt(estimate, best_gain * estimate.steps / allowed, budget)
-        _move(is_adapting, best, terms[best], hypothesis, scratch)
+        _move(is_adapting, best, terms[best], problem, scratch)
     result.log_value = peak + math.log(value) if peak > NOTHING else -np.inf
     result.relative_error = math.sqrt(variance) / value if peak > NOTHING else 0.0
-
-
-@formula
-def _collect_scan(estimate: Record, log_total: float, scan: np.ndarray) -> None:
-    scale = math.exp(estimate.log_value - log_total) / estimate.sum
-    for row in range(4):
-        for coset in range(COSETS):
-            scan[row, coset] += scale * estimate.cosets[row, coset]
 
 
 def integrate(
     terms: np.ndarray,
     starts: np.ndarray,
     seeds: np.ndarray,
-    hypothesis: Hypothesis,
+    problem: Problem,
     tolerance: float,
     calls: int,
     scratch: Scratch,
     histories: np.ndarray,
     results: np.ndarray,
-    scans: np.ndarray,
+    ratios: np.ndarray,
 ) -> None:
-    """Fill `results` and, for a κ_λ scan, `scans`: each event's coset sums over its total.
+    """Fill `results` and, for the companions, `ratios`.
 
     `histories[event, slot]` holds moves to repeat, or 0, and receives the moves made.
     """
@@ -178,13 +159,16 @@ def integrate(
                 own[index],
                 seeds[event],
                 histories[event, own[index].slot],
-                hypothesis,
+                problem,
                 scratch,
                 budget,
             )
-        _refine(own, hypothesis, tolerance, budget, scratch, results[event])
+        _refine(own, problem, tolerance, budget, scratch, results[event])
         for index in range(len(own)):
             estimate = scratch.estimates[index]
             histories[event, own[index].slot] = estimate.history
-            if hypothesis.constants[0].has_scan and estimate.sum > 0:
-                _collect_scan(estimate, results[event].log_value, scans[event])
+        if ratios.shape[2] and results[event].log_value > NOTHING:
+            log_total, spare = results[event].log_value, scratch.estimates[len(scratch.estimates) - 1]
+            collect(
+                scratch.estimates[: len(own)], scratch.sums, log_total, problem.companions.mixing, ratios[event], spare
+            )

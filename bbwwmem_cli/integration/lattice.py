@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..config.schema import Config
 from .workspace import GROUPS, STEP
 
 
@@ -23,18 +22,5 @@ def from_generator(generator: tuple[int, ...]) -> Lattice:
     return Lattice(np.array(generator, np.int64), points.astype(np.float32))
 
 
-# How well a lattice does depends on the integrand's own frequencies, so each kind has its own.
-# From scripts/find_lattice.py.
-GENERATORS: dict[tuple[str, str], tuple[int, ...]] = {
-    ("signal", "one normal"): (224901, 850079, 11409, 34583),
-    ("signal", "tails"): (1023621, 585887, 732305, 787177),
-    ("signal", "lost"): (621055, 15711, 5275, 29749, 813031, 14505),
-    ("background", "one normal"): (602111, 867299, 655927, 460213),
-    ("background", "tails"): (230833, 379793, 464329, 986775),
-    ("background", "lost"): (467055, 324671, 18515, 263605, 839281, 945369),
-}
-
-
-def choose(hypothesis: str, config: Config) -> tuple[Lattice, Lattice]:
-    kinds = ("tails" if config.transfer.jet.tails else "one normal"), "lost"
-    return from_generator(GENERATORS[hypothesis, kinds[0]]), from_generator(GENERATORS[hypothesis, kinds[1]])
+# Good in up to nine dimensions for an integrand with no special frequencies: Cools, Kuo and Nuyens (2006).
+GENERAL: tuple[int, ...] = (1, 182667, 469891, 498753, 110447, 446247, 250185, 118627, 245333)

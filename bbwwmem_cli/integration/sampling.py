@@ -4,19 +4,19 @@ The lattice is the union of eight coarser ones, its cosets. Their scatter gives 
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..physics.vectors import add
+from ..simd.calls import call
 from ..simd.lanes import WIDTH, largest, load, spread, store, total
-from ..simd.ops import Real, at_least, exp, formula, gather, routine, where
-from . import hh_integrand, production, ttbar_integrand
+from ..simd.ops import Real, Record, at_least, exp, formula, routine, where
+from . import companions
 from .axes import draw, scramble, shift_lattice
+from .companions import COSETS, Companions
 from .lattice import Lattice
-from .records import Hypothesis, Record
-from .workspace import BARE, CELL, EXPONENT, FACTOR, FIRST, GROUPS, SCRATCH, SECOND, STEP, UNSEEN, load_four
+from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUPS, SCRATCH, STEP
 
-COSETS = GROUPS
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
 
 ESTIMATE = np.dtype(
@@ -35,68 +35,85 @@ ESTIMATE = np.dtype(
         ("sum_of_squares", "f8"),
         ("log_value", "f8"),
         ("relative_variance", "f8"),
-        # For each coset: the integral, then its coefficients of 1, κ_λ and κ_λ².
-        ("cosets", "f8", (4, COSETS)),
+        ("cosets", "f8", (COSETS,)),
     ],
     align=True,
 )
 
 
+class Problem(NamedTuple):
+    """An integrand as the kernel takes it. `qmc.Integrand` says what the two functions do."""
+
+    start: int  # addresses
+    evaluate: int
+    given: Any  # handed to both
+    lattices: tuple[Lattice, Lattice]
+    companions: Companions
+    salt: int  # keeps the random shifts of different integrands apart
+
+
+class Scratch(NamedTuple):
+    """All but `work` have an item for each term of an event, and one to spare."""
+
+    estimates: np.ndarray
+    axes: np.ndarray
+    notes: np.ndarray
+    sums: np.ndarray  # of the companions
+    work: np.ndarray
+
+
 @routine
-def clear(estimate: Record, axes: np.ndarray, lattice: Lattice) -> None:
+def clear(estimate: Record, axes: np.ndarray, sums: np.ndarray, lattice: Lattice) -> None:
     estimate.stream = scramble(estimate.stream + np.uint64(1))
     for index in range(estimate.axis_count):
         shift_lattice(axes[index], index, estimate.stream, lattice)
     estimate.steps, estimate.offset = 0, NOTHING
-    _rescale(estimate, axes, 0.0)
+    _rescale(estimate, axes, sums, 0.0)
 
 
 @routine
-def _rescale(estimate: Record, axes: np.ndarray, factor: float) -> None:
+def _rescale(estimate: Record, axes: np.ndarray, sums: np.ndarray, factor: float) -> None:
     estimate.sum *= factor
     estimate.sum_of_squares *= factor * factor
-    for row in range(4):
-        for coset in range(COSETS):
-            estimate.cosets[row, coset] *= factor
+    for coset in range(COSETS):
+        estimate.cosets[coset] *= factor
     for index in range(estimate.axis_count):
         axes[index].first_sum *= factor
         axes[index].second_sum *= factor
+    if sums.shape[1]:
+        companions.rescale(sums, factor)
 
 
 @formula
-def _apply_recoil(term: Record, constants: Record, work: np.ndarray) -> float:
-    """The last factor. Points without a solution drop out here; returns the largest exponent."""
+def _drop_bad_points(has_companions: bool, work: np.ndarray) -> float:
+    """Those without a solution. Returns the largest exponent of the others."""
     peak = spread(NOTHING)
     for at in range(0, STEP, WIDTH):
-        system = add(load_four(work, FIRST, at), load_four(work, SECOND, at))
-        unseen_x, unseen_y = load(work, UNSEEN, at), load(work, UNSEEN + 1, at)
-        exponent, factor = production.recoil(system, unseen_x, unseen_y, term, constants)
-        exponent, product = exponent + load(work, EXPONENT, at), factor * load(work, FACTOR, at)
-        is_good = (product > 0.0) & (product < 1e30) & (exponent > NOTHING) & (exponent < -NOTHING)
+        exponent, factor = load(work, EXPONENT, at), load(work, FACTOR, at)
+        is_good = (factor > 0.0) & (factor < 1e30) & (exponent > NOTHING) & (exponent < -NOTHING)
         exponent = where(is_good, exponent, NOTHING)
         peak = at_least(exponent, peak)
         store(work, EXPONENT, at, exponent)
-        store(work, FACTOR, at, where(is_good, product, 0.0))
-        if constants.has_scan:
-            store(work, BARE, at, where(is_good, factor * load(work, BARE, at), 0.0))
+        store(work, FACTOR, at, where(is_good, factor, 0.0))
+        if has_companions:
+            store(work, BARE, at, where(is_good, load(work, BARE, at), 0.0))
+            store(work, CELL, at, where(is_good, load(work, CELL, at), 0.0))
     return largest(peak)
 
 
 @formula
-def _add_to_cosets(estimate: Record, row: int, step: int, sums: Real, work: np.ndarray) -> None:
+def _add_to_cosets(estimate: Record, step: int, sums: Real, work: np.ndarray) -> None:
     store(work, SCRATCH, 0, sums)
     per_group = 1 / estimate.steps
     for group in range(GROUPS):
         group_sum = np.float32(0.0)
         for start in range(0, WIDTH, GROUPS):
             group_sum += work[SCRATCH, start + group]
-        estimate.cosets[row, int((step * GROUPS + group) * per_group)] += group_sum
+        estimate.cosets[int((step * GROUPS + group) * per_group)] += group_sum
 
 
 @formula
-def _accumulate(
-    estimate: Record, axes: np.ndarray, step: int, has_scan: bool, table: np.ndarray, work: np.ndarray
-) -> None:
+def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_companions: bool, work: np.ndarray) -> None:
     offset, sums, squares = np.float32(estimate.offset), spread(0.0), spread(0.0)
     for at in range(0, STEP, WIDTH):
         # Cut off before the products turn subnormal, which is slow on many CPUs.
@@ -104,16 +121,12 @@ def _accumulate(
         height = where(depth > -30.0, exp(depth), 0.0)
         weight = height * load(work, FACTOR, at)
         store(work, FACTOR, at, weight)
-        store(work, BARE, at, height * load(work, BARE, at))
+        if has_companions:
+            store(work, BARE, at, height * load(work, BARE, at))
         sums, squares = sums + weight, squares + weight * weight
-    _add_to_cosets(estimate, 0, step, sums, work)
+    _add_to_cosets(estimate, step, sums, work)
     estimate.sum += total(sums)
     estimate.sum_of_squares += total(squares)
-    for row in range(1, 4 if has_scan else 1):
-        sums = spread(0.0)
-        for at in range(0, STEP, WIDTH):
-            sums = sums + load(work, BARE, at) * gather(table, 0, load(work, CELL, at) + row)
-        _add_to_cosets(estimate, row, step, sums, work)
     for index in range(estimate.axis_count):
         first, second = spread(0.0), spread(0.0)
         for at in range(0, STEP, WIDTH):
@@ -125,35 +138,30 @@ def _accumulate(
 
 
 @routine
-def extend(
-    estimate: Record, axes: np.ndarray, steps: int, term: Record, hypothesis: Hypothesis, work: np.ndarray
-) -> None:
+def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scratch) -> None:
     """Add `steps` steps: a power of two to an empty estimate, and otherwise as many as it has."""
-    constants = hypothesis.constants[0]
-    for row in range(4):
-        for coset in range(COSETS):
-            is_old = 2 * coset < COSETS
-            estimate.cosets[row, coset] = (
-                estimate.cosets[row, 2 * coset] + estimate.cosets[row, 2 * coset + 1] if is_old else 0.0
-            )
+    estimate, axes, sums, work = scratch.estimates[index], scratch.axes[index], scratch.sums[index], scratch.work
+    has_companions = sums.shape[1] > 0
+    for coset in range(COSETS):
+        is_old = 2 * coset < COSETS
+        estimate.cosets[coset] = estimate.cosets[2 * coset] + estimate.cosets[2 * coset + 1] if is_old else 0.0
+    if has_companions:
+        companions.pair_up(sums)
     estimate.steps += steps
     estimate.spent += steps
     for step in range(estimate.steps - steps, estimate.steps):
-        draw(axes, estimate.axis_count, step, hypothesis.lattices[term.is_lost].generator, work)
+        draw(axes, estimate.axis_count, step, problem.lattices[term.lattice].generator, work)
         for at in range(0, STEP, WIDTH):
             store(work, EXPONENT, at, 0.0)
-            store(work, UNSEEN, at, 0.0)
-            store(work, UNSEEN + 1, at, 0.0)
-        if constants.is_signal:
-            hh_integrand.evaluate(term, hypothesis, work)
-        else:
-            ttbar_integrand.evaluate(term, hypothesis, work)
-        peak = _apply_recoil(term, constants, work)
+        call(problem.evaluate, (term, problem.given, scratch.notes[index], work))
+        peak = _drop_bad_points(has_companions, work)
         if peak > estimate.offset:
             if estimate.sum > 0:
-                _rescale(estimate, axes, math.exp(estimate.offset - peak))
+                _rescale(estimate, axes, sums, math.exp(estimate.offset - peak))
             estimate.offset = peak
-        _accumulate(estimate, axes, step, constants.has_scan, hypothesis.table, work)
+        _accumulate(estimate, axes, step, has_companions, work)
+        if has_companions:
+            companions.add_step(sums, step, estimate.steps, problem.companions.table, work)
     estimate.log_value, estimate.relative_variance = NOTHING, 1.0
     if estimate.sum > 0:
         estimate.log_value = math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant
@@ -165,7 +173,7 @@ def _relative_variance(estimate: Record) -> float:
     """Measured against long runs to cover the true error: scripts/benchmark.py shows how well."""
     scatter = 0.0
     for coset in range(COSETS):
-        scatter += (estimate.cosets[0, coset] / estimate.sum - 1 / COSETS) ** 2
+        scatter += (estimate.cosets[coset] / estimate.sum - 1 / COSETS) ** 2
     scatter *= COSETS / (COSETS - 1)
     points = max(effective_points(estimate), 1.0)
     at_random = max(1 / points - 1 / (estimate.steps * STEP), 1e-30)

@@ -1,14 +1,17 @@
-"""The paper's integration: VEGAS in the paper's variables, with a fixed number of calls an association."""
+"""The paper's integration: VEGAS, with a fixed number of calls an association."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import vegas
 
-from . import paper_variables
+from ..simd.ops import Record
 from .kernel import RESULT
-from .model import Process
-from .records import Record
+from .qmc import Sums
+
+# For a term: its variables' limits, and a function of (variables, points) that gives (1 + companions, points).
+Setup = Callable[[Record], tuple[list[list[float]], Callable[[np.ndarray], np.ndarray]]]
 
 _ADAPTING_ROUNDS, _FINAL_ROUNDS = 5, 3
 _ADAPTING_SHARE = 0.4
@@ -17,19 +20,16 @@ _CEILING = 1e30
 _GRID = {"alpha": 0.25, "beta": 0.0, "maxinc_axis": 100}
 
 
-def _integrate_term(term: Record, process: Process, calls: int, seed: list[int]) -> tuple[np.ndarray, float]:
-    """The parts of `paper_variables.integrand`, integrated, and the variance of the first."""
-    hypothesis = process.hypothesis
-    term, constants = paper_variables.widened(term), paper_variables.widened(hypothesis.constants[0])
-    integrator = vegas.Integrator(
-        paper_variables.domain(term, constants), ran_array_generator=np.random.default_rng(seed).random, **_GRID
-    )
+def _integrate_term(term: Record, setup: Setup, calls: int, seed: list[int]) -> tuple[np.ndarray, float]:
+    """The integral and its companions, and the error of the first."""
+    domain, function = setup(term)
+    integrator = vegas.Integrator(domain, ran_array_generator=np.random.default_rng(seed).random, **_GRID)
     unit, peak = 1.0, 0.0
 
     @vegas.lbatchintegrand
     def integrand(x: np.ndarray) -> np.ndarray:
         nonlocal unit, peak
-        values = np.ascontiguousarray(paper_variables.integrand(x.T, term, constants, hypothesis).T)
+        values = np.ascontiguousarray(function(x.T).T)
         if len(x) == 1:  # vegas asking for the shape, at a point from its own unseeded generator
             return np.ones_like(values)
         peak = max(peak, values[:, 0].max())
@@ -45,24 +45,22 @@ def _integrate_term(term: Record, process: Process, calls: int, seed: list[int])
     while result is None or peak > _CEILING * unit:
         unit = peak
         result = integrator(integrand, nitn=_FINAL_ROUNDS, neval=final_calls, adapt=False)
-    scale = unit * math.exp(term.log_constant)
+    scale = unit * math.exp(term["log_constant"])
     return scale * np.array([part.mean for part in result]), scale * result[0].sdev
 
 
 def integrate(
-    terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray, process: Process, calls: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """As `qmc.integrate`, with the whole integral as the one coset."""
-    results = np.zeros(len(seeds), RESULT)
-    scans = np.zeros((len(seeds), 4 if len(process.scan) else 1, 1))
+    setup: Setup, companions: int, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray, calls: int
+) -> Sums:
+    """As `qmc.integrate`. A companion's ratio gets no variance of its own."""
+    results, ratios = np.zeros(len(seeds), RESULT), np.zeros((len(seeds), 2, companions))
     for event, seed in enumerate(seeds):
         own = terms[starts[event] : starts[event + 1]]
-        parts = [_integrate_term(term, process, calls, [int(seed), int(term["slot"])]) for term in own]
-        values, error = sum(part[0] for part in parts), math.hypot(*(part[1] for part in parts))
-        values = np.asarray(values)
+        parts = [_integrate_term(term, setup, calls, [int(seed), int(term["slot"])]) for term in own]
+        values, error = np.asarray(sum(part[0] for part in parts)), math.hypot(*(part[1] for part in parts))
         if values[0] > 0:
             results[event] = math.log(values[0]), error / values[0], calls * len(own)
-            scans[event, :, 0] = values / values[0]
+            ratios[event, 0] = values[1:] / values[0]
         else:
             results[event] = -math.inf, 0.0, calls * len(own)
-    return results, scans
+    return Sums.of(results, ratios)

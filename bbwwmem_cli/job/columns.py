@@ -8,19 +8,13 @@ import pyarrow as pa
 from ..config.schema import Config
 from ..errors import InputError
 from ..events.record import Status
-from ..integration.densities import Densities
+from ..hypotheses.densities import Densities
+from ..hypotheses.hh.process import scan_suffix
 
 _SCORES = ("w0", "w0_err", "w1", "w1_err", "P", "log_ratio", "status")
 _SCAN = ("w0", "w0_err", "P", "log_ratio")
 _TYPES = {"source": "string", "entry": "int64", "event": "int64", "b_matched": "bool"}
 _TYPES |= dict.fromkeys(("status", "n_muons", "n_btags"), "int32")
-
-
-def scan_suffix(kappa_lambda: float) -> str:
-    """_kl5, _kl2p45, _klm1: a name that ROOT formulas accept."""
-    return "_kl" + np.format_float_positional(kappa_lambda + 0.0, precision=10, trim="-").replace("-", "m").replace(
-        ".", "p"
-    )
 
 
 def has_categories(config: Config) -> bool:
@@ -67,13 +61,13 @@ def blank(stem: str, size: int) -> np.ndarray:
 
 
 def from_densities(found: Densities, config: Config) -> dict[str, np.ndarray]:
-    w1 = found.value[1]
-    columns = {"w1": w1, "w1_err": found.error[1], "status": found.status}
-    suffixes = {0: ""} | {2 + i: scan_suffix(value) for i, value in enumerate(config.signal.kappa_lambda_scan)}
+    w1 = found.value["w1"]
+    columns = {"w1": w1, "w1_err": found.error["w1"], "status": found.status}
+    suffixes = ["", *map(scan_suffix, config.signal.kappa_lambda_scan)]
     with np.errstate(divide="ignore", invalid="ignore"):
         log_w1 = np.log(w1)
-        for row, suffix in suffixes.items():
-            w0 = found.value[row]
-            values = (w0, found.error[row], w0 / (w0 + w1), np.log(w0) - log_w1)
+        for suffix in suffixes:
+            w0 = found.value["w0" + suffix]
+            values = (w0, found.error["w0" + suffix], w0 / (w0 + w1), np.log(w0) - log_w1)
             columns |= {name + suffix: column for name, column in zip(_SCAN, values, strict=True)}
     return columns

@@ -10,7 +10,7 @@ from ..events import truth
 from ..events.kinematics import pair_mass
 from ..events.record import Entries
 from ..events.selection import Selected, select
-from ..integration.densities import densities
+from ..hypotheses.densities import densities
 from ..io.readers.source import Chunk
 from . import columns
 
@@ -63,12 +63,13 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
 
     result = {"entry": chunk.start + rows} | {name: values[rows] for name, values in chunk.columns.items()}
     stems = {stem + suffix: stem for stem, suffix in columns.score_names(config)}
-    histories = None
+    histories: dict[str, np.ndarray] = {}
     for suffix, selected in selections.items():
-        found = densities(selected.events, configs[suffix], None if histories is None else histories[:, selected.rows])
-        if histories is None and len(configs) > 1:
-            histories = np.zeros((2, len(chunk), found.histories.shape[2]), np.int64)
-            histories[:, selected.rows] = found.histories
+        earlier = {name: moves[selected.rows] for name, moves in histories.items()}
+        found = densities(selected.events, configs[suffix], earlier)
+        for name, moves in found.histories.items() if len(configs) > 1 and not suffix else ():
+            histories[name] = np.zeros((len(chunk), moves.shape[1]), np.int64)
+            histories[name][selected.rows] = moves
         own = columns.from_densities(found, configs[suffix]) | _kinematics(selected, chunk, configs[suffix])
         for name in columns.varied_names(config) if suffix else own.keys() & stems.keys():
             values = own[name].astype(columns.type_of(stems[name + suffix]), copy=False)

@@ -17,7 +17,7 @@ from ..config.schema import Config
 from ..errors import InputError
 from ..events.record import Status
 from ..events.selection import cut_names
-from ..integration.densities import prepare, seconds_an_event
+from ..hypotheses.densities import prepare, seconds_an_event
 from ..io.files.atomic import refuse_overwriting
 from ..io.files.locations import FileSummary, Location
 from ..io.readers.opening import is_pipe, open_source

@@ -56,13 +56,13 @@ def over_angles(table: np.ndarray) -> np.ndarray:
 
 
 @formula
-def table_cell(higgs: Four, system: Four, mass2: Real, m_higgs: Real) -> Real:
+def table_cell(higgs: Four, system: Four, mass2: Real, m_higgs: Real, angle_cells: int) -> Real:
     """The flat index in `tabulate` of a pair with one Higgs at `higgs`."""
     along_beam = dot(higgs, beam_axis(system, mass2))
     sin2 = 1.0 - along_beam * along_beam / (0.25 * mass2 - m_higgs * m_higgs)
-    angle = at_most(ANGLE_CELLS * sqrt(at_least(sin2, 0.0)), ANGLE_CELLS - 1.0)
+    angle = at_most(angle_cells * sqrt(at_least(sin2, 0.0)), angle_cells - 1.0)
     row = at_most(2.0 * MASS_CELLS * m_higgs / sqrt(mass2), MASS_CELLS - 1.0)
-    return floor(row) * ANGLE_CELLS + floor(angle)
+    return floor(row) * angle_cells + floor(angle)
 
 
 @formula

@@ -1,36 +1,64 @@
-"""Compiling the kernel once a machine, and never loading code built for other source or another CPU."""
+"""Compiling each kernel once for a kind of CPU, and never loading code built for other source or another CPU.
+
+numba's own cache is tied to the install's path, misses edits to callees, and cannot be read where it cannot write.
+"""
 
 import contextlib
 import hashlib
 import logging
 import os
-import shutil
+import pickle
+import secrets
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
+from numba.core import compiler, serialize
 from numba.core.registry import cpu_target
 
+from ..errors import InputError
 from .ops import COMPILE_OPTIONS
 
-_log = logging.getLogger("bbwwmem")
 _PACKAGE = Path(__file__).resolve().parents[1]
+BESIDE_THE_CODE = _PACKAGE / "kernels"
+# Code for these runs on any CPU with their features, the best first. An image is built on one CPU and run on others.
+_AVX2 = "+avx,+avx2,+bmi,+bmi2,+f16c,+fma,+lzcnt,+movbe"
+PORTABLE_CPUS = {"x86-64-v4": _AVX2 + ",+avx512f,+avx512bw,+avx512cd,+avx512dq,+avx512vl", "x86-64-v3": _AVX2}
+_WAIT_SECONDS = 180  # for another job that is compiling the same kernel
+
+_log = logging.getLogger("bbwwmem")
+_lock = threading.RLock()
 
 
+@cache
 def fingerprint() -> str:
-    """Changes with anything that the machine code depends on. numba itself misses edits to callees."""
+    """Changes with anything but the CPU that the machine code depends on."""
     digest = hashlib.sha256()
-    for folder in ("simd", "physics", "integration"):
-        for source in sorted((_PACKAGE / folder).glob("*.py")):
+    for folder in ("simd", "physics", "integration", "hypotheses"):
+        for source in sorted((_PACKAGE / folder).rglob("*.py")):
             digest.update(source.read_bytes())
-    cpu = cpu_target.target_context.codegen().magic_tuple()
-    digest.update(repr((cpu, sys.version, numba.__version__, llvmlite.__version__, np.__version__)).encode())
+    digest.update(repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__)).encode())
     return digest.hexdigest()[:20]
+
+
+def _cpu_names() -> list[str]:
+    """This CPU's own, and then those of the portable code that it can run at full speed."""
+    triple, name, features = cpu_target.target_context.codegen().magic_tuple()
+    runnable = [
+        (cpu, needs) for cpu, needs in PORTABLE_CPUS.items() if set(needs.split(",")) <= set(features.split(","))
+    ]
+    return [
+        f"{cpu}-{hashlib.sha256(f'{triple} {own}'.encode()).hexdigest()[:10]}"
+        for cpu, own in [(name, features), *runnable[:1]]
+    ]
 
 
 def _roots() -> Iterator[Path]:
@@ -49,54 +77,89 @@ def _roots() -> Iterator[Path]:
             yield private
 
 
-def _writable_folder() -> Path | None:
-    name = fingerprint()
+def is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def _folders() -> tuple[list[Path], Path | None]:
+    """Those to read, and the one to write."""
+    readable = [BESIDE_THE_CODE / fingerprint()]
     for root in _roots():
+        readable.append(root / fingerprint())
+        if is_writable(readable[-1]):
+            return readable, readable[-1]
+    return readable, None
+
+
+def _load(paths: list[Path]) -> Any:
+    for path in paths:
         with contextlib.suppress(OSError):
-            (root / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
-            return root / name
+            data = path.read_bytes()
+            if data[:32] == hashlib.sha256(data[32:]).digest():
+                cpu_target.target_context.refresh()
+                return compiler.CompileResult._rebuild(cpu_target.target_context, *pickle.loads(data[32:]))
     return None
 
 
-def _dispatcher(function: Callable[..., Any], folder: Path | None) -> Any:
-    # numba reads its cache folder as it decorates; other users of numba keep their own.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+def _save(path: Path, result: Any) -> None:
+    """A full disk costs time, never the job."""
+    data, temporary = serialize.dumps(result._reduce()), path.with_suffix(f".{secrets.token_hex(4)}.tmp")
     try:
-        return numba.njit(nogil=True, cache=folder is not None, **COMPILE_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = theirs
+        temporary.write_bytes(hashlib.sha256(data).digest() + data)
+        temporary.replace(path)
+    except OSError:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
 
 
-class _Announcer(numba.core.event.Listener):
-    told = False
+@contextlib.contextmanager
+def _in_turn(path: Path | None) -> Iterator[None]:
+    """Of jobs that start together, one compiles and the others wait. Without locks, all compile."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, ImportError):
+            import fcntl
 
-    def on_start(self, event: Any) -> None:
-        if not self.told:
-            self.told = True
-            _log.info("compiling the integrator for this CPU; later runs load it from a cache")
+            stream = stack.enter_context(path.with_suffix(".lock").open("a")) if path else None
+            deadline = time.monotonic() + _WAIT_SECONDS
+            while stream and time.monotonic() < deadline:
+                try:
+                    fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                except (BlockingIOError, PermissionError):
+                    time.sleep(0.1)
+        yield
 
-    def on_end(self, event: Any) -> None:
-        pass
+
+@cache
+def _announce() -> None:
+    _log.info("compiling the integrator for this CPU; later runs load it from a cache")
 
 
-def compile_for(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
-    """`function` as machine code for arguments of these types. It releases the GIL."""
-    kinds = tuple(numba.typeof(argument) for argument in arguments)
-    folder = _writable_folder()
-    with numba.core.event.install_listener("numba:compile", _Announcer()):
-        compiled = None
-        try:
-            compiled = _dispatcher(function, folder)
-            compiled.compile(kinds)
-        except numba.core.errors.NumbaError:
-            raise
-        except Exception:
-            # A damaged cache or a full disk costs time, never the job.
-            if folder is not None:
-                shutil.rmtree(folder, ignore_errors=True)
-            if compiled is None or not compiled.signatures:
-                compiled = _dispatcher(function, None)
-                compiled.compile(kinds)
-    compiled.disable_compile()
-    return compiled
+def compile_for(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path | None = None) -> Any:
+    """`function` as machine code for arguments of these numba types. It releases the GIL.
+
+    With `into`, that cache is the only one read and written.
+    """
+    if numba.config.DISABLE_JIT:
+        raise InputError("the integrator has to be compiled, and NUMBA_DISABLE_JIT forbids that; unset it")
+    with _lock:
+        readable, writable = ([into / fingerprint()], into / fingerprint()) if into else _folders()
+        names = [f"{function.__module__}.{function.__name__}-{cpu}.bin" for cpu in _cpu_names()]
+        paths = [folder / name for name in names[: 1 if into else None] for folder in readable]
+        compiled = numba.njit(nogil=True, **COMPILE_OPTIONS)(function)
+        if (result := _load(paths)) is None:
+            with _in_turn(writable / names[0] if writable else None):
+                if (result := _load(paths)) is None:
+                    _announce()
+                    compiled.compile(kinds)
+                    if writable:
+                        _save(writable / names[0], compiled.overloads[kinds])
+        if result is not None:
+            compiled.add_overload(result)
+        compiled.disable_compile()
+        return compiled

@@ -11,6 +11,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 Real = Any  # a float, a numpy array or compiled lanes
+Record = Any  # one item of a structured array, which numpy and numba both read by field name
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives inf rather than raising, and reference counts (atomic, so slow) are off:

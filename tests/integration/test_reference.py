@@ -9,7 +9,7 @@ from inputs import selected_events
 from bbwwmem_cli import score
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.record import joined
-from bbwwmem_cli.integration.densities import densities
+from bbwwmem_cli.hypotheses.densities import densities
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.special import k1
 from scipy.stats import qmc
 
-from bbwwmem_cli.integration import paper_variables, variables
+from bbwwmem_cli.hypotheses import paper_variables, variables
 from bbwwmem_cli.physics.ttbar import b_dot_lepton_range
 from bbwwmem_cli.physics.vectors import add, dot, scaled
 

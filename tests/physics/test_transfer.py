@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.integration.model import jet_gaussians
+from bbwwmem_cli.hypotheses.process import jet_gaussians
 from bbwwmem_cli.physics import transfer
 
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from ..integration.axes import set_interval
+from ..integration.workspace import FACTOR, value
 from ..physics.vectors import sin_theta
 from ..simd.lanes import load, store
-from ..simd.ops import Real, exp, formula, routine
-from .axes import set_interval
-from .records import Record, four
-from .workspace import FACTOR, value
+from ..simd.ops import Real, Record, exp, formula, routine
+from .records import four
 
 
 @formula

@@ -8,15 +8,34 @@ import math
 
 import numpy as np
 
-from ..physics import hh
-from ..physics.vectors import Four, add, cos_between, scaled
-from ..simd.lanes import WIDTH, load, store
-from ..simd.ops import Real, formula, gather, routine, sqrt, where
-from . import production, variables
-from .axes import set_interval
-from .quark_energy import energy_at, energy_guess, set_energy
-from .records import Hypothesis, Record, four
-from .workspace import BARE, CELL, FACTOR, FIRST, SECOND, STEP, add_unseen, load_four, store_four, value, weigh
+from ...integration.axes import set_interval
+from ...integration.workspace import BARE, CELL, FACTOR, STEP, value, weigh
+from ...physics import hh, partons
+from ...physics.vectors import Four, add, cos_between, dot, scaled
+from ...simd.lanes import WIDTH, load, store
+from ...simd.ops import Real, Record, formula, gather, routine, sqrt, where
+from .. import detector
+from ..detector import momentum_fractions
+from ..quark_energy import energy_at, energy_guess, set_energy
+from ..records import Given, four
+from ..stages import FIRST, SECOND, add_unseen, clear_unseen, load_four, store_four, weigh_recoil
+from . import variables
+
+COMPANION_STRIDE = 8  # their table has one angle cell for so many of the matrix element's
+
+
+@formula
+def production(
+    higgses: tuple[Four, Four], term: Record, constants: Record, gluon: np.ndarray
+) -> tuple[Real, Real, Real]:
+    """f f/(x_a x_b), and third where the table holds |M|²."""
+    system = add(higgses[0], higgses[1])
+    mass2 = 2.0 * (constants.m_higgs * constants.m_higgs + dot(higgses[0], higgses[1]))
+    x_a, x_b = momentum_fractions(system, mass2, term, constants)
+    running = partons.scale_variable(0.25 * mass2)
+    exponent = partons.log_gluon_at(gluon, x_a, running) + partons.log_gluon_at(gluon, x_b, running)
+    cell = hh.table_cell(higgses[0], system, mass2, constants.m_higgs, constants.angle_cells)
+    return exponent, where((x_a < 1.0) & (x_b < 1.0), 1.0, 0.0), cell
 
 
 @formula
@@ -36,9 +55,8 @@ def _heading(pair: Four) -> tuple[Real, Real]:
     return (pair[1] / pt, pair[2] / pt) if pt > 0 else (np.float32(1.0), np.float32(0.0))
 
 
-@routine
-def start(term: Record, constants: Record, gaussians: np.ndarray, axes: np.ndarray) -> int:
-    """Set up the axes and return their number, which is 0 if the integral is."""
+def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work: np.ndarray) -> int:
+    constants, gaussians = given.constants[0], given.gaussians
     _, _, pair, mass2 = _leptons(term)
     m_higgs, m_b = constants.m_higgs, constants.m_b
     if mass2 >= m_higgs * m_higgs - constants.m_w * constants.m_w:
@@ -91,14 +109,14 @@ def _hadronic_higgs(term: Record, constants: Record, gaussians: np.ndarray, work
     m_higgs, m_b, count = constants.m_higgs, constants.m_b, constants.gaussian_count
     for at in range(0, STEP, WIDTH):
         energy = energy_at(work, 0, at, constants)
-        exponent, factor = production.found_quark(energy, 0, term, gaussians, count)
+        exponent, factor = detector.found_quark(energy, 0, term, gaussians, count)
         if term.is_lost:
             across = value(work, 4, at), value(work, 5, at)
             first, second, measure = variables.quarks_from_one_jet(jets[0], energy, across, m_higgs, m_b)
-            factor = factor * production.lost_quark(second, constants)
+            factor = factor * detector.lost_quark(second, constants)
         else:
             first, second, measure = variables.quarks_from_jets(jets, energy, m_higgs, m_b)
-            other_exponent, other_factor = production.found_quark(second[0], 1, term, gaussians, count)
+            other_exponent, other_factor = detector.found_quark(second[0], 1, term, gaussians, count)
             exponent, factor = exponent + other_exponent, factor * other_factor
         store_four(work, FIRST, at, add(first, second))
         add_unseen(work, at, term.unseen_share[0], first)
@@ -127,17 +145,20 @@ def _leptonic_higgs(term: Record, constants: Record, work: np.ndarray) -> None:
         weigh(work, at, 0.0, _decay_round_circle(a, b, mean, swing, m_w, width_w))
 
 
-@routine
-def evaluate(term: Record, hypothesis: Hypothesis, work: np.ndarray) -> None:
-    constants = hypothesis.constants[0]
-    _hadronic_higgs(term, constants, hypothesis.gaussians, work)
+def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> int:
+    constants = given.constants[0]
+    clear_unseen(work)
+    _hadronic_higgs(term, constants, given.gaussians, work)
     _leptonic_higgs(term, constants, work)
     for at in range(0, STEP, WIDTH):
         higgses = load_four(work, FIRST, at), load_four(work, SECOND, at)
-        exponent, factor, cell = production.higgs_pair(higgses, term, constants, hypothesis.gluon)
+        exponent, factor, cell = production(higgses, term, constants, given.partons)
         weigh(work, at, exponent, factor)
         store(work, CELL, at, cell)
     for at in range(0, STEP, WIDTH):
-        bare = load(work, FACTOR, at)
+        bare, cell = load(work, FACTOR, at), load(work, CELL, at)
         store(work, BARE, at, bare)
-        store(work, FACTOR, at, bare * gather(hypothesis.table, 0, load(work, CELL, at)))
+        store(work, FACTOR, at, bare * gather(given.table, 0, cell))
+        store(work, CELL, at, cell * (1.0 / min(COMPANION_STRIDE, constants.angle_cells)))
+    weigh_recoil(term, constants, work)
+    return 0

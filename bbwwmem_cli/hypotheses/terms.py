@@ -5,19 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..config.schema import Config, ExtraJets
+from ..config.schema import Config, ExtraJets, Spectrum
 from ..events.kinematics import direction_and_size
 from ..events.record import ETA, PT, Events
 from ..physics.transfer import spectrum_norm
-from .model import Process
 from .records import TERM
 
-_HARD_JET = 800.0  # GeV; HH integrates over the first jet's energy, which works up to 1.9 TeV
 _BYTES = np.dtype((np.void, TERM.itemsize))  # numpy copies these whole, and records field by field
 
 
 @dataclass(frozen=True)
-class _Assignment:
+class Assignment:
     """Which jets are the b quarks, as indices among the tagged jets and then the untagged ones."""
 
     number: int
@@ -25,6 +23,9 @@ class _Assignment:
     second: int | None  # None: that quark has no jet
     rows: np.ndarray | slice  # the events that can be read this way
     log_weight: np.ndarray | float
+    # The other tagged jet is no quark of the hard process, and the system recoils against this share of its pT.
+    recoil_share: float | None = None
+    is_lost: bool = False  # the second quark exists, and is integrated over
 
 
 def slot_count(config: Config) -> int:
@@ -44,10 +45,10 @@ def extra_jet_density(jets: np.ndarray, spectrum: ExtraJets, config: Config) -> 
 
 
 class TermBuilder:
-    """Holds what the two hypotheses share."""
+    """Holds what the hypotheses share."""
 
     def __init__(self, events: Events, config: Config) -> None:
-        self._events, self._config = events, config
+        self.events, self._config = events, config
         self.uses_untagged = events.untagged is not None and config.lost_b.untagged_jets > 0
         self._jets = events.jets
         if self.uses_untagged and events.untagged is not None:
@@ -55,7 +56,6 @@ class TermBuilder:
         self._lepton_direction, self._lepton_energy = direction_and_size(events.leptons)
         self._jet_direction, size = direction_and_size(self._jets)
         energy = np.sqrt(size**2 + config.particles.m_b**2)
-        self._jet_energy = energy
         self._jet_et = energy * self._jets[..., PT] / size
         self._jet_xy = self._jet_direction[..., 1:3] * size[..., None]
         self._log_jet_measure = -np.log(size * energy)
@@ -63,10 +63,10 @@ class TermBuilder:
         self._invisible_and_leptons = events.met + lepton_xy[:, 0] + lepton_xy[:, 1]
         self._inverse_covariance, recoil_norm = self._recoil_resolution()
         self._log_common = np.log(recoil_norm / (self._lepton_energy[:, 0] * self._lepton_energy[:, 1]))
-        self._assignments = self._assign()
+        self.quark_pairs = self._assign()
 
     def _recoil_resolution(self) -> tuple[np.ndarray, np.ndarray]:
-        events, recoil = self._events, self._config.transfer.recoil
+        events, recoil = self.events, self._config.transfer.recoil
         if recoil.use_covariance and events.met_covariance is not None:
             xx, xy, yy = events.met_covariance.T
         else:
@@ -76,26 +76,30 @@ class TermBuilder:
         determinant = xx * yy - xy * xy
         return np.stack([yy, -xy, xx], axis=1) / determinant[:, None], 1 / (2 * math.pi * np.sqrt(determinant))
 
-    def _assign(self) -> list[_Assignment]:
-        lost, has_two = self._config.lost_b, self._events.tags == 2
-        found = [_Assignment(0, 0, 1, slice(None) if has_two.all() else np.flatnonzero(has_two), 0.0)]
+    def _assign(self) -> list[Assignment]:
+        """The readings of each event as two b quarks."""
+        lost, has_two = self._config.lost_b, self.events.tags == 2
+        found = [Assignment(0, 0, 1, slice(None) if has_two.all() else np.flatnonzero(has_two), 0.0)]
         if has_two.all() and not lost.integrate and not self.uses_untagged:
             return found
         tagged = np.log(extra_jet_density(self._jets[:, :2], lost.tagged, self._config))
         untagged = np.log(extra_jet_density(self._jets, lost.untagged, self._config))
+        share = self._config.recoil_spectrum.fake_share
         for kept in (0, 1):
             # The other tagged jet, if there is one, is then radiation or pile-up.
             fake = np.where(has_two, tagged[:, 1 - kept], 0.0) - math.log(lost.tag_efficiency)
             exists = has_two | (kept == 0)
             rows = np.flatnonzero(exists & (lost.integrate | ~has_two))
-            found.append(_Assignment(1 + kept, kept, None, rows, fake[rows] - math.log(lost.jet_efficiency)))
+            found.append(
+                Assignment(1 + kept, kept, None, rows, fake[rows] - math.log(lost.jet_efficiency), share, True)
+            )
             for other in range(2, self._jets.shape[1]):
                 rows = np.flatnonzero(exists & np.isfinite(untagged[:, other]))
                 log_weight = fake[rows] + math.log(1 - lost.tag_efficiency) - untagged[rows, other]
-                found.append(_Assignment(2 * other - 1 + kept, kept, other, rows, log_weight))
+                found.append(Assignment(2 * other - 1 + kept, kept, other, rows, log_weight, share))
         return found
 
-    def _jet_part(self, assignment: _Assignment) -> np.ndarray:
+    def _jet_part(self, assignment: Assignment) -> np.ndarray:
         """The terms of one assignment, as far as the hypotheses agree."""
         rows, recoil = assignment.rows, self._config.transfer.recoil
         jets = [index for index in (assignment.first, assignment.second) if index is not None]
@@ -108,49 +112,52 @@ class TermBuilder:
             )
             log_constant = log_constant + self._log_jet_measure[rows, index]
             quark_jets = quark_jets + self._jet_xy[rows, index]
-        terms["log_constant"], terms["is_lost"] = log_constant, assignment.second is None
+        terms["log_constant"] = log_constant
+        terms["is_lost"] = terms["lattice"] = assignment.is_lost
+        has_tails = self._config.transfer.jet.tails or recoil.tail_fraction or self._config.recoil_spectrum.enabled
+        terms["is_rough"] = assignment.is_lost or bool(has_tails)
         terms["target"] = self._invisible_and_leptons[rows] + recoil.jet_share * quark_jets
         terms["unseen_share"] = (
             1 - recoil.jet_share,
             1.0 if assignment.second is None else 1 - recoil.jet_share,
         )
         terms["inverse_covariance"] = self._inverse_covariance[rows]
-        if assignment.number > 0:
+        if assignment.recoil_share is not None:
             other_tag = np.nan_to_num(self._jet_xy[rows, 1 - assignment.first])
-            terms["spectrum_centre"] = -self._config.recoil_spectrum.fake_share * other_tag
+            terms["spectrum_centre"] = -assignment.recoil_share * other_tag
         return terms
 
-    def terms(self, process: Process) -> tuple[np.ndarray, np.ndarray]:
-        """The terms in order of event, and where each event's start, with the total last."""
-        config, name = self._config, "signal" if process.is_signal else "background"
-        # ½ for the mean over two associations.
-        norm = 0.5 / (16 * math.pi**2 * config.collider.sqrt_s**4 * process.cross_section * process.decay_norm)
-        spectrum = getattr(config.recoil_spectrum, name)
+    def terms(
+        self,
+        assignments: list[Assignment],
+        norm: float,
+        spectrum: Spectrum,
+        acceptance: tuple[float, float],
+        lepton_orders: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The terms in order of event, and where each event's start, with the total last.
+
+        `acceptance` is for one tag and for two. With two `lepton_orders`, each assignment has the leptons both ways.
+        """
+        config = self._config
         if config.recoil_spectrum.enabled:
             norm *= spectrum_norm(spectrum.scale, spectrum.power)
-        acceptances = [getattr(pair, name) for pair in (config.acceptance.one_tag, config.acceptance.two_tags)]
-        log_norm = np.log(norm / np.array(acceptances))[self._events.tags - 1]
+        log_norm = np.log(norm / np.array(acceptance))[self.events.tags - 1]
 
-        counts = np.zeros(len(self._events), np.int64)
-        for assignment in self._assignments:
-            counts[assignment.rows] += 2
+        counts = np.zeros(len(self.events), np.int64)
+        for assignment in assignments:
+            counts[assignment.rows] += lepton_orders
         starts = np.concatenate([[0], np.cumsum(counts)])
         result, cursor = np.empty(starts[-1], TERM), starts[:-1].copy()
-        for assignment in self._assignments:
+        for assignment in assignments:
             rows, terms = assignment.rows, self._jet_part(assignment)
             terms["log_constant"] += log_norm[rows]
-            if process.is_signal and assignment.second is not None:
-                first, second = (self._jet_energy[rows, index] for index in (assignment.first, assignment.second))
-                swapped = np.flatnonzero(first > np.maximum(second, _HARD_JET))
-                for name in ("jet", "jet_et"):
-                    terms[name][swapped] = terms[name][swapped, ::-1]
             if config.recoil_spectrum.enabled:
                 terms["spectrum_scale"], terms["spectrum_power"] = spectrum.scale, spectrum.power
-            # Exchanging the leptons gives tt̄ its other b order and HH its other on-shell W.
-            for swap, order in enumerate((slice(None), slice(None, None, -1))):
+            for swap, order in enumerate((slice(None), slice(None, None, -1))[:lepton_orders]):
                 terms["slot"] = 2 * assignment.number + swap
                 terms["lepton"] = self._lepton_direction[rows, order]
                 terms["lepton_energy"] = self._lepton_energy[rows, order]
                 result.view(_BYTES)[cursor[rows] + swap] = terms.view(_BYTES)
-            cursor[rows] += 2
+            cursor[rows] += lepton_orders
         return result, starts

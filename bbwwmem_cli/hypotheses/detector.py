@@ -1,14 +1,14 @@
-"""The part of the integrand that no choice of variables changes: PDFs, production and the recoil.
+"""The factors that every integrand has, whatever its variables: the jets and the recoil.
 
 Each function returns (exponent, factor), as in `physics.transfer`.
 """
 
 import numpy as np
 
-from ..physics import hh, partons, transfer, ttbar
-from ..physics.vectors import Four, add, dot, scaled, sin_theta
-from ..simd.ops import Real, exp, formula, sqrt, where
-from .records import Record, four
+from ..physics import transfer
+from ..physics.vectors import Four, sin_theta
+from ..simd.ops import Real, Record, exp, formula, sqrt
+from .records import four
 
 
 @formula
@@ -50,34 +50,3 @@ def momentum_fractions(system: Four, mass2: Real, term: Record, constants: Recor
         shrink = sqrt(mass2 / (mass2 + system[1] * system[1] + system[2] * system[2]))
         x_a, x_b = x_a * shrink, x_b * shrink
     return x_a, x_b
-
-
-@formula
-def top_pair(
-    tops: tuple[Four, Four], term: Record, constants: Record, gluon: np.ndarray, quarks: np.ndarray
-) -> tuple[Real, Real]:
-    """f f/(x_a x_b) · |M|². It is the same with the two tops exchanged, so charges play no part."""
-    first = scaled(term.lepton_energy[0], four(term.lepton, 0))
-    second = scaled(term.lepton_energy[1], four(term.lepton, 1))
-    mass2 = 2.0 * (constants.m_top * constants.m_top + dot(tops[0], tops[1]))
-    x_a, x_b = momentum_fractions(add(tops[0], tops[1]), mass2, term, constants)
-    angles = ttbar.spin_angles(tops[0], tops[1], first, second, constants.m_top)
-    factor = ttbar.gluon_fusion(angles)
-    if constants.has_quarks:
-        factor = factor + partons.quark_ratio(quarks, x_a, x_b) * ttbar.quark_annihilation(angles)
-    exponent = partons.log_gluon(gluon, x_a) + partons.log_gluon(gluon, x_b)
-    return exponent, where((x_a < 1.0) & (x_b < 1.0), factor, 0.0)
-
-
-@formula
-def higgs_pair(
-    higgses: tuple[Four, Four], term: Record, constants: Record, gluon: np.ndarray
-) -> tuple[Real, Real, Real]:
-    """f f/(x_a x_b), and third where the table holds |M|²."""
-    system = add(higgses[0], higgses[1])
-    mass2 = 2.0 * (constants.m_higgs * constants.m_higgs + dot(higgses[0], higgses[1]))
-    x_a, x_b = momentum_fractions(system, mass2, term, constants)
-    running = partons.scale_variable(0.25 * mass2)
-    exponent = partons.log_gluon_at(gluon, x_a, running) + partons.log_gluon_at(gluon, x_b, running)
-    cell = hh.table_cell(higgses[0], system, mass2, constants.m_higgs)
-    return exponent, where((x_a < 1.0) & (x_b < 1.0), 1.0, 0.0), cell * (4 if constants.has_scan else 1)

@@ -1,0 +1,1 @@
+"""One folder for each process, and what they share. `listing.py` names them."""

@@ -1,0 +1,153 @@
+"""What a hypothesis has to provide, and the steps that are the same for all."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..config.schema import MAX_VARIATIONS, Config, JetTransfer, Spectrum
+from ..errors import InputError
+from ..integration import lattice, qmc
+from ..integration.companions import NO_COMPANIONS
+from ..physics import pdf_grid
+from ..simd.ops import Record
+from .paper_variables import widened
+from .records import CONSTANTS, TERM, Given, empty_gaussians
+from .terms import Assignment, TermBuilder
+from .toy_decays import Decays
+
+open_set = lru_cache(maxsize=4)(pdf_grid.open_set)
+# Every chunk visits all the variations in turn, so a cache that is too small would never hit.
+for_each_variation = lru_cache(maxsize=MAX_VARIATIONS + 1)
+
+NO_TABLE = np.zeros((1, 1), np.float32)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Valid events that are integrated together."""
+
+    builder: TermBuilder
+    seeds: np.ndarray
+    # (events, slots) for each named integration: the moves to repeat, which receive the moves made.
+    histories: Callable[[str], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Density:
+    value: np.ndarray
+    error: np.ndarray
+    points: np.ndarray | int = 0
+
+
+def jet_gaussians(jet: JetTransfer) -> np.ndarray:
+    gaussians = empty_gaussians()
+    gaussians[0] = 1 - sum(tail.fraction for tail in jet.tails), jet.response, jet.offset, jet.k, jet.constant
+    for index, tail in enumerate(jet.tails, 1):
+        gaussians[index] = tail.fraction, tail.response, tail.offset, tail.k, tail.constant
+    return gaussians
+
+
+class Process(ABC):
+    """A hypothesis under one configuration. Its constructor has to be cheap, so tables are cached."""
+
+    name: ClassVar[str]
+    column: ClassVar[str]
+    integrand: ClassVar[qmc.Integrand]
+    associations: ClassVar[int] = 2  # w is their mean
+    lepton_orders: ClassVar[int] = 2
+
+    given: Given
+    cross_section: float  # σ_prod, in the units of the process' matrix element
+    decay_norm: float
+    spectrum: Spectrum
+    acceptance: tuple[float, float]  # for one tag and for two
+    calls: int
+
+    def __init__(self, config: Config, uses_untagged: bool = False) -> None:
+        self.config, self._uses_untagged = config, uses_untagged
+        self.companions, self.generators = NO_COMPANIONS, (lattice.GENERAL, lattice.GENERAL)
+        self._set_up()
+        if not self.cross_section > 1e-100:
+            raise InputError(f"the PDF set {config.pdf.set} gives no cross section; choose another with pdf.set")
+
+    @abstractmethod
+    def _set_up(self) -> None:
+        """Set the attributes above, and `generators` if the process has lattices of its own."""
+
+    @abstractmethod
+    def vegas_domain(self, term: Record) -> list[list[float]]:
+        """The limits of the variables of `vegas_integrand`."""
+
+    @abstractmethod
+    def vegas_integrand(self, x: np.ndarray, term: Record, constants: Record) -> np.ndarray:
+        """In float64, and in other variables than the fast integrand's. Any companions are further rows."""
+
+    @abstractmethod
+    def toy_decays(self, recoil: np.ndarray, rng: np.random.Generator) -> Decays:
+        """True events, one for each (P_x, P_y) of the system."""
+
+    def assignments(self, builder: TermBuilder) -> list[Assignment]:
+        return builder.quark_pairs
+
+    def _given(self, partons: np.ndarray, table: np.ndarray = NO_TABLE, **own: Any) -> Given:
+        config = self.config
+        lost, recoil = config.lost_b, config.transfer.recoil
+        values = vars(config.particles) | {
+            "gaussian_count": 1 + len(config.transfer.jet.tails),
+            "sqrt_s": config.collider.sqrt_s,
+            # Where untagged jets are not looked at, a quark that makes one is lost too.
+            "seen": lost.jet_efficiency * (1.0 if self._uses_untagged else lost.tag_efficiency),
+            "half_pt": lost.half_pt,
+            "max_sinh_eta": math.sinh(config.selection.jets.max_eta),
+            "tail_fraction": recoil.tail_fraction,
+            "tail_width": recoil.tail_width,
+        }
+        constants = np.array([tuple((values | own).get(name, 0) for name in CONSTANTS.names or ())], CONSTANTS)
+        return Given(constants.view(np.recarray), jet_gaussians(config.transfer.jet), partons, table)
+
+    @property
+    def task(self) -> qmc.Task:
+        return qmc.Task(self.integrand, self.given, self.generators, self.companions)
+
+    def terms(self, builder: TermBuilder) -> tuple[np.ndarray, np.ndarray]:
+        common = 16 * math.pi**2 * self.config.collider.sqrt_s**4
+        norm = (1 / self.associations) / (common * self.cross_section * self.decay_norm)
+        return builder.terms(self.assignments(builder), norm, self.spectrum, self.acceptance, self.lepton_orders)
+
+    def _vegas_setup(self, record: Record) -> tuple[list[list[float]], Callable[[np.ndarray], np.ndarray]]:
+        term, constants = widened(record), widened(self.given.constants[0])
+
+        def function(x: np.ndarray) -> np.ndarray:
+            with np.errstate(all="ignore"):  # points without a solution come out NaN, and count as 0
+                value = self.vegas_integrand(x, term, constants)
+            return np.atleast_2d(np.where(np.isfinite(value), value, 0.0))
+
+        return self.vegas_domain(term), function
+
+    def integrate(
+        self, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray, histories: np.ndarray, tolerance: float
+    ) -> qmc.Sums:
+        if self.config.integrator.method == "qmc":
+            return qmc.integrate(self.task, terms, starts, seeds, tolerance, self.calls, histories)
+        from ..integration import vegas_method  # vegas takes a third of a second to import
+
+        return vegas_method.integrate(self._vegas_setup, len(self.companions.mixing), terms, starts, seeds, self.calls)
+
+    def sums(self, batch: Batch) -> qmc.Sums:
+        tolerance = self.config.integrator.tolerance
+        return self.integrate(*self.terms(batch.builder), batch.seeds, batch.histories(self.name), tolerance)
+
+    def densities(self, batch: Batch) -> dict[str, Density]:
+        """By the name of their column."""
+        found = self.sums(batch)
+        return {self.column: Density(found.value, found.value * found.relative_error, found.points)}
+
+    def compile(self, cache: Path | None = None) -> None:
+        nothing = np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.uint64)
+        qmc.integrate(self.task, *nothing, 1.0, 0, np.zeros((0, 2), np.int64), cache)

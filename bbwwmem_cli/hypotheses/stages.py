@@ -1,0 +1,49 @@
+"""What the stages of an integrand hand each other in the scratch matrix, and the last stage of all."""
+
+import numpy as np
+
+from ..integration.workspace import BARE, FREE, STEP, weigh
+from ..physics.vectors import Four, add
+from ..simd.lanes import WIDTH, load, store
+from ..simd.ops import Real, Record, formula, routine
+from . import detector
+
+FIRST = FREE  # two four-vectors, whose sum is the whole system
+SECOND = FIRST + 4
+UNSEEN = SECOND + 4  # Σ unseen_share · b̂_T
+OWN = UNSEEN + 2
+
+
+@formula
+def load_four(work: np.ndarray, row: int, at: int) -> Four:
+    return load(work, row, at), load(work, row + 1, at), load(work, row + 2, at), load(work, row + 3, at)
+
+
+@formula
+def store_four(work: np.ndarray, row: int, at: int, vector: Four) -> None:
+    store(work, row, at, vector[0])
+    store(work, row + 1, at, vector[1])
+    store(work, row + 2, at, vector[2])
+    store(work, row + 3, at, vector[3])
+
+
+@formula
+def add_unseen(work: np.ndarray, at: int, share: Real, quark: Four) -> None:
+    store(work, UNSEEN, at, load(work, UNSEEN, at) + share * quark[1])
+    store(work, UNSEEN + 1, at, load(work, UNSEEN + 1, at) + share * quark[2])
+
+
+@formula
+def clear_unseen(work: np.ndarray) -> None:
+    for at in range(0, STEP, WIDTH):
+        store(work, UNSEEN, at, 0.0)
+        store(work, UNSEEN + 1, at, 0.0)
+
+
+@routine
+def weigh_recoil(term: Record, constants: Record, work: np.ndarray) -> None:
+    for at in range(0, STEP, WIDTH):
+        system = add(load_four(work, FIRST, at), load_four(work, SECOND, at))
+        exponent, factor = detector.recoil(system, load(work, UNSEEN, at), load(work, UNSEEN + 1, at), term, constants)
+        weigh(work, at, exponent, factor)
+        store(work, BARE, at, factor * load(work, BARE, at))

@@ -1,0 +1,1 @@
+"""gg, qq̄ → tt̄ → bℓν bℓν. In a term, lepton i and jet i come from the same top."""

@@ -1,0 +1,93 @@
+"""Further integrals over a term's own points. Each is one more column of a table, with a row for each cell."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..simd.lanes import WIDTH, load, spread, store
+from ..simd.ops import Record, formula, routine
+from .workspace import BARE, CELL, GROUPS, STEP
+
+COSETS = GROUPS
+
+
+class Companions(NamedTuple):
+    table: np.ndarray  # (cells, columns), padded to whole vectors
+    mixing: np.ndarray  # (results, columns): what is wanted, as sums of the columns. With no columns: as they are
+
+    @classmethod
+    def of(cls, table: np.ndarray, mixing: np.ndarray | None = None) -> "Companions":
+        padded = np.zeros((len(table), -(-table.shape[1] // WIDTH) * WIDTH), np.float32)
+        # Subnormal products are slow on many CPUs.
+        padded[:, : table.shape[1]] = np.where(np.abs(table) > 1e-18, table, 0.0)
+        return cls(padded, np.zeros((table.shape[1], 0)) if mixing is None else np.ascontiguousarray(mixing, float))
+
+
+NO_COMPANIONS = Companions.of(np.zeros((0, 0)))
+
+
+@routine
+def add_step(sums: np.ndarray, step: int, steps: int, table: np.ndarray, work: np.ndarray) -> None:
+    """`sums` is (cosets, columns)."""
+    for group in range(GROUPS):
+        coset = (step * GROUPS + group) // steps
+        for column in range(0, table.shape[1], WIDTH):
+            total = spread(0.0)
+            for point in range(group, STEP, GROUPS):
+                total = total + work[BARE, point] * load(table, int(work[CELL, point]), column)
+            store(sums, coset, column, load(sums, coset, column) + total)
+
+
+@routine
+def rescale(sums: np.ndarray, factor: float) -> None:
+    for coset in range(COSETS):
+        for column in range(0, sums.shape[1], WIDTH):
+            store(sums, coset, column, load(sums, coset, column) * factor if factor > 1e-20 else spread(0.0))
+
+
+@routine
+def pair_up(sums: np.ndarray) -> None:
+    """The lattice is about to double, so two of its cosets become one."""
+    for coset in range(COSETS):
+        for column in range(0, sums.shape[1], WIDTH):
+            both = spread(0.0)
+            if 2 * coset < COSETS:
+                both = load(sums, 2 * coset, column) + load(sums, 2 * coset + 1, column)
+            store(sums, coset, column, both)
+
+
+@formula
+def _mixed(sums: np.ndarray, mixing: np.ndarray, result: int, coset: int) -> float:
+    value = 0.0 if mixing.shape[1] else float(sums[coset, result])
+    for column in range(mixing.shape[1]):
+        value += mixing[result, column] * sums[coset, column]
+    return value
+
+
+@routine
+def collect(
+    estimates: np.ndarray, sums: np.ndarray, log_total: float, mixing: np.ndarray, found: np.ndarray, pool: Record
+) -> None:
+    """Fill `found` with each result over the event's own integral, and the variance of that ratio."""
+    pooled = sums[len(sums) - 1]
+    rescale(pooled, 0.0)
+    pool.cosets[:] = 0.0
+    for index in range(len(estimates)):
+        if estimates[index].sum > 0 and estimates[index].log_value > log_total - 40:
+            scale = math.exp(estimates[index].log_value - log_total) / estimates[index].sum
+            for coset in range(COSETS):
+                pool.cosets[coset] += scale * estimates[index].cosets[coset]
+                for column in range(0, pooled.shape[1], WIDTH):
+                    store(pooled, coset, column, load(pooled, coset, column) + scale * load(sums[index], coset, column))
+    for result in range(len(mixing)):
+        ratio, squares, products, own = 0.0, 0.0, 0.0, 0.0
+        for coset in range(COSETS):
+            part, share = _mixed(pooled, mixing, result, coset), pool.cosets[coset]
+            ratio, squares, products, own = (
+                ratio + part,
+                squares + part * part,
+                products + part * share,
+                own + share * share,
+            )
+        found[0, result], found[1, result] = ratio, max(squares - 2 * ratio * products + ratio * ratio * own, 0.0)

@@ -9,18 +9,40 @@ particles:
   m_higgs: 125.1
   m_top: 172.8
   m_w: 80.4
+  m_z: 91.1876
   m_b: 4.18
   width_w: 2.085
+  width_z: 2.4952
   width_higgs: 0.00407
 
 signal:
   model: top-loop          # or heft: an infinite top mass
   kappa_lambda: 1.0        # the Higgs self-coupling, over the Standard Model's
   kappa_t: 1.0             # the top Yukawa coupling, likewise
-  kappa_lambda_scan: []    # more values of kappa_lambda; each adds columns, from the same integration
+  c2: 0.0                  # the contact couplings ttHH, ggH and ggHH
+  cg: 0.0
+  c2g: 0.0
+  # Further signals. Each adds columns, and none changes the nominal ones.
+  kappa_lambda_scan: []    # more values of kappa_lambda
+  benchmarks: []           # names such as JHEP04BM2
+  points: []               # your own: {name, kappa_lambda, kappa_t, c2, cg, c2g}
+  resonances: []           # the masses of a spin-0 X → HH
+  resonance_width: 0.02    # the standard deviation of its ln m
 
 background:
   quark_channel: false     # add qq̄ → tt̄ to gg → tt̄
+  also: []                 # further hypotheses: tw, llbb. They add columns, with P_all and log_ratio_all
+  tw:
+    share: {two_tags: 0.05, one_tag: 0.15}          # what multiplies its density, where that of tt̄ has 1
+    acceptance: {two_tags: null, one_tag: null}     # null: that of tt̄
+    recoil_spectrum: {scale: 33.0, power: 1.78}
+    # The second tagged jet is radiation, ∝ (1 + pT²/scale²)^-power and normal in η. With a flat recoil prior
+    # the density is divided by `norm`. With a spectrum, the system recoils against `recoil_share` of the jet.
+    extra_jet: {scale: 45.0, power: 1.6, eta_width: 2.3, norm: 0.759, recoil_share: 0.8}
+  llbb:
+    share: {two_tags: 0.012, one_tag: 0.012}        # for ee and μμ; it is 0 for eμ
+    acceptance: {two_tags: null, one_tag: null}
+    recoil_spectrum: {scale: 25.0, power: 1.9}
 
 pdf:
   set: MSTW2008lo68cl      # bundled; or any LHAPDF6 set, as a folder or a name in LHAPDF_DATA_PATH
@@ -85,6 +107,8 @@ selection:
     max_eta_muon: 2.4
     max_isolation: 0.10    # null: no cut
     min_mass: 0.0          # of the pair; the paper's program uses 12
+    max_mass: null         # likewise
+    z_veto: 0.0            # drop ee and μμ pairs within this of the Z mass; the experiments use 10 to 20
     veto_tau: false        # drop events with W → τ; needs a particle record
   jets:
     min_pt: 25.0           # before calibration
@@ -162,6 +186,7 @@ input:
     weight: null           # the name of a weight to use in place of the event's main one
 
 output:
+  mass: false              # add m_hh and m_hh_spread
   truth_match: false       # also --truth-match
   all_entries: false       # also --all-entries
   keep: []                 # also --keep

@@ -13,6 +13,7 @@ from bbwwmem_cli.events.selection import select
 from bbwwmem_cli.io.files.locations import expand
 from bbwwmem_cli.io.readers.opening import open_source
 
+PROCESSES = ("hh", "ttbar", "tw", "llbb")
 EXAMPLES = [Path(bbwwmem_cli.__file__).parent / "examples" / f"example_{name}.root" for name in ("hh", "ttbar")]
 
 

@@ -1,3 +1,5 @@
+import contextlib
+import math
 from typing import TYPE_CHECKING
 
 import click
@@ -28,14 +30,42 @@ def _closure_lines(closure: "Closure", config: "Config") -> list[str]:
     return [*lines, f"k = {jet.k:.2f}, σ_ρ = {config.transfer.recoil.sigma:.1f} GeV"]
 
 
+def _parse_cross_section(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    with contextlib.suppress(ValueError):
+        if 0 < float(value) < math.inf:
+            return name.strip(), float(value)
+    raise click.BadParameter(f"{text!r} is not like ttbar=4488.", param_hint="--cross-section")
+
+
 @click.command("calibrate")
 @options.inputs
 @click.option("-o", "--output", required=True, metavar="FILE", help="The YAML file to write, for `run -c`.")
 @options.configured
-@click.option("--tuned", is_flag=True, help="Fit the whole model of -c tuned. Give both HH and tt̄ files.")
+@click.option(
+    "--tuned",
+    is_flag=True,
+    help="Fit the whole model of -c tuned, from HH and tt̄ files; with tW and ℓℓbb files, that of -c full.",
+)
+@click.option(
+    "--cross-section",
+    "cross_sections",
+    multiple=True,
+    metavar="NAME=FB",
+    help="Of the files of ttbar, tw or llbb, to fit the backgrounds' shares. Repeatable.",
+)
 @click.option("--plot", metavar="FILE", help="Draw the closure, as .png, .pdf or .svg.")
-def command(inputs: tuple[str, ...], output: str, config: "Config", tuned: bool, plot: str | None) -> None:
-    """Fit the b-jet calibration and the resolutions to simulation that has a particle record.
+def command(
+    inputs: tuple[str, ...],
+    output: str,
+    config: "Config",
+    tuned: bool,
+    cross_sections: tuple[str, ...],
+    plot: str | None,
+) -> None:
+    """Fit a detector model to simulation.
+
+    It fits the b-jet calibration and the resolutions. The files need a particle record.
 
     \b
       bbwwmem calibrate hh.root ttbar.root -o detector.yaml --plot closure.png
@@ -58,11 +88,12 @@ def command(inputs: tuple[str, ...], output: str, config: "Config", tuned: bool,
     if plot is not None:
         refuse_overwriting(plot, [location.path for location in locations])
         drawing.check_picture_name(plot)
+    femtobarns = dict(map(_parse_cross_section, cross_sections))
     simulation = read_simulation(locations, config)
     made_for = "the detector of " + listed([location.name for location in locations], 3)
-    settings = calibrating.fit_settings(simulation, config, made_for, tuned)
+    settings = calibrating.fit_settings(simulation, config, made_for, tuned, femtobarns)
     fitted = changed(config, settings)
-    result = closure(simulation, fitted)
+    result = closure(simulation.with_two_quarks(), fitted)
     text = calibrating.as_yaml(settings, "Written by `bbwwmem calibrate`. Use it with `bbwwmem run -c`.")
     if output == "-":
         click.echo(text, nl=False)

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import json
 import logging
+import math
 import os
 from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
@@ -12,7 +13,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..text import listed, read_text, without_secrets
-from . import yaml_text
+from . import signals, yaml_text
 from .checking import build, clean, differences, merge
 from .schema import Config
 
@@ -21,7 +22,10 @@ Layer = str | os.PathLike[str] | Mapping[str, Any]
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries configs/ inside the package; a checkout has it beside.
 SHIPPED = _PACKAGE / "data" / "configs" if (_PACKAGE / "data" / "configs").is_dir() else _PACKAGE.parent / "configs"
-_MODELS = ("default", "tuned")
+_MODELS = ("default", "tuned", "full")
+# These name columns, so every variation has the same.
+_SHARED_LISTS = [("signal", key) for key in ("kappa_lambda_scan", "benchmarks", "points", "resonances")]
+_SHARED_LISTS += [("background", "also")]
 
 
 def _read(name: str | os.PathLike[str]) -> dict[str, Any]:
@@ -116,7 +120,7 @@ def _variants_of(config_text: str) -> Mapping[str, Config]:
     result = {}
     for name, changes in config.variations.items():
         fixed: list[str] = [key for key in ("input", "output", "variations") if key in changes]
-        fixed += ["signal.kappa_lambda_scan"] if "kappa_lambda_scan" in changes.get("signal", {}) else []
+        fixed += [f"{section}.{key}" for section, key in _SHARED_LISTS if key in changes.get(section, {})]
         if fixed:
             raise InputError(f"variations.{name} changes {fixed[0]}, which all share; make that a separate run")
         try:
@@ -128,16 +132,20 @@ def _variants_of(config_text: str) -> Mapping[str, Config]:
 
 def _checked(data: dict[str, Any]) -> Config:
     config: Config = build(data)
-    masses, regions = config.particles, config.calibration.regions
+    masses, regions, leptons = config.particles, config.calibration.regions, config.selection.leptons
     rules = {
         "particles.m_top must exceed m_w + m_b": masses.m_top > masses.m_w + masses.m_b,
         "particles.m_higgs must lie between m_w and twice m_w": masses.m_w < masses.m_higgs < 2 * masses.m_w,
+        "particles.m_z must exceed m_w": masses.m_z > masses.m_w or "llbb" not in config.background.also,
+        "selection.leptons.max_mass must exceed min_mass": (leptons.max_mass or math.inf) > leptons.min_mass,
         "particles.m_b must be under a quarter of m_higgs": 4 * masses.m_b < masses.m_higgs,
         "particles.m_top must exceed m_higgs for the top loop": masses.m_top > masses.m_higgs
         or config.signal.model == "heft",
         "collider.sqrt_s must exceed four times the top and Higgs masses": config.collider.sqrt_s
         > 4 * max(masses.m_top, masses.m_higgs),
-        "signal.kappa_t of 0 leaves no signal; give at least 0.001 in size": abs(config.signal.kappa_t) >= 1e-3,
+        "signal.kappa_t of 0 leaves no signal; give at least 0.001 in size": signals.gives_a_signal(
+            signals.couplings_of(config.signal)
+        ),
         "signal.kappa_lambda_scan must not repeat a value": len(set(config.signal.kappa_lambda_scan))
         == len(config.signal.kappa_lambda_scan),
         "the fractions of transfer.jet.tails must add up to less than 1": sum(
@@ -152,6 +160,7 @@ def _checked(data: dict[str, Any]) -> Config:
     for rule, holds in rules.items():
         if not holds:
             raise InputError(rule)
+    signals.check(config)
     return config
 
 

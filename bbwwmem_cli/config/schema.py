@@ -47,9 +47,21 @@ class Particles:
     m_higgs: Mass
     m_top: Mass
     m_w: Mass
+    m_z: Mass
     m_b: Mass
     width_w: Annotated[float, Range(1e-3, 50)]
+    width_z: Annotated[float, Range(1e-3, 50)]
     width_higgs: Annotated[float, Range(0, 50)]
+
+
+@section
+class SignalPoint:
+    name: str
+    kappa_lambda: Coupling = 1.0
+    kappa_t: Coupling = 1.0
+    c2: Coupling = 0.0
+    cg: Coupling = 0.0
+    c2g: Coupling = 0.0
 
 
 @section
@@ -57,12 +69,61 @@ class Signal:
     model: Literal["top-loop", "heft"]
     kappa_lambda: Coupling
     kappa_t: Coupling
+    c2: Coupling
+    cg: Coupling
+    c2g: Coupling
     kappa_lambda_scan: Annotated[tuple[Coupling, ...], AtMost(1000)]
+    benchmarks: Annotated[tuple[str, ...], AtMost(1000)]
+    points: Annotated[tuple[SignalPoint, ...], AtMost(1000)]
+    resonances: Annotated[tuple[Annotated[float, Range(0, 1e6)], ...], AtMost(1000)]
+    resonance_width: Annotated[float, Range(0.005, 0.5)]
+
+
+@section
+class Spectrum:
+    scale: Scale
+    power: Power
+
+
+@section
+class Shares:
+    two_tags: Annotated[float, Range(0, 1e6)]
+    one_tag: Annotated[float, Range(0, 1e6)]
+
+
+@section
+class OwnAcceptance:
+    two_tags: Annotated[float, Range(1e-12, 1e3)] | None
+    one_tag: Annotated[float, Range(1e-12, 1e3)] | None
+
+
+@section
+class FurtherBackground:
+    share: Shares
+    acceptance: OwnAcceptance
+    recoil_spectrum: Spectrum
+
+
+@section
+class TwJet:
+    scale: Scale
+    power: Power
+    eta_width: Annotated[float, Range(0.1, 100)]
+    norm: Annotated[float, Range(0.01, 10)]
+    recoil_share: Share
+
+
+@section
+class Tw(FurtherBackground):
+    extra_jet: TwJet
 
 
 @section
 class Background:
     quark_channel: bool
+    also: tuple[Literal["tw", "llbb"], ...]
+    tw: Tw
+    llbb: FurtherBackground
 
 
 @section
@@ -120,12 +181,6 @@ class Transfer:
 
 
 @section
-class Spectrum:
-    scale: Scale
-    power: Power
-
-
-@section
 class RecoilSpectrum:
     enabled: bool
     fake_share: Share
@@ -172,6 +227,8 @@ class LeptonCuts:
     max_eta_muon: Eta
     max_isolation: Annotated[float, Range(0, 1e9)] | None
     min_mass: Momentum
+    max_mass: Annotated[float, Range(0.1, 1e5)] | None
+    z_veto: Momentum
     veto_tau: bool
 
 
@@ -293,6 +350,7 @@ class Input:
 
 @section
 class Output:
+    mass: bool
     truth_match: bool
     all_entries: bool
     keep: tuple[str, ...]

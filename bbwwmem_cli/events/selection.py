@@ -25,7 +25,8 @@ class Selected:
 def cut_names(config: Config) -> list[str]:
     cuts = config.selection
     names = ["entries", "two_leptons", "opposite_charge", "leading_lepton_pt"]
-    names += ["lepton_pair_mass"] if cuts.leptons.min_mass else []
+    names += ["lepton_pair_mass"] if cuts.leptons.min_mass or cuts.leptons.max_mass else []
+    names += ["z_veto"] if cuts.leptons.z_veto else []
     names += ["no_tau"] if cuts.leptons.veto_tau or cuts.level == "truth" else []
     return [*names, "b_jets"]
 
@@ -88,8 +89,11 @@ def _select_entries(entries: Entries, file_format: str, config: Config) -> Selec
         "leading_lepton_pt": np.maximum(leptons[:, 0, PT], leptons[:, 1, PT]) > cuts.leptons.min_leading_pt,
         "b_jets": (tags >= cuts.jets.min_tags) & (tags <= 2),
     }
-    if cuts.leptons.min_mass:
-        passes["lepton_pair_mass"] = pair_mass(leptons) > cuts.leptons.min_mass
+    muons = np.bincount(good.owner, good["is_muon"], size)
+    if cuts.leptons.min_mass or cuts.leptons.max_mass or cuts.leptons.z_veto:
+        mass = pair_mass(leptons)
+        passes["lepton_pair_mass"] = (mass > cuts.leptons.min_mass) & (mass < (cuts.leptons.max_mass or np.inf))
+        passes["z_veto"] = (muons == 1) | (np.abs(mass - config.particles.m_z) > cuts.leptons.z_veto)
     if entries.truth is not None and (is_truth or cuts.leptons.veto_tau):
         # Without a line of its own in the cut flow, a τ counts against the two leptons.
         name = "no_tau" if "no_tau" in cut_names(config) else "two_leptons"
@@ -112,7 +116,7 @@ def _select_entries(entries: Entries, file_format: str, config: Config) -> Selec
         met_covariance=None if entries.met_covariance is None else entries.met_covariance[rows],
         **(_untagged(jets.take(~is_b), rows, size, config, is_calibrated) if lists_jets else {}),
     )
-    return Selected(rows, events, raw_jets, np.bincount(good.owner, good["is_muon"], size)[rows], cut_flow)
+    return Selected(rows, events, raw_jets, muons[rows], cut_flow)
 
 
 def _take_table(table: Table, config: Config) -> Selected:

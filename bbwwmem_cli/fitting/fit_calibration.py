@@ -14,6 +14,7 @@ from ..events.calibration import calibrated
 from ..events.kinematics import distance, pair_mass, transverse
 from ..events.record import ETA, PT, Objects
 from ..events.selection import passes_jet_cuts
+from .likelihood import rounded
 from .simulation import Simulation
 
 MIN_JETS = 200
@@ -43,13 +44,14 @@ def _width(values: np.ndarray, weight: np.ndarray) -> float:
     return float(high - low) / 2
 
 
-def rounded(value: float) -> float:
-    return float(f"{value:.4g}")
-
-
 def tagged_jets(simulation: Simulation, config: Config) -> Objects:
     jets = simulation.jets
     return jets.take(jets["is_tagged"] & passes_jet_cuts(jets.momentum, config.selection.jets))
+
+
+def tagged_pairs(simulation: Simulation, config: Config) -> np.ndarray:
+    tagged = tagged_jets(simulation, config)
+    return tagged.first(tagged.momentum, 2, len(simulation))
 
 
 def matched_jets(simulation: Simulation, config: Config, radius: float = truth.MATCH_RADIUS) -> Matches:
@@ -63,8 +65,7 @@ def matched_jets(simulation: Simulation, config: Config, radius: float = truth.M
 
 def matched_events(simulation: Simulation, config: Config, radius: float = truth.MATCH_RADIUS) -> Matches:
     """Selected events whose two tagged jets both match."""
-    tagged = tagged_jets(simulation, config)
-    jets = tagged.first(tagged.momentum, 2, len(simulation))
+    jets = tagged_pairs(simulation, config)
     quarks = truth.paired_with(jets, simulation.quarks)
     rows = np.flatnonzero(simulation.is_selected & (distance(jets, quarks) < radius).all(axis=1))
     if len(rows) < MIN_EVENTS:
@@ -162,9 +163,8 @@ def closure(simulation: Simulation, config: Config) -> Closure:
             error = 1.25 * _width(responses[1][inside], weight) * np.sqrt((weight**2).sum()) / weight.sum()
             low = max(low, config.selection.jets.min_pt)
             bins.append(ClosureBin(low, high, int(inside.sum()), float(np.median(pt[inside])), before, after, error))
-    tagged = tagged_jets(simulation, config)
-    is_used = simulation.is_selected & simulation.is_signal & (tagged.count(len(simulation)) == 2)
-    pairs = tagged.first(tagged.momentum, 2, len(simulation))[is_used]
+    is_used = simulation.is_selected & (simulation.process == "hh") & (simulation.tags == 2)
+    pairs = tagged_pairs(simulation, config)[is_used]
     before_and_after = (
         pair_mass(jets, config.particles.m_b) for jets in (pairs, calibrated(pairs, config.calibration))
     )

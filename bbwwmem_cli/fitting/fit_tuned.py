@@ -4,12 +4,11 @@ Nothing here looks at how well signal and background separate.
 """
 
 import logging
-from collections.abc import Callable
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from ..config.loading import changed
@@ -21,33 +20,15 @@ from ..events.record import ETA, PT, Objects
 from ..events.selection import passes_jet_cuts
 from ..hypotheses.terms import extra_jet_density
 from ..physics import transfer
-from .fit_calibration import matched_events, matched_jets, rounded, tagged_jets, transverse_energy
+from .fit_calibration import matched_events, matched_jets, tagged_jets, transverse_energy
+from .likelihood import MIN_FOR_A_FIT, SPECTRUM_GUESSES, fit, log_spectrum, rounded
 from .simulation import Simulation
 
 MIN_JETS = 1000
 # Wider than the usual 0.3, so that a quark which radiated hard still belongs to its jet.
 MATCH_RADIUS = 0.5
-_MIN_FOR_A_FIT = 50
 
 _log = logging.getLogger("bbwwmem")
-
-Guess = tuple[float, float, float]  # start, least, most
-
-
-def _fit(log_likelihood: Callable[..., np.ndarray], weight: np.ndarray, *guesses: Guess) -> list[float]:
-    start, low, high = np.array(guesses).T
-    span = high - low
-
-    def cost(unit: np.ndarray) -> float:
-        return -float(np.average(log_likelihood(*(low + span * unit)), weights=weight))
-
-    best = minimize(
-        cost,
-        (start - low) / np.where(span > 0, span, 1),
-        bounds=[(0, 1)] * len(span),
-        options={"ftol": 1e-11, "maxfun": 50000},
-    )
-    return [rounded(value) for value in low + span * best.x]
 
 
 def _fit_jets(simulation: Simulation, config: Config) -> dict[str, Any]:
@@ -79,7 +60,7 @@ def _fit_jets(simulation: Simulation, config: Config) -> dict[str, Any]:
     core = [(1.0, 0.7, 1.3), (0.0, -40, 40), (1.0, 0.3, 4), (0.05, 0, 0.3)]
     lost_energy = [(0.75, 0.3, 1.2), (5.0, -40, 60), (1.0, 0.3, 5), (0.15, 0, 0.5)]
     gained_energy = [(0.9, 0.1, 2), (20.0, -40, 100), (4.0, 1, 20), (0.1, 0, 1)]
-    best = _fit(
+    best = fit(
         log_likelihood,
         found.weight,
         (0.3, 0.01, 0.7),
@@ -114,11 +95,11 @@ def _fit_recoil(simulation: Simulation, config: Config) -> dict[str, Any]:
         core = (1 - fraction) * np.exp(exponent * (1 - 1 / width**2))
         return (exponent / width**2 + np.log(core + fraction / width**2) if fraction else exponent) - np.log(variance)
 
-    # These two gained nothing on our samples, so they are fitted only for a user who has switched them on.
+    # These two do not improve the separation, so they are fitted only for a user who has switched them on.
     given = config.transfer.recoil
     activity = (1, 0, 20) if given.activity else (0, 0, 0)
     tail = [(0.05, 0.001, 0.5), (2, 1.5, 5)] if given.tail_fraction else [(0, 0, 0), (given.tail_width,) * 3]
-    best = _fit(log_likelihood, events.weight, (30, 1, 100), (0.5, 0, 1), activity, *tail)
+    best = fit(log_likelihood, events.weight, (30, 1, 100), (0.5, 0, 1), activity, *tail)
     return dict(zip(("sigma", "jet_share", "activity", "tail_fraction", "tail_width"), best, strict=True))
 
 
@@ -126,36 +107,30 @@ def _fit_fake_share(simulation: Simulation, spectra: RecoilSpectrum, config: Con
     tagged = tagged_jets(simulation, config)
     is_fake = (distance(tagged.momentum[:, None], simulation.quarks[tagged.owner]) > MATCH_RADIUS).all(axis=1)
     fakes = tagged.take(is_fake & simulation.is_selected[tagged.owner])
-    if len(fakes) < _MIN_FOR_A_FIT:
+    if len(fakes) < MIN_FOR_A_FIT:
         return spectra.fake_share
-    is_signal, jet = (
-        simulation.is_signal[fakes.owner],
-        transverse(calibrated(fakes.momentum, config.calibration)),
-    )
-    scale = np.where(is_signal, spectra.signal.scale, spectra.background.scale)
-    power = np.where(is_signal, spectra.signal.power, spectra.background.power)
+    jet, is_hh = transverse(calibrated(fakes.momentum, config.calibration)), simulation.process[fakes.owner] == "hh"
+    scale = np.where(is_hh, spectra.signal.scale, spectra.background.scale)
+    power = np.where(is_hh, spectra.signal.power, spectra.background.power)
 
     def log_likelihood(share: float) -> np.ndarray:
         px, py = (simulation.system[fakes.owner] + share * jet).T
         return transfer.spectrum_exponent(px, py, scale, power)
 
-    return _fit(log_likelihood, simulation.weight[fakes.owner], (0.5, 0, 1))[0]
+    return fit(log_likelihood, simulation.weight[fakes.owner], (0.5, 0, 1))[0]
 
 
 def _fit_spectra(simulation: Simulation, config: Config) -> dict[str, Any]:
     events = matched_events(simulation, config, MATCH_RADIUS)
     fitted: dict[str, Any] = {"enabled": True}
-    for name, label, is_signal in (("signal", "HH", True), ("background", "tt̄", False)):
-        own = simulation.is_signal[events.rows] == is_signal
-        if own.sum() < _MIN_FOR_A_FIT:
-            _log.warning("too few %s events to fit their recoil spectrum, which stays as configured", label)
+    for name, process in (("signal", "hh"), ("background", "ttbar")):
+        own = simulation.process[events.rows] == process
+        if own.sum() < MIN_FOR_A_FIT:
+            _log.warning("too few %s events to fit their recoil spectrum, which stays as configured", process)
             continue
-        px, py = simulation.system[events.rows[own]].T
-
-        def log_likelihood(scale: float, power: float, px: np.ndarray = px, py: np.ndarray = py) -> np.ndarray:
-            return transfer.spectrum_exponent(px, py, scale, power) + np.log(transfer.spectrum_norm(scale, power))
-
-        scale, power = _fit(log_likelihood, events.weight[own], (40, 1, 300), (1.7, 1.05, 20))
+        scale, power = fit(
+            partial(log_spectrum, simulation.system[events.rows[own]]), events.weight[own], *SPECTRUM_GUESSES
+        )
         fitted[name] = {"scale": scale, "power": power}
     spectra = changed(config, {"recoil_spectrum": fitted}).recoil_spectrum
     return fitted | {"fake_share": _fit_fake_share(simulation, spectra, config)}
@@ -171,7 +146,7 @@ def _fit_extra_jets(
     # The lowest calibrated pT at which no jet has been lost to the cut on the uncalibrated one.
     floor = calibrated(np.array([[cuts.min_pt, eta, 0] for eta in (0, cuts.max_eta)]), config.calibration)[:, PT].max()
     is_used = is_extra & is_counted[jets.owner] & (np.abs(momentum[:, ETA]) < cuts.max_eta) & (momentum[:, PT] > floor)
-    if is_used.sum() < _MIN_FOR_A_FIT:
+    if is_used.sum() < MIN_FOR_A_FIT:
         return None
     weight = simulation.weight[jets.owner[is_used]]
 
@@ -182,7 +157,7 @@ def _fit_extra_jets(
         density = extra_jet_density(momentum[is_used], ExtraJets(1.0, scale, power), config)
         return np.log(density / above_floor(scale, power))
 
-    scale, power = _fit(log_likelihood, weight, (20, 0, 300), (3, 1.5, 15))
+    scale, power = fit(log_likelihood, weight, (20, 0, 300), (3, 1.5, 15))
     rate = weight.sum() / simulation.weight[is_counted].sum() / above_floor(scale, power)
     return {"rate": rounded(rate), "scale": scale, "power": power}
 
@@ -209,7 +184,7 @@ def _fit_lost_b(simulation: Simulation, config: Config) -> dict[str, Any]:
 
     is_probe = np.abs(simulation.quarks[..., ETA]) < config.selection.jets.max_eta
     is_probe &= tagged.count(size)[:, None] - own_tags >= 2
-    if is_probe.sum() < _MIN_FOR_A_FIT:
+    if is_probe.sum() < MIN_FOR_A_FIT:
         _log.warning("too few events with a third tag to fit the b efficiencies, which stay as configured")
         return fitted
     weight, pt = (
@@ -224,7 +199,7 @@ def _fit_lost_b(simulation: Simulation, config: Config) -> dict[str, Any]:
             np.where(has_jet, (1 - lost) * np.where(has_tag, tag_efficiency, 1 - tag_efficiency), lost) + 1e-3
         )
 
-    best = _fit(log_likelihood, weight, (0.9, 0.3, 0.995), (25, 5, 100), (0.7, 0.05, 0.995))
+    best = fit(log_likelihood, weight, (0.9, 0.3, 0.995), (25, 5, 100), (0.7, 0.05, 0.995))
     return fitted | dict(zip(("jet_efficiency", "half_pt", "tag_efficiency"), best, strict=True))
 
 

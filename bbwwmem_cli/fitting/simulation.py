@@ -9,7 +9,7 @@ import numpy as np
 from ..config.schema import Config
 from ..errors import InputError
 from ..events import truth
-from ..events.hard_process import HIGGS, NEUTRINOS, TAU, B
+from ..events.hard_process import HIGGS, NEUTRINOS, TAU, TOP, B
 from ..events.kinematics import transverse
 from ..events.record import Entries, Objects
 from ..events.selection import select
@@ -23,14 +23,18 @@ MAX_ENTRIES = 200_000  # a file; far more than a few dozen parameters need
 
 @dataclass(frozen=True)
 class Simulation:
-    """Entries that have both b quarks. Jets are uncalibrated."""
+    """Entries of the processes that have a hypothesis. Jets are uncalibrated."""
 
     formats: list[str]
+    files: list[str]  # the process of each
     jets: Objects  # is_tagged
     quarks: np.ndarray  # (entries, 2, 3)
     weight: np.ndarray  # positive, with the same mean in every file
-    is_signal: np.ndarray
+    share_of_sample: np.ndarray  # the weight over that of all the entries of its process' files
+    process: np.ndarray  # by name
     is_selected: np.ndarray
+    leptons: np.ndarray  # the selected pair, or NaN
+    tags: np.ndarray
     met: np.ndarray
     neutrinos: np.ndarray  # their summed (x, y)
     system: np.ndarray  # the (x, y) of all the decay products
@@ -43,7 +47,22 @@ class Simulation:
         jets = self.jets.take(is_kept[self.jets.owner])
         columns = {name: value[is_kept] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         jets = dataclasses.replace(jets, owner=(np.cumsum(is_kept) - 1)[jets.owner])
-        return Simulation(formats=self.formats, jets=jets, **columns)
+        return Simulation(formats=self.formats, files=self.files, jets=jets, **columns)
+
+    def with_two_quarks(self) -> "Simulation":
+        """HH and tt̄, whose b quarks the record has as the detector meets them."""
+        return self.where(np.isin(self.process, ("hh", "ttbar")))
+
+
+def _process_names(quarks: Objects, neutrinos: np.ndarray, size: int) -> np.ndarray:
+    from_higgs, from_top = (quarks.take(np.abs(quarks["parent"]) == code).count(size) for code in (HIGGS, TOP))
+    found = {
+        "hh": from_higgs == 2,
+        "ttbar": from_top == 2,
+        "tw": (from_top == 1) & (neutrinos >= 2),
+        "llbb": (quarks.count(size) == 2) & (neutrinos == 0),
+    }
+    return np.select(list(found.values()), list(found), "")
 
 
 def _from_chunk(chunk: Chunk, config: Config) -> Simulation:
@@ -52,23 +71,32 @@ def _from_chunk(chunk: Chunk, config: Config) -> Simulation:
     assert entries.met is not None
     products = entries.truth
     quarks, neutrinos = truth.of_kind(products, B), truth.of_kind(products, *NEUTRINOS)
-    is_selected = np.zeros(size, bool)
-    is_selected[select(entries, chunk.format, config).rows] = True
+    process = _process_names(quarks, neutrinos.count(size), size)
+    # A further b quark of the hard process is radiation.
+    quarks = quarks.take(np.isin(np.abs(quarks["parent"]), (HIGGS, TOP)) | (process[quarks.owner] == "llbb"))
+    selected, leptons, tags = select(entries, chunk.format, config), np.full((size, 2, 3), np.nan), np.zeros(size, int)
+    leptons[selected.rows], tags[selected.rows] = selected.events.leptons, selected.events.tags
+    others = products.take(np.abs(products["code"]) != B)
+    has_neutrinos = neutrinos.count(size) == np.where(process == "llbb", 0, 2)
     has_no_tau = truth.of_kind(products, TAU).count(size) == 0
     everything = Simulation(
         formats=[chunk.format],
+        files=[],
         jets=entries.jets.take(np.isfinite(entries.jets.momentum).all(axis=1)),
-        quarks=truth.b_quarks(products, size),
+        quarks=truth.b_quarks(quarks, size),
         weight=np.abs(chunk.columns["weight"].astype(float)),
-        is_signal=quarks.take(quarks["parent"] == HIGGS).count(size) > 0,
-        is_selected=is_selected & has_no_tau & (neutrinos.count(size) == 2) & np.isfinite(entries.met).all(axis=1),
+        share_of_sample=chunk.columns["weight"].astype(float),
+        process=process,
+        is_selected=(tags > 0) & has_no_tau & has_neutrinos & np.isfinite(entries.met).all(axis=1),
+        leptons=leptons,
+        tags=tags,
         met=entries.met,
         neutrinos=neutrinos.sum(transverse(neutrinos.momentum), size),
-        system=products.sum(transverse(products.momentum), size),
+        system=others.sum(transverse(others.momentum), size) + quarks.sum(transverse(quarks.momentum), size),
         entry=chunk.start + np.arange(size),
     )
     is_usable = np.isfinite(everything.system).all(axis=1) & np.isfinite(everything.weight) & (everything.weight > 0)
-    return everything.where((quarks.count(size) == 2) & is_usable)
+    return everything.where((process != "") & (quarks.count(size) <= 2) & is_usable)
 
 
 def _joined(parts: list[Simulation]) -> Simulation:
@@ -80,10 +108,12 @@ def _joined(parts: list[Simulation]) -> Simulation:
     )
     names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
     columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-    return Simulation(formats=sorted({part.formats[0] for part in parts}), jets=jets, **columns)
+    files = [name for part in parts for name in part.files]
+    return Simulation(formats=sorted({part.formats[0] for part in parts}), files=files, jets=jets, **columns)
 
 
-def _files(locations: list[Location], config: Config) -> Iterator[Simulation]:
+def _files(locations: list[Location], config: Config) -> Iterator[tuple[Simulation, float]]:
+    """Each with the summed weight of all its entries, those before a skim too."""
     for location in locations:
         with open_source(location, config, Needs(detector=True, truth=False)) as source:
             if not (isinstance(source, DetectorSource) and source.has_particles()):
@@ -94,13 +124,28 @@ def _files(locations: list[Location], config: Config) -> Iterator[Simulation]:
             open_source(location, config, Needs(detector=True, truth=True)) as source,
             np.errstate(all="ignore"),
         ):
-            parts = [_from_chunk(chunk, config) for chunk in source.chunks(0, MAX_ENTRIES)]
+            parts, total, read = [], 0.0, 0
+            for chunk in source.chunks(0, MAX_ENTRIES):
+                parts.append(_from_chunk(chunk, config))
+                total, read = total + float(np.nansum(chunk.columns["weight"], dtype=float)), read + len(chunk)
+            if read and (runs := source.runs_sums()):
+                total = runs.sum_weights * read / source.count_entries()
         if parts and len(whole := _joined(parts)):
-            yield dataclasses.replace(whole, weight=whole.weight / whole.weight.mean())
+            names, counts = np.unique(whole.process, return_counts=True)
+            yield (
+                dataclasses.replace(
+                    whole, files=[str(names[counts.argmax()])], weight=whole.weight / whole.weight.mean()
+                ),
+                total,
+            )
 
 
 def read_simulation(locations: list[Location], config: Config) -> Simulation:
     files = list(_files(locations, config))
-    if not files:
+    if not any(file.files[0] in ("hh", "ttbar") for file, _ in files):
         raise InputError("no entry has two b quarks from an H or top decay; calibrate on HH or tt̄ simulation")
-    return _joined(files)
+    parts = []
+    for file, _ in files:
+        total = sum(own for other, own in files if other.files == file.files)
+        parts.append(dataclasses.replace(file, share_of_sample=file.share_of_sample / (total or np.nan)))
+    return _joined(parts)

@@ -83,6 +83,7 @@ def densities(events: Events, config: Config, histories: Histories | None = None
 def prepare(config: Config, compiles: bool) -> None:
     """Build the tables, and the kernels if asked, so that a bad PDF set shows before any work."""
     for process in processes(config):
+        process.check()
         if compiles and config.integrator.method == "qmc":
             process.compile()
 
@@ -90,7 +91,7 @@ def prepare(config: Config, compiles: bool) -> None:
 def seconds_an_event(config: Config) -> float:
     """A rough guess, to cut work into pieces that keep the progress bar and signals alive."""
     settings = config.integrator
-    calls = (settings.calls.signal + settings.calls.background) * slot_count(config)
+    calls = (settings.calls.signal + settings.calls.background * (1 + len(config.background.also))) * slot_count(config)
     if settings.method == "vegas":
         return 4e-7 * calls + 0.01
     return 8e-9 * min(calls, (500 if slot_count(config) > 2 else 30) / settings.tolerance) + 5e-6

@@ -2,13 +2,17 @@
 
 from ..config.schema import Config
 from .hh.process import HiggsPair
-from .process import Process
+from .llbb.process import DrellYan
+from .process import FurtherBackground, Process
 from .ttbar.process import TopPair
+from .tw.process import SingleTop
 
-# The further backgrounds, by their names in `background.also`.
-OPTIONAL: dict[str, type[Process]] = {}
+FURTHER_BACKGROUNDS: tuple[type[FurtherBackground], ...] = (SingleTop, DrellYan)
+
+
+def further_backgrounds(config: Config) -> list[type[FurtherBackground]]:
+    return [kind for kind in FURTHER_BACKGROUNDS if kind.name in config.background.also]
 
 
 def chosen(config: Config) -> list[type[Process]]:
-    """HH, tt̄, and any further backgrounds."""
-    return [HiggsPair, TopPair]
+    return [HiggsPair, TopPair, *further_backgrounds(config)]

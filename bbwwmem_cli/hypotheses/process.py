@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -19,7 +19,7 @@ from ..simd.ops import Record
 from .paper_variables import widened
 from .records import CONSTANTS, TERM, Given, empty_gaussians
 from .terms import Assignment, TermBuilder
-from .toy_decays import Decays
+from .toy_decays import Decays, Reading, radiated_jets
 
 open_set = lru_cache(maxsize=4)(pdf_grid.open_set)
 # Every chunk visits all the variations in turn, so a cache that is too small would never hit.
@@ -43,6 +43,12 @@ class Density:
     value: np.ndarray
     error: np.ndarray
     points: np.ndarray | int = 0
+
+
+def companion(found: qmc.Sums, index: int, unit: np.ndarray | float = 1.0) -> Density:
+    ratio = np.nan_to_num(np.maximum(found.ratio[index] / unit, 0))
+    error = np.sqrt((ratio * found.relative_error) ** 2 + found.ratio_variance[index])
+    return Density(found.value * ratio, found.value * error)
 
 
 def jet_gaussians(jet: JetTransfer) -> np.ndarray:
@@ -73,8 +79,10 @@ class Process(ABC):
         self.config, self._uses_untagged = config, uses_untagged
         self.companions, self.generators = NO_COMPANIONS, (lattice.GENERAL, lattice.GENERAL)
         self._set_up()
+
+    def check(self) -> None:
         if not self.cross_section > 1e-100:
-            raise InputError(f"the PDF set {config.pdf.set} gives no cross section; choose another with pdf.set")
+            raise InputError(f"the PDF set {self.config.pdf.set} gives no cross section; choose another with pdf.set")
 
     @abstractmethod
     def _set_up(self) -> None:
@@ -94,6 +102,15 @@ class Process(ABC):
 
     def assignments(self, builder: TermBuilder) -> list[Assignment]:
         return builder.quark_pairs
+
+    def toy_readings(self, tags: int) -> list[Reading]:
+        """The ways in which toy events get their tags: those that `assignments` explain."""
+        lost, share = self.config.lost_b, self.config.recoil_spectrum.fake_share
+        fates = ["lost"] * (lost.integrate or tags == 1) + ["untagged"] * (lost.untagged_jets > 0)
+        fake = partial(radiated_jets, lost.tagged, self.config) if tags == 2 else None
+        # Either tagged jet may be the wrong one.
+        rate = 2 * lost.tagged.rate if tags == 2 else 1.0
+        return [Reading("tagged")] * (tags == 2) + [Reading(fate, fake, share, rate=rate) for fate in fates]
 
     def _given(self, partons: np.ndarray, table: np.ndarray = NO_TABLE, **own: Any) -> Given:
         config = self.config
@@ -139,15 +156,32 @@ class Process(ABC):
 
         return vegas_method.integrate(self._vegas_setup, len(self.companions.mixing), terms, starts, seeds, self.calls)
 
-    def sums(self, batch: Batch) -> qmc.Sums:
-        tolerance = self.config.integrator.tolerance
-        return self.integrate(*self.terms(batch.builder), batch.seeds, batch.histories(self.name), tolerance)
-
     def densities(self, batch: Batch) -> dict[str, Density]:
         """By the name of their column."""
-        found = self.sums(batch)
+        tolerance = self.config.integrator.tolerance
+        found = self.integrate(*self.terms(batch.builder), batch.seeds, batch.histories(self.name), tolerance)
         return {self.column: Density(found.value, found.value * found.relative_error, found.points)}
 
     def compile(self, cache: Path | None = None) -> None:
         nothing = np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.uint64)
         qmc.integrate(self.task, *nothing, 1.0, 0, np.zeros((0, 2), np.int64), cache)
+
+
+class FurtherBackground(Process):
+    """One that `background.also` may list. Its settings are the section of its name in `background`."""
+
+    def __init__(self, config: Config, uses_untagged: bool = False) -> None:
+        own, given = getattr(config.background, self.name), config.acceptance
+        self.spectrum, self.calls = own.recoil_spectrum, config.integrator.calls.background
+        # With tt̄'s acceptance, the shares stay as they are without any.
+        self.acceptance = (
+            own.acceptance.one_tag or given.one_tag.background,
+            own.acceptance.two_tags or given.two_tags.background,
+        )
+        super().__init__(config, uses_untagged)
+
+    @classmethod
+    def shares(cls, config: Config, tags: np.ndarray, muons: np.ndarray) -> np.ndarray:
+        """What multiplies each event's density, where that of tt̄ has 1."""
+        share = getattr(config.background, cls.name).share
+        return np.where(tags == 1, share.one_tag, share.two_tags)

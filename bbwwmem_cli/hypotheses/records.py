@@ -25,17 +25,18 @@ TERM = np.dtype(
         ("spectrum_centre", "f4", (2,)),
         ("spectrum_scale", "f4"),
         ("spectrum_power", "f4"),  # 0 for a flat recoil prior
+        ("peak", "f4", (2,)),  # of a resonance: ln m, and one over its width there. 0 for none
     ],
     align=True,
 )
 
 CONSTANTS = np.dtype(
     [
-        *[(name, "i4") for name in ("has_quarks", "gaussian_count", "angle_cells", "mode")],
+        *[(name, "i4") for name in ("has_quarks", "gaussian_count", "angle_cells")],
+        ("mode", "i4"),  # means what the process says
         *[(name, "f4") for name in ("sqrt_s", "m_higgs", "m_top", "m_w", "m_z", "m_b", "width_w", "width_z")],
         *[(name, "f4") for name in ("seen", "half_pt", "max_sinh_eta")],
         *[(name, "f4") for name in ("tail_fraction", "tail_width")],
-        ("own", "f4", (4,)),  # like `mode`, these mean what the process says
     ],
     align=True,
 )

@@ -47,3 +47,9 @@ def weigh_recoil(term: Record, constants: Record, work: np.ndarray) -> None:
         exponent, factor = detector.recoil(system, load(work, UNSEEN, at), load(work, UNSEEN + 1, at), term, constants)
         weigh(work, at, exponent, factor)
         store(work, BARE, at, factor * load(work, BARE, at))
+
+
+@formula
+def wanted_pt(term: Record, others: Four, work: np.ndarray, at: int) -> tuple[Real, Real]:
+    """The p_T that the rest of the system needs, beside `others`, for the recoil to have no error."""
+    return term.target[0] - others[1] + load(work, UNSEEN, at), term.target[1] - others[2] + load(work, UNSEEN + 1, at)

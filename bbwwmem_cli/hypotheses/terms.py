@@ -33,7 +33,7 @@ def slot_count(config: Config) -> int:
     lost = config.lost_b
     if lost.integrate or lost.untagged_jets or config.selection.jets.min_tags == 1:
         return 6 + 4 * lost.untagged_jets
-    return 2
+    return 4 if config.background.also else 2
 
 
 def extra_jet_density(jets: np.ndarray, spectrum: ExtraJets, config: Config) -> np.ndarray:

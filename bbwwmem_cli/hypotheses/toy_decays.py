@@ -4,11 +4,12 @@ No change of variables of the integrators is used, so the toys test them.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..config.schema import Config
+from ..config.schema import Config, ExtraJets
 from ..physics.vectors import Four, dot
 
 Array = np.ndarray
@@ -22,6 +23,29 @@ class Decays:
     quarks: tuple[Array, ...]
     neutrinos: Array  # their sum
     weight: Array
+    has_charges: bool = False  # the first lepton is the positive one; otherwise they may be swapped
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way for a true event to look."""
+
+    second_quark: str  # "tagged", "untagged", "lost", or "absent" if the process has none
+    extra_jets: Callable[[int, np.random.Generator], Array] | None = None  # draws a tagged jet that is no quark's
+    recoil_share: float = 0.0  # of that jet's pT
+    is_recoil: bool = False  # with a flat recoil prior, too, the system recoils against that jet
+    rate: float = 1.0
+
+
+def radiated_pt(scale: float, power: float, size: int, rng: np.random.Generator) -> Array:
+    """From the density (1 + p_T²/scale²)^−power in d²p_T."""
+    return scale * np.sqrt((1 - rng.random(size)) ** (1 / (1 - power)) - 1)
+
+
+def radiated_jets(spectrum: ExtraJets, config: Config, shape: Any, rng: np.random.Generator) -> Array:
+    cuts = config.selection.jets
+    pt = (cuts.min_pt + spectrum.scale) * (1 - rng.random(shape)) ** (1 / (1 - spectrum.power)) - spectrum.scale
+    return np.stack([pt, rng.uniform(-cuts.max_eta, cuts.max_eta, shape), rng.uniform(-np.pi, np.pi, shape)], axis=-1)
 
 
 def as_four(vector: Array) -> Four:
@@ -71,4 +95,4 @@ def generate(
     with np.errstate(all="ignore"):
         decays = decay(system, mass, x)
         weight = np.where((x < 1).all(axis=0), np.nan_to_num(decays.weight * jacobian), 0.0)
-    return Decays(decays.leptons, decays.quarks, decays.neutrinos, weight / weight.sum())
+    return replace(decays, weight=weight / weight.sum())

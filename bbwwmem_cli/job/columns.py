@@ -1,18 +1,20 @@
 """The output's columns: their names, types and order."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pyarrow as pa
 
+from ..config import signals
 from ..config.schema import Config
 from ..errors import InputError
 from ..events.record import Status
 from ..hypotheses.densities import Densities
-from ..hypotheses.hh.process import scan_suffix
+from ..hypotheses.listing import further_backgrounds
 
 _SCORES = ("w0", "w0_err", "w1", "w1_err", "P", "log_ratio", "status")
-_SCAN = ("w0", "w0_err", "P", "log_ratio")
+_SIGNAL = ("w0", "w0_err", "P", "log_ratio")
+_AGAINST_ALL = ("P_all", "log_ratio_all")
 _TYPES = {"source": "string", "entry": "int64", "event": "int64", "b_matched": "bool"}
 _TYPES |= dict.fromkeys(("status", "n_muons", "n_btags"), "int32")
 
@@ -22,9 +24,22 @@ def has_categories(config: Config) -> bool:
     return config.selection.jets.min_tags == 1 or any(jets.get("min_tags") == 1 for jets in changes)
 
 
+def _of_signals(config: Config, found: Iterable[tuple[str, object]]) -> list[str]:
+    stems = _SIGNAL + (_AGAINST_ALL if config.background.also else ())
+    return [stem + suffix for suffix, _ in found for stem in stems]
+
+
+def _further_names(config: Config) -> list[str]:
+    """Of further backgrounds and signals, but for the κ_λ scan."""
+    names = [kind.column + part for kind in further_backgrounds(config) for part in ("", "_err")]
+    names += _AGAINST_ALL if names else ()
+    names += ("m_hh", "m_hh_spread") if config.output.mass else ()
+    return names + _of_signals(config, [*signals.named_points(config.signal), *signals.resonances(config.signal)])
+
+
 def varied_names(config: Config) -> list[str]:
     """The columns that each variation repeats."""
-    return [*_SCORES, "m_bb", *(["n_btags"] if has_categories(config) else [])]
+    return [*_SCORES, "m_bb", *(["n_btags"] if has_categories(config) else []), *_further_names(config)]
 
 
 def score_names(config: Config) -> list[tuple[str, str]]:
@@ -33,8 +48,7 @@ def score_names(config: Config) -> list[tuple[str, str]]:
     names += ["n_btags"] if has_categories(config) else []
     names += ["b_matched"] if config.output.truth_match else []
     return [
-        *((name, "") for name in names),
-        *((name, scan_suffix(value)) for value in config.signal.kappa_lambda_scan for name in _SCAN),
+        *((name, "") for name in names + _of_signals(config, signals.scan(config.signal)) + _further_names(config)),
         *((name, f"_{variation}") for variation in config.variations for name in varied_names(config)),
     ]
 
@@ -49,7 +63,9 @@ def output_schema(config: Config, extra: Mapping[str, str]) -> pa.Schema:
     seen: set[str] = set()
     for name, _ in columns:
         if name in seen:
-            raise InputError(f"two output columns would be named {name}; drop it from --keep, or rename its variation")
+            raise InputError(
+                f"two output columns would be named {name}; drop it from --keep, or rename its variation or signal"
+            )
         seen.add(name)
     return pa.schema([(name, pa.type_for_alias(kind)) for name, kind in columns])
 
@@ -60,14 +76,23 @@ def blank(stem: str, size: int) -> np.ndarray:
     return np.full(size, fill, type_of(stem))
 
 
-def from_densities(found: Densities, config: Config) -> dict[str, np.ndarray]:
-    w1 = found.value["w1"]
-    columns = {"w1": w1, "w1_err": found.error["w1"], "status": found.status}
-    suffixes = ["", *map(scan_suffix, config.signal.kappa_lambda_scan)]
+def from_densities(found: Densities, config: Config, tags: np.ndarray, muons: np.ndarray) -> dict[str, np.ndarray]:
+    columns, backgrounds = {"status": found.status, "w1_err": found.error["w1"]} | found.value, {"": found.value["w1"]}
+    for kind in further_backgrounds(config):
+        columns[kind.column + "_err"] = found.error[kind.column]
+        backgrounds["_all"] = (
+            backgrounds.get("_all", found.value["w1"]) + kind.shares(config, tags, muons) * found.value[kind.column]
+        )
+    if "m_hh" in found.error:
+        columns["m_hh_spread"] = found.error["m_hh"]
     with np.errstate(divide="ignore", invalid="ignore"):
-        log_w1 = np.log(w1)
-        for suffix in suffixes:
-            w0 = found.value["w0" + suffix]
-            values = (w0, found.error["w0" + suffix], w0 / (w0 + w1), np.log(w0) - log_w1)
-            columns |= {name + suffix: column for name, column in zip(_SCAN, values, strict=True)}
+        logs = {against: np.log(values) for against, values in backgrounds.items()}
+        for suffix in (name[2:] for name in found.value if name.startswith("w0")):
+            w0, log_w0 = found.value["w0" + suffix], np.log(found.value["w0" + suffix])
+            columns["w0_err" + suffix] = found.error["w0" + suffix]
+            for against, background in backgrounds.items():
+                columns |= {
+                    f"P{against}{suffix}": w0 / (w0 + background),
+                    f"log_ratio{against}{suffix}": log_w0 - logs[against],
+                }
     return columns

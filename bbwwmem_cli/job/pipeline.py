@@ -70,7 +70,8 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
         for name, moves in found.histories.items() if len(configs) > 1 and not suffix else ():
             histories[name] = np.zeros((len(chunk), moves.shape[1]), np.int64)
             histories[name][selected.rows] = moves
-        own = columns.from_densities(found, configs[suffix]) | _kinematics(selected, chunk, configs[suffix])
+        own = columns.from_densities(found, configs[suffix], selected.events.tags, selected.muons)
+        own |= _kinematics(selected, chunk, configs[suffix])
         for name in columns.varied_names(config) if suffix else own.keys() & stems.keys():
             values = own[name].astype(columns.type_of(stems[name + suffix]), copy=False)
             if len(values) < len(rows):

@@ -6,7 +6,7 @@ Like the matrix elements, these leave out the couplings, which cancel in w.
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from . import hh, partons, ttbar
+from . import hh, partons, ttbar, tw
 
 
 def _rapidity_nodes(mass: np.ndarray, sqrt_s: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -17,16 +17,34 @@ def _rapidity_nodes(mass: np.ndarray, sqrt_s: float) -> tuple[np.ndarray, np.nda
     return root_tau * np.exp(reach * nodes), root_tau * np.exp(-reach * nodes), reach * weights * root_tau**2
 
 
-def higgs_pair(over_angles: np.ndarray, gluon: np.ndarray, m_higgs: float, sqrt_s: float) -> np.ndarray:
-    """The coefficients of 1, κ_λ and κ_λ², without the ½ for identical bosons."""
-    mass = hh.cell_masses(m_higgs)
+def higgs_pair_spectrum(mass: np.ndarray, gluon: np.ndarray, m_higgs: float, sqrt_s: float) -> np.ndarray:
+    """dσ/d(ln m_HH) over ∫ dcosθ |M|², without the ½ for identical bosons."""
     x_a, x_b, weights = _rapidity_nodes(mass, sqrt_s)
     running = partons.scale_variable(mass[:, None] ** 2 / 4)
     exponent = partons.log_gluon_at(gluon, x_a, running) + partons.log_gluon_at(gluon, x_b, running)
-    luminosity = (np.exp(exponent) * weights).sum(axis=1)
-    d_tau = mass**3 / (m_higgs * hh.MASS_CELLS * sqrt_s**2)
-    beta = np.sqrt(1 - (2 * m_higgs / mass) ** 2)
-    return over_angles @ (luminosity * d_tau * beta / (32 * np.pi * mass**2))
+    beta = np.sqrt(np.maximum(1 - (2 * m_higgs / mass) ** 2, 0))
+    return (np.exp(exponent) * weights).sum(axis=1) * beta / (16 * np.pi * sqrt_s**2)
+
+
+def higgs_pair(over_angles: np.ndarray, gluon: np.ndarray, m_higgs: float, sqrt_s: float) -> np.ndarray:
+    """For tables whose last axis is the mass cells."""
+    cell_widths = 1 / (np.arange(hh.MASS_CELLS) + 0.5)
+    return over_angles @ (higgs_pair_spectrum(hh.cell_masses(m_higgs), gluon, m_higgs, sqrt_s) * cell_widths)
+
+
+def single_top(table: np.ndarray, m_top: float, m_w: float, sqrt_s: float) -> float:
+    """g b → tW, for one charge and both beam directions. The table holds the gluon and the b quark."""
+    nodes, weights = leggauss(96)
+    threshold = m_top + m_w
+    reach = np.sqrt(1 - (threshold / sqrt_s) ** 2)
+    speed, d_speed = reach * (nodes + 1) / 2, reach * weights / 2
+    mass2 = threshold**2 / (1 - speed**2)
+    x_a, x_b, d_y = _rapidity_nodes(np.sqrt(mass2), sqrt_s)
+    luminosity = 2 * (np.exp(partons.log_density(table, 0, x_a) + partons.log_density(table, 1, x_b)) * d_y).sum(axis=1)
+    beta = np.sqrt((mass2 - threshold**2) * (mass2 - (m_top - m_w) ** 2)) / mass2
+    top_gluon = ((mass2 + m_top**2 - m_w**2)[:, None] - (mass2 * beta)[:, None] * nodes) / 4
+    element = tw.unpolarised(mass2[:, None], top_gluon, m_top, m_w) @ weights
+    return float(luminosity * element * beta @ (2 * speed / (1 - speed**2) * d_speed) / (32 * np.pi * sqrt_s**2))
 
 
 def top_pair(gluon: np.ndarray, quarks: np.ndarray | None, m_top: float, sqrt_s: float) -> tuple[float, float]:

@@ -13,46 +13,80 @@ from .vectors import Four, beam_axis, dot
 MASS_CELLS = 1024  # even in 2m_H/m_HH
 ANGLE_CELLS = 512  # even in sinθ
 _LEAST_SINE = 0.02  # nearer the beam G□ is lost in rounding; that is 0.02% of the solid angle
+# The amplitudes are smooth in sinθ, so a few Chebyshev nodes give all the cells of a row.
+_NODES = np.polynomial.chebyshev.chebpts1(18)
+PAIRS = [(i, j) for i in range(5) for j in range(i, 5)]
 
 
-def coupling_terms(
-    mass: np.ndarray, factors: tuple[np.ndarray, ...], m_higgs: float, width_higgs: float, kappa_t: float
-) -> np.ndarray:
-    """The coefficients of 1, κ_λ and κ_λ² in |M|² over (α_s m_H²/(16π v²))², before the decays."""
+def diagrams(mass: np.ndarray, factors: tuple[np.ndarray, ...], m_higgs: float, width_higgs: float) -> np.ndarray:
+    """The amplitudes over α_s m_H²/(16π v²): those of spin 0 that `strengths` multiply, and last that of spin 2."""
     triangle, box, tensor = factors
     s, h = mass**2, m_higgs**2
-    s_channel = kappa_t * 3 * h / (s - h + 1j * m_higgs * width_higgs) * triangle
-    box = kappa_t**2 * box
-    constant = abs(box) ** 2 + kappa_t**4 * abs(tensor) ** 2
-    return (s / h) ** 2 * np.stack([constant, 2 * (s_channel * np.conj(box)).real, abs(s_channel) ** 2])
+    propagator = 3 * h / (s - h + 1j * m_higgs * width_higgs)
+    parts = propagator * triangle, propagator * 2 / 3, box, 2 * triangle, -2 / 3, tensor
+    return np.stack(np.broadcast_arrays(*(s / h * part for part in parts)))
+
+
+def strengths(couplings: tuple[float, ...]) -> np.ndarray:
+    kappa_lambda, kappa_t, c2, cg, c2g = couplings
+    return np.array([kappa_lambda * kappa_t, kappa_lambda * cg, kappa_t**2, c2, c2g])
+
+
+def coupling_products(couplings: tuple[float, ...]) -> np.ndarray:
+    """What multiplies each of `interferences`."""
+    each = strengths(couplings)
+    return np.array([each[i] * each[j] for i, j in PAIRS])
+
+
+def interferences(amplitudes: np.ndarray) -> np.ndarray:
+    """The 15 terms of |M|², from which any couplings follow."""
+    terms = np.stack([(1 + (i != j)) * (amplitudes[i] * amplitudes[j].conj()).real for i, j in PAIRS])
+    terms[PAIRS.index((2, 2))] += abs(amplitudes[5]) ** 2
+    return terms
+
+
+def squared(amplitudes: np.ndarray, couplings: tuple[float, ...], sines: np.ndarray | None = None) -> np.ndarray:
+    """|M|² before the decays: of `diagrams` as they are, or of `tabulate` at other angles."""
+    each = strengths(couplings)
+    both = np.stack([np.tensordot(each, amplitudes[:5], 1), each[2] * amplitudes[5]])
+    both = both if sines is None else at_angles(both, sines)
+    return (both.real**2 + both.imag**2).sum(axis=0)
 
 
 def cell_masses(m_higgs: float) -> np.ndarray:
     return 2 * m_higgs * MASS_CELLS / (np.arange(MASS_CELLS) + 0.5)
 
 
-def tabulate(m_higgs: float, width_higgs: float, m_top: float | None, kappa_t: float) -> np.ndarray:
-    """`coupling_terms` in every cell, shaped (3, masses, angles). No top mass means an infinite one."""
+def tabulate(m_higgs: float, width_higgs: float, m_top: float | None) -> np.ndarray:
+    """`diagrams`, shaped (6, mass cells, nodes in sinθ). No top mass means an infinite one."""
     mass = cell_masses(m_higgs)[:, None]
-    # Smooth in sinθ, so a few Chebyshev nodes give all the cells of a row.
-    nodes = np.polynomial.chebyshev.chebpts1(18)
     if m_top is None:
-        factors = top_loop.heavy_top_form_factors((MASS_CELLS, len(nodes)))
-    else:
-        mass = np.where(np.abs(mass / (2 * m_top) - 1) < 1e-9, mass * (1 + 1e-8), mass)
-        cosines = np.sqrt(1 - (_LEAST_SINE + (1 - _LEAST_SINE) * (nodes + 1) / 2) ** 2)
-        parts = [top_loop.form_factors(rows, cosines, m_higgs, m_top, 64) for rows in np.split(mass, 32)]
-        triangle, box, tensor = (np.concatenate(part) for part in zip(*parts, strict=True))
-        factors = triangle, box, tensor
-    cells = 2 * np.maximum((np.arange(ANGLE_CELLS) + 0.5) / ANGLE_CELLS - _LEAST_SINE, 0) / (1 - _LEAST_SINE) - 1
-    at_nodes, at_cells = (np.polynomial.chebyshev.chebvander(x, len(nodes) - 1) for x in (nodes, cells))
-    to_cells = (at_cells @ np.linalg.inv(at_nodes)).T
-    return coupling_terms(mass, tuple(f @ to_cells for f in factors), m_higgs, width_higgs, kappa_t)
+        return diagrams(mass, top_loop.heavy_top_form_factors((MASS_CELLS, len(_NODES))), m_higgs, width_higgs)
+    mass = np.where(np.abs(mass / (2 * m_top) - 1) < 1e-9, mass * (1 + 1e-8), mass)
+    cosines = np.sqrt(1 - (_LEAST_SINE + (1 - _LEAST_SINE) * (_NODES + 1) / 2) ** 2)
+    parts = [top_loop.form_factors(rows, cosines, m_higgs, m_top, 64) for rows in np.split(mass, 32)]
+    return diagrams(mass, tuple(np.concatenate(part) for part in zip(*parts, strict=True)), m_higgs, width_higgs)
+
+
+def at_angles(amplitudes: np.ndarray, sines: np.ndarray) -> np.ndarray:
+    wanted = 2 * np.maximum(sines - _LEAST_SINE, 0) / (1 - _LEAST_SINE) - 1
+    at_nodes, at_wanted = (np.polynomial.chebyshev.chebvander(x, len(_NODES) - 1) for x in (_NODES, wanted))
+    return amplitudes @ (at_wanted @ np.linalg.inv(at_nodes)).T
+
+
+def _cosine_edges(cells: int) -> np.ndarray:
+    return np.sqrt(1 - np.linspace(0, 1, cells + 1) ** 2)
+
+
+def cell_sines(cells: int) -> np.ndarray:
+    """The middle of each cell's solid angle."""
+    edges = _cosine_edges(cells)
+    return np.sqrt(1 - ((edges[1:] + edges[:-1]) / 2) ** 2)
 
 
 def over_angles(table: np.ndarray) -> np.ndarray:
     """∫ dcosθ, for each mass."""
-    return table @ (-2 * np.diff(np.sqrt(1 - np.linspace(0, 1, ANGLE_CELLS + 1) ** 2)))
+    return table @ (-2 * np.diff(_cosine_edges(table.shape[-1])))
 
 
 @formula

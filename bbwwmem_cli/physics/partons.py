@@ -24,25 +24,30 @@ def _x_at(mantissa: np.ndarray) -> np.ndarray:
     return odds / (1 + odds)
 
 
-def _log_gluon(xf: XFunction, x: np.ndarray, scale: float) -> np.ndarray:
-    values = xf(GLUON, x.ravel(), scale)
+def _log_values(xf: XFunction, code: int, x: np.ndarray, scale: float) -> np.ndarray:
+    values = xf(code, x.ravel(), scale)
     # Some fits go negative at large x. A smooth steep fall takes over there, which a polynomial can follow.
     flat = x.ravel()
     if len(bad := np.flatnonzero((values <= 0) & (flat > 0.01))):
         last = max(bad[0] - x.shape[1] // 2, 0)
         values[last:] = values[last] * ((1 - flat[last:]) / (1 - flat[last])) ** 8
-    return np.log(np.maximum(values, 1e-300) / flat**2).reshape(x.shape)
+    return np.log(np.maximum(values, 1e-300 if values.any() else 1e-30) / flat**2).reshape(x.shape)
 
 
-def tabulate_gluon(xf: XFunction, scales: np.ndarray) -> np.ndarray:
+def tabulate_gluon(xf: XFunction, scales: np.ndarray, code: int = GLUON) -> np.ndarray:
     """Coefficients, one row each, for `log_gluon` given one scale and for `log_gluon_at` given several."""
     offsets = np.polynomial.chebyshev.chebpts1(12) / 2
     x = _x_at(1.5 + offsets)
-    values = np.concatenate([_log_gluon(xf, x, scale) for scale in scales], axis=1)
+    values = np.concatenate([_log_values(xf, code, x, scale) for scale in scales], axis=1)
     degrees = _DEGREES if len(scales) > 1 else _DEGREES[:1]
     running = scale_variable(scales**2)
     columns = [np.outer(running**j, offsets**i).ravel() for j, degree in enumerate(degrees) for i in range(degree + 1)]
     return np.ascontiguousarray(np.linalg.lstsq(np.stack(columns, axis=1), values.T)[0], np.float32)
+
+
+def tabulate_partons(xf: XFunction, codes: tuple[int, ...], scale: float) -> np.ndarray:
+    """For `log_density`."""
+    return np.concatenate([tabulate_gluon(xf, np.array([scale]), code) for code in codes])
 
 
 def tabulate_quark_ratio(xf: XFunction, scale: float, gluon: np.ndarray) -> np.ndarray:
@@ -70,10 +75,15 @@ def _horner(table: np.ndarray, first: int, degree: int, cell: Real, offset: Real
 
 
 @formula
-def log_gluon(table: np.ndarray, x: Real) -> Real:
-    """ln(f(x)/x) at the table's one scale."""
+def log_density(table: np.ndarray, index: int, x: Real) -> Real:
+    """ln(f(x)/x) of the table's parton number `index`, at its one scale."""
     cell, offset = _locate(x)
-    return _horner(table, 0, 4, cell, offset)
+    return _horner(table, 5 * index, 4, cell, offset)
+
+
+@formula
+def log_gluon(table: np.ndarray, x: Real) -> Real:
+    return log_density(table, 0, x)
 
 
 @formula

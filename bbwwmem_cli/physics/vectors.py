@@ -62,3 +62,12 @@ def beam_axis(system: Four, mass2: Real) -> Four:
     norm = 1.0 / sqrt(mass2 * boosted_energy2)
     drift = pz * norm
     return drift * energy, drift * px, drift * py, boosted_energy2 * norm
+
+
+@formula
+def in_rest_frame(p: Four, mass: Real, system: Four, mass2: Real) -> Four:
+    """By the same two boosts. `mass` is the particle's own, which rounding would spoil."""
+    boosted_energy = sqrt(mass2 + system[3] * system[3])
+    drift = ((p[1] * system[1] + p[2] * system[2]) / (system[0] + boosted_energy) - p[0]) / boosted_energy
+    x, y, z = p[1] + drift * system[1], p[2] + drift * system[2], -dot(p, beam_axis(system, mass2))
+    return sqrt(x * x + y * y + z * z + mass * mass), x, y, z

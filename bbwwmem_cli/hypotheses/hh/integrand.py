@@ -13,7 +13,7 @@ from ...integration.workspace import BARE, CELL, FACTOR, STEP, value, weigh
 from ...physics import hh, partons
 from ...physics.vectors import Four, add, cos_between, dot, scaled
 from ...simd.lanes import WIDTH, load, store
-from ...simd.ops import Real, Record, formula, gather, routine, sqrt, where
+from ...simd.ops import Real, Record, formula, gather, log, routine, sqrt, where
 from .. import detector
 from ..detector import momentum_fractions
 from ..quark_energy import energy_at, energy_guess, set_energy
@@ -34,6 +34,9 @@ def production(
     x_a, x_b = momentum_fractions(system, mass2, term, constants)
     running = partons.scale_variable(0.25 * mass2)
     exponent = partons.log_gluon_at(gluon, x_a, running) + partons.log_gluon_at(gluon, x_b, running)
+    if term.peak[1] > 0:
+        pull = (0.5 * log(mass2) - term.peak[0]) * term.peak[1]
+        exponent = exponent - 0.5 * pull * pull
     cell = hh.table_cell(higgses[0], system, mass2, constants.m_higgs, constants.angle_cells)
     return exponent, where((x_a < 1.0) & (x_b < 1.0), 1.0, 0.0), cell
 

@@ -4,19 +4,20 @@ from functools import partial
 
 import numpy as np
 
-from ...config.schema import Particles, Pdf, Signal
-from ...integration.companions import Companions
+from ...config.schema import Config
 from ...integration.qmc import Integrand
-from ...physics import cross_sections, hh, partons
+from ...physics import hh
 from ...physics.vectors import add, sin_theta
 from ...simd.ops import Record
 from ..paper_variables import ANGLES, detected
-from ..process import Batch, Density, Process, for_each_variation, open_set
+from ..process import Batch, Density, Process, companion
 from ..records import four
 from ..terms import TermBuilder
 from ..toy_decays import Decays, generate
-from . import paper_variables, toys
+from . import elements, paper_variables, toys
+from .elements import Element
 from .integrand import COMPANION_STRIDE, evaluate, production, start
+from .masses import mass_densities
 
 # How well a lattice does depends on the integrand's own frequencies. From scripts/find_lattice.py.
 GENERATORS: dict[str, tuple[int, ...]] = {
@@ -27,48 +28,19 @@ GENERATORS: dict[str, tuple[int, ...]] = {
 _HARD_JET = 800.0  # GeV; the integral is over the first jet's energy, which works up to 1.9 TeV
 
 
-def scan_suffix(kappa_lambda: float) -> str:
-    """_kl5, _kl2p45, _klm1: a name that ROOT formulas accept."""
-    text = np.format_float_positional(kappa_lambda + 0.0, precision=10, trim="-")
-    return "_kl" + text.replace("-", "m").replace(".", "p")
-
-
-@for_each_variation
-def _tables(
-    pdf: Pdf, couplings: Signal, masses: Particles, sqrt_s: float
-) -> tuple[np.ndarray, np.ndarray, float, Companions]:
-    scales = masses.m_higgs * np.array([1, 1.2, 1.5, 1.9, 2.5, 3.5, 5, 8, 14, 25])
-    gluon = partons.tabulate_gluon(open_set(pdf.set, pdf.member), scales)
-    m_top = masses.m_top if couplings.model == "top-loop" else None
-    terms = hh.tabulate(masses.m_higgs, masses.width_higgs, m_top, couplings.kappa_t)
-    nominal = np.maximum(np.tensordot(couplings.kappa_lambda ** np.arange(3), terms, 1), 0)
-    # Scaled to about 1, to keep float32 products in range whatever the couplings.
-    unit = nominal[hh.MASS_CELLS // 2].mean()
-    powers = np.array([couplings.kappa_lambda, *couplings.kappa_lambda_scan])[:, None] ** np.arange(3)
-    sigmas = powers @ cross_sections.higgs_pair(hh.over_angles(terms) / unit, gluon, masses.m_higgs, sqrt_s)
-    coarse = terms.reshape(3, -1, COMPANION_STRIDE).mean(axis=2).T / unit
-    scan = (
-        Companions.of(coarse, powers * (sigmas[0] / sigmas[:, None]))
-        if len(powers) > 1
-        else Companions.of(np.zeros((0, 0)))
-    )
-    return gluon, (nominal / unit).astype(np.float32).reshape(1, -1), float(sigmas[0]), scan
-
-
 class HiggsPair(Process):
     name, column = "hh", "w0"
     integrand = Integrand(start, evaluate, salt=1)
 
-    def _set_element(self) -> None:
-        config = self.config
-        gluon, table, self.cross_section, self.companions = _tables(
-            config.pdf, config.signal, config.particles, config.collider.sqrt_s
-        )
-        self.given = self._given(gluon, table, angle_cells=hh.ANGLE_CELLS)
+    def __init__(self, config: Config, uses_untagged: bool = False, element: Element | None = None) -> None:
+        """Another `element` makes it another signal."""
+        self._element = element or elements.nominal(config)
+        super().__init__(config, uses_untagged)
 
     def _set_up(self) -> None:
         config, masses = self.config, self.config.particles
-        self._set_element()
+        table, self.cross_section, self.companions = self._element
+        self.given = self._given(elements.gluon(config), table, angle_cells=table.size // hh.MASS_CELLS)
         self.decay_norm = hh.hadronic_decay_norm(masses.m_higgs, masses.m_b)
         self.decay_norm *= hh.leptonic_decay_norm(masses.m_higgs, masses.m_w, masses.width_w)
         self.spectrum, self.calls = config.recoil_spectrum.signal, config.integrator.calls.signal
@@ -84,13 +56,16 @@ class HiggsPair(Process):
         return terms, starts
 
     def densities(self, batch: Batch) -> dict[str, Density]:
-        found = self.sums(batch)
+        config, (terms, starts) = self.config, self.terms(batch.builder)
+        found = self.integrate(terms, starts, batch.seeds, batch.histories(self.name), config.integrator.tolerance)
         result = {self.column: Density(found.value, found.value * found.relative_error, found.points)}
-        for index, coupling in enumerate(self.config.signal.kappa_lambda_scan, 1):
+        for index, (suffix, _) in enumerate(elements.further_couplings(config.signal), 1):
             # Over the nominal signal's own companion, so that the coarser table's steps cancel.
-            ratio = np.nan_to_num(np.maximum(found.ratio[index] / found.ratio[0], 0))
-            error = np.sqrt((ratio * found.relative_error) ** 2 + found.ratio_variance[index])
-            result["w0" + scan_suffix(coupling)] = Density(found.value * ratio, found.value * error)
+            result[self.column + suffix] = companion(found, index, found.ratio[0])
+        if config.signal.resonances or config.output.mass:
+            terms["log_constant"] += np.log(self.cross_section)
+            signal = partial(HiggsPair, config, self._uses_untagged)
+            result |= mass_densities(signal, config, terms, starts, batch, found.value)
         return result
 
     def vegas_domain(self, term: Record) -> list[list[float]]:
@@ -107,13 +82,11 @@ class HiggsPair(Process):
             * np.exp(exponent)
             * detected(add(*higgses), quarks, x, term, constants, self.given.gaussians)
         )
-        elements, (table, mixing) = self.given.table[:, cell.astype(int)], self.companions
+        rows, (table, mixing) = self.given.table[:, cell.astype(int)], self.companions
         if len(mixing):
             columns = table[cell.astype(int) // min(COMPANION_STRIDE, constants.angle_cells)].T
-            elements = np.vstack(
-                [elements, mixing @ columns[: mixing.shape[1]] if mixing.size else columns[: len(mixing)]]
-            )
-        return value * elements
+            rows = np.vstack([rows, mixing @ columns[: mixing.shape[1]] if mixing.size else columns[: len(mixing)]])
+        return value * rows
 
     def toy_decays(self, recoil: np.ndarray, rng: np.random.Generator) -> Decays:
         decay = partial(toys.decay, self.given, self.config, rng)

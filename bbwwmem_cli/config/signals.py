@@ -1,0 +1,62 @@
+"""The further signals that a configuration asks for, by the suffix of their columns."""
+
+import re
+
+from ..errors import InputError
+from .benchmarks import BENCHMARKS
+from .checking import nearest
+from .schema import Config, Signal, SignalPoint
+
+Couplings = tuple[float, float, float, float, float]  # κ_λ, κ_t, c₂, c_g, c₂g
+
+
+def couplings_of(point: Signal | SignalPoint) -> Couplings:
+    return point.kappa_lambda, point.kappa_t, point.c2, point.cg, point.c2g
+
+
+def _spelt(value: float) -> str:
+    """5, 2p45, m1: for a name that ROOT formulas accept."""
+    import numpy as np
+
+    return np.format_float_positional(value + 0.0, precision=10, trim="-").replace("-", "m").replace(".", "p")
+
+
+def scan(signal: Signal) -> list[tuple[str, Couplings]]:
+    return [(f"_kl{_spelt(value)}", (value, *couplings_of(signal)[1:])) for value in signal.kappa_lambda_scan]
+
+
+def named_points(signal: Signal) -> list[tuple[str, Couplings]]:
+    own = [(f"_{point.name}", couplings_of(point)) for point in signal.points]
+    return [(f"_{name}", BENCHMARKS[name]) for name in signal.benchmarks] + own
+
+
+def resonances(signal: Signal) -> list[tuple[str, float]]:
+    return [(f"_m{_spelt(mass)}", mass) for mass in signal.resonances]
+
+
+def gives_a_signal(couplings: Couplings) -> bool:
+    kappa_lambda, kappa_t, c2, cg, c2g = couplings
+    return max(abs(kappa_t), abs(c2), abs(kappa_lambda * cg), abs(c2g)) >= 1e-3
+
+
+def check(config: Config) -> None:
+    signal, least, most = config.signal, 2 * config.particles.m_higgs, config.collider.sqrt_s / 2
+    for name in (name for name in signal.benchmarks if name not in BENCHMARKS):
+        raise InputError(
+            f"signal.benchmarks has the unknown name {name}; the nearest is {nearest(name, BENCHMARKS)}, "
+            "and points of your own go in signal.points"
+        )
+    for point in signal.points:
+        if not re.fullmatch(r"[A-Za-z0-9_]+", point.name):
+            raise InputError(f"the signal point {point.name!r} becomes part of column names; use letters, digits and _")
+        if not gives_a_signal(couplings_of(point)):
+            raise InputError(
+                f"the couplings of the point {point.name} leave no signal; give one at least 0.001 in size"
+            )
+    for suffix in (suffix for suffix, couplings in scan(signal) if not gives_a_signal(couplings)):
+        raise InputError(f"the scan's point {suffix[1:]} leaves no signal; remove it from signal.kappa_lambda_scan")
+    for mass in (mass for mass in signal.resonances if not least < mass <= most):
+        raise InputError(f"signal.resonances has the mass {mass:g}; give masses above {least:g} and up to {most:g} GeV")
+    suffixes = [suffix for suffix, _ in (*scan(signal), *named_points(signal), *resonances(signal))]
+    for suffix in (suffix for suffix in set(suffixes) if suffixes.count(suffix) > 1):
+        raise InputError(f"the signal {suffix[1:]} is asked for twice; give it once")

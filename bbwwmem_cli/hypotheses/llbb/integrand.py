@@ -1,0 +1,255 @@
+"""The ℓℓbb integrand. Its variables are ln|p̂| of the quarks, and (p_x, p_y, y) for one without a jet.
+
+The matrix element costs as much as a hundred other points, but with both jets it is smooth in the two variables.
+So it is worked out on a small grid, laid where the rest of the integrand lies, and interpolated.
+"""
+
+import math
+
+import numpy as np
+
+from ...integration.axes import set_circle, set_interval
+from ...integration.workspace import EXPONENT, FACTOR, STEP, angle, value, weigh
+from ...physics.llbb import Final
+from ...physics.vectors import Four, add, along, dot, scaled
+from ...simd.lanes import WIDTH, largest, load, spread, store, total
+from ...simd.ops import Real, Record, at_least, at_most, exp, formula, log, routine, sqrt, where
+from .. import detector
+from ..quark_energy import energy_guess
+from ..records import Given, four
+from ..stages import FIRST, OWN, SECOND, add_unseen, clear_unseen, load_four, store_four, weigh_recoil
+from . import phase_space, production
+from .phase_space import LEAST_MASS, MOST_MASS, QUARK_ETA, QUARK_PT
+
+INTERPOLATED, EXACT, FIDUCIAL = range(3)  # `constants.mode`; the last integrates σ_fid, and ignores the event
+
+_NODES = 5  # an axis
+_REACH = 2.8  # of the grid, in standard deviations
+_POSITIONS = np.polynomial.chebyshev.chebpts1(_NODES)
+_TO_POWERS = np.linalg.inv(np.vander(_POSITIONS, increasing=True))
+_LANE = np.arange(WIDTH) % _NODES**2
+_GRID = np.array([_POSITIONS[_LANE // _NODES], _POSITIONS[_LANE % _NODES]], np.float32)
+_SURVEY = np.array([np.arange(STEP) + 0.5, (np.arange(STEP) * 47) % STEP + 0.5], np.float32) * (2 / STEP) - 1
+# In the notes, after the polynomial's coefficients: each variable's centre, and its inverse reach.
+_CENTRE, _SCALE = _NODES**2, _NODES**2 + 2
+
+
+@formula
+def _quark(term: Record, side: int, log_momentum: Real, m_b: Real) -> tuple[Four, Real]:
+    """With the measure in d(ln|p̂|) dΩ."""
+    momentum = exp(log_momentum)
+    energy = sqrt(momentum * momentum + m_b * m_b)
+    return along(four(term.jet, side), energy, momentum), 0.5 * momentum * momentum * momentum / energy
+
+
+@formula
+def final_state(term: Record, quark: Four, antiquark: Four) -> Final:
+    one = 0.0 * quark[0] + 1.0
+    positive = scaled(one * term.lepton_energy[0], four(term.lepton, 0))
+    return Final(quark, antiquark, positive, scaled(one * term.lepton_energy[1], four(term.lepton, 1)))
+
+
+@formula
+def fractions(final: Final, term: Record, constants: Record) -> tuple[Real, Real]:
+    system = production.total(final)
+    return detector.momentum_fractions(system, dot(system, system), term, constants)
+
+
+@routine
+def both_orders(final: Final, term: Record, constants: Record, table: np.ndarray) -> Real:
+    x, swapped = fractions(final, term, constants), Final(final.antiquark, final.quark, final.positive, final.negative)
+    return 0.5 * (
+        production.over_gluons(final, x, constants, table) + production.over_gluons(swapped, x, constants, table)
+    )
+
+
+@routine
+def _weigh_all_but_the_element(term: Record, given: Given, work: np.ndarray) -> None:
+    """Leaves the first quark in FIRST, the second in OWN, and all but the first in SECOND."""
+    constants = given.constants[0]
+    clear_unseen(work)
+    for side in range(2):
+        for at in range(0, STEP, WIDTH):
+            if side and term.is_lost:
+                quark = phase_space.particle(value(work, 1, at), value(work, 2, at), value(work, 3, at), constants.m_b)
+                weigh(work, at, 0.0, 0.5 * detector.lost_quark(quark, constants))
+            else:
+                quark, measure = _quark(term, side, value(work, side, at), constants.m_b)
+                exponent, factor = detector.found_quark(quark[0], side, term, given.gaussians, constants.gaussian_count)
+                weigh(work, at, exponent, factor * measure)
+            store_four(work, OWN if side else FIRST, at, quark)
+            add_unseen(work, at, term.unseen_share[side], quark)
+    for at in range(0, STEP, WIDTH):
+        final = final_state(term, load_four(work, FIRST, at), load_four(work, OWN, at))
+        x = fractions(final, term, constants)
+        store_four(work, SECOND, at, add(final.antiquark, add(final.positive, final.negative)))
+        weigh(work, at, production.log_gluons(given.partons, x), production.within_the_beams(x, 1.0))
+    weigh_recoil(term, constants, work)
+
+
+@routine
+def _survey(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> None:
+    """Move the notes' centres and scales to the integrand's moments, from one even step of points."""
+    for at in range(0, STEP, WIDTH):
+        store(work, EXPONENT, at, 0.0)
+        store(work, FACTOR, at, 1.0)
+        for side in range(2):
+            store(
+                work, 2 * side, at, notes[0, _CENTRE + side] + 1.4 / notes[0, _SCALE + side] * load(_SURVEY, side, at)
+            )
+    _weigh_all_but_the_element(term, given, work)
+    peak = spread(-1e30)
+    for at in range(0, STEP, WIDTH):
+        # The matrix element falls roughly as each momentum's square.
+        height = (
+            load(work, EXPONENT, at) + log(load(work, FACTOR, at)) - 2.0 * (value(work, 0, at) + value(work, 1, at))
+        )
+        height = where((load(work, FACTOR, at) > 0.0) & (height > -1e30), height, -1e30)
+        store(work, EXPONENT, at, height)
+        peak = at_least(height, peak)
+    for side in range(2):
+        weights, first, second = spread(0.0), spread(0.0), spread(0.0)
+        for at in range(0, STEP, WIDTH):
+            weight, x = exp(at_least(load(work, EXPONENT, at) - largest(peak), -30.0)), load(_SURVEY, side, at)
+            weights, first, second = weights + weight, first + weight * x, second + weight * x * x
+        mean, reach = total(first) / total(weights), 1.4 / notes[0, _SCALE + side]
+        # No narrower than the points can show, nor than the step just taken: the peak may lie further on.
+        variance = max(total(second) / total(weights) - mean * mean, 0.01, (0.4 * mean) ** 2)
+        notes[0, _CENTRE + side] += reach * mean
+        notes[0, _SCALE + side] = 1 / (_REACH * reach * math.sqrt(variance))
+
+
+@routine
+def _fit_element(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> bool:
+    """Note the polynomial through the logarithm of the matrix element, if that is finite."""
+    constants = given.constants[0]
+    quark = _quark(term, 0, notes[0, _CENTRE] + load(_GRID, 0, 0) / notes[0, _SCALE], constants.m_b)[0]
+    antiquark = _quark(term, 1, notes[0, _CENTRE + 1] + load(_GRID, 1, 0) / notes[0, _SCALE + 1], constants.m_b)[0]
+    element = both_orders(final_state(term, quark, antiquark), term, constants, given.partons)
+    store(work, OWN, 0, log(element))
+    for row in range(_NODES):
+        for column in range(_NODES):
+            part = 0.0
+            for node in range(_NODES**2):
+                part += _TO_POWERS[row, node // _NODES] * _TO_POWERS[column, node % _NODES] * work[OWN, node]
+            notes[0, row * _NODES + column] = part
+    return total(where((element > 0.0) & (element < 1e30), 0.0, 1.0)) == 0
+
+
+@formula
+def _log_element(notes: np.ndarray, first: Real, second: Real) -> Real:
+    """Beyond the grid it goes on with the slopes at the centre."""
+    x, y = (first - notes[0, _CENTRE]) * notes[0, _SCALE], (second - notes[0, _CENTRE + 1]) * notes[0, _SCALE + 1]
+    inner_x, inner_y = at_most(at_least(x, -1.1), 1.1), at_most(at_least(y, -1.1), 1.1)
+    result = 0.0 * x
+    for row in range(_NODES - 1, -1, -1):
+        part = 0.0 * x
+        for column in range(_NODES - 1, -1, -1):
+            part = part * inner_y + notes[0, row * _NODES + column]
+        result = result * inner_x + part
+    return result + (x - inner_x) * notes[0, _NODES] + (y - inner_y) * notes[0, 1]
+
+
+@routine
+def _start_fiducial(axes: np.ndarray) -> int:
+    """ln p_T and y of each quark, the angle between them, and the leptons' ln mass, y, cosθ and φ."""
+    for side in range(2):
+        set_interval(axes[2 * side], math.log(QUARK_PT), 9.0, 3.7, 0.5, True)
+        set_interval(axes[2 * side + 1], -QUARK_ETA, QUARK_ETA, 0.0, 1.5, False)
+    set_circle(axes[4], 0.0, 0.0)
+    set_interval(axes[5], math.log(LEAST_MASS), math.log(MOST_MASS), 4.2, 1.0, True)
+    set_interval(axes[6], -2.5, 2.5, 0.0, 1.2, False)
+    set_interval(axes[7], -1.0, 1.0, 0.0, 1.0, True)
+    set_circle(axes[8], 0.0, 0.0)
+    return 9
+
+
+@routine
+def _weigh_fiducial(given: Given, work: np.ndarray) -> None:
+    constants = given.constants[0]
+    for at in range(0, STEP, WIDTH):
+        first, second, (cos, sin) = exp(value(work, 0, at)), exp(value(work, 2, at)), angle(work, 4, at)
+        quark = phase_space.particle(first, 0.0 * first, value(work, 1, at), constants.m_b)
+        antiquark = phase_space.particle(second * cos, second * sin, value(work, 3, at), constants.m_b)
+        mass, rapidity = exp(value(work, 5, at)), value(work, 6, at)
+        final, measure = phase_space.final_state(
+            quark, antiquark, mass, rapidity, value(work, 7, at), angle(work, 8, at)
+        )
+        system = production.total(final)
+        x = (system[0] + system[3]) / constants.sqrt_s, (system[0] - system[3]) / constants.sqrt_s
+        measure *= (
+            0.5 * math.pi * first * first * second * second * production.over_gluons(final, x, constants, given.partons)
+        )
+        factor = where(phase_space.is_fiducial(final), production.within_the_beams(x, measure), 0.0)
+        weigh(work, at, production.log_gluons(given.partons, x) + log(factor), where(factor > 0.0, 1.0, 0.0))
+
+
+def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work: np.ndarray) -> int:
+    constants = given.constants[0]
+    if constants.mode == FIDUCIAL:
+        return _start_fiducial(axes)
+    most = math.log(constants.sqrt_s)
+    for side in range(1 if term.is_lost else 2):
+        energy, sigma = energy_guess(term, side, given.gaussians, constants.gaussian_count)
+        notes[0, _CENTRE + side], notes[0, _SCALE + side] = (
+            math.log(energy),
+            1 / (_REACH * min(1.3 * sigma / energy, 0.6)),
+        )
+    if term.is_lost:
+        set_interval(axes[0], -3.0, most, notes[0, _CENTRE], 0.8 / (_REACH * notes[0, _SCALE]), False)
+        for axis in (1, 2):
+            seen = term.lepton_energy[0] * term.lepton[0, axis] + term.lepton_energy[1] * term.lepton[1, axis]
+            seen += math.exp(notes[0, _CENTRE]) * term.jet[0, axis]
+            set_interval(axes[axis], -constants.sqrt_s, constants.sqrt_s, -0.5 * seen, 30 + 0.4 * abs(seen), False)
+        set_interval(axes[3], -9.0, 9.0, 0.0, 2.0, False)
+        set_interval(axes[4], -1.0, 1.0, 0.0, 1.0, False)
+        return 5
+    for _ in range(6):
+        first, second = notes[0, _CENTRE], notes[0, _CENTRE + 1]
+        _survey(term, given, notes, work)
+        moved = (
+            abs(notes[0, _CENTRE] - first) * notes[0, _SCALE]
+            + abs(notes[0, _CENTRE + 1] - second) * notes[0, _SCALE + 1]
+        )
+        if moved < 0.2:
+            break
+    for side in range(2):
+        set_interval(axes[side], -3.0, most, notes[0, _CENTRE + side], 1 / (_REACH * notes[0, _SCALE + side]), False)
+    if constants.mode == EXACT or not _fit_element(term, given, notes, work):
+        notes[0, _SCALE] = 0.0
+    return 2
+
+
+def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> int:
+    constants = given.constants[0]
+    if constants.mode == FIDUCIAL:
+        _weigh_fiducial(given, work)
+        return 0
+    _weigh_all_but_the_element(term, given, work)
+    for at in range(0, STEP, WIDTH):
+        quark, antiquark = load_four(work, FIRST, at), load_four(work, OWN, at)
+        if term.is_lost:
+            # The last axis chooses which of the two has the jet.
+            is_first = value(work, 4, at) > 0.0
+            final = final_state(term, _either(is_first, quark, antiquark), _either(is_first, antiquark, quark))
+            weigh(
+                work,
+                at,
+                0.0,
+                0.5 * production.over_gluons(final, fractions(final, term, constants), constants, given.partons),
+            )
+        elif notes[0, _SCALE] > 0:
+            weigh(work, at, _log_element(notes, value(work, 0, at), value(work, 1, at)), 1.0)
+        else:
+            weigh(work, at, 0.0, both_orders(final_state(term, quark, antiquark), term, constants, given.partons))
+    return 0
+
+
+@formula
+def _either(is_first: Real, a: Four, b: Four) -> Four:
+    return (
+        where(is_first, a[0], b[0]),
+        where(is_first, a[1], b[1]),
+        where(is_first, a[2], b[2]),
+        where(is_first, a[3], b[3]),
+    )

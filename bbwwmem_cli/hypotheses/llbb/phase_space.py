@@ -1,0 +1,65 @@
+"""ℓℓbb events with no recoil, for the cross section that normalises the density and for toy events."""
+
+import math
+
+from ...physics.llbb import Final
+from ...physics.vectors import Four, add_scaled
+from ...simd.ops import Real, at_least, exp, formula, log, sqrt
+
+# The region of σ_fid. It is part of the density's definition, and does not follow the selection.
+LEAST_MASS, MOST_MASS = 12.0, 76.0
+QUARK_PT, QUARK_ETA = 25.0, 2.4
+_LEPTON_PT, _LEADING_PT, _LEPTON_ETA = 15.0, 25.0, 2.5
+_DISTANCE = 0.4
+
+Angle = tuple[Real, Real]  # (cos, sin)
+
+
+@formula
+def particle(px: Real, py: Real, rapidity: Real, mass: Real) -> Four:
+    half, boost = 0.5 * sqrt(px * px + py * py + mass * mass), exp(rapidity)
+    return half * (boost + 1.0 / boost), px, py, half * (boost - 1.0 / boost)
+
+
+@formula
+def final_state(quark: Four, antiquark: Four, mass: Real, rapidity: Real, cos: Real, phi: Angle) -> tuple[Final, Real]:
+    """The lepton pair balances the quarks. Its measure, d³ℓ/2E d³ℓ/2E, is in d²p_T d(ln mass) dy dcosθ dφ."""
+    boson = particle(-quark[1] - antiquark[1], -quark[2] - antiquark[2], rapidity, mass)
+    half = 0.5 * mass
+    sine = half * sqrt(1.0 - cos * cos)
+    x, y, z = sine * phi[0], sine * phi[1], half * cos
+    energy = 0.5 * boson[0] + (boson[1] * x + boson[2] * y + boson[3] * z) / mass
+    drift = (half + energy) / (boson[0] + mass)
+    positive = energy, x + drift * boson[1], y + drift * boson[2], z + drift * boson[3]
+    return Final(quark, antiquark, positive, add_scaled(boson, -1.0, positive)), mass * mass * (1 / 8)
+
+
+@formula
+def _pt_and_eta(p: Four) -> tuple[Real, Real]:
+    pt = sqrt(p[1] * p[1] + p[2] * p[2])
+    return pt, log((sqrt(pt * pt + p[3] * p[3]) + p[3]) / pt)
+
+
+@formula
+def _are_apart(a: Four, b: Four) -> Real:
+    (a_pt, a_eta), (b_pt, b_eta) = _pt_and_eta(a), _pt_and_eta(b)
+    chord2 = 2.0 - 2.0 * (a[1] * b[1] + a[2] * b[2]) / (a_pt * b_pt)
+    # Δφ², by a series that is exact where the cut lies.
+    return (a_eta - b_eta) * (a_eta - b_eta) + chord2 * (1.0 + chord2 * (1 / 12 + chord2 * (1 / 90))) > _DISTANCE**2
+
+
+@formula
+def is_fiducial(final: Final) -> Real:
+    b, antib, positive, negative = final
+    (first_pt, first_eta), (second_pt, second_eta) = _pt_and_eta(positive), _pt_and_eta(negative)
+    (b_pt, b_eta), (antib_pt, antib_eta) = _pt_and_eta(b), _pt_and_eta(antib)
+    leptons = (first_pt > _LEPTON_PT) & (second_pt > _LEPTON_PT) & (at_least(first_pt, second_pt) > _LEADING_PT)
+    leptons = leptons & (abs(first_eta) < _LEPTON_ETA) & (abs(second_eta) < _LEPTON_ETA)
+    quarks = (b_pt > QUARK_PT) & (antib_pt > QUARK_PT) & (abs(b_eta) < QUARK_ETA) & (abs(antib_eta) < QUARK_ETA)
+    apart = _are_apart(b, antib) & _are_apart(b, positive) & _are_apart(b, negative)
+    return leptons & quarks & apart & _are_apart(antib, positive) & _are_apart(antib, negative)
+
+
+def cross_section_constant(sqrt_s: float) -> float:
+    """σ is this times ∫ f f/(x_a x_b) |M|² over the momenta's d³p/2E, with the total p_T fixed."""
+    return 1 / ((2 * math.pi) ** 8 * sqrt_s**4)

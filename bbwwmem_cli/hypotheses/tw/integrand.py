@@ -1,0 +1,66 @@
+"""The tW integrand in the fast variables: (Ê_b, ψ) for the top, and (u, z) for the lone W's neutrino."""
+
+import numpy as np
+
+from ...integration.workspace import STEP, value, weigh
+from ...physics import partons, tw
+from ...physics.vectors import Four, add, add_scaled, beam_axis, dot, scaled
+from ...simd.lanes import WIDTH
+from ...simd.ops import Real, Record, at_least, exp, formula, sqrt, where
+from ..detector import momentum_fractions
+from ..free_neutrino import neutrino_near, start_neutrino
+from ..records import Given, four
+from ..stages import FIRST, SECOND, clear_unseen, load_four, store_four, wanted_pt, weigh_recoil
+from ..top_with_jet import start_top, weigh_top
+
+GLUON, BOTTOM = range(2)  # in the table of partons
+
+
+@formula
+def both_directions(
+    top: Four, boson: Four, leptons: tuple[Four, Four], x: tuple[Real, Real], table: np.ndarray, m_top: Real, m_w: Real
+) -> tuple[Real, Real]:
+    """Σ f f/(x_a x_b) · |M|², over the gluon coming from either side, as (exponent, factor)."""
+    system, neutrino = add(top, boson), add_scaled(boson, -1.0, leptons[1])
+    mass2 = m_top * m_top + m_w * m_w + 2.0 * dot(top, boson)
+    half, axis = scaled(0.5, system), scaled(0.5 * sqrt(mass2), beam_axis(system, mass2))
+    forward, backward = add(half, axis), add_scaled(half, -1.0, axis)
+    first = partons.log_density(table, GLUON, x[0]) + partons.log_density(table, BOTTOM, x[1])
+    second = partons.log_density(table, BOTTOM, x[0]) + partons.log_density(table, GLUON, x[1])
+    smaller = exp(-abs(first - second))
+    factor = where(first > second, 1.0, smaller) * tw.production(forward, backward, top, *leptons, neutrino, m_top, m_w)
+    factor += where(first > second, smaller, 1.0) * tw.production(
+        backward, forward, top, *leptons, neutrino, m_top, m_w
+    )
+    return at_least(first, second), where((x[0] < 1.0) & (x[1] < 1.0), factor, 0.0)
+
+
+@formula
+def production(top: Four, boson: Four, term: Record, constants: Record, table: np.ndarray) -> tuple[Real, Real]:
+    m_top, m_w = constants.m_top, constants.m_w
+    x = momentum_fractions(add(top, boson), m_top * m_top + m_w * m_w + 2.0 * dot(top, boson), term, constants)
+    leptons = scaled(term.lepton_energy[0], four(term.lepton, 0)), scaled(term.lepton_energy[1], four(term.lepton, 1))
+    return both_directions(top, boson, leptons, x, table, m_top, m_w)
+
+
+def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work: np.ndarray) -> int:
+    start_neutrino(axes, 2)
+    return 4 if start_top(0, term, given.constants[0], given.gaussians, axes) else 0
+
+
+def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> int:
+    constants, lepton = given.constants[0], scaled(term.lepton_energy[1], four(term.lepton, 1))
+    clear_unseen(work)
+    weigh_top(0, term, constants, given.gaussians, work)
+    for at in range(0, STEP, WIDTH):
+        wanted = wanted_pt(term, add(load_four(work, FIRST, at), lepton), work, at)
+        neutrino, measure = neutrino_near(term, 1, wanted, value(work, 2, at), value(work, 3, at), constants.m_w)
+        store_four(work, SECOND, at, add(neutrino, lepton))
+        weigh(work, at, 0.0, measure)
+    for at in range(0, STEP, WIDTH):
+        exponent, factor = production(
+            load_four(work, FIRST, at), load_four(work, SECOND, at), term, constants, given.partons
+        )
+        weigh(work, at, exponent, factor)
+    weigh_recoil(term, constants, work)
+    return 0

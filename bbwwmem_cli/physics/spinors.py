@@ -1,0 +1,140 @@
+"""Dirac spinors in the chiral basis, as tuples of real numbers, so that they run on lanes too.
+
+A spinor is the real and imaginary parts of its two left-handed components, and then of its two right-handed ones.
+A complex number is (re, im), and a complex four-vector is two real ones.
+"""
+
+from ..simd.ops import Real, formula, routine, sqrt, where
+from .vectors import Four, dot, scaled
+
+Complex = tuple[Real, Real]
+Half = tuple[Real, Real, Real, Real]
+Spinor = tuple[Half, Half]
+Current = tuple[Four, Four]
+
+
+@formula
+def times(a: Complex, b: Complex) -> Complex:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@formula
+def plus(a: Complex, b: Complex) -> Complex:
+    return a[0] + b[0], a[1] + b[1]
+
+
+@formula
+def _mixed(x: Real, a: Half, y: Real, b: Half) -> Half:
+    return x * a[0] + y * b[0], x * a[1] + y * b[1], x * a[2] + y * b[2], x * a[3] + y * b[3]
+
+
+@formula
+def combined(x: Real, a: Spinor, y: Real, b: Spinor) -> Spinor:
+    return _mixed(x, a[0], y, b[0]), _mixed(x, a[1], y, b[1])
+
+
+@formula
+def _turned(factor: Complex, a: Half) -> Half:
+    return times(factor, (a[0], a[1])) + times(factor, (a[2], a[3]))
+
+
+@formula
+def _sigma(time: Real, x: Real, y: Real, z: Real, a: Half) -> Half:
+    """(time + x σ₁ + y σ₂ + z σ₃) a."""
+    upper, lower = time + z, time - z
+    return (
+        upper * a[0] + x * a[2] + y * a[3],
+        upper * a[1] + x * a[3] - y * a[2],
+        lower * a[2] + x * a[0] - y * a[1],
+        lower * a[3] + x * a[1] + y * a[0],
+    )
+
+
+@routine
+def slash(p: Four, a: Spinor) -> Spinor:
+    return _sigma(p[0], -p[1], -p[2], -p[3], a[1]), _sigma(p[0], p[1], p[2], p[3], a[0])
+
+
+@routine
+def complex_slash(current: Current, a: Spinor) -> Spinor:
+    real, other = slash(current[0], a), slash(current[1], a)
+    left, right = other
+    return combined(
+        1.0, real, 1.0, ((-left[1], left[0], -left[3], left[2]), (-right[1], right[0], -right[3], right[2]))
+    )
+
+
+@formula
+def vertex(current: Current, left: Complex, right: Complex, a: Spinor) -> Spinor:
+    """J̸ (left · P_L + right · P_R) a."""
+    return complex_slash(current, (_turned(left, a[0]), _turned(right, a[1])))
+
+
+@routine
+def propagated(p: Four, mass: Real, a: Spinor) -> Spinor:
+    """(p̸ + m)/(p² − m²) a."""
+    inverse = 1.0 / (dot(p, p) - mass * mass)
+    return combined(inverse, slash(p, a), mass * inverse, a)
+
+
+@formula
+def _inner(a: Half, b: Half) -> Complex:
+    return (
+        a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3],
+        a[0] * b[1] - a[1] * b[0] + a[2] * b[3] - a[3] * b[2],
+    )
+
+
+@routine
+def sandwich(a: Spinor, b: Spinor) -> Complex:
+    """ā b."""
+    return plus(_inner(a[0], b[1]), _inner(a[1], b[0]))
+
+
+@formula
+def _paulis(a: Half, b: Half) -> Current:
+    """a† (1, σ) b."""
+    time = _inner(a, b)
+    x, y, z = (
+        _inner(a, (b[2], b[3], b[0], b[1])),
+        _inner(a, (b[3], -b[2], -b[1], b[0])),
+        _inner(a, (b[0], b[1], -b[2], -b[3])),
+    )
+    return (time[0], x[0], y[0], z[0]), (time[1], x[1], y[1], z[1])
+
+
+@formula
+def _right_and_left(right: Four, left: Four) -> Four:
+    return right[0] + left[0], right[1] - left[1], right[2] - left[2], right[3] - left[3]
+
+
+@routine
+def vector_current(a: Spinor, b: Spinor) -> Current:
+    """ā γ^μ b."""
+    left, right = _paulis(a[0], b[0]), _paulis(a[1], b[1])
+    return _right_and_left(right[0], left[0]), _right_and_left(right[1], left[1])
+
+
+@routine
+def massive(p: Four, mass: Real, sign: float, spin: int) -> Spinor:
+    """u for a `sign` of 1, and v for −1."""
+    size = 1.0 / sqrt(2.0 * (p[0] + mass))
+    half = size * (1.0 - spin), 0.0 * size, size * (1.0 * spin), 0.0 * size
+    at_rest = half, _mixed(sign, half, 0.0, half)
+    return combined(1.0, slash(scaled(sign, p), at_rest), mass, at_rest)
+
+
+@routine
+def massless(p: Four, is_right: int) -> Spinor:
+    """u or v, with only left-handed or only right-handed components."""
+    is_forward, root = p[3] > 0.0, sqrt(p[0] + abs(p[3]))
+    x, y, zero = p[1] / root, p[2] / root, 0.0 * root
+    # Up to a phase, which differs between the hemispheres so that neither beam is singular.
+    right = (
+        where(is_forward, root, x),
+        where(is_forward, zero, -y),
+        where(is_forward, x, root),
+        where(is_forward, y, zero),
+    )
+    nothing = zero, zero, zero, zero
+    return (nothing, right) if is_right else ((-right[2], right[3], right[0], -right[1]), nothing)

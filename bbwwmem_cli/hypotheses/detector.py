@@ -3,6 +3,8 @@
 Each function returns (exponent, factor), as in `physics.transfer`.
 """
 
+import math
+
 import numpy as np
 
 from ..physics import transfer
@@ -22,6 +24,18 @@ def found_quark(energy: Real, index: int, term: Record, gaussians: np.ndarray, c
 @formula
 def lost_quark(quark: Four, constants: Record) -> Real:
     return transfer.loss_probability(quark, constants.seen, constants.half_pt, constants.max_sinh_eta)
+
+
+@formula
+def recoil_sigma(term: Record) -> Real:
+    """A mean over directions, for drawing points."""
+    return np.float32(math.sqrt(2 / (term.inverse_covariance[0] + term.inverse_covariance[2])))
+
+
+@formula
+def spectrum_width(term: Record) -> Real:
+    """For drawing points. A flat prior leaves only the matrix element's own reach."""
+    return term.spectrum_scale if term.spectrum_power > 0 else np.float32(300.0)
 
 
 @formula

@@ -5,37 +5,42 @@ import numpy as np
 from ..integration.axes import set_circle
 from ..integration.workspace import STEP, angle, weigh
 from ..physics.ttbar import b_dot_lepton_range, top_decay
-from ..physics.vectors import cos_between
-from ..simd.lanes import WIDTH, largest, spread
-from ..simd.ops import Record, routine
+from ..physics.vectors import add, cos_between
+from ..simd.lanes import WIDTH, largest, load, spread, store
+from ..simd.ops import Real, Record, at_least, formula, routine
 from . import detector, variables
 from .quark_energy import energy_at, energy_guess, set_energy
 from .records import four
-from .stages import FIRST, SECOND, add_unseen, store_four
+from .stages import FIRST, OWN, SECOND, add_unseen, load_four, store_four
+
+# Rows, for each side.
+RADIUS, _LEAN = OWN, OWN + 2
+# In the notes, for each side: (cos, sin) of where ψ counts from; and the p_T at ψ = 0 and π/2 per unit of the radius,
+# followed by a typical radius.
+TURN, ELLIPSE = 0, 4
 
 
 @routine
-def _start_at_soft_end(axis: Record, term: Record, side: int, energy: float, constants: Record) -> None:
+def _start_angle(axis: Record, term: Record, side: int, energy: float, constants: Record, notes: np.ndarray) -> None:
     """Draw ψ in inverse proportion to the top's energy.
 
     For a jet near its lepton most of the circle has a neutrino of several TeV, and even points would miss the rest.
     """
     lepton, jet, masses = four(term.lepton, side), four(term.jet, side), (constants.m_top, constants.m_w, constants.m_b)
-    ahead, behind, across = 0.0, 0.0, 0.0
-    for cos, sin in ((1.0, 0.0), (-1.0, 0.0), (0.0, 1.0)):
-        top = variables.top_from_jet(
-            lepton, term.lepton_energy[side], jet, spread(energy), spread(cos), spread(sin), masses
-        )[0]
-        ahead, behind, across = behind, across, largest(top[0])
-    mean = 0.5 * (ahead + behind)
-    if mean > 0:
-        set_circle(axis, 1 - ahead / mean, 1 - across / mean)
-    else:
-        set_circle(axis, 0.0, 0.0)
+    centre, radii, leans, _, _, _ = variables.top_circle(lepton, term.lepton_energy[side], jet, spread(energy), masses)
+    mean, radius, lean = largest(centre[0]), largest(at_least(radii, 0.0)), largest(leans)
+    first, second = variables.on_circle(lepton, jet, lean, 1.0, 0.0), variables.on_circle(lepton, jet, lean, 0.0, 1.0)
+    set_circle(axis, -radius * first[0] / max(mean, 1.0), -radius * second[0] / max(mean, 1.0))
+    notes[0, TURN + 2 * side], notes[0, TURN + 2 * side + 1] = 1.0, 0.0
+    at = ELLIPSE + 5 * side
+    notes[0, at], notes[0, at + 1], notes[0, at + 2], notes[0, at + 3] = first[1], first[2], second[1], second[2]
+    notes[0, at + 4] = radius
 
 
 @routine
-def start_top(side: int, term: Record, constants: Record, gaussians: np.ndarray, axes: np.ndarray) -> bool:
+def start_top(
+    side: int, term: Record, constants: Record, gaussians: np.ndarray, axes: np.ndarray, notes: np.ndarray
+) -> bool:
     """Set up axes 2·side and 2·side + 1. False if this lepton and jet cannot come from one top."""
     most = b_dot_lepton_range(constants.m_top, constants.m_w, constants.m_b)[1]
     cosine = cos_between(four(term.lepton, side), four(term.jet, side))
@@ -46,19 +51,39 @@ def start_top(side: int, term: Record, constants: Record, gaussians: np.ndarray,
         return False
     mean, sigma = energy_guess(term, side, gaussians, constants.gaussian_count)
     set_energy(axes[2 * side], constants, min(top_energy, constants.sqrt_s), mean, sigma)
-    _start_at_soft_end(axes[2 * side + 1], term, side, min(mean, 0.9 * top_energy + 0.1 * constants.m_b), constants)
+    _start_angle(axes[2 * side + 1], term, side, min(mean, 0.9 * top_energy + 0.1 * constants.m_b), constants, notes)
     return True
 
 
 @routine
-def weigh_top(side: int, term: Record, constants: Record, gaussians: np.ndarray, work: np.ndarray) -> None:
-    """Leaves the top in FIRST or SECOND."""
+def weigh_circle(side: int, term: Record, constants: Record, gaussians: np.ndarray, work: np.ndarray) -> None:
+    """All that does not depend on ψ. Leaves the circle's centre in FIRST or SECOND."""
     masses = constants.m_top, constants.m_w, constants.m_b
     lepton, jet, lepton_energy = four(term.lepton, side), four(term.jet, side), term.lepton_energy[side]
     for at in range(0, STEP, WIDTH):
-        energy, (cos, sin) = energy_at(work, 2 * side, at, constants), angle(work, 2 * side + 1, at)
-        top, quark, product, measure = variables.top_from_jet(lepton, lepton_energy, jet, energy, cos, sin, masses)
+        energy = energy_at(work, 2 * side, at, constants)
+        centre, radius, lean, quark, product, measure = variables.top_circle(lepton, lepton_energy, jet, energy, masses)
         exponent, factor = detector.found_quark(energy, side, term, gaussians, constants.gaussian_count)
-        store_four(work, SECOND if side else FIRST, at, top)
+        store_four(work, SECOND if side else FIRST, at, centre)
+        store(work, RADIUS + side, at, radius)
+        store(work, _LEAN + side, at, lean)
         add_unseen(work, at, term.unseen_share[side], quark)
         weigh(work, at, exponent, factor * measure * top_decay(product, *masses))
+
+
+@formula
+def place_top(side: int, cos: Real, sin: Real, term: Record, notes: np.ndarray, work: np.ndarray, at: int) -> None:
+    """From its circle's centre to the angle ψ."""
+    row, radius = SECOND if side else FIRST, load(work, RADIUS + side, at)
+    turn_cos, turn_sin = notes[0, TURN + 2 * side], notes[0, TURN + 2 * side + 1]
+    x, y = radius * (cos * turn_cos - sin * turn_sin), radius * (sin * turn_cos + cos * turn_sin)
+    offset = variables.on_circle(four(term.lepton, side), four(term.jet, side), load(work, _LEAN + side, at), x, y)
+    store_four(work, row, at, add(load_four(work, row, at), offset))
+
+
+@routine
+def weigh_top(term: Record, constants: Record, gaussians: np.ndarray, notes: np.ndarray, work: np.ndarray) -> None:
+    """The top of lepton 0 and jet 0, with ψ as its axis draws it."""
+    weigh_circle(0, term, constants, gaussians, work)
+    for at in range(0, STEP, WIDTH):
+        place_top(0, *angle(work, 1, at), term, notes, work, at)

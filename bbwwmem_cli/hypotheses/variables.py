@@ -1,11 +1,12 @@
-"""The changes of variables that several processes use: those of a top quark. docs/method.md derives them.
+"""The changes of variables of a top quark. docs/method.md derives them.
 
 Each returns momenta and the phase-space measure, Π d³p/2E times the δ functions, per unit of its
-variables. The measure is 0 where there is no solution; the momenta there mean nothing.
+variables. The measure is 0 where there is no solution; the momenta there mean nothing. `masses` are
+(m_t, m_W, m_b).
 """
 
 from ..physics.ttbar import b_dot_w
-from ..physics.vectors import Four, add_scaled, along, dot, scaled, transverse_axes
+from ..physics.vectors import Four, add_scaled, along, cos_between, dot, scaled, transverse_axes
 from ..simd.ops import Real, formula, sqrt, where
 
 
@@ -24,14 +25,6 @@ def energy_for_product(product: Real, energy: Real, projection: Real, m_b: Real)
 
 
 @formula
-def _on_circle(direction: Four, other: Four, radius: Real, cos: Real, sin: Real) -> Four:
-    """A vector of length `radius` that is orthogonal to a light-like direction and to `other`."""
-    first, second = transverse_axes(direction)
-    across = add_scaled(scaled(radius * cos, first), radius * sin, second)
-    return add_scaled(across, -dot(across, other) / dot(direction, other), direction)
-
-
-@formula
 def from_light_cone(direction: Four, behind: Real, k1: Real, k2: Real, mass: Real) -> Four:
     """The vector with E − p∥ = `behind` and momentum (k1, k2) across a direction."""
     first, second = transverse_axes(direction)
@@ -41,16 +34,10 @@ def from_light_cone(direction: Four, behind: Real, k1: Real, k2: Real, mass: Rea
 
 
 @formula
-def top_from_jet(
-    lepton: Four,
-    lepton_energy: Real,
-    jet: Four,
-    energy: Real,
-    cos: Real,
-    sin: Real,
-    masses: tuple[Real, Real, Real],
-) -> tuple[Four, Four, Real, Real]:
-    """Top, b quark, b·ℓ and the measure in dÊ dΩ_b dψ, for masses (m_t, m_W, m_b)."""
+def top_circle(
+    lepton: Four, lepton_energy: Real, jet: Four, energy: Real, masses: tuple[Real, Real, Real]
+) -> tuple[Four, Real, Real, Four, Real, Real]:
+    """The centre, radius and lean of the top's circle; the b quark; b·ℓ; and the measure in dÊ dΩ_b dψ."""
     m_top, m_w, m_b = masses
     momentum = sqrt(energy * energy - m_b * m_b)
     quark = along(jet, energy, momentum)
@@ -59,33 +46,54 @@ def top_from_jet(
     gamma = (0.5 * m_w * m_w) * inverse
     alpha = (b_dot_w(m_top, m_w, m_b) - product - gamma * (m_b * m_b)) * inverse
     radius2 = alpha * (m_w * m_w) + gamma * gamma * (m_b * m_b)
-    top = _on_circle(lepton, quark, sqrt(radius2), cos, sin)
-    top = add_scaled(add_scaled(top, (1.0 + alpha) * lepton_energy, lepton), 1.0 + gamma, quark)
-    return top, quark, product, where(radius2 > 0.0, momentum * inverse * (1.0 / 16.0), 0.0)
+    centre = add_scaled(scaled((1.0 + alpha) * lepton_energy, lepton), 1.0 + gamma, quark)
+    measure = where(radius2 > 0.0, momentum * inverse * (1.0 / 16.0), 0.0)
+    return centre, sqrt(radius2), momentum * inverse * lepton_energy, quark, product, measure
 
 
 @formula
-def top_without_jet(
-    lepton: Four,
-    lepton_energy: Real,
-    product: Real,
-    psi: tuple[Real, Real],
-    across: Real,
-    phi: tuple[Real, Real],
-    masses: tuple[Real, Real, Real],
-) -> tuple[Four, Four, Real]:
-    """Top, b quark and the measure in d(b·ℓ) dψ dν⊥ dφ. Angles come as (cos, sin).
+def on_circle(lepton: Four, jet: Four, lean: Real, cos: Real, sin: Real) -> Four:
+    """From the centre of the top's circle, orthogonal to the lepton and the quark. (cos, sin) has the radius' length."""
+    first, second = transverse_axes(lepton)
+    across = add_scaled(scaled(cos, first), sin, second)
+    return add_scaled(across, cos_between(across, jet) * lean, lepton)
 
-    The neutrino has momentum ν⊥ across the lepton, at azimuth φ. The quark's ψ counts from φ, since it
-    mostly lies opposite.
+
+@formula
+def quark_in_w_frame(m_top: Real, m_w: Real, m_b: Real) -> tuple[Real, Real]:
+    """The energy and momentum of a top's b quark."""
+    energy = b_dot_w(m_top, m_w, m_b) / m_w
+    return energy, sqrt(energy * energy - m_b * m_b)
+
+
+@formula
+def transverse_frame(boson: Four, m_w: Real) -> tuple[Real, Real, Real, Real]:
+    """p_T, m_T, cosφ and sinφ."""
+    pt2 = boson[1] * boson[1] + boson[2] * boson[2]
+    pt = sqrt(pt2)
+    inverse = 1.0 / pt
+    return pt, sqrt(pt2 + m_w * m_w), boson[1] * inverse, boson[2] * inverse
+
+
+@formula
+def quark_beside(
+    boson: Four,
+    frame: tuple[Real, Real, Real, Real],
+    direction: tuple[Real, Real, Real],
+    masses: tuple[Real, Real, Real],
+) -> tuple[Four, Real]:
+    """The b quark that makes a top with this W, and the measure in dΩ.
+
+    `direction` is in the W's rest frame: along its p_T, across it, and along the beam.
     """
-    cos, sin = psi[0] * phi[0] - psi[1] * phi[1], psi[1] * phi[0] + psi[0] * phi[1]
-    m_top, m_w, m_b = masses
-    half_w2 = 0.5 * m_w * m_w
-    neutrino = from_light_cone(lepton, half_w2 / lepton_energy, across * phi[0], across * phi[1], 0.0)
-    alpha, gamma = (b_dot_w(m_top, m_w, m_b) - product) * (1.0 / half_w2), product * (1.0 / half_w2)
-    radius2 = 2.0 * alpha * product - m_b * m_b
-    quark = _on_circle(lepton, neutrino, sqrt(radius2), cos, sin)
-    quark = add_scaled(add_scaled(quark, alpha * lepton_energy, lepton), gamma, neutrino)
-    top = add_scaled(add_scaled(quark, lepton_energy, lepton), 1.0, neutrino)
-    return top, quark, where(radius2 > 0.0, across * (1.0 / (16.0 * half_w2 * half_w2)), 0.0)
+    (pt, mt, cos, sin), (energy, momentum), per_w = frame, quark_in_w_frame(*masses), 1.0 / masses[1]
+    ahead = pt * (energy * per_w) + mt * direction[0] * (momentum * per_w)
+    boosted = mt * (energy * per_w) + pt * direction[0] * (momentum * per_w)
+    across, up, per_mt = momentum * direction[1], momentum * direction[2], 1.0 / mt
+    quark = (
+        (boosted * boson[0] + up * boson[3]) * per_mt,
+        ahead * cos - across * sin,
+        ahead * sin + across * cos,
+        (boosted * boson[3] + up * boson[0]) * per_mt,
+    )
+    return quark, 0.25 * momentum * per_w

@@ -21,7 +21,7 @@ CELL = FACTOR + 1  # the point's row in a table of companions
 BARE = CELL + 1  # what multiplies that row, in place of FACTOR
 SCRATCH = BARE + 1
 FREE = SCRATCH + 1  # from here on, the integrand's own
-ROWS = FREE + 16
+ROWS = FREE + 14
 
 
 def allocate() -> np.ndarray:

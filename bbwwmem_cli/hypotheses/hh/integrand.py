@@ -11,11 +11,12 @@ import numpy as np
 from ...integration.axes import set_interval
 from ...integration.workspace import BARE, CELL, FACTOR, STEP, value, weigh
 from ...physics import hh, partons
-from ...physics.vectors import Four, add, cos_between, dot, scaled
+from ...physics.vectors import Four, add, cos_between, dot, scaled, sin_theta
 from ...simd.lanes import WIDTH, load, store
 from ...simd.ops import Real, Record, formula, gather, log, routine, sqrt, where
 from .. import detector
 from ..detector import momentum_fractions
+from ..paraboloid import plane_near, start_plane
 from ..quark_energy import energy_at, energy_guess, set_energy
 from ..records import Given, four
 from ..stages import FIRST, SECOND, add_unseen, clear_unseen, load_four, store_four, weigh_recoil
@@ -82,7 +83,7 @@ def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work:
     seen = (1 - term.unseen_share[0]) * energy, (1 - term.unseen_share[1]) * other
     px = term.target[0] - seen[0] * jets[0][1] - seen[1] * jets[1][1]
     py = term.target[1] - seen[0] * jets[0][2] - seen[1] * jets[1][2]
-    sigma = math.sqrt(2 / (term.inverse_covariance[0] + term.inverse_covariance[2]))
+    sigma = float(detector.recoil_sigma(term))
     cos, sin = _heading(pair)
     low, high, half_width = variables.higgs_ellipse(pair, mass2, m_higgs)
     set_interval(axes[1], low, high, px * cos + py * sin, sigma, False)
@@ -91,8 +92,7 @@ def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work:
     set_interval(axes[3], 0.0, 1.0, 0.5, 1.0, True)
     if not term.is_lost:
         return 4
-    for index in (4, 5):
-        set_interval(axes[index], -constants.sqrt_s, constants.sqrt_s, 0.0, 0.4 * m_higgs, False)
+    start_plane(axes, 4)
     return 6
 
 
@@ -106,6 +106,19 @@ def _decay_round_circle(a: Real, b: Real, mean: Real, swing: Real, m_w: float, w
     return where(spare > 0.0, (middle + above + below) * (math.pi / 12) / a, 0.0)
 
 
+@formula
+def _across_the_jet(
+    term: Record, constants: Record, energy: Real, work: np.ndarray, at: int
+) -> tuple[tuple[Real, Real], Real]:
+    """A lost quark's momentum across the other, drawn where the recoil's spectrum wants its p_T."""
+    jet, other = four(term.jet, 0), load_four(work, SECOND, at)
+    wanted = term.spectrum_centre[0] - other[1] - energy * jet[1], term.spectrum_centre[1] - other[2] - energy * jet[2]
+    kappa = energy * (sin_theta(jet) / (constants.m_higgs * constants.m_higgs))
+    width = min(np.float32(1.3) * detector.spectrum_width(term), np.float32(80.0))
+    u, z, slope = plane_near(jet, kappa, wanted, width, value(work, 4, at), value(work, 5, at))
+    return (-z - 0.5 * jet[3] / kappa, u), slope
+
+
 @routine
 def _hadronic_higgs(term: Record, constants: Record, gaussians: np.ndarray, work: np.ndarray) -> None:
     jets = four(term.jet, 0), four(term.jet, 1)
@@ -114,9 +127,9 @@ def _hadronic_higgs(term: Record, constants: Record, gaussians: np.ndarray, work
         energy = energy_at(work, 0, at, constants)
         exponent, factor = detector.found_quark(energy, 0, term, gaussians, count)
         if term.is_lost:
-            across = value(work, 4, at), value(work, 5, at)
+            across, slope = _across_the_jet(term, constants, energy, work, at)
             first, second, measure = variables.quarks_from_one_jet(jets[0], energy, across, m_higgs, m_b)
-            factor = factor * detector.lost_quark(second, constants)
+            factor = factor * slope * detector.lost_quark(second, constants)
         else:
             first, second, measure = variables.quarks_from_jets(jets, energy, m_higgs, m_b)
             other_exponent, other_factor = detector.found_quark(second[0], 1, term, gaussians, count)
@@ -151,8 +164,8 @@ def _leptonic_higgs(term: Record, constants: Record, work: np.ndarray) -> None:
 def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> int:
     constants = given.constants[0]
     clear_unseen(work)
-    _hadronic_higgs(term, constants, given.gaussians, work)
     _leptonic_higgs(term, constants, work)
+    _hadronic_higgs(term, constants, given.gaussians, work)
     for at in range(0, STEP, WIDTH):
         higgses = load_four(work, FIRST, at), load_four(work, SECOND, at)
         exponent, factor, cell = production(higgses, term, constants, given.partons)

@@ -49,8 +49,11 @@ class HiggsPair(Process):
 
     def terms(self, builder: TermBuilder) -> tuple[np.ndarray, np.ndarray]:
         terms, starts = super().terms(builder)
-        energy = terms["jet_et"] / np.hypot(terms["jet"][..., 1], terms["jet"][..., 2])
-        swapped = np.flatnonzero(energy[:, 0] > np.maximum(energy[:, 1], _HARD_JET))
+        swapped = np.flatnonzero(
+            terms["jet_et"][:, 0] > _HARD_JET * np.hypot(terms["jet"][:, 0, 1], terms["jet"][:, 0, 2])
+        )
+        energy = terms["jet_et"][swapped] * np.hypot(terms["jet"][swapped, ::-1, 1], terms["jet"][swapped, ::-1, 2])
+        swapped = swapped[energy[:, 0] > energy[:, 1]]
         for name in ("jet", "jet_et"):
             terms[name][swapped] = terms[name][swapped, ::-1]
         return terms, starts

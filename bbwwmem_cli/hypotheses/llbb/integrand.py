@@ -11,7 +11,7 @@ import numpy as np
 from ...integration.axes import set_circle, set_interval
 from ...integration.workspace import EXPONENT, FACTOR, STEP, angle, value, weigh
 from ...physics.llbb import Final
-from ...physics.vectors import Four, add, along, dot, scaled
+from ...physics.vectors import Four, add, along, dot, in_rest_frame, scaled, sin_theta
 from ...simd.lanes import WIDTH, largest, load, spread, store, total
 from ...simd.ops import Real, Record, at_least, at_most, exp, formula, log, routine, sqrt, where
 from .. import detector
@@ -35,11 +35,15 @@ _CENTRE, _SCALE = _NODES**2, _NODES**2 + 2
 
 
 @formula
-def _quark(term: Record, side: int, log_momentum: Real, m_b: Real) -> tuple[Four, Real]:
-    """With the measure in d(ln|p̂|) dΩ."""
-    momentum = exp(log_momentum)
+def _quark(term: Record, side: int, variable: Real, m_b: Real) -> tuple[Four, Real]:
+    """With the measure in d(variable) dΩ. The variable is ln|p̂|, but linear in |p̂| where p_T is under m_b."""
+    jet, size = four(term.jet, side), exp(variable)
+    soft = m_b / sin_theta(jet)
+    momentum = size - soft * soft / (4.0 * size)
     energy = sqrt(momentum * momentum + m_b * m_b)
-    return along(four(term.jet, side), energy, momentum), 0.5 * momentum * momentum * momentum / energy
+    return along(jet, energy, momentum), where(
+        momentum > 0.0, 0.5 * momentum * momentum * (2.0 * size - momentum) / energy, 0.0
+    )
 
 
 @formula
@@ -63,6 +67,18 @@ def both_orders(final: Final, term: Record, constants: Record, table: np.ndarray
     )
 
 
+@formula
+def _poles(final: Final, m_b: Real) -> Real:
+    """The matrix element's peaks, where the boost turns a quark along a beam. They are not left to the polynomial."""
+    system = production.total(final)
+    mass2 = dot(system, system)
+    first, second = in_rest_frame(final.quark, m_b, system, mass2), in_rest_frame(final.antiquark, m_b, system, mass2)
+    return 1e6 / (
+        (first[1] * first[1] + first[2] * first[2] + m_b * m_b)
+        * (second[1] * second[1] + second[2] * second[2] + m_b * m_b)
+    )
+
+
 @routine
 def _weigh_all_but_the_element(term: Record, given: Given, work: np.ndarray) -> None:
     """Leaves the first quark in FIRST, the second in OWN, and all but the first in SECOND."""
@@ -83,7 +99,12 @@ def _weigh_all_but_the_element(term: Record, given: Given, work: np.ndarray) -> 
         final = final_state(term, load_four(work, FIRST, at), load_four(work, OWN, at))
         x = fractions(final, term, constants)
         store_four(work, SECOND, at, add(final.antiquark, add(final.positive, final.negative)))
-        weigh(work, at, production.log_gluons(given.partons, x), production.within_the_beams(x, 1.0))
+        weigh(
+            work,
+            at,
+            production.log_gluons(given.partons, x),
+            production.within_the_beams(x, _poles(final, constants.m_b)),
+        )
     weigh_recoil(term, constants, work)
 
 
@@ -100,10 +121,7 @@ def _survey(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> 
     _weigh_all_but_the_element(term, given, work)
     peak = spread(-1e30)
     for at in range(0, STEP, WIDTH):
-        # The matrix element falls roughly as each momentum's square.
-        height = (
-            load(work, EXPONENT, at) + log(load(work, FACTOR, at)) - 2.0 * (value(work, 0, at) + value(work, 1, at))
-        )
+        height = load(work, EXPONENT, at) + log(load(work, FACTOR, at))
         height = where((load(work, FACTOR, at) > 0.0) & (height > -1e30), height, -1e30)
         store(work, EXPONENT, at, height)
         peak = at_least(height, peak)
@@ -125,7 +143,8 @@ def _fit_element(term: Record, given: Given, notes: np.ndarray, work: np.ndarray
     constants = given.constants[0]
     quark = _quark(term, 0, notes[0, _CENTRE] + load(_GRID, 0, 0) / notes[0, _SCALE], constants.m_b)[0]
     antiquark = _quark(term, 1, notes[0, _CENTRE + 1] + load(_GRID, 1, 0) / notes[0, _SCALE + 1], constants.m_b)[0]
-    element = both_orders(final_state(term, quark, antiquark), term, constants, given.partons)
+    final = final_state(term, quark, antiquark)
+    element = both_orders(final, term, constants, given.partons) / _poles(final, constants.m_b)
     store(work, OWN, 0, log(element))
     for row in range(_NODES):
         for column in range(_NODES):
@@ -228,20 +247,18 @@ def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) ->
     _weigh_all_but_the_element(term, given, work)
     for at in range(0, STEP, WIDTH):
         quark, antiquark = load_four(work, FIRST, at), load_four(work, OWN, at)
+        if not term.is_lost and notes[0, _SCALE] > 0:
+            weigh(work, at, _log_element(notes, value(work, 0, at), value(work, 1, at)), 1.0)
+            continue
         if term.is_lost:
-            # The last axis chooses which of the two has the jet.
+            # The last axis, of length 2, chooses which of the two has the jet.
             is_first = value(work, 4, at) > 0.0
             final = final_state(term, _either(is_first, quark, antiquark), _either(is_first, antiquark, quark))
-            weigh(
-                work,
-                at,
-                0.0,
-                0.5 * production.over_gluons(final, fractions(final, term, constants), constants, given.partons),
-            )
-        elif notes[0, _SCALE] > 0:
-            weigh(work, at, _log_element(notes, value(work, 0, at), value(work, 1, at)), 1.0)
+            element = 0.5 * production.over_gluons(final, fractions(final, term, constants), constants, given.partons)
         else:
-            weigh(work, at, 0.0, both_orders(final_state(term, quark, antiquark), term, constants, given.partons))
+            final = final_state(term, quark, antiquark)
+            element = both_orders(final, term, constants, given.partons)
+        weigh(work, at, 0.0, element / _poles(final, constants.m_b))
     return 0
 
 

@@ -8,7 +8,7 @@ from ...physics.vectors import Four, add, add_scaled, beam_axis, dot, scaled
 from ...simd.lanes import WIDTH
 from ...simd.ops import Real, Record, at_least, exp, formula, sqrt, where
 from ..detector import momentum_fractions
-from ..free_neutrino import neutrino_near, start_neutrino
+from ..paraboloid import neutrino_near, start_plane
 from ..records import Given, four
 from ..stages import FIRST, SECOND, clear_unseen, load_four, store_four, wanted_pt, weigh_recoil
 from ..top_with_jet import start_top, weigh_top
@@ -44,17 +44,17 @@ def production(top: Four, boson: Four, term: Record, constants: Record, table: n
 
 
 def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work: np.ndarray) -> int:
-    start_neutrino(axes, 2)
-    return 4 if start_top(0, term, given.constants[0], given.gaussians, axes) else 0
+    start_plane(axes, 2)
+    return 4 if start_top(0, term, given.constants[0], given.gaussians, axes, notes) else 0
 
 
 def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> int:
     constants, lepton = given.constants[0], scaled(term.lepton_energy[1], four(term.lepton, 1))
     clear_unseen(work)
-    weigh_top(0, term, constants, given.gaussians, work)
+    weigh_top(term, constants, given.gaussians, notes, work)
     for at in range(0, STEP, WIDTH):
         wanted = wanted_pt(term, add(load_four(work, FIRST, at), lepton), work, at)
-        neutrino, measure = neutrino_near(term, 1, wanted, value(work, 2, at), value(work, 3, at), constants.m_w)
+        neutrino, measure = neutrino_near(term, wanted, value(work, 2, at), value(work, 3, at), constants.m_w)
         store_four(work, SECOND, at, add(neutrino, lepton))
         weigh(work, at, 0.0, measure)
     for at in range(0, STEP, WIDTH):

@@ -1,0 +1,69 @@
+"""A massless particle that makes a given mass with a known one: a W's neutrino, or a Higgs boson's lost quark.
+
+Boost along the beam until the known particle has no p_z, and turn it onto the x axis. With κ = p_T/mass², the other is
+then (κr² + 1/4κ, κr² − 1/4κ, u, z), where r² = u² + z² and (u, z) covers the plane. Each point draws them where
+its own other particles want that p_T, so that the recoil's factors hardly vary.
+"""
+
+import numpy as np
+
+from ..integration.axes import set_interval
+from ..integration.steering import above_zero
+from ..physics.vectors import Four, sin_theta
+from ..simd.ops import Real, Record, formula, routine, sqrt, where
+from .detector import recoil_sigma
+from .records import four
+
+
+@routine
+def start_plane(axes: np.ndarray, first: int) -> None:
+    """Axis `first` is the pull of u. The next is the share of z's distribution, with z's sign."""
+    set_interval(axes[first], -1000.0, 1000.0, 0.0, 1.0, False)
+    set_interval(axes[first + 1], -1.0, 1.0, 0.0, 1.0, False)
+
+
+@formula
+def plane_near(
+    direction: Four, kappa: Real, wanted: tuple[Real, Real], sigma: Real, pull: Real, share: Real
+) -> tuple[Real, Real, Real]:
+    """u, z, and du dz per unit of `pull` and `share`."""
+    inverse_sine, inverse_kappa, soft = 1.0 / sin_theta(direction), 1.0 / kappa, 0.25 * sigma * sigma
+    ahead = (wanted[0] * direction[1] + wanted[1] * direction[2]) * inverse_sine + 0.25 * inverse_kappa
+    across = (wanted[1] * direction[1] - wanted[0] * direction[2]) * inverse_sine
+    # Newton's steps to the nearest point of the parabola z = 0, where the wanted p_T lies outside it.
+    u, yielding = across, across
+    for _ in range(2):
+        gap = kappa * u * u - ahead
+        root = sqrt(gap * gap + soft)
+        push = kappa * (gap + root)
+        yielding = root / (root + push * (root + 2.0 * kappa * u * u))
+        u = u - (u - across + u * push) * yielding
+    u_width = sigma * sqrt(yielding)
+    u = u + u_width * pull
+    room = ahead - kappa * u * u
+    root = sqrt(room * room + soft)
+    centre = sqrt(0.5 * abs(room + root) * inverse_kappa)
+    z, z_slope = above_zero(abs(share), centre, 1.3 * sigma / sqrt(kappa * (2.0 * root + 0.5 * sigma)))
+    return u, where(share > 0.0, z, -z), u_width * z_slope
+
+
+@formula
+def neutrino_at(lepton: Four, kappa: Real, u: Real, z: Real) -> Four:
+    """`lepton` is a direction."""
+    inverse_sine, radial, offset = 1.0 / sin_theta(lepton), kappa * (u * u + z * z), 0.25 / kappa
+    energy, x, cos, sin = radial + offset, radial - offset, lepton[1] * inverse_sine, lepton[2] * inverse_sine
+    return (
+        (energy + z * lepton[3]) * inverse_sine,
+        x * cos - u * sin,
+        x * sin + u * cos,
+        (energy * lepton[3] + z) * inverse_sine,
+    )
+
+
+@formula
+def neutrino_near(term: Record, wanted: tuple[Real, Real], pull: Real, share: Real, m_w: Real) -> tuple[Four, Real]:
+    """The neutrino of lepton 1, and du dz. Its d³ν/2E δ((ℓ + ν)² − m_W²) is du dz/(2 m_W²)."""
+    lepton = four(term.lepton, 1)
+    kappa = term.lepton_energy[1] * sin_theta(lepton) / (m_w * m_w)
+    u, z, measure = plane_near(lepton, kappa, wanted, recoil_sigma(term), pull, share)
+    return neutrino_at(lepton, kappa, u, z), measure

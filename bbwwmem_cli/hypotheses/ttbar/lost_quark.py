@@ -1,0 +1,63 @@
+"""A top whose b quark has no jet: (u, z) for the neutrino, and the quark's direction in the W's rest frame.
+
+MET says where the neutrino's p_T is, and the recoil's spectrum where the quark's is. Each point draws them there.
+"""
+
+import numpy as np
+
+from ...integration.axes import set_circle, set_interval
+from ...integration.steering import round_circle, softly_positive, within_one
+from ...integration.workspace import STEP, angle, value, weigh
+from ...physics.ttbar import top_decay
+from ...physics.vectors import add, dot, scaled
+from ...simd.lanes import WIDTH
+from ...simd.ops import Record, routine, sqrt
+from .. import detector, variables
+from ..paraboloid import neutrino_near, start_plane
+from ..records import four
+from ..stages import FIRST, SECOND, add_unseen, load_four, store_four, wanted_pt
+
+
+@routine
+def start_lost_top(axes: np.ndarray) -> None:
+    start_plane(axes, 2)
+    set_interval(axes[4], 0.0, 1.0, 0.5, 1.0, True)
+    set_circle(axes[5], 0.0, 0.0)
+
+
+@routine
+def weigh_lost_top(term: Record, constants: Record, work: np.ndarray) -> None:
+    masses, lepton = (
+        (constants.m_top, constants.m_w, constants.m_b),
+        scaled(term.lepton_energy[1], four(term.lepton, 1)),
+    )
+    energy, momentum = variables.quark_in_w_frame(*masses)
+    scale, per_w = detector.spectrum_width(term), np.float32(1 / constants.m_w)
+    for at in range(0, STEP, WIDTH):
+        wanted = wanted_pt(term, add(load_four(work, FIRST, at), lepton), work, at)
+        neutrino, measure = neutrino_near(term, wanted, value(work, 2, at), value(work, 3, at), constants.m_w)
+        store_four(work, SECOND, at, add(neutrino, lepton))
+        weigh(work, at, 0.0, measure * (0.5 * per_w * per_w))
+    for at in range(0, STEP, WIDTH):
+        boson, other = load_four(work, SECOND, at), load_four(work, FIRST, at)
+        pt, mt, cos, sin = variables.transverse_frame(boson, constants.m_w)
+        x, y = term.spectrum_centre[0] - other[1] - boson[1], term.spectrum_centre[1] - other[2] - boson[2]
+        ahead, across, per_cosine = (
+            x * cos + y * sin - pt * (energy * per_w),
+            y * cos - x * sin,
+            1.0 / (mt * (momentum * per_w)),
+        )
+        beyond = softly_positive(abs(across) - 0.8 * momentum, scale * scale)
+        forward, slope = within_one(
+            value(work, 4, at), ahead * per_cosine, 1.2 * sqrt(scale * scale + beyond * beyond) * per_cosine
+        )
+        sine, missed = sqrt((1.0 - forward) * (1.0 + forward)), forward / per_cosine - ahead
+        sideways, upward, turn = round_circle(
+            *angle(work, 5, at), momentum * sine, across, 0.8 * sqrt(scale * scale + missed * missed)
+        )
+        direction = forward, sine * sideways, sine * upward
+        quark, measure = variables.quark_beside(boson, (pt, mt, cos, sin), direction, masses)
+        store_four(work, SECOND, at, add(boson, quark))
+        add_unseen(work, at, term.unseen_share[1], quark)
+        factor = detector.lost_quark(quark, constants) * top_decay(dot(quark, lepton), *masses)
+        weigh(work, at, 0.0, factor * slope * turn * measure)

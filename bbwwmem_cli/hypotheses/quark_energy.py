@@ -1,4 +1,8 @@
-"""The axis of a b quark's energy: Ê itself, or ln Ê where the transfer function has long tails."""
+"""The axis of a b quark's energy.
+
+With one normal it is Ê itself. With tails it is s in ln Ê = centre + width · (s + _CUBE s³), which spreads the
+transfer function's narrow core and draws its tails in.
+"""
 
 import math
 
@@ -10,6 +14,10 @@ from ..physics.vectors import sin_theta
 from ..simd.lanes import load, store
 from ..simd.ops import Real, Record, exp, formula, routine
 from .records import four
+
+_CUBE = 0.3
+_CORE = 1.0
+_MAP = 32  # in the notes: the centre and the width, for axis 0 and for axis 2
 
 
 @formula
@@ -23,19 +31,47 @@ def energy_guess(term: Record, index: int, gaussians: np.ndarray, count: int) ->
     return h / sine, math.sqrt(variance) / sine
 
 
+@formula
+def core_of(term: Record, index: int, gaussians: np.ndarray) -> tuple[float, float]:
+    """Where the first normal peaks in ln Ê, and its width there."""
+    core = gaussians[0]
+    h = max(term.jet_et[index] - core.offset, 0.3 * term.jet_et[index]) / core.response
+    return math.log(h / sin_theta(four(term.jet, index))), math.sqrt(core.k**2 / h + core.constant**2)
+
+
 @routine
-def set_energy(axis: Record, constants: Record, most: float, mean: float, sigma: float) -> None:
-    least, is_cut = float(constants.m_b), most < mean + 2 * sigma
+def _stretched(pull: float) -> float:
+    """The s of this many widths."""
+    return 2 / math.sqrt(3 * _CUBE) * math.sinh(math.asinh(1.5 * math.sqrt(3 * _CUBE) * pull) / 3)
+
+
+@routine
+def set_energy(
+    axes: np.ndarray,
+    index: int,
+    constants: Record,
+    most: float,
+    guess: tuple[float, float],
+    core: tuple[float, float],
+    notes: np.ndarray,
+) -> None:
+    """`guess` and `core` are as `energy_guess` and `core_of` give them."""
+    least, (mean, sigma) = float(constants.m_b), guess
+    is_cut = most < mean + 2 * sigma
     if constants.gaussian_count > 1:
-        least, most, mean, sigma = math.log(least), math.log(most), math.log(mean), min(sigma / mean, 0.5)
-    set_interval(axis, least, most, mean, sigma, is_cut)
+        centre, width = core[0], _CORE * core[1]
+        notes[0, _MAP + index], notes[0, _MAP + index + 1] = centre, width
+        least, most = _stretched((math.log(least) - centre) / width), _stretched((math.log(most) - centre) / width)
+        mean, sigma = 0.0, 0.9 * _stretched(min(sigma / mean, 0.5) / width)
+    set_interval(axes[index], least, most, mean, sigma, is_cut)
 
 
 @formula
-def energy_at(work: np.ndarray, axis: int, at: int, constants: Record) -> Real:
-    """Also applies the logarithm's Jacobian, so call it once a point."""
+def energy_at(work: np.ndarray, axis: int, at: int, constants: Record, notes: np.ndarray) -> Real:
+    """Also applies the map's Jacobian, so call it once a point."""
     energy = value(work, axis, at)
     if constants.gaussian_count > 1:
-        energy = exp(energy)
-        store(work, FACTOR, at, load(work, FACTOR, at) * energy)
+        bend, width = _CUBE * energy * energy, notes[0, _MAP + axis + 1]
+        energy = exp(notes[0, _MAP + axis] + width * energy * (1.0 + bend))
+        store(work, FACTOR, at, load(work, FACTOR, at) * energy * (width + 3.0 * width * bend))
     return energy

@@ -9,7 +9,7 @@ from ..physics.vectors import add, cos_between
 from ..simd.lanes import WIDTH, largest, load, spread, store
 from ..simd.ops import Real, Record, at_least, formula, routine
 from . import detector, variables
-from .quark_energy import energy_at, energy_guess, set_energy
+from .quark_energy import core_of, energy_at, energy_guess, set_energy
 from .records import four
 from .stages import FIRST, OWN, SECOND, add_unseen, load_four, store_four
 
@@ -50,18 +50,28 @@ def start_top(
     if not top_energy > 1.001 * constants.m_b:
         return False
     mean, sigma = energy_guess(term, side, gaussians, constants.gaussian_count)
-    set_energy(axes[2 * side], constants, min(top_energy, constants.sqrt_s), mean, sigma)
+    set_energy(
+        axes,
+        2 * side,
+        constants,
+        min(top_energy, constants.sqrt_s),
+        (mean, sigma),
+        core_of(term, side, gaussians),
+        notes,
+    )
     _start_angle(axes[2 * side + 1], term, side, min(mean, 0.9 * top_energy + 0.1 * constants.m_b), constants, notes)
     return True
 
 
 @routine
-def weigh_circle(side: int, term: Record, constants: Record, gaussians: np.ndarray, work: np.ndarray) -> None:
+def weigh_circle(
+    side: int, term: Record, constants: Record, gaussians: np.ndarray, notes: np.ndarray, work: np.ndarray
+) -> None:
     """All that does not depend on ψ. Leaves the circle's centre in FIRST or SECOND."""
     masses = constants.m_top, constants.m_w, constants.m_b
     lepton, jet, lepton_energy = four(term.lepton, side), four(term.jet, side), term.lepton_energy[side]
     for at in range(0, STEP, WIDTH):
-        energy = energy_at(work, 2 * side, at, constants)
+        energy = energy_at(work, 2 * side, at, constants, notes)
         centre, radius, lean, quark, product, measure = variables.top_circle(lepton, lepton_energy, jet, energy, masses)
         exponent, factor = detector.found_quark(energy, side, term, gaussians, constants.gaussian_count)
         store_four(work, SECOND if side else FIRST, at, centre)
@@ -84,6 +94,6 @@ def place_top(side: int, cos: Real, sin: Real, term: Record, notes: np.ndarray, 
 @routine
 def weigh_top(term: Record, constants: Record, gaussians: np.ndarray, notes: np.ndarray, work: np.ndarray) -> None:
     """The top of lepton 0 and jet 0, with ψ as its axis draws it."""
-    weigh_circle(0, term, constants, gaussians, work)
+    weigh_circle(0, term, constants, gaussians, notes, work)
     for at in range(0, STEP, WIDTH):
         place_top(0, *angle(work, 1, at), term, notes, work, at)

@@ -18,6 +18,8 @@ _MAX_ROUNDS = 14
 # For a smooth term, and for a rough one: one with long tails or many dimensions.
 _TRUSTED_POINTS = (10.0, 20.0)  # effective points, for an error to be believed
 _SETTLED_POINTS = (16.0, 40.0)  # for an adaptation to be final
+_ONE_STEP_POINTS = 6.0  # for a negligible term to be written off after its first step
+_HIDDEN = 60.0  # over the effective points: the e-folds of variance that a term may yet hide
 _BREADTH = (0.8, 1.0)
 _EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone
 
@@ -29,10 +31,11 @@ def _doubt(estimate: Record, peak: float) -> float:
     if evidence > _TRUSTED_POINTS[estimate.is_rough]:
         return math.exp(2 * below) * estimate.relative_variance
     # A narrow peak can lie hundreds of e-folds above the first points: write off no term on one step, or as it climbs.
-    if estimate.spent < (2 if evidence else 3):
+    if estimate.spent < (2 if evidence else 3) and evidence < _ONE_STEP_POINTS:
         return math.exp(max(2 * below + 46, 0.0))
     climbed = estimate.log_value - estimate.log_value_before if evidence and estimate.rounds else 0.0
-    return math.exp(min(2 * below + max((46.0 if evidence < 2 else 20.0) / (1 + estimate.rounds), 8 * climbed), 46.0))
+    hidden = 46.0 / (1 + estimate.rounds) if evidence < 2 else min(20.0 / (1 + estimate.rounds), _HIDDEN / evidence)
+    return math.exp(min(2 * below + max(hidden, 8 * climbed), 46.0))
 
 
 @formula

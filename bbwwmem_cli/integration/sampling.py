@@ -18,6 +18,8 @@ from .lattice import Lattice
 from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUPS, SCRATCH, STEP
 
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
+_CANCELLED = (0.9, 0.5)  # for a smooth term and a rough one
+_GUARD = 4.0
 
 ESTIMATE = np.dtype(
     [
@@ -179,8 +181,8 @@ def _relative_variance(estimate: Record) -> float:
     at_random = max(1 / points - 1 / (estimate.steps * STEP), 1e-30)
     # Independent cosets would have this scatter as the variance. Interleaved, they cancel much of it,
     # unless they did no better than random points. The last term guards against a scatter that is small by luck.
-    cancelled = (0.5 if estimate.is_rough else 0.9) * max(1 - scatter / at_random, 0.0)
-    return scatter * (1 - cancelled) + 4 * at_random / points
+    cancelled = _CANCELLED[estimate.is_rough] * max(1 - scatter / at_random, 0.0)
+    return scatter * (1 - cancelled) + _GUARD * at_random / points
 
 
 @formula

@@ -12,7 +12,7 @@ from ..simd.ops import Real, formula
 STEP = 128  # points
 GROUPS = 8  # point i is in group i mod 8; the points of a group are a small lattice themselves
 MAX_AXES = 9
-NOTES = 64  # numbers that an integrand may keep for each term
+NOTES = 80  # numbers that an integrand may keep for each term
 
 # Rows. Axis i has rows 2i and 2i + 1: a value and its square, or the cosine and sine of an angle.
 EXPONENT = 2 * MAX_AXES

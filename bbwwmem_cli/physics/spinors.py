@@ -50,7 +50,7 @@ def _sigma(time: Real, x: Real, y: Real, z: Real, a: Half) -> Half:
     )
 
 
-@routine
+@formula
 def slash(p: Four, a: Spinor) -> Spinor:
     return _sigma(p[0], -p[1], -p[2], -p[3], a[1]), _sigma(p[0], p[1], p[2], p[3], a[0])
 
@@ -85,7 +85,7 @@ def _inner(a: Half, b: Half) -> Complex:
     )
 
 
-@routine
+@formula
 def sandwich(a: Spinor, b: Spinor) -> Complex:
     """ā b."""
     return plus(_inner(a[0], b[1]), _inner(a[1], b[0]))

@@ -17,7 +17,7 @@ from ...simd.ops import Real, Record, formula, gather, log, routine, sqrt, where
 from .. import detector
 from ..detector import momentum_fractions
 from ..paraboloid import plane_near, start_plane
-from ..quark_energy import energy_at, energy_guess, set_energy
+from ..quark_energy import core_of, energy_at, energy_guess, set_energy
 from ..records import Given, four
 from ..stages import FIRST, SECOND, add_unseen, clear_unseen, load_four, store_four, weigh_recoil
 from . import variables
@@ -67,7 +67,7 @@ def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work:
         return 0
     jets = four(term.jet, 0), four(term.jet, 1)
     energy, sigma = energy_guess(term, 0, gaussians, constants.gaussian_count)
-    other = 0.0
+    other, core = 0.0, core_of(term, 0, gaussians)
     if not term.is_lost:
         # Share the stretch that brings m_bb to m_H between the jets, by their relative variances.
         other, other_sigma = energy_guess(term, 1, gaussians, constants.gaussian_count)
@@ -76,9 +76,13 @@ def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work:
         first_stretch = stretch**share
         energy, other = energy * first_stretch, other * stretch / first_stretch
         sigma *= math.sqrt((1 - share) * first_stretch)
+        # Each jet's core makes a peak, and they lie apart by the stretch.
+        other_core = core_of(term, 1, gaussians)
+        gap = math.log(energy * other) - core[0] - other_core[0]
+        core = core[0] + 0.5 * gap, math.sqrt(0.25 * gap * gap + 1 / (1 / core[1] ** 2 + 1 / other_core[1] ** 2))
     # Past 1.9 TeV the second jet's direction no longer fixes its energy, so `terms` puts such a jet second.
     most = constants.sqrt_s if term.is_lost else 0.5 * m_higgs * m_higgs / m_b - m_b
-    set_energy(axes[0], constants, most, energy, sigma)
+    set_energy(axes, 0, constants, most, (energy, sigma), core, notes)
 
     seen = (1 - term.unseen_share[0]) * energy, (1 - term.unseen_share[1]) * other
     px = term.target[0] - seen[0] * jets[0][1] - seen[1] * jets[1][1]
@@ -120,11 +124,13 @@ def _across_the_jet(
 
 
 @routine
-def _hadronic_higgs(term: Record, constants: Record, gaussians: np.ndarray, work: np.ndarray) -> None:
+def _hadronic_higgs(
+    term: Record, constants: Record, gaussians: np.ndarray, notes: np.ndarray, work: np.ndarray
+) -> None:
     jets = four(term.jet, 0), four(term.jet, 1)
     m_higgs, m_b, count = constants.m_higgs, constants.m_b, constants.gaussian_count
     for at in range(0, STEP, WIDTH):
-        energy = energy_at(work, 0, at, constants)
+        energy = energy_at(work, 0, at, constants, notes)
         exponent, factor = detector.found_quark(energy, 0, term, gaussians, count)
         if term.is_lost:
             across, slope = _across_the_jet(term, constants, energy, work, at)
@@ -165,7 +171,7 @@ def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) ->
     constants = given.constants[0]
     clear_unseen(work)
     _leptonic_higgs(term, constants, work)
-    _hadronic_higgs(term, constants, given.gaussians, work)
+    _hadronic_higgs(term, constants, given.gaussians, notes, work)
     for at in range(0, STEP, WIDTH):
         higgses = load_four(work, FIRST, at), load_four(work, SECOND, at)
         exponent, factor, cell = production(higgses, term, constants, given.partons)

@@ -13,25 +13,20 @@ from ...integration.workspace import EXPONENT, FACTOR, STEP, angle, value, weigh
 from ...physics.llbb import Final
 from ...physics.vectors import Four, add, along, dot, in_rest_frame, scaled, sin_theta
 from ...simd.lanes import WIDTH, largest, load, spread, store, total
-from ...simd.ops import Real, Record, at_least, at_most, exp, formula, log, routine, sqrt, where
+from ...simd.ops import Real, Record, at_least, exp, formula, log, routine, sqrt, where
 from .. import detector
 from ..quark_energy import energy_guess
 from ..records import Given, four
 from ..stages import FIRST, OWN, SECOND, add_unseen, clear_unseen, load_four, store_four, weigh_recoil
-from . import phase_space, production
+from . import interpolation, phase_space, production
+from .interpolation import CENTRE, COARSE, FINE, GRID, NODES, SCALE
 from .phase_space import LEAST_MASS, MOST_MASS, QUARK_ETA, QUARK_PT
 
 INTERPOLATED, EXACT, FIDUCIAL = range(3)  # `constants.mode`; the last integrates σ_fid, and ignores the event
 
-_NODES = 5  # an axis
-_REACH = 2.8  # of the grid, in standard deviations
-_POSITIONS = np.polynomial.chebyshev.chebpts1(_NODES)
-_TO_POWERS = np.linalg.inv(np.vander(_POSITIONS, increasing=True))
-_LANE = np.arange(WIDTH) % _NODES**2
-_GRID = np.array([_POSITIONS[_LANE // _NODES], _POSITIONS[_LANE % _NODES]], np.float32)
+_REACH = 3.2  # of the grid, in standard deviations
+_MISMATCH = 0.012  # at which the coarse grid gives way to the fine one
 _SURVEY = np.array([np.arange(STEP) + 0.5, (np.arange(STEP) * 47) % STEP + 0.5], np.float32) * (2 / STEP) - 1
-# In the notes, after the polynomial's coefficients: each variable's centre, and its inverse reach.
-_CENTRE, _SCALE = _NODES**2, _NODES**2 + 2
 
 
 @formula
@@ -73,7 +68,7 @@ def _poles(final: Final, m_b: Real) -> Real:
     system = production.total(final)
     mass2 = dot(system, system)
     first, second = in_rest_frame(final.quark, m_b, system, mass2), in_rest_frame(final.antiquark, m_b, system, mass2)
-    return 1e6 / (
+    return (1e7 * first[0] * second[0] / mass2) / (
         (first[1] * first[1] + first[2] * first[2] + m_b * m_b)
         * (second[1] * second[1] + second[2] * second[2] + m_b * m_b)
     )
@@ -115,13 +110,13 @@ def _survey(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> 
         store(work, EXPONENT, at, 0.0)
         store(work, FACTOR, at, 1.0)
         for side in range(2):
-            store(
-                work, 2 * side, at, notes[0, _CENTRE + side] + 1.4 / notes[0, _SCALE + side] * load(_SURVEY, side, at)
-            )
+            store(work, 2 * side, at, notes[0, CENTRE + side] + 1.4 / notes[0, SCALE + side] * load(_SURVEY, side, at))
     _weigh_all_but_the_element(term, given, work)
     peak = spread(-1e30)
     for at in range(0, STEP, WIDTH):
         height = load(work, EXPONENT, at) + log(load(work, FACTOR, at))
+        if notes[0, NODES] > 0:
+            height = height + interpolation.value_at(notes, 1.4 * load(_SURVEY, 0, at), 1.4 * load(_SURVEY, 1, at))
         height = where((load(work, FACTOR, at) > 0.0) & (height > -1e30), height, -1e30)
         store(work, EXPONENT, at, height)
         peak = at_least(height, peak)
@@ -130,43 +125,34 @@ def _survey(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> 
         for at in range(0, STEP, WIDTH):
             weight, x = exp(at_least(load(work, EXPONENT, at) - largest(peak), -30.0)), load(_SURVEY, side, at)
             weights, first, second = weights + weight, first + weight * x, second + weight * x * x
-        mean, reach = total(first) / total(weights), 1.4 / notes[0, _SCALE + side]
+        mean, reach = total(first) / total(weights), 1.4 / notes[0, SCALE + side]
         # No narrower than the points can show, nor than the step just taken: the peak may lie further on.
         variance = max(total(second) / total(weights) - mean * mean, 0.01, (0.4 * mean) ** 2)
-        notes[0, _CENTRE + side] += reach * mean
-        notes[0, _SCALE + side] = 1 / (_REACH * reach * math.sqrt(variance))
+        notes[0, CENTRE + side] += reach * mean
+        notes[0, SCALE + side] = 1 / (_REACH * reach * math.sqrt(variance))
 
 
 @routine
-def _fit_element(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> bool:
+def _fit_element(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> None:
     """Note the polynomial through the logarithm of the matrix element, if that is finite."""
     constants = given.constants[0]
-    quark = _quark(term, 0, notes[0, _CENTRE] + load(_GRID, 0, 0) / notes[0, _SCALE], constants.m_b)[0]
-    antiquark = _quark(term, 1, notes[0, _CENTRE + 1] + load(_GRID, 1, 0) / notes[0, _SCALE + 1], constants.m_b)[0]
-    final = final_state(term, quark, antiquark)
-    element = both_orders(final, term, constants, given.partons) / _poles(final, constants.m_b)
-    store(work, OWN, 0, log(element))
-    for row in range(_NODES):
-        for column in range(_NODES):
-            part = 0.0
-            for node in range(_NODES**2):
-                part += _TO_POWERS[row, node // _NODES] * _TO_POWERS[column, node % _NODES] * work[OWN, node]
-            notes[0, row * _NODES + column] = part
-    return total(where((element > 0.0) & (element < 1e30), 0.0, 1.0)) == 0
-
-
-@formula
-def _log_element(notes: np.ndarray, first: Real, second: Real) -> Real:
-    """Beyond the grid it goes on with the slopes at the centre."""
-    x, y = (first - notes[0, _CENTRE]) * notes[0, _SCALE], (second - notes[0, _CENTRE + 1]) * notes[0, _SCALE + 1]
-    inner_x, inner_y = at_most(at_least(x, -1.1), 1.1), at_most(at_least(y, -1.1), 1.1)
-    result = 0.0 * x
-    for row in range(_NODES - 1, -1, -1):
-        part = 0.0 * x
-        for column in range(_NODES - 1, -1, -1):
-            part = part * inner_y + notes[0, row * _NODES + column]
-        result = result * inner_x + part
-    return result + (x - inner_x) * notes[0, _NODES] + (y - inner_y) * notes[0, 1]
+    for at in range(0, 3 * WIDTH, WIDTH):
+        x, y = load(GRID, 0, at), load(GRID, 1, at)
+        quark = _quark(term, 0, notes[0, CENTRE] + x / notes[0, SCALE], constants.m_b)[0]
+        final = final_state(
+            term, quark, _quark(term, 1, notes[0, CENTRE + 1] + y / notes[0, SCALE + 1], constants.m_b)[0]
+        )
+        element = both_orders(final, term, constants, given.partons) / _poles(final, constants.m_b)
+        if total(where((element > 0.0) & (element < 1e30), 0.0, 1.0)) > 0:
+            notes[0, NODES] = 0
+            return
+        store(work, OWN, at, log(element))
+        if at == 0:
+            interpolation.fit(COARSE, work, OWN, 0, notes)
+            if largest(abs(interpolation.value_at(notes, x, y) - log(element))) < _MISMATCH:
+                return
+            _survey(term, given, notes, work)
+    interpolation.fit(FINE, work, OWN, WIDTH, notes)
 
 
 @routine
@@ -210,32 +196,32 @@ def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work:
     most = math.log(constants.sqrt_s)
     for side in range(1 if term.is_lost else 2):
         energy, sigma = energy_guess(term, side, given.gaussians, constants.gaussian_count)
-        notes[0, _CENTRE + side], notes[0, _SCALE + side] = (
+        notes[0, CENTRE + side], notes[0, SCALE + side] = (
             math.log(energy),
             1 / (_REACH * min(1.3 * sigma / energy, 0.6)),
         )
     if term.is_lost:
-        set_interval(axes[0], -3.0, most, notes[0, _CENTRE], 0.8 / (_REACH * notes[0, _SCALE]), False)
+        set_interval(axes[0], -3.0, most, notes[0, CENTRE], 0.8 / (_REACH * notes[0, SCALE]), False)
         for axis in (1, 2):
             seen = term.lepton_energy[0] * term.lepton[0, axis] + term.lepton_energy[1] * term.lepton[1, axis]
-            seen += math.exp(notes[0, _CENTRE]) * term.jet[0, axis]
+            seen += math.exp(notes[0, CENTRE]) * term.jet[0, axis]
             set_interval(axes[axis], -constants.sqrt_s, constants.sqrt_s, -0.5 * seen, 30 + 0.4 * abs(seen), False)
         set_interval(axes[3], -9.0, 9.0, 0.0, 2.0, False)
         set_interval(axes[4], -1.0, 1.0, 0.0, 1.0, False)
         return 5
+    notes[0, NODES] = 0
     for _ in range(6):
-        first, second = notes[0, _CENTRE], notes[0, _CENTRE + 1]
+        first, second = notes[0, CENTRE], notes[0, CENTRE + 1]
         _survey(term, given, notes, work)
         moved = (
-            abs(notes[0, _CENTRE] - first) * notes[0, _SCALE]
-            + abs(notes[0, _CENTRE + 1] - second) * notes[0, _SCALE + 1]
+            abs(notes[0, CENTRE] - first) * notes[0, SCALE] + abs(notes[0, CENTRE + 1] - second) * notes[0, SCALE + 1]
         )
         if moved < 0.2:
             break
+    if constants.mode == INTERPOLATED:
+        _fit_element(term, given, notes, work)
     for side in range(2):
-        set_interval(axes[side], -3.0, most, notes[0, _CENTRE + side], 1 / (_REACH * notes[0, _SCALE + side]), False)
-    if constants.mode == EXACT or not _fit_element(term, given, notes, work):
-        notes[0, _SCALE] = 0.0
+        set_interval(axes[side], -3.0, most, notes[0, CENTRE + side], 1 / (_REACH * notes[0, SCALE + side]), False)
     return 2
 
 
@@ -247,8 +233,9 @@ def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) ->
     _weigh_all_but_the_element(term, given, work)
     for at in range(0, STEP, WIDTH):
         quark, antiquark = load_four(work, FIRST, at), load_four(work, OWN, at)
-        if not term.is_lost and notes[0, _SCALE] > 0:
-            weigh(work, at, _log_element(notes, value(work, 0, at), value(work, 1, at)), 1.0)
+        if not term.is_lost and notes[0, NODES] > 0:
+            x, y = value(work, 0, at) - notes[0, CENTRE], value(work, 1, at) - notes[0, CENTRE + 1]
+            weigh(work, at, interpolation.value_at(notes, x * notes[0, SCALE], y * notes[0, SCALE + 1]), 1.0)
             continue
         if term.is_lost:
             # The last axis, of length 2, chooses which of the two has the jet.

@@ -52,7 +52,7 @@ def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) ->
         weigh_lost_top(term, constants, work)
     else:
         for side in range(2):
-            weigh_circle(side, term, constants, given.gaussians, work)
+            weigh_circle(side, term, constants, given.gaussians, notes, work)
         place_tops(term, notes, work)
     for at in range(0, STEP, WIDTH):
         tops = load_four(work, FIRST, at), load_four(work, SECOND, at)

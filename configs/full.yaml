@@ -55,11 +55,11 @@ integrator:
 background:
   also: [tw, llbb]
   tw:
-    share: {two_tags: 0.02851, one_tag: 0.2466}
+    share: {two_tags: 0.02706, one_tag: 0.234}
     acceptance: {two_tags: 0.176, one_tag: 0.518}
     recoil_spectrum: {scale: 37.63, power: 1.793}
     extra_jet: {scale: 31.22, power: 1.933, eta_width: 1.727, recoil_share: 1.0}
   llbb:
-    share: {two_tags: 0.01065, one_tag: 0.07499}
-    acceptance: {two_tags: 1.14, one_tag: 8.19}
+    share: {two_tags: 0.01698, one_tag: 0.119}
+    acceptance: {two_tags: 1.15, one_tag: 8.22}
     recoil_spectrum: {scale: 39.14, power: 2.406}

@@ -25,6 +25,9 @@ from .likelihood import MIN_FOR_A_FIT, SPECTRUM_GUESSES, fit, log_spectrum, roun
 from .simulation import Simulation
 
 _DRAWS = 64  # of each jet's error
+# Yields are matched above this m_bb, where the signal is. Below it the model has too many ℓℓbb events, since the
+# recoil's boost lifts soft, collinear quark pairs over the jets' threshold.
+_LEAST_PAIR_MASS = 90.0
 
 
 def _fit_single_top(events: Simulation, _: Simulation, config: Config) -> dict[str, Any]:
@@ -97,15 +100,18 @@ def _shares(
 ) -> dict[str, Any]:
     """A share without acceptances is a property of the process, so it carries over from the `given` settings."""
     own, before = getattr(given.background, kind.name), kind(given).acceptance
+    drawn = {category: toys.selected_toys(config, kind, tags) for category, tags in toys.CATEGORIES.items()}
     acceptance, share = {}, {}
     for category, tags in toys.CATEGORIES.items():
-        acceptance[category] = toys.accepted(config, kind, tags)
+        acceptance[category] = toys.accepted(drawn[category])
         bare = getattr(own.share, category) * getattr(given.acceptance, category).background / before[tags - 1]
         share[category] = rounded(bare * acceptance[category] / getattr(config.acceptance, category).background)
     if kind.name in cross_sections:
-        ours, theirs = (
-            cross_sections[name] * _selected(simulation, name).share_of_sample.sum() for name in (kind.name, "ttbar")
-        )
+        events, modelled = _selected(simulation, kind.name), drawn["two_tags"]
+        is_heavy = pair_mass(calibrated(tagged_pairs(events, config), config.calibration)) > _LEAST_PAIR_MASS
+        heavy_share = np.average(pair_mass(modelled.events.jets) > _LEAST_PAIR_MASS, weights=modelled.weight)
+        ours = cross_sections[kind.name] * events.share_of_sample[is_heavy].sum() / heavy_share
+        theirs = cross_sections["ttbar"] * _selected(simulation, "ttbar").share_of_sample.sum()
         # The mean over flavours, at a share of 1: half for Drell-Yan.
         unit = changed(config, {f"background.{kind.name}.share.two_tags": 1})
         ratio = ours / theirs / float(kind.shares(unit, np.array(2), np.array(-1)))

@@ -138,17 +138,22 @@ def passes_cuts(events: Events, config: Config) -> Array:
     )
 
 
-def accepted(config: Config, kind: type[Process], tags: int) -> float:
-    """The integral of a density over the selected events, to about 1%."""
+def selected_toys(config: Config, kind: type[Process], tags: int) -> Toys:
+    """Their weights add up to the integral of the density over the selected events, to about 1%."""
     rng = np.random.default_rng([config.integrator.seed, tags])
     batches = (generate(config, kind, _ACCEPTANCE_EVENTS, rng, tags) for _ in range(_ACCEPTANCE_BATCHES))
-    mean = np.mean([toys.weight[passes_cuts(toys.events, config)].sum() for toys in batches])
-    return float(f"{max(mean, 1e-12):.3g}")
+    parts = [toys.where(passes_cuts(toys.events, config)) for toys in batches]
+    return Toys(joined([part.events for part in parts]), np.concatenate([part.weight for part in parts]) / len(parts))
+
+
+def accepted(toys: Toys) -> float:
+    return float(f"{max(toys.weight.sum(), 1e-12):.3g}")
 
 
 def acceptance(config: Config) -> dict[str, Any]:
     """The `acceptance` settings."""
     kinds = dict(zip(("signal", "background"), chosen(config), strict=False))
     return {
-        name: {role: accepted(config, kind, tags) for role, kind in kinds.items()} for name, tags in CATEGORIES.items()
+        name: {role: accepted(selected_toys(config, kind, tags)) for role, kind in kinds.items()}
+        for name, tags in CATEGORIES.items()
     }

@@ -18,7 +18,7 @@ from .records import four
 @routine
 def start_plane(axes: np.ndarray, first: int) -> None:
     """Axis `first` is the pull of u. The next is the share of z's distribution, with z's sign."""
-    set_interval(axes[first], -1000.0, 1000.0, 0.0, 1.0, False)
+    set_interval(axes[first], -1000.0, 1000.0, 0.0, 1.2, False)
     set_interval(axes[first + 1], -1.0, 1.0, 0.0, 1.0, False)
 
 

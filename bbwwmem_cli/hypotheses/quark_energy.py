@@ -16,7 +16,7 @@ from ..simd.ops import Real, Record, exp, formula, routine
 from .records import four
 
 _CUBE = 0.3
-_CORE = 1.0
+_CORE = 1.6  # the width, in widths of the first normal
 _MAP = 32  # in the notes: the centre and the width, for axis 0 and for axis 2
 
 
@@ -62,7 +62,7 @@ def set_energy(
         centre, width = core[0], _CORE * core[1]
         notes[0, _MAP + index], notes[0, _MAP + index + 1] = centre, width
         least, most = _stretched((math.log(least) - centre) / width), _stretched((math.log(most) - centre) / width)
-        mean, sigma = 0.0, 0.9 * _stretched(min(sigma / mean, 0.5) / width)
+        mean, sigma = 0.0, 0.75 * _stretched(min(sigma / mean, 0.5) / width)
     set_interval(axes[index], least, most, mean, sigma, is_cut)
 
 

@@ -53,7 +53,7 @@ def top_circle(
 
 @formula
 def on_circle(lepton: Four, jet: Four, lean: Real, cos: Real, sin: Real) -> Four:
-    """From the centre of the top's circle, orthogonal to the lepton and the quark. (cos, sin) has the radius' length."""
+    """From the circle's centre, orthogonal to the lepton and the quark. (cos, sin) has the radius' length."""
     first, second = transverse_axes(lepton)
     across = add_scaled(scaled(cos, first), sin, second)
     return add_scaled(across, cos_between(across, jet) * lean, lepton)

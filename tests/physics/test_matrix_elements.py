@@ -59,7 +59,7 @@ def test_higgs_pair(name, column, kappa):
         factors = top_loop.heavy_top_form_factors(mass2.shape)
     else:
         factors = top_loop.form_factors(np.sqrt(mass2), cosine, m_h, P["m_top"])
-    production = kappa ** np.arange(3) @ hh.coupling_terms(np.sqrt(mass2), factors, m_h, P["width_higgs"], 1.0)
+    production = hh.squared(hh.diagrams(np.sqrt(mass2), factors, m_h, P["width_higgs"]), (kappa, 1, 0, 0, 0))
     leptonic = hh.leptonic_decay(dot(lm, nu), dot(lp, nubar), 2 * dot(lm, nubar), P["m_w"], P["width_w"])
     value = (P["alpha_s"] * m_h**2 / (16 * np.pi * v**2)) ** 2 * production / (m_h * P["width_higgs"]) ** 4
     value *= 6 * (P["m_b"] / v) ** 2 * (m_h**2 - 4 * P["m_b"] ** 2)
@@ -81,14 +81,14 @@ def test_a_heavy_top_gives_the_infinite_mass_form():
 
 def test_the_table_follows_the_formula():
     table, rows, columns = (
-        hh.tabulate(125.1, 0.00407, 172.8, 1.3),
+        hh.squared(hh.tabulate(125.1, 0.00407, 172.8), (1, 1.3, 0, 0, 0), hh.cell_sines(hh.ANGLE_CELLS)),
         np.arange(60, 1024, 37),
         np.arange(11, hh.ANGLE_CELLS, 62),
     )
-    mass, sine = hh.cell_masses(125.1)[rows, None], (columns + 0.5) / hh.ANGLE_CELLS
+    mass, sine = hh.cell_masses(125.1)[rows, None], hh.cell_sines(hh.ANGLE_CELLS)[columns]
     factors = top_loop.form_factors(mass, np.sqrt(1 - sine**2), 125.1, 172.8)
-    exact = hh.coupling_terms(mass, factors, 125.1, 0.00407, 1.3).sum(axis=0)
-    np.testing.assert_allclose(table.sum(axis=0)[np.ix_(rows, columns)], exact, rtol=2e-3)
+    exact = hh.squared(hh.diagrams(mass, factors, 125.1, 0.00407), (1, 1.3, 0, 0, 0))
+    np.testing.assert_allclose(table[np.ix_(rows, columns)], exact, rtol=2e-3)
 
 
 def test_decay_norms():

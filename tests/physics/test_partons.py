@@ -61,7 +61,10 @@ def test_cross_sections(xf):
     couplings = (0.118 * 125.1**2 / (16 * np.pi * 246.22**2)) ** 2
     for m_top, femtobarn in ((172.8, 18.64), (None, 33.71 / 2)):
         found = cross_sections.higgs_pair(
-            hh.over_angles(hh.tabulate(125.1, 0.00407, m_top, 1.0)), gluon, 125.1, 13000.0
+            hh.over_angles(hh.squared(hh.tabulate(125.1, 0.00407, m_top), (1, 1, 0, 0, 0), hh.cell_sines(512))),
+            gluon,
+            125.1,
+            13000.0,
         ).sum()
         assert found * couplings * PICOBARN * 1000 / 2 == pytest.approx(femtobarn, rel=5e-3)
 

@@ -6,9 +6,10 @@ import shutil
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
-from helpers import COMMAND, HH, ROOT, assert_same, cli, read
+from helpers import COMMAND, HH, ROOT, assert_refused, assert_same, cli, read
 
 from bbwwmem_cli.simd import cache
 
@@ -19,15 +20,39 @@ def test_eight_jobs_on_one_empty_cache(tmp_path, nominal):
     jobs = [subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True) for command in commands]
     messages = [job.communicate(timeout=500)[1] for job in jobs]
     assert [job.returncode for job in jobs] == [0] * 8, messages
-    assert any("compiling" in message for message in messages)
+    # Each of the five kernels is compiled by one job, which the others wait for.
+    assert 1 <= sum("compiling" in message for message in messages) <= 5
     for job in range(8):
         assert_same(read(tmp_path / f"{job}.parquet")[0], nominal[0])
     assert "compiling" not in cli("run", HH, "-o", tmp_path / "again.parquet", env=env).stderr
 
 
+def test_a_cache_serves_another_install_and_may_be_read_only(tmp_path, nominal, monkeypatch):
+    for name in ("bbwwmem_cli", "configs"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    folder = shutil.copytree(cache._folders()[1], tmp_path / "cache" / cache.fingerprint())
+    result = cli("run", HH, "-o", "out.parquet", cwd=tmp_path, env={"BBWWMEM_CACHE": str(folder.parent)})
+    assert result.returncode == 0 and "compiling" not in result.stderr
+    # File modes do not stop root.
+    monkeypatch.setenv("BBWWMEM_CACHE", str(folder.parent))
+    monkeypatch.setattr(cache, "is_writable", lambda _: False)
+    assert folder in cache._folders()[0]
+
+
+def test_a_plain_run_compiles_no_further_hypothesis(tmp_path):
+    script = "import sys, bbwwmem_cli as b; from bbwwmem_cli.integration import qmc; b.run(*sys.argv[1:]); "
+    script += "print(*(function.__module__ for function in qmc._compiled))"
+    modules = subprocess.check_output([sys.executable, "-c", script, HH, tmp_path / "out.csv"], text=True)
+    assert "ttbar" in modules and "llbb" not in modules and ".tw." not in modules
+
+
+def test_switching_the_compiler_off_is_refused(tmp_path):
+    assert_refused(cli("run", HH, "-o", tmp_path / "out.csv", env={"NUMBA_DISABLE_JIT": "1"}), "unset it")
+
+
 def test_a_damaged_cache_is_replaced(tmp_path, nominal):
-    folder = shutil.copytree(cache._writable_folder(), tmp_path / "cache" / cache.fingerprint())
-    damaged = list(folder.rglob("*.nbc"))
+    folder = shutil.copytree(cache._folders()[1], tmp_path / "cache" / cache.fingerprint())
+    damaged = list(folder.glob("*.ttbar.*.start*.bin"))
     for path in damaged:
         path.write_bytes(path.read_bytes()[:1000])
     result = cli("run", HH, "-o", tmp_path / "out.parquet", env={"BBWWMEM_CACHE": str(tmp_path / "cache")})
@@ -40,9 +65,9 @@ def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal):
     for name in ("bbwwmem_cli", "configs"):
         shutil.copytree(ROOT / name, install / name, ignore=shutil.ignore_patterns("__pycache__"))
     # The cache that this install would find holds the kernel from before an edit to one of its callees.
-    shutil.copytree(cache._writable_folder(), tmp_path / f"bbwwmem-{os.getuid()}" / cache.fingerprint())
+    shutil.copytree(cache._folders()[1], tmp_path / f"bbwwmem-{os.getuid()}" / cache.fingerprint())
     (tmp_path / f"bbwwmem-{os.getuid()}").chmod(0o700)
-    source = install / "bbwwmem_cli" / "integration" / "production.py"
+    source = install / "bbwwmem_cli" / "hypotheses" / "ttbar" / "integrand.py"
     source.write_text(source.read_text().replace("factor = ttbar.gluon_fusion(", "factor = 2 * ttbar.gluon_fusion("))
     before = sorted(install.rglob("*"))
     for path in before:
@@ -62,7 +87,7 @@ def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal):
 
 @pytest.mark.skipif(platform.machine() != "x86_64" or sys.platform != "linux", reason="names an x86 CPU")
 def test_another_cpu_compiles_its_own_kernel_and_agrees(tmp_path, nominal):
-    shutil.copytree(cache._writable_folder(), tmp_path / "cache" / cache.fingerprint())
+    shutil.copytree(cache._folders()[1], tmp_path / "cache" / cache.fingerprint())
     env = {
         "BBWWMEM_CACHE": str(tmp_path / "cache"),
         "NUMBA_CPU_NAME": "haswell",
@@ -77,5 +102,5 @@ def test_another_cpu_compiles_its_own_kernel_and_agrees(tmp_path, nominal):
 def test_no_writable_folder_means_no_cache(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setattr(cache, "_roots", lambda: [tmp_path / "file"])
-    assert cache._writable_folder() is None
-    assert cache.compile_for(lambda x: x + 1, (1,))(2) == 3
+    assert cache._folders()[1] is None
+    assert cache.compile_for(lambda x: x + 1, (numba.int64,))(2) == 3

@@ -118,7 +118,7 @@ def _across_the_jet(
     jet, other = four(term.jet, 0), load_four(work, SECOND, at)
     wanted = term.spectrum_centre[0] - other[1] - energy * jet[1], term.spectrum_centre[1] - other[2] - energy * jet[2]
     kappa = energy * (sin_theta(jet) / (constants.m_higgs * constants.m_higgs))
-    width = min(np.float32(1.3) * detector.spectrum_width(term), np.float32(80.0))
+    width = min(np.float32(1.6) * detector.spectrum_width(term), np.float32(80.0))
     u, z, slope = plane_near(jet, kappa, wanted, width, value(work, 4, at), value(work, 5, at))
     return (-z - 0.5 * jet[3] / kappa, u), slope
 

@@ -53,7 +53,7 @@ def weigh_lost_top(term: Record, constants: Record, work: np.ndarray) -> None:
         )
         sine, missed = sqrt((1.0 - forward) * (1.0 + forward)), forward / per_cosine - ahead
         sideways, upward, turn = round_circle(
-            *angle(work, 5, at), momentum * sine, across, 0.8 * sqrt(scale * scale + missed * missed)
+            *angle(work, 5, at), momentum * sine, across, 0.5 * sqrt(scale * scale + missed * missed)
         )
         direction = forward, sine * sideways, sine * upward
         quark, measure = variables.quark_beside(boson, (pt, mt, cos, sin), direction, masses)

@@ -79,7 +79,7 @@ def test_vegas_in_the_papers_variables_agrees(layers, count):
     for method in ("qmc", "vegas"):
         settings = {"method": method, "tolerance": 0.003, "calls": {"signal": 300_000, "background": 300_000}}
         found = densities(events, load([*layers, {"integrator": settings}]))
-        results.append({"w0": found.value[0], "w1": found.value[1], "w0_err": found.error[0], "w1_err": found.error[1]})
+        results.append(found.value | {f"{name}_err": error for name, error in found.error.items()})
     for name in ("w0", "w1"):
         assert np.abs(pulls(*results, name)).max() < 4
         big = results[0][name] > 1e-60
@@ -98,6 +98,6 @@ def test_a_narrow_peak_far_from_the_first_points_is_found():
     # One association needs a jet mismeasured by a factor of two, and starts 150 e-folds below its peak.
     events, _, entries = selected_events(HH, load([{"calibration.enabled": False}]))
     event = events.rows(entries == 520)
-    exact = densities(event, load(["paper", {"integrator.calls.background": 400_000}])).value[1, 0]
-    found = [densities(event, load([{"integrator.seed": seed}])).value[1, 0] for seed in range(20)]
+    exact = densities(event, load(["paper", {"integrator.calls.background": 400_000}])).value["w1"][0]
+    found = [densities(event, load([{"integrator.seed": seed}])).value["w1"][0] for seed in range(20)]
     np.testing.assert_allclose(found, exact, rtol=0.05)

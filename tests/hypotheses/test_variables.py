@@ -9,8 +9,8 @@ from scipy.integrate import quad
 from scipy.special import k1
 from scipy.stats import qmc
 
-from bbwwmem_cli.hypotheses import paper_variables, variables
-from bbwwmem_cli.physics.ttbar import b_dot_lepton_range
+from bbwwmem_cli.hypotheses import paper_variables, paraboloid, variables
+from bbwwmem_cli.hypotheses.hh import variables as higgs_variables
 from bbwwmem_cli.physics.vectors import add, dot, scaled
 
 M_T, M_W, M_B, M_H, T = 172.8, 80.4, 4.18, 125.1, 20.0
@@ -47,27 +47,30 @@ TOP_VOLUME = two_body(M_T, M_W, M_B) * np.pi / 2
 def test_top_from_jet():
     u = points(5)
     lepton, energy = 250 * u[0], M_B + 250 * u[1]
-    top, _, _, measure = variables.top_from_jet(
-        AXIS, lepton, direction(u[2], u[3]), energy, *angle(u[4]), (M_T, M_W, M_B)
-    )
+    jet, (cos, sin) = direction(u[2], u[3]), angle(u[4])
+    centre, radius, lean, _, _, measure = variables.top_circle(AXIS, lepton, jet, energy, (M_T, M_W, M_B))
+    top = add(centre, variables.on_circle(AXIS, jet, lean, radius * cos, radius * sin))
     assert_volume(top, measure * 250**2 * lepton / 2 * (4 * np.pi) ** 2 * 2 * np.pi, M_T, TOP_VOLUME)
 
 
 def test_top_without_jet():
-    u, (low, high) = points(5), b_dot_lepton_range(M_T, M_W, M_B)
-    lepton, product = 250 * u[0], low + (high - low) * u[1]
-    top, quark, measure = variables.top_without_jet(
-        AXIS, lepton, product, angle(u[2]), 200 * u[3], angle(u[4]), (M_T, M_W, M_B)
-    )
+    u = points(5)
+    energy = 250 * u[0]
+    kappa = energy * 0.8 / M_W**2
+    across, z, area = paraboloid.plane_near(AXIS, kappa, (10.0, -20.0), 60.0, 8 * u[1] - 4, 2 * u[2] - 1)
+    boson = add(scaled(energy, AXIS), paraboloid.neutrino_at(AXIS, kappa, across, z))
+    frame = variables.transverse_frame(boson, M_W)
+    quark, measure = variables.quark_beside(boson, frame, direction(u[3], u[4])[1:], (M_T, M_W, M_B))
+    top = add(boson, quark)
     np.testing.assert_allclose(dot(quark, quark)[top[0] < 1000], M_B**2, rtol=1e-5)
-    assert_volume(top, measure * 250 * lepton / 2 * 4 * np.pi * (high - low) * 200 * (2 * np.pi) ** 2, M_T, TOP_VOLUME)
+    assert_volume(top, measure * area * 16 / (2 * M_W**2) * 250 * energy / 2 * (4 * np.pi) ** 2, M_T, TOP_VOLUME)
 
 
 def test_top_in_the_papers_variables():
     u = points(5)
     lepton = scaled(250 * u[0], AXIS)
-    neutrino, first = paper_variables._neutrino(lepton, M_W**2, AXIS, np.pi * u[1], 2 * np.pi * u[2])
-    quark, second = paper_variables._quark(
+    neutrino, first = paper_variables.neutrino_at(lepton, M_W**2, AXIS, np.pi * u[1], 2 * np.pi * u[2])
+    quark, second = paper_variables.quark_at(
         add(lepton, neutrino), (M_T**2 - M_W**2 - M_B**2) / 2, direction(u[3], u[4]), M_B
     )
     measure = first * second * 250 * lepton[0] / 2 * (4 * np.pi) ** 2 * 2 * np.pi**2
@@ -76,13 +79,13 @@ def test_top_in_the_papers_variables():
 
 def test_quarks_from_jets():
     u = points(3)
-    first, second, measure = variables.quarks_from_jets((AXIS, direction(u[1], u[2])), M_B + 300 * u[0], M_H, M_B)
+    first, second, measure = higgs_variables.quarks_from_jets((AXIS, direction(u[1], u[2])), M_B + 300 * u[0], M_H, M_B)
     assert_volume(add(first, second), measure * 300 * (4 * np.pi) ** 2, M_H, two_body(M_H, M_B, M_B))
 
 
 def test_quarks_from_one_jet():
     u = points(3)
-    first, second, measure = variables.quarks_from_one_jet(
+    first, second, measure = higgs_variables.quarks_from_one_jet(
         AXIS, M_B + 300 * u[0], (500 * u[1] - 250, 500 * u[2] - 250), M_H, M_B
     )
     assert_volume(add(first, second), measure * 300 * 4 * np.pi * 500**2, M_H, two_body(M_H, M_B, M_B))
@@ -96,10 +99,10 @@ def test_leptonic_higgs():
     )
     pair, mass2 = add(on_shell, off_shell), 2 * dot(on_shell, off_shell)
     pt, (cos, sin) = 260 * u[6], angle(u[7])
-    higgs, measure = variables.higgs_rapidity(pt * cos, pt * sin, u[8], on_shell, pair, mass2, M_H, M_W)
+    higgs, measure = higgs_variables.higgs_rapidity(pt * cos, pt * sin, u[8], on_shell, pair, mass2, M_H, M_W)
     measure = np.where(mass2 < M_H**2, measure, 0)
-    a, *_ = variables.neutrino_circle(higgs, on_shell, off_shell, mass2, M_H, M_W)
-    low, high, _ = variables.higgs_ellipse(pair, mass2, M_H)
+    a, *_ = higgs_variables.neutrino_circle(higgs, on_shell, off_shell, mass2, M_H, M_W)
+    low, high, _ = higgs_variables.higgs_ellipse(pair, mass2, M_H)
     along = ((higgs[1] * pair[1] + higgs[2] * pair[2]) / np.hypot(pair[1], pair[2]))[measure > 1e-6]
     assert ((along > low[measure > 1e-6]) & (along < high[measure > 1e-6])).all()
     measure = measure * 2 * np.pi / (8 * a) * 2 * np.pi * 260 * pt

@@ -26,10 +26,10 @@ COLOURS = (
 )
 
 
-def require_libraries(feature: str) -> None:
+def require_libraries(feature: str, extra: str = "plot") -> None:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     for module in ("matplotlib", "mplhep"):
-        import_extra(module, "plot", feature)
+        import_extra(module, extra, feature)
 
 
 def check_picture_name(name: str) -> None:
@@ -55,12 +55,22 @@ def style() -> Iterator[None]:
         yield
 
 
-def new_figure(panels: int = 1) -> tuple[Any, Any]:
+def new_figure(panels: int = 1, rows: int = 1) -> tuple[Any, Any]:
     from matplotlib.figure import Figure
 
-    figure: Any = Figure(figsize=(8.4 if panels == 1 else 7.2 * panels, 6.8), layout="constrained")
+    figure: Any = Figure(
+        figsize=(8.4 if panels == 1 else 7.2 * panels, 6.8 if panels == 1 else 0.6 + 5.4 * rows), layout="constrained"
+    )
     figure.get_layout_engine().set(w_pad=0.15, h_pad=0.15)
-    return figure, figure.subplots(1, panels)
+    return figure, figure.subplots(rows, panels)
+
+
+def stamp(axes: Any, configs: list[dict[str, Any]], luminosity: str = "", subject: str = "") -> None:
+    """Above the axes: that this is simulation, and √s where the results record one."""
+    energies = sorted({config["collider"]["sqrt_s"] / 1000 for config in configs})
+    collisions = rf"$\sqrt{{s}}$ = {', '.join(f'{energy:g}' for energy in energies)} TeV" if energies else ""
+    axes.set_title("Simulation" + f": {subject}" * bool(subject), loc="left", fontsize=17, fontstyle="italic")
+    axes.set_title((luminosity + collisions).rstrip(", "), loc="right", fontsize=17)
 
 
 def literal(text: str) -> str:
@@ -72,6 +82,10 @@ def rendered(figure: Any, kind: str) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=130)
     return buffer.getvalue()
+
+
+def in_both_kinds(name: str, figure: Any) -> dict[str, bytes]:
+    return {f"{name}.{kind}": rendered(figure, kind) for kind in ("png", "pdf")}
 
 
 def save(figure: Any, name: str | Path) -> None:

@@ -1,106 +1,177 @@
-"""The report's figures, and the calibration's closure. Call these inside `drawing.style`."""
+"""The report's figures. Call these inside `drawing.style`.
+
+Colour always means the model. The signal has the left panel and the background the right.
+"""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import mplhep
 import numpy as np
 from scipy.special import expit
 
-from ..fitting.fit_calibration import Closure
-from .drawing import COLOURS, literal, new_figure
+from .drawing import COLOURS, literal, new_figure, stamp
 from .samples import HALF_WIDTHS, PEAK, Pair, Sample
 
-HH, TTBAR = r"$\mathrm{HH}$", r"$\mathrm{t\bar{t}}$"
-_M_BB = r"$m_\mathrm{bb}$ [GeV]"
-_LINES = ("-", "--", ":", "-.")
+Values = Callable[[Sample], np.ndarray]
+Coloured = list[tuple[Pair, str]]
+
+_BINS = 30
+_SPIKE = 3.0  # a peak this many times as high as the other curves' is cut off, and its height written beside it
 
 
-def _histogram(axes: Any, values: np.ndarray, weight: np.ndarray, edges: np.ndarray, **look: Any) -> np.ndarray:
-    """Shares of the total weight."""
-    has_value = ~np.isnan(values)
-    shares = np.histogram(values[has_value], edges, weights=weight[has_value])[0] / weight.sum()
-    mplhep.histplot(shares, edges, ax=axes, yerr=False, flow="none", linewidth=2.2, **look)
+def _configs(pairs: list[Pair]) -> list[dict[str, Any]]:
+    return [config for pair in pairs for sample in (pair.signal, pair.background) for config in sample.configs]
+
+
+def _coloured(pairs: list[Pair]) -> Coloured:
+    return list(zip(pairs, itertools.cycle(COLOURS), strict=False))
+
+
+def _with_end_bins(edges: np.ndarray) -> np.ndarray:
+    return np.concatenate([[2 * edges[0] - edges[1]], edges, [2 * edges[-1] - edges[-2]]])
+
+
+def _curve(
+    axes: Any, values: np.ndarray, weight: np.ndarray, edges: np.ndarray, is_closed: bool, **look: Any
+) -> np.ndarray:
+    """Shares of the total weight, with a bin at each end for all beyond the edges, unless nothing can be."""
+    has_value, drawn = ~np.isnan(values), _with_end_bins(edges)
+    bins = np.searchsorted(edges, values[has_value], "right")
+    bins = np.clip(bins, 1, len(edges) - 1) if is_closed else bins
+    shares, squares = (np.bincount(bins, (weight[has_value] / weight.sum()) ** n, len(edges) + 1) for n in (1, 2))
+    axes.stairs(shares, drawn, baseline=None, linewidth=2, **look)
+    if look.get("linestyle", "-") == "-":
+        axes.errorbar(
+            (drawn[1:] + drawn[:-1]) / 2, shares, np.sqrt(squares), fmt="none", color=look["color"], linewidth=1.2
+        )
     return shares
 
 
-def _finish(axes: Any, shares: list[np.ndarray], edges: np.ndarray, x_label: str, is_log: bool) -> None:
-    """Leaves room for the legend above the highest bin."""
-    everything = np.concatenate(shares)
-    top, rows = max(everything.max(), 1e-3), len(shares)
-    headroom = 1 / (1 - min(0.08 + 0.062 * rows, 0.6))
+def _mark_ends(axes: Any, edges: np.ndarray, shares: np.ndarray) -> None:
+    drawn, limits = _with_end_bins(edges), [edges[0], edges[-1]]
+    for side, (end, name) in enumerate(((0, "underflow"), (-1, "overflow"))):
+        if shares[:, end].any():
+            limits[side] = drawn[end]
+            axes.axvspan(drawn[end], edges[end], color="0.88", linewidth=0, zorder=0)
+            place = {"transform": axes.get_xaxis_transform(), "rotation": 90, "ha": "center", "va": "bottom"}
+            axes.text((drawn[end] + edges[end]) / 2, 0.05, name, fontsize=11, color="0.3", **place)
+    axes.set_xlim(limits)
+
+
+def _scale(axes: Any, edges: np.ndarray, shares: np.ndarray, colours: list[str], is_log: bool) -> None:
     if is_log:
-        bottom = max(everything[everything > 0].min(initial=top) / 2, top * 1e-5)
-        axes.set(yscale="log", ylim=(bottom, bottom * (top / bottom) ** headroom))
-    else:
-        axes.set_ylim(0, top * headroom)
-    axes.set_xlim(edges[0], edges[-1])
-    axes.set(xlabel=x_label, ylabel="Share of events")
-    axes.legend(loc="upper right")
+        axes.set(yscale="log", ylim=(min(max(shares[shares > 0].min(initial=1) / 2, 1e-5), 1e-2), 1))
+        return
+    peaks, drawn = shares.max(axis=1), _with_end_bins(edges)
+    top = max(peaks[peaks <= _SPIKE * np.median(peaks)].max(), 1e-3)
+    axes.set_ylim(0, min(1.25 * top, 1))
+    for row, index in enumerate(np.flatnonzero(peaks > 1.25 * top)):
+        place = drawn[shares[index].argmax() + 1], (1.15 - 0.09 * row) * top
+        axes.text(*place, f"  ↑ {peaks[index]:.2f}", color=colours[index], fontsize=15, va="center")
 
 
-def _named(pairs: list[Pair], pair: Pair, what: str) -> str:
-    return what if len(pairs) == 1 else f"{literal(pair.label)}: {what}"
+def _row(
+    panels: Any,
+    pairs: Coloured,
+    curves: dict[str, Values],
+    edges: np.ndarray,
+    x_label: str,
+    is_log: bool,
+    is_closed: bool = False,
+) -> None:
+    """`curves` are what each sample shows, by line style."""
+    for axes, role in zip(panels, ("signal", "background"), strict=True):
+        shares, colours = [], []
+        for (pair, colour), (line, values) in itertools.product(pairs, curves.items()):
+            sample = getattr(pair, role)
+            if line == "-" or not np.array_equal(values(sample), curves["-"](sample), equal_nan=True):
+                shares.append(
+                    _curve(axes, values(sample), sample["weight"], edges, is_closed, color=colour, linestyle=line)
+                )
+                colours.append(colour)
+        _mark_ends(axes, edges, np.array(shares))
+        _scale(axes, edges, np.array(shares), colours, is_log)
+        axes.set(xlabel=x_label, ylabel="Share of events per bin")
+        stamp(axes, _configs([pair for pair, _ in pairs]), subject=role)
 
 
-def _both_samples(
-    pairs: list[Pair], values: Callable[[Sample], np.ndarray], edges: np.ndarray, x_label: str, is_log: bool
-) -> Any:
-    """The end bins hold what lies beyond them."""
-    figure, axes = new_figure()
-    shares = []
-    for index, pair in enumerate(pairs):
-        for offset, (sample, name) in enumerate(((pair.signal, HH), (pair.background, TTBAR))):
-            colour = COLOURS[(2 * (index // len(_LINES)) + offset) % len(COLOURS)]
-            look = {
-                "color": colour,
-                "linestyle": _LINES[index % len(_LINES)],
-                "label": _named(pairs, pair, name),
-            }
-            shares.append(
-                _histogram(axes, np.clip(values(sample), edges[0], edges[-1]), sample["weight"], edges, **look)
-            )
-    _finish(axes, shares, edges, x_label, is_log)
+def _with_legend(figure: Any, pairs: Coloured, dashed: str | None = None) -> Any:
+    axes = figure.axes[0]
+    lines = [axes.plot([], [], color=colour, linewidth=2.5, label=literal(pair.label))[0] for pair, colour in pairs]
+    lines += axes.plot([], [], "--", color="0.3", linewidth=2, label=dashed) if dashed else []
+    figure.legend(handles=lines, loc="outside upper center", ncols=min(len(lines), 4), fontsize=17)
     return figure
+
+
+def _finite(pairs: list[Pair], values: Values) -> np.ndarray:
+    found = np.concatenate([values(sample) for pair in pairs for sample in (pair.signal, pair.background)])
+    return found[np.isfinite(found)] if np.isfinite(found).any() else np.zeros(1)
 
 
 def mass_figure(pairs: list[Pair]) -> Any:
     figure, panels = new_figure(2)
-    edges = np.linspace(0, 300, 38)
-    for axes, role, name in zip(panels, ("signal", "background"), (HH, TTBAR), strict=True):
-        shares = []
-        for pair, colour in zip(pairs, itertools.cycle(COLOURS)):
-            sample = getattr(pair, role)
-            lines = [("m_bb", "calibrated", "-"), ("m_bb_uncalibrated", "uncalibrated", "--")]
-            if np.array_equal(sample["m_bb"], sample["m_bb_uncalibrated"], equal_nan=True):
-                lines = [("m_bb", "as given", "-")]
-            for column, what, line in lines:
-                look = {"color": colour, "linestyle": line, "label": _named(pairs, pair, what)}
-                shares.append(_histogram(axes, sample[column], sample["weight"], edges, **look))
-        _finish(axes, shares, edges, _M_BB, is_log=False)
-        axes.text(0.05, 0.95, name, transform=axes.transAxes, va="top", fontsize=24)
-    return figure
+    curves: dict[str, Values] = {"-": lambda sample: sample["m_bb"], "--": lambda sample: sample["m_bb_uncalibrated"]}
+    _row(panels, _coloured(pairs), curves, np.linspace(0, 400, 41), r"$m_\mathrm{bb}$ [GeV]", is_log=False)
+    has_dashes = any(patch.get_linestyle() == "--" for patch in panels[0].patches)
+    return _with_legend(figure, _coloured(pairs), "before calibration" if has_dashes else None)
 
 
 def density_figure(pairs: list[Pair], column: str) -> Any:
-    def exponents(sample: Sample) -> np.ndarray:
-        return np.log10(np.maximum(sample[column], 1e-300))
+    """Densities in different units cannot be compared, so each unit has a row of its own."""
 
-    found = np.concatenate([exponents(sample) for pair in pairs for sample in (pair.signal, pair.background)])
-    top = np.ceil(np.max(found[np.isfinite(found)], initial=-40)) + 1
-    label = rf"$\log_{{10}}\, w_{column[1]}$"
-    return _both_samples(pairs, exponents, np.linspace(top - 25, top, 41), label, is_log=True)
+    def exponents(sample: Sample) -> np.ndarray:
+        return np.where(sample["n_btags"] == 1, np.nan, np.log10(np.maximum(sample[column], 1e-300)))
+
+    units = list(dict.fromkeys(pair.signal.unit_power for pair in pairs))
+    figure, rows = new_figure(2, len(units))
+    for panels, power in zip(np.atleast_2d(rows), units, strict=True):
+        own = [(pair, colour) for pair, colour in _coloured(pairs) if pair.signal.unit_power == power]
+        top = np.ceil(_finite([pair for pair, _ in own], exponents).max())
+        label = (
+            rf"$\log_{{10}}(w_{column[1]}\,/\,\mathrm{{GeV}}^{{-{power}}})$"
+            if power
+            else rf"$\log_{{10}} w_{column[1]}$ (unit not recorded)"
+        )
+        _row(panels, own, {"-": exponents}, np.linspace(top - 25, top, 26), label, is_log=True)
+    return _with_legend(figure, _coloured(pairs))
 
 
 def probability_figure(pairs: list[Pair]) -> Any:
-    label = r"$P = w_0\,/\,(w_0 + w_1)$"
-    return _both_samples(pairs, lambda sample: expit(sample["log_ratio"]), np.linspace(0, 1, 26), label, is_log=True)
+    figure, panels = new_figure(2)
+    curves: dict[str, Values] = {"-": lambda sample: expit(sample["log_ratio"])}
+    _row(
+        panels,
+        _coloured(pairs),
+        curves,
+        np.linspace(0, 1, 26),
+        r"$P = w_0\,/\,(w_0 + w_1)$",
+        is_log=True,
+        is_closed=True,
+    )
+    return _with_legend(figure, _coloured(pairs))
 
 
-def log_ratio_figure(pairs: list[Pair]) -> Any:
-    label = r"$\ln\, w_0 - \ln\, w_1$"
-    return _both_samples(pairs, lambda sample: sample["log_ratio"], np.linspace(-30, 30, 41), label, is_log=True)
+def score_figure(pairs: list[Pair], values: Values, label: str, is_log_ratio: bool) -> Any:
+    """The axis reaches past every cut of the tables. That of a log ratio is linear near 0, and logarithmic far out."""
+    cuts = np.array(
+        [point.cut for pair in pairs if values(pair.signal) is pair.signal.scores for point in pair.points()]
+    )
+    reach = np.concatenate([np.quantile(_finite(pairs, values), [0.005, 0.995]), cuts[np.isfinite(cuts)]])
+    low, high = np.arcsinh([reach.min() / 2, reach.max() / 2]) if is_log_ratio else (reach.min(), reach.max())
+    margin = 0.02 * (high - low) or 1.0
+    edges = np.linspace(low - margin, high + margin, _BINS + 1)
+    figure, panels = new_figure(2)
+    curves: dict[str, Values] = {"-": (lambda sample: np.arcsinh(values(sample) / 2)) if is_log_ratio else values}
+    _row(panels, _coloured(pairs), curves, edges, label, is_log=True)
+    ticks = [tick for tick in (-300, -30, -3, 0, 3, 30, 300) if edges[0] < np.arcsinh(tick / 2) < edges[-1]]
+    minor = [sign * n * decade for sign in (-1, 1) for decade in (1, 10, 100) for n in range(1, 10)]
+    for axes in panels if is_log_ratio else ():
+        limits = axes.get_xlim()
+        axes.set_xticks(np.arcsinh(np.array(ticks) / 2), [f"${tick}$" for tick in ticks])
+        axes.set_xticks(np.arcsinh(np.array(minor) / 2), minor=True)
+        axes.set_xlim(limits)
+    return _with_legend(figure, _coloured(pairs))
 
 
 def roc_figure(pairs: list[Pair]) -> Any:
@@ -132,30 +203,19 @@ def roc_figure(pairs: list[Pair]) -> Any:
     axes.plot([], [], "o", color="0.3", markerfacecolor="white", markersize=10, markeredgewidth=2, label=label)
     if any(line.get_linestyle() == ":" for line in axes.lines):
         axes.plot([], [], ":", color="0.3", linewidth=2.5, label="95% upper limit: no event passes")
-    axes.set(xlim=(0, 1), yscale="log", ylim=(lowest / 3, 1.5), xlabel=f"{HH} efficiency", ylabel=f"{TTBAR} rate")
+    axes.set(xlim=(0, 1), yscale="log", ylim=(lowest / 3, 1), xlabel="Signal efficiency", ylabel="Background rate")
+    stamp(axes, _configs(pairs))
     axes.grid(alpha=0.4)
     axes.legend(loc="upper left")
     return figure
 
 
-def closure_figure(closure: Closure) -> Any:
-    figure, panels = new_figure(2 if len(closure.weight) else 1)
-    response, *masses = np.atleast_1d(panels)
-    pt, before, after, error = np.array([(one.pt, one.before, one.after, one.error) for one in closure.bins]).T
-    response.axhspan(0.97, 1.03, color="0.9", label="±3%")
-    response.plot(pt, before, "s--", color=COLOURS[1], markersize=8, label="uncalibrated")
-    response.errorbar(pt, after, error, fmt="o-", color=COLOURS[0], markersize=8, label="calibrated")
-    response.set(xlabel=r"Measured jet $p_\mathrm{T}$ [GeV]", ylabel=r"Median of jet over quark $p_\mathrm{T}$")
-    response.set_ylim(min(before.min(), after.min(), 0.9) - 0.15, max(before.max(), after.max(), 1.03) + 0.05)
-    response.legend(loc="lower right")
-    for axes in masses:
-        edges = np.linspace(0, 250, 32)
-        looks = (
-            {"color": COLOURS[1], "linestyle": "--", "label": "uncalibrated"},
-            {"color": COLOURS[0], "label": "calibrated"},
-        )
-        shares = [
-            _histogram(axes, m, closure.weight, edges, **look) for m, look in zip(closure.masses, looks, strict=True)
-        ]
-        _finish(axes, shares, edges, f"{HH} {_M_BB}", is_log=False)
-    return figure
+def of_report(pairs: list[Pair]) -> Iterator[tuple[str, Any]]:
+    yield "roc", roc_figure(pairs)
+    yield "m_bb", mass_figure(pairs)
+    yield from ((column, density_figure(pairs, column)) for column in ("w0", "w1"))
+    yield "P", probability_figure(pairs)
+    yield "log_ratio", score_figure(pairs, lambda sample: sample["log_ratio"], r"$\ln\, w_0 - \ln\, w_1$", True)
+    if (scores := dict.fromkeys(pair.signal.score for pair in pairs)).keys() != {"log_ratio"}:
+        are_log_ratios = all(score.startswith("log_ratio") for score in scores)
+        yield "score", score_figure(pairs, lambda sample: sample.scores, literal(" or ".join(scores)), are_log_ratios)

@@ -1,91 +1,131 @@
 """Result files as the report needs them, and their figures of merit."""
 
-import itertools
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-import pyarrow as pa
 from scipy.special import expit
 
-from ..config.checking import first_difference
 from ..errors import InputError
 from ..events.record import Status
 from ..io.files.locations import Location
-from ..io.results.metadata import shard_edges
-from ..io.results.reading import open_result
 from . import roc
+from .histograms import Conditions, passing
+from .page import Table, for_json
+from .result_set import ResultSet, open_part, warnings_across
+from .settings import Analysis
 
 EFFICIENCIES = (0.2, 0.35, 0.5, 0.7, 0.8, 0.9)
 # The paper's fit to the m_bb peak, and windows of one and two widths.
 PEAK, HALF_WIDTHS = 123.0, (20.0, 40.0)
 
-_NO_PART_OF_THE_MODEL = ("input", "output", "variations", "integrator")
 _NEEDED = ("weight", "w0", "w1", "log_ratio", "status", "m_bb")
+_SWAMPING = 10.0  # the ratio of two inputs' typical weights from which they cannot be meant to be added
 
 
 @dataclass(frozen=True)
 class Sample:
+    """The selected events of one side of a pair. With cross sections, its weights are in fb."""
+
     names: list[str]
     columns: dict[str, np.ndarray]
-    configs: list[tuple[str, dict[str, Any]]] = field(default_factory=list)  # of the files that record theirs
+    results: dict[str, list[ResultSet]] = field(default_factory=dict)  # by the name of each sample that it joins
+    score: str = "log_ratio"
+    has_cross_sections: bool = False
+    warnings: list[str] = field(default_factory=list)
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
 
+    @property
+    def scores(self) -> np.ndarray:
+        return self[self.score]
+
     @cached_property
     def ranked(self) -> roc.Ranked:
-        return roc.Ranked(self["log_ratio"], self["weight"])
+        return roc.Ranked(self.scores, self["weight"])
+
+    @property
+    def sets(self) -> list[ResultSet]:
+        return [one for own in self.results.values() for one in own]
+
+    @property
+    def configs(self) -> list[dict[str, Any]]:
+        return [config for one in self.sets for config in one.configs]
+
+    @property
+    def unit_power(self) -> int | None:
+        """w is in GeV to minus this power."""
+        return 12 + 2 * self.configs[0]["recoil_spectrum"]["enabled"] if self.configs else None
+
+    def femtobarns_passing(self, cut: float) -> dict[str, float]:
+        passed = np.where(self.scores >= cut, self["weight"], 0.0)
+        return {name: float(passed[self["sample"] == index].sum()) for index, name in enumerate(self.results)}
 
 
-def _refuse_repeats(name: str, metadata: dict[str, Any], taken: dict[tuple[str, ...], dict[str, range]]) -> None:
-    """A job's folder holds its parts and their merge, and each event must count once."""
-    job, part = tuple(file["fingerprint"] or name for file in metadata["inputs"]), metadata["part"]
-    span = range(2**62)
-    if part:
-        span = range(*shard_edges(part["range"][0], part["range"][1], part["shard"], part["shards"]))
-    for other_job, spans in taken.items():
-        shares_inputs = not set(job).isdisjoint(other_job)
-        for other, theirs in spans.items() if shares_inputs else ():
-            if other_job != job or max(span.start, theirs.start) < min(span.stop, theirs.stop):
-                raise InputError(f"{name} repeats events of {other}; give the merged file or its parts, not both")
-    taken.setdefault(job, {})[name] = span
-
-
-def _read_file(location: Location, taken: dict[Any, Any], configs: list[Any]) -> dict[str, np.ndarray]:
-    with open_result(location) as result:
-        if result.metadata:
-            _refuse_repeats(location.name, result.metadata, taken)
-            model = {key: value for key, value in result.metadata["config"].items() if key not in _NO_PART_OF_THE_MODEL}
-            configs += [] if any(model == seen for _, seen in configs) else [(location.name, model)]
-        if missing := [name for name in _NEEDED if name not in result.schema.names]:
-            raise InputError(f"{location.name} has no column {missing[0]}; give a result of `bbwwmem run`")
-        names = [name for name in (*_NEEDED, "m_bb_uncalibrated") if name in result.schema.names]
-        batches = list(result.batches(names))
-    try:
-        columns = {
-            name: np.concatenate([[], *(batch[name].cast(pa.float64()).to_numpy(False) for batch in batches)])
-            for name in names
-        }
-    except pa.ArrowException:
-        raise InputError(f"{location.name} has text where numbers belong; give a result of `bbwwmem run`") from None
-    return {"m_bb_uncalibrated": columns["m_bb"]} | columns
-
-
-def read_sample(locations: list[Location]) -> Sample:
-    taken: dict[Any, Any] = {}
-    configs: list[Any] = []
-    files = [_read_file(location, taken, configs) for location in locations]
-    columns = {name: np.concatenate([file[name] for file in files]) for name in files[0]}
-    is_counted = (columns["status"] != Status.NOT_SELECTED) & np.isfinite(columns["weight"])
-    columns = {name: values[is_counted] for name, values in columns.items()}
+def _selected_rows(
+    results: ResultSet, score: str, conditions: Conditions, sizes: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Adds each input's number of events and summed size of weights to `sizes`."""
+    names = [*_NEEDED, score, *(name for name in ("m_bb_uncalibrated", "n_btags") if name in results.columns)]
+    parts = []
+    for rows in results.rows([*names, *(name for name, _ in conditions), *{"source"}.intersection(results.columns)]):
+        is_counted = passing(rows, conditions)
+        parts.append({name: rows[name][is_counted] for name in names})
+        if "source" in rows:
+            sources = cast(Any, rows["source"]).cast("string").fill_null("").dictionary_encode()
+            places, inputs = sources.indices.to_numpy()[is_counted], sources.dictionary.to_pylist()
+            sums = [np.bincount(places, weights, len(inputs)) for weights in (None, np.abs(parts[-1]["weight"]))]
+            for name, own in zip(inputs, np.transpose(sums), strict=True):
+                sizes[name] = sizes.get(name, 0) + own
+    columns = {name: np.concatenate([[], *(part[name] for part in parts)]) for name in names}
     columns["log_ratio"][columns["status"] > Status.TOLERANCE_NOT_REACHED] = np.nan
+    columns[score][columns["status"] == Status.INVALID_INPUT] = np.nan
+    return {"m_bb_uncalibrated": columns["m_bb"], "n_btags": np.full(len(columns["m_bb"]), 2.0)} | columns
+
+
+def _swamping_warnings(sizes: dict[str, np.ndarray]) -> list[str]:
+    typical = {name: total / count for name, (count, total) in sizes.items() if total > 0}
+    heavy, light = (pick(typical, key=typical.__getitem__, default="") for pick in (max, min))
+    if not typical or typical[heavy] < _SWAMPING * typical[light]:
+        return []
+    return [
+        f"the weights of {heavy} swamp those of {light}, being {typical[heavy] / typical[light]:,.0f} times as large; "
+        "give an analysis file with their cross sections"
+    ]
+
+
+def _sample(parts: dict[str, list[tuple[ResultSet, float | None]]], score: str, conditions: Conditions) -> Sample:
+    """Each part comes with the cross section of a unit of weight, if that is known."""
+    pieces, sizes, is_normalised = [], dict[str, np.ndarray](), True
+    for index, own in enumerate(parts.values()):
+        for results, scale in own:
+            rows, is_normalised = _selected_rows(results, score, conditions, sizes), scale is not None
+            pieces.append(rows | {"weight": (scale or 1.0) * rows["weight"], "sample": np.full(len(rows["w0"]), index)})
+    columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    sets = {name: [results for results, _ in own] for name, own in parts.items()}
+    names = [name for own in sets.values() for results in own for name in results.names]
     if not columns["weight"].sum() > 0:
-        problem = "a total weight that is not positive" if is_counted.any() else "no selected event"
-        raise InputError(f"{locations[0].name} has {problem}; give a larger sample")
-    return Sample([location.name for location in locations], columns, configs)
+        problem = "a total weight that is not positive" if len(columns["weight"]) else "no selected event"
+        raise InputError(f"{names[0]} has {problem}; give a larger sample")
+    return Sample(names, columns, sets, score, is_normalised, [] if is_normalised else _swamping_warnings(sizes))
+
+
+def read_sample(locations: list[Location], score: str = "log_ratio", role: str = "sample") -> Sample:
+    return _sample({role: [(ResultSet(locations), None)]}, score, [])
+
+
+def read_pair(label: str, analysis: Analysis, score: str | None) -> "Pair":
+    """The ranges apply, and the categories do not."""
+
+    def side(is_signal: bool) -> Sample:
+        own = {name: sample.parts for name, sample in analysis.samples.items() if sample.signal == is_signal}
+        parts: dict[str, Any] = {name: list(map(open_part, parts)) for name, parts in own.items()}
+        return _sample(parts, score or analysis.score, list(analysis.ranges.items()))
+
+    return Pair(label, side(True), side(False))
 
 
 @dataclass(frozen=True)
@@ -98,13 +138,9 @@ class Pair:
         return roc.points(self.signal.ranked, self.background.ranked, np.asarray(efficiencies))
 
     def warnings(self) -> list[str]:
-        found = [
-            f"{one} and {other} differ in {difference}, so their weights cannot be compared; score them alike"
-            for (one, config), (other, other_config) in itertools.pairwise(
-                self.signal.configs + self.background.configs
-            )
-            if (difference := first_difference(config, other_config))
-        ]
+        found = (
+            warnings_across(self.signal.sets + self.background.sets) + self.signal.warnings + self.background.warnings
+        )
         (middle,) = self.points([0.5])
         if middle.rate > 0.8:
             found.append(f"in {self.label} the background looks more like HH than the signal; are the two swapped?")
@@ -119,11 +155,6 @@ class Pair:
         return [(share(self.signal, half), share(self.background, half)) for half in HALF_WIDTHS]
 
 
-def _for_json(value: float) -> float | str | None:
-    """JSON has neither NaN nor infinity."""
-    return None if math.isnan(value) else str(value) if math.isinf(value) else value
-
-
 def summary(pairs: list[Pair]) -> dict[str, Any]:
     def describe(sample: Sample) -> dict[str, Any]:
         return {
@@ -133,25 +164,31 @@ def summary(pairs: list[Pair]) -> dict[str, Any]:
             "events_without_p": int(np.isnan(sample["log_ratio"]).sum()),
         }
 
-    def working_point(target: float, point: roc.Point) -> dict[str, Any]:
+    def working_point(pair: Pair, target: float, point: roc.Point) -> dict[str, Any]:
+        log_ratio = point.cut if pair.signal.score.startswith("log_ratio") else math.nan
         values = {
             "signal_efficiency": target,
             "achieved_signal_efficiency": point.signal_efficiency,
             "background_rate": point.rate,
             "background_rate_error": point.error,
             "background_rate_upper_limit": point.upper_limit,
-            "log_ratio_cut": point.cut,
-            "p_cut": float(expit(point.cut)),
+            "cut": point.cut,
+            "log_ratio_cut": log_ratio,
+            "p_cut": float(expit(log_ratio)),
         }
-        return {name: _for_json(value) for name, value in values.items()}
+        passing = (
+            {"background_fb": pair.background.femtobarns_passing(point.cut)} if pair.signal.has_cross_sections else {}
+        )
+        return {name: for_json(value) for name, value in values.items()} | passing
 
     def of_pair(pair: Pair) -> dict[str, Any]:
         windows = zip(HALF_WIDTHS, pair.windows(), strict=True)
         return {
             "label": pair.label,
+            "score": pair.signal.score,
             "signal": describe(pair.signal),
             "background": describe(pair.background),
-            "working_points": [working_point(*both) for both in zip(EFFICIENCIES, pair.points(), strict=True)],
+            "working_points": [working_point(pair, *both) for both in zip(EFFICIENCIES, pair.points(), strict=True)],
             "m_bb_windows": [
                 {
                     "low": PEAK - half,
@@ -166,10 +203,7 @@ def summary(pairs: list[Pair]) -> dict[str, Any]:
     return {"format_version": 1, "pairs": [of_pair(pair) for pair in pairs]}
 
 
-TABLE_HEADER = ("Signal efficiency", "Background rate (%)", "Cut: log_ratio ≥")
-
-
-def table_rows(pair: Pair) -> list[tuple[str, str, str]]:
+def table_rows(pair: Pair) -> Table:
     def rate(point: roc.Point) -> str:
         if math.isnan(point.cut):
             return "out of reach"
@@ -178,7 +212,16 @@ def table_rows(pair: Pair) -> list[tuple[str, str, str]]:
         digits = int(np.clip(1 - math.floor(math.log10(100 * point.error)), 0, 8)) if point.error > 0 else 1
         return f"{100 * point.rate:.{digits}f} ± {100 * point.error:.{digits}f}"
 
-    return [
-        (f"{target:.0%}", rate(point), "" if math.isnan(point.cut) else f"{point.cut:.3f}")
-        for target, point in zip(EFFICIENCIES, pair.points(), strict=True)
+    names = list(pair.background.results) if pair.signal.has_cross_sections else []
+    rows = [
+        ["Signal efficiency", "Background rate (%)", f"Cut: {pair.signal.score} ≥", *(f"{name} (fb)" for name in names)]
     ]
+    for target, point in zip(EFFICIENCIES, pair.points(), strict=True):
+        cut = (
+            ""
+            if math.isnan(point.cut)
+            else format(point.cut, ".3f" if pair.signal.score.startswith("log_ratio") else ".6g")
+        )
+        passed = pair.background.femtobarns_passing(point.cut) if names else {}
+        rows.append([f"{target:.0%}", rate(point), cut, *(f"{value:.3g}" for value in passed.values())])
+    return rows

@@ -101,7 +101,7 @@ def command(
         write_text(output, text)
     click.echo("\n".join(_closure_lines(result, fitted)), err=output == "-")
     if plot is not None:
-        from ..analysis.figures import closure_figure
+        from ..fitting.closure_figure import closure_figure
 
         with drawing.style():
             drawing.save(closure_figure(result), plot)

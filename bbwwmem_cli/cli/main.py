@@ -13,7 +13,7 @@ import click
 from .._version import __version__
 from ..errors import InputError, PassingFault, first_line, from_os_error
 from ..io.files.atomic import remove_unfinished
-from . import calibrate, condor, config, inspect, merge, report, run
+from . import calibrate, condor, config, inspect, limit, merge, report, run
 from .printing import one_line
 
 _BUG = 1
@@ -32,7 +32,7 @@ def cli() -> None:
     """
 
 
-for _module in (run, inspect, calibrate, report, merge, condor, config):
+for _module in (run, inspect, calibrate, report, limit, merge, condor, config):
     cli.add_command(_module.command)
 
 

@@ -84,13 +84,14 @@ def _section(given: Mapping[Any, Any], kind: Any, path: str) -> dict[str, Any]:
 def _suggest(key: Any, kind: Any, prefix: str) -> str:
     local = [prefix + name for name in all_keys(kind)]
     # The right word in the wrong section.
-    same_word = [name for name in all_keys() if name.rpartition(".")[2] == str(key).rpartition(".")[2]]
+    everywhere = all_keys() if kind.__module__ == Config.__module__ else ()
+    same_word = [name for name in everywhere if name.rpartition(".")[2] == str(key).rpartition(".")[2]]
     return nearest(f"{prefix}{key}", same_word or local)
 
 
 def _free_mapping(given: Mapping[Any, Any], kind: Any, path: str) -> dict[str, Any]:
-    if kind is str:
-        return {str(key): clean(value, str, f"{path}.{key}") for key, value in given.items()}
+    if kind != dict[str, Any]:
+        return {str(key): clean(value, kind, f"{path}.{key}") for key, value in given.items()}
     variations: dict[str, Any] = {}
     for key, value in given.items():
         name, dot, rest = str(key).partition(".")
@@ -156,15 +157,19 @@ def first_difference(one: Any, other: Any, path: str = "") -> str | None:
 
 def build(value: Any, kind: Any = Config, path: str = "") -> Any:
     """The typed sections, from cleaned data that is complete."""
+    if get_origin(kind) in (typing.Union, types.UnionType):
+        return None if value is None else build(value, get_args(kind)[0], path)
     if get_origin(kind) is Annotated:
         kind = get_args(kind)[0]
+    if get_origin(kind) is dict:
+        return {name: build(item, get_args(kind)[1], f"{path}.{name}") for name, item in value.items()}
     if get_origin(kind) is tuple:
         return tuple(build(item, get_args(kind)[0], f"{path}[{index}]") for index, item in enumerate(value))
     if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
         return value
     for field in dataclasses.fields(kind):
-        if field.name not in value and field.default is dataclasses.MISSING:
-            raise InputError(f"{path} lacks the key {field.name}; add it")
+        if field.name not in value and field.default is field.default_factory is dataclasses.MISSING:
+            raise InputError(f"{path or 'it'} lacks the key {field.name}; add it")
     return kind(
         **{name: build(item, _fields(kind)[name], f"{path}.{name}".lstrip(".")) for name, item in value.items()}
     )

@@ -67,6 +67,9 @@ class Process(ABC):
     integrand: ClassVar[qmc.Integrand]
     associations: ClassVar[int] = 2  # w is their mean
     lepton_orders: ClassVar[int] = 2
+    # How well a lattice does depends on the integrand's own frequencies, so each kind of term may have its own:
+    # "one normal", "tails" or "lost". From scripts/find_lattice.py.
+    generators: ClassVar[dict[str, tuple[int, ...]]] = {}
 
     given: Given
     cross_section: float  # σ_prod, in the units of the process' matrix element
@@ -77,7 +80,7 @@ class Process(ABC):
 
     def __init__(self, config: Config, uses_untagged: bool = False) -> None:
         self.config, self._uses_untagged = config, uses_untagged
-        self.companions, self.generators = NO_COMPANIONS, (lattice.GENERAL, lattice.GENERAL)
+        self.companions = NO_COMPANIONS
         self._set_up()
 
     def check(self) -> None:
@@ -86,7 +89,7 @@ class Process(ABC):
 
     @abstractmethod
     def _set_up(self) -> None:
-        """Set the attributes above, and `generators` if the process has lattices of its own."""
+        """Set the attributes above."""
 
     @abstractmethod
     def vegas_domain(self, term: Record) -> list[list[float]]:
@@ -130,7 +133,9 @@ class Process(ABC):
 
     @property
     def task(self) -> qmc.Task:
-        return qmc.Task(self.integrand, self.given, self.generators, self.companions)
+        kind = "tails" if self.config.transfer.jet.tails else "one normal"
+        generators = self.generators.get(kind, lattice.GENERAL), self.generators.get("lost", lattice.GENERAL)
+        return qmc.Task(self.integrand, self.given, generators, self.companions)
 
     def terms(self, builder: TermBuilder) -> tuple[np.ndarray, np.ndarray]:
         common = 16 * math.pi**2 * self.config.collider.sqrt_s**4

@@ -64,7 +64,7 @@ def _move(is_adapting: bool, index: int, term: Record, problem: Problem, scratch
         evidence = effective_points(estimate)
         for axis in range(estimate.axis_count):
             if evidence > 0:
-                adapt(axes[axis], estimate.sum, evidence / (evidence + 2.5))
+                adapt(axes[axis], estimate.moment_sum, evidence / (evidence + 2.5))
             else:
                 widen(axes[axis])
         estimate.evidence, estimate.log_value_before = evidence, estimate.log_value
@@ -153,9 +153,10 @@ def integrate(
 
     `histories[event, slot]` holds moves to repeat, or 0, and receives the moves made.
     """
-    budget = calls // STEP
     for event in range(len(seeds)):
         own = terms[starts[event] : starts[event + 1]]
+        # One term often is nearly the whole sum, and may then use the points of a second.
+        budget = min(len(own), 2) * (calls // STEP) if calls >= 2 * STEP else 1
         for index in range(len(own)):
             _start(
                 index,

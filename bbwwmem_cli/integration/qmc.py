@@ -39,6 +39,9 @@ class Integrand:
     start: Callable[..., int]
     evaluate: Callable[..., int]
     salt: int
+    # Of the estimated variance, for a smooth term and a rough one. A lattice chosen for the integrand does better than
+    # its cosets show. Set them so that the stated errors still cover the true ones, as scripts/benchmark.py measures.
+    variance_scales: tuple[float, float] = (1.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,13 @@ def integrate(
     evaluate = _once(task.integrand.evaluate, (term, task.given, notes, scratch.work), cache)
     lattices = lattice.from_generator(task.generators[0]), lattice.from_generator(task.generators[1])
     problem = Problem(
-        address_of(start), address_of(evaluate), task.given, lattices, task.companions, task.integrand.salt
+        address_of(start),
+        address_of(evaluate),
+        task.given,
+        lattices,
+        task.companions,
+        task.integrand.variance_scales,
+        task.integrand.salt,
     )
     results, ratios = np.zeros(len(seeds), kernel.RESULT), np.zeros((len(seeds), 2, len(task.companions.mixing)))
     arguments = terms, starts, seeds, problem, float(tolerance), calls, scratch, histories, results, ratios

@@ -20,6 +20,8 @@ from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUPS, SCRATCH, STEP
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
 _CANCELLED = (0.9, 0.5)  # for a smooth term and a rough one
 _GUARD = 4.0
+_SCALED_POINTS = 20.0
+_MOMENT_STEPS = 16  # the maps learn from these; more would only cost time
 
 ESTIMATE = np.dtype(
     [
@@ -34,6 +36,7 @@ ESTIMATE = np.dtype(
         ("log_value_before", "f8"),  # that adaptation
         ("offset", "f8"),  # the sums are in units of exp(offset)
         ("sum", "f8"),
+        ("moment_sum", "f8"),  # over the points that the axes' sums hold
         ("sum_of_squares", "f8"),
         ("log_value", "f8"),
         ("relative_variance", "f8"),
@@ -51,6 +54,7 @@ class Problem(NamedTuple):
     given: Any  # handed to both
     lattices: tuple[Lattice, Lattice]
     companions: Companions
+    variance_scales: tuple[float, float]
     salt: int  # keeps the random shifts of different integrands apart
 
 
@@ -76,6 +80,7 @@ def clear(estimate: Record, axes: np.ndarray, sums: np.ndarray, lattice: Lattice
 @routine
 def _rescale(estimate: Record, axes: np.ndarray, sums: np.ndarray, factor: float) -> None:
     estimate.sum *= factor
+    estimate.moment_sum *= factor
     estimate.sum_of_squares *= factor * factor
     for coset in range(COSETS):
         estimate.cosets[coset] *= factor
@@ -129,6 +134,9 @@ def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_companions: b
     _add_to_cosets(estimate, step, sums, work)
     estimate.sum += total(sums)
     estimate.sum_of_squares += total(squares)
+    if step >= _MOMENT_STEPS and estimate.moment_sum > 0.25 * estimate.sum * _MOMENT_STEPS / step:
+        return
+    estimate.moment_sum += total(sums)
     for index in range(estimate.axis_count):
         first, second = spread(0.0), spread(0.0)
         for at in range(0, STEP, WIDTH):
@@ -167,11 +175,11 @@ def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scra
     estimate.log_value, estimate.relative_variance = NOTHING, 1.0
     if estimate.sum > 0:
         estimate.log_value = math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant
-        estimate.relative_variance = _relative_variance(estimate)
+        estimate.relative_variance = _relative_variance(estimate, problem.variance_scales[estimate.is_rough])
 
 
 @formula
-def _relative_variance(estimate: Record) -> float:
+def _relative_variance(estimate: Record, scale: float) -> float:
     """Measured against long runs to cover the true error: scripts/benchmark.py shows how well."""
     scatter = 0.0
     for coset in range(COSETS):
@@ -182,7 +190,9 @@ def _relative_variance(estimate: Record) -> float:
     # Independent cosets would have this scatter as the variance. Interleaved, they cancel much of it,
     # unless they did no better than random points. The last term guards against a scatter that is small by luck.
     cancelled = _CANCELLED[estimate.is_rough] * max(1 - scatter / at_random, 0.0)
-    return scatter * (1 - cancelled) + _GUARD * at_random / points
+    variance = scatter * (1 - cancelled) + _GUARD * at_random / points
+    # No lattice helps a sum that a few points dominate.
+    return variance * (scale + (1 - scale) / (1 + points / _SCALED_POINTS))
 
 
 @formula

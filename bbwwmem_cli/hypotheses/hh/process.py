@@ -1,6 +1,7 @@
 """The HH hypothesis."""
 
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,18 +20,17 @@ from .elements import Element
 from .integrand import COMPANION_STRIDE, evaluate, production, start
 from .masses import mass_densities
 
-# How well a lattice does depends on the integrand's own frequencies. From scripts/find_lattice.py.
-GENERATORS: dict[str, tuple[int, ...]] = {
-    "one normal": (224901, 850079, 11409, 34583),
-    "tails": (1023621, 585887, 732305, 787177),
-    "lost": (621055, 15711, 5275, 29749, 813031, 14505),
-}
 _HARD_JET = 800.0  # GeV; the integral is over the first jet's energy, which works up to 1.9 TeV
 
 
 class HiggsPair(Process):
     name, column = "hh", "w0"
-    integrand = Integrand(start, evaluate, salt=1)
+    integrand = Integrand(start, evaluate, salt=1, variance_scales=(0.33, 1.0))
+    generators: ClassVar = {
+        "one normal": (973823, 379039, 859281, 558871),
+        "tails": (116249, 235721, 601233, 792933),
+        "lost": (565307, 266339, 791707, 276175, 11239, 800937),
+    }
 
     def __init__(self, config: Config, uses_untagged: bool = False, element: Element | None = None) -> None:
         """Another `element` makes it another signal."""
@@ -45,7 +45,6 @@ class HiggsPair(Process):
         self.decay_norm *= hh.leptonic_decay_norm(masses.m_higgs, masses.m_w, masses.width_w)
         self.spectrum, self.calls = config.recoil_spectrum.signal, config.integrator.calls.signal
         self.acceptance = config.acceptance.one_tag.signal, config.acceptance.two_tags.signal
-        self.generators = GENERATORS["tails" if config.transfer.jet.tails else "one normal"], GENERATORS["lost"]
 
     def terms(self, builder: TermBuilder) -> tuple[np.ndarray, np.ndarray]:
         terms, starts = super().terms(builder)

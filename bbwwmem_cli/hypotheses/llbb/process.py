@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -32,6 +33,7 @@ def _partons(pdf: Pdf, m_z: float) -> np.ndarray:
 class DrellYan(FurtherBackground):
     name, column = "llbb", "w_llbb"
     integrand = qmc.Integrand(start, evaluate, salt=2000)
+    generators: ClassVar = {}
     associations = lepton_orders = 1  # the integrand takes the mean of the two b orders itself
 
     def _fiducial_cross_section(self) -> float:

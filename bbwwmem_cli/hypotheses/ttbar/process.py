@@ -1,6 +1,7 @@
 """The tt̄ hypothesis."""
 
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,13 +17,6 @@ from ..toy_decays import Decays, generate
 from . import toys
 from .integrand import evaluate, production, start
 
-# How well a lattice does depends on the integrand's own frequencies. From scripts/find_lattice.py.
-GENERATORS: dict[str, tuple[int, ...]] = {
-    "one normal": (602111, 867299, 655927, 460213),
-    "tails": (230833, 379793, 464329, 986775),
-    "lost": (467055, 324671, 18515, 263605, 839281, 945369),
-}
-
 
 @for_each_variation
 def _tables(pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float) -> tuple[np.ndarray, np.ndarray, float]:
@@ -35,7 +29,12 @@ def _tables(pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float) -> tuple[np
 
 class TopPair(Process):
     name, column = "ttbar", "w1"
-    integrand = Integrand(start, evaluate, salt=0)
+    integrand = Integrand(start, evaluate, salt=0, variance_scales=(0.55, 0.5))
+    generators: ClassVar = {
+        "one normal": (825643, 431727, 941513, 150091),
+        "tails": (931961, 3451, 530889, 790167),
+        "lost": (808151, 171195, 974393, 345525, 131837, 535951),
+    }
 
     def _set_up(self) -> None:
         config, masses, has_quarks = self.config, self.config.particles, self.config.background.quark_channel
@@ -44,7 +43,6 @@ class TopPair(Process):
         self.decay_norm = ttbar.top_decay_norm(masses.m_top, masses.m_w, masses.m_b) ** 2
         self.spectrum, self.calls = config.recoil_spectrum.background, config.integrator.calls.background
         self.acceptance = config.acceptance.one_tag.background, config.acceptance.two_tags.background
-        self.generators = GENERATORS["tails" if config.transfer.jet.tails else "one normal"], GENERATORS["lost"]
 
     def vegas_domain(self, term: Record) -> list[list[float]]:
         """The directions of the neutrinos, and of a lost quark."""

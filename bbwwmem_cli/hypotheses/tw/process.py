@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -37,7 +38,11 @@ def log_jet_density(jets: np.ndarray, shape: TwJet) -> np.ndarray:
 
 class SingleTop(FurtherBackground):
     name, column = "tw", "w_tw"
-    integrand = Integrand(start, evaluate, salt=1000)
+    integrand = Integrand(start, evaluate, salt=1000, variance_scales=(1.0, 0.6))
+    generators: ClassVar = {
+        "one normal": (680933, 736075, 659331, 33727),
+        "tails": (681967, 859021, 368515, 957505),
+    }
 
     def _set_up(self) -> None:
         config, masses = self.config, self.config.particles

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..io.files.atomic import write_folder
 from . import binning, combine, drawing, page, statistics
 from .histograms import Channel
 from .limit import Limit, summary
@@ -120,4 +121,4 @@ def write_limit(limit: Limit, folder: Path) -> None:
     files["summary.json"] = page.json_bytes(summary(limit))
     files["workspace.json"] = page.json_bytes(statistics.workspace(*content, 3 * limit.with_errors.bands[-1]))
     files[combine.HISTOGRAMS], files["datacard.txt"] = combine.histograms(*content), combine.datacard(*content).encode()
-    page.write_folder(folder, files)
+    write_folder(folder, files)

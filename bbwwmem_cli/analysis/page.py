@@ -1,18 +1,14 @@
 """What the pages of `report` and `limit` share. Each page is one file that needs no other."""
 
 import base64
-import contextlib
 import html
 import json
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from .._version import __version__
 from ..config.loading import describe_model
-from ..errors import from_os_error
-from ..io.files.atomic import replacing
 from ..text import listed, printable
 from .result_set import ResultSet
 
@@ -94,14 +90,3 @@ def document(title: str, warnings: list[str], parts: list[str]) -> bytes:
 </body></html>
 """
     return printable(text).encode()
-
-
-def write_folder(folder: Path, files: dict[str, bytes]) -> None:
-    """No file takes its name before all are written."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise from_os_error(error, f"cannot make the folder {folder}") from None
-    with contextlib.ExitStack() as stack:
-        for name, data in files.items():
-            stack.enter_context(replacing(folder / name)).write_bytes(data)

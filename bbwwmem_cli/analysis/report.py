@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ..io.files.atomic import write_folder
 from . import drawing, figures, page
 from .samples import Pair, summary, table_rows
 
@@ -44,6 +45,4 @@ def write_report(pairs: list[Pair], folder: Path) -> None:
     with drawing.style():
         for name, figure in figures.of_report(pairs):
             files |= drawing.in_both_kinds(name, figure)
-    page.write_folder(
-        folder, files | {"index.html": _page(pairs, files), "summary.json": page.json_bytes(summary(pairs))}
-    )
+    write_folder(folder, files | {"index.html": _page(pairs, files), "summary.json": page.json_bytes(summary(pairs))})

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pyhf
+from scipy.optimize import brentq
 from scipy.stats import norm
 
 from ..errors import InputError, first_line
@@ -120,15 +122,20 @@ class _Asimov:
 
 
 def _strength_at(asimov: _Asimov, distance: float, guess: float) -> float:
-    """√q grows nearly as a power of the strength, so secants between the logarithms need few fits."""
-    slope, point = 0.9, (guess, asimov.distance(guess))
+    """Where √q has this value. It grows nearly in proportion to the strength, so its logarithm is nearly straight."""
+
+    @cache
+    def excess(log_strength: float) -> float:
+        return math.log(max(asimov.distance(math.exp(log_strength)), 1e-9) / distance)
+
+    near = math.log(guess)
     for _ in range(40):
-        if abs(point[1] / distance - 1) < 2e-4:
-            return point[0] * (distance / point[1]) ** (1 / slope)
-        strength = point[0] * float(np.clip((distance / max(point[1], 1e-9)) ** (1 / slope), 0.1, 10))
-        last, point = point, (strength, asimov.distance(strength))
-        if min(last[1], point[1]) > 0 and abs(point[0] / last[0] - 1) > 0.01:
-            slope = float(np.clip(math.log(point[1] / last[1]) / math.log(point[0] / last[0]), 0.2, 1.5))
+        far = near - float(np.clip(1.3 * excess(near), -2, 2))
+        if abs(excess(near)) < 1e-4:
+            return math.exp(near)
+        if excess(near) * excess(far) < 0:
+            return math.exp(brentq(excess, near, far, xtol=2e-4))
+        near = far
     raise InputError("the fit finds no limit, as the uncertainties can absorb any signal; lower them, or add bins")
 
 

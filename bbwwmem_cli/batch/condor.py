@@ -1,24 +1,22 @@
 """An HTCondor job array and its DAG.
 
-No name that a user chose enters a submit file, bar the container image: inputs are listed in a JSON
-manifest, and transferred through links with names of ours.
+No name that a user chose enters a submit file, bar the container image and their own submit lines:
+inputs are listed in a JSON manifest, and transferred through links with names of ours.
 """
 
 import dataclasses
 import logging
 import os
-import re
-import shlex
 import shutil
-import sys
-from dataclasses import dataclass
+import tempfile
 from pathlib import Path
 
 from ..config.loading import as_data, variants
 from ..config.schema import Config
 from ..config.yaml_text import dump
 from ..errors import InputError, from_os_error
-from ..hypotheses.densities import prepare
+from ..hypotheses.densities import prepare, seconds_an_event
+from ..io.files.atomic import scratch_folder
 from ..io.files.locations import Location, manifest_text
 from ..io.readers.opening import is_pipe, open_source
 from ..io.results.metadata import shard_edges
@@ -26,62 +24,17 @@ from ..job import checks
 from ..job.columns import output_schema
 from ..job.plan import Plan, make_plan, pieces_between
 from ..physics.pdf_grid import BUNDLED, find_member, member_number
+from . import submit_files
+from .submit_files import CACHE, DAG_NAME, DAG_SETTINGS, LAUNCHER, Node, Site, description
 
-DAG_NAME = "bbwwmem.dag"
-RETRIES = 3
 _CHECKED_FILES = 5
 
 _log = logging.getLogger("bbwwmem")
 
 
-@dataclass(frozen=True)
-class Site:
-    transfers: bool
-    container: str | None
-    cpus: int
-
-
-def _image_line(image: str) -> str:
-    if not re.fullmatch(r"[^\s\"',\\][^\x00-\x1f\"',\\]*", image) or image != image.strip() or "$(" in image:
-        raise InputError(f"HTCondor cannot take the image name {image!r}; link it under a plainer name")
-    located = image if "://" in image else str(Path(image).absolute())
-    return "container_image = " + located.replace("$", "$(DOLLAR)")
-
-
-def _description(site: Site, name: str, arguments: str, cpus: int, transfer: tuple[str, str, int], queue: str) -> str:
-    """`transfer` is the files in, the file out, and the disk that they need in bytes."""
-    lines = [f"universe = {'container' if site.container else 'vanilla'}"]
-    lines += [_image_line(site.container)] if site.container else []
-    lines += [
-        "executable = bbwwmem.sh",
-        f'arguments = "{arguments}"',
-        f"output = logs/{name}.out",
-        f"error = logs/{name}.err",
-        "log = logs/condor.log",
-        f"request_cpus = {cpus}",
-        f"request_memory = {900 + 100 * cpus}MB",
-        f"request_disk = {500 + (transfer[2] >> 20 if site.transfers else 0)}MB",
-        f"max_retries = {RETRIES}",
-        f"retry_until = {InputError.exit_code}",
-        f"should_transfer_files = {'YES' if site.transfers else 'NO'}",
-    ]
-    if site.transfers:
-        lines += [
-            "when_to_transfer_output = ON_SUCCESS",
-            "success_exit_code = 0",
-            f"transfer_input_files = {transfer[0]}",
-            f"transfer_output_files = {transfer[1]}",
-        ]
-    return "\n".join([*lines, queue, ""])
-
-
-def _launcher(site: Site, folder: Path) -> str:
-    python = shlex.quote(sys.executable)
-    lines = ["#!/bin/sh", "# Starts bbwwmem on the worker. Set up its environment here if it needs one."]
-    lines += [] if site.transfers else [f"cd {shlex.quote(str(folder))} || exit 75"]
-    if not site.container:
-        lines.append(f'[ -x {python} ] && exec {python} -m bbwwmem_cli "$@"')
-    return "\n".join([*lines, 'exec bbwwmem "$@"', ""])
+def _run_time(seconds: float) -> int:
+    """To ask for: ten times the guess, since slots and networks differ, and at least an hour."""
+    return int(max(10 * seconds, 3600))
 
 
 def _with_portable_pdfs(config: Config, site: Site) -> tuple[dict[str, object], dict[str, Path]]:
@@ -119,38 +72,46 @@ def _job_files(
         pieces = pieces_between(staged, *shard_edges(0, total, shard, shards))
         own = [name for piece in pieces if (name := f"inputs/{piece.location.path}") in links]
         largest = max(largest, sum(links[name].stat().st_size for name in own))
-        rows.append(f"{shard} " + ",".join(["config.yaml", "inputs.json", *own, *(["pdf"] if copies else [])]))
+        rows.append(",".join(["config.yaml", "inputs.json", *own, *(["pdf"] if copies else [])]))
     result_bytes = 8 * len(output_schema(config, {})) * total
     part, parts = f"part_$(shard).{suffix}", [f"part_{shard}.{suffix}" for shard in range(shards)]
     run = f"run @inputs.json -c config.yaml --shard $(shard)/{shards} -j {site.cpus} -o {part} --skip-existing"
     run += " --skip-bad-files" if skips else ""
     merged = f"merged.{suffix}"
+    seconds = (sum(map(seconds_an_event, (config, *variants(config).values()))) / site.cpus + 1e-4) * total / shards
+    needs_proxy = any(file.path.startswith(("root://", "roots://", "davs://")) for file in staged)
+    scoring = Node(
+        "run_$(shard)", run, site.cpus, _run_time(seconds), "$(files)", largest + result_bytes // shards, needs_proxy
+    )
+    sent = ",".join(["parts.txt", *parts])
+    merging = Node("merge", f"merge @parts.txt -o {merged}", 1, _run_time(result_bytes / 2e7), sent, 2 * result_bytes)
     texts = {
         "config.yaml": dump(settings),
         "inputs.json": manifest_text(staged, plan.skipped),
-        "shards.txt": "\n".join(rows) + "\n",
+        "shards.txt": "".join(f"{shard} {files}\n" for shard, files in enumerate(rows)),
         "parts.txt": "\n".join(parts) + "\n",
-        "bbwwmem.sh": _launcher(site, folder),
-        "run.sub": _description(
-            site,
-            "run_$(shard)",
-            run,
-            site.cpus,
-            ("$(files)", part, largest + result_bytes // shards),
-            "queue shard, files from shards.txt",
-        ),
-        "merge.sub": _description(
-            site,
-            "merge",
-            f"merge @parts.txt -o {merged}",
-            1,
-            (",".join(["parts.txt", *parts]), merged, 2 * result_bytes),
-            "queue",
-        ),
-        DAG_NAME: "JOB run run.sub\nJOB merge merge.sub\nPARENT run CHILD merge\n"
-        f"RETRY ALL_NODES 1 UNLESS-EXIT {InputError.exit_code}\n",
+        LAUNCHER: submit_files.launcher(site, folder),
+        "shard.sub": description(scoring, site),
+        "run.sub": description(scoring, site, "queue shard, files from shards.txt"),
+        "merge.sub": description(merging, site),
+        DAG_SETTINGS: submit_files.dag_settings(),
+        DAG_NAME: submit_files.dag(rows),
     }
     return texts, links, copies
+
+
+def _check(plan: Plan, config: Config, shards: int) -> None:
+    """Better now than in the logs of a thousand jobs."""
+    output_schema(config, plan.extra_columns)
+    for one in (config, *variants(config).values()):
+        prepare(one, compiles=False)
+    for skipped in plan.skipped:
+        _log.warning("left out %s: %s", skipped["source"], skipped["reason"])
+    for file in plan.files[:_CHECKED_FILES]:
+        with open_source(file, config) as source:
+            checks.warn(checks.examine(source, config).warnings)
+    if shards > (plan.entries or 0):
+        _log.warning("%d jobs for %d entries leaves some with nothing to do; lower --shards", shards, plan.entries)
 
 
 def write_job(
@@ -167,26 +128,20 @@ def write_job(
         raise InputError("a batch job cannot read a pipe; name a file")
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} exists and is not an empty folder; choose a new --dir")
-    plan = make_plan(locations, config, (0, 1), None, skip_bad_files, {})
-    output_schema(config, plan.extra_columns)
-    for one in (config, *variants(config).values()):
-        prepare(one, compiles=False)
-    for skipped in plan.skipped:
-        _log.warning("left out %s: %s", skipped["source"], skipped["reason"])
-    for file in plan.files[:_CHECKED_FILES]:  # better now than in the logs of a thousand jobs
-        with open_source(file, config) as source:
-            for warning in checks.examine(source, config).warnings:
-                _log.warning("%s", warning)
-    if shards > (plan.entries or 0):
-        _log.warning("%d jobs for %d entries leaves some with nothing to do; lower --shards", shards, plan.entries)
+    with scratch_folder() as downloads:
+        plan = make_plan(locations, config, (0, 1), None, skip_bad_files, {}, downloads)
+        _check(plan, config, shards)
+    if not site.transfers and folder.resolve().is_relative_to(Path(tempfile.gettempdir()).resolve()):
+        _log.warning("workers seldom share %s; choose another --dir, or use --transfer", tempfile.gettempdir())
     final = folder.resolve()
     texts, links, copies = _job_files(plan, config, shards, final, suffix, skip_bad_files, site)
     draft = final.with_name(f".{final.name[:100]}.{os.getpid()}.tmp")
     try:
-        (draft / "logs").mkdir(parents=True)
+        for name in ("logs", CACHE):
+            (draft / name).mkdir(parents=True)
         for name, text in texts.items():
             (draft / name).write_text(text, encoding="utf-8", errors="surrogateescape")
-        (draft / "bbwwmem.sh").chmod(0o755)
+        (draft / LAUNCHER).chmod(0o755)
         (draft / "inputs.json").chmod(0o600)  # a URL may hold a token
         for place, files in ((os.symlink, links), (shutil.copyfile, copies)):
             for name, target in files.items():

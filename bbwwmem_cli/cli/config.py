@@ -11,7 +11,9 @@ if TYPE_CHECKING:
 @click.command("config")
 @options.configured
 def command(config: "Config") -> None:
-    """Print the effective configuration, as YAML that -c reads back.
+    """Print the effective configuration.
+
+    It is YAML that -c reads back.
 
     \b
       bbwwmem config -c tuned --set signal.kappa_lambda=5 > my.yaml

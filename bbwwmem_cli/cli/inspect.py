@@ -18,7 +18,7 @@ def _show(lines: list[str]) -> None:
 @options.inputs
 @options.configured
 def command(inputs: tuple[str, ...], config: "Config") -> None:
-    """Say what a file is, and whether the configuration suits it.
+    """Say what a file is, and whether the settings suit it.
 
     \b
       bbwwmem inspect hh.root

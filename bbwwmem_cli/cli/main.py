@@ -13,7 +13,7 @@ import click
 from .._version import __version__
 from ..errors import InputError, PassingFault, first_line, from_os_error
 from ..io.files.atomic import remove_unfinished
-from . import calibrate, condor, config, inspect, limit, merge, report, run
+from . import calibrate, condor, config, examples, inspect, limit, merge, report, run, warm
 from .printing import one_line
 
 _BUG = 1
@@ -25,14 +25,14 @@ def cli() -> None:
     """Matrix element method weights for HH → bbWW* (w0) against tt̄ (w1), and P = w0/(w0+w1).
 
     \b
-      bbwwmem inspect hh.root
-      bbwwmem run hh.root -o hh.parquet
-      bbwwmem run ttbar/ -o ttbar.parquet
+      bbwwmem examples && cd examples
+      bbwwmem run example_hh.root -o hh.parquet
+      bbwwmem run example_ttbar.root -o ttbar.parquet
       bbwwmem report --signal hh.parquet --background ttbar.parquet -o report
     """
 
 
-for _module in (run, inspect, calibrate, report, limit, merge, condor, config):
+for _module in (run, inspect, calibrate, report, limit, merge, condor, warm, config, examples):
     cli.add_command(_module.command)
 
 

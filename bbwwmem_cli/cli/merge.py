@@ -9,10 +9,10 @@ from . import options, printing
 @click.argument("parts", nargs=-1, required=True)
 @options.results
 def command(parts: tuple[str, ...], output: str) -> None:
-    """Join the parts of a sharded job into what one job would have written.
+    """Join the parts of a sharded job.
 
-    PARTS are Parquet or ROOT results, in any order: as paths, globs, folders or @list.txt. Missing,
-    repeated, truncated or differently configured parts are refused.
+    The result is what one job would have written. PARTS are Parquet or ROOT results, in any order: as paths,
+    globs, folders or @list.txt. Missing, repeated, truncated or differently configured parts are refused.
 
     \b
       bbwwmem merge parts/ -o all.parquet

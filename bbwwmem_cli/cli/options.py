@@ -34,7 +34,7 @@ def configured(command: Command) -> Command:
         "files",
         multiple=True,
         metavar="FILE",
-        help="A YAML file, or a shipped one: tuned, paper, nanoaod. Repeatable; later wins.",
+        help="A YAML file, or a shipped one: full, tuned, paper, nanoaod, atlas-open-data. Repeatable; later wins.",
     )
     @click.option(
         "--set",

@@ -43,6 +43,7 @@ def _quick_start() -> Iterator[None]:
 @click.option("--skip-existing", is_flag=True, help="Do nothing if the output is there, complete and up to date.")
 @options.skip_bad_files
 @click.option("--scheduler", metavar="ADDRESS", help="Integrate on this dask.distributed cluster.")
+@click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 def command(
     inputs: tuple[str, ...],
     output: str,
@@ -53,16 +54,17 @@ def command(
     skip_existing: bool,
     skip_bad_files: bool,
     scheduler: str | None,
+    quiet: bool,
 ) -> None:
     """Select events and give each its w0, w1 and P.
 
-    INPUTS are Delphes, NanoAOD or flat ROOT files, LHE files, or CSV or Parquet tables: as paths, globs,
+    INPUTS are Delphes, NanoAOD or other ntuples, LHE files, or CSV or Parquet tables: as paths, globs,
     folders, @list.txt, root:// or https:// URLs, or - for CSV on standard input.
 
     \b
       bbwwmem run hh.root -o hh.parquet
       bbwwmem run 'ttbar/*.root' -c tuned --shard 3/100 -o part3.root
-      zcat events.csv.gz | bbwwmem run - -o - | head
+      cat events.csv | bbwwmem run - -o - | head
     """
     with _quick_start():
         from ..io.files.locations import expand
@@ -76,10 +78,11 @@ def command(
         skip_existing=skip_existing,
         skip_bad_files=skip_bad_files,
         scheduler=scheduler,
-        shows_progress=sys.stderr.isatty(),
+        progress=None if quiet else "bar" if sys.stderr.isatty() else "lines",
     )
-    outcome = run_job(expand(inputs), output, config, how)
     log = logging.getLogger("bbwwmem")
+    log.setLevel(logging.WARNING if quiet else log.level)
+    outcome = run_job(expand(inputs), output, config, how)
     if outcome.seconds is None:
         log.info("%s is complete and up to date; skipped", output)
         return

@@ -87,7 +87,7 @@ def integrate(
     histories: np.ndarray,
     cache: Path | None = None,
 ) -> Sums:
-    """Each event's terms lie between two of `starts`. Updates `histories`. A `cache` gets the compiled code."""
+    """Each event's terms lie between two of `starts`. Updates `histories`. With a `cache`, only compiles into it."""
     size = histories.shape[1] + 1
     scratch = Scratch(
         np.zeros(size, ESTIMATE),
@@ -111,5 +111,7 @@ def integrate(
     )
     results, ratios = np.zeros(len(seeds), kernel.RESULT), np.zeros((len(seeds), 2, len(task.companions.mixing)))
     arguments = terms, starts, seeds, problem, float(tolerance), calls, scratch, histories, results, ratios
-    _once(kernel.integrate, arguments, cache)(*arguments)
+    compiled = _once(kernel.integrate, arguments, cache)
+    if cache is None:
+        compiled(*arguments)
     return Sums.of(results, ratios)

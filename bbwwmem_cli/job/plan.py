@@ -3,7 +3,9 @@
 import dataclasses
 import logging
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from ..config.schema import Config
 from ..errors import InputError
 from ..io.files.locations import FileSummary, Location
+from ..io.files.remote import fetched
 from ..io.readers.opening import is_pipe, open_source
 from ..io.results.metadata import shard_edges
 
@@ -114,8 +117,12 @@ def make_plan(
     entry_range: tuple[int, int | None] | None,
     skip_bad_files: bool,
     pipe_columns: dict[str, str],
+    downloads: Callable[[], Path],
 ) -> Plan:
-    """A pipe can be opened only once, so the caller has done that and passes its columns."""
+    """A pipe can be opened only once, so the caller has done that and passes its columns.
+
+    A remote file that cannot be read in place is copied into `downloads`, where the job then reads it.
+    """
     has_pipe = any(map(is_pipe, locations))
     if has_pipe and (shard or entry_range):
         raise InputError("a pipe cannot be split with --shard or --entries; name a file")
@@ -128,7 +135,9 @@ def make_plan(
                 location = dataclasses.replace(location, summary=FileSummary("", None, pipe_columns))
             elif location.summary is None:
                 if location.path not in known:
-                    known[location.path] = summarised(location, config, must_count=bool(shard or entry_range))
+                    known[location.path] = summarised(
+                        fetched(location, downloads), config, must_count=bool(shard or entry_range)
+                    )
                 location = known[location.path]
             files.append(location)
         except InputError as error:

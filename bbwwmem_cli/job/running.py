@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from .._version import __version__
 from ..config.loading import as_data, variants
@@ -18,7 +17,7 @@ from ..errors import InputError
 from ..events.record import Status
 from ..events.selection import cut_names
 from ..hypotheses.densities import prepare, seconds_an_event
-from ..io.files.atomic import refuse_overwriting
+from ..io.files.atomic import refuse_overwriting, scratch_folder
 from ..io.files.locations import FileSummary, Location
 from ..io.readers.opening import is_pipe, open_source
 from ..io.readers.root_tree import Tree
@@ -32,6 +31,7 @@ from .columns import output_schema
 from .cores import default_jobs, map_on_cores
 from .pipeline import Scored, score_chunk
 from .plan import Plan, make_plan
+from .progress import Progress, reporting
 from .reading import Reader
 
 _SECONDS_A_CHUNK = 0.3
@@ -50,7 +50,7 @@ class Options:
     skip_existing: bool = False
     skip_bad_files: bool = False
     scheduler: str | None = None
-    shows_progress: bool = False
+    progress: Progress = None
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,15 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
     with contextlib.ExitStack() as stack:
         pipes = {one.path: stack.enter_context(open_source(one, config)) for one in locations if is_pipe(one)}
         pipe_columns = {name: kind for pipe in pipes.values() for name, kind in pipe.extra_columns.items()}
-        plan = make_plan(locations, config, options.shard, options.entries, options.skip_bad_files, pipe_columns)
+        plan = make_plan(
+            locations,
+            config,
+            options.shard,
+            options.entries,
+            options.skip_bad_files,
+            pipe_columns,
+            stack.enter_context(scratch_folder()),
+        )
         identity = _identity(plan, config)
         if options.skip_existing and (existing := _existing(output, identity, plan.skipped)):
             return Outcome(existing, None, [])
@@ -147,20 +155,13 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
             "rows": 0,
             "statuses": {status.name.lower(): 0 for status in Status},
         }
-        bar = tqdm(
-            total=plan.entries,
-            unit=" entries",
-            unit_scale=True,
-            leave=False,
-            disable=not options.shows_progress,
-        )
         has_selected = False
-        with bar, contextlib.closing(results):
+        with reporting(plan.entries, options.progress) as advance, contextlib.closing(results):
             for scored in results:
                 writer.write(as_batch(scored.source, scored.columns, schema))
                 _add(totals, identity["inputs"], scored)
                 has_selected |= scored.has_selected
-                bar.update(scored.cut_flow["entries"])
+                advance(scored.cut_flow["entries"])
         metadata = identity | totals | {"skipped": plan.skipped + reader.skipped}
         for file in metadata["inputs"] if plan.part is None and not reader.skipped else ():
             file["entries"] = file["entries_read"]  # text files are counted only as they are read

@@ -61,13 +61,17 @@ def _cpu_names() -> list[str]:
     ]
 
 
-def _roots() -> Iterator[Path]:
+def own_root() -> Path | None:
+    """The user's cache."""
     if chosen := os.environ.get("BBWWMEM_CACHE"):
-        yield Path(chosen)
-    elif shared := os.environ.get("XDG_CACHE_HOME"):
-        yield Path(shared, "bbwwmem")
-    elif home := os.environ.get("HOME"):
-        yield Path(home, ".cache", "bbwwmem")
+        return Path(chosen)
+    if shared := os.environ.get("XDG_CACHE_HOME"):
+        return Path(shared, "bbwwmem")
+    return Path(home, ".cache", "bbwwmem") if (home := os.environ.get("HOME")) else None
+
+
+def _roots() -> Iterator[Path]:
+    yield from filter(None, [own_root()])
     with contextlib.suppress(OSError):
         private = Path(tempfile.gettempdir(), f"bbwwmem-{os.getuid()}")
         private.mkdir(mode=0o700, exist_ok=True)
@@ -148,6 +152,8 @@ def compile_for(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path
     if numba.config.DISABLE_JIT:
         raise InputError("the integrator has to be compiled, and NUMBA_DISABLE_JIT forbids that; unset it")
     with _lock:
+        if into:
+            (into / fingerprint()).mkdir(parents=True, exist_ok=True)
         readable, writable = ([into / fingerprint()], into / fingerprint()) if into else _folders()
         names = [f"{function.__module__}.{function.__name__}-{cpu}.bin" for cpu in _cpu_names()]
         paths = [folder / name for name in names[: 1 if into else None] for folder in readable]

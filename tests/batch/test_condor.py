@@ -1,4 +1,4 @@
-"""No pool runs here: HTCondor's own bindings expand the descriptions, and the test runs the commands."""
+"""Without a pool: HTCondor's own bindings expand the descriptions, and the test runs the commands."""
 
 import shlex
 import shutil
@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from helpers import HH, TTBAR, assert_refused, assert_same, cli, read, run
+from helpers import DATA, HH, TTBAR, assert_refused, assert_same, cli, read, run
 
 from bbwwmem_cli.physics.pdf_grid import find_member
 
@@ -34,8 +34,10 @@ def execute(job, folder):
             (shutil.copytree if (folder / name).is_dir() else shutil.copyfile)(
                 folder / name, Path(sandbox, Path(name).name)
             )
+        sent = set(Path(sandbox).iterdir())
         subprocess.run(command, cwd=sandbox, check=True, capture_output=True)
-        shutil.copy(Path(sandbox, job["transfer_output_files"]), folder)
+        for made in set(Path(sandbox).iterdir()) - sent:
+            shutil.copy(made, folder)
 
 
 @pytest.mark.parametrize("options", [[], ["--transfer", "--format", "root"]])
@@ -53,9 +55,8 @@ def test_the_expanded_jobs_give_one_jobs_result(tmp_path, monkeypatch, options):
     assert result.returncode == 0, result.stderr
     expected, _ = run(tmp_path, inputs, {"integrator.seed": 5})
     monkeypatch.chdir(folder)
-    nodes = [line.split() for line in (folder / "bbwwmem.dag").read_text().splitlines()]
-    assert nodes[2] == ["PARENT", "run", "CHILD", "merge"]
-    expanded = [job for _, _, name in nodes[:2] for job in jobs(folder / name)]
+    assert (folder / "bbwwmem.dag").read_text().count("CHILD merge") == 3
+    expanded = [*jobs(folder / "run.sub"), *jobs(folder / "merge.sub")]
     assert len(expanded) == 4 and all(job["retry_until"] == "2" for job in expanded)
     if options:
         assert [job["transfer_input_files"].count("inputs/") for job in expanded] == [1, 2, 1, 0]
@@ -70,6 +71,7 @@ def test_container_images(tmp_path):
     )
     (job,) = jobs(tmp_path / "job" / "merge.sub")
     assert (job["universe"], job["container_image"]) == ("container", "/images/my $x.sif")
+    assert job["transfer_container"] == "false"
     assert_refused(cli("condor", HH, "--shards", 1, "--dir", tmp_path / "job"), "choose a new --dir")
     assert_refused(
         cli("condor", HH, "--shards", 1, "--dir", tmp_path / "new", "--container", "a\nqueue 9"), "image name"
@@ -96,3 +98,23 @@ def test_left_out_files_and_a_varied_pdf_member_reach_the_result(tmp_path, monke
     execute(next(jobs(tmp_path / "job" / "run.sub")), tmp_path / "job")
     rows, metadata = read(tmp_path / "job" / "part_0.parquet")
     assert [one["source"] for one in metadata["skipped"]] == ["absent.root"] and (rows.w1_m == rows.w1).all()
+
+
+def test_submit_lines_and_the_run_time(tmp_path):
+    options = ["--shards", 1, "--run-time", 90, "--submit-line", "request_memory = 4GB"]
+    assert cli("condor", HH, "--dir", tmp_path / "job", *options).returncode == 0
+    (job,) = jobs(tmp_path / "job" / "run.sub")
+    assert (job["request_memory"], job["MY.MaxRuntime"]) == ("4GB", "5400") and "use_x509userproxy" not in job
+    for line in ("queue 9", "a = 1\nqueue 9", "a = b \\"):
+        assert_refused(
+            cli("condor", HH, "--shards", 1, "--dir", tmp_path / "new", "--transfer", "--submit-line", line),
+            "key = value",
+        )
+
+
+def test_a_job_folder_of_format_1_still_runs(tmp_path):
+    job = shutil.copytree(DATA / "format_1" / "job", tmp_path / "job")
+    shutil.copyfile(HH, job / "input_0")
+    for line in (job / "commands.txt").read_text().splitlines():
+        assert cli(*line.split(), cwd=job).returncode == 0
+    assert len(read(job / "merged.parquet")[0]) == 338

@@ -33,7 +33,7 @@ def test_help_imports_nothing_heavy():
         (["run", "-", "-o", "out.csv"], ["empty"]),
         (["run", HH, "-o", "x" * 300 + ".csv"], ["too long"]),
         (["run", HH, "-o", "out.csv", "--set", "pdf.set=~nobody_at_all/x"], ["no PDF set"]),
-        (["run", "roots://127.0.0.1//a.root?authz=secret", "-o", "out.csv"], ["a.root: unknown kind of URL"]),
+        (["run", "ftp://127.0.0.1//a.root?authz=secret", "-o", "out.csv"], ["a.root: unknown kind of URL"]),
         (["run", "@https://127.0.0.1/list?authz=secret", "-o", "out.csv"], ["/list must be a local file"]),
         (["config", "-c", "https://127.0.0.1/c.yaml?authz=secret"], ["c.yaml; give a file"]),
         (["config", "-c", "tunde"], ["tuned"]),

@@ -17,8 +17,9 @@ from . import elements
 # A resonance matters above this share of the nominal w0. It may be this many tolerances off: where it explains the
 # event as well as the nominal signal, and at that edge.
 _MATTERS = 5e-4
-_TOLERANCES = (3.0, 6.0)
-_SHARED = 0.5
+_TOLERANCES = (4.0, 7.0)
+# The tolerances of the shared integration and of one alone, over the configured one.
+_SHARED, _ALONE = 0.4, 3.0
 
 Signal = Callable[[elements.Element], Process]
 
@@ -29,7 +30,7 @@ def _of_events(terms: np.ndarray, starts: np.ndarray, events: np.ndarray) -> tup
     return terms[np.repeat(starts[events] - own_starts[:-1], counts) + np.arange(own_starts[-1])], own_starts
 
 
-def _with_more_calls(process: Process, terms: np.ndarray) -> Process:
+def _with_more_calls(process: Process) -> Process:
     """A narrow peak needs as many as tt̄ does."""
     process.calls = max(process.calls, process.config.integrator.calls.background)
     return process
@@ -53,7 +54,7 @@ def _integrate_alone(
     own["log_constant"] -= np.log(elements.resonance_cross_section(config, mass))
     own["peak"] = np.log(mass), 1 / config.signal.resonance_width
     histories = np.zeros((len(events), np.diff(starts).max()), np.int64)
-    alone = process.integrate(own, own_starts, batch.seeds[events], histories, 2 * config.integrator.tolerance)
+    alone = process.integrate(own, own_starts, batch.seeds[events], histories, _ALONE * config.integrator.tolerance)
     found.value[events], found.error[events] = alone.value, alone.value * alone.relative_error
     np.asarray(found.points)[events] = alone.points
 
@@ -62,7 +63,7 @@ def mass_densities(
     signal: Signal, config: Config, terms: np.ndarray, starts: np.ndarray, batch: Batch, nominal: np.ndarray
 ) -> dict[str, Density]:
     """`terms` lack their cross section. The value of m_hh comes with its spread as the error."""
-    process, shared = _with_more_calls(signal(elements.any_mass(config)), terms), terms.copy()
+    process, shared = _with_more_calls(signal(elements.any_mass(config))), terms.copy()
     shared["log_constant"] -= np.log(process.cross_section)
     tolerance = config.integrator.tolerance * (_SHARED if config.signal.resonances else 1.0)
     found, result = process.integrate(shared, starts, batch.seeds, batch.histories("any mass"), tolerance), {}
@@ -71,7 +72,7 @@ def mass_densities(
         result["m_hh"] = Density(
             elements.PIVOT_MASS * np.exp(mean), np.sqrt(np.maximum(square - mean**2, 0)), found.points
         )
-    process = _with_more_calls(signal(elements.by_mass(np.ones(hh.MASS_CELLS))), terms)
+    process = _with_more_calls(signal(elements.by_mass(np.ones(hh.MASS_CELLS))))
     for index, (suffix, mass) in enumerate(signals.resonances(config.signal), elements.MOMENTS):
         one = companion(found, index)
         result["w0" + suffix] = one = Density(one.value, one.error, 0 * found.points)

@@ -1,10 +1,15 @@
 """Files that appear whole or not at all."""
 
 import contextlib
+import fcntl
+import glob
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import IO
 
 from ...errors import InputError, from_os_error
 
@@ -14,7 +19,40 @@ _unfinished: set[Path] = set()
 def remove_unfinished() -> None:
     """For a signal handler, which cannot wait for the job to unwind."""
     for path in list(_unfinished):
+        shutil.rmtree(path, ignore_errors=True)
         with contextlib.suppress(OSError):
+            path.unlink()
+
+
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[Callable[[], Path]]:
+    """A temporary folder that is made when first asked for, and that a signal removes too."""
+    made: list[Path] = []
+
+    def folder() -> Path:
+        if not made:
+            made.append(Path(tempfile.mkdtemp(prefix="bbwwmem-")))
+            _unfinished.add(made[0])
+        return made[0]
+
+    try:
+        yield folder
+    finally:
+        for path in made:
+            shutil.rmtree(path, ignore_errors=True)
+            _unfinished.discard(path)
+
+
+def _lock(stream: IO[bytes]) -> None:
+    """Raises OSError if another job holds the file, or if the file system has no locks."""
+    fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _remove_abandoned(target: Path) -> None:
+    """The hidden files that killed jobs left. A job that is still writing holds a lock on its own."""
+    for path in target.parent.glob(f".{glob.escape(target.name[:100])}.{'[0-9a-f]' * 8}.tmp"):
+        with contextlib.suppress(OSError), path.open("r+b") as stream:
+            _lock(stream)
             path.unlink()
 
 
@@ -34,11 +72,13 @@ def replacing(name: str | os.PathLike[str]) -> Iterator[Path]:
         raise InputError(f"cannot write {name}: it is a folder or a device; name a file")
     _unfinished.add(temporary)
     try:
-        temporary.touch(exist_ok=False)
-        yield temporary
-        with temporary.open("r+b") as stream:
-            os.fsync(stream.fileno())
-        temporary.replace(target)
+        with temporary.open("xb") as held:
+            with contextlib.suppress(OSError):
+                _lock(held)
+            yield temporary
+            os.fsync(held.fileno())
+            temporary.replace(target)
+        _remove_abandoned(target)
     except OSError as error:
         raise from_os_error(error, f"cannot write {name}") from None
     finally:
@@ -50,3 +90,14 @@ def replacing(name: str | os.PathLike[str]) -> Iterator[Path]:
 def write_text(name: str | os.PathLike[str], text: str) -> None:
     with replacing(name) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="surrogateescape")
+
+
+def write_folder(folder: Path, files: dict[str, bytes]) -> None:
+    """No file takes its name before all are written."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise from_os_error(error, f"cannot make the folder {folder}") from None
+    with contextlib.ExitStack() as stack:
+        for name, data in files.items():
+            stack.enter_context(replacing(folder / name)).write_bytes(data)

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...text import printable, read_text, without_secrets
 
 STDIN = "-"
-_URL = re.compile(r"(https?|root)://")
+_URL = re.compile(r"(https?|davs?|roots?)://")
 _DATA_SUFFIXES = (".root", ".parquet", ".csv", ".csv.gz", ".lhe", ".lhe.gz")
 _MAX_LIST_BYTES = 100_000_000
 
@@ -25,6 +25,9 @@ class Location:
     # Known beforehand only from a manifest, which spares a shard from opening the files of the others.
     summary: "FileSummary | None" = None
     problem: str | None = None  # why it could not be opened then
+    # Of a remote file, once `remote.fetched` has asked its server.
+    copy: Path | None = None
+    is_read_in_place: bool = False
 
     @property
     def is_remote(self) -> bool:
@@ -40,15 +43,25 @@ class FileSummary:
     runs_sum_weights: float | None = None
 
 
+def remote_location(url: str) -> Location:
+    return Location(without_secrets(url).partition("?")[0], url)
+
+
 def _is_given_literally(name: str) -> bool:
     return os.path.lexists(name) or not glob.has_magic(name)
 
 
 def _expand_one(name: str, suffixes: tuple[str, ...]) -> Iterator[Location]:
-    if _URL.match(name):
-        yield Location(without_secrets(name).partition("?")[0], name)
+    if _URL.match(name) and name.startswith("root"):
+        from .remote import expand_xrootd  # which needs this module
+
+        yield from expand_xrootd(name, suffixes)
+    elif _URL.match(name):
+        yield remote_location(name)
     elif re.match(r"[A-Za-z][A-Za-z0-9+]*://", name) and not os.path.lexists(name):
-        raise InputError(f"{without_secrets(name)}: unknown kind of URL; use a path, root:// or https://")
+        raise InputError(
+            f"{without_secrets(name)}: unknown kind of URL; use a path, root://, roots://, https:// or davs://"
+        )
     elif "\0" in name:
         raise InputError(f"{name!r:.80} is not a file name; is the list a text file?")
     elif name != STDIN and os.path.isdir(name):  # noqa: PTH112 - Path("") would be this folder

@@ -1,27 +1,27 @@
-"""root:// and https:// inputs, whose faults may pass."""
+"""Inputs on servers, whose faults may pass."""
 
+import contextlib
+import dataclasses
+import fnmatch
+import glob
 import logging
-import os
 import re
-import shutil
+import secrets
 import time
-from collections.abc import Callable
-from http import HTTPStatus
-from typing import IO, Any, TypeVar
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
 
-import fsspec
-
-from ...errors import InputError, PassingFault, first_line, import_extra
+from ...errors import InputError, PassingFault, first_line
 from ...text import without_secrets
-from .locations import Location
+from .locations import Location, remote_location
+from .servers import Refusal, connect, xrootd_folder
 
 ATTEMPTS = 4
 FIRST_PAUSE = 1.0  # seconds; it doubles
-TIMEOUT = 60
 
 _log = logging.getLogger("bbwwmem")
 _Result = TypeVar("_Result")
-_REFUSALS = ("no such file", "permission denied", "not authorized", "[3010]", "[3011]")
 
 
 def _describe(error: BaseException, location: Location) -> str:
@@ -33,93 +33,62 @@ def _describe(error: BaseException, location: Location) -> str:
     return text
 
 
-def _is_refusal(error: BaseException) -> bool:
-    status = getattr(error, "status", None) or getattr(error.__cause__, "status", None)
-    status = status or getattr(getattr(error, "response", None), "status_code", None)
-    if status is not None:
-        return 400 <= status < 500 and status not in (408, 429)
-    if error.__cause__ is not None:  # fsspec calls a refused connection "not found"
-        return False
-    return isinstance(error, FileNotFoundError | PermissionError) or any(w in str(error).lower() for w in _REFUSALS)
-
-
-def is_network_error(error: BaseException) -> bool:
-    return isinstance(error, OSError) or type(error).__module__.startswith("aiohttp")
-
-
 def retrying(location: Location, action: Callable[[], _Result]) -> _Result:
     for attempt in range(1, ATTEMPTS + 1):
         try:
             return action()
-        except Exception as error:
-            if not is_network_error(error):
-                raise
-            if _is_refusal(error):
-                raise InputError(
-                    f"{location.name}: not found or not allowed; check the URL and your credentials"
-                ) from None
-            cause = _describe(error.__cause__ or error, location)
+        except Refusal as refusal:
+            raise InputError(f"{location.name}: {refusal}") from None
+        except OSError as error:
+            cause = _describe(error, location)
         if attempt < ATTEMPTS:
             _log.warning("%s: %s; trying again", location.name, cause)
             time.sleep(FIRST_PAUSE * 2 ** (attempt - 1))
     raise PassingFault(f"{location.name}: {cause}, {ATTEMPTS} times; try again later")
 
 
-def _is_web(location: Location) -> bool:
-    return location.path.startswith("http")
+def fetched(location: Location, folder: Callable[[], Path]) -> Location:
+    """With a local copy, unless it is a ROOT file on a server that hands out parts of it."""
+
+    def fetch() -> Location:
+        with contextlib.closing(connect(location.path)) as server:
+            if server.size is not None and server.first_bytes == b"root":
+                return dataclasses.replace(location, is_read_in_place=True)
+            with (copy := folder() / secrets.token_hex(8)).open("wb") as target:
+                server.copy_to(target)
+            return dataclasses.replace(location, copy=copy)
+
+    is_due = location.is_remote and location.copy is None and not location.is_read_in_place
+    return retrying(location, fetch) if is_due else location
 
 
-def _get(location: Location, headers: dict[str, str]) -> Any:
-    """Streamed, and timed out only by silence: fsspec would hold the body in memory and allow five minutes in all."""
-    import_extra("aiohttp", "remote", "reading https://")  # uproot's way to the file
-    requests = import_extra("requests", "remote", "reading https://")
-    try:
-        response = requests.get(location.path, headers=headers, stream=True, timeout=TIMEOUT)
-    except ValueError:
-        raise InputError(f"{location.name} is not a valid URL; check it") from None
-    if not response.ok:
-        response.close()
-        response.raise_for_status()
-    return response
+def _matches(folder: str, patterns: list[str], query: str, suffixes: tuple[str, ...]) -> Iterator[str]:
+    """The files under `folder`, with a pattern for each level."""
+    while patterns and not glob.has_magic(patterns[0]):
+        folder, patterns = f"{folder}/{patterns[0]}", patterns[1:]
+    listing = retrying(remote_location(folder + query), lambda: xrootd_folder(folder + query))
+    if listing is None:
+        yield from [] if patterns else [folder]
+        return
+    for name in sorted(name for name in listing if not name.startswith(".")):
+        path = f"{folder.rstrip('/')}/{name}"
+        if not patterns:
+            yield from [path] if not listing[name] and name.lower().endswith(suffixes) else []
+        elif fnmatch.fnmatchcase(name, patterns[0]) and listing[name]:
+            with contextlib.suppress(InputError):  # it lacks the next part of the pattern
+                yield from _matches(path, patterns[1:], query, suffixes)
+        elif fnmatch.fnmatchcase(name, patterns[0]) and len(patterns) == 1:
+            yield path
 
 
-def _xrootd(location: Location) -> tuple[Any, str]:
-    # Left alone, the XRootD client waits ten minutes for a server that is down. We retry ourselves.
-    os.environ.setdefault("XRD_CONNECTIONRETRY", "1")
-    os.environ.setdefault("XRD_CONNECTIONWINDOW", "15")
-    os.environ.setdefault("XRD_STREAMERRORWINDOW", "0")
-    for module in ("XRootD", "fsspec_xrootd"):
-        import_extra(module, "remote", "reading root://")
-    try:
-        return fsspec.core.url_to_fs(location.path)
-    except ValueError:
-        raise InputError(f"{location.name} is not a valid URL; write it like root://host//path") from None
-
-
-def can_read_in_place(location: Location) -> bool:
-    """Only ROOT files are, and only from a server that hands out parts of a file."""
-
-    def first_bytes() -> bytes:
-        if not _is_web(location):
-            system, path = _xrootd(location)
-            return system.cat_file(path, start=0, end=4)
-        with _get(location, {"Range": "bytes=0-3"}) as response:
-            return response.content if response.status_code == HTTPStatus.PARTIAL_CONTENT else b""
-
-    return retrying(location, first_bytes) == b"root"
-
-
-def download(location: Location, target: IO[bytes]) -> None:
-    def copy() -> None:
-        target.seek(0)
-        target.truncate()
-        if _is_web(location):
-            with _get(location, {}) as response:
-                target.writelines(response.iter_content(1 << 20))
-        else:
-            system, path = _xrootd(location)
-            with system.open(path, "rb") as stream:
-                shutil.copyfileobj(stream, target, 1 << 20)
-
-    retrying(location, copy)
-    target.seek(0)
+def expand_xrootd(url: str, suffixes: tuple[str, ...]) -> list[Location]:
+    """A file, a folder, or a glob with * and [ ]."""
+    address, mark, query = url.partition("?")
+    server = re.match(r"\w+://[^/]*", address)
+    path = address[server.end() :] if server else ""
+    if not server or (not glob.has_magic(path) and path.lower().endswith(suffixes)):
+        return [remote_location(url)]
+    found = list(_matches(server[0], path.split("/")[1:], mark + query, suffixes))
+    if not found:
+        raise InputError(f"no input file is at {remote_location(url).name}; check the folder or the pattern")
+    return [remote_location(one + mark + query) for one in found]

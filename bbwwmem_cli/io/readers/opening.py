@@ -3,7 +3,6 @@
 import contextlib
 import re
 import sys
-import tempfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +12,7 @@ from ...config.schema import Config
 from ...errors import InputError, from_os_error
 from ...text import encoding_of
 from ..files import remote
+from ..files.atomic import scratch_folder
 from ..files.locations import STDIN, Location
 from .branches import Branches
 from .column_map import plain
@@ -80,11 +80,7 @@ def _binary_stream(location: Location, stack: contextlib.ExitStack) -> IO[bytes]
         if sys.stdin is None:
             raise InputError("standard input is closed; pipe a CSV table in, or name a file")
         return sys.stdin.buffer
-    if location.is_remote:
-        copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        remote.download(location, copy)
-        return copy
-    return stack.enter_context(Path(location.path).open("rb"))
+    return stack.enter_context(Path(location.copy or location.path).open("rb"))
 
 
 def _head(stream: IO[bytes]) -> bytes:
@@ -100,8 +96,8 @@ def _as_text(head: bytes) -> str:
 
 
 def _open(location: Location, config: Config, needs: Needs, stack: contextlib.ExitStack) -> Source:
-    name = location.name
-    if location.is_remote and remote.can_read_in_place(location):
+    name, location = location.name, remote.fetched(location, stack.enter_context(scratch_folder()))
+    if location.is_read_in_place:
         return collections_source(
             stack.enter_context(contextlib.closing(Tree(location, None, config.input.tree))), config, needs
         )

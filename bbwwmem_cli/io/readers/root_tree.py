@@ -13,6 +13,7 @@ from ...text import listed, without_secrets
 from ..files import remote
 from ..files.locations import Location
 from .branches import Branches
+from .served_source import open_served
 from .source import CHUNK_ENTRIES, RunsSums
 
 _Result = TypeVar("_Result")
@@ -48,9 +49,10 @@ class Tree(Branches):
 
     def _open(self) -> None:
         # Not uproot.open, which would take a colon in the name for the start of an object's.
-        target = self._location.path if self._stream is None else self._stream
-        options = {"timeout": remote.TIMEOUT} if self._stream is None else {"use_threads": False}
-        header = uproot.ReadOnlyFile(target, array_cache=None, **options)
+        if self._stream is None:
+            header = open_served(self._location.path)
+        else:
+            header = uproot.ReadOnlyFile(self._stream, array_cache=None, use_threads=False)
         size = header.source.num_bytes if self._stream is None else os.fstat(self._stream.fileno()).st_size
         if size is not None and size < header.fEND:
             raise InputError(f"{self.name} is truncated: {size} of {header.fEND} bytes; copy it again")

@@ -100,10 +100,11 @@ def test_left_out_files_and_a_varied_pdf_member_reach_the_result(tmp_path, monke
     assert [one["source"] for one in metadata["skipped"]] == ["absent.root"] and (rows.w1_m == rows.w1).all()
 
 
-def test_submit_lines_and_the_run_time(tmp_path):
+def test_submit_lines_and_the_run_time(tmp_path, monkeypatch):
     options = ["--shards", 1, "--run-time", 90, "--submit-line", "request_memory = 4GB"]
     assert cli("condor", HH, "--dir", tmp_path / "job", *options).returncode == 0
-    (job,) = jobs(tmp_path / "job" / "run.sub")
+    monkeypatch.chdir(tmp_path / "job")
+    (job,) = jobs(Path("run.sub"))
     assert (job["request_memory"], job["MY.MaxRuntime"]) == ("4GB", "5400") and "use_x509userproxy" not in job
     for line in ("queue 9", "a = 1\nqueue 9", "a = b \\"):
         assert_refused(

@@ -67,4 +67,4 @@ def test_a_container_job_can_be_submitted(tmp_path, options):
         kilobytes = int(subprocess.check_output(["condor_q", "-af", "RequestDisk"]))
     finally:
         subprocess.run(["condor_rm", "-all"], capture_output=True)
-    assert (kilobytes > 1200 << 10) == bool(options)
+    assert (kilobytes >= 1200 << 10) == bool(options)

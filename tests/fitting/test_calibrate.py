@@ -17,6 +17,7 @@ from helpers import (
 
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.fitting.calibrating import fit_settings
+from bbwwmem_cli.fitting.fit_backgrounds import fit_backgrounds
 from bbwwmem_cli.fitting.fit_calibration import closure
 from bbwwmem_cli.fitting.simulation import read_simulation
 from bbwwmem_cli.io.files.locations import expand
@@ -98,3 +99,19 @@ def test_only_the_stock_cards_are_warned_of(layers):
         with open_source(location, config) as source:
             warned |= {Path(location.name).stem} if checks.examine(source, config).warnings else set()
     assert warned == {"hh_cms", "hh_cms_full", "ttbar_atlas"}
+
+
+def test_the_further_backgrounds_are_fitted_from_their_samples(monkeypatch):
+    monkeypatch.setattr("bbwwmem_cli.fitting.toys._ACCEPTANCE_BATCHES", 1)
+    paths = [Path(HH).with_name(f"example_{name}.root") for name in ("hh", "ttbar", "tw", "llbb")]
+    simulation, shipped = read_simulation(expand(paths), load()), load(["full"]).background
+    assert simulation.files == ["hh", "ttbar", "tw", "llbb"]
+    fitted = fit_backgrounds(simulation, load(["tuned"]), load(), {"ttbar": 4488.0, "tw": 160.0, "llbb": 43.71})
+    found = load([{"background": fitted}]).background
+    assert found.also == ("tw", "llbb")
+    for name in found.also:
+        ours, theirs = getattr(found, name), getattr(shipped, name)
+        assert ours.share.two_tags == pytest.approx(theirs.share.two_tags, rel=0.35)
+        assert ours.recoil_spectrum.scale == pytest.approx(theirs.recoil_spectrum.scale, rel=0.5)
+    for flags in (["--cross-section", "tw=160"], ["--tuned", "--cross-section", "zz=1"], ["--cross-section", "tw"]):
+        assert_refused(cli("calibrate", *paths[1:3], "-o", "-", *flags), "--cross-section")

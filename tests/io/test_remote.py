@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import socket
+import ssl
 import subprocess
 import tempfile
 import threading
@@ -14,7 +15,10 @@ import time
 from pathlib import Path
 
 import pytest
-from helpers import DATA, HH, assert_refused, assert_same, cli, read
+from helpers import DATA, HH, TTBAR, assert_refused, assert_same, cli, read
+
+from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.files.servers import AUTHORITY_VARIABLES
 
 TOKEN = "s3cr3t-t0ken"
 FILES = {"/hh.root": Path(HH), "/events.csv": DATA / "weights.csv"}
@@ -23,7 +27,9 @@ FILES = {"/hh.root": Path(HH), "/events.csv": DATA / "weights.csv"}
 class Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
         path, _, query = self.path.partition("?")
+        path = re.sub("^http://[^/]+", "", path)  # asked as a proxy
         self.server.requests += 1
+        self.server.seen.append((self.path, self.headers.get("Authorization"), self.headers.get("Range")))
         if path not in FILES or TOKEN not in query:
             return self.send_error(404 if path not in FILES else 403)
         if self.server.requests in self.server.failing:
@@ -47,14 +53,96 @@ class Handler(http.server.BaseHTTPRequestHandler):
         pass
 
 
-@pytest.fixture
-def web():
+@contextlib.contextmanager
+def serving(certificate=None):
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.requests, server.failing, server.has_ranges = 0, (), True
+        server.requests, server.failing, server.has_ranges, server.seen = 0, (), True, []
         server.url = f"http://127.0.0.1:{server.server_port}"
+        if certificate:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(certificate / "cert.pem", certificate / "key.pem")
+            server.socket = context.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture
+def web():
+    with serving() as server:
+        yield server
+
+
+@pytest.fixture
+def certificate():
+    """A folder with a private authority, and a certificate of it for this machine."""
+    if not shutil.which("openssl"):
+        pytest.skip("needs openssl")
+    with tempfile.TemporaryDirectory() as name:
+        folder, new = Path(name), ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "2"]
+        (folder / "authority").mkdir()
+        names = ["-addext", "subjectAltName=DNS:localhost,IP:127.0.0.1", "-addext", "basicConstraints=CA:FALSE"]
+        for command in (
+            [
+                *new,
+                "-subj",
+                "/CN=test",
+                "-addext",
+                "keyUsage=keyCertSign",
+                "-keyout",
+                "ca.key",
+                "-out",
+                "authority/ca.pem",
+            ],
+            [
+                *new,
+                "-subj",
+                "/CN=localhost",
+                *names,
+                "-CA",
+                "authority/ca.pem",
+                "-CAkey",
+                "ca.key",
+                "-keyout",
+                "key.pem",
+                "-out",
+                "cert.pem",
+            ],
+            ["openssl", "rehash", "authority"],
+        ):
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        folder.chmod(0o755)
+        for file in ("key.pem", "cert.pem") if os.geteuid() == 0 else ():
+            shutil.chown(folder / file, "nobody")
+        yield folder
+
+
+def test_one_client_reads_through_a_proxy_with_netrc_and_a_signed_query(web, tmp_path, unused_port):
+    (tmp_path / "netrc").write_text("machine 127.0.0.1 login me password word\n")
+    env = {"http_proxy": web.url, "no_proxy": "", "NO_PROXY": "", "NETRC": str(tmp_path / "netrc")}
+    url = f"http://127.0.0.1:{unused_port}/hh.root?authz={TOKEN}&sig=a%2Fb%7E"
+    result = cli("run", url, "-o", tmp_path / "out.parquet", env=env)
+    assert result.returncode == 0, result.stderr
+    assert {request[:2] for request in web.seen} == {(url, "Basic bWU6d29yZA==")}
+
+
+@pytest.mark.parametrize("has_ranges", [True, False])
+def test_a_file_is_downloaded_once(web, tmp_path, has_ranges):
+    web.has_ranges, env = has_ranges, {"TMPDIR": str(tmp_path)}
+    assert cli("run", f"{web.url}/events.csv?{TOKEN}", "-o", tmp_path / "out.csv", env=env).returncode == 0
+    assert [span for _, _, span in web.seen] == ["bytes=0-3", None][: 1 + has_ranges]
+    assert [path.name for path in tmp_path.iterdir()] == ["out.csv"]
+
+
+@pytest.mark.parametrize("scheme", ["https", "davs"])
+def test_a_private_authority_takes_one_variable(tmp_path, certificate, scheme, monkeypatch):
+    for name in AUTHORITY_VARIABLES:
+        monkeypatch.delenv(name, raising=False)
+    with serving(certificate) as server:
+        arguments = ["run", f"{scheme}://127.0.0.1:{server.server_port}/hh.root?{TOKEN}", "-o", tmp_path / "out.csv"]
+        assert_refused(cli(*arguments), "not trusted", "SSL_CERT_FILE")
+        result = cli(*arguments, env={"SSL_CERT_FILE": str(certificate / "authority" / "ca.pem")})
+        assert result.returncode == 0, result.stderr
 
 
 @pytest.mark.parametrize(("failing", "has_ranges"), [((1, 25), True), ((), False)])
@@ -87,30 +175,66 @@ def test_http_failures_have_their_exit_codes(web, tmp_path):
     assert TOKEN not in result.stderr and web.requests < 20
 
 
-@pytest.mark.skipif(not shutil.which("xrootd", path="/usr/bin"), reason="needs Debian's xrootd-server")
-def test_xrootd(tmp_path, nominal, unused_port):
-    port, account = unused_port, {"user": "nobody"} if os.geteuid() == 0 else {}
+@contextlib.contextmanager
+def xrootd(port, settings=""):
+    """Gives the path of a folder with data/a.root and data/b.root."""
+    if not shutil.which("xrootd", path="/usr/bin"):
+        pytest.skip("needs Debian's xrootd-server")
+    account = {"user": "nobody"} if os.geteuid() == 0 else {}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder).chmod(0o777)
-        shutil.copyfile(HH, f"{folder}/hh.root")
+        Path(folder, "data").mkdir()
+        for name, source in (("a.root", HH), ("b.root", TTBAR), ("notes.txt", __file__)):
+            shutil.copyfile(source, f"{folder}/data/{name}")
         Path(folder, "xrootd.cfg").write_text(
-            f"all.export {folder} r/o\nall.adminpath {folder}\nall.pidpath {folder}\n"
+            f"all.export {folder} r/o\nall.adminpath {folder}\nall.pidpath {folder}\n{settings}"
         )
         command = ["/usr/bin/xrootd", "-p", str(port), "-I", "v4", "-c", f"{folder}/xrootd.cfg"]
         server = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL, **account)
-        url = f"root://127.0.0.1:{port}/{folder}"
         try:
             for _ in range(100):
                 with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
                     break
                 time.sleep(0.1)
-            result = cli("run", f"{url}/hh.root?authz={TOKEN}", "-o", tmp_path / "out.parquet")
-            assert result.returncode == 0, result.stderr
-            rows, metadata = read(tmp_path / "out.parquet")
-            assert_same(rows, nominal[0], ["source"])
-            assert TOKEN not in result.stderr + json.dumps(metadata) + rows.source[0]
-            assert_refused(cli("run", f"{url}/absent.root", "-o", tmp_path / "out.csv"), "absent.root", "not found")
+            yield folder
         finally:
             server.kill()
             server.wait()
-    assert_refused(cli("run", f"{url}/hh.root", "-o", tmp_path / "out.csv"), "4 times", code=75)
+
+
+def test_xrootd(tmp_path, nominal, unused_port):
+    with xrootd(unused_port) as folder:
+        url = f"root://127.0.0.1:{unused_port}/{folder}"
+        result = cli("run", f"{url}/data/a.root?authz={TOKEN}", "-o", tmp_path / "out.parquet")
+        assert result.returncode == 0, result.stderr
+        rows, metadata = read(tmp_path / "out.parquet")
+        assert_same(rows, nominal[0], ["source"])
+        assert TOKEN not in result.stderr + json.dumps(metadata) + rows.source[0]
+        for pattern in ("data", "data/", "data/*.root", "d*/[ab].root"):
+            assert [one.name for one in expand([f"{url}/{pattern}?{TOKEN}"])] == [f"{url}/data/{n}.root" for n in "ab"]
+        assert_refused(cli("run", f"{url}/absent.root", "-o", tmp_path / "out.csv"), "absent.root", "not found")
+        assert_refused(cli("run", f"{url}/data/*.csv", "-o", tmp_path / "out.csv"), "no input file")
+        assert cli("condor", f"{url}/data", "--shards", 2, "--dir", tmp_path / "job").returncode == 0
+        assert "use_x509userproxy = true" in (tmp_path / "job" / "shard.sub").read_text()
+    assert_refused(cli("run", f"{url}/data/a.root", "-o", tmp_path / "out.csv"), "4 times", code=75)
+
+
+def test_xrootd_with_tls(tmp_path, certificate, unused_port):
+    settings = f"xrd.tls {certificate}/cert.pem {certificate}/key.pem\nxrd.tlsca certdir {certificate}/authority\n"
+    with xrootd(unused_port, settings) as folder:
+        arguments = ["run", f"roots://localhost:{unused_port}/{folder}/data/a.root", "-o", tmp_path / "out.csv"]
+        result = cli(*arguments, env={"X509_CERT_DIR": str(certificate / "authority")})
+        assert result.returncode == 0, result.stderr
+        (tmp_path / "none").mkdir()
+        assert_refused(cli(*arguments, env={"X509_CERT_DIR": str(tmp_path / "none")}), "X509_CERT_DIR")
+
+
+def test_xrootd_without_credentials(tmp_path, certificate, unused_port):
+    key = certificate / "shared.keytab"
+    key.write_text(f"0 u:anybody g:anygroup n:test N:1 c:1 e:0 f:0 k:{'ab' * 32}\n")
+    key.chmod(0o600)
+    if os.geteuid() == 0:
+        shutil.chown(key, "nobody")
+    with xrootd(unused_port, f"xrootd.seclib libXrdSec.so\nsec.protocol sss -s {key}\n") as folder:
+        url = f"root://127.0.0.1:{unused_port}/{folder}/data/a.root"
+        assert_refused(cli("run", url, "-o", tmp_path / "out.csv"), "credentials", "voms-proxy-init")

@@ -23,14 +23,14 @@ def wait_until(condition):
 @pytest.mark.filterwarnings("ignore")  # distributed's own deprecations
 def test_a_worker_killed_mid_run_changes_nothing(tmp_path):
     inputs, common = (
-        [HH, TTBAR] * 8,
+        [HH, TTBAR] * 24,
         ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", tmp_path / "address"],
     )
     common += ["--dashboard-address", "127.0.0.1:0"]
     expected, _ = run(tmp_path, inputs, "tuned", "local.parquet")
-    processes = [
-        subprocess.Popen([sys.executable, "-m", "distributed.cli.dask_scheduler", "--port", "0", *common], **QUIET)
-    ]
+    # A scheduler that cannot import bbwwmem.
+    without = "import sys; sys.modules['bbwwmem_cli'] = None; from distributed.cli.dask_scheduler import main; main()"
+    processes = [subprocess.Popen([sys.executable, "-c", without, "--port", "0", *common], **QUIET)]
     try:
         for name in ("doomed", "other"):
             worker = ["-m", "distributed.cli.dask_worker", "--no-nanny", "--nthreads", "1", "--name", name]

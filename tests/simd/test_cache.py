@@ -86,17 +86,26 @@ def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64" or sys.platform != "linux", reason="names an x86 CPU")
-def test_another_cpu_compiles_its_own_kernel_and_agrees(tmp_path, nominal):
-    shutil.copytree(cache._folders()[1], tmp_path / "cache" / cache.fingerprint())
-    env = {
-        "BBWWMEM_CACHE": str(tmp_path / "cache"),
-        "NUMBA_CPU_NAME": "haswell",
-        "NUMBA_CPU_FEATURES": "+avx2,+fma",
-    }
-    assert "compiling" in cli("run", HH, "-o", tmp_path / "out.parquet", env=env).stderr
-    rows, expected = read(tmp_path / "out.parquet")[0], nominal[0]
-    for name in ("w0", "w1"):
-        assert (abs(rows[name] - expected[name]) <= 3 * expected[f"{name}_err"]).mean() > 0.99
+def test_a_warmed_cache_serves_other_cpus_which_agree(tmp_path, nominal):
+    assert cli("warm", "--dir", tmp_path / "cache", timeout=600).returncode == 0
+    files = sorted((tmp_path / "cache").rglob("*"))
+    haswell = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+sse4.2," + cache.PORTABLE_CPUS["x86-64-v3"]}
+    for cpu in ({}, haswell):
+        env = cpu | {"BBWWMEM_CACHE": str(tmp_path / "cache")}
+        result = cli("run", HH, "--set", "background.also=[tw, llbb]", "-o", tmp_path / "out.parquet", env=env)
+        assert result.returncode == 0 and "compiling" not in result.stderr, result.stderr
+        rows, expected = read(tmp_path / "out.parquet")[0], nominal[0]
+        for name in ("w0", "w1"):
+            assert (abs(rows[name] - expected[name]) <= 3 * expected[f"{name}_err"]).mean() > 0.99
+    assert sorted((tmp_path / "cache").rglob("*")) == files
+
+
+def test_code_for_another_cpu_is_never_loaded(tmp_path):
+    code = "from bbwwmem_cli.simd import cache; print(*cache._cpu_names())"
+    old = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    assert set(subprocess.check_output([sys.executable, "-c", code], env=old, text=True).split()).isdisjoint(
+        cache._cpu_names()
+    )
 
 
 def test_no_writable_folder_means_no_cache(tmp_path, monkeypatch):

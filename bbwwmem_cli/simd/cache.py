@@ -23,6 +23,7 @@ import numba
 import numpy as np
 from numba.core import compiler, serialize
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from ..errors import InputError
 from .ops import COMPILE_OPTIONS
@@ -105,7 +106,8 @@ def _load(paths: list[Path]) -> Any:
         with contextlib.suppress(OSError):
             data = path.read_bytes()
             if data[:32] == hashlib.sha256(data[32:]).digest():
-                cpu_target.target_context.refresh()
+                # Not the context's refresh(): it imports all that numba can compile, a quarter of a warm start.
+                rtsys.initialize(cpu_target.target_context)
                 return compiler.CompileResult._rebuild(cpu_target.target_context, *pickle.loads(data[32:]))
     return None
 

@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numba.extending import register_jitable
 
+from .linking import ForLinking
+
 Real = Any  # a float, a numpy array or compiled lanes
 Record = Any  # one item of a structured array, which numpy and numba both read by field name
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,13 +23,13 @@ COMPILE_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": Tr
 
 def formula(function: Function) -> Function:
     """Let the kernel call this function, inlined. Python callers get it unchanged."""
-    register_jitable(forceinline=True, **COMPILE_OPTIONS)(function)
+    register_jitable(forceinline=True, pipeline_class=ForLinking, **COMPILE_OPTIONS)(function)
     return function
 
 
 def routine(function: Function) -> Function:
     """As `formula`, for a function too large to be worth inlining."""
-    register_jitable(**COMPILE_OPTIONS)(function)
+    register_jitable(pipeline_class=ForLinking, **COMPILE_OPTIONS)(function)
     return function
 
 

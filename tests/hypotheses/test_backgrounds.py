@@ -57,7 +57,8 @@ def test_the_sum_of_backgrounds_leaves_the_other_columns_alone(tmp_path):
     shifted, _ = run(tmp_path, HH, [BOTH, {"selection.jets.min_tags": 1, "shift.jet_scale": 1.02}], entries=":150")
     both = rows[rows.status_up <= 1].merge(shifted, on="entry", suffixes=("", "_alone"))
     for name in ("w_tw", "w_llbb"):
-        assert np.median(np.abs(both[f"{name}_up"] / both[f"{name}_alone"] - 1)) < 0.01
+        possible = both[both[f"{name}_alone"] > 0]
+        assert np.median(np.abs(possible[f"{name}_up"] / possible[f"{name}_alone"] - 1)) < 0.01
 
 
 def test_unknown_flavours_take_the_mean():

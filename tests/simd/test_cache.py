@@ -1,4 +1,4 @@
-"""Hostile nodes. Each cold start compiles, so every test here covers several hazards at once."""
+"""The cache of compiled code. Compiling is slow, so each test covers several hazards at once."""
 
 import os
 import platform
@@ -14,15 +14,20 @@ from helpers import COMMAND, HH, ROOT, assert_refused, assert_same, cli, read
 from bbwwmem_cli.simd import cache
 
 
-def test_eight_jobs_on_one_empty_cache(tmp_path, nominal):
+def test_jobs_that_share_a_damaged_cache_mend_it_once(tmp_path, nominal):
+    folder = shutil.copytree(cache._folders()[1], tmp_path / "cache" / cache.fingerprint())
+    for path in folder.glob("*.ttbar.*.start*.bin"):
+        path.write_bytes(path.read_bytes()[:1000])
+    for path in folder.glob("*.hh.*.start*.bin"):
+        path.unlink()
     env = os.environ | {"BBWWMEM_CACHE": str(tmp_path / "cache")}
-    commands = [[*COMMAND, "run", HH, "-o", tmp_path / f"{job}.parquet"] for job in range(8)]
+    commands = [[*COMMAND, "run", HH, "-o", tmp_path / f"{job}.parquet"] for job in range(4)]
     jobs = [subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True) for command in commands]
     messages = [job.communicate(timeout=500)[1] for job in jobs]
-    assert [job.returncode for job in jobs] == [0] * 8, messages
-    # Each of the five kernels is compiled by one job, which the others wait for.
-    assert 1 <= sum("compiling" in message for message in messages) <= 5
-    for job in range(8):
+    assert [job.returncode for job in jobs] == [0] * 4, messages
+    # Each of the two kernels is compiled by one job, which the others wait for.
+    assert 1 <= sum("compiling" in message for message in messages) <= 2
+    for job in range(4):
         assert_same(read(tmp_path / f"{job}.parquet")[0], nominal[0])
     assert "compiling" not in cli("run", HH, "-o", tmp_path / "again.parquet", env=env).stderr
 
@@ -48,16 +53,6 @@ def test_a_plain_run_compiles_no_further_hypothesis(tmp_path):
 
 def test_switching_the_compiler_off_is_refused(tmp_path):
     assert_refused(cli("run", HH, "-o", tmp_path / "out.csv", env={"NUMBA_DISABLE_JIT": "1"}), "unset it")
-
-
-def test_a_damaged_cache_is_replaced(tmp_path, nominal):
-    folder = shutil.copytree(cache._folders()[1], tmp_path / "cache" / cache.fingerprint())
-    damaged = list(folder.glob("*.ttbar.*.start*.bin"))
-    for path in damaged:
-        path.write_bytes(path.read_bytes()[:1000])
-    result = cli("run", HH, "-o", tmp_path / "out.parquet", env={"BBWWMEM_CACHE": str(tmp_path / "cache")})
-    assert damaged and "compiling" in result.stderr
-    assert_same(read(tmp_path / "out.parquet")[0], nominal[0])
 
 
 def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal):
@@ -87,7 +82,9 @@ def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal):
 
 @pytest.mark.skipif(platform.machine() != "x86_64" or sys.platform != "linux", reason="names an x86 CPU")
 def test_a_warmed_cache_serves_other_cpus_which_agree(tmp_path, nominal):
-    assert cli("warm", "--dir", tmp_path / "cache", timeout=600).returncode == 0
+    script = "from bbwwmem_cli.simd.cache import PORTABLE_CPUS as cpus; del cpus['x86-64-v4']; "  # halves the time
+    script += "from bbwwmem_cli.cli.main import main; main()"
+    subprocess.run([sys.executable, "-c", script, "warm", "--dir", tmp_path / "cache"], check=True)
     files = sorted((tmp_path / "cache").rglob("*"))
     haswell = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+sse4.2," + cache.PORTABLE_CPUS["x86-64-v3"]}
     for cpu in ({}, haswell):

@@ -1,0 +1,107 @@
+"""Where a job's time goes, and how its time and memory grow."""
+
+import json
+import time
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from inputs import EXAMPLES
+
+from bbwwmem_cli.config.loading import load
+from bbwwmem_cli.events.selection import select
+from bbwwmem_cli.hypotheses.densities import prepare
+from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.readers.opening import open_source
+from bbwwmem_cli.io.results.arrow import as_batch
+from bbwwmem_cli.io.results.writers import open_writer
+from bbwwmem_cli.job.columns import output_schema
+from bbwwmem_cli.job.pipeline import score_chunk
+
+from .processes import COPY, CORES, command, mixture, start
+
+
+def stages(folder: Path) -> None:
+    config, clock, path = load(), time.perf_counter, mixture(folder, 150)
+    prepare(config, compiles=True)
+    times = [clock()]
+    with open_source(expand([path])[0], config) as source:
+        chunks = list(source.chunks())
+    times.append(clock())
+    entries = sum(select(chunk.content, chunk.format, config).cut_flow["entries"] for chunk in chunks)
+    times.append(clock())
+    scored = [score_chunk(chunk, config) for chunk in chunks]
+    times.append(clock())
+    with open_writer(str(folder / "out.parquet"), schema := output_schema(config, {})) as writer:
+        for one in scored:
+            writer.write(as_batch(one.source, one.columns, schema))
+        writer.finish({})
+    reading, selecting, scoring, writing = np.diff([*times, clock()])
+    parts = {"reading": reading, "selecting": selecting, "integrating": scoring - selecting, "writing": writing}
+    print(", ".join(f"{name} {part / sum(parts.values()):.0%}" for name, part in parts.items()))
+    print(f"Reading and selecting alone: {entries / (reading + selecting):,.0f} entries/s")
+
+
+def scaling(folder: Path) -> None:
+    output = ["-o", folder / "out.parquet"]
+    start_up = command("run", EXAMPLES[0], *output, best_of=3)[0]
+    for copies, cores, flags in ((150, 1, []), (1500, 1, []), (1500, 2, []), (150, 2, ["-cfull"])):
+        seconds, megabytes = command("run", mixture(folder, copies), *output, *flags, cores=cores, best_of=2)
+        rate = copies * COPY / (seconds - start_up)
+        print(f"| {copies * COPY:,} events | {cores} cores | {' '.join(flags)} | {rate:,.0f}/s | {megabytes:.0f} MB |")
+
+
+def _write_long_result(short: Path, path: Path, copies: int) -> None:
+    """As a job on so many copies of the input would write it, with the scores moved so that none is repeated."""
+    table, rng = pq.read_table(short), np.random.default_rng(0)
+    metadata = json.loads(table.schema.metadata[b"bbwwmem"])
+    for record in (metadata, *metadata["inputs"], metadata["cut_flow"], metadata["statuses"]):
+        record.update({key: value * copies for key, value in record.items() if isinstance(value, int | float)})
+    metadata["format_version"] //= copies
+    block = pa.concat_tables([table] * 100).replace_schema_metadata({"bbwwmem": json.dumps(metadata)})
+    with pq.ParquetWriter(path, block.schema) as writer:
+        for index in range(copies // 100):
+            changes = {
+                "entry": np.arange(index * len(block), (index + 1) * len(block)),
+                "log_ratio": block["log_ratio"].to_numpy() + rng.normal(0, 3, len(block)),
+                "m_bb": block["m_bb"].to_numpy() + rng.normal(0, 1, len(block)),
+            }
+            writer.write_table(pa.table({name: block[name] for name in block.column_names} | changes, block.schema))
+
+
+def limit(folder: Path) -> None:
+    for copies in (1500, 15_000):
+        for name, example in zip(("hh", "tt"), EXAMPLES, strict=True):
+            command("run", example, "-o", folder / "short.parquet")
+            _write_long_result(folder / "short.parquet", folder / f"{name}.parquet", copies)
+        samples = {
+            "hh": {"files": "hh.parquet", "cross_section": 0.047, "signal": True},
+            "ttbar": {"files": "tt.parquet", "cross_section": 4500, "uncertainty": 0.05},
+        }
+        (folder / "analysis.yaml").write_text(
+            json.dumps({"luminosity": 3000, "score": "log_ratio", "samples": samples})
+        )
+        seconds, megabytes = command("limit", folder / "analysis.yaml", "-o", folder / f"limit_{copies}")
+        print(f"{copies * COPY:,} rows: {seconds:.0f} s and {megabytes:.0f} MB")
+
+
+def full_record(path: str) -> None:
+    with open_source(expand([path])[0], load()) as source:
+        before = Path("/proc/self/io").read_text().split()[1]
+        entries = sum(map(len, source.chunks()))
+        read = int(Path("/proc/self/io").read_text().split()[1]) - int(before)
+    print(f"\n{Path(path).name}: {entries} entries take {read / Path(path).stat().st_size:.2%} of its bytes")
+
+
+def ten_million(folder: Path) -> None:
+    inputs, started = [mixture(folder, 1500)] * 10, time.perf_counter()
+    for first in range(0, 10, 2):
+        lines = [["run", *inputs, "--shard", f"{i}/10", "-o", folder / f"part{i}.parquet"] for i in (first, first + 1)]
+        for job in [start(line, [core]) for line, core in zip(lines, CORES * 2, strict=False)]:
+            job.communicate()
+    scoring = time.perf_counter() - started
+    merging, megabytes = command("merge", folder / "part?.parquet", "-o", folder / "all.parquet")
+    size = (folder / "all.parquet").stat().st_size / 1e6
+    print(f"{15000 * COPY:,} events in 10 shards, two at a time: {scoring:.0f} s; ", end="")
+    print(f"merged in {merging:.0f} s and {megabytes:.0f} MB to {size:.0f} MB of Parquet")

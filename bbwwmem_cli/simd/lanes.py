@@ -205,25 +205,16 @@ def _pieces(builder: Any, x: Any, size: int) -> list[Any]:
     return [_slice(builder, x, x, start, size) for start in range(0, x.type.count, size)]
 
 
-def _permute_avx512(builder: Any, table: list[Any], index: Any) -> Any:
-    return _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", table[0], index, table[1])
-
-
-def _permute_avx2(builder: Any, table: list[Any], index: Any) -> Any:
-    found = [_call(builder, "llvm.x86.avx2.permps", piece, index) for piece in table]
-    for bit in (3, 4):
-        on_top = builder.shl(index, ir.Constant(index.type, [31 - bit] * 8))
-        is_set = builder.icmp_signed("<", on_top, ir.Constant(index.type, [0] * 8))
-        found = [builder.select(is_set, high, low) for low, high in zip(found[::2], found[1::2], strict=True)]
-    return found[0]
-
-
 def _pick(builder: Any, row: Any, index: Any) -> Any:
-    for feature, size, permute in (("+avx512f", 16, _permute_avx512), ("+avx2", 8, _permute_avx2)):
+    for feature, size, name in (("+avx512f", 16, "avx512.permvar.sf.512"), ("+avx2", 8, "avx2.permps")):
         if feature in builder.cpu_features:
-            values = builder.load(builder.bitcast(row, ir.VectorType(ir.FloatType(), 32).as_pointer()), align=4)
-            table = _pieces(builder, values, size)
-            parts = [permute(builder, table, piece) for piece in _pieces(builder, builder.fptosi(index, _INTS), size)]
+            kind = ir.VectorType(ir.FloatType(), ops.PICK_SIZE)
+            values = builder.load(builder.bitcast(row, kind.as_pointer()), align=4)
+            table, places = (
+                _slice(builder, values, values, 0, size),
+                _pieces(builder, builder.fptosi(index, _INTS), size),
+            )
+            parts = [_call(builder, f"llvm.x86.{name}", table, piece) for piece in places]
             while len(parts) > 1:
                 parts = [
                     _slice(builder, x, y, 0, 2 * x.type.count) for x, y in zip(parts[::2], parts[1::2], strict=True)
@@ -251,7 +242,6 @@ def _define_operators() -> None:
 
 
 def _define_functions() -> None:
-    pair = types.UniTuple(lanes, 2)
     table: list[tuple[Any, str, Any, Callable[..., Any]]] = [
         (ops.floor, "v", lanes, lambda b, x: _call(b, f"llvm.floor.v{WIDTH}f32", x)),
         (ops.exp, "v", lanes, _exp),
@@ -259,7 +249,6 @@ def _define_functions() -> None:
         (ops.where, "mvv", lanes, lambda b, condition, x, y: b.select(condition, x, y)),
         (ops.at_least, "vv", lanes, _at_least),
         (ops.at_most, "vv", lanes, _at_most),
-        (ops.octave, "v", pair, lambda b, x: cgutils.pack_array(b, _split(b, x, 1.0))),
         (ops.gather, "aiv", lanes, _gather),
         (ops.pick, "aiv", lanes, _pick),
         (load, "aii", lanes, lambda b, row, at: b.load(_vector_at(b, row, at), align=4)),

@@ -12,6 +12,8 @@ from numba.extending import register_jitable
 
 from .linking import ForLinking
 
+PICK_SIZE = 8  # one AVX2 register
+
 Real = Any  # a float, a numpy array or compiled lanes
 Record = Any  # one item of a structured array, which numpy and numba both read by field name
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -63,17 +65,11 @@ def at_most(x: Real, bound: Real) -> Real:
     return np.fmin(x, bound)
 
 
-def octave(x: Real) -> tuple[Real, Real]:
-    """n and m with x = m 2ⁿ and 1 ≤ m < 2."""
-    mantissa, exponent = np.frexp(x)
-    return exponent - 1.0, 2 * mantissa
-
-
 def gather(table: np.ndarray, row: int, index: Real) -> Real:
     """table[row, index], the index rounded down."""
     return table[row][np.asarray(index).astype(np.intp)]
 
 
 def pick(table: np.ndarray, row: int, index: Real) -> Real:
-    """As `gather`, for rows of exactly 32 values, which x86 looks up without leaving its registers."""
+    """As `gather`, for rows of exactly PICK_SIZE values, which x86 looks up without leaving its registers."""
     return gather(table, row, index)

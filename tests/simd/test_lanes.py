@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 
 from bbwwmem_cli.simd.lanes import WIDTH, largest, load, store, total
-from bbwwmem_cli.simd.ops import at_least, exp, gather, log, octave, pick, sqrt, where
+from bbwwmem_cli.simd.ops import PICK_SIZE, at_least, exp, floor, gather, log, pick, sqrt, where
 
 
 def exercise(x, table, out):
     for at in range(0, x.shape[1], WIDTH):
         value = load(x, 0, at)
-        index = at_least(octave(value)[0] + 16, 0.0)
+        index = at_least(floor(value * (1 / 256)), 0.0)
         store(out, 0, at, exp(0.05 * value - 30))
         store(out, 1, at, log(value))
         store(out, 2, at, where((value > 1) & (value < 9), sqrt(value), -1 / value))
-        store(out, 3, at, pick(table, 1, index) + gather(table, 0, index) * octave(value)[1])
+        store(out, 3, at, pick(table, 1, index) + gather(table, 0, index) * value)
         store(out, 4, at, value * 0 + total(value) / largest(value))
 
 
@@ -26,7 +26,7 @@ def compiled():
 
 def test_compiled_operations_equal_numpy(compiled):
     x = np.geomspace(1e-6, 2000, 64 * WIDTH, dtype=np.float32)[None]
-    table = np.random.default_rng(0).random((2, 32), np.float32)
+    table = np.random.default_rng(0).random((2, PICK_SIZE), np.float32)
     found, expected = np.zeros((2, 5, x.size), np.float32)
     compiled(x, table, found)
     exercise(x, table, expected)

@@ -1,4 +1,4 @@
-"""The tables of docs/separation.md and docs/tuned.md: what each piece of the tuned model gains and costs.
+"""The first table of docs/separation.md: what each piece of the tuned model gains and costs.
 
     python scripts/separation.py hh.root ttbar_enriched.root
 
@@ -6,20 +6,16 @@ The model is fitted on the even entries and judged on the odd ones, and then the
 event is judged by a fit that saw it.
 """
 
-import dataclasses
-import itertools
 import sys
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from inputs import selected_events
 
 from bbwwmem_cli.analysis import roc
-from bbwwmem_cli.config.loading import changed, load
+from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.config.schema import Config
-from bbwwmem_cli.events.record import ETA, PHI, PT, Events
 from bbwwmem_cli.fitting.calibrating import fit_settings
 from bbwwmem_cli.fitting.fit_calibration import fit_calibration
 from bbwwmem_cli.fitting.simulation import Simulation, read_simulation
@@ -27,43 +23,9 @@ from bbwwmem_cli.hypotheses.densities import densities, prepare
 from bbwwmem_cli.io.files.locations import expand
 
 EFFICIENCIES = np.array([0.35, 0.5, 0.7, 0.8, 0.9])
-ROUGH = {"integrator.tolerance": 0.05}  # for each run of an average
-
-Scorer = Callable[[Events, Config], np.ndarray]
 
 
-def plain(events: Events, config: Config) -> np.ndarray:
-    return densities(events, config).value
-
-
-def with_smeared_directions(events: Events, config: Config) -> np.ndarray:
-    """Averages over quark directions, spread as in the samples: 2.2 GeV/pT in η and φ, and thrice that for a fifth."""
-    rng, runs, config = np.random.default_rng(0), [], changed(config, ROUGH)
-    for index in range(20):
-        jets = events.jets.copy()
-        jets[..., ETA : PHI + 1] += rng.normal(size=(len(jets), 2, 2)) * 2.2 / jets[..., :1] * (3 if index < 4 else 1)
-        moved = (events.jets[..., PT, None] * (_heading(events.jets) - _heading(jets))).sum(axis=1)
-        # The recoil stays as measured, and the density goes from d³p at one η to the other.
-        smeared = dataclasses.replace(events, jets=jets, met=events.met + config.transfer.recoil.jet_share * moved)
-        runs.append(plain(smeared, config) * (np.cosh(jets[..., ETA]) / np.cosh(events.jets[..., ETA])).prod(axis=1))
-    return np.nanmean(runs, axis=0)
-
-
-def _heading(jets: np.ndarray) -> np.ndarray:
-    return np.stack([np.cos(jets[..., PHI]), np.sin(jets[..., PHI])], axis=-1)
-
-
-def with_widths(events: Events, config: Config) -> np.ndarray:
-    """Averages over Breit-Wigner top and W masses, the same in both decays."""
-    pulls, masses = np.tan(np.pi * ((np.arange(7) + 0.5) / 7 - 0.5)) / 2, config.particles
-    pairs = itertools.product(masses.m_top + 1.42 * pulls, masses.m_w + masses.width_w * pulls)
-    return np.mean(
-        [plain(events, changed(config, ROUGH | {"particles": {"m_top": t, "m_w": w}})) for t, w in pairs],
-        axis=0,
-    )
-
-
-def models(simulation: Simulation) -> dict[str, tuple[Config, Scorer]]:
+def models(simulation: Simulation) -> dict[str, Config]:
     def refitted(changes: dict[str, Any]) -> Config:
         return load([changes, fit_settings(simulation, load([changes]), "these samples", is_tuned=True)])
 
@@ -73,7 +35,7 @@ def models(simulation: Simulation) -> dict[str, tuple[Config, Scorer]]:
     )
     tails = [calibration, {"transfer.jet": tuned["transfer"]["jet"], "integrator": tuned["integrator"]}]
     recoil = [*tails, {key: tuned[key] for key in ("calibration", "transfer")}]
-    configs = {
+    return {
         "default": load(),
         "+ fitted calibration, k and σ_ρ": load([calibration]),
         "+ jet tails": load(tails),
@@ -85,25 +47,19 @@ def models(simulation: Simulation) -> dict[str, tuple[Config, Scorer]]:
         "tuned + activity": refitted({"transfer.recoil.activity": 1}),
         "tuned + qq̄": refitted({"background.quark_channel": True}),
     }
-    prototypes = {
-        "tuned + smeared directions": with_smeared_directions,
-        "tuned + top and W widths": with_widths,
-    }
-    found: dict[str, tuple[Config, Scorer]] = {name: (config, plain) for name, config in configs.items()}
-    return found | {name: (load([tuned]), scorer) for name, scorer in prototypes.items()}
 
 
-def judge(path: str, folds: list[tuple[Config, Scorer]]) -> tuple[roc.Ranked, float]:
+def judge(path: str, folds: list[Config]) -> tuple[roc.Ranked, float]:
     """The sample ranked, and the seconds an event."""
     ratios, weights, seconds = [], [], 0.0
-    for parity, (config, scorer) in enumerate(folds):
+    for parity, config in enumerate(folds):
         events, weight, entry = selected_events(path, config)
         prepare(config, compiles=True)
         started, unseen = time.perf_counter(), entry % 2 != parity
-        w0, w1 = scorer(events.rows(unseen), config)
+        found = densities(events.rows(unseen), config).value
         seconds += time.perf_counter() - started
         with np.errstate(all="ignore"):
-            ratios.append(np.log(w0) - np.log(w1))
+            ratios.append(np.log(found["w0"]) - np.log(found["w1"]))
         weights.append(weight[unseen])
     return roc.Ranked(np.concatenate(ratios), np.concatenate(weights)), seconds / sum(map(len, weights))
 

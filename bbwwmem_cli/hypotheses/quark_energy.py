@@ -15,7 +15,7 @@ from ..simd.lanes import load, store
 from ..simd.ops import Real, Record, exp, formula, routine
 from .records import four
 
-_CUBE = 0.3
+_CUBE = 0.15
 _CORE = 1.6  # the width, in widths of the first normal
 _MAP = 32  # in the notes: the centre and the width, for axis 0 and for axis 2
 

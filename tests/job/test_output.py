@@ -118,15 +118,17 @@ def test_skip_existing_skips_only_the_same_job(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["result.parquet", "result.root"])
-def test_files_of_format_version_1_still_open(tmp_path, name):
+@pytest.mark.parametrize("version", ["format_1", "format_2"])
+def test_files_of_every_format_still_open(tmp_path, version, name):
     from bbwwmem_cli.batch.merging import merge
     from bbwwmem_cli.config.loading import load
     from bbwwmem_cli.io.files.locations import expand
 
-    merge(expand([DATA / "format_1" / name]), str(tmp_path / "copy.parquet"))
-    (rows, metadata), (expected, _) = read(tmp_path / "copy.parquet"), read(DATA / "format_1" / name)
+    merge(expand([DATA / version / name]), str(tmp_path / "copy.parquet"))
+    (rows, metadata), (expected, frozen) = read(tmp_path / "copy.parquet"), read(DATA / version / name)
     assert_same(rows, expected)
     assert load([metadata["config"]]).variations.keys() == {"up"}
+    assert metadata["sum_weights_before_skim"] == frozen.get("sum_weights_before_skim", frozen["sum_weights"])
 
 
 @pytest.mark.parametrize("variable", ["SLURM_CPUS_PER_TASK", "NSLOTS", "OMP_NUM_THREADS", "_CONDOR_MACHINE_AD"])

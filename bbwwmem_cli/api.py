@@ -97,7 +97,7 @@ def score(
 
     Returns:
         numpy arrays with a value for each event: `w0, w0_err, w1, w1_err, P, log_ratio, status`,
-        `m_bb, m_ll, n_muons`, and the columns of any variations or κ_λ scan.
+        `m_bb, m_ll, n_muons`, and the columns of any further backgrounds, signals and variations.
 
     Raises:
         ValueError: a column or a setting is wrong. A bad event raises nothing; it gets a status.

@@ -1,4 +1,4 @@
-"""The first table of docs/separation.md: what each piece of the tuned model gains and costs.
+"""The first table of docs/separation.md: what each piece of the tuned model gains.
 
     python scripts/separation.py hh.root ttbar_enriched.root
 
@@ -7,7 +7,6 @@ event is judged by a fit that saw it.
 """
 
 import sys
-import time
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from bbwwmem_cli.config.schema import Config
 from bbwwmem_cli.fitting.calibrating import fit_settings
 from bbwwmem_cli.fitting.fit_calibration import fit_calibration
 from bbwwmem_cli.fitting.simulation import Simulation, read_simulation
-from bbwwmem_cli.hypotheses.densities import densities, prepare
+from bbwwmem_cli.hypotheses.densities import densities
 from bbwwmem_cli.io.files.locations import expand
 
 EFFICIENCIES = np.array([0.35, 0.5, 0.7, 0.8, 0.9])
@@ -49,30 +48,27 @@ def models(simulation: Simulation) -> dict[str, Config]:
     }
 
 
-def judge(path: str, folds: list[Config]) -> tuple[roc.Ranked, float]:
-    """The sample ranked, and the seconds an event."""
-    ratios, weights, seconds = [], [], 0.0
+def judge(path: str, folds: list[Config]) -> roc.Ranked:
+    ratios, weights = [], []
     for parity, config in enumerate(folds):
         events, weight, entry = selected_events(path, config)
-        prepare(config, compiles=True)
-        started, unseen = time.perf_counter(), entry % 2 != parity
+        unseen = entry % 2 != parity
         found = densities(events.rows(unseen), config).value
-        seconds += time.perf_counter() - started
         with np.errstate(all="ignore"):
             ratios.append(np.log(found["w0"]) - np.log(found["w1"]))
         weights.append(weight[unseen])
-    return roc.Ranked(np.concatenate(ratios), np.concatenate(weights)), seconds / sum(map(len, weights))
+    return roc.Ranked(np.concatenate(ratios), np.concatenate(weights))
 
 
 def main() -> None:
     simulation = read_simulation(expand(sys.argv[1:3]), load())
     folds = [models(simulation.where(simulation.entry % 2 == parity)) for parity in (0, 1)]
     for name in folds[0]:
-        (signal, first), (background, second) = (judge(path, [fold[name] for fold in folds]) for path in sys.argv[1:3])
+        signal, background = (judge(path, [fold[name] for fold in folds]) for path in sys.argv[1:3])
         rates = " | ".join(
             f"{100 * p.rate:.3f} ± {100 * p.error:.3f}" for p in roc.points(signal, background, EFFICIENCIES)
         )
-        print(f"| {name} | {rates} | {(first + second) / 2 * 1e6:.0f} µs |", flush=True)
+        print(f"| {name} | {rates} |", flush=True)
 
 
 if __name__ == "__main__":

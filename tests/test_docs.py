@@ -1,14 +1,17 @@
 """The manual against the code."""
 
 import inspect
+import json
 import os
 import re
 import subprocess
 import sys
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
 from helpers import HH, ROOT, run
+from helpers import cli as run_command
 
 import bbwwmem_cli
 from bbwwmem_cli.cli.main import cli
@@ -32,9 +35,15 @@ def blocks(text, language):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
-def test_the_settings_are_those_of_the_schema():
-    keys = set(all_keys())
-    assert first_cells(page("configuration")) == {key for key in keys if not any(k.startswith(key + ".") for k in keys)}
+def test_the_settings_and_defaults_are_those_of_the_schema():
+    keys, defaults = set(all_keys()), load()
+    listed = dict(re.findall(r"^\| `(.+?)` \| (.+?) \|", page("configuration"), re.MULTILINE))
+    assert set(listed) == {key for key in keys if not any(other.startswith(key + ".") for other in keys)}
+    for key, text in listed.items():
+        if text == "none":
+            assert not attrgetter(key)(defaults), key
+        elif text != "the paper's":
+            assert load([parse(f"{key}: {text.strip('`')}", key)]) == defaults, key
 
 
 def test_the_flags_are_those_of_the_commands():
@@ -49,19 +58,18 @@ def test_the_flags_are_those_of_the_commands():
 
 
 def test_the_output_is_as_described(tmp_path):
-    options = {"selection.jets.min_tags": 1, "output.truth_match": True, "signal.kappa_lambda_scan": [5]}
+    options = {"selection.jets.min_tags": 1, "output.truth_match": True, "output.mass": True}
+    options |= {"background.also": ["tw", "llbb"], "signal.points": [{"name": "NAME", "c2": 1}]}
     rows, metadata = run(tmp_path, HH, options, entries=":20")
-    assert {*rows, *metadata} <= first_cells(page("output"))
+    assert {*rows, *metadata, *metadata["inputs"][0]} <= first_cells(page("output"))
     assert all(f"| {status.value} | `{status.name.lower()}` |" in page("output") for status in Status)
 
 
-def test_the_python_page(capsys):
-    for function in (bbwwmem_cli.score, bbwwmem_cli.run):
+def test_the_python_page_has_the_signatures():
+    for function in (bbwwmem_cli.score, bbwwmem_cli.select_and_score, bbwwmem_cli.run):
         signature = inspect.signature(function)
         bare = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
         assert f"`{function.__name__}{inspect.Signature(bare)}`" in page("python")
-    exec(blocks(page("python"), "python")[0], {})
-    assert capsys.readouterr().out.startswith(("[0.99", "[1."))
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
@@ -75,15 +83,40 @@ def test_links_lead_somewhere_and_yaml_loads(path):
             else [""]
         )
         assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
-    for block in blocks(text, "yaml"):
+    for block in blocks(text, "yaml") if path.name != "limit.md" else ():
         assert load([parse(block, path.name)]) != load()
 
 
-def test_the_tutorial_runs_as_written(tmp_path):
-    (tmp_path / "bbwwmem_cli").symlink_to(ROOT / "bbwwmem_cli")
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    script = "\n".join(blocks(page("tutorial"), "sh"))
-    result = subprocess.run(["bash", "-euc", script], cwd=tmp_path, env=env, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    assert blocks(page("tutorial"), "text")[0] in result.stdout
-    assert (tmp_path / "tutorial" / "comparison" / "index.html").exists()
+def follow(name, folder, capsys, monkeypatch):
+    """Runs a page's shell and Python blocks in order, and checks each block of output against the one before it."""
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.chdir(folder)
+    names, printed = {}, ""
+    for lead, language, block in re.findall(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", page(name), re.DOTALL):
+        if language == "sh":
+            result = subprocess.run(["bash", "-euc", f"{block}\npwd"], capture_output=True, text=True)
+            assert result.returncode == 0, result.stderr
+            printed = result.stdout
+            monkeypatch.chdir(printed.splitlines()[-1])
+        elif language == "python":
+            exec(block, names)
+            printed = capsys.readouterr().out
+        elif language == "text":
+            assert block in printed
+        elif language == "yaml" and lead:
+            Path(lead).write_text(block, encoding="utf-8")
+
+
+def test_the_examples_run_as_written(tmp_path, capsys, monkeypatch):
+    follow("tutorial", tmp_path, capsys, monkeypatch)
+    folder = tmp_path / "examples"
+    assert (folder / "comparison" / "index.html").exists()
+    summary = json.loads((folder / "limit" / "summary.json").read_text())
+    assert 3 < summary["without_systematics"]["expected_limit"] < 5 and 70 < summary["expected_limit"] < 140
+    for name in ("python", "output", "configuration", "variations", "signals", "batch"):
+        follow(name, folder, capsys, monkeypatch)
+    (folder / "mine.yaml").write_text(blocks(page("limit"), "yaml")[0], encoding="utf-8")
+    assert run_command("limit", "mine.yaml", "-o", "mine").returncode == 0
+    found = json.loads((folder / "mine" / "summary.json").read_text())
+    assert found["yields"]["ttbar"] == pytest.approx(summary["yields"]["ttbar"])
+    assert set(found) <= first_cells(page("limit"))

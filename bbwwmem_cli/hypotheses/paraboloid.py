@@ -11,7 +11,6 @@ from ..integration.axes import set_interval
 from ..integration.steering import above_zero
 from ..physics.vectors import Four, sin_theta
 from ..simd.ops import Real, Record, formula, routine, sqrt, where
-from .detector import recoil_sigma
 from .records import four
 
 
@@ -61,9 +60,11 @@ def neutrino_at(lepton: Four, kappa: Real, u: Real, z: Real) -> Four:
 
 
 @formula
-def neutrino_near(term: Record, wanted: tuple[Real, Real], pull: Real, share: Real, m_w: Real) -> tuple[Four, Real]:
+def neutrino_near(
+    term: Record, wanted: tuple[Real, Real], sigma: Real, pull: Real, share: Real, m_w: Real
+) -> tuple[Four, Real]:
     """The neutrino of lepton 1, and du dz. Its d³ν/2E δ((ℓ + ν)² − m_W²) is du dz/(2 m_W²)."""
     lepton = four(term.lepton, 1)
     kappa = term.lepton_energy[1] * sin_theta(lepton) / (m_w * m_w)
-    u, z, measure = plane_near(lepton, kappa, wanted, recoil_sigma(term), pull, share)
+    u, z, measure = plane_near(lepton, kappa, wanted, sigma, pull, share)
     return neutrino_at(lepton, kappa, u, z), measure

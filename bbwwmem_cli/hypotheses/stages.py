@@ -5,7 +5,7 @@ import numpy as np
 from ..integration.workspace import BARE, FREE, STEP, weigh
 from ..physics.vectors import Four, add
 from ..simd.lanes import WIDTH, load, store
-from ..simd.ops import Real, Record, formula, routine
+from ..simd.ops import Real, Record, formula, routine, sqrt
 from . import detector
 
 FIRST = FREE  # two four-vectors, whose sum is the whole system
@@ -53,3 +53,19 @@ def weigh_recoil(term: Record, constants: Record, work: np.ndarray) -> None:
 def wanted_pt(term: Record, others: Four, work: np.ndarray, at: int) -> tuple[Real, Real]:
     """The p_T that the rest of the system needs, beside `others`, for the recoil to have no error."""
     return term.target[0] - others[1] + load(work, UNSEEN, at), term.target[1] - others[2] + load(work, UNSEEN + 1, at)
+
+
+@formula
+def likeliest_pt(term: Record, others: Four, work: np.ndarray, at: int) -> tuple[tuple[Real, Real], Real]:
+    """As `wanted_pt`, but drawn in by the recoil's spectrum; and the width about it. All quarks must be in UNSEEN."""
+    (x, y), sigma = wanted_pt(term, others, work, at), detector.recoil_sigma(term)
+    width = 0.0 * x + sigma
+    if term.spectrum_power > 0:
+        px, py = x + others[1] - term.spectrum_centre[0], y + others[2] - term.spectrum_centre[1]
+        # Roughly that of the normal which has the spectrum's slope there.
+        variance = (term.spectrum_scale * term.spectrum_scale + 0.6 * (px * px + py * py)) * (
+            0.55 / term.spectrum_power
+        )
+        pull = sigma * sigma / (sigma * sigma + variance)
+        x, y, width = x - pull * px, y - pull * py, sigma * sqrt(1.0 - pull)
+    return (x, y), width

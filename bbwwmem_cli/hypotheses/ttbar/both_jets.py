@@ -14,8 +14,7 @@ from ...integration.workspace import STEP, angle, weigh
 from ...physics.vectors import add
 from ...simd.lanes import WIDTH, load
 from ...simd.ops import Record, formula, routine, sqrt
-from ..detector import recoil_sigma
-from ..stages import FIRST, SECOND, load_four, wanted_pt
+from ..stages import FIRST, SECOND, likeliest_pt, load_four
 from ..top_with_jet import ELLIPSE, RADIUS, TURN, place_top
 
 # In the notes: the side that is drawn last, its ellipse's half-width, and for each side the direction in which it is
@@ -65,12 +64,12 @@ def start_angles(axes: np.ndarray, notes: np.ndarray) -> None:
 
 @routine
 def place_tops(term: Record, notes: np.ndarray, work: np.ndarray) -> None:
-    last, sigma = int(notes[0, _LAST]), recoil_sigma(term)
+    last = int(notes[0, _LAST])
     for side in (1 - last, last):
         x, y, reach = notes[0, _HEADING + 2 * side], notes[0, _HEADING + 2 * side + 1], notes[0, _REACH + side]
         thickness = np.float32(0.0 if side == last else 0.8 * notes[0, _THICKNESS])
         for at in range(0, STEP, WIDTH):
-            wanted = wanted_pt(term, add(load_four(work, FIRST, at), load_four(work, SECOND, at)), work, at)
+            wanted, sigma = likeliest_pt(term, add(load_four(work, FIRST, at), load_four(work, SECOND, at)), work, at)
             slack = thickness * load(work, RADIUS + last, at)
             cos, sin, slope = round_circle(
                 *angle(work, 2 * side + 1, at),

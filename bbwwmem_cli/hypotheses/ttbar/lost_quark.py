@@ -35,7 +35,9 @@ def weigh_lost_top(term: Record, constants: Record, work: np.ndarray) -> None:
     scale, per_w = detector.spectrum_width(term), np.float32(1 / constants.m_w)
     for at in range(0, STEP, WIDTH):
         wanted = wanted_pt(term, add(load_four(work, FIRST, at), lepton), work, at)
-        neutrino, measure = neutrino_near(term, wanted, value(work, 2, at), value(work, 3, at), constants.m_w)
+        neutrino, measure = neutrino_near(
+            term, wanted, detector.recoil_sigma(term), value(work, 2, at), value(work, 3, at), constants.m_w
+        )
         store_four(work, SECOND, at, add(neutrino, lepton))
         weigh(work, at, 0.0, measure * (0.5 * per_w * per_w))
     for at in range(0, STEP, WIDTH):

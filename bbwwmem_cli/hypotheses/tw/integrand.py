@@ -10,7 +10,7 @@ from ...simd.ops import Real, Record, at_least, exp, formula, sqrt, where
 from ..detector import momentum_fractions
 from ..paraboloid import neutrino_near, start_plane
 from ..records import Given, four
-from ..stages import FIRST, SECOND, clear_unseen, load_four, store_four, wanted_pt, weigh_recoil
+from ..stages import FIRST, SECOND, clear_unseen, likeliest_pt, load_four, store_four, weigh_recoil
 from ..top_with_jet import start_top, weigh_top
 
 GLUON, BOTTOM = range(2)  # in the table of partons
@@ -53,8 +53,8 @@ def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) ->
     clear_unseen(work)
     weigh_top(term, constants, given.gaussians, notes, work)
     for at in range(0, STEP, WIDTH):
-        wanted = wanted_pt(term, add(load_four(work, FIRST, at), lepton), work, at)
-        neutrino, measure = neutrino_near(term, wanted, value(work, 2, at), value(work, 3, at), constants.m_w)
+        wanted, sigma = likeliest_pt(term, add(load_four(work, FIRST, at), lepton), work, at)
+        neutrino, measure = neutrino_near(term, wanted, sigma, value(work, 2, at), value(work, 3, at), constants.m_w)
         store_four(work, SECOND, at, add(neutrino, lepton))
         weigh(work, at, 0.0, measure)
     for at in range(0, STEP, WIDTH):

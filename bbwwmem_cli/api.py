@@ -16,7 +16,7 @@ from .events.record import Status, Table
 from .hypotheses.densities import seconds_an_event
 from .io.files.locations import expand
 from .io.readers.branches import ArrayBranches
-from .io.readers.column_map import ColumnMap, plain, refuse_truth_options
+from .io.readers.column_map import ColumnMap, Reader, plain, refuse_truth_options
 from .io.readers.opening import collections_source
 from .io.readers.source import Chunk, Needs
 from .io.results.arrow import numpy_type
@@ -44,8 +44,6 @@ def _checked_jobs(jobs: int | None) -> int:
 
 
 def _column_names(events: Any) -> list[str]:
-    if isinstance(events, ak.Array):
-        return events.fields
     for names in (
         getattr(getattr(events, "dtype", None), "names", None),
         getattr(events, "column_names", None),
@@ -69,6 +67,13 @@ def _column(events: Any, name: str) -> np.ndarray:
     if values.ndim != 1:
         raise InputError(f"{_NAME}: the column {name} is not one number an event; flatten or convert it")
     return values
+
+
+def _columns_of(events: Any, settings: Config) -> tuple[list[str], Reader]:
+    if not isinstance(events, ak.Array):
+        return _column_names(events), partial(_column, events)
+    branches = ArrayBranches(_NAME, events)
+    return branches.names_with(settings.input.columns.values()), partial(branches.values, start=0, stop=len(events))
 
 
 def _scored(chunks: Iterable[Chunk], settings: Config, jobs: int | None, names: list[str]) -> dict[str, np.ndarray]:
@@ -105,10 +110,11 @@ def score(
     settings = _load(config)
     refuse_truth_options(_NAME, settings)
     output_schema(settings, {})
+    available, read = _columns_of(events, settings)
     column_map = ColumnMap(
-        _NAME, [name for name in _column_names(events) if plain(name) != "event" or settings.input.columns], settings
+        _NAME, [name for name in available if plain(name) != "event" or settings.input.columns], settings
     )
-    columns = {name: _column(events, name) for name in (*column_map.used.values(), *column_map.kept.values())}
+    columns = {name: read(name) for name in (*column_map.used.values(), *column_map.kept.values())}
     if len(sizes := {len(values) for values in columns.values()}) > 1:
         raise InputError(f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length")
     chunk = column_map.chunk(columns.__getitem__, "table", 0)

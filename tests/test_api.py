@@ -1,5 +1,6 @@
 """The Python functions must equal `run`."""
 
+import awkward as ak
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,3 +70,8 @@ def test_score_calibrates_a_files_own_jets(tmp_path, config):
 def test_run_names_a_wrong_argument(arguments):
     with pytest.raises(ValueError, match="give a file's name"):
         bbwwmem_cli.run(*arguments)
+
+
+def test_score_takes_the_fields_of_records(tmp_path):
+    found = score(ak.from_parquet(CASES / "structs.parquet"))
+    np.testing.assert_array_equal(found["w0"], run(tmp_path, CASES / "structs.parquet")[0].w0)

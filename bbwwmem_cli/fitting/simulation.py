@@ -128,7 +128,7 @@ def _files(locations: list[Location], config: Config) -> Iterator[tuple[Simulati
             for chunk in source.chunks(0, MAX_ENTRIES):
                 parts.append(_from_chunk(chunk, config))
                 total, read = total + float(np.nansum(chunk.columns["weight"], dtype=float)), read + len(chunk)
-            if read and (runs := source.runs_sums()):
+            if read and (runs := source.runs_sums()) and runs.is_finite and runs.events != source.count_entries():
                 total = runs.sum_weights * read / source.count_entries()
         if parts and len(whole := _joined(parts)):
             names, counts = np.unique(whole.process, return_counts=True)

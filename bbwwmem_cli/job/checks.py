@@ -82,6 +82,8 @@ def _skim_warnings(source: Source) -> list[str]:
     runs, entries = source.runs_sums(), source.known_entries()
     if runs is None:
         return []
+    if not runs.is_finite:
+        return [f"{source.name} has no finite Σw in its Runs tree; if it is a skim, give `limit` its sum_weights"]
     if runs.events is None:
         own = sum(float(np.nansum(chunk.columns["weight"], dtype=float)) for chunk in source.chunks())
         is_skim = abs(own - runs.sum_weights) > 1e-3 * abs(runs.sum_weights)
@@ -89,6 +91,11 @@ def _skim_warnings(source: Source) -> list[str]:
         is_skim = runs.events != entries
     if not is_skim:
         return []
+    if runs.weight_branch != "genWeight":
+        return [
+            f"{source.name} seems to be a skim, so yields are normalised by the Σ genWeight = {runs.sum_weights:g} in "
+            f"its Runs tree; if `{runs.weight_branch}` has another scale, give `limit` the sample's sum_weights"
+        ]
     return [
         f"{source.name} is a skim: its Runs tree has Σw = {runs.sum_weights:g} for more events than it holds; "
         "normalise yields by sum_weights_before_skim, as `bbwwmem limit` does"

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..io.files.locations import FileSummary, Location
 from ..io.files.remote import fetched
 from ..io.readers.opening import is_pipe, open_source
-from ..io.results.metadata import shard_edges
+from ..io.results.metadata import shard_edges, shared_runs_warnings
 
 _REASONS_SHOWN = 5
 
@@ -66,6 +66,8 @@ def _warn_of_repeats(files: list[Location]) -> None:
                 _log.warning("%s has the same events as %s, so they count twice; give them once", file.name, seen[mark])
                 return
             seen[mark] = file.name
+    for warning in shared_runs_warnings({"name": file.name} | vars(file.summary) for file in files if file.summary):
+        _log.warning("%s", warning)
 
 
 def _refuse(bad: list[dict[str, Any]], inputs: int) -> None:
@@ -83,9 +85,8 @@ def summarised(location: Location, config: Config, must_count: bool) -> Location
     with open_source(location, config) as source:
         entries = source.count_entries() if must_count else source.known_entries()
         runs = source.runs_sums()
-        summary = FileSummary(
-            source.fingerprint(), entries, source.extra_columns, source.digest(), runs.sum_weights if runs else None
-        )
+        sums = (runs.sum_weights, runs.events) if runs and runs.is_finite else (None, None)
+        summary = FileSummary(source.fingerprint(), entries, source.extra_columns, source.digest(), *sums)
         return dataclasses.replace(location, summary=summary)
 
 

@@ -61,7 +61,9 @@ class Outcome:
 
 
 def _input_record(name: str, summary: FileSummary) -> dict[str, Any]:
-    facts = {key: getattr(summary, key) for key in ("fingerprint", "digest", "entries", "runs_sum_weights")}
+    facts = {
+        key: getattr(summary, key) for key in ("fingerprint", "digest", "entries", "runs_sum_weights", "runs_entries")
+    }
     return {"name": name} | facts | {"entries_read": 0, "sum_weights": 0.0, "sum_weights_squared": 0.0}
 
 

@@ -102,7 +102,6 @@ def test_only_the_stock_cards_are_warned_of(layers):
 
 
 def test_the_further_backgrounds_are_fitted_from_their_samples(monkeypatch):
-    monkeypatch.setattr("bbwwmem_cli.fitting.toys._ACCEPTANCE_EVENTS", 30_000)
     monkeypatch.setattr("bbwwmem_cli.fitting.toys._ACCEPTANCE_BATCHES", 1)
     paths = [Path(HH).with_name(f"example_{name}.root") for name in ("hh", "ttbar", "tw", "llbb")]
     simulation, shipped = read_simulation(expand(paths), load()), load(["full"]).background

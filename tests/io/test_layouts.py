@@ -125,7 +125,7 @@ def test_a_map_is_used_or_refused(tmp_path):
             run(tmp_path, CASES / name, settings)
 
 
-@pytest.mark.parametrize("fill", [-999, -9999, 999, -999.9, -99, -1, -1000, -99999])
+@pytest.mark.parametrize("fill", [-999, -9999, 999, -999.9, -99, -1, -1000, -99999, -99.9, -9.99])
 @pytest.mark.parametrize("units", ["GeV", "MeV"])
 def test_placeholders_in_every_coordinate_system(tmp_path, fill, units):
     import pandas as pd
@@ -137,6 +137,30 @@ def test_placeholders_in_every_coordinate_system(tmp_path, fill, units):
     table.to_csv(tmp_path / "filled.csv")
     config = {"input.units": units, "selection.jets.min_tags": 1}
     assert run(tmp_path, tmp_path / "filled.csv", config)[0].status.tolist() == [0, 3, 3, 3]
+
+
+def test_a_placeholder_for_an_angle_alone(tmp_path):
+    table = reference([0] * 4).assign(b1_phi=[0.7, -9, -9.99, -10])
+    table.to_csv(tmp_path / "angles.csv")
+    assert run(tmp_path, tmp_path / "angles.csv")[0].status.tolist() == [0, 3, 3, 3]
+
+
+def test_a_table_stays_one_beside_a_collection(tmp_path):
+    columns = {name: reference(slice(0, 3))[name].to_numpy() for name in KINEMATICS}
+    assert len(run(tmp_path, write_tree(tmp_path / "t.root", columns | {"Jet_pt": ak.Array([[1.0]] * 3)}, "t"))[0]) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "layers", "message"),
+    [
+        ("like_atlas_2025.root", ["atlas-open-data", {"input.ntuple.weight": "mcWieght"}], "input.ntuple.weight"),
+        ("skim.root", [{"input.ntuple.weight": "genWeight"}], "input.ntuple.leptons is empty"),
+        ("skim.root", [{"input.lhe.weight": "up"}], "input.lhe.weight would be ignored"),
+    ],
+)
+def test_no_input_setting_is_ignored(tmp_path, name, layers, message):
+    with pytest.raises(InputError, match=message):
+        run(tmp_path, CASES / name, layers)
 
 
 def test_a_placeholder_for_met_in_a_tree(tmp_path, nominal):

@@ -120,3 +120,29 @@ def test_a_huge_header_is_streamed_and_limits_are_kept(tmp_path):
     assert_refused(cli("run", tmp_path / "line.lhe", "-o", "-"), "line 2 is longer")
     (tmp_path / "event.lhe").write_text(TEXT.replace("</event>", "# padding\n" * 1_100_000 + "</event>", 1))
     assert_refused(cli("run", tmp_path / "event.lhe", "-o", "-"), "longer than the limit")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("<init>", "<header>\n<!-- never closed\n</header>\n<init>"),
+        ("<init>", "<header>\n<init>\nseed = 1\n</init>\n<event>\nis described here\n</event>\n</header>\n<init>"),
+        ("<init>", "<!--\n<init>\n11 -11 45 45\n</init>\n-->\n<init>"),
+        ("</event>", "# this <event> was reweighted\n</event>"),
+        ("\n</event>", " *******\n</event>"),
+    ],
+)
+def test_odd_text_loses_no_event_of_joined_files(tmp_path, caplog, old, new):
+    (tmp_path / "odd.lhe").write_text(TEXT.replace(old, new) + TEXT.replace("<init>", "<!-- a note -->\n<init>"))
+    assert run(tmp_path, tmp_path / "odd.lhe")[0].m_ll.tolist() == pytest.approx(2 * THREE, abs=1e-3)
+    assert not caplog.text
+
+
+def test_no_event_vanishes_in_silence(tmp_path, caplog):
+    (tmp_path / "lost.lhe").write_text(TEXT.replace("<event>", "", 1))
+    with pytest.raises(InputError, match="event 0 has lost its beginning"):
+        run(tmp_path, tmp_path / "lost.lhe")
+    (tmp_path / "hidden.lhe").write_text(
+        TEXT.replace("<event>", "<!--\n<event>", 1).replace("</event>", "</event>-->", 1)
+    )
+    assert len(run(tmp_path, tmp_path / "hidden.lhe")[0]) == 2 and "1 event(s) inside" in caplog.text

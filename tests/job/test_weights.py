@@ -77,3 +77,34 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
     text = cli("run", "+in.csv", "--keep", "=note", "--keep", "genWeight", "-o", "-", cwd=tmp_path).stdout
     assert [line.split(",")[-2] for line in text.splitlines()] == [f'"\'{label}"' for label in labels]
     assert text.splitlines()[2].startswith('"\'+in.csv"') and text.splitlines()[2].endswith(",-2")
+
+
+def with_runs(path, entries=slice(None), **runs):
+    with uproot.open(SKIM) as file:
+        leaves = {name: branch.array()[entries] for name, branch in file["Events"].items() if name[0] != "n"}
+    with uproot.update(write_tree(path, leaves | {"scaled": leaves["genWeight"] / 100}, "Events")) as file:
+        file.mktree("Runs", dict.fromkeys(runs, "f8")).extend(
+            {name: np.array(one, float) for name, one in runs.items()}
+        )
+    return path
+
+
+def test_runs_normalises_only_a_skim(tmp_path, caplog):
+    scaled = ["nanoaod", {"input.branches.genWeight": "scaled"}]
+    whole = run(tmp_path, with_runs(tmp_path / "whole.root", genEventSumw=[6], genEventCount=[3]), scaled)[1]
+    assert whole["sum_weights_before_skim"] == pytest.approx(0.06) and "skim" not in caplog.text
+    assert whole["inputs"][0]["runs_sum_weights"] == 6
+    run(tmp_path, with_runs(tmp_path / "cut.root", genEventSumw=[60], genEventCount=[30]), scaled)
+    assert "if `scaled` has another scale" in caplog.text
+
+
+def test_odd_runs_trees(tmp_path, caplog):
+    both = with_runs(tmp_path / "both.root", genEventSumw=[2000, 0], genEventSumw_=[0, 3000])
+    assert run(tmp_path, both, "nanoaod")[1]["sum_weights_before_skim"] == 5000
+    assert run(tmp_path, with_runs(tmp_path / "nan.root", genEventSumw=[np.nan]))[1]["sum_weights_before_skim"] == 6
+    assert "no finite Σw" in caplog.text
+    pieces = [
+        with_runs(tmp_path / f"{start}.root", slice(start, 2 * start + 1), genEventSumw=[20.1]) for start in (0, 1)
+    ]
+    run(tmp_path, pieces, "nanoaod")
+    assert "the same sums in Runs" in caplog.text

@@ -41,6 +41,7 @@ class FileSummary:
     columns: dict[str, str]  # the types of the output columns that the file adds
     digest: str = ""  # of its first events
     runs_sum_weights: float | None = None
+    runs_entries: int | None = None
 
 
 def remote_location(url: str) -> Location:
@@ -139,6 +140,7 @@ def _read_manifest(text: str, path: Path) -> list[Location]:
                     file["columns"],
                     file.get("digest", ""),
                     file.get("runs_sum_weights"),
+                    file.get("runs_entries"),
                 ),
             )
             for file in data["files"]

@@ -36,6 +36,10 @@ class Branches(ABC):
     def names(self) -> list[str]:
         return list(dict.fromkeys(self._spellings.values()))
 
+    def names_with(self, asked: Iterable[str]) -> list[str]:
+        """And those of the `asked` that are other spellings or items of lists."""
+        return list(dict.fromkeys([*self.names(), *(name for name in asked if name in self)]))
+
     def repeats(self, name: str) -> list[str]:
         """The whole paths of further leaves with this name."""
         return []

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...events.kinematics import from_cartesian
 from ...events.record import Events, Table
 from ...text import listed
-from .placeholders import are_placeholders, missing_momentum
+from .placeholders import are_false_angles, are_placeholders, missing_momentum
 from .source import Chunk, Needs, Source, kept_name, to_gev, weight_warnings
 
 _POLAR, _CARTESIAN = ("pt", "eta", "phi"), ("px", "py", "pz")
@@ -114,7 +114,7 @@ class ColumnMap:
         else:
             momentum = from_cartesian(*(part / unit for part in parts))
         # Not all NaN, which stands for the second jet of an event with one tag.
-        momentum[are_placeholders(parts, unit)] = -1.0, np.nan, np.nan
+        momentum[are_placeholders(parts, unit) | are_false_angles(momentum[:, 2])] = -1.0, np.nan, np.nan
         return momentum
 
     def warnings(self) -> list[str]:

@@ -15,7 +15,7 @@ from ...events.hard_process import Record, decay_products, share_with_false_moth
 from ...events.record import PT, Entries, Objects
 from ...text import listed
 from .branches import Branches
-from .placeholders import are_placeholders, missing_momentum
+from .placeholders import are_false_angles, are_placeholders, missing_momentum
 from .source import Chunk, Needs, RunsSums, Source, kept_name, spans, to_gev, type_name, weight_warnings
 
 
@@ -140,7 +140,8 @@ class DetectorSource(Source):
         return self._layout.jets.branches["tag"]
 
     def runs_sums(self) -> RunsSums | None:
-        return self._tree.runs_sums() if "weight" in self._columns else None
+        runs = self._tree.runs_sums() if "weight" in self._columns else None
+        return runs and replace(runs, weight_branch=self._columns["weight"])
 
     def _first_entries(self) -> Chunk | None:
         # The jets alone tell files apart, and cost four baskets.
@@ -166,6 +167,7 @@ class DetectorSource(Source):
         """Without the placeholders that pad some files' lists."""
         owner, fields = self._lists(collection, start, stop)
         is_padding = (fields["pt"] <= 0) | are_placeholders([fields[key] for key in _POLAR], to_gev(self._config))
+        is_padding |= are_false_angles(fields["phi"])
         found = self._objects(owner, fields)
         return found.take(~is_padding) if is_padding.any() else found
 

@@ -1,6 +1,7 @@
 """ROOT trees and Parquet files with a column for each component of the selected objects."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,8 +20,7 @@ class FlatTableSource(TableSource):
         for theirs in config.input.columns.values():
             if paths := tree.repeats(theirs):
                 raise InputError(f"{self.name} has several branches named {theirs}; give a whole path, like {paths[0]}")
-        names, asked = tree.names(), dict.fromkeys([*config.input.columns.values(), *config.output.keep])
-        self._map_columns(names + [name for name in asked if name in tree and name not in names], config)
+        self._map_columns(tree.names_with([*config.input.columns.values(), *config.output.keep]), config)
         first = self._chunk(0, min(tree.entries, 100))
         self.extra_columns = {name: type_name(first.columns[name]) for name in self._map.kept}
 
@@ -40,4 +40,5 @@ class FlatTableSource(TableSource):
         return self._tree.entries
 
     def runs_sums(self) -> RunsSums | None:
-        return self._tree.runs_sums() if "weight" in self._map.used else None
+        runs = self._tree.runs_sums() if "weight" in self._map.used else None
+        return runs and replace(runs, weight_branch=self._map.used["weight"])

@@ -66,10 +66,12 @@ class LheSource(Source):
                 except ValueError as error:
                     raise scanner.damaged(f"event {scanner.events}: {error}") from None
                 yield _Event(particles, named if self._weight else [weight, *named])
-        self._warn_of_headers(scanner.headers)
+        self._warn_of_the_whole(scanner)
 
-    def _warn_of_headers(self, headers: list[lhe_text.Header]) -> None:
-        found = []
+    def _warn_of_the_whole(self, scanner: lhe_text.Scanner) -> None:
+        found, headers = [], scanner.headers
+        if count := scanner.events_in_comments:
+            found.append(f"{self.name} has {count} event(s) inside <!-- -->, which are left out; check its comments")
         if not all(header.is_closed for header in headers):
             found.append(f"{self.name} lacks its closing tag, so it may be cut short; check its number of events")
         if len(beams := {str(_beams(header)) for header in headers}) > 1:

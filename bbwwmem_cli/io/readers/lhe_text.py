@@ -11,9 +11,12 @@ from ...errors import InputError
 MAX_BLOCK = 10_000_000  # characters in one event, or in <init>
 MAX_WEIGHTS = 100_000
 
-_TAG = re.compile(r"<(!--|!\[CDATA\[|/LesHouchesEvent|(?:LesHouchesEvents|init|event|weight|weightinfo)(?=[\s>]))")
-_SKIPPED = {"!--": re.compile("-->"), "![CDATA[": re.compile(r"\]\]>")}
-_BLOCK_END = re.compile(r"<(/event|/init|event|init|/?LesHouchesEvents)(?=[\s>])")
+_TAG = re.compile(r"<(!--|!\[CDATA\[|/LesHouchesEvent|(?:LesHouchesEvents|init|/?event|weight|weightinfo)(?=[\s>]))")
+# A comment that nobody closed ends with its header, or it would swallow the events up to the next file's comments.
+_COMMENT_END = re.compile(r"(?m)-->|^[ \t]*(?=</header>|<init>|<LesHouchesEvents)|^[ \t]*(<event)[\s>]")
+_DATA_END = re.compile(r"\]\]>")
+_BLOCK_END = re.compile(r"<(/event|/init|/?LesHouchesEvents|(?:event|init)(?!>[ \t]+[A-Za-z]))(?=[\s>])")
+_NO_NUMBERS = re.compile(r"[^<>]*>\s*[^\s\d#]")
 _TAG_END = re.compile(">")
 _NAME = re.compile(r"""\b(?:id|name)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]+))""")
 _NAMED_WEIGHT = re.compile(r"<(?:wgt|weight)\s([^<>]*)>([^<]*)<")
@@ -28,6 +31,7 @@ class Header:
     beams: list[float] = field(default_factory=list)  # two codes, two energies
     weight_names: list[str] = field(default_factory=list)
     is_closed: bool = False
+    has_events: bool = False
 
 
 def _name(attributes: str) -> str:
@@ -59,7 +63,7 @@ class Scanner:
         self._name, self._texts = name, texts
         self._text, self._at = "", 0
         self.headers: list[Header] = []
-        self.events = 0
+        self.events = self.events_in_comments = 0
 
     def damaged(self, problem: str) -> InputError:
         return InputError(f"{self._name} is truncated or damaged ({problem}); copy or make it again")
@@ -99,31 +103,46 @@ class Scanner:
         header.weight_names += map(_name, names[: MAX_WEIGHTS - len(header.weight_names)])
 
     def _read_init(self, header: Header) -> None:
-        body = self._body("init")
+        """A header may use the tag for something else, so one without beams is passed over."""
+        body, beams = self._body("init"), list[float]()
         self._declare(header, body)
         # Some generators put their own tags ahead of the numbers.
         for line in re.sub(r"<(\w+)[^<>]*>[^<]*</\1>|<[^<>]*>", "", body).split("\n"):
             if line := line.partition("#")[0].strip():
                 try:
-                    header.beams = numbers(line)[:4]
+                    beams = numbers(line)[:4]
                 except ValueError:
                     continue
                 break
-        if len(header.beams) < 4 or not np.isfinite(header.beams).all():
-            raise self.damaged("<init> does not give the beams")
+        if len(beams) == 4 and np.isfinite(beams).all():
+            header.beams = beams
 
     def _open_header(self) -> Header:
-        if not self.headers or self.headers[-1].beams:
+        if not self.headers or self.headers[-1].has_events:
             self.headers.append(Header())
+        self.headers[-1].beams, self.headers[-1].is_closed = [], False
         return self.headers[-1]
+
+    @property
+    def _is_among_events(self) -> bool:
+        return bool(self.headers and self.headers[-1].beams)
+
+    def _skip_comment(self) -> None:
+        while (end := self._find(_COMMENT_END)) and end[1]:
+            self.events_in_comments += self._is_among_events
+        if end is None:
+            raise self.damaged("<!-- is never closed")
 
     def bodies(self) -> Iterator[str]:
         """The text of each event. Its header is then the last of `headers`."""
         while tag := self._find(_TAG):
             kind, starts_a_line = tag[1], self._starts_a_line(tag)
-            if kind in _SKIPPED:
-                if starts_a_line and not self._find(_SKIPPED[kind]):
-                    raise self.damaged(f"<{kind} is never closed")
+            if kind == "!--" and starts_a_line:
+                self._skip_comment()
+            elif kind == "![CDATA[" and starts_a_line and not self._find(_DATA_END):
+                raise self.damaged("<![CDATA[ is never closed")
+            elif kind == "/event" and starts_a_line and self._is_among_events:
+                raise self.damaged(f"event {self.events} has lost its beginning")
             elif kind == "LesHouchesEvents":
                 self._open_header()
             elif kind == "/LesHouchesEvent":
@@ -132,18 +151,18 @@ class Scanner:
             elif kind == "init" and starts_a_line:
                 self._read_init(self._open_header())
             elif kind == "event" and (starts_a_line or self._text.startswith(">\n", self._at)):
-                if self.headers and self.headers[-1].beams:
-                    self.headers[-1].is_closed = False
+                if self._is_among_events:
+                    self.headers[-1].is_closed, self.headers[-1].has_events = False, True
                     yield self._body("event")
                     self.events += 1
-                elif starts_a_line:
-                    raise self.damaged("an event comes before <init>")
+                elif starts_a_line and not _NO_NUMBERS.match(self._text, self._at):
+                    raise self.damaged("an event comes before an <init> that gives the beams")
             elif kind.startswith("weight") and self.headers:
                 attributes: list[str] = []
                 self._find(_TAG_END, attributes)
                 self._declare(self.headers[-1], f"<weight {''.join(attributes)}>")
-        if not (self.headers and self.headers[-1].beams):
-            raise self.damaged("it ends before <init>")
+        if not self._is_among_events:
+            raise self.damaged("it ends before an <init> that gives the beams")
 
 
 def split_event(body: str) -> tuple[float, list[str]]:
@@ -165,7 +184,8 @@ def particle_table(lines: list[str]) -> np.ndarray:
     try:
         table = np.loadtxt(lines, ndmin=2, comments=None)
     except ValueError:
-        rows = [numbers(line) for line in lines]
+        # Fortran writes stars for a number that does not fit, which does no harm in the lifetime and the spin.
+        rows = [numbers(line.partition("*")[0]) for line in lines]
         if not all(_PARTICLE_FIELDS <= len(row) <= 13 for row in rows):
             raise ValueError("a particle has too few or too many numbers") from None
         table = np.array([row[:_PARTICLE_FIELDS] for row in rows])

@@ -43,6 +43,9 @@ class NtupleSource(DetectorSource):
         met = {"pt": self._first_present(list(names.met)), "phi": names.met_phi}
         for key, branch in (("met", met["pt"]), ("met_phi", met["phi"])):
             self._tree.require(branch, f"correct input.ntuple.{key}")
+        for key, column in (("event", names.event), ("weight", names.weight)):
+            if column:
+                self._tree.require(column, f"correct input.ntuple.{key}, or set it to null")
         return Layout(
             leptons=[self._collection("leptons", leptons)],
             jets=jets,

@@ -5,10 +5,12 @@ import re
 import sys
 import zlib
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import IO
 
-from ...config.schema import Config
+from ...config.loading import load
+from ...config.schema import Config, Ntuple
 from ...errors import InputError, from_os_error
 from ...text import encoding_of
 from ..files import remote
@@ -42,13 +44,18 @@ def is_pipe(location: Location) -> bool:
 def _refuse_unused_maps(name: str, kind: str, config: Config, *used: str) -> None:
     """A map that is given and then ignored would score other objects than the user means."""
     given = {"columns": config.input.columns, "branches": config.input.branches, "ntuple": _is_ntuple(config)}
+    given["lhe.weight"] = config.input.lhe.weight
     for key in (key for key, value in given.items() if value and key not in used):
         raise InputError(f"input.{key} would be ignored for {name}, which is {kind}; remove it, or run this file apart")
 
 
 def _is_ntuple(config: Config) -> bool:
-    names = config.input.ntuple
-    return bool(names.leptons or names.jets or names.btag)
+    return config.input.ntuple != _default_ntuple()
+
+
+@cache
+def _default_ntuple() -> Ntuple:
+    return load().input.ntuple
 
 
 def collections_source(tree: Branches, config: Config, needs: Needs) -> Source:
@@ -56,11 +63,13 @@ def collections_source(tree: Branches, config: Config, needs: Needs) -> Source:
     if _is_ntuple(config):
         _refuse_unused_maps(tree.name, "read as an ntuple", config, "ntuple", "branches")
         return NtupleSource(tree, config, needs)
-    if not config.input.columns:
+    # Our own columns make a file a table, whatever collections stand beside them.
+    if not config.input.columns and not _has_table_columns(tree):
         for kind in (DelphesSource, NanoAodSource):
-            if kind.recognises(tree, config) and not _is_parquet_table(tree):
+            if kind.recognises(tree, config):
+                _refuse_unused_maps(tree.name, f"read as {kind.format}", config, "branches")
                 return kind(tree, config, needs)
-        if tree.tree_name.startswith("Delphes") and not _has_table_columns(tree):
+        if tree.tree_name.startswith("Delphes"):
             return DelphesSource(tree, config, needs)
     _refuse_unused_maps(tree.name, "read as a table", config, "columns")
     return FlatTableSource(tree, config)
@@ -68,11 +77,6 @@ def collections_source(tree: Branches, config: Config, needs: Needs) -> Source:
 
 def _has_table_columns(tree: Branches) -> bool:
     return any(plain(name.replace(".", "_")) in ("lp_pt", "l1_pt", "lp_px", "l1_px") for name in tree.names())
-
-
-def _is_parquet_table(tree: Branches) -> bool:
-    """Our own columns make a Parquet file a table, whatever collections stand beside them."""
-    return isinstance(tree, ParquetFile) and _has_table_columns(tree)
 
 
 def _binary_stream(location: Location, stack: contextlib.ExitStack) -> IO[bytes]:
@@ -120,7 +124,7 @@ def _open(location: Location, config: Config, needs: Needs, stack: contextlib.Ex
     if is_parquet:
         return collections_source(ParquetFile(name, stream), config, needs)
     if is_lhe:
-        _refuse_unused_maps(name, "an LHE file", config)
+        _refuse_unused_maps(name, "an LHE file", config, "lhe.weight")
         return LheSource(name, stream, is_gzipped, config)
     _refuse_unused_maps(name, "read as a table", config, "columns")
     return CsvSource(name, stream, is_gzipped, config)

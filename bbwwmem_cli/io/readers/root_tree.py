@@ -158,13 +158,18 @@ class Tree(Branches):
     def runs_sums(self) -> RunsSums | None:
         def total(runs: Any, name: str) -> float | None:
             names = [one for one in (name, name + "_") if one in runs.keys()]  # noqa: SIM118 - not a dict
-            return float(np.sum(ak.to_numpy(runs[names[0]].array()), dtype=float)) if names else None
+            if not names:
+                return None
+            # A merge of two versions has both spellings, and zeros where a run lacked one.
+            first, last = (ak.to_numpy(runs[one].array()) for one in (names[0], names[-1]))
+            return float(np.sum(np.where(first != 0, first, last), dtype=float))
 
         def read() -> RunsSums | None:
             if self._file.classnames(cycle=False).get("Runs") not in _TREE_CLASSES:
                 return None
             weights, events = (total(self._file["Runs"], name) for name in ("genEventSumw", "genEventCount"))
-            is_usable = weights is not None and np.isfinite(weights)
-            return RunsSums(weights or 0.0, None if events is None else int(events)) if is_usable else None
+            if weights is None:
+                return None
+            return RunsSums(weights, int(events) if events is not None and np.isfinite(events) else None)
 
         return self._guarded("cannot be read in Runs", read)

@@ -77,6 +77,11 @@ class RunsSums:
 
     sum_weights: float
     events: int | None
+    weight_branch: str = "genWeight"  # what the job takes as the weight
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.sum_weights))
 
 
 class Source(ABC):

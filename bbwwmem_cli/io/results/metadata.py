@@ -1,6 +1,7 @@
 """What a result records of its job, and how the records of earlier releases are brought up to date."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,20 +26,36 @@ class Unusable:
     cure: str
 
 
+def _is_skim(file: dict[str, Any]) -> bool:
+    """Or may be. A file with all its events is better normalised by its own weights, which someone may have scaled."""
+    return file["runs_sum_weights"] is not None and file["runs_entries"] != file["entries"]
+
+
+def shared_runs_warnings(inputs: Iterable[dict[str, Any]]) -> list[str]:
+    """Tools that cut a file in pieces may copy its whole `Runs` tree into each."""
+    seen: dict[tuple[float, int | None], str] = {}
+    for file in filter(_is_skim, inputs):
+        if (other := seen.setdefault((file["runs_sum_weights"], file["runs_entries"]), file["name"])) != file["name"]:
+            return [
+                f"{other} and {file['name']} have the same sums in Runs, and both count; if they are pieces of one "
+                "file, give their sample's sum_weights in the analysis file"
+            ]
+    return []
+
+
 def sum_before_skim(metadata: Metadata) -> float:
-    """Σw, with the sum in `Runs` for each input that has one. A part of a file gets its share by entries."""
+    """Σw, with the sum in `Runs` for each skimmed input. A part of a file gets its share by entries."""
     total, part = metadata["sum_weights"], metadata["part"]
     owns_empty_files = part is None or (part["shard"] == 0 and part["range"][0] == 0)
-    for file in metadata["inputs"]:
-        if file["runs_sum_weights"] is not None:
-            share = file["entries_read"] / file["entries"] if file["entries"] else owns_empty_files
-            total += share * file["runs_sum_weights"] - file["sum_weights"]
+    for file in filter(_is_skim, metadata["inputs"]):
+        share = file["entries_read"] / file["entries"] if file["entries"] else owns_empty_files
+        total += share * file["runs_sum_weights"] - file["sum_weights"]
     return float(total)
 
 
 def _from_format_1(metadata: Metadata) -> Metadata:
     """It has only the totals, which are also the sums of a lone input."""
-    unknown = dict.fromkeys(("digest", "entries", "runs_sum_weights", *INPUT_SUMS))
+    unknown = dict.fromkeys(("digest", "entries", "runs_sum_weights", "runs_entries", *INPUT_SUMS))
     if len(metadata["inputs"]) == 1:
         totals = metadata["cut_flow"]["entries"], metadata["sum_weights"], metadata["sum_weights_squared"]
         unknown |= dict(zip(INPUT_SUMS, totals, strict=True))

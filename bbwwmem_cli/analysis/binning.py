@@ -62,7 +62,7 @@ def few_events_warnings(channels: dict[str, Channel], analysis: Analysis) -> lis
         if np.sum(shares / (1 + backgrounds / np.maximum(counts, 1e-9))) > 0.25 * shares.sum():
             return []
         return [
-            "too few simulated events: their statistical error alone more than doubles the limit, as the most "
+            "too few simulated events: counting their statistical error more than doubles the limit, as the most "
             f"sensitive bin has {counts[shares.argmax()]:.0f} effective background events; simulate more"
         ]
     return [

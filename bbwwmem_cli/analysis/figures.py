@@ -40,7 +40,7 @@ def _curve(
     bins = np.searchsorted(edges, values[has_value], "right")
     bins = np.clip(bins, 1, len(edges) - 1) if is_closed else bins
     shares, squares = (np.bincount(bins, (weight[has_value] / weight.sum()) ** n, len(edges) + 1) for n in (1, 2))
-    axes.stairs(shares, drawn, baseline=None, linewidth=2, **look)
+    axes.stairs(shares, drawn, baseline=None, **look)
     if look.get("linestyle", "-") == "-":
         axes.errorbar(
             (drawn[1:] + drawn[:-1]) / 2, shares, np.sqrt(squares), fmt="none", color=look["color"], linewidth=1.2
@@ -54,8 +54,8 @@ def _mark_ends(axes: Any, edges: np.ndarray, shares: np.ndarray) -> None:
         if shares[:, end].any():
             limits[side] = drawn[end]
             axes.axvspan(drawn[end], edges[end], color="0.88", linewidth=0, zorder=0)
-            place = {"transform": axes.get_xaxis_transform(), "rotation": 90, "ha": "center", "va": "bottom"}
-            axes.text((drawn[end] + edges[end]) / 2, 0.05, name, fontsize=11, color="0.3", **place)
+            place = {"transform": axes.get_xaxis_transform(), "rotation": 90, "ha": "center", "va": "top"}
+            axes.text((drawn[end] + edges[end]) / 2, 0.95, name, fontsize=11, color="0.3", **place)
     axes.set_xlim(limits)
 
 
@@ -83,12 +83,14 @@ def _row(
     """`curves` are what each sample shows, by line style."""
     for axes, role in zip(panels, ("signal", "background"), strict=True):
         shares, colours = [], []
-        for (pair, colour), (line, values) in itertools.product(pairs, curves.items()):
+        for (index, (pair, colour)), (line, values) in itertools.product(enumerate(pairs), curves.items()):
             sample = getattr(pair, role)
             if line == "-" or not np.array_equal(values(sample), curves["-"](sample), equal_nan=True):
-                shares.append(
-                    _curve(axes, values(sample), sample["weight"], edges, is_closed, color=colour, linestyle=line)
-                )
+                # Wider where a later curve lies exactly on it, as when two rankings share their results.
+                later = (getattr(other, role) for other, _ in pairs[index + 1 :])
+                covers = sum(np.array_equal(values(sample), values(other), equal_nan=True) for other in later)
+                look = {"color": colour, "linestyle": line, "linewidth": 2 + 3 * covers}
+                shares.append(_curve(axes, values(sample), sample["weight"], edges, is_closed, **look))
                 colours.append(colour)
         _mark_ends(axes, edges, np.array(shares))
         _scale(axes, edges, np.array(shares), colours, is_log)
@@ -100,7 +102,8 @@ def _with_legend(figure: Any, pairs: Coloured, dashed: str | None = None) -> Any
     axes = figure.axes[0]
     lines = [axes.plot([], [], color=colour, linewidth=2.5, label=literal(pair.label))[0] for pair, colour in pairs]
     lines += axes.plot([], [], "--", color="0.3", linewidth=2, label=dashed) if dashed else []
-    figure.legend(handles=lines, loc="outside upper center", ncols=min(len(lines), 4), fontsize=17)
+    if lines := lines[len(pairs) == 1 :]:  # a lone model needs no name
+        figure.legend(handles=lines, loc="outside upper center", ncols=min(len(lines), 4), fontsize=17)
     return figure
 
 
@@ -127,13 +130,15 @@ def density_figure(pairs: list[Pair], column: str) -> Any:
     figure, rows = new_figure(2, len(units))
     for panels, power in zip(np.atleast_2d(rows), units, strict=True):
         own = [(pair, colour) for pair, colour in _coloured(pairs) if pair.signal.unit_power == power]
-        top = np.ceil(_finite([pair for pair, _ in own], exponents).max())
+        found = _finite([pair for pair, _ in own], exponents)
+        top = np.ceil(found.max())
+        span = np.clip(np.ceil(top - np.quantile(found, 0.002)), 5, 25)
         label = (
             rf"$\log_{{10}}(w_{column[1]}\,/\,\mathrm{{GeV}}^{{-{power}}})$"
             if power
             else rf"$\log_{{10}} w_{column[1]}$ (unit not recorded)"
         )
-        _row(panels, own, {"-": exponents}, np.linspace(top - 25, top, 26), label, is_log=True)
+        _row(panels, own, {"-": exponents}, np.linspace(top - span, top, 26), label, is_log=True)
     return _with_legend(figure, _coloured(pairs))
 
 
@@ -198,8 +203,8 @@ def roc_figure(pairs: list[Pair]) -> Any:
             markeredgewidth=2,
         )
         lowest = min(lowest, np.nanmin([*rate, *limit, 1.0]))
-    windows = ", ".join(f"{half:g}" for half in HALF_WIDTHS)
-    label = rf"$|m_\mathrm{{bb}} - {PEAK:g}|$ < {windows} GeV"
+    windows = " or ".join(f"{half:g}" for half in HALF_WIDTHS)
+    label = rf"$m_\mathrm{{bb}}$ within {windows} GeV of {PEAK:g}"
     axes.plot([], [], "o", color="0.3", markerfacecolor="white", markersize=10, markeredgewidth=2, label=label)
     if any(line.get_linestyle() == ":" for line in axes.lines):
         axes.plot([], [], ":", color="0.3", linewidth=2.5, label="95% upper limit: no event passes")

@@ -141,13 +141,22 @@ def _fill_part(
     fillers = {
         key: _Filler(edges[key], analysis.score, conditions, own) for key, conditions in analysis.conditions().items()
     }
+    unknown = {name: 0 for own in analysis.conditions().values() for name, _ in own}
     for rows in results.rows(names):
         taken = np.array([filler.fill(rows) for filler in fillers.values()])
+        is_left_out = passing(rows, []) & ~taken.any(axis=0) & (rows["status"] != Status.INVALID_INPUT)
+        for name in unknown:
+            unknown[name] += int(np.sum(is_left_out & (rows[name] < 0 if name == "n_muons" else np.isnan(rows[name]))))
         if (is_twice := taken.sum(axis=0) > 1).any():
             first, second, *_ = np.array(list(fillers))[taken[:, is_twice.argmax()]]
             raise InputError(
                 f"the categories {first} and {second} share events; make their conditions exclude each other"
             )
+    results.warnings += [
+        f"{results.names[0]} loses {count:,} event(s) that have no {name}; if they should count, drop its conditions"
+        for name, count in unknown.items()
+        if count
+    ]
     return fillers
 
 

@@ -90,8 +90,20 @@ def compute(analysis: Analysis) -> Limit:
     samples = histograms.open_samples(analysis)
     results = {name: [one for one, _ in parts] for name, parts in samples.items()}
     variations, warnings = _variations(analysis, samples)
+    filled = histograms.fill(analysis, samples, variations)
     warnings = warnings_across([one for sets in results.values() for one in sets]) + warnings
-    channels = _usable_channels(analysis, histograms.fill(analysis, samples, variations), warnings)
+    channels = _usable_channels(analysis, filled, warnings)
+    warnings += [
+        f"no event of {name} is left after the ranges and categories; check that they suit it"
+        for name in samples
+        if not any(channel.samples[name].variances.any() for channel in filled.values())
+    ]
+    sizes = {name: sample.uncertainty for name, sample in analysis.samples.items()}
+    warnings += [
+        f"the uncertainty of {name} is {size:.0%}; if you meant a factor such as 1.05, write 0.05"
+        for name, size in (sizes | {"the luminosity": analysis.luminosity_uncertainty}).items()
+        if size > 1
+    ]
     warnings += binning.few_events_warnings(channels, analysis)
     shapes = statistics.shapes_of(variations)
     both = (statistics.expected(channels, analysis, own) for own in (shapes, None))

@@ -28,7 +28,7 @@ def yield_table(limit: Limit) -> Table:
 
 
 def limit_table(limit: Limit) -> Table:
-    rows = {"With systematic errors": limit.with_errors, "Without": limit.without_errors}
+    rows = {"With systematic errors": limit.with_errors, "With none": limit.without_errors}
     header = ["95% CL limit on μ", "−2σ", "−1σ", "Expected", "+1σ", "+2σ", "Significance (σ)"]
     return [header, *([name, *map(_number, [*one.bands, one.significance])] for name, one in rows.items())]
 
@@ -71,13 +71,14 @@ def _stack_figure(limit: Limit, name: str) -> Any:
     bottom = min(signal[signal > 0].min(initial=np.inf), base.min()) / 8
     rows = (len(backgrounds) + 3) // 2
     axes.set(yscale="log", xlim=(0, edges[-1]), ylim=(bottom, bottom * (base.max() / bottom) ** (1.1 + 0.1 * rows)))
-    axes.set_xticks(edges, _edge_labels(channel.edges), rotation=90 if len(edges) > 8 else 0, fontsize=14)
+    axes.set_xticks(edges, [*_edge_labels(channel.edges)[:-1], "+∞"], rotation=90 if len(edges) > 8 else 0, fontsize=14)
     axes.tick_params(axis="x", which="minor", bottom=False, top=False)
-    place = "" if name == "all" else f", {name}"
-    axes.set(xlabel=drawing.literal(f"{analysis.score} (bins drawn equally wide){place}"), ylabel="Events per bin")
+    axes.set(xlabel=drawing.literal(f"{analysis.score} (bins drawn equally wide)"), ylabel="Events per bin")
     axes.legend(loc="upper right", ncols=2, columnspacing=1)
     configs = [config for sets in limit.results.values() for one in sets for config in one.configs]
-    drawing.stamp(axes, configs, f"{analysis.luminosity:g} fb$^{{-1}}$, ")
+    drawing.stamp(
+        axes, configs, f"{analysis.luminosity:g} fb$^{{-1}}$, ", "" if name == "all" else drawing.literal(name)
+    )
     return figure
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..config.checking import first_difference, nearest
+from ..config.checking import differences, nearest
 from ..config.loading import model_of
 from ..errors import InputError
 from ..io.files.locations import Location
-from ..io.results.metadata import Metadata, Unusable, entry_span, skip_warnings
+from ..io.results.metadata import Metadata, Unusable, entry_span, shared_runs_warnings, skip_warnings
 from ..io.results.reading import open_result
 from ..text import listed
 from .settings import Part, locations_of
@@ -21,6 +21,17 @@ Rows = dict[str, np.ndarray]
 Job = tuple[str, ...]  # the fingerprints of its inputs
 
 _EVERYTHING = range(2**62)
+_COLUMN_SETTINGS = {"n_btags": "--set selection.jets.min_tags=1", "m_hh": "--set output.mass=true"}
+_COLUMN_SETTINGS |= dict.fromkeys(("P_all", "log_ratio_all"), "-c full")
+_SWAMPING = 10.0  # the ratio of two inputs' typical weights from which they cannot be meant to be added
+
+
+def swamping_warnings(typical: dict[str, float], cure: str) -> list[str]:
+    typical = {name: size for name, size in typical.items() if size > 0}
+    heavy, light = (pick(typical, key=typical.__getitem__, default="") for pick in (max, min))
+    if not typical or (ratio := typical[heavy] / typical[light]) < _SWAMPING:
+        return []
+    return [f"the weights of {heavy} swamp those of {light}, being {ratio:,.0f} times as large; {cure}"]
 
 
 class ResultSet:
@@ -35,6 +46,8 @@ class ResultSet:
         self.marks: dict[str, str] = {}  # the fingerprints and digests of the inputs, with their names
         self._unusable: list[tuple[str, Unusable]] = []
         self._sum_weights = 0.0
+        self._inputs: list[dict[str, Any]] = []
+        self._weights: dict[str, np.ndarray] = {}  # of each input: its entries and Σw²
         self._spans: dict[Job, dict[str, range]] = {}
         self._sizes: dict[Job, int] = {}
         for index, location in enumerate(locations):
@@ -47,6 +60,7 @@ class ResultSet:
                 else:
                     self._add(location.name, result.record, "luminosity_block" in self.columns)
         self._find_gaps()
+        self.warnings += shared_runs_warnings(self._inputs)
 
     def _add(self, name: str, metadata: Metadata, is_nanoaod: bool) -> None:
         job = tuple(file["fingerprint"] or name for file in metadata["inputs"])
@@ -60,6 +74,9 @@ class ResultSet:
         self._spans.setdefault(job, {})[name] = span
         self._sizes[job] = metadata["part"]["total_entries"] if metadata["part"] else 0
         self._sum_weights += metadata["sum_weights_before_skim"]
+        for file in (file for file in metadata["inputs"] if file["entries_read"]):
+            sums = np.array([file["entries_read"], file["sum_weights_squared"]])
+            self._weights[file["name"]] = self._weights.get(file["name"], 0) + sums
         self.cut_flow.update(metadata["cut_flow"])
         self.gaps += skip_warnings(name, metadata)
         if all(model_of(metadata["config"]) != model for _, model in self.models):
@@ -67,6 +84,7 @@ class ResultSet:
         self.configs += [] if metadata["config"] in self.configs else [metadata["config"]]
 
     def _mark_inputs(self, name: str, metadata: Metadata, is_nanoaod: bool) -> None:
+        self._inputs += metadata["inputs"]
         for file in metadata["inputs"]:
             marks = [mark for mark in (file["fingerprint"], file["digest"]) if mark]
             if other := next((self.marks[mark] for mark in marks if mark in self.marks), None):
@@ -100,20 +118,26 @@ class ResultSet:
             raise InputError(f"{name} {why.reason}, so its Σw is unknown; {why.cure}, or give the sample sum_weights")
         if not (total := part.sum_weights or self._sum_weights) > 0:
             raise InputError(f"{self.names[0]} has Σw = {total:g}, which normalises nothing; give a larger sample")
+        typical = {name: np.sqrt(squares / count) for name, (count, squares) in self._weights.items()}
+        self.warnings += swamping_warnings(typical, "if they are different samples, give each its own cross section")
         return part.cross_section / total
 
     def require(self, names: list[str]) -> None:
         for name in (name for name in names if name not in self.columns):
             cure = "give a result of `bbwwmem run`"
-            if "w0" in self.columns:
+            if name in _COLUMN_SETTINGS and "w0" in self.columns:
+                cure = f"score it with {_COLUMN_SETTINGS[name]}"
+            elif "w0" in self.columns:
                 cure = (
                     f"the nearest is {nearest(name, self.columns)}, so correct the name, or score it with that column"
                 )
             raise InputError(f"{listed(self.names, 3)} has no column {name}; {cure}")
 
-    def rows(self, names: list[str]) -> Iterator[Rows]:
-        """A batch at a time, as float64; `source` stays an Arrow column."""
-        self.require(names := list(dict.fromkeys(names)))
+    def rows(self, names: list[str], with_source: bool = False) -> Iterator[Rows]:
+        """A batch at a time, as float64. `source` stays an Arrow column."""
+        if "source" in names:
+            raise InputError("the column source holds text; name a column of numbers")
+        self.require(names := list(dict.fromkeys(names + ["source"] * with_source)))
         for location in self.locations:
             with open_result(location) as result:
                 for batch in result.batches(names):
@@ -140,9 +164,9 @@ def warnings_across(sets: list[ResultSet]) -> list[str]:
     """All that each lacks, and all that does not fit between them."""
     found = [warning for one in sets for warning in (*one.gaps, *one.warnings, *one.unusable_warnings())]
     for (one, model), (other, other_model) in itertools.pairwise(pair for own in sets for pair in own.models):
-        if difference := first_difference(model, other_model):
+        if keys := [key for key, _, _ in differences(model, other_model)]:
             found.append(
-                f"{one} and {other} differ in {difference}, so their weights cannot be compared; score them alike"
+                f"{one} and {other} differ in {listed(keys, 6)}, so their weights cannot be compared; score them alike"
             )
     for first, second in itertools.combinations(sets, 2):
         if shared := sorted(first.marks.keys() & second.marks.keys()):

@@ -14,7 +14,7 @@ from ..io.files.locations import Location
 from . import roc
 from .histograms import Conditions, passing
 from .page import Table, for_json
-from .result_set import ResultSet, open_part, warnings_across
+from .result_set import ResultSet, open_part, swamping_warnings, warnings_across
 from .settings import Analysis
 
 EFFICIENCIES = (0.2, 0.35, 0.5, 0.7, 0.8, 0.9)
@@ -22,7 +22,6 @@ EFFICIENCIES = (0.2, 0.35, 0.5, 0.7, 0.8, 0.9)
 PEAK, HALF_WIDTHS = 123.0, (20.0, 40.0)
 
 _NEEDED = ("weight", "w0", "w1", "log_ratio", "status", "m_bb")
-_SWAMPING = 10.0  # the ratio of two inputs' typical weights from which they cannot be meant to be added
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ def _selected_rows(
     """Adds each input's number of events and summed size of weights to `sizes`."""
     names = [*_NEEDED, score, *(name for name in ("m_bb_uncalibrated", "n_btags") if name in results.columns)]
     parts = []
-    for rows in results.rows([*names, *(name for name, _ in conditions), *{"source"}.intersection(results.columns)]):
+    for rows in results.rows([*names, *(name for name, _ in conditions)], "source" in results.columns):
         is_counted = passing(rows, conditions)
         parts.append({name: rows[name][is_counted] for name in names})
         if "source" in rows:
@@ -84,17 +83,6 @@ def _selected_rows(
     columns["log_ratio"][columns["status"] > Status.TOLERANCE_NOT_REACHED] = np.nan
     columns[score][columns["status"] == Status.INVALID_INPUT] = np.nan
     return {"m_bb_uncalibrated": columns["m_bb"], "n_btags": np.full(len(columns["m_bb"]), 2.0)} | columns
-
-
-def _swamping_warnings(sizes: dict[str, np.ndarray]) -> list[str]:
-    typical = {name: total / count for name, (count, total) in sizes.items() if total > 0}
-    heavy, light = (pick(typical, key=typical.__getitem__, default="") for pick in (max, min))
-    if not typical or typical[heavy] < _SWAMPING * typical[light]:
-        return []
-    return [
-        f"the weights of {heavy} swamp those of {light}, being {typical[heavy] / typical[light]:,.0f} times as large; "
-        "give an analysis file with their cross sections"
-    ]
 
 
 def _sample(parts: dict[str, list[tuple[ResultSet, float | None]]], score: str, conditions: Conditions) -> Sample:
@@ -110,7 +98,9 @@ def _sample(parts: dict[str, list[tuple[ResultSet, float | None]]], score: str, 
     if not columns["weight"].sum() > 0:
         problem = "a total weight that is not positive" if len(columns["weight"]) else "no selected event"
         raise InputError(f"{names[0]} has {problem}; give a larger sample")
-    return Sample(names, columns, sets, score, is_normalised, [] if is_normalised else _swamping_warnings(sizes))
+    typical = {name: total / count for name, (count, total) in sizes.items() if count and not is_normalised}
+    warnings = swamping_warnings(typical, "give an analysis file with their cross sections")
+    return Sample(names, columns, sets, score, is_normalised, warnings)
 
 
 def read_sample(locations: list[Location], score: str = "log_ratio", role: str = "sample") -> Sample:

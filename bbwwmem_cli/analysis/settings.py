@@ -18,7 +18,7 @@ from ..io.results.reading import RESULT_SUFFIXES
 from ..text import read_text
 
 Number = Annotated[float, Range(-1e300, 1e300)]
-Positive = Annotated[float, Range(1e-300, 1e300)]
+Positive = Annotated[float, Range(1e-40, 1e40)]
 Uncertainty = Annotated[float, Range(0, 2)]
 
 
@@ -111,7 +111,10 @@ def _check(analysis: Analysis) -> None:
         raise InputError("binning.edges must grow; sort them, and give each once")
     for column, condition in (pair for pairs in analysis.conditions().values() for pair in pairs):
         if condition == Condition() or (None not in (condition.min, condition.max) and condition.min >= condition.max):  # type: ignore[operator]
-            raise InputError(f"the condition on {column} is empty; write it like {column}: {{min: 12, max: 76}}")
+            raise InputError(
+                f"the condition on {column} is empty, since max is not included; "
+                "write it like {min: 12, max: 76} or {values: [1]}"
+            )
 
 
 def read_analysis(name: str) -> Analysis:

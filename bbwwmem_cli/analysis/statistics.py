@@ -10,7 +10,7 @@ import pyhf
 from scipy.optimize import brentq
 from scipy.stats import norm
 
-from ..errors import InputError, first_line
+from ..errors import InputError
 from .binning import total
 from .histograms import Channel, Counts
 from .settings import Analysis
@@ -18,6 +18,7 @@ from .settings import Analysis
 CONFIDENCE = 0.95
 BANDS = (-2, -1, 0, 1, 2)
 POI = "mu"
+_NEAR_ENOUGH = 0.002  # the relative error on q that a fit may end with; the limit has half of it
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ def workspace(
         others = [] if shapes is None else _modifiers(name, counts, channel, analysis, shapes)
         return {"name": name, "data": counts.values.tolist(), "modifiers": modifiers + others}
 
-    strength = {"name": POI, "bounds": [[0.0, max(most, 10.0)]], "inits": [min(1.0, most / 10)]}
+    # It starts next to the best fit, since pyhf's default optimiser stops early on the way there.
+    strength = {"name": POI, "bounds": [[0.0, max(most, 10.0)]], "inits": [min(1.0, most / 5000)]}
     return {
         "version": "1.0.0",
         "channels": [
@@ -105,20 +107,42 @@ class _Asimov:
 
     def __init__(self, specification: dict[str, Any], strength: float) -> None:
         self._model = model = pyhf.Workspace(specification).model()
-        self._parameters = model.config.suggested_init()
-        self._parameters[model.config.poi_index] = strength
-        self._data = model.expected_data(self._parameters)
-        self._best = float(pyhf.infer.mle.twice_nll(self._parameters, self._data, model)[0])
+        self._truth = np.array(model.config.suggested_init())
+        self._truth[model.config.poi_index] = strength
+        self._counts = model.expected_actualdata(self._truth)
+        self._auxiliary = model.expected_auxdata(self._truth) if model.config.nauxdata else None
+        self._least_pull = self._pull(self._truth)
+
+    def _pull(self, parameters: np.ndarray) -> float:
+        return 0.0 if self._auxiliary is None else -2 * self._model.constraint_logpdf(self._auxiliary, parameters)
+
+    def _q(self, parameters: Any, *_: Any) -> np.ndarray:
+        """As a deviance. The likelihood itself is too coarsely rounded to fit where a bin has many millions."""
+        parameters = np.asarray(parameters)
+        excess = np.maximum(self._model.expected_actualdata(parameters) / self._counts - 1, -1 + 1e-12)
+        return np.array([2 * self._counts @ (excess - np.log1p(excess)) + self._pull(parameters) - self._least_pull])
 
     def distance(self, strength: float) -> float:
         """√q, from the truth to this signal strength."""
-        model, start = self._model, list(self._parameters)
-        start[model.config.poi_index] = strength
-        if model.config.npars == 1:
-            value = pyhf.infer.mle.twice_nll(start, self._data, model)[0]
-        else:
-            value = pyhf.infer.mle.fixed_poi_fit(strength, self._data, model, start, return_fitted_val=True)[1]
-        return math.sqrt(max(float(value) - self._best, 0.0))
+        start = self._truth.copy()
+        start[self._model.config.poi_index] = strength
+        return math.sqrt(max(float(self._q(start)[0] if len(start) == 1 else self._fitted(list(start))), 0.0))
+
+    def _fitted(self, start: list[float]) -> float:
+        config = self._model.config
+        fixed = [(index, start[index]) for index, is_fixed in enumerate(config.suggested_fixed()) if is_fixed]
+        fixed.append((config.poi_index, start[config.poi_index]))
+        for _ in range(3):
+            try:
+                return pyhf.optimizer.minimize(
+                    self._q, self._counts, self._model, start, config.suggested_bounds(), fixed, return_fitted_val=True
+                )[1]
+            except pyhf.exceptions.FailedMinimization as error:
+                minuit = error.result.minuit
+                if minuit.fmin.edm < _NEAR_ENOUGH * max(minuit.fval, 1.0):
+                    return minuit.fval
+                start = list(minuit.values)
+        raise InputError("the fit does not converge; use fewer bins or fewer variations")
 
 
 def _strength_at(asimov: _Asimov, distance: float, guess: float) -> float:
@@ -147,13 +171,14 @@ def expected(channels: dict[str, Channel], analysis: Analysis, shapes: list[Shap
         np.concatenate([total(one, analysis, role) for one in channels.values()]) for role in (True, False)
     )
     specification, strength = workspace(channels, analysis, shapes, 1e30), 1 / math.sqrt(np.sum(signal**2 / background))
-    try:
-        with np.errstate(all="ignore"):
-            asimov, bands, last = _Asimov(specification, 0.0), [], 1.0
-            for band in BANDS:
-                distance = band + float(norm.isf((1 - CONFIDENCE) * norm.cdf(band)))
-                strength, last = _strength_at(asimov, distance, strength * distance / last), distance
-                bands.append(strength)
-            return Expected(bands, _Asimov(specification, 1.0).distance(0.0))
-    except pyhf.exceptions.FailedMinimization as error:
-        raise InputError(f"the fit fails ({first_line(error)}); use fewer bins or fewer variations") from None
+    if not 1e-9 < strength < 1e15:
+        raise InputError("the signal is out of all proportion to the background; check the cross sections and Σw")
+    with np.errstate(all="ignore"):
+        asimov, bands, last = _Asimov(specification, 0.0), [], 1.0
+        for band in BANDS:
+            distance = band + float(norm.isf((1 - CONFIDENCE) * norm.cdf(band)))
+            strength, last = _strength_at(asimov, distance, strength * distance / last), distance
+            bands.append(strength)
+        # Below about 0.1 σ the fit's own noise would show, and the significance is in proportion to the strength.
+        boost = 1.0 if shapes is None else max(1.0, 0.05 * bands[BANDS.index(0)])
+        return Expected(bands, _Asimov(specification, boost).distance(0.0) / boost)

@@ -63,7 +63,9 @@ def command(
     firsts = [*analyses, *(files.partition(_JOIN)[0] for files in signals)]
     if len(signals) != len(backgrounds) or len(labels) not in (0, len(firsts)):
         given = f"{len(signals)} --signal, {len(backgrounds)} --background and {len(labels)} --label"
-        raise InputError(f"{given} do not make pairs; give as many of each, and a label for each analysis file too")
+        raise InputError(
+            f"{given} do not make pairs; give as many of each, and list several backgrounds in an analysis file"
+        )
     if not firsts:
         raise InputError("nothing to report on; give an analysis file, or --signal and --background")
     require_libraries("report")

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import uproot
 import yaml
-from helpers import CASES, DATA, HH, TTBAR, assert_refused, cli
+from helpers import CASES, DATA, HH, TTBAR, assert_refused, cli, reference
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
@@ -181,3 +181,22 @@ def test_the_report_takes_an_expanded_glob_and_warns_of_swamping(folder, tmp_pat
     files = [*sorted(folder.glob("part_*")), tmp_path / "heavy.csv"]
     result = cli("report", "--signal", folder / "hh.parquet", "--background", *files, "-o", tmp_path)
     assert result.returncode == 0 and "nano.root swamp" in result.stderr, result.stderr
+
+
+def test_events_and_samples_that_drop_out_are_named(folder):
+    table = reference(slice(0, 50)).assign(weight=5000.0)
+    table.to_parquet(folder / "table.parquet")
+    bbwwmem_cli.run(folder / "table.parquet", folder / "flavourless.parquet")
+    extra = {"other": {"files": "flavourless.parquet", "cross_section": 1, "uncertainty": 1.05}}
+    found = limit(folder, samples=SAMPLES | extra, ranges={"n_muons": {"values": [0, 2]}})
+    for words in ("50 event(s) that have no n_muons", "no event of other is left", "write 0.05"):
+        assert any(words in warning for warning in found["warnings"])
+    assert "swamp" in limit(folder, {"files": ["tt.parquet", "flavourless.parquet"]})["warnings"][0]
+    for settings, message in (({"score": "source"}, "holds text"), ({"luminosity": 1e-9}, "out of all proportion")):
+        with pytest.raises(ValueError, match=message):
+            limit(folder, {"files": "tt.parquet", "cross_section": 1e30}, **settings)
+
+
+def test_huge_yields_are_fitted_and_a_tiny_significance_is_no_noise(folder):
+    found = limit(folder, {"files": "tt.parquet", "cross_section": 3e6, "uncertainty": 0.05}, variations=None)
+    assert found["expected_significance"] == pytest.approx(1.96 / found["expected_limit"], rel=0.15)

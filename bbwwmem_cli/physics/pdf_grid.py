@@ -14,6 +14,8 @@ from .partons import GLUON, XFunction
 
 BUNDLED = Path(__file__).resolve().parents[1] / "data" / "pdf"
 _MAX_BYTES = 200_000_000
+_LEAST_REACH = 400.0  # GeV. A file that was cut between two blocks still parses, and ends below this.
+_TOO_SHORT = f"it ends below Q = {_LEAST_REACH:g} GeV"
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,10 @@ def _numbers(text: str) -> np.ndarray:
         return np.array(re.sub(r"(?<=[\d.])-", " -", text).split(), float)
 
 
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"the PDF grid {path} is damaged: {cause}; install the set again")
+
+
 class Grid:
     """One member's file. Outside the grid the values at its edge hold."""
 
@@ -53,10 +59,10 @@ class Grid:
             if not blocks or rest.strip():
                 raise ValueError("it ends before its closing ---")
             self._subgrids = [self._parse(block) for block in blocks]
-            if self._subgrids[-1].log_q2[-1] < 2 * np.log(400):
-                raise ValueError("it ends below Q = 400 GeV")
+            if self._subgrids[-1].log_q2[-1] < 2 * np.log(_LEAST_REACH):
+                raise ValueError(_TOO_SHORT)
         except ValueError as error:
-            raise InputError(f"the PDF grid {path} is damaged: {first_line(error)}; install the set again") from None
+            raise _damaged(path, first_line(error)) from None
 
     @staticmethod
     def _parse(block: str) -> _Subgrid:
@@ -147,8 +153,14 @@ def open_set(name: str, member: int) -> XFunction:
         raise InputError(f"LHAPDF cannot load {path}: {first_line(error)}; install the set again") from None
     finally:
         lhapdf.setPaths(search_path)
+    # LHAPDF judges the format, but would extrapolate a cut grid and interpolate a NaN without a word.
+    if not pdf.inRangeQ(_LEAST_REACH):
+        raise _damaged(path, _TOO_SHORT)
 
     def xf(code: int, x: np.ndarray, scale: float) -> np.ndarray:
-        return np.array([pdf.xfxQ(code, value, min(scale, pdf.q2Max**0.5)) for value in np.maximum(x, pdf.xMin)])
+        values = np.array([pdf.xfxQ(code, value, min(scale, pdf.q2Max**0.5)) for value in np.maximum(x, pdf.xMin)])
+        if not np.isfinite(values).all():
+            raise _damaged(path, "a value is not finite")
+        return values
 
     return xf

@@ -14,9 +14,14 @@ MSTW = "MSTW2008lo68cl"
 PICOBARN = 0.3893794e9  # in GeV⁻²
 
 
+@pytest.fixture(autouse=True)
+def own_reader(monkeypatch):
+    monkeypatch.setitem(sys.modules, "lhapdf", None)
+
+
 @pytest.fixture(scope="module")
 def xf():
-    return pdf_grid.open_set(MSTW, 0)
+    return pdf_grid.Grid(pdf_grid.find_member(MSTW, 0)).xf
 
 
 @pytest.fixture
@@ -73,6 +78,7 @@ def test_cross_sections(xf):
     "damage",
     [
         lambda t: t[: len(t) // 2],
+        lambda t: t[: t.rindex("\n---", 0, -10) + 5],
         lambda t: "",
         lambda t: t.replace("1.324100e+02", "x"),
         lambda t: t.replace("1.324100e+02", "nan"),
@@ -94,7 +100,7 @@ def test_missing_set_and_member():
 
 def test_the_lhapdf_module_is_used_where_it_imports(own_set, monkeypatch):
     paths = [str(own_set.parents[1])]
-    pdf = SimpleNamespace(xfxQ=lambda code, x, scale: 7 * x, xMin=1e-6, q2Max=1e9)
+    pdf = SimpleNamespace(xfxQ=lambda code, x, scale: 7 * x, inRangeQ=lambda _: True, xMin=1e-6, q2Max=1e9)
     module = SimpleNamespace(
         paths=lambda: paths,
         setPaths=lambda _: None,

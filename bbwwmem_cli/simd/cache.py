@@ -27,6 +27,7 @@ from numba.core.runtime import rtsys
 
 from ..errors import InputError
 from .ops import COMPILE_OPTIONS
+from .scheduling import interleaved
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 BESIDE_THE_CODE = _PACKAGE / "kernels"
@@ -164,7 +165,8 @@ def compile_for(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path
             with _in_turn(writable / names[0] if writable else None):
                 if (result := _load(paths)) is None:
                     _announce()
-                    compiled.compile(kinds)
+                    with interleaved():
+                        compiled.compile(kinds)
                     if writable:
                         _save(writable / names[0], compiled.overloads[kinds])
         if result is not None:

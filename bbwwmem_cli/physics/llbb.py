@@ -2,26 +2,31 @@
 
 Momenta are in the collision's rest frame, with the beams along z. The results are over g_s⁴ e⁴.
 Chains on the quark's side are built as kets: ū ε̸ S is the adjoint of S ε̸ u.
+
+Amplitudes are worked out for left-handed leptons alone, in two parts: the leptons' boson meets the b quark's line
+through P_L or P_R. Parity gives the right-handed leptons from these, and charge conjugation the exchanged b and b̄.
 """
 
 from typing import NamedTuple
 
 from ..simd.ops import Real, formula, routine
 from .spinors import (
+    Chiral,
     Complex,
     Current,
     Spinor,
+    chiral_sandwich,
     combined,
     complex_slash,
+    conjugate,
     massive,
     massless,
+    norm2,
     plus,
     propagated,
-    sandwich,
     slash,
     times,
     vector_current,
-    vertex,
 )
 from .vectors import Four, add, add_scaled, dot, scaled
 
@@ -29,6 +34,8 @@ from .vectors import Four, add, add_scaled, dot, scaled
 _UP, _DOWN = (2 / 3, 0.5), (-1 / 3, -0.5)
 
 Chain = tuple[Spinor, Spinor]  # after the nearer gluon, and after both
+Orders = tuple[Real, Real]  # |M|² as given, and with the momenta of b and b̄ exchanged
+Overlaps = Four  # over spins and colours: Σ|L|², Σ|R|², and the real and imaginary parts of Σ L R*
 
 
 class Final(NamedTuple):
@@ -49,12 +56,13 @@ class Electroweak(NamedTuple):
 def _coupling(
     mass2: Real, is_right_lepton: int, flavour: tuple[float, float], is_right: int, c: Electroweak
 ) -> Complex:
-    charge, isospin = flavour
+    """For right-handed leptons it is that of the mirror image: the other hand of the quark, and conjugated."""
+    (charge, isospin), is_right = flavour, is_right ^ is_right_lepton
     sin2 = 1.0 - c.m_w * c.m_w / (c.m_z * c.m_z)
     both = (sin2 - 0.5 * (1 - is_right_lepton)) * (isospin * (1 - is_right) - charge * sin2) / (sin2 * (1.0 - sin2))
     off_shell, width = mass2 - c.m_z * c.m_z, c.m_z * c.width_z
     size = both / (off_shell * off_shell + width * width)
-    return size * off_shell - charge / mass2, -size * width
+    return size * off_shell - charge / mass2, size * width * (2 * is_right_lepton - 1)
 
 
 @formula
@@ -64,111 +72,158 @@ def _beams(final: Final) -> tuple[Four, Four]:
 
 
 @routine
-def _lepton_vertex(final: Final, is_right: int, constants: Electroweak) -> tuple[Current, Complex, Complex]:
-    """The leptons' current, and its couplings to the left- and right-handed b quark."""
-    current = vector_current(massless(final.negative, is_right), massless(final.positive, is_right))
-    mass2 = 2.0 * dot(final.positive, final.negative)
-    return current, _coupling(mass2, is_right, _DOWN, 0, constants), _coupling(mass2, is_right, _DOWN, 1, constants)
+def _quark_couplings(mass2: Real, is_right_lepton: int, constants: Electroweak) -> tuple[Complex, Complex]:
+    """What multiplies the amplitude's left- and right-handed parts."""
+    return (
+        _coupling(mass2, is_right_lepton, _DOWN, 0, constants),
+        _coupling(mass2, is_right_lepton, _DOWN, 1, constants),
+    )
+
+
+@formula
+def _overlaps(total: Overlaps, weight: float, parts: Chiral) -> Overlaps:
+    (left, right), across = parts, times(parts[0], conjugate(parts[1]))
+    return add_scaled(total, weight, (norm2(left), norm2(right), across[0], across[1]))
 
 
 @routine
-def _chain(
-    p: Four, mass: Real, sign: float, spin: int, gluon: Four, polarisations: tuple[Four, Four], three: Four
-) -> Chain:
-    """From the b quark (`sign` 1) or the antiquark (−1) inwards. `three` is the three-gluon vertex."""
-    outer = massive(p, mass, sign, spin)
-    once = propagated(scaled(sign, add_scaled(p, -1.0, gluon)), mass, slash(polarisations[0], outer))
+def _squared(overlaps: Overlaps, couplings: tuple[Complex, Complex]) -> Orders:
+    left, right, across = norm2(couplings[0]), norm2(couplings[1]), times(couplings[0], conjugate(couplings[1]))
+    even, odd = 2.0 * across[0] * overlaps[2], 2.0 * across[1] * overlaps[3]
+    return left * overlaps[0] + right * overlaps[1] + even - odd, right * overlaps[0] + left * overlaps[1] + even + odd
+
+
+@routine
+def _chain(p: Four, mass: Real, outer: Spinor, gluon: Four, polarisations: tuple[Four, Four], three: Four) -> Chain:
+    """From a quark inwards. For the antiquark, `p` and `gluon` are negated. `three` is the three-gluon vertex."""
+    once = propagated(add_scaled(p, -1.0, gluon), mass, slash(polarisations[0], outer))
     twice = combined(1.0, slash(polarisations[1], once), 1.0, slash(three, outer))
-    return once, propagated(scaled(sign, (p[0] - 2.0 * gluon[0], p[1], p[2], p[3])), mass, twice)
+    return once, propagated((p[0] - 2.0 * gluon[0], p[1], p[2], p[3]), mass, twice)
 
 
 @formula
 def _chains(
-    p: Four, mass: Real, sign: float, gluon: Four, polarisations: tuple[Four, Four], three: Four
+    p: Four, mass: Real, outer: tuple[Spinor, Spinor], gluon: Four, polarisations: tuple[Four, Four], three: Four
 ) -> tuple[Chain, Chain]:
-    return _chain(p, mass, sign, 0, gluon, polarisations, three), _chain(p, mass, sign, 1, gluon, polarisations, three)
+    return _chain(p, mass, outer[0], gluon, polarisations, three), _chain(
+        p, mass, outer[1], gluon, polarisations, three
+    )
+
+
+@formula
+def _mixed(a: Chiral, sign: float, b: Chiral) -> Chiral:
+    return (a[0][0] + sign * b[0][0], a[0][1] + sign * b[0][1]), (a[1][0] + sign * b[1][0], a[1][1] + sign * b[1][1])
+
+
+@formula
+def _three_places(u: Spinor, left: Chain, first: Spinor, middle: Spinor, last: Spinor) -> Chiral:
+    inner = _mixed(chiral_sandwich(left[1], last), 1.0, chiral_sandwich(left[0], middle))
+    return _mixed(inner, 1.0, chiral_sandwich(u, first))
 
 
 @routine
 def _ordered(
-    u: tuple[Spinor, Spinor],
-    left: tuple[Chain, Chain],
-    last: Spinor,
-    right: Chain,
-    leptons: tuple[Current, Complex, Complex],
-) -> tuple[Complex, Complex]:
+    u: tuple[Spinor, Spinor], left: tuple[Chain, Chain], last: Spinor, right: Chain, leptons: Current
+) -> tuple[Chiral, Chiral]:
     """One colour order, for both spins of the quark. The leptons leave from the three places along its line."""
-    middle, first = vertex(*leptons, right[0]), vertex(*leptons, right[1])
-    return (
-        plus(plus(sandwich(left[0][1], last), sandwich(left[0][0], middle)), sandwich(u[0], first)),
-        plus(plus(sandwich(left[1][1], last), sandwich(left[1][0], middle)), sandwich(u[1], first)),
-    )
+    middle, first = complex_slash(leptons, right[0]), complex_slash(leptons, right[1])
+    return _three_places(u[0], left[0], first, middle, last), _three_places(u[1], left[1], first, middle, last)
 
 
 @routine
-def gluon_fusion(final: Final, constants: Electroweak) -> Real:
-    (k1, k2), b, antib, m_b = _beams(final), final.quark, final.antiquark, constants.m_b
-    zero = 0.0 * k1[0]
+def gluon_fusion(final: Final, constants: Electroweak) -> Orders:
+    (k1, k2), b, antib, m_b = _beams(final), final.quark, scaled(-1.0, final.antiquark), constants.m_b
+    zero, leptons = 0.0 * k1[0], vector_current(massless(final.negative, 0), massless(final.positive, 0))
     axes = (zero, zero + 1.0, zero, zero), (zero, zero, zero + 1.0, zero)
     u = massive(b, m_b, 1.0, 0), massive(b, m_b, 1.0, 1)
-    v = massive(antib, m_b, -1.0, 0), massive(antib, m_b, -1.0, 1)
-    leptons = _lepton_vertex(final, 0, constants), _lepton_vertex(final, 1, constants)
-    total = 0.0 * zero
+    v = massive(final.antiquark, m_b, -1.0, 0), massive(final.antiquark, m_b, -1.0, 1)
+    last, overlaps = (complex_slash(leptons, v[0]), complex_slash(leptons, v[1])), (zero, zero, zero, zero)
     for polarisation in range(4):
         e1, e2 = axes[polarisation // 2], axes[polarisation % 2]
         three = zero, zero, zero, 0.5 * dot(e1, e2) / k1[0]
         other = scaled(-1.0, three)
-        left_12, right_12 = _chains(b, m_b, 1.0, k1, (e1, e2), three), _chains(antib, m_b, -1.0, k2, (e2, e1), three)
-        left_21, right_21 = _chains(b, m_b, 1.0, k2, (e2, e1), other), _chains(antib, m_b, -1.0, k1, (e1, e2), other)
-        for state in range(4):
-            pair, spin = leptons[state // 2], state % 2
-            last = vertex(*pair, v[spin])
-            first, second = (
-                _ordered(u, left_12, last, right_12[spin], pair),
-                _ordered(u, left_21, last, right_21[spin], pair),
-            )
+        left_12, left_21 = _chains(b, m_b, u, k1, (e1, e2), three), _chains(b, m_b, u, k2, (e2, e1), other)
+        for spin in range(2):
+            right_12 = _chain(antib, m_b, v[spin], scaled(-1.0, k2), (e2, e1), three)
+            right_21 = _chain(antib, m_b, v[spin], scaled(-1.0, k1), (e1, e2), other)
+            first = _ordered(u, left_12, last[spin], right_12, leptons)
+            second = _ordered(u, left_21, last[spin], right_21, leptons)
             for index in range(2):
-                x, y = first[index], second[index]
-                total += 16 / 3 * (x[0] * x[0] + x[1] * x[1] + y[0] * y[0] + y[1] * y[1]) - 4 / 3 * (
-                    x[0] * y[0] + x[1] * y[1]
-                )
-    return total * (1 / 256)
+                # The sum and the difference of the colour orders do not interfere.
+                overlaps = _overlaps(overlaps, 7 / 3 / 256, _mixed(first[index], 1.0, second[index]))
+                overlaps = _overlaps(overlaps, 3 / 256, _mixed(first[index], -1.0, second[index]))
+    mass2 = 2.0 * dot(final.positive, final.negative)
+    return plus(
+        _squared(overlaps, _quark_couplings(mass2, 0, constants)),
+        _squared(overlaps, _quark_couplings(mass2, 1, constants)),
+    )
+
+
+@formula
+def _scaled_current(factor: Real, current: Current) -> Current:
+    return scaled(factor, current[0]), scaled(factor, current[1])
+
+
+@formula
+def _adjoint(current: Current) -> Current:
+    return current[0], scaled(-1.0, current[1])
 
 
 @routine
 def _off_the_beams(beams: tuple[Four, Four], spinors: tuple[Spinor, Spinor], boson: Four, current: Current) -> Current:
     """The gluon current of a quark and antiquark that have radiated the leptons."""
     quark = propagated(add_scaled(beams[0], -1.0, boson), 0.0, complex_slash(current, spinors[0]))
-    conjugate = current[0], scaled(-1.0, current[1])
-    antiquark = propagated(add_scaled(boson, -1.0, beams[1]), 0.0, complex_slash(conjugate, spinors[1]))
+    antiquark = propagated(add_scaled(boson, -1.0, beams[1]), 0.0, complex_slash(_adjoint(current), spinors[1]))
     first, second = vector_current(spinors[1], quark), vector_current(antiquark, spinors[0])
     return add(first[0], second[0]), add(first[1], second[1])
 
 
 @routine
-def quark_annihilation(final: Final, constants: Electroweak, is_reversed: int) -> tuple[Real, Real]:
+def _with_the_beams(
+    overlaps: Overlaps, across: Chiral, alone: Real, couplings: tuple[Complex, Complex], to_beam: Complex
+) -> Orders:
+    """Adds the part in which a beam radiates the leptons: `alone` is its square, and `across` its overlaps."""
+    left, right = times(couplings[0], conjugate(to_beam)), times(couplings[1], conjugate(to_beam))
+    given, exchanged = _squared(overlaps, couplings)
+    square = norm2(to_beam) * alone
+    return (
+        given + square + 2.0 * (times(left, across[0])[0] + times(right, across[1])[0]),
+        exchanged + square - 2.0 * (times(right, across[0])[0] + times(left, across[1])[0]),
+    )
+
+
+@routine
+def quark_annihilation(final: Final, constants: Electroweak, is_reversed: int) -> tuple[Orders, Orders]:
     """For uū and for dd̄. The quark comes along +z, unless reversed."""
     (k1, k2), b, antib, m_b = _beams(final), final.quark, final.antiquark, constants.m_b
     beams = (k2, k1) if is_reversed else (k1, k2)
     boson, system, pair = add(final.positive, final.negative), add(k1, k2), add(b, antib)
     mass2, per_s, per_pair = 2.0 * dot(final.positive, final.negative), 1.0 / dot(system, system), 1.0 / dot(pair, pair)
+    zero, leptons = 0.0 * mass2, vector_current(massless(final.negative, 0), massless(final.positive, 0))
     u = massive(b, m_b, 1.0, 0), massive(b, m_b, 1.0, 1)
-    up, down = 0.0 * mass2, 0.0 * mass2
-    for state in range(4):
-        is_right_lepton, is_right = state // 2, state % 2
-        leptons = _lepton_vertex(final, is_right_lepton, constants)
+    v = massive(antib, m_b, -1.0, 0), massive(antib, m_b, -1.0, 1)
+    last = complex_slash(leptons, v[0]), complex_slash(leptons, v[1])
+    couplings = _quark_couplings(mass2, 0, constants), _quark_couplings(mass2, 1, constants)
+    up, down = (zero, zero), (zero, zero)
+    for is_right in range(2):
         spinors = massless(beams[0], is_right), massless(beams[1], is_right)
-        gluon, radiated = vector_current(spinors[1], spinors[0]), _off_the_beams(beams, spinors, boson, leptons[0])
-        to_up = _coupling(mass2, is_right_lepton, _UP, is_right, constants)
-        to_down = _coupling(mass2, is_right_lepton, _DOWN, is_right, constants)
+        gluon = _scaled_current(per_s, vector_current(spinors[1], spinors[0]))
+        radiated = _scaled_current(per_pair, _off_the_beams(beams, spinors, boson, leptons))
+        late = (
+            propagated(add_scaled(b, -1.0, system), m_b, complex_slash(_adjoint(gluon), u[0])),
+            propagated(add_scaled(b, -1.0, system), m_b, complex_slash(_adjoint(gluon), u[1])),
+        )
+        overlaps, across, alone = (zero, zero, zero, zero), ((zero, zero), (zero, zero)), zero
         for spin in range(2):
-            v = massive(antib, m_b, -1.0, spin)
-            late = complex_slash(gluon, propagated(add_scaled(b, -1.0, system), m_b, vertex(*leptons, v)))
-            early = vertex(*leptons, propagated(add_scaled(system, -1.0, antib), m_b, complex_slash(gluon, v)))
-            off_quarks, off_beams = combined(per_s, late, per_s, early), complex_slash(radiated, v)
+            early = propagated(add_scaled(system, -1.0, antib), m_b, complex_slash(gluon, v[spin]))
+            early, off_beams = complex_slash(leptons, early), complex_slash(radiated, v[spin])
             for index in range(2):
-                first, second = sandwich(u[index], off_quarks), sandwich(u[index], off_beams)
-                second = second[0] * per_pair, second[1] * per_pair
-                x, y = plus(first, times(to_up, second)), plus(first, times(to_down, second))
-                up, down = up + x[0] * x[0] + x[1] * x[1], down + y[0] * y[0] + y[1] * y[1]
-    return up * (1 / 18), down * (1 / 18)
+                parts = _mixed(chiral_sandwich(late[index], last[spin]), 1.0, chiral_sandwich(u[index], early))
+                other = conjugate(plus(*chiral_sandwich(u[index], off_beams)))
+                overlaps, alone = _overlaps(overlaps, 1 / 18, parts), alone + norm2(other) * (1 / 18)
+                across = _mixed(across, 1 / 18, (times(parts[0], other), times(parts[1], other)))
+        for is_right_lepton in range(2):
+            sums = overlaps, across, alone, couplings[is_right_lepton]
+            up = plus(up, _with_the_beams(*sums, _coupling(mass2, is_right_lepton, _UP, is_right, constants)))
+            down = plus(down, _with_the_beams(*sums, _coupling(mass2, is_right_lepton, _DOWN, is_right, constants)))
+    return up, down

@@ -8,6 +8,7 @@ from ..simd.ops import Real, formula, routine, sqrt, where
 from .vectors import Four, dot, scaled
 
 Complex = tuple[Real, Real]
+Chiral = tuple[Complex, Complex]
 Half = tuple[Real, Real, Real, Real]
 Spinor = tuple[Half, Half]
 Current = tuple[Four, Four]
@@ -24,6 +25,16 @@ def plus(a: Complex, b: Complex) -> Complex:
 
 
 @formula
+def conjugate(a: Complex) -> Complex:
+    return a[0], -a[1]
+
+
+@formula
+def norm2(a: Complex) -> Real:
+    return a[0] * a[0] + a[1] * a[1]
+
+
+@formula
 def _mixed(x: Real, a: Half, y: Real, b: Half) -> Half:
     return x * a[0] + y * b[0], x * a[1] + y * b[1], x * a[2] + y * b[2], x * a[3] + y * b[3]
 
@@ -31,11 +42,6 @@ def _mixed(x: Real, a: Half, y: Real, b: Half) -> Half:
 @formula
 def combined(x: Real, a: Spinor, y: Real, b: Spinor) -> Spinor:
     return _mixed(x, a[0], y, b[0]), _mixed(x, a[1], y, b[1])
-
-
-@formula
-def _turned(factor: Complex, a: Half) -> Half:
-    return times(factor, (a[0], a[1])) + times(factor, (a[2], a[3]))
 
 
 @formula
@@ -64,12 +70,6 @@ def complex_slash(current: Current, a: Spinor) -> Spinor:
     )
 
 
-@formula
-def vertex(current: Current, left: Complex, right: Complex, a: Spinor) -> Spinor:
-    """J̸ (left · P_L + right · P_R) a."""
-    return complex_slash(current, (_turned(left, a[0]), _turned(right, a[1])))
-
-
 @routine
 def propagated(p: Four, mass: Real, a: Spinor) -> Spinor:
     """(p̸ + m)/(p² − m²) a."""
@@ -86,9 +86,9 @@ def _inner(a: Half, b: Half) -> Complex:
 
 
 @formula
-def sandwich(a: Spinor, b: Spinor) -> Complex:
-    """ā b."""
-    return plus(_inner(a[0], b[1]), _inner(a[1], b[0]))
+def chiral_sandwich(a: Spinor, b: Spinor) -> Chiral:
+    """ā P_R b and ā P_L b. For b = J̸ c these are ā J̸ P_L c and ā J̸ P_R c."""
+    return _inner(a[0], b[1]), _inner(a[1], b[0])
 
 
 @formula

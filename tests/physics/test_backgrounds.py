@@ -46,9 +46,12 @@ def test_drell_yan():
         )
     )
     constants = llbb.Electroweak(M_B, M_W, M_Z, 2.4952)
-    found = llbb.gluon_fusion(final, constants), *llbb.quark_annihilation(final, constants, 0)
-    for values, name in zip(found, ("me2", "me2_uubar", "me2_ddbar"), strict=True):
-        np.testing.assert_allclose(values * (STRONG * CHARGE2) ** 2, table[name], rtol=1e-5)
+    exchanged = final._replace(quark=final.antiquark, antiquark=final.quark)
+    turned = llbb.Final(*((e, x, -y, -z) for e, x, y, z in final))
+    for state, order, is_reversed in ((final, 0, 0), (exchanged, 1, 0), (turned, 0, 1)):
+        found = llbb.gluon_fusion(state, constants), *llbb.quark_annihilation(state, constants, is_reversed)
+        for orders, name in zip(found, ("me2", "me2_uubar", "me2_ddbar"), strict=True):
+            np.testing.assert_allclose(orders[order] * (STRONG * CHARGE2) ** 2, table[name], rtol=1e-5)
 
 
 def test_cross_sections():

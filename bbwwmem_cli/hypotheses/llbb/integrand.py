@@ -54,12 +54,9 @@ def fractions(final: Final, term: Record, constants: Record) -> tuple[Real, Real
     return detector.momentum_fractions(system, dot(system, system), term, constants)
 
 
-@routine
+@formula
 def both_orders(final: Final, term: Record, constants: Record, table: np.ndarray) -> Real:
-    x, swapped = fractions(final, term, constants), Final(final.antiquark, final.quark, final.positive, final.negative)
-    return 0.5 * (
-        production.over_gluons(final, x, constants, table) + production.over_gluons(swapped, x, constants, table)
-    )
+    return production.over_gluons(final, fractions(final, term, constants), constants, table)
 
 
 @formula
@@ -207,8 +204,7 @@ def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work:
             seen += math.exp(notes[0, CENTRE]) * term.jet[0, axis]
             set_interval(axes[axis], -constants.sqrt_s, constants.sqrt_s, -0.5 * seen, 30 + 0.4 * abs(seen), False)
         set_interval(axes[3], -9.0, 9.0, 0.0, 2.0, False)
-        set_interval(axes[4], -1.0, 1.0, 0.0, 1.0, False)
-        return 5
+        return 4
     notes[0, NODES] = 0
     for _ in range(6):
         first, second = notes[0, CENTRE], notes[0, CENTRE + 1]
@@ -237,23 +233,6 @@ def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) ->
             x, y = value(work, 0, at) - notes[0, CENTRE], value(work, 1, at) - notes[0, CENTRE + 1]
             weigh(work, at, interpolation.value_at(notes, x * notes[0, SCALE], y * notes[0, SCALE + 1]), 1.0)
             continue
-        if term.is_lost:
-            # The last axis, of length 2, chooses which of the two has the jet.
-            is_first = value(work, 4, at) > 0.0
-            final = final_state(term, _either(is_first, quark, antiquark), _either(is_first, antiquark, quark))
-            element = 0.5 * production.over_gluons(final, fractions(final, term, constants), constants, given.partons)
-        else:
-            final = final_state(term, quark, antiquark)
-            element = both_orders(final, term, constants, given.partons)
-        weigh(work, at, 0.0, element / _poles(final, constants.m_b))
+        final = final_state(term, quark, antiquark)
+        weigh(work, at, 0.0, both_orders(final, term, constants, given.partons) / _poles(final, constants.m_b))
     return 0
-
-
-@formula
-def _either(is_first: Real, a: Four, b: Four) -> Four:
-    return (
-        where(is_first, a[0], b[0]),
-        where(is_first, a[1], b[1]),
-        where(is_first, a[2], b[2]),
-        where(is_first, a[3], b[3]),
-    )

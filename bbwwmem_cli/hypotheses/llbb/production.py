@@ -24,7 +24,7 @@ def log_gluons(table: np.ndarray, x: tuple[Real, Real]) -> Real:
 
 @routine
 def over_gluons(final: Final, x: tuple[Real, Real], constants: Record, table: np.ndarray) -> Real:
-    """Σ f f |M|² over the gluons' f f, in `UNIT`s."""
+    """Σ f f |M|² over the gluons' f f, in `UNIT`s. It is the mean over which of the two quarks is the b."""
     system, m_b = total(final), constants.m_b
     mass2 = dot(system, system)
     at_rest = Final(
@@ -34,14 +34,16 @@ def over_gluons(final: Final, x: tuple[Real, Real], constants: Record, table: np
         in_rest_frame(final.negative, 0.0 * m_b, system, mass2),
     )
     couplings = Electroweak(m_b, constants.m_w, constants.m_z, constants.width_z)
-    value, gluons = llbb.gluon_fusion(at_rest, couplings), log_gluons(table, x)
+    orders, gluons = llbb.gluon_fusion(at_rest, couplings), log_gluons(table, x)
+    value = orders[0] + orders[1]
     for is_reversed in range(2):
         elements = llbb.quark_annihilation(at_rest, couplings, is_reversed)
         for flavour in range(4):
             quark = partons.log_density(table, 1 + 2 * flavour, x[is_reversed])
             antiquark = partons.log_density(table, 2 + 2 * flavour, x[1 - is_reversed])
-            value += exp(quark + antiquark - gluons) * elements[flavour // 2]
-    return UNIT * value
+            orders = elements[flavour // 2]
+            value += exp(quark + antiquark - gluons) * (orders[0] + orders[1])
+    return 0.5 * UNIT * value
 
 
 @formula

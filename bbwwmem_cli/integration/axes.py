@@ -22,7 +22,7 @@ AXIS = np.dtype(
         # The logistic's scale over the standard deviation. 0.55 would match it; a wider one leaves
         # a rounder integrand, which converges sooner.
         ("breadth", "f4"),
-        # What is known of the integrand: the means of the axis' two rows.
+        # What is known of the integrand: the means of x and x², or of the cosine and the sine.
         ("first", "f8"),
         ("second", "f8"),
         ("first_sum", "f8"),
@@ -151,10 +151,10 @@ def _draw_interval(axis: Record, advance: Real, row: int, work: np.ndarray) -> N
             unit = abs(2.0 * unit - 1.0)
         below = cdf_low + cdf_span * unit
         slope = 1.0 / (below * (1.0 - below))
-        x = centre + scale * log(below * below * slope)
-        store(work, row, at, x)
-        store(work, row + 1, at, x * x)
+        store(work, row, at, below * below * slope)
         store(work, FACTOR, at, load(work, FACTOR, at) * slope * (scale * cdf_span))
+    for at in range(0, STEP, WIDTH):
+        store(work, row, at, centre + scale * log(load(work, row, at)))
 
 
 @formula

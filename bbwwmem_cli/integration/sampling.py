@@ -102,7 +102,9 @@ def _drop_bad_points(has_companions: bool, work: np.ndarray) -> float:
         peak = at_least(exponent, peak)
         store(work, EXPONENT, at, exponent)
         store(work, FACTOR, at, where(is_good, factor, 0.0))
-        if has_companions:
+    if has_companions:
+        for at in range(0, STEP, WIDTH):
+            is_good = load(work, FACTOR, at) > 0.0
             store(work, BARE, at, where(is_good, load(work, BARE, at), 0.0))
             store(work, CELL, at, where(is_good, load(work, CELL, at), 0.0))
     return largest(peak)
@@ -140,9 +142,9 @@ def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_companions: b
     for index in range(estimate.axis_count):
         first, second = spread(0.0), spread(0.0)
         for at in range(0, STEP, WIDTH):
-            weight = load(work, FACTOR, at)
-            first = where(weight > 0.0, first + weight * load(work, 2 * index, at), first)
-            second = where(weight > 0.0, second + weight * load(work, 2 * index + 1, at), second)
+            weight, x = load(work, FACTOR, at), load(work, 2 * index, at)
+            first += weight * x
+            second += weight * load(work, 2 * index + 1, at) if axes[index].is_circle else weight * x * x
         axes[index].first_sum += total(first)
         axes[index].second_sum += total(second)
 

@@ -14,7 +14,7 @@ GROUPS = 8  # point i is in group i mod 8; the points of a group are a small lat
 MAX_AXES = 9
 NOTES = 80  # numbers that an integrand may keep for each term
 
-# Rows. Axis i has rows 2i and 2i + 1: a value and its square, or the cosine and sine of an angle.
+# Rows. Axis i has rows 2i and 2i + 1: a value in the first, or the cosine and sine of an angle.
 EXPONENT = 2 * MAX_AXES
 FACTOR = EXPONENT + 1
 CELL = FACTOR + 1  # the point's row in a table of companions

@@ -2,6 +2,8 @@
 
 A lattice rule converges fast only on a smooth, periodic integrand. So the maps are not grids, as in
 VEGAS, but two-parameter densities: a truncated logistic on an interval, a wrapped Cauchy on a circle.
+A rough integrand may have a second peak far from the first, so its intervals take Student's t₂, which keeps
+points there.
 """
 
 import math
@@ -9,9 +11,13 @@ import math
 import numpy as np
 
 from ..simd.lanes import WIDTH, load, spread, store
-from ..simd.ops import Real, Record, floor, formula, log, routine
+from ..simd.ops import Real, Record, at_least, floor, formula, log, routine, sqrt
 from .lattice import Lattice
 from .workspace import FACTOR, STEP
+
+# A map's scale over the standard deviation. 0.55 would match the logistic's; a wider one leaves a rounder integrand,
+# which converges sooner.
+_LOGISTIC_BREADTH, _STUDENT_BREADTH = 0.9, 1.7
 
 AXIS = np.dtype(
     [
@@ -19,9 +25,7 @@ AXIS = np.dtype(
         ("is_folded", "i4"),
         *[(name, "f4") for name in ("low", "high", "centre", "scale", "cdf_low", "cdf_span", "cos", "sin")],
         ("first_step", "f4", (1, STEP)),  # its points in the unit interval
-        # The logistic's scale over the standard deviation. 0.55 would match it; a wider one leaves
-        # a rounder integrand, which converges sooner.
-        ("breadth", "f4"),
+        ("has_long_tails", "i4"),
         # What is known of the integrand: the means of x and x², or of the cosine and the sine.
         ("first", "f8"),
         ("second", "f8"),
@@ -30,6 +34,14 @@ AXIS = np.dtype(
     ],
     align=True,
 )
+
+
+@formula
+def _cdf(axis: Record, pull: float) -> float:
+    """Student's runs from −1 to 1."""
+    return (
+        pull / math.sqrt(1 + pull * pull) if axis.has_long_tails else 1 / (1 + math.exp(min(max(-pull, -40.0), 40.0)))
+    )
 
 
 @routine
@@ -45,11 +57,12 @@ def reshape(axis: Record) -> None:
     # The bounds narrow a density by themselves: undo that, so that flat moments give a flat map.
     widening = 1 / max(1 - 12 * variance / (span * span), 0.1)
     middle = axis.low + 0.5 * span
-    scale = axis.breadth * math.sqrt(variance * widening)
-    centre = min(max(middle + (axis.first - middle) * widening, axis.low - 2 * scale), axis.high + 2 * scale)
+    sigma = math.sqrt(variance * widening)
+    centre = min(max(middle + (axis.first - middle) * widening, axis.low - 1.8 * sigma), axis.high + 1.8 * sigma)
+    scale = sigma * (_STUDENT_BREADTH if axis.has_long_tails else _LOGISTIC_BREADTH)
     axis.centre, axis.scale = centre, scale
-    axis.cdf_low = 1 / (1 + math.exp(min((centre - axis.low) / scale, 40.0)))
-    axis.cdf_span = 1 / (1 + math.exp(max((centre - axis.high) / scale, -40.0))) - axis.cdf_low
+    axis.cdf_low = _cdf(axis, (axis.low - centre) / scale)
+    axis.cdf_span = _cdf(axis, (axis.high - centre) / scale) - axis.cdf_low
 
 
 @routine
@@ -132,8 +145,10 @@ def draw(axes: np.ndarray, count: int, step: int, generator: np.ndarray, work: n
         advance = np.float32(((position * generator[index] & 0xFFFFFFFF) >> 11) * 2.0**-21)
         if axis.is_circle:
             _draw_circle(axis, advance, 2 * index, work)
+        elif axis.has_long_tails:
+            _draw_student(axis, advance, 2 * index, work)
         else:
-            _draw_interval(axis, advance, 2 * index, work)
+            _draw_logistic(axis, advance, 2 * index, work)
 
 
 @formula
@@ -143,13 +158,26 @@ def _unit(axis: Record, advance: Real, at: int) -> Real:
 
 
 @formula
-def _draw_interval(axis: Record, advance: Real, row: int, work: np.ndarray) -> None:
+def _share(axis: Record, advance: Real, at: int) -> Real:
+    unit = _unit(axis, advance, at)
+    return abs(2.0 * unit - 1.0) if axis.is_folded else unit
+
+
+@formula
+def _draw_student(axis: Record, advance: Real, row: int, work: np.ndarray) -> None:
     centre, scale, cdf_low, cdf_span = axis.centre, axis.scale, axis.cdf_low, axis.cdf_span
     for at in range(0, STEP, WIDTH):
-        unit = _unit(axis, advance, at)
-        if axis.is_folded:
-            unit = abs(2.0 * unit - 1.0)
-        below = cdf_low + cdf_span * unit
+        level = cdf_low + cdf_span * _share(axis, advance, at)
+        stretch = 1.0 / sqrt(at_least((1.0 - level) * (1.0 + level), 1e-7))
+        store(work, row, at, centre + scale * level * stretch)
+        store(work, FACTOR, at, load(work, FACTOR, at) * stretch * stretch * stretch * (scale * cdf_span))
+
+
+@formula
+def _draw_logistic(axis: Record, advance: Real, row: int, work: np.ndarray) -> None:
+    centre, scale, cdf_low, cdf_span = axis.centre, axis.scale, axis.cdf_low, axis.cdf_span
+    for at in range(0, STEP, WIDTH):
+        below = cdf_low + cdf_span * _share(axis, advance, at)
         slope = 1.0 / (below * (1.0 - below))
         store(work, row, at, below * below * slope)
         store(work, FACTOR, at, load(work, FACTOR, at) * slope * (scale * cdf_span))

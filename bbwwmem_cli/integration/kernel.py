@@ -16,11 +16,11 @@ RESULT = np.dtype([("log_value", "f8"), ("relative_error", "f8"), ("points", "i8
 # These steer only where points go. They were chosen for the fewest points at honest errors on simulated events.
 _MAX_ROUNDS = 14
 # For a smooth term, and for a rough one: one with long tails or many dimensions.
-_TRUSTED_POINTS = (10.0, 24.0)  # effective points, for an error to be believed
-_SETTLED_POINTS = (12.0, 32.0)  # for an adaptation to be final
+_TRUSTED_POINTS = (10.0, 16.0)  # effective points, for an error to be believed
+_SETTLED_POINTS = (12.0, 22.0)  # for an adaptation to be final
+_OLD_POINTS = (2.5, 6.0)  # what a map's old width counts for when it adapts
 _ONE_STEP_POINTS = 6.0  # for a negligible term to be written off after its first step
 _HIDDEN = 60.0  # over the effective points: the e-folds of variance that a term may yet hide
-_BREADTH = (0.9, 0.85)
 _EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone
 
 
@@ -64,7 +64,7 @@ def _move(is_adapting: bool, index: int, term: Record, problem: Problem, scratch
         evidence = effective_points(estimate)
         for axis in range(estimate.axis_count):
             if evidence > 0:
-                adapt(axes[axis], estimate.moment_sum, evidence / (evidence + 2.5))
+                adapt(axes[axis], estimate.moment_sum, evidence / (evidence + _OLD_POINTS[estimate.is_rough]))
             else:
                 widen(axes[axis])
         estimate.evidence, estimate.log_value_before = evidence, estimate.log_value
@@ -88,7 +88,7 @@ def _start(
     estimate, axes = scratch.estimates[index], scratch.axes[index]
     estimate.is_rough = term.is_rough
     for axis in range(MAX_AXES):
-        axes[axis].breadth = _BREADTH[estimate.is_rough]
+        axes[axis].has_long_tails = estimate.is_rough
     estimate.axis_count = call(problem.start, (term, problem.given, axes, scratch.notes[index], scratch.work))
     estimate.stream = scramble(seed + np.uint64(2 * term.slot + problem.salt))
     estimate.rounds, estimate.spent, estimate.history, estimate.evidence = 0, 0, 0, 0.0

@@ -18,8 +18,8 @@ from .lattice import Lattice
 from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUPS, SCRATCH, STEP
 
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
-_CANCELLED = (0.9, 0.5)  # for a smooth term and a rough one
-_GUARD = 4.0
+_CANCELLED = 0.9
+_GUARD = (4.0, 40.0)  # for a smooth term and a rough one
 _SCALED_POINTS = 20.0
 _MOMENT_STEPS = 16  # the maps learn from these; more would only cost time
 
@@ -191,8 +191,8 @@ def _relative_variance(estimate: Record, scale: float) -> float:
     at_random = max(1 / points - 1 / (estimate.steps * STEP), 1e-30)
     # Independent cosets would have this scatter as the variance. Interleaved, they cancel much of it,
     # unless they did no better than random points. The last term guards against a scatter that is small by luck.
-    cancelled = _CANCELLED[estimate.is_rough] * max(1 - scatter / at_random, 0.0)
-    variance = scatter * (1 - cancelled) + _GUARD * at_random / points
+    cancelled = _CANCELLED * max(1 - scatter / at_random, 0.0)
+    variance = scatter * (1 - cancelled) + _GUARD[estimate.is_rough] * at_random / points
     # No lattice helps a sum that a few points dominate.
     return variance * (scale + (1 - scale) / (1 + points / _SCALED_POINTS))
 

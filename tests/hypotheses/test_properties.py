@@ -133,3 +133,15 @@ def test_a_jet_of_several_tev_may_come_first():
     table = pd.DataFrame([event])
     first, second = score(table), score(swapped(table, None))
     assert first["w0"][0] > 1e-45 and abs(pulls(first, second, "w0")[0]) < 3
+
+
+@pytest.mark.parametrize("config", [[], ["tuned"]])
+def test_w0_is_found_where_the_leptons_leave_it_little_room(config):
+    table, rng = reference(), np.random.default_rng(0)
+    opening = np.cosh(table.lp_eta - table.lm_eta) - np.cos(table.lp_phi - table.lm_phi)
+    stretch = rng.uniform(90, 95.5, len(table)) / np.sqrt(2 * table.lp_pt * table.lm_pt * opening)
+    table = table.assign(lp_pt=stretch * table.lp_pt, lm_pt=stretch * table.lm_pt)[stretch.between(0.5, 2)]
+    first, second = (score(table, [*config, {"integrator.seed": seed}])["w0"] for seed in (1, 2))
+    counts = np.maximum(first, second) > 1e-60
+    assert counts.sum() > 50
+    np.testing.assert_allclose(first[counts], second[counts], rtol=0.06)

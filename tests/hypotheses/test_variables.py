@@ -11,6 +11,7 @@ from scipy.stats import qmc
 
 from bbwwmem_cli.hypotheses import paper_variables, paraboloid, variables
 from bbwwmem_cli.hypotheses.hh import variables as higgs_variables
+from bbwwmem_cli.hypotheses.toy_decays import two_body as two_body_decay
 from bbwwmem_cli.physics.vectors import add, dot, scaled
 
 M_T, M_W, M_B, M_H, T = 172.8, 80.4, 4.18, 125.1, 20.0
@@ -109,3 +110,22 @@ def test_leptonic_higgs():
     measure *= (4 * np.pi) ** 2 * 170 * on_shell[0] / 2 * 280 * u[3] * off_shell[0] / 2
     expected = quad(lambda z: two_body(M_H, M_W, np.sqrt(z)), 0, (M_H - M_W) ** 2)[0] * (np.pi / 2) ** 2
     assert_volume(higgs, measure, M_H, expected)
+
+
+def test_every_leptonic_higgs_lies_in_the_allowed_part():
+    rng, size = np.random.default_rng(0), 4000
+    momentum, m_star = rng.normal(0, 150, (3, size)), rng.uniform(0, M_H - M_W, size)
+    higgs = np.vstack([np.sqrt(M_H**2 + (momentum**2).sum(axis=0)), momentum])
+    boson, star, _ = two_body_decay(higgs, M_H, M_W, m_star, rng)
+    leptons = two_body_decay(boson, M_W, 0.0, 0.0, rng)[0], two_body_decay(star, m_star, 0.0, 0.0, rng)[0]
+    margins = []
+    for whole, on_shell, off_shell in zip(higgs.T, leptons[0].T, leptons[1].T, strict=True):
+        pair, mass2 = on_shell + off_shell, 2 * dot(on_shell, off_shell)
+        cos, sin = pair[1:3] / np.hypot(*pair[1:3])
+        low, high, half_width = higgs_variables.higgs_ellipse(pair, mass2, M_H)
+        along = 2 * (whole[1] * cos + whole[2] * sin - low) / (high - low) - 1
+        across = (whole[2] * cos - whole[1] * sin) / (half_width * np.sqrt(1 - along**2))
+        lengthwise, sideways = higgs_variables.allowed_part(off_shell, pair, mass2, (cos, sin), M_H, M_W)
+        margins.append([along - lengthwise[0], lengthwise[1] - along, across - sideways[0], sideways[1] - across])
+    assert np.min(margins) > 0
+    assert np.min(margins, axis=0).max() < 0.05

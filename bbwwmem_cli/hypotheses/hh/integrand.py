@@ -61,7 +61,7 @@ def _heading(pair: Four) -> tuple[Real, Real]:
 
 def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work: np.ndarray) -> int:
     constants, gaussians = given.constants[0], given.gaussians
-    _, _, pair, mass2 = _leptons(term)
+    _, off_shell, pair, mass2 = _leptons(term)
     m_higgs, m_b = constants.m_higgs, constants.m_b
     if mass2 >= m_higgs * m_higgs - constants.m_w * constants.m_w:
         return 0
@@ -90,9 +90,12 @@ def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work:
     sigma = float(detector.recoil_sigma(term))
     cos, sin = _heading(pair)
     low, high, half_width = variables.higgs_ellipse(pair, mass2, m_higgs)
-    set_interval(axes[1], low, high, px * cos + py * sin, sigma, False)
+    lengthwise, sideways = variables.allowed_part(off_shell, pair, mass2, (cos, sin), m_higgs, constants.m_w)
+    half = 0.5 * (high - low)
+    least, most = low + half * (1 + lengthwise[0]), low + half * (1 + lengthwise[1])
+    set_interval(axes[1], least, most, px * cos + py * sin, sigma, False)
     width = 2 * half_width * math.sqrt((axes[1].first - low) * (high - axes[1].first)) / (high - low)
-    set_interval(axes[2], -1.0, 1.0, (py * cos - px * sin) / width, sigma / width, False)
+    set_interval(axes[2], sideways[0], sideways[1], (py * cos - px * sin) / width, sigma / width, False)
     set_interval(axes[3], 0.0, 1.0, 0.5, 1.0, True)
     if not term.is_lost:
         return 4

@@ -1,5 +1,7 @@
 """The changes of variables for the two Higgs decays. Each returns momenta and a measure, as in `..variables`."""
 
+import math
+
 from ...physics.vectors import Four, along, cos_between, dot
 from ...simd.ops import Real, at_least, at_most, exp, formula, log, sqrt, where
 from ..variables import energy_for_product, from_light_cone
@@ -47,6 +49,32 @@ def higgs_ellipse(pair: Four, pair_mass2: Real, m_higgs: Real) -> tuple[Real, Re
     low = 0.5 * (mt + pt - h2 / (mt + pt))
     high = 0.5 * (h2 * stretch - 1.0 / stretch)
     return low, high, 0.5 * (h2 - pair_mass2) / sqrt(pair_mass2)
+
+
+@formula
+def _cosines_within(centre: float, radius: float) -> tuple[float, float]:
+    """The least and the greatest cosine of an angle that lies within one angle of another. Both come as cosines."""
+    sines = math.sqrt(max((1 - centre * centre) * (1 - radius * radius), 0.0))
+    return -1.0 if -centre >= radius else centre * radius - sines, 1.0 if centre >= radius else centre * radius + sines
+
+
+@formula
+def allowed_part(
+    off_shell: Four, pair: Four, pair_mass2: float, heading: tuple[float, float], m_higgs: float, m_w: float
+) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Bounds on where an on-shell W lets H_T lie: along the ellipse, and across its width there, each from −1 to 1.
+
+    The ellipse is the shadow of the directions of a massless q in the lepton pair's rest frame. The W needs q within
+    a cone about the other lepton, which closes as m_ℓℓ² nears m_H² − m_W².
+    """
+    opening, pt = 2 * m_w * m_w / (m_higgs * m_higgs - pair_mass2) - 1, math.hypot(pair[1], pair[2])
+    ahead = (2 * (off_shell[1] * heading[0] + off_shell[2] * heading[1]) - pt) / math.sqrt(pt * pt + pair_mass2)
+    lengthwise = _cosines_within(ahead, opening)
+    if abs(ahead) >= opening:
+        return lengthwise, (-1.0, 1.0)
+    sine2 = 1 - ahead * ahead
+    sideways = 2 * (off_shell[2] * heading[0] - off_shell[1] * heading[1]) / math.sqrt(pair_mass2 * sine2)
+    return lengthwise, _cosines_within(sideways, math.sqrt((opening * opening - ahead * ahead) / sine2))
 
 
 @formula

@@ -38,7 +38,7 @@ def log_jet_density(jets: np.ndarray, shape: TwJet) -> np.ndarray:
 
 class SingleTop(FurtherBackground):
     name, column = "tw", "w_tw"
-    integrand = Integrand(start, evaluate, salt=1000, variance_scales=(1.0, 0.6))
+    integrand = Integrand(start, evaluate, salt=1000, variance_scales=(1.0, 0.35))
     generators: ClassVar = {
         "one normal": (680933, 736075, 659331, 33727),
         "tails": (681967, 859021, 368515, 957505),

@@ -19,7 +19,7 @@ from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUPS, SCRATCH, STEP
 
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
 _CANCELLED = 0.9
-_GUARD = (4.0, 40.0)  # for a smooth term and a rough one
+_GUARD = (12.0, 40.0)  # for a smooth term and a rough one
 _SCALED_POINTS = 20.0
 _MOMENT_STEPS = 16  # the maps learn from these; more would only cost time
 

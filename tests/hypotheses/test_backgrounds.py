@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, HH, TTBAR, assert_same, pulls, reference, run
+from helpers import DATA, HH, KINEMATICS, TTBAR, assert_same, pulls, reference, run
 from inputs import selected_events
 
 from bbwwmem_cli import score
@@ -40,6 +40,16 @@ def test_the_interpolated_matrix_element_agrees_with_the_exact_one():
     table = reference(slice(0, 400, 8))
     fast, exact = (score(table, ["full", {"integrator.tolerance": t}])["w_llbb"] for t in (0.003, 0.0029))
     assert np.median(np.abs(fast / exact - 1)) < 0.003 and np.quantile(np.abs(fast / exact - 1), 0.9) < 0.015
+
+
+def test_a_matrix_element_that_no_grid_follows():
+    events = [
+        [106.53, 0.15, 1.82, 48.69, -0.03, 2.74, 194.19, -1.88, -1.02, 155.87, -1.79, 2.11, -44.52, 95.25],
+        [38.47, 0.05, -0.16, 28.63, 1.96, 2.94, 79.93, -0.1, 1.3, 64.13, 1.68, 1.26, -57.45, -143.5],
+    ]
+    table = pd.DataFrame(events, columns=KINEMATICS)
+    fast, exact = (score(table, ["full", {"integrator.tolerance": t}])["w_llbb"] for t in (0.003, 0.0029))
+    np.testing.assert_allclose(fast, exact, rtol=0.02)
 
 
 def test_the_sum_of_backgrounds_leaves_the_other_columns_alone(tmp_path):

@@ -26,6 +26,7 @@ INTERPOLATED, EXACT, FIDUCIAL = range(3)  # `constants.mode`; the last integrate
 
 _REACH = 3.2  # of the grid, in standard deviations
 _MISMATCH = 0.012  # at which the coarse grid gives way to the fine one
+_MEAN_MISMATCH = 0.03  # at which the fine grid gives way to the element itself
 _SURVEY = np.array([np.arange(STEP) + 0.5, (np.arange(STEP) * 47) % STEP + 0.5], np.float32) * (2 / STEP) - 1
 
 
@@ -101,8 +102,8 @@ def _weigh_all_but_the_element(term: Record, given: Given, work: np.ndarray) -> 
 
 
 @routine
-def _survey(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> None:
-    """Move the notes' centres and scales to the integrand's moments, from one even step of points."""
+def _weigh_evenly(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> float:
+    """Leaves in FACTOR the weights of one even step of points, over the grid and beyond it. Returns their sum."""
     for at in range(0, STEP, WIDTH):
         store(work, EXPONENT, at, 0.0)
         store(work, FACTOR, at, 1.0)
@@ -117,29 +118,57 @@ def _survey(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> 
         height = where((load(work, FACTOR, at) > 0.0) & (height > -1e30), height, -1e30)
         store(work, EXPONENT, at, height)
         peak = at_least(height, peak)
+    weights = spread(0.0)
+    for at in range(0, STEP, WIDTH):
+        store(work, FACTOR, at, exp(at_least(load(work, EXPONENT, at) - largest(peak), -30.0)))
+        weights += load(work, FACTOR, at)
+    return total(weights)
+
+
+@routine
+def _survey(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> None:
+    """Move the notes' centres and scales to the integrand's moments."""
+    weights = _weigh_evenly(term, given, notes, work)
     for side in range(2):
-        weights, first, second = spread(0.0), spread(0.0), spread(0.0)
+        first, second = spread(0.0), spread(0.0)
         for at in range(0, STEP, WIDTH):
-            weight, x = exp(at_least(load(work, EXPONENT, at) - largest(peak), -30.0)), load(_SURVEY, side, at)
-            weights, first, second = weights + weight, first + weight * x, second + weight * x * x
-        mean, reach = total(first) / total(weights), 1.4 / notes[0, SCALE + side]
+            weight, x = load(work, FACTOR, at), load(_SURVEY, side, at)
+            first, second = first + weight * x, second + weight * x * x
+        mean, reach = total(first) / weights, 1.4 / notes[0, SCALE + side]
         # No narrower than the points can show, nor than the step just taken: the peak may lie further on.
-        variance = max(total(second) / total(weights) - mean * mean, 0.01, (0.4 * mean) ** 2)
+        variance = max(total(second) / weights - mean * mean, 0.01, (0.4 * mean) ** 2)
         notes[0, CENTRE + side] += reach * mean
         notes[0, SCALE + side] = 1 / (_REACH * reach * math.sqrt(variance))
 
 
 @routine
-def _fit_element(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> None:
-    """Note the polynomial through the logarithm of the matrix element, if that is finite."""
+def _element_at(x: Real, y: Real, term: Record, given: Given, notes: np.ndarray) -> Real:
+    """Without its poles, at a place on the grid."""
     constants = given.constants[0]
+    quark = _quark(term, 0, notes[0, CENTRE] + x / notes[0, SCALE], constants.m_b)[0]
+    antiquark = _quark(term, 1, notes[0, CENTRE + 1] + y / notes[0, SCALE + 1], constants.m_b)[0]
+    final = final_state(term, quark, antiquark)
+    return both_orders(final, term, constants, given.partons) / _poles(final, constants.m_b)
+
+
+@routine
+def _mean_mismatch(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> float:
+    """The polynomial's error, on points that are spread as the integrand is."""
+    stride, passed, point = _weigh_evenly(term, given, notes, work) / WIDTH, 0.0, 0
+    for lane in range(WIDTH):
+        while point < STEP - 1 and passed + work[FACTOR, point] < (lane + 0.5) * stride:
+            passed, point = passed + work[FACTOR, point], point + 1
+        work[0, lane], work[1, lane] = 1.4 * _SURVEY[0, point], 1.4 * _SURVEY[1, point]
+    x, y = load(work, 0, 0), load(work, 1, 0)
+    return total(abs(interpolation.value_at(notes, x, y) - log(_element_at(x, y, term, given, notes)))) / WIDTH
+
+
+@routine
+def _fit_element(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> None:
+    """Note the polynomial through the logarithm of the matrix element, if that is finite and the fit good."""
     for at in range(0, 3 * WIDTH, WIDTH):
         x, y = load(GRID, 0, at), load(GRID, 1, at)
-        quark = _quark(term, 0, notes[0, CENTRE] + x / notes[0, SCALE], constants.m_b)[0]
-        final = final_state(
-            term, quark, _quark(term, 1, notes[0, CENTRE + 1] + y / notes[0, SCALE + 1], constants.m_b)[0]
-        )
-        element = both_orders(final, term, constants, given.partons) / _poles(final, constants.m_b)
+        element = _element_at(x, y, term, given, notes)
         if total(where((element > 0.0) & (element < 1e30), 0.0, 1.0)) > 0:
             notes[0, NODES] = 0
             return
@@ -150,6 +179,8 @@ def _fit_element(term: Record, given: Given, notes: np.ndarray, work: np.ndarray
                 return
             _survey(term, given, notes, work)
     interpolation.fit(FINE, work, OWN, WIDTH, notes)
+    if _mean_mismatch(term, given, notes, work) > _MEAN_MISMATCH:
+        notes[0, NODES] = 0
 
 
 @routine

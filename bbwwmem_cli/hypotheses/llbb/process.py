@@ -32,7 +32,7 @@ def _partons(pdf: Pdf, m_z: float) -> np.ndarray:
 
 class DrellYan(FurtherBackground):
     name, column = "llbb", "w_llbb"
-    integrand = qmc.Integrand(start, evaluate, salt=2000)
+    integrand = qmc.Integrand(start, evaluate, salt=2000, variance_scales=(0.4, 0.7))
     generators: ClassVar = {}
     associations = lepton_orders = 1  # the integrand takes the mean of the two b orders itself
 

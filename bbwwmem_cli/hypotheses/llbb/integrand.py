@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ...integration.axes import set_circle, set_interval
-from ...integration.workspace import EXPONENT, FACTOR, STEP, angle, value, weigh
+from ...integration.axes import set_interval
+from ...integration.workspace import EXPONENT, FACTOR, STEP, value, weigh
 from ...physics.llbb import Final
 from ...physics.vectors import Four, add, along, dot, in_rest_frame, scaled, sin_theta
 from ...simd.lanes import WIDTH, largest, load, spread, store, total
@@ -19,8 +19,8 @@ from ..quark_energy import energy_guess
 from ..records import Given, four
 from ..stages import FIRST, OWN, SECOND, add_unseen, clear_unseen, load_four, store_four, weigh_recoil
 from . import interpolation, phase_space, production
+from .fiducial import start_fiducial, weigh_fiducial
 from .interpolation import CENTRE, COARSE, FINE, GRID, NODES, SCALE
-from .phase_space import LEAST_MASS, MOST_MASS, QUARK_ETA, QUARK_PT
 
 INTERPOLATED, EXACT, FIDUCIAL = range(3)  # `constants.mode`; the last integrates σ_fid, and ignores the event
 
@@ -183,44 +183,10 @@ def _fit_element(term: Record, given: Given, notes: np.ndarray, work: np.ndarray
         notes[0, NODES] = 0
 
 
-@routine
-def _start_fiducial(axes: np.ndarray) -> int:
-    """ln p_T and y of each quark, the angle between them, and the leptons' ln mass, y, cosθ and φ."""
-    for side in range(2):
-        set_interval(axes[2 * side], math.log(QUARK_PT), 9.0, 3.7, 0.5, True)
-        set_interval(axes[2 * side + 1], -QUARK_ETA, QUARK_ETA, 0.0, 1.5, False)
-    set_circle(axes[4], 0.0, 0.0)
-    set_interval(axes[5], math.log(LEAST_MASS), math.log(MOST_MASS), 4.2, 1.0, True)
-    set_interval(axes[6], -2.5, 2.5, 0.0, 1.2, False)
-    set_interval(axes[7], -1.0, 1.0, 0.0, 1.0, True)
-    set_circle(axes[8], 0.0, 0.0)
-    return 9
-
-
-@routine
-def _weigh_fiducial(given: Given, work: np.ndarray) -> None:
-    constants = given.constants[0]
-    for at in range(0, STEP, WIDTH):
-        first, second, (cos, sin) = exp(value(work, 0, at)), exp(value(work, 2, at)), angle(work, 4, at)
-        quark = phase_space.particle(first, 0.0 * first, value(work, 1, at), constants.m_b)
-        antiquark = phase_space.particle(second * cos, second * sin, value(work, 3, at), constants.m_b)
-        mass, rapidity = exp(value(work, 5, at)), value(work, 6, at)
-        final, measure = phase_space.final_state(
-            quark, antiquark, mass, rapidity, value(work, 7, at), angle(work, 8, at)
-        )
-        system = production.total(final)
-        x = (system[0] + system[3]) / constants.sqrt_s, (system[0] - system[3]) / constants.sqrt_s
-        measure *= (
-            0.5 * math.pi * first * first * second * second * production.over_gluons(final, x, constants, given.partons)
-        )
-        factor = where(phase_space.is_fiducial(final), production.within_the_beams(x, measure), 0.0)
-        weigh(work, at, production.log_gluons(given.partons, x) + log(factor), where(factor > 0.0, 1.0, 0.0))
-
-
 def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work: np.ndarray) -> int:
     constants = given.constants[0]
     if constants.mode == FIDUCIAL:
-        return _start_fiducial(axes)
+        return start_fiducial(axes)
     most = math.log(constants.sqrt_s)
     for side in range(1 if term.is_lost else 2):
         energy, sigma = energy_guess(term, side, given.gaussians, constants.gaussian_count)
@@ -255,7 +221,7 @@ def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work:
 def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> int:
     constants = given.constants[0]
     if constants.mode == FIDUCIAL:
-        _weigh_fiducial(given, work)
+        weigh_fiducial(given, work)
         return 0
     _weigh_all_but_the_element(term, given, work)
     for at in range(0, STEP, WIDTH):

@@ -82,8 +82,9 @@ def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal):
 
 @pytest.mark.skipif(platform.machine() != "x86_64" or sys.platform != "linux", reason="names an x86 CPU")
 def test_a_warmed_cache_serves_other_cpus_which_agree(tmp_path, nominal):
-    script = "from bbwwmem_cli.simd.cache import PORTABLE_CPUS as cpus; del cpus['x86-64-v4']; "  # halves the time
-    script += "from bbwwmem_cli.cli.main import main; main()"
+    script = "from bbwwmem_cli.cli.main import main; main()"
+    if not cache._cpu_names()[-1].startswith("x86-64-v4"):  # code that this CPU cannot run would double the time
+        script = "from bbwwmem_cli.simd.cache import PORTABLE_CPUS as cpus; del cpus['x86-64-v4']; " + script
     subprocess.run([sys.executable, "-c", script, "warm", "--dir", tmp_path / "cache"], check=True)
     files = sorted((tmp_path / "cache").rglob("*"))
     haswell = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+sse4.2," + cache.PORTABLE_CPUS["x86-64-v3"]}

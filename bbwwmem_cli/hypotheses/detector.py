@@ -3,8 +3,6 @@
 Each function returns (exponent, factor), as in `physics.transfer`.
 """
 
-import math
-
 import numpy as np
 
 from ..physics import transfer
@@ -27,9 +25,14 @@ def lost_quark(quark: Four, constants: Record) -> Real:
 
 
 @formula
-def recoil_sigma(term: Record) -> Real:
+def recoil_variance(term: Record) -> Real:
     """A mean over directions, for drawing points."""
-    return np.float32(math.sqrt(2 / (term.inverse_covariance[0] + term.inverse_covariance[2])))
+    return np.float32(2) / (term.inverse_covariance[0] + term.inverse_covariance[2])
+
+
+@formula
+def recoil_sigma(term: Record) -> Real:
+    return sqrt(recoil_variance(term))
 
 
 @formula

@@ -42,7 +42,7 @@ def plane_near(
     room = ahead - kappa * u * u
     root = sqrt(room * room + soft)
     centre = sqrt(0.5 * abs(room + root) * inverse_kappa)
-    z, z_slope = above_zero(abs(share), centre, 1.3 * sigma / sqrt(kappa * (2.0 * root + 0.5 * sigma)))
+    z, z_slope = above_zero(abs(share), centre, 1.69 * sigma * sigma / (kappa * (2.0 * root + 0.5 * sigma)))
     return u, where(share > 0.0, z, -z), u_width * z_slope
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..integration.workspace import BARE, FREE, STEP, weigh
 from ..physics.vectors import Four, add
-from ..simd.lanes import WIDTH, load, store
-from ..simd.ops import Real, Record, formula, routine, sqrt
+from ..simd.lanes import WIDTH, load, spread, store
+from ..simd.ops import Real, Record, formula, routine
 from . import detector
 
 FIRST = FREE  # two four-vectors, whose sum is the whole system
@@ -57,15 +57,15 @@ def wanted_pt(term: Record, others: Four, work: np.ndarray, at: int) -> tuple[Re
 
 @formula
 def likeliest_pt(term: Record, others: Four, work: np.ndarray, at: int) -> tuple[tuple[Real, Real], Real]:
-    """As `wanted_pt`, but drawn in by the recoil's spectrum; and the width about it. All quarks must be in UNSEEN."""
-    (x, y), sigma = wanted_pt(term, others, work, at), detector.recoil_sigma(term)
-    width = 0.0 * x + sigma
+    """As `wanted_pt`, but drawn in by the recoil's spectrum; and the variance about it. All quarks must be in UNSEEN."""
+    x, y = wanted_pt(term, others, work, at)
+    sigma2 = spread(detector.recoil_variance(term))
     if term.spectrum_power > 0:
         px, py = x + others[1] - term.spectrum_centre[0], y + others[2] - term.spectrum_centre[1]
         # Roughly that of the normal which has the spectrum's slope there.
         variance = (term.spectrum_scale * term.spectrum_scale + 0.6 * (px * px + py * py)) * (
             0.55 / term.spectrum_power
         )
-        pull = sigma * sigma / (sigma * sigma + variance)
-        x, y, width = x - pull * px, y - pull * py, sigma * sqrt(1.0 - pull)
-    return (x, y), width
+        pull = sigma2 / (sigma2 + variance)
+        x, y, sigma2 = x - pull * px, y - pull * py, pull * variance
+    return (x, y), sigma2

@@ -71,14 +71,21 @@ def weigh_circle(
     masses = constants.m_top, constants.m_w, constants.m_b
     lepton, jet, lepton_energy = four(term.lepton, side), four(term.jet, side), term.lepton_energy[side]
     for at in range(0, STEP, WIDTH):
-        energy = energy_at(work, 2 * side, at, constants, notes)
+        store(work, RADIUS + side, at, energy_at(work, 2 * side, at, constants, notes))
+    for at in range(0, STEP, WIDTH):
+        weigh(
+            work,
+            at,
+            *detector.found_quark(load(work, RADIUS + side, at), side, term, gaussians, constants.gaussian_count),
+        )
+    for at in range(0, STEP, WIDTH):
+        energy = load(work, RADIUS + side, at)
         centre, radius, lean, quark, product, measure = variables.top_circle(lepton, lepton_energy, jet, energy, masses)
-        exponent, factor = detector.found_quark(energy, side, term, gaussians, constants.gaussian_count)
         store_four(work, SECOND if side else FIRST, at, centre)
         store(work, RADIUS + side, at, radius)
         store(work, _LEAN + side, at, lean)
         add_unseen(work, at, term.unseen_share[side], quark)
-        weigh(work, at, exponent, factor * measure * top_decay(product, *masses))
+        weigh(work, at, 0.0, measure * top_decay(product, *masses))
 
 
 @formula

@@ -12,14 +12,16 @@ SHARES = (np.arange(200_000) + 0.5) / 200_000
 
 @given(st.floats(1, 500), st.floats(-600, 600), st.floats(5, 100))
 def test_round_the_circle(size, wanted, sigma):
-    cos, sin, slope = steering.round_circle(np.cos(2 * np.pi * SHARES), np.sin(2 * np.pi * SHARES), size, wanted, sigma)
+    cos, sin, slope = steering.round_circle(
+        np.cos(2 * np.pi * SHARES), np.sin(2 * np.pi * SHARES), size, wanted, sigma**2
+    )
     np.testing.assert_allclose(cos**2 + sin**2, 1, rtol=1e-6)
     assert np.mean(slope * (1 + cos + sin) ** 2) == pytest.approx(2, rel=1e-3)
 
 
 @given(st.floats(-3, 3), st.floats(0.3, 5))
 def test_on_a_line(centre, width):
-    x, slope = steering.within_one(SHARES, centre, width)
+    x, slope = steering.within_one(SHARES, centre, width**2)
     assert np.mean(slope * x**2) == pytest.approx(2 / 3, rel=1e-3)
-    x, slope = steering.above_zero(SHARES, centre, width)
+    x, slope = steering.above_zero(SHARES, centre, width**2)
     assert np.mean(slope * np.exp(-x)) == pytest.approx(1, rel=1e-3)

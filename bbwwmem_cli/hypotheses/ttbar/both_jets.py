@@ -13,7 +13,7 @@ from ...integration.steering import round_circle
 from ...integration.workspace import STEP, angle, weigh
 from ...physics.vectors import add
 from ...simd.lanes import WIDTH, load
-from ...simd.ops import Record, formula, routine, sqrt
+from ...simd.ops import Record, formula, routine
 from ..stages import FIRST, SECOND, likeliest_pt, load_four
 from ..top_with_jet import ELLIPSE, RADIUS, TURN, place_top
 
@@ -69,13 +69,13 @@ def place_tops(term: Record, notes: np.ndarray, work: np.ndarray) -> None:
         x, y, reach = notes[0, _HEADING + 2 * side], notes[0, _HEADING + 2 * side + 1], notes[0, _REACH + side]
         thickness = np.float32(0.0 if side == last else 0.8 * notes[0, _THICKNESS])
         for at in range(0, STEP, WIDTH):
-            wanted, sigma = likeliest_pt(term, add(load_four(work, FIRST, at), load_four(work, SECOND, at)), work, at)
+            wanted, sigma2 = likeliest_pt(term, add(load_four(work, FIRST, at), load_four(work, SECOND, at)), work, at)
             slack = thickness * load(work, RADIUS + last, at)
             cos, sin, slope = round_circle(
                 *angle(work, 2 * side + 1, at),
                 reach * load(work, RADIUS + side, at),
                 wanted[0] * x + wanted[1] * y,
-                sqrt(sigma * sigma + slack * slack),
+                sigma2 + slack * slack,
             )
             place_top(side, cos, sin, term, notes, work, at)
             weigh(work, at, 0.0, slope)

@@ -44,18 +44,15 @@ def weigh_lost_top(term: Record, constants: Record, work: np.ndarray) -> None:
         boson, other = load_four(work, SECOND, at), load_four(work, FIRST, at)
         pt, mt, cos, sin = variables.transverse_frame(boson, constants.m_w)
         x, y = term.spectrum_centre[0] - other[1] - boson[1], term.spectrum_centre[1] - other[2] - boson[2]
-        ahead, across, per_cosine = (
-            x * cos + y * sin - pt * (energy * per_w),
-            y * cos - x * sin,
-            1.0 / (mt * (momentum * per_w)),
-        )
-        beyond = softly_positive(abs(across) - 0.8 * momentum, scale * scale)
+        ahead, across = x * cos + y * sin - pt * (energy * per_w), y * cos - x * sin
+        reach = mt * (momentum * per_w)
+        beyond, per_cosine = softly_positive(abs(across) - 0.8 * momentum, scale * scale), 1.0 / reach
         forward, slope = within_one(
-            value(work, 4, at), ahead * per_cosine, 1.2 * sqrt(scale * scale + beyond * beyond) * per_cosine
+            value(work, 4, at), ahead * per_cosine, 1.44 * (scale * scale + beyond * beyond) * per_cosine * per_cosine
         )
-        sine, missed = sqrt((1.0 - forward) * (1.0 + forward)), forward / per_cosine - ahead
+        sine, missed = sqrt((1.0 - forward) * (1.0 + forward)), forward * reach - ahead
         sideways, upward, turn = round_circle(
-            *angle(work, 5, at), momentum * sine, across, 0.5 * sqrt(scale * scale + missed * missed)
+            *angle(work, 5, at), momentum * sine, across, 0.25 * (scale * scale + missed * missed)
         )
         direction = forward, sine * sideways, sine * upward
         quark, measure = variables.quark_beside(boson, (pt, mt, cos, sin), direction, masses)

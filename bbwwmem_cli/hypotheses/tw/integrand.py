@@ -53,8 +53,10 @@ def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) ->
     clear_unseen(work)
     weigh_top(term, constants, given.gaussians, notes, work)
     for at in range(0, STEP, WIDTH):
-        wanted, sigma = likeliest_pt(term, add(load_four(work, FIRST, at), lepton), work, at)
-        neutrino, measure = neutrino_near(term, wanted, sigma, value(work, 2, at), value(work, 3, at), constants.m_w)
+        wanted, sigma2 = likeliest_pt(term, add(load_four(work, FIRST, at), lepton), work, at)
+        neutrino, measure = neutrino_near(
+            term, wanted, sqrt(sigma2), value(work, 2, at), value(work, 3, at), constants.m_w
+        )
         store_four(work, SECOND, at, add(neutrino, lepton))
         weigh(work, at, 0.0, measure)
     for at in range(0, STEP, WIDTH):

@@ -57,7 +57,7 @@ def wanted_pt(term: Record, others: Four, work: np.ndarray, at: int) -> tuple[Re
 
 @formula
 def likeliest_pt(term: Record, others: Four, work: np.ndarray, at: int) -> tuple[tuple[Real, Real], Real]:
-    """As `wanted_pt`, but drawn in by the recoil's spectrum; and the variance about it. All quarks must be in UNSEEN."""
+    """As `wanted_pt`, but drawn in by the recoil's spectrum, with its variance. All quarks must be in UNSEEN."""
     x, y = wanted_pt(term, others, work, at)
     sigma2 = spread(detector.recoil_variance(term))
     if term.spectrum_power > 0:

@@ -6,7 +6,7 @@ from ..integration.axes import set_circle
 from ..integration.workspace import STEP, angle, weigh
 from ..physics.ttbar import b_dot_lepton_range, top_decay
 from ..physics.vectors import add, cos_between
-from ..simd.lanes import WIDTH, largest, load, spread, store
+from ..simd.lanes import WIDTH, largest, load, spread_short, store
 from ..simd.ops import Real, Record, at_least, formula, routine
 from . import detector, variables
 from .quark_energy import core_of, energy_at, energy_guess, set_energy
@@ -27,7 +27,9 @@ def _start_angle(axis: Record, term: Record, side: int, energy: float, constants
     For a jet near its lepton most of the circle has a neutrino of several TeV, and even points would miss the rest.
     """
     lepton, jet, masses = four(term.lepton, side), four(term.jet, side), (constants.m_top, constants.m_w, constants.m_b)
-    centre, radii, leans, _, _, _ = variables.top_circle(lepton, term.lepton_energy[side], jet, spread(energy), masses)
+    centre, radii, leans, _, _, _ = variables.top_circle(
+        lepton, term.lepton_energy[side], jet, spread_short(energy), masses
+    )
     mean, radius, lean = largest(centre[0]), largest(at_least(radii, 0.0)), largest(leans)
     first, second = variables.on_circle(lepton, jet, lean, 1.0, 0.0), variables.on_circle(lepton, jet, lean, 0.0, 1.0)
     set_circle(axis, -radius * first[0] / max(mean, 1.0), -radius * second[0] / max(mean, 1.0))
@@ -45,7 +47,7 @@ def start_top(
     most = b_dot_lepton_range(constants.m_top, constants.m_w, constants.m_b)[1]
     cosine = cos_between(four(term.lepton, side), four(term.jet, side))
     top_energy = largest(
-        variables.energy_for_product(most / term.lepton_energy[side], 1.0, spread(cosine), constants.m_b)
+        variables.energy_for_product(most / term.lepton_energy[side], 1.0, spread_short(cosine), constants.m_b)
     )
     if not top_energy > 1.001 * constants.m_b:
         return False

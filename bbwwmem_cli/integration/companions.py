@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..simd.lanes import WIDTH, load, spread, store
+from ..simd.lanes import SHORT, load_short, spread_short, store
 from ..simd.ops import Record, formula, routine
 from .workspace import BARE, CELL, GROUPS, STEP
 
@@ -18,7 +18,7 @@ class Companions(NamedTuple):
 
     @classmethod
     def of(cls, table: np.ndarray, mixing: np.ndarray | None = None) -> "Companions":
-        padded = np.zeros((len(table), -(-table.shape[1] // WIDTH) * WIDTH), np.float32)
+        padded = np.zeros((len(table), -(-table.shape[1] // SHORT) * SHORT), np.float32)
         # Subnormal products are slow on many CPUs.
         padded[:, : table.shape[1]] = np.where(np.abs(table) > 1e-18, table, 0.0)
         return cls(padded, np.zeros((table.shape[1], 0)) if mixing is None else np.ascontiguousarray(mixing, float))
@@ -32,28 +32,30 @@ def add_step(sums: np.ndarray, step: int, steps: int, table: np.ndarray, work: n
     """`sums` is (cosets, columns)."""
     for group in range(GROUPS):
         coset = (step * GROUPS + group) // steps
-        for column in range(0, table.shape[1], WIDTH):
-            total = spread(0.0)
+        for column in range(0, table.shape[1], SHORT):
+            total = spread_short(0.0)
             for point in range(group, STEP, GROUPS):
-                total = total + work[BARE, point] * load(table, int(work[CELL, point]), column)
-            store(sums, coset, column, load(sums, coset, column) + total)
+                total = total + work[BARE, point] * load_short(table, int(work[CELL, point]), column)
+            store(sums, coset, column, load_short(sums, coset, column) + total)
 
 
 @routine
 def rescale(sums: np.ndarray, factor: float) -> None:
     for coset in range(COSETS):
-        for column in range(0, sums.shape[1], WIDTH):
-            store(sums, coset, column, load(sums, coset, column) * factor if factor > 1e-20 else spread(0.0))
+        for column in range(0, sums.shape[1], SHORT):
+            store(
+                sums, coset, column, load_short(sums, coset, column) * factor if factor > 1e-20 else spread_short(0.0)
+            )
 
 
 @routine
 def pair_up(sums: np.ndarray) -> None:
     """The lattice is about to double, so two of its cosets become one."""
     for coset in range(COSETS):
-        for column in range(0, sums.shape[1], WIDTH):
-            both = spread(0.0)
+        for column in range(0, sums.shape[1], SHORT):
+            both = spread_short(0.0)
             if 2 * coset < COSETS:
-                both = load(sums, 2 * coset, column) + load(sums, 2 * coset + 1, column)
+                both = load_short(sums, 2 * coset, column) + load_short(sums, 2 * coset + 1, column)
             store(sums, coset, column, both)
 
 
@@ -78,8 +80,13 @@ def collect(
             scale = math.exp(estimates[index].log_value - log_total) / estimates[index].sum
             for coset in range(COSETS):
                 pool.cosets[coset] += scale * estimates[index].cosets[coset]
-                for column in range(0, pooled.shape[1], WIDTH):
-                    store(pooled, coset, column, load(pooled, coset, column) + scale * load(sums[index], coset, column))
+                for column in range(0, pooled.shape[1], SHORT):
+                    store(
+                        pooled,
+                        coset,
+                        column,
+                        load_short(pooled, coset, column) + scale * load_short(sums[index], coset, column),
+                    )
     for result in range(len(mixing)):
         ratio, squares, products, own = 0.0, 0.0, 0.0, 0.0
         for coset in range(COSETS):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..simd.calls import call
-from ..simd.lanes import WIDTH, largest, load, spread, store, total
+from ..simd.lanes import WIDTH, fold, largest, load, spread, store, total
 from ..simd.ops import Real, Record, at_least, exp, formula, routine, where
 from . import companions
 from .axes import draw, scramble, shift_lattice
@@ -19,7 +19,7 @@ from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUPS, SCRATCH, STEP
 
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
 _CANCELLED = 0.9
-_GUARD = (12.0, 40.0)  # for a smooth term and a rough one
+_GUARD = (18.0, 40.0)  # for a smooth term and a rough one
 _SCALED_POINTS = 20.0
 _MOMENT_STEPS = 16  # the maps learn from these; more would only cost time
 
@@ -112,13 +112,10 @@ def _drop_bad_points(has_companions: bool, work: np.ndarray) -> float:
 
 @formula
 def _add_to_cosets(estimate: Record, step: int, sums: Real, work: np.ndarray) -> None:
-    store(work, SCRATCH, 0, sums)
+    store(work, SCRATCH, 0, fold(sums))
     per_group = 1 / estimate.steps
     for group in range(GROUPS):
-        group_sum = np.float32(0.0)
-        for start in range(0, WIDTH, GROUPS):
-            group_sum += work[SCRATCH, start + group]
-        estimate.cosets[int((step * GROUPS + group) * per_group)] += group_sum
+        estimate.cosets[int((step * GROUPS + group) * per_group)] += work[SCRATCH, group]
 
 
 @formula

@@ -25,7 +25,7 @@ _HARD_JET = 800.0  # GeV; the integral is over the first jet's energy, which wor
 
 class HiggsPair(Process):
     name, column = "hh", "w0"
-    integrand = Integrand(start, evaluate, salt=1, variance_scales=(0.33, 0.6))
+    integrand = Integrand(start, evaluate, salt=1, variance_scales=(0.2, 0.6))
     generators: ClassVar = {
         "one normal": (973823, 379039, 859281, 558871),
         "tails": (116249, 235721, 601233, 792933),

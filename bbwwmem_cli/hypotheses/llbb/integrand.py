@@ -12,7 +12,7 @@ from ...integration.axes import set_interval
 from ...integration.workspace import EXPONENT, FACTOR, STEP, value, weigh
 from ...physics.llbb import Final
 from ...physics.vectors import Four, add, along, dot, in_rest_frame, scaled, sin_theta
-from ...simd.lanes import WIDTH, largest, load, spread, store, total
+from ...simd.lanes import SHORT, WIDTH, largest, load, load_short, spread, store, total
 from ...simd.ops import Real, Record, at_least, exp, formula, log, routine, sqrt, where
 from .. import detector
 from ..quark_energy import energy_guess
@@ -154,20 +154,20 @@ def _element_at(x: Real, y: Real, term: Record, given: Given, notes: np.ndarray)
 @routine
 def _mean_mismatch(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> float:
     """The polynomial's error, on points that are spread as the integrand is."""
-    stride, passed, point = _weigh_evenly(term, given, notes, work) / WIDTH, 0.0, 0
-    for lane in range(WIDTH):
+    stride, passed, point = _weigh_evenly(term, given, notes, work) / SHORT, 0.0, 0
+    for lane in range(SHORT):
         while point < STEP - 1 and passed + work[FACTOR, point] < (lane + 0.5) * stride:
             passed, point = passed + work[FACTOR, point], point + 1
         work[0, lane], work[1, lane] = 1.4 * _SURVEY[0, point], 1.4 * _SURVEY[1, point]
-    x, y = load(work, 0, 0), load(work, 1, 0)
-    return total(abs(interpolation.value_at(notes, x, y) - log(_element_at(x, y, term, given, notes)))) / WIDTH
+    x, y = load_short(work, 0, 0), load_short(work, 1, 0)
+    return total(abs(interpolation.value_at(notes, x, y) - log(_element_at(x, y, term, given, notes)))) / SHORT
 
 
 @routine
 def _fit_element(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> None:
     """Note the polynomial through the logarithm of the matrix element, if that is finite and the fit good."""
-    for at in range(0, 3 * WIDTH, WIDTH):
-        x, y = load(GRID, 0, at), load(GRID, 1, at)
+    for at in range(0, 3 * SHORT, SHORT):
+        x, y = load_short(GRID, 0, at), load_short(GRID, 1, at)
         element = _element_at(x, y, term, given, notes)
         if total(where((element > 0.0) & (element < 1e30), 0.0, 1.0)) > 0:
             notes[0, NODES] = 0
@@ -178,7 +178,7 @@ def _fit_element(term: Record, given: Given, notes: np.ndarray, work: np.ndarray
             if largest(abs(interpolation.value_at(notes, x, y) - log(element))) < _MISMATCH:
                 return
             _survey(term, given, notes, work)
-    interpolation.fit(FINE, work, OWN, WIDTH, notes)
+    interpolation.fit(FINE, work, OWN, SHORT, notes)
     if _mean_mismatch(term, given, notes, work) > _MEAN_MISMATCH:
         notes[0, NODES] = 0
 

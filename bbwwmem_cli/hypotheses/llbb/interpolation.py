@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...simd.lanes import WIDTH
+from ...simd.lanes import SHORT
 from ...simd.ops import Real, at_least, at_most, formula, routine
 
 # Nodes an axis. The coarse grid fits in one vector with lanes to spare, which check it. The fine one takes two.
@@ -25,7 +25,7 @@ def _to_powers(nodes: int) -> np.ndarray:
 
 # The two variables of each node, from −1 to 1: the coarse grid's vector, and then the fine grid's two.
 GRID = np.ascontiguousarray(np.concatenate([_grid(COARSE, _CHECKS), _grid(FINE, [])], axis=1))
-assert GRID.shape[1] == 3 * WIDTH
+assert GRID.shape[1] == 3 * SHORT
 _TO_POWERS = np.array([_to_powers(COARSE), _to_powers(FINE)])
 
 

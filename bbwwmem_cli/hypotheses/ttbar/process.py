@@ -29,7 +29,7 @@ def _tables(pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float) -> tuple[np
 
 class TopPair(Process):
     name, column = "ttbar", "w1"
-    integrand = Integrand(start, evaluate, salt=0, variance_scales=(0.55, 0.35))
+    integrand = Integrand(start, evaluate, salt=0, variance_scales=(0.33, 0.35))
     generators: ClassVar = {
         "one normal": (825643, 431727, 941513, 150091),
         "tails": (931961, 3451, 530889, 790167),

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..simd.lanes import WIDTH, load, spread, store
-from ..simd.ops import Real, Record, at_least, floor, formula, log, routine, sqrt
+from ..simd.ops import Real, Record, at_least, floor, formula, hypot, log, routine, sqrt
 from .lattice import Lattice
 from .workspace import FACTOR, STEP
 
@@ -48,7 +48,7 @@ def _cdf(axis: Record, pull: float) -> float:
 def reshape(axis: Record) -> None:
     """Match the map to the moments in `first` and `second`."""
     if axis.is_circle:
-        length = min(math.sqrt(axis.first * axis.first + axis.second * axis.second), 0.9999)
+        length = min(hypot(axis.first, axis.second), 0.9999)
         axis.cos, axis.sin = (axis.first / length, axis.second / length) if length > 1e-9 else (1.0, 0.0)
         axis.scale = math.sqrt((1 - length) / (1 + length))
         return
@@ -88,7 +88,7 @@ def adapt(axis: Record, weight_sum: float, trust: float) -> None:
     """Move to the moments just sampled, keeping some of the old width unless they are trusted fully."""
     first, second = axis.first_sum / weight_sum, axis.second_sum / weight_sum
     if axis.is_circle:
-        old, new = math.hypot(axis.first, axis.second), math.hypot(first, second)
+        old, new = hypot(axis.first, axis.second), hypot(first, second)
         keep = (trust * new + (1 - trust) * min(old, new)) / max(new, 1e-9)
         axis.first, axis.second = keep * first, keep * second
     else:

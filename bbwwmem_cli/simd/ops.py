@@ -39,6 +39,12 @@ def sqrt(x: Real) -> Real:
     return np.sqrt(x)
 
 
+@formula
+def hypot(x: Real, y: Real) -> Real:
+    """Without the library's slow care for overflow."""
+    return sqrt(x * x + y * y)
+
+
 def exp(x: Real) -> Real:
     return np.exp(x)
 

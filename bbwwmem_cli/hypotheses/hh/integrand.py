@@ -13,7 +13,7 @@ from ...integration.workspace import BARE, CELL, FACTOR, STEP, value, weigh
 from ...physics import hh, partons
 from ...physics.vectors import Four, add, cos_between, dot, scaled, sin_theta
 from ...simd.lanes import WIDTH, load, store
-from ...simd.ops import Real, Record, formula, gather, log, routine, sqrt, where
+from ...simd.ops import Real, Record, formula, gather, hypot, log, routine, sqrt, where
 from .. import detector
 from ..detector import momentum_fractions
 from ..paraboloid import plane_near, start_plane
@@ -55,7 +55,7 @@ def _leptons(term: Record) -> tuple[Four, Four, Four, float]:
 
 @formula
 def _heading(pair: Four) -> tuple[Real, Real]:
-    pt = math.hypot(pair[1], pair[2])
+    pt = hypot(pair[1], pair[2])
     return (pair[1] / pt, pair[2] / pt) if pt > 0 else (np.float32(1.0), np.float32(0.0))
 
 

@@ -3,7 +3,7 @@
 import math
 
 from ...physics.vectors import Four, along, cos_between, dot
-from ...simd.ops import Real, at_least, at_most, exp, formula, log, sqrt, where
+from ...simd.ops import Real, at_least, at_most, exp, formula, hypot, log, sqrt, where
 from ..variables import energy_for_product, from_light_cone
 
 
@@ -67,7 +67,7 @@ def allowed_part(
     The ellipse is the shadow of the directions of a massless q in the lepton pair's rest frame. The W needs q within
     a cone about the other lepton, which closes as m_ℓℓ² nears m_H² − m_W².
     """
-    opening, pt = 2 * m_w * m_w / (m_higgs * m_higgs - pair_mass2) - 1, math.hypot(pair[1], pair[2])
+    opening, pt = 2 * m_w * m_w / (m_higgs * m_higgs - pair_mass2) - 1, hypot(pair[1], pair[2])
     ahead = (2 * (off_shell[1] * heading[0] + off_shell[2] * heading[1]) - pt) / math.sqrt(pt * pt + pair_mass2)
     lengthwise = _cosines_within(ahead, opening)
     if abs(ahead) >= opening:

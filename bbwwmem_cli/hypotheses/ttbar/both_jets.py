@@ -13,7 +13,7 @@ from ...integration.steering import round_circle
 from ...integration.workspace import STEP, angle, weigh
 from ...physics.vectors import add
 from ...simd.lanes import WIDTH, load
-from ...simd.ops import Record, formula, routine
+from ...simd.ops import Record, formula, hypot, routine
 from ..stages import FIRST, SECOND, likeliest_pt, load_four
 from ..top_with_jet import ELLIPSE, RADIUS, TURN, place_top
 
@@ -25,7 +25,7 @@ _LAST, _THICKNESS, _HEADING, _REACH = 16, 17, 18, 22
 @formula
 def _aim(side: int, x: float, y: float, cos: float, sin: float, notes: np.ndarray) -> None:
     """Count ψ from (cos, sin), whose length is the reach along (x, y)."""
-    reach = max(math.hypot(cos, sin), 1e-6)
+    reach = max(hypot(cos, sin), 1e-6)
     notes[0, _HEADING + 2 * side], notes[0, _HEADING + 2 * side + 1], notes[0, _REACH + side] = x, y, reach
     notes[0, TURN + 2 * side], notes[0, TURN + 2 * side + 1] = (
         (cos / reach, sin / reach) if reach > 1e-6 else (1.0, 0.0)
@@ -49,8 +49,8 @@ def _longest(side: int, notes: np.ndarray) -> tuple[float, float]:
 @routine
 def start_angles(axes: np.ndarray, notes: np.ndarray) -> None:
     ends = _longest(0, notes), _longest(1, notes)
-    last = int(math.hypot(*ends[1]) * notes[0, ELLIPSE + 9] > math.hypot(*ends[0]) * notes[0, ELLIPSE + 4])
-    length = math.hypot(*ends[last])
+    last = int(hypot(*ends[1]) * notes[0, ELLIPSE + 9] > hypot(*ends[0]) * notes[0, ELLIPSE + 4])
+    length = hypot(*ends[last])
     x, y = ends[last][0] / length, ends[last][1] / length
     ax, ay, bx, by = _ellipse(last, notes)
     notes[0, _LAST], notes[0, _THICKNESS] = last, abs(ax * by - ay * bx) / length

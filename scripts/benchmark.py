@@ -2,7 +2,7 @@
 
     python scripts/benchmark.py [SECTION...] [--events N] [--full-record FILE]
 
-With no section it runs all but `ten-million`, in about a quarter of an hour.
+With no section it runs all but `ten-million`, in about half an hour.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """The order in which LLVM lays out a kernel's instructions.
 
-A value of 32 lanes fills several registers. Left alone, LLVM finishes one register's long chain of dependent
+A value of lanes fills several registers. Left alone, LLVM finishes one register's long chain of dependent
 instructions before it starts the next, and the CPU cannot look far enough ahead to overlap them. Scheduling from the
 top interleaves the chains. It changes no result.
 """

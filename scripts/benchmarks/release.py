@@ -11,7 +11,7 @@ from bbwwmem_cli.config.benchmarks import BENCHMARKS
 
 from .processes import COPY, COPY_ENTRIES, ROOT, command, first_release, mixture, worker
 
-ROUNDS = 5
+ROUNDS = 9
 
 
 class Row(NamedTuple):
@@ -51,15 +51,17 @@ def compare(folder: Path) -> None:
                     unfinished[name, version] = np.mean(pq.read_table(output)["status"].to_numpy() == 1)
                     if is_timed:
                         seconds.setdefault((name, version), []).append(taken / (row.copies * COPY))
-    best = {key: min(values) for key, values in seconds.items()}
-    print("| Run | µs an event | Over the default | Status 1 | 1.0.0: µs an event | 1.0.0: status 1 | Speed-up |")
+
+    def ratio(above: tuple[str, str], below: tuple[str, str]) -> float:
+        # Within each round, since the machine's speed drifts from one round to the next.
+        return float(np.median(np.divide(seconds[above], seconds[below])))
+
+    print("| Run | µs an event | Time over the default's | Status 1 | Speed-up over 1.0.0 | Status 1 in 1.0.0 |")
     for name, row in ROWS.items():
-        line = f"| {name} | {1e6 * best[name, 'now']:.0f} | {best[name, 'now'] / best['default', 'now']:.2f} "
-        line += f"| {unfinished[name, 'now']:.1%} |"
-        if row.is_in_first_release:
-            line += f" {1e6 * best[name, 'then']:.0f} | {unfinished[name, 'then']:.1%} "
-            line += f"| {best[name, 'then'] / best[name, 'now']:.2f} |"
-        print(line)
+        new, old = (name, "now"), (name, "then")
+        line = f"| {name} | {1e6 * np.median(seconds[new]):.0f} | {ratio(new, ('default', 'now')):.2f} "
+        line += f"| {unfinished[new]:.1%} |"
+        print(line + (f" {ratio(old, new):.2f} | {unfinished[old]:.1%} |" if row.is_in_first_release else " | |"))
 
 
 def start_up(folder: Path) -> None:

@@ -54,9 +54,13 @@ def test_an_output_that_is_an_input_is_refused(tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
 def test_a_signal_leaves_the_earlier_output(tmp_path, number):
+    def hear_interrupts():  # a shell's background jobs inherit an order to ignore them
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
     output = tmp_path / "out.csv"
     output.write_text("earlier")
-    with subprocess.Popen([*COMMAND, *SLOW, "-o", output], stderr=subprocess.PIPE, text=True) as job:
+    line = [*COMMAND, *SLOW, "-o", output]
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, preexec_fn=hear_interrupts) as job:
         while not any(path.stat().st_size for path in tmp_path.glob(".*")) and job.poll() is None:
             time.sleep(0.02)
         job.send_signal(number)

@@ -14,7 +14,7 @@ from .config.schema import Config
 from .errors import InputError
 from .events.record import Status, Table
 from .hypotheses.densities import seconds_an_event
-from .io.files.locations import expand
+from .io.files.expansion import expand
 from .io.readers.branches import ArrayBranches
 from .io.readers.column_map import ColumnMap, Reader, plain, refuse_truth_options
 from .io.readers.opening import collections_source

@@ -32,17 +32,7 @@ signal:
 background:
   quark_channel: false     # add qq̄ → tt̄ to gg → tt̄
   also: []                 # further hypotheses: tw, llbb. They add columns, with P_all and log_ratio_all
-  tw:
-    share: {two_tags: 0.05, one_tag: 0.15}          # what multiplies its density, where that of tt̄ has 1
-    acceptance: {two_tags: null, one_tag: null}     # null: that of tt̄
-    recoil_spectrum: {scale: 33.0, power: 1.78}
-    # The second tagged jet is radiation, ∝ (1 + pT²/scale²)^-power and normal in η. With a flat recoil prior
-    # the density is divided by `norm`. With a spectrum, the system recoils against `recoil_share` of the jet.
-    extra_jet: {scale: 45.0, power: 1.6, eta_width: 2.3, norm: 0.759, recoil_share: 0.8}
-  llbb:
-    share: {two_tags: 0.012, one_tag: 0.012}        # for ee and μμ; it is 0 for eμ
-    acceptance: {two_tags: null, one_tag: null}
-    recoil_spectrum: {scale: 25.0, power: 1.9}
+  # Each of those has a section here. Its defaults stand in its own folder, and `bbwwmem config` prints them.
 
 pdf:
   set: MSTW2008lo68cl      # bundled; or any LHAPDF6 set, as a folder or a name in LHAPDF_DATA_PATH

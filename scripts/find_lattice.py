@@ -18,7 +18,7 @@ from inputs import selected_events
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.record import joined
 from bbwwmem_cli.hypotheses.densities import processes
-from bbwwmem_cli.hypotheses.terms import TermBuilder, slot_count
+from bbwwmem_cli.hypotheses.terms.building import TermBuilder
 from bbwwmem_cli.integration.lattice import GENERAL
 
 EVENTS = 700  # from the end of each file
@@ -51,7 +51,7 @@ def search(name: str, kind: str, paths: list[str], rng: np.random.Generator) -> 
 
     def integrate(seed: int, tolerance: float) -> Any:
         seeds = np.random.default_rng(seed).integers(2**63, size=len(events), dtype=np.uint64)
-        return process.integrate(terms, starts, seeds, np.zeros((len(events), slot_count(config)), int), tolerance)
+        return process.integrate(terms.copy(), starts, seeds, tolerance)
 
     calls, process.calls = process.calls, 500_000
     exact, process.calls = integrate(99, 0.001).value, calls

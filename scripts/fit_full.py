@@ -16,7 +16,7 @@ from bbwwmem_cli.config.loading import SHIPPED, load
 from bbwwmem_cli.fitting.calibrating import as_yaml
 from bbwwmem_cli.fitting.fit_backgrounds import fit_backgrounds
 from bbwwmem_cli.fitting.simulation import read_simulation
-from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.files.expansion import expand
 
 COMMENT = """\
 The tuned model with the tW and ℓℓbb hypotheses, for the paper's Delphes card: docs/backgrounds.md.

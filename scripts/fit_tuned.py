@@ -9,7 +9,7 @@ from pathlib import Path
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.fitting.calibrating import as_yaml, fit_settings
 from bbwwmem_cli.fitting.simulation import read_simulation
-from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.files.expansion import expand
 
 COMMENT = """\
 A richer detector and radiation model for the paper's Delphes card: docs/tuned.md.

@@ -10,7 +10,7 @@ import bbwwmem_cli
 from bbwwmem_cli.config.schema import Config
 from bbwwmem_cli.events.record import Events, joined
 from bbwwmem_cli.events.selection import select
-from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 
 PROCESSES = ("hh", "ttbar", "tw", "llbb")

@@ -19,7 +19,7 @@ from bbwwmem_cli.fitting.calibrating import fit_settings
 from bbwwmem_cli.fitting.fit_calibration import fit_calibration
 from bbwwmem_cli.fitting.simulation import Simulation, read_simulation
 from bbwwmem_cli.hypotheses.densities import densities
-from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.files.expansion import expand
 
 EFFICIENCIES = np.array([0.35, 0.5, 0.7, 0.8, 0.9])
 

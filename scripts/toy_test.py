@@ -1,4 +1,4 @@
-"""Shows that P is a probability: among toy events of the model itself, the share of signal equals P.
+"""Shows that P is a probability: among toy events of the model itself, the fraction of signal equals P.
 
 python scripts/toy_test.py docs/images/toy_test.png
 """
@@ -14,21 +14,24 @@ from bbwwmem_cli.analysis import drawing
 from bbwwmem_cli.config.benchmarks import BENCHMARKS
 from bbwwmem_cli.config.loading import changed, load
 from bbwwmem_cli.config.schema import Config
+from bbwwmem_cli.events.kinematics import pair_mass
+from bbwwmem_cli.events.record import Events, joined
 from bbwwmem_cli.fitting import toys
 from bbwwmem_cli.hypotheses.densities import densities
 from bbwwmem_cli.hypotheses.hh import elements
 from bbwwmem_cli.hypotheses.hh.process import HiggsPair
 from bbwwmem_cli.hypotheses.listing import further_backgrounds
 from bbwwmem_cli.hypotheses.ttbar.process import TopPair
-from bbwwmem_cli.job.columns import from_densities
 
+_BATCH = 50_000
 EDGES = np.array([0, 0.01, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.99, 1])
 
 
 @dataclass(frozen=True)
 class Model:
     layers: list[Any]
-    column: str = "P"
+    size: int  # about as many events of each process, enough to know each norm to 1%
+    suffix: str = ""  # of the signal's column
     tags: int = 2
     has_cuts: bool = True
     refits_acceptance: bool = False
@@ -45,14 +48,14 @@ _EVERY_OPTION = {
     "transfer.recoil": {"activity": 2.0, "tail_fraction": 0.1},
 }
 MODELS = {
-    "default": Model([], has_cuts=False),
-    "tuned": Model(["tuned"]),
-    "tuned, one tag": Model(["tuned"], tags=1),
-    "every option": Model(["tuned", _EVERY_OPTION], refits_acceptance=True),
-    "default, all four": Model([_ALL_FOUR], "P_all"),
-    "full, all four": Model(["full", _ALL_FOUR], "P_all"),
-    "JHEP04BM2": Model([{"signal.benchmarks": ["JHEP04BM2"]}], "P_JHEP04BM2", has_cuts=False),
-    "X(400)": Model([{"signal.resonances": [400]}], "P_m400", has_cuts=False),
+    "default": Model([], 200_000, has_cuts=False),
+    "tuned": Model(["tuned"], 100_000),
+    "tuned, one tag": Model(["tuned"], 50_000, tags=1),
+    "every option": Model(["tuned", _EVERY_OPTION], 100_000, refits_acceptance=True),
+    "default, all four": Model([_ALL_FOUR], 50_000),
+    "full, all four": Model(["full", _ALL_FOUR], 50_000),
+    "JHEP04BM2": Model([{"signal.benchmarks": ["JHEP04BM2"]}], 200_000, "_JHEP04BM2", has_cuts=False),
+    "X(400)": Model([{"signal.resonances": [400]}], 200_000, "_m400", has_cuts=False),
 }
 
 
@@ -68,42 +71,66 @@ def _signal(config: Config) -> Any:
     return HiggsPair
 
 
-def _scored(config: Config, kind: Any, model: Model, size: int, rng: np.random.Generator) -> Any:
-    """P and the weight of about `size` events. The weights add up to the integral of w."""
-    sample = toys.generate(config, kind, 16 * size, rng, model.tags)
-    if model.has_cuts:
-        sample = sample.where(toys.passes_cuts(sample.events, config))
-    # Russian roulette, so that no time goes on events that weigh next to nothing.
-    floor = sample.weight.sum() / size
-    sample = sample.where(rng.random(len(sample.weight)) * floor < sample.weight)
-    weight = np.maximum(sample.weight, floor) / kind(config).acceptance[model.tags - 1]
-    unknown = np.full(len(weight), -1)
-    p = from_densities(densities(sample.events, config), config, sample.events.tags, unknown)[model.column]
+def _overlap(events: Events) -> np.ndarray:
+    """A guess at how much an event looks like HH. Only the work depends on it."""
+    mass, pair = pair_mass(events.leptons), np.nan_to_num(pair_mass(events.jets), nan=120)
+    return np.where(mass > 96, 0.01, np.where((mass < 70) & (pair < 180), 1.0, 0.2))
+
+
+def _scored(config: Config, kinds: list[Any], index: int, model: Model, size: int, rng: np.random.Generator) -> Any:
+    """For toys of one process: the probability of each, shaped (processes, events), and the weights."""
+    batches = (toys.generate(config, kinds[index], _BATCH, rng, model.tags) for _ in range(4 * size // _BATCH + 1))
+    parts = [one.where(toys.passes_cuts(one.events, config)) if model.has_cuts else one for one in batches]
+    events, weight = joined([one.events for one in parts]), np.concatenate([one.weight for one in parts]) / len(parts)
+    # Russian roulette, so that no time goes on events that weigh next to nothing, or that decide nothing.
+    floor = weight.sum() / size / (_overlap(events) if index and len(kinds) == 2 else 1.0)
+    is_kept = rng.random(len(weight)) * floor < weight
     # Alone with tt̄, each has to add up to 1, which tests the acceptance too.
-    weight = weight if config.background.also else weight / weight.sum()
-    return p[~np.isnan(p)], weight[~np.isnan(p)]
+    total = kinds[index](config).acceptance[model.tags - 1] if len(kinds) > 2 else weight.sum()
+    found = densities(events.rows(is_kept), config).value
+    columns = ["w0" + model.suffix, *(kind.column for kind in kinds[1:])]
+    values = np.array([found[column] for column in columns]) * _shares(config, kinds, model)[:, None]
+    has_p = values.sum(axis=0) > 0
+    return values[:, has_p] / values[:, has_p].sum(axis=0), np.maximum(weight, floor)[is_kept][has_p] / total
 
 
-def reliability(name: str, size: int, seed: int) -> np.ndarray:
-    """For each bin of P: its mean, the share of signal, and the error of their difference."""
+def _shares(config: Config, kinds: list[Any], model: Model) -> np.ndarray:
+    return np.array([1.0, 1.0, *(float(kind.shares(config, np.array(model.tags), np.array(-1))) for kind in kinds[2:])])
+
+
+@dataclass(frozen=True)
+class Mixture:
+    probability: np.ndarray  # (processes, events); the first is the signal
+    is_from: np.ndarray  # likewise
+    weight: np.ndarray
+
+    def log_scales(self) -> tuple[np.ndarray, np.ndarray]:
+        """The logarithm of the factor that each density, alone, would need to fit the toys; and its error."""
+        residual, slope = self.is_from - self.probability, (self.probability * (1 - self.probability)) @ self.weight
+        return residual @ self.weight / slope, np.sqrt(residual**2 @ self.weight**2) / slope
+
+    def reliability(self) -> np.ndarray:
+        """For each bin of P: its mean, the fraction of signal, and the error of their difference."""
+        p, is_signal = self.probability[0], self.is_from[0]
+        bins = np.minimum(np.digitize(p, EDGES) - 1, len(EDGES) - 2)
+        total = np.bincount(bins, self.weight)
+        error = np.sqrt(np.bincount(bins, (self.weight * (is_signal - p)) ** 2))
+        return np.array([np.bincount(bins, self.weight * p), np.bincount(bins, self.weight * is_signal), error]) / total
+
+
+def mixture(name: str, seed: int) -> Mixture:
     model, rng = MODELS[name], np.random.default_rng(seed)
-    config = load([*model.layers, {"integrator.tolerance": 0.03}])
+    config = load([*model.layers, {"integrator.tolerance": 0.1}])
     if model.refits_acceptance:
         config = changed(config, {"acceptance": toys.acceptance(config)})
-    shares = {_signal(config): 1.0, TopPair: 1.0}
-    shares |= {
-        kind: float(kind.shares(config, np.array(model.tags), np.array(-1))) for kind in further_backgrounds(config)
-    }
-    samples = [_scored(config, kind, model, size, rng) for kind in shares]
-    p = np.concatenate([values for values, _ in samples])
-    weight = np.concatenate([share * weights for (_, weights), share in zip(samples, shares.values(), strict=True)])
-    is_signal = np.arange(len(p)) < len(samples[0][0])
-    bins = np.minimum(np.digitize(p, EDGES) - 1, len(EDGES) - 2)
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        return np.bincount(bins, weight * values) / np.bincount(bins, weight)
-
-    return np.stack([mean(p), mean(is_signal), np.sqrt(mean(weight * p * (1 - p)) / np.bincount(bins, weight))])
+    kinds = [_signal(config), TopPair, *further_backgrounds(config)]
+    samples = [_scored(config, kinds, index, model, model.size, rng) for index in range(len(kinds))]
+    origin = np.concatenate([np.full(len(weight), index) for index, (_, weight) in enumerate(samples)])
+    return Mixture(
+        np.hstack([probability for probability, _ in samples]),
+        origin == np.arange(len(kinds))[:, None],
+        np.concatenate([weight for _, weight in samples]) * _shares(config, kinds, model)[origin],
+    )
 
 
 def main() -> None:
@@ -112,13 +139,14 @@ def main() -> None:
         left.plot([0, 1], [0, 1], color="0.6")
         right.axhspan(-2, 2, color="0.92")
         for name, colour, marker in zip(MODELS, drawing.COLOURS, "osD^v<>P", strict=False):
-            p, share, error = reliability(name, 30_000, seed=1)
+            found = mixture(name, seed=1)
+            p, share, error = found.reliability()
             pulls = (share - p) / error
-            print(f"{name}: χ² = {(pulls**2).sum():.1f} for {len(p)} bins; largest gap {abs(share - p).max():.3f}")
+            print(name, *(f"{np.exp(log):.3f} ± {size:.3f}" for log, size in zip(*found.log_scales(), strict=True)))
             left.errorbar(p, share, error, fmt=marker, color=colour, label=name)
             right.plot(p, pulls, marker, color=colour, markersize=8)
-        left.set(xlabel="Mean $P$ in the bin", ylabel="Share of signal")
-        right.set(xlabel="Mean $P$ in the bin", ylabel="(Share $-$ $P$) / error", ylim=(-5, 5))
+        left.set(xlabel="Mean $P$ in the bin", ylabel="Fraction of signal")
+        right.set(xlabel="Mean $P$ in the bin", ylabel="(Fraction $-$ $P$) / error", ylim=(-5, 5))
         left.legend()
         drawing.save(figure, sys.argv[1])
 

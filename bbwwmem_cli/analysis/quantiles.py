@@ -18,11 +18,13 @@ def _in_order(values: np.ndarray) -> np.ndarray:
 
 def quantiles(stream: Stream, levels: np.ndarray) -> np.ndarray:
     """For each level, the least value with more than that share of the weight at or below it. None if there is none."""
+    if not len(levels):
+        return np.empty(0)
     prefixes, remaining = np.zeros(len(levels), np.uint64), None
     for shift in range(64 - _DIGIT, -1, -_DIGIT):
         known, which = np.unique(prefixes, return_inverse=True)
         sums = np.zeros(len(known) << _DIGIT)
-        for values, weights in stream() if len(levels) else ():
+        for values, weights in stream():
             keys = _in_order(values) >> np.uint64(shift)
             place = np.minimum(np.searchsorted(known, keys >> np.uint64(_DIGIT)), len(known) - 1)
             is_inside = known[place] == keys >> np.uint64(_DIGIT)

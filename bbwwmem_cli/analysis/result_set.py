@@ -66,7 +66,9 @@ class ResultSet:
         job = tuple(file["fingerprint"] or name for file in metadata["inputs"])
         span = _EVERYTHING if (own := entry_span(metadata)) is None else own
         for other_job, spans in self._spans.items():
-            for other, theirs in spans.items() if not set(job).isdisjoint(other_job) else ():
+            if set(job).isdisjoint(other_job):
+                continue
+            for other, theirs in spans.items():
                 if other_job != job or max(span.start, theirs.start) < min(span.stop, theirs.stop):
                     raise InputError(f"{name} repeats events of {other}; give the merged file or its parts, not both")
         if job not in self._spans:
@@ -74,9 +76,10 @@ class ResultSet:
         self._spans.setdefault(job, {})[name] = span
         self._sizes[job] = metadata["part"]["total_entries"] if metadata["part"] else 0
         self._sum_weights += metadata["sum_weights_before_skim"]
-        for file in (file for file in metadata["inputs"] if file["entries_read"]):
-            sums = np.array([file["entries_read"], file["sum_weights_squared"]])
-            self._weights[file["name"]] = self._weights.get(file["name"], 0) + sums
+        for file in metadata["inputs"]:
+            if file["entries_read"]:
+                sums = np.array([file["entries_read"], file["sum_weights_squared"]])
+                self._weights[file["name"]] = self._weights.get(file["name"], 0) + sums
         self.cut_flow.update(metadata["cut_flow"])
         self.gaps += skip_warnings(name, metadata)
         if all(model_of(metadata["config"]) != model for _, model in self.models):
@@ -123,21 +126,20 @@ class ResultSet:
         return part.cross_section / total
 
     def require(self, names: list[str]) -> None:
-        for name in (name for name in names if name not in self.columns):
-            cure = "give a result of `bbwwmem run`"
-            if name in _COLUMN_SETTINGS and "w0" in self.columns:
-                cure = f"score it with {_COLUMN_SETTINGS[name]}"
-            elif "w0" in self.columns:
-                cure = (
-                    f"the nearest is {nearest(name, self.columns)}, so correct the name, or score it with that column"
-                )
-            raise InputError(f"{listed(self.names, 3)} has no column {name}; {cure}")
+        for name in names:
+            if name not in self.columns:
+                cure = "give a result of `bbwwmem run`"
+                if name in _COLUMN_SETTINGS and "w0" in self.columns:
+                    cure = f"score it with {_COLUMN_SETTINGS[name]}"
+                elif "w0" in self.columns:
+                    cure = f"the nearest is {nearest(name, self.columns)}, so correct it, or score with that column"
+                raise InputError(f"{listed(self.names, 3)} has no column {name}; {cure}")
 
     def rows(self, names: list[str], with_source: bool = False) -> Iterator[Rows]:
         """A batch at a time, as float64. `source` stays an Arrow column."""
         if "source" in names:
             raise InputError("the column source holds text; name a column of numbers")
-        self.require(names := list(dict.fromkeys(names + ["source"] * with_source)))
+        self.require(names := list(dict.fromkeys(names + (["source"] if with_source else []))))
         for location in self.locations:
             with open_result(location) as result:
                 for batch in result.batches(names):

@@ -13,7 +13,8 @@ from ..config import yaml_text
 from ..config.checking import build, clean
 from ..config.schema import AtMost, Range, section
 from ..errors import InputError
-from ..io.files.locations import Location, expand
+from ..io.files.expansion import expand
+from ..io.files.locations import Location
 from ..io.results.reading import RESULT_SUFFIXES
 from ..text import read_text
 
@@ -94,8 +95,9 @@ def _with_parts(name: str, sample: Sample, folder: Path) -> Sample:
     if sample.parts and (sample.files or sample.cross_section or sample.sum_weights):
         raise InputError(f"samples.{name} has parts, and also files or figures of its own; give those in its parts")
     parts = sample.parts or (Part(sample.files, sample.cross_section, sample.sum_weights),)
-    for key in (key for key in ("files", "cross_section") if not all(getattr(part, key) for part in parts)):
-        raise InputError(f"samples.{name} lacks the key {key}; add it")
+    for key in ("files", "cross_section"):
+        if not all(getattr(part, key) for part in parts):
+            raise InputError(f"samples.{name} lacks the key {key}; add it")
     located = (dataclasses.replace(part, files=tuple(_beside(folder, one) for one in part.files)) for part in parts)
     return dataclasses.replace(sample, parts=tuple(located))
 

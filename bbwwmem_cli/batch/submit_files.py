@@ -56,7 +56,9 @@ def _container_lines(site: Site) -> tuple[list[str], int]:
     located = image if "://" in image else str(Path(image).absolute())
     lines = ["universe = container", "container_image = " + located.replace("$", "$(DOLLAR)")]
     is_sent = site.transfers and not located.startswith("/cvmfs/")
-    return lines + ["transfer_container = false"] * (not is_sent), _size(Path(located)) if is_sent else 0
+    if not is_sent:
+        return [*lines, "transfer_container = false"], 0
+    return lines, _size(Path(located))
 
 
 def _own_lines(site: Site) -> list[str]:
@@ -85,7 +87,8 @@ def description(node: Node, site: Site, queue: str = "queue") -> str:
     if site.transfers:
         # The result is not named, as a failed job would be held for lacking it. All new files come back.
         lines += ["when_to_transfer_output = ON_EXIT", f"transfer_input_files = {node.files}"]
-    lines += ["use_x509userproxy = true"] * node.needs_proxy
+    if node.needs_proxy:
+        lines.append("use_x509userproxy = true")
     return "\n".join([*lines, *_own_lines(site), queue, ""])
 
 
@@ -110,7 +113,8 @@ def _environment() -> list[str]:
     for name in _PATH_VARIABLES:
         if value := os.environ.get(name):
             paths = os.pathsep.join(os.path.abspath(part) for part in value.split(os.pathsep) if part)  # noqa: PTH100
-            lines.append(f"export {name}={shlex.quote(paths)}" + '"${PATH:+:$PATH}"' * (name == "PATH"))
+            inherited = '"${PATH:+:$PATH}"' if name == "PATH" else ""
+            lines.append(f"export {name}={shlex.quote(paths)}{inherited}")
     return lines
 
 

@@ -6,15 +6,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+from ..config.backgrounds import FOLDERS
 from ..config.loading import load
 from ..errors import InputError, PassingFault
 from ..hypotheses.densities import processes
-from ..hypotheses.listing import FURTHER_BACKGROUNDS
 from ..simd.cache import PORTABLE_CPUS, is_writable
 
 
 def _compile_all(folder: Path) -> None:
-    for process in processes(load([{"background.also": [kind.name for kind in FURTHER_BACKGROUNDS]}])):
+    for process in processes(load([{"background.also": list(FOLDERS)}])):
         process.compile(folder)
 
 

@@ -78,7 +78,7 @@ def command(
     from ..fitting.fit_calibration import closure
     from ..fitting.simulation import read_simulation
     from ..io.files.atomic import refuse_overwriting, write_text
-    from ..io.files.locations import expand
+    from ..io.files.expansion import expand
     from ..text import listed
 
     if output != "-" and not output.lower().endswith((".yaml", ".yml")):

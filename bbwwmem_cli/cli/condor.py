@@ -56,7 +56,7 @@ def command(
     """
     from ..batch.condor import write_job
     from ..batch.submit_files import DAG_NAME, Site
-    from ..io.files.locations import expand
+    from ..io.files.expansion import expand
 
     site = Site(transfers=transfer, container=container, cpus=cpus, minutes=minutes, lines=lines)
     result = write_job(expand(inputs), config, shards, Path(folder), suffix, skip_bad_files, site)

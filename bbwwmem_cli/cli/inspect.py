@@ -25,7 +25,7 @@ def command(inputs: tuple[str, ...], config: "Config") -> None:
       bbwwmem inspect nano.root -c nanoaod
     """
     from ..errors import InputError, PassingFault
-    from ..io.files.locations import expand
+    from ..io.files.expansion import expand
     from ..job.inspection import branch_names, inspect_file
 
     log, refusals = logging.getLogger("bbwwmem"), list[Exception]()

@@ -18,7 +18,7 @@ def command(parts: tuple[str, ...], output: str) -> None:
       bbwwmem merge parts/ -o all.parquet
     """
     from ..batch.merging import merge
-    from ..io.files.locations import expand
+    from ..io.files.expansion import expand
     from ..io.results.reading import RESULT_SUFFIXES
 
     for line in printing.totals(merge(expand(parts, RESULT_SUFFIXES), output)):

@@ -57,7 +57,7 @@ def command(
     from ..analysis.samples import Pair, read_pair, read_sample, table_rows
     from ..analysis.settings import read_analysis
     from ..errors import InputError
-    from ..io.files.locations import expand
+    from ..io.files.expansion import expand
     from ..io.results.reading import RESULT_SUFFIXES
 
     firsts = [*analyses, *(files.partition(_JOIN)[0] for files in signals)]

@@ -67,7 +67,7 @@ def command(
       cat events.csv | bbwwmem run - -o - | head
     """
     with _quick_start():
-        from ..io.files.locations import expand
+        from ..io.files.expansion import expand
         from ..job.plan import parse_range, parse_shard
         from ..job.running import Options, run_job
 

@@ -12,6 +12,7 @@ from functools import cache
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from ..errors import InputError
+from . import backgrounds
 from .schema import AtMost, Config, Range
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -19,8 +20,12 @@ _NUMBER = re.compile(r"[+-]?(\d+(_\d{3})*\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 @cache
-def _fields(kind: Any) -> dict[str, Any]:
+def _declared(kind: Any) -> dict[str, Any]:
     return typing.get_type_hints(kind, include_extras=True)
+
+
+def _fields(kind: Any) -> dict[str, Any]:
+    return _declared(kind) | {"background": backgrounds.section()} if kind is Config else _declared(kind)
 
 
 def all_keys(kind: Any = Config, prefix: str = "") -> Iterator[str]:
@@ -84,7 +89,7 @@ def _section(given: Mapping[Any, Any], kind: Any, path: str) -> dict[str, Any]:
 def _suggest(key: Any, kind: Any, prefix: str) -> str:
     local = [prefix + name for name in all_keys(kind)]
     # The right word in the wrong section.
-    everywhere = all_keys() if kind.__module__ == Config.__module__ else ()
+    everywhere = all_keys() if not kind.__module__.endswith("analysis.settings") else ()
     same_word = [name for name in everywhere if name.rpartition(".")[2] == str(key).rpartition(".")[2]]
     return nearest(f"{prefix}{key}", same_word or local)
 

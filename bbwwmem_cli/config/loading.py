@@ -13,7 +13,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..text import listed, read_text, without_secrets
-from . import signals, yaml_text
+from . import backgrounds, signals, yaml_text
 from .checking import build, clean, differences, merge
 from .schema import Config
 
@@ -45,8 +45,13 @@ def _read(name: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 @cache
+def _defaults_with(names: tuple[str, ...]) -> dict[str, Any]:
+    own = {name: yaml_text.parse(backgrounds.defaults_file(name).read_text(encoding="utf-8"), name) for name in names}
+    return merge(_read(SHIPPED / "default.yaml"), clean({"background": own}))
+
+
 def _defaults() -> dict[str, Any]:
-    return _read(SHIPPED / "default.yaml")
+    return _defaults_with(tuple(backgrounds.FOLDERS))
 
 
 def parse_setting(text: str) -> dict[str, Any]:

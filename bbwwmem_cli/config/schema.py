@@ -105,25 +105,11 @@ class FurtherBackground:
 
 
 @section
-class TwJet:
-    scale: Scale
-    power: Power
-    eta_width: Annotated[float, Range(0.1, 100)]
-    norm: Annotated[float, Range(0.01, 10)]
-    recoil_share: Share
-
-
-@section
-class Tw(FurtherBackground):
-    extra_jet: TwJet
-
-
-@section
 class Background:
+    """`backgrounds.section` adds the settings of each further one."""
+
     quark_channel: bool
-    also: tuple[Literal["tw", "llbb"], ...]
-    tw: Tw
-    llbb: FurtherBackground
+    also: tuple[str, ...]
 
 
 @section

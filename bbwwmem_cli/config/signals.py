@@ -41,11 +41,12 @@ def gives_a_signal(couplings: Couplings) -> bool:
 
 def check(config: Config) -> None:
     signal, least, most = config.signal, 2 * config.particles.m_higgs, config.collider.sqrt_s / 2
-    for name in (name for name in signal.benchmarks if name not in BENCHMARKS):
-        raise InputError(
-            f"signal.benchmarks has the unknown name {name}; the nearest is {nearest(name, BENCHMARKS)}, "
-            "and points of your own go in signal.points"
-        )
+    for name in signal.benchmarks:
+        if name not in BENCHMARKS:
+            raise InputError(
+                f"signal.benchmarks has the unknown name {name}; the nearest is {nearest(name, BENCHMARKS)}, "
+                "and points of your own go in signal.points"
+            )
     for point in signal.points:
         if not re.fullmatch(r"[A-Za-z0-9_]+", point.name):
             raise InputError(f"the signal point {point.name!r} becomes part of column names; use letters, digits and _")
@@ -53,10 +54,15 @@ def check(config: Config) -> None:
             raise InputError(
                 f"the couplings of the point {point.name} leave no signal; give one at least 0.001 in size"
             )
-    for suffix in (suffix for suffix, couplings in scan(signal) if not gives_a_signal(couplings)):
-        raise InputError(f"the scan's point {suffix[1:]} leaves no signal; remove it from signal.kappa_lambda_scan")
-    for mass in (mass for mass in signal.resonances if not least < mass <= most):
-        raise InputError(f"signal.resonances has the mass {mass:g}; give masses above {least:g} and up to {most:g} GeV")
+    for suffix, couplings in scan(signal):
+        if not gives_a_signal(couplings):
+            raise InputError(f"the scan's point {suffix[1:]} leaves no signal; remove it from signal.kappa_lambda_scan")
+    for mass in signal.resonances:
+        if not least < mass <= most:
+            raise InputError(
+                f"signal.resonances has the mass {mass:g}; give masses above {least:g} and up to {most:g} GeV"
+            )
     suffixes = [suffix for suffix, _ in (*scan(signal), *named_points(signal), *resonances(signal))]
-    for suffix in (suffix for suffix in set(suffixes) if suffixes.count(suffix) > 1):
-        raise InputError(f"the signal {suffix[1:]} is asked for twice; give it once")
+    for suffix in set(suffixes):
+        if suffixes.count(suffix) > 1:
+            raise InputError(f"the signal {suffix[1:]} is asked for twice; give it once")

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 B, TOP, ELECTRON, MUON, TAU, GLUON, Z, W, HIGGS = 5, 6, 11, 13, 15, 21, 23, 24, 25
+HIGGSES = (HIGGS, 35)  # the second of a pair is often given the other code, to force its decay
 NEUTRINOS = (12, 14, 16)
 PROTON = 2212
 

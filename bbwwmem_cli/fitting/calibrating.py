@@ -18,9 +18,12 @@ _TUNED_INTEGRATOR = {"calls": {"signal": 20_000, "background": 100_000}}
 
 
 def _check_cross_sections(cross_sections: dict[str, float], simulation: Simulation, is_tuned: bool) -> None:
-    for name in (name for name in cross_sections if name not in simulation.files):
-        found = ", ".join(dict.fromkeys(simulation.files))
-        raise InputError(f"--cross-section names {name}, and the files hold {found}; correct it, or add such a file")
+    for name in cross_sections:
+        if name not in simulation.files:
+            found = ", ".join(dict.fromkeys(simulation.files))
+            raise InputError(
+                f"--cross-section names {name}, and the files hold {found}; correct it, or add such a file"
+            )
     if cross_sections and not (is_tuned and "ttbar" in cross_sections):
         raise InputError("shares are fitted with --tuned, and against tt̄; give that flag and --cross-section ttbar=FB")
 

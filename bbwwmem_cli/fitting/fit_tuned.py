@@ -18,8 +18,9 @@ from ..events.calibration import calibrated
 from ..events.kinematics import distance, transverse
 from ..events.record import ETA, PT, Objects
 from ..events.selection import passes_jet_cuts
-from ..hypotheses.terms import extra_jet_density
+from ..hypotheses.terms.building import extra_jet_density
 from ..physics import transfer
+from ..physics.vectors import Four
 from .fit_calibration import matched_events, matched_jets, tagged_jets, transverse_energy
 from .likelihood import MIN_FOR_A_FIT, SPECTRUM_GUESSES, fit, log_spectrum, rounded
 from .simulation import Simulation
@@ -51,7 +52,7 @@ def _fit_jets(simulation: Simulation, config: Config) -> dict[str, Any]:
 
     def log_likelihood(*values: float) -> np.ndarray:
         parts = [SimpleNamespace(**part) for part in gaussians(*values)]
-        exponent, factor = transfer.jet_density(measured, h, parts, len(parts))
+        exponent, factor = transfer.jet_density(measured, h, parts)
         moments = [(part.fraction, *transfer.jet_mean_and_variance(h, part)) for part in parts]
         # Only jets above the cut are seen.
         seen = sum(fraction * ndtr((mean - threshold) / np.sqrt(variance)) for fraction, mean, variance in moments)
@@ -194,7 +195,7 @@ def _fit_lost_b(simulation: Simulation, config: Config) -> dict[str, Any]:
     has_tag, has_jet = has_tag[is_probe], has_jet[is_probe]
 
     def log_likelihood(efficiency: float, half_pt: float, tag_efficiency: float) -> np.ndarray:
-        lost = transfer.loss_probability((pt, pt, 0 * pt, 0 * pt), efficiency, half_pt, 1.0)
+        lost = transfer.loss_probability(Four(pt, pt, 0 * pt, 0 * pt), efficiency, half_pt, 1.0)
         return np.log(
             np.where(has_jet, (1 - lost) * np.where(has_tag, tag_efficiency, 1 - tag_efficiency), lost) + 1e-3
         )

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..config import backgrounds
 from ..config.schema import Config
 from ..errors import InputError
 from ..events import truth
-from ..events.hard_process import HIGGS, NEUTRINOS, TAU, TOP, B
+from ..events.hard_process import ELECTRON, HIGGSES, MUON, NEUTRINOS, TAU, TOP, B, W, Z
 from ..events.kinematics import transverse
 from ..events.record import Entries, Objects
 from ..events.selection import select
@@ -54,14 +55,37 @@ class Simulation:
         return self.where(np.isin(self.process, ("hh", "ttbar")))
 
 
-def _process_names(quarks: Objects, neutrinos: np.ndarray, size: int) -> np.ndarray:
-    from_higgs, from_top = (quarks.take(np.abs(quarks["parent"]) == code).count(size) for code in (HIGGS, TOP))
+@dataclass(frozen=True)
+class HardProcess:
+    """How many of each an entry's hard process has. The quarks are b quarks."""
+
+    quarks: np.ndarray
+    quarks_from_tops: np.ndarray
+    quarks_from_higgs: np.ndarray
+    neutrinos: np.ndarray
+    taus: np.ndarray
+    leptons_from_w: np.ndarray
+    leptons_from_z: np.ndarray
+
+    @classmethod
+    def of(cls, products: Objects, size: int) -> "HardProcess":
+        def count(found: Objects, *parents: int) -> np.ndarray:
+            return found.take(np.isin(np.abs(found["parent"]), parents)).count(size)
+
+        quarks, leptons = truth.of_kind(products, B), truth.of_kind(products, ELECTRON, MUON, TAU)
+        neutrinos, taus = (truth.of_kind(products, *codes).count(size) for codes in (NEUTRINOS, (TAU,)))
+        from_decays = count(quarks, TOP), count(quarks, *HIGGSES)
+        return cls(quarks.count(size), *from_decays, neutrinos, taus, count(leptons, W), count(leptons, Z))
+
+
+def process_names(hard: HardProcess) -> np.ndarray:
+    """Empty for a process with no hypothesis, such as ZH, WH or tt̄H."""
+    has_higgs, has_tops = hard.quarks_from_higgs > 0, hard.quarks_from_tops > 0
     found = {
-        "hh": from_higgs == 2,
-        "ttbar": from_top == 2,
-        "tw": (from_top == 1) & (neutrinos >= 2),
-        "llbb": (quarks.count(size) == 2) & (neutrinos == 0),
+        "hh": (hard.quarks_from_higgs == 2) & ~has_tops & (hard.leptons_from_w == 2),
+        "ttbar": (hard.quarks_from_tops == 2) & ~has_higgs & (hard.leptons_from_z == 0),
     }
+    found |= {name: backgrounds.module(name, "fit").recognises(hard) for name in backgrounds.FOLDERS}
     return np.select(list(found.values()), list(found), "")
 
 
@@ -71,14 +95,16 @@ def _from_chunk(chunk: Chunk, config: Config) -> Simulation:
     assert entries.met is not None
     products = entries.truth
     quarks, neutrinos = truth.of_kind(products, B), truth.of_kind(products, *NEUTRINOS)
-    process = _process_names(quarks, neutrinos.count(size), size)
+    hard = HardProcess.of(products, size)
+    process = process_names(hard)
     # A further b quark of the hard process is radiation.
-    quarks = quarks.take(np.isin(np.abs(quarks["parent"]), (HIGGS, TOP)) | (process[quarks.owner] == "llbb"))
+    has_decays = hard.quarks_from_tops + hard.quarks_from_higgs > 0
+    quarks = quarks.take(np.isin(np.abs(quarks["parent"]), (*HIGGSES, TOP)) | ~has_decays[quarks.owner])
     selected, leptons, tags = select(entries, chunk.format, config), np.full((size, 2, 3), np.nan), np.zeros(size, int)
     leptons[selected.rows], tags[selected.rows] = selected.events.leptons, selected.events.tags
     others = products.take(np.abs(products["code"]) != B)
-    has_neutrinos = neutrinos.count(size) == np.where(process == "llbb", 0, 2)
-    has_no_tau = truth.of_kind(products, TAU).count(size) == 0
+    # Leptons from W bosons come in twos or not at all.
+    is_modelled = np.isin(hard.neutrinos, (0, 2)) & (hard.taus == 0) & (has_decays == (hard.neutrinos > 0))
     everything = Simulation(
         formats=[chunk.format],
         files=[],
@@ -87,7 +113,7 @@ def _from_chunk(chunk: Chunk, config: Config) -> Simulation:
         weight=np.abs(chunk.columns["weight"].astype(float)),
         share_of_sample=chunk.columns["weight"].astype(float),
         process=process,
-        is_selected=(tags > 0) & has_no_tau & has_neutrinos & np.isfinite(entries.met).all(axis=1),
+        is_selected=(tags > 0) & is_modelled & np.isfinite(entries.met).all(axis=1),
         leptons=leptons,
         tags=tags,
         met=entries.met,

@@ -10,10 +10,10 @@ from ..events.calibration import calibrated
 from ..events.kinematics import distance, from_cartesian, pair_mass, transverse
 from ..events.record import ETA, PT, Events, joined
 from ..events.validity import are_valid
-from ..hypotheses.detector import lost_quark
+from ..hypotheses.crosschecks.toy_decays import Reading, as_four, radiated_jets, radiated_pt
 from ..hypotheses.listing import chosen
-from ..hypotheses.process import Process, jet_gaussians
-from ..hypotheses.toy_decays import Reading, radiated_jets, radiated_pt
+from ..hypotheses.process import Process
+from ..hypotheses.stages.detector import lost_quark
 from ..physics.transfer import jet_mean_and_variance
 
 Array = np.ndarray
@@ -39,7 +39,7 @@ class _Generator:
 
     def _smeared(self, quark: Array) -> Array:
         """NaN where the transfer function leaves too little energy for a jet."""
-        config, gaussians = self._config, jet_gaussians(self._config.transfer.jet)
+        config, gaussians = self._config, self._process.model.gaussians
         fractions = gaussians["fraction"].astype(float)
         chosen = gaussians[self._rng.choice(len(gaussians), self._size, p=fractions / fractions.sum())]
         jet = from_cartesian(quark[1], quark[2], quark[3])
@@ -93,7 +93,7 @@ class _Generator:
         if second_quark in ("lost", "untagged"):
             weight = weight / lost.tag_efficiency
         if second_quark == "lost":
-            weight = weight * lost_quark(tuple(true.quarks[1]), self._process.given.constants[0]) / lost.jet_efficiency
+            weight = weight * lost_quark(as_four(true.quarks[1]), self._process.model.constants) / lost.jet_efficiency
         untagged = self._untagged(jets[1] if second_quark == "untagged" else None) if lost.untagged_jets else None
         if second_quark == "untagged":
             cuts = config.selection.jets

@@ -10,14 +10,11 @@ from ..events.kinematics import hash_rows
 from ..events.record import Events, Status
 from ..events.validity import are_valid
 from .listing import chosen
-from .process import Batch, Process
-from .terms import TermBuilder, slot_count
+from .process import Batch, Histories, Process
+from .terms.building import TermBuilder, busiest_event
 
 _BLOCK_TERMS = 16384  # terms built at a time: they stay in the cache, and memory stays flat
 _table_lock = threading.Lock()
-
-
-Histories = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -37,18 +34,16 @@ def processes(config: Config, uses_untagged: bool = False) -> list[Process]:
         return [kind(config, uses_untagged) for kind in chosen(config)]
 
 
+def most_terms(config: Config) -> dict[type[Process], int]:
+    builder = busiest_event(config)
+    return {kind: len(kind.assignments(builder)) * kind.lepton_orders for kind in chosen(config)}
+
+
 def _integrate_block(events: Events, rows: np.ndarray, config: Config, earlier: Histories, out: Densities) -> None:
-    builder, size, moves = TermBuilder(events, config), len(out.status), Histories()
-
-    def histories(name: str) -> np.ndarray:
-        moves[name] = np.zeros((len(rows), slot_count(config)), np.int64)
-        if name in earlier:
-            shared = min(moves[name].shape[1], earlier[name].shape[1])
-            moves[name][:, :shared] = earlier[name][rows, :shared]
-        return moves[name]
-
+    builder, size = TermBuilder(events, config), len(out.status)
     # No variation moves the leptons, so all of an event's variations get the same random shifts.
-    batch = Batch(builder, hash_rows(events.leptons.reshape(-1, 6), config.integrator.seed), histories)
+    seeds = hash_rows(events.leptons.reshape(-1, 6), config.integrator.seed)
+    batch = Batch(builder, seeds, {name: moves[rows] for name, moves in earlier.items()}, {})
     for process in processes(config, builder.uses_untagged):
         for name, found in process.densities(batch).items():
             if name not in out.value:
@@ -59,16 +54,16 @@ def _integrate_block(events: Events, rows: np.ndarray, config: Config, earlier: 
                 found.error,
                 found.points,
             )
-    for name, made in moves.items():
-        if name not in out.histories:
-            out.histories[name] = np.zeros((size, made.shape[1]), np.int64)
-        out.histories[name][rows] = made
+    for name, made in batch.made.items():
+        kept = out.histories.get(name, np.zeros((size, 0), np.int64))
+        out.histories[name] = kept = np.pad(kept, ((0, 0), (0, max(made.shape[1] - kept.shape[1], 0))))
+        kept[rows, : made.shape[1]] = made
 
 
 def densities(events: Events, config: Config, histories: Histories | None = None) -> Densities:
     is_valid = are_valid(events, config)
     out = Densities({}, {}, {}, np.where(is_valid, Status.OK, Status.INVALID_INPUT).astype(np.int32), {})
-    valid, block = np.flatnonzero(is_valid), _BLOCK_TERMS // slot_count(config)
+    valid, block = np.flatnonzero(is_valid), _BLOCK_TERMS // max(most_terms(config).values())
     with np.errstate(all="ignore"):
         for start in range(0, max(len(valid), 1), block):
             rows = valid[start : start + block]
@@ -90,8 +85,8 @@ def prepare(config: Config, compiles: bool) -> None:
 
 def seconds_an_event(config: Config) -> float:
     """A rough guess, to cut work into pieces that keep the progress bar and signals alive."""
-    settings = config.integrator
-    calls = (settings.calls.signal + settings.calls.background * (1 + len(config.background.also))) * slot_count(config)
+    settings, terms = config.integrator, max(most_terms(config).values())
+    calls = (settings.calls.signal + settings.calls.background * (1 + len(config.background.also))) * terms
     if settings.method == "vegas":
         return 4e-7 * calls + 0.01
-    return 8e-9 * min(calls, (500 if slot_count(config) > 2 else 30) / settings.tolerance) + 5e-6
+    return 8e-9 * min(calls, (500 if terms > 2 else 30) / settings.tolerance) + 5e-6

@@ -1,17 +1,19 @@
-"""Every hypothesis."""
+"""The hypotheses that a configuration asks for."""
 
+from ..config import backgrounds
 from ..config.schema import Config
 from .hh.process import HiggsPair
-from .llbb.process import DrellYan
 from .process import FurtherBackground, Process
 from .ttbar.process import TopPair
-from .tw.process import SingleTop
 
-FURTHER_BACKGROUNDS: tuple[type[FurtherBackground], ...] = (SingleTop, DrellYan)
+
+def further_background(name: str) -> type[FurtherBackground]:
+    kind: type[FurtherBackground] = backgrounds.module(name, "process").PROCESS
+    return kind
 
 
 def further_backgrounds(config: Config) -> list[type[FurtherBackground]]:
-    return [kind for kind in FURTHER_BACKGROUNDS if kind.name in config.background.also]
+    return [further_background(name) for name in backgrounds.FOLDERS if name in config.background.also]
 
 
 def chosen(config: Config) -> list[type[Process]]:

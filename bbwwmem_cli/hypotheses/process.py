@@ -10,22 +10,23 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..config.schema import MAX_VARIATIONS, Config, JetTransfer, Spectrum
+from ..config.schema import MAX_VARIATIONS, Config, Spectrum
 from ..errors import InputError
 from ..integration import lattice, qmc
 from ..integration.companions import NO_COMPANIONS
+from ..integration.integrand import Integrand
 from ..physics import pdf_grid
 from ..simd.ops import Record
-from .paper_variables import widened
-from .records import CONSTANTS, TERM, Given, empty_gaussians
-from .terms import Assignment, TermBuilder
-from .toy_decays import Decays, Reading, radiated_jets
+from .crosschecks.paper_variables import widened
+from .crosschecks.toy_decays import Decays, Reading, radiated_jets
+from .terms.building import Assignment, TermBuilder
+from .terms.records import TERM, Model, model_of
 
 open_set = lru_cache(maxsize=4)(pdf_grid.open_set)
 # Every chunk visits all the variations in turn, so a cache that is too small would never hit.
 for_each_variation = lru_cache(maxsize=MAX_VARIATIONS + 1)
 
-NO_TABLE = np.zeros((1, 1), np.float32)
+Histories = dict[str, np.ndarray]  # for each named integration, the moves of each (event, slot)
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,21 @@ class Batch:
 
     builder: TermBuilder
     seeds: np.ndarray
-    # (events, slots) for each named integration: the moves to repeat, which receive the moves made.
-    histories: Callable[[str], np.ndarray]
+    earlier: Histories  # to repeat, so that two integrations share their points
+    made: Histories
+
+    def integrate(
+        self, process: "Process", name: str, terms: np.ndarray, starts: np.ndarray, tolerance: float
+    ) -> qmc.Sums:
+        terms["history"] = 0
+        events, slots = np.repeat(np.arange(len(self.seeds)), np.diff(starts)), terms["slot"]
+        if name in self.earlier:
+            is_known = slots < self.earlier[name].shape[1]
+            terms["history"][is_known] = self.earlier[name][events[is_known], slots[is_known]]
+        found = process.integrate(terms, starts, self.seeds, tolerance)
+        self.made[name] = np.zeros((len(self.seeds), slots.max(initial=0) + 1), np.int64)
+        self.made[name][events, slots] = terms["history"]
+        return found
 
 
 @dataclass(frozen=True)
@@ -51,27 +65,19 @@ def companion(found: qmc.Sums, index: int, unit: np.ndarray | float = 1.0) -> De
     return Density(found.value * ratio, found.value * error)
 
 
-def jet_gaussians(jet: JetTransfer) -> np.ndarray:
-    gaussians = empty_gaussians()
-    gaussians[0] = 1 - sum(tail.fraction for tail in jet.tails), jet.response, jet.offset, jet.k, jet.constant
-    for index, tail in enumerate(jet.tails, 1):
-        gaussians[index] = tail.fraction, tail.response, tail.offset, tail.k, tail.constant
-    return gaussians
-
-
 class Process(ABC):
     """A hypothesis under one configuration. Its constructor has to be cheap, so tables are cached."""
 
     name: ClassVar[str]
     column: ClassVar[str]
-    integrand: ClassVar[qmc.Integrand]
+    integrand: ClassVar[Integrand]
     associations: ClassVar[int] = 2  # w is their mean
     lepton_orders: ClassVar[int] = 2
     # How well a lattice does depends on the integrand's own frequencies, so each kind of term may have its own:
     # "one normal", "tails" or "lost". From scripts/find_lattice.py.
     generators: ClassVar[dict[str, tuple[int, ...]]] = {}
 
-    given: Given
+    given: Any  # the named tuple that its integrand takes
     cross_section: float  # σ_prod, in the units of the process' matrix element
     decay_norm: float
     spectrum: Spectrum
@@ -80,7 +86,7 @@ class Process(ABC):
 
     def __init__(self, config: Config, uses_untagged: bool = False) -> None:
         self.config, self._uses_untagged = config, uses_untagged
-        self.companions = NO_COMPANIONS
+        self.model, self.companions, self.cells = model_of(config, uses_untagged), NO_COMPANIONS, 0
         self._set_up()
 
     def check(self) -> None:
@@ -96,46 +102,34 @@ class Process(ABC):
         """The limits of the variables of `vegas_integrand`."""
 
     @abstractmethod
-    def vegas_integrand(self, x: np.ndarray, term: Record, constants: Record) -> np.ndarray:
+    def vegas_integrand(self, x: np.ndarray, term: Record, model: Model) -> np.ndarray:
         """In float64, and in other variables than the fast integrand's. Any companions are further rows."""
 
-    @abstractmethod
     def toy_decays(self, recoil: np.ndarray, rng: np.random.Generator) -> Decays:
         """True events, one for each (P_x, P_y) of the system."""
+        raise InputError(f"the hypothesis {self.name} makes no toy events, so its acceptance cannot be fitted; set it")
 
-    def assignments(self, builder: TermBuilder) -> list[Assignment]:
+    @classmethod
+    def assignments(cls, builder: TermBuilder) -> list[Assignment]:
         return builder.quark_pairs
 
     def toy_readings(self, tags: int) -> list[Reading]:
         """The ways in which toy events get their tags: those that `assignments` explain."""
         lost, share = self.config.lost_b, self.config.recoil_spectrum.fake_share
-        fates = ["lost"] * (lost.integrate or tags == 1) + ["untagged"] * (lost.untagged_jets > 0)
+        fates = ["lost"] if lost.integrate or tags == 1 else []
+        if lost.untagged_jets:
+            fates.append("untagged")
         fake = partial(radiated_jets, lost.tagged, self.config) if tags == 2 else None
         # Either tagged jet may be the wrong one.
         rate = 2 * lost.tagged.rate if tags == 2 else 1.0
-        return [Reading("tagged")] * (tags == 2) + [Reading(fate, fake, share, rate=rate) for fate in fates]
-
-    def _given(self, partons: np.ndarray, table: np.ndarray = NO_TABLE, **own: Any) -> Given:
-        config = self.config
-        lost, recoil = config.lost_b, config.transfer.recoil
-        values = vars(config.particles) | {
-            "gaussian_count": 1 + len(config.transfer.jet.tails),
-            "sqrt_s": config.collider.sqrt_s,
-            # Where untagged jets are not looked at, a quark that makes one is lost too.
-            "seen": lost.jet_efficiency * (1.0 if self._uses_untagged else lost.tag_efficiency),
-            "half_pt": lost.half_pt,
-            "max_sinh_eta": math.sinh(config.selection.jets.max_eta),
-            "tail_fraction": recoil.tail_fraction,
-            "tail_width": recoil.tail_width,
-        }
-        constants = np.array([tuple((values | own).get(name, 0) for name in CONSTANTS.names or ())], CONSTANTS)
-        return Given(constants.view(np.recarray), jet_gaussians(config.transfer.jet), partons, table)
+        readings = [Reading(fate, fake, share, rate=rate) for fate in fates]
+        return [Reading("tagged"), *readings] if tags == 2 else readings
 
     @property
     def task(self) -> qmc.Task:
         kind = "tails" if self.config.transfer.jet.tails else "one normal"
         generators = self.generators.get(kind, lattice.GENERAL), self.generators.get("lost", lattice.GENERAL)
-        return qmc.Task(self.integrand, self.given, generators, self.companions)
+        return qmc.Task(self.integrand, self.given, generators, self.companions, self.cells)
 
     def terms(self, builder: TermBuilder) -> tuple[np.ndarray, np.ndarray]:
         common = 16 * math.pi**2 * self.config.collider.sqrt_s**4
@@ -143,20 +137,18 @@ class Process(ABC):
         return builder.terms(self.assignments(builder), norm, self.spectrum, self.acceptance, self.lepton_orders)
 
     def _vegas_setup(self, record: Record) -> tuple[list[list[float]], Callable[[np.ndarray], np.ndarray]]:
-        term, constants = widened(record), widened(self.given.constants[0])
+        term, model = widened(record), self.model._replace(constants=widened(self.model.constants))
 
         def function(x: np.ndarray) -> np.ndarray:
             with np.errstate(all="ignore"):  # points without a solution come out NaN, and count as 0
-                value = self.vegas_integrand(x, term, constants)
+                value = self.vegas_integrand(x, term, model)
             return np.atleast_2d(np.where(np.isfinite(value), value, 0.0))
 
         return self.vegas_domain(term), function
 
-    def integrate(
-        self, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray, histories: np.ndarray, tolerance: float
-    ) -> qmc.Sums:
+    def integrate(self, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray, tolerance: float) -> qmc.Sums:
         if self.config.integrator.method == "qmc":
-            return qmc.integrate(self.task, terms, starts, seeds, tolerance, self.calls, histories)
+            return qmc.integrate(self.task, terms, starts, seeds, tolerance, self.calls)
         from ..integration import vegas_method  # vegas takes a third of a second to import
 
         return vegas_method.integrate(self._vegas_setup, len(self.companions.mixing), terms, starts, seeds, self.calls)
@@ -164,19 +156,19 @@ class Process(ABC):
     def densities(self, batch: Batch) -> dict[str, Density]:
         """By the name of their column."""
         tolerance = self.config.integrator.tolerance
-        found = self.integrate(*self.terms(batch.builder), batch.seeds, batch.histories(self.name), tolerance)
+        found = batch.integrate(self, self.name, *self.terms(batch.builder), tolerance)
         return {self.column: Density(found.value, found.value * found.relative_error, found.points)}
 
     def compile(self, cache: Path | None = None) -> None:
         nothing = np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.uint64)
-        qmc.integrate(self.task, *nothing, 1.0, 0, np.zeros((0, 2), np.int64), cache)
+        qmc.integrate(self.task, *nothing, 1.0, 0, cache)
 
 
 class FurtherBackground(Process):
     """One that `background.also` may list. Its settings are the section of its name in `background`."""
 
     def __init__(self, config: Config, uses_untagged: bool = False) -> None:
-        own, given = getattr(config.background, self.name), config.acceptance
+        own, given = self.settings(config), config.acceptance
         self.spectrum, self.calls = own.recoil_spectrum, config.integrator.calls.background
         # With tt̄'s acceptance, the shares stay as they are without any.
         self.acceptance = (
@@ -186,7 +178,11 @@ class FurtherBackground(Process):
         super().__init__(config, uses_untagged)
 
     @classmethod
+    def settings(cls, config: Config) -> Any:
+        return getattr(config.background, cls.name)
+
+    @classmethod
     def shares(cls, config: Config, tags: np.ndarray, muons: np.ndarray) -> np.ndarray:
         """What multiplies each event's density, where that of tt̄ has 1."""
-        share = getattr(config.background, cls.name).share
+        share = cls.settings(config).share
         return np.where(tags == 1, share.one_tag, share.two_tags)

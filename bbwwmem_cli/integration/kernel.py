@@ -9,7 +9,7 @@ from ..simd.ops import Record, formula, routine
 from .axes import adapt, scramble, widen
 from .companions import collect
 from .sampling import NOTHING, Problem, Scratch, clear, effective_points, extend
-from .workspace import MAX_AXES, STEP
+from .workspace import STEP
 
 RESULT = np.dtype([("log_value", "f8"), ("relative_error", "f8"), ("points", "i8")])
 
@@ -70,28 +70,23 @@ def _move(is_adapting: bool, index: int, term: Record, problem: Problem, scratch
         estimate.evidence, estimate.log_value_before = evidence, estimate.log_value
         estimate.rounds += 1
         clear(estimate, axes, scratch.sums[index], problem.lattices[term.lattice])
-    estimate.history = 2 * estimate.history + (is_adapting or estimate.history == 0)
+    term.history = 2 * term.history + (is_adapting or term.history == 0)
     extend(index, steps, term, problem, scratch)
 
 
 @formula
-def _start(
-    index: int,
-    term: Record,
-    seed: np.uint64,
-    history: int,
-    problem: Problem,
-    scratch: Scratch,
-    budget: int,
-) -> None:
+def _start(index: int, term: Record, seed: np.uint64, problem: Problem, scratch: Scratch, budget: int) -> None:
     """Take the first step, and then the moves of an earlier integration if there was one."""
     estimate, axes = scratch.estimates[index], scratch.axes[index]
     estimate.is_rough = term.is_rough
-    for axis in range(MAX_AXES):
+    for axis in range(len(axes)):
         axes[axis].has_long_tails = estimate.is_rough
     estimate.axis_count = call(problem.start, (term, problem.given, axes, scratch.notes[index], scratch.work))
+    if not 0 <= estimate.axis_count <= min(len(axes), len(problem.lattices[term.lattice].generator)):
+        raise ValueError("an integrand has more axes than it declares, or than its lattice has")
     estimate.stream = scramble(seed + np.uint64(2 * term.slot + problem.salt))
-    estimate.rounds, estimate.spent, estimate.history, estimate.evidence = 0, 0, 0, 0.0
+    estimate.rounds, estimate.spent, estimate.evidence = 0, 0, 0.0
+    history, term.history = term.history, 0
     estimate.log_value = NOTHING
     clear(estimate, axes, scratch.sums[index], problem.lattices[term.lattice])
     bit = 1
@@ -145,32 +140,17 @@ def integrate(
     tolerance: float,
     calls: int,
     scratch: Scratch,
-    histories: np.ndarray,
     results: np.ndarray,
     ratios: np.ndarray,
 ) -> None:
-    """Fill `results` and, for the companions, `ratios`.
-
-    `histories[event, slot]` holds moves to repeat, or 0, and receives the moves made.
-    """
+    """Fill `results` and, for the companions, `ratios`."""
     for event in range(len(seeds)):
         own = terms[starts[event] : starts[event + 1]]
         # One term often is nearly the whole sum, and may then use the points of a second.
         budget = min(len(own), 2) * (calls // STEP) if calls >= 2 * STEP else 1
         for index in range(len(own)):
-            _start(
-                index,
-                own[index],
-                seeds[event],
-                histories[event, own[index].slot],
-                problem,
-                scratch,
-                budget,
-            )
+            _start(index, own[index], seeds[event], problem, scratch, budget)
         _refine(own, problem, tolerance, budget, scratch, results[event])
-        for index in range(len(own)):
-            estimate = scratch.estimates[index]
-            histories[event, own[index].slot] = estimate.history
         if ratios.shape[2] and results[event].log_value > NOTHING:
             log_total, spare = results[event].log_value, scratch.estimates[len(scratch.estimates) - 1]
             collect(

@@ -1,7 +1,5 @@
 """The fast integrator, as Python calls it."""
 
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,47 +7,22 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..simd.cache import compile_for
-from ..simd.calls import address_of
+from ..simd.calls import address_of, box_for, fill_box
+from ..simd.lanes import SHORT
 from . import kernel, lattice, workspace
 from .axes import AXIS
 from .companions import COSETS, Companions
+from .integrand import Integrand, behind_boxes, compiled
 from .sampling import ESTIMATE, Problem, Scratch
-
-# What the kernel reads of a term. The rest of the record is the integrand's.
-TERM_FIELDS = [
-    ("log_constant", "f8"),  # every factor that does not vary over the integral
-    ("slot", "i4"),  # which of an event's possible terms this is
-    ("lattice", "i2"),  # 0 or 1
-    ("is_rough", "i2"),  # it has long tails or many dimensions, so its error estimate is trusted less
-]
-
-_lock = threading.Lock()
-_compiled: dict[Callable[..., Any], Any] = {}
-
-
-@dataclass(frozen=True)
-class Integrand:
-    """Two functions for numba, compiled when first used.
-
-    `start(term, given, axes, notes, work)` sets up the axes and returns their number, which is 0 if the integral is.
-    `evaluate(term, given, notes, work)` weighs the points of one step, and returns 0.
-    """
-
-    start: Callable[..., int]
-    evaluate: Callable[..., int]
-    salt: int
-    # Of the estimated variance, for a smooth term and a rough one. A lattice chosen for the integrand does better than
-    # its cosets show. Set them so that the stated errors still cover the true ones, as scripts/benchmark.py measures.
-    variance_scales: tuple[float, float] = (1.0, 1.0)
 
 
 @dataclass(frozen=True)
 class Task:
     integrand: Integrand
-    given: Any  # of one numba type for all integrands, so that the kernel is compiled once
+    given: Any  # a named tuple of numbers, records and arrays
     generators: tuple[tuple[int, ...], tuple[int, ...]]
     companions: Companions
+    cells: int = 0  # that the integrand may name in the table of companions
 
 
 @dataclass(frozen=True)
@@ -70,11 +43,59 @@ class Sums:
         )
 
 
-def _once(function: Callable[..., Any], arguments: tuple[Any, ...], into: Path | None) -> Any:
-    with _lock:
-        if into or function not in _compiled:
-            _compiled[function] = compile_for(function, tuple(map(numba.typeof, arguments)), into)
-        return _compiled[function]
+def _check(task: Task, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray) -> None:
+    """Compiled code checks no index, so everything that it will index by is checked here."""
+    table, mixing = task.companions
+    rules = {
+        "an event has no seed": len(seeds) == len(starts) - 1,
+        "the events do not share out the terms": starts[0] == 0
+        and starts[-1] == len(terms)
+        and (np.diff(starts) >= 0).all(),
+        "a term names no lattice": ((terms["lattice"] >= 0) & (terms["lattice"] < len(task.generators))).all(),
+        "a term's is_rough is neither 0 nor 1": ((terms["is_rough"] == 0) | (terms["is_rough"] == 1)).all(),
+        "the axes outnumber their rows": task.integrand.axes <= workspace.MAX_AXES,
+        "the integrand's rows overlap the kernel's": task.integrand.rows.count >= workspace.KERNEL_ROWS.count,
+        "the companions are not whole vectors": table.shape[1] % SHORT == 0,
+        "the companions lack a cell": not table.size or len(table) == task.cells,
+        "the companions lack a column": (mixing.shape[1] or len(mixing)) <= table.shape[1],
+    }
+    for fault, holds in rules.items():
+        if not holds:
+            raise AssertionError(f"{task.integrand.evaluate.__module__}: {fault}")
+
+
+def _scratch(task: Task, most_terms: int) -> Scratch:
+    size, integrand = most_terms + 1, task.integrand
+    return Scratch(
+        np.zeros(size, ESTIMATE),
+        np.zeros((size, integrand.axes), AXIS),
+        np.zeros((size, integrand.notes.itemsize // 8 + 1), np.uint64).view(np.uint8),
+        np.zeros((size, COSETS, task.companions.table.shape[1]), np.float32),
+        workspace.allocate(integrand.rows.count),
+    )
+
+
+def _kinds(*values: Any) -> tuple[Any, ...]:
+    return tuple(map(numba.typeof, values))
+
+
+def _problem(task: Task, term_type: np.dtype, scratch: Scratch, cache: Path | None) -> Problem:
+    given_kind, term = numba.typeof(task.given), numba.from_dtype(term_type)
+    given = box_for(given_kind)
+    box, axes, work = _kinds(given, scratch.axes[0], scratch.work)
+    fill = compiled(fill_box, (box, given_kind), cache)
+    if cache is None:
+        fill(given, task.given)
+    start, evaluate = behind_boxes(task.integrand, given_kind)
+    return Problem(
+        address_of(compiled(start, (term, box, axes, box, work), cache)),
+        address_of(compiled(evaluate, (term, box, box, work), cache)),
+        given,
+        (lattice.from_generator(task.generators[0]), lattice.from_generator(task.generators[1])),
+        task.companions,
+        task.integrand.variance_scales,
+        task.integrand.salt,
+    )
 
 
 def integrate(
@@ -84,34 +105,15 @@ def integrate(
     seeds: np.ndarray,
     tolerance: float,
     calls: int,
-    histories: np.ndarray,
     cache: Path | None = None,
 ) -> Sums:
-    """Each event's terms lie between two of `starts`. Updates `histories`. With a `cache`, only compiles into it."""
-    size = histories.shape[1] + 1
-    scratch = Scratch(
-        np.zeros(size, ESTIMATE),
-        np.zeros((size, workspace.MAX_AXES), AXIS),
-        np.zeros((size, 1, workspace.NOTES), np.float32),
-        np.zeros((size, COSETS, task.companions.table.shape[1]), np.float32),
-        workspace.allocate(),
-    )
-    term, notes = np.zeros(1, terms.dtype)[0], scratch.notes[0]
-    start = _once(task.integrand.start, (term, task.given, scratch.axes[0], notes, scratch.work), cache)
-    evaluate = _once(task.integrand.evaluate, (term, task.given, notes, scratch.work), cache)
-    lattices = lattice.from_generator(task.generators[0]), lattice.from_generator(task.generators[1])
-    problem = Problem(
-        address_of(start),
-        address_of(evaluate),
-        task.given,
-        lattices,
-        task.companions,
-        task.integrand.variance_scales,
-        task.integrand.salt,
-    )
+    """Each event's terms lie between two of `starts`. Updates their histories. With a `cache`, it only compiles."""
+    _check(task, terms, starts, seeds)
+    scratch = _scratch(task, np.diff(starts).max(initial=0))
+    problem = _problem(task, terms.dtype, scratch, cache)
     results, ratios = np.zeros(len(seeds), kernel.RESULT), np.zeros((len(seeds), 2, len(task.companions.mixing)))
-    arguments = terms, starts, seeds, problem, float(tolerance), calls, scratch, histories, results, ratios
-    compiled = _once(kernel.integrate, arguments, cache)
+    arguments = terms, starts, seeds, problem, float(tolerance), calls, scratch, results, ratios
+    run = compiled(kernel.integrate, _kinds(*arguments), cache)
     if cache is None:
-        compiled(*arguments)
+        run(*arguments)
     return Sums.of(results, ratios)

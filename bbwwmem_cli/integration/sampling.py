@@ -4,7 +4,7 @@ The lattice is the union of eight coarser ones, its cosets. Their scatter gives 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from . import companions
 from .axes import draw, scramble, shift_lattice
 from .companions import COSETS, Companions
 from .lattice import Lattice
-from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUPS, SCRATCH, STEP
+from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUP_SUMS, GROUPS, STEP
 
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
 _CANCELLED = 0.9
@@ -31,7 +31,6 @@ ESTIMATE = np.dtype(
         ("rounds", "i8"),  # of adaptation; each starts the sums afresh
         ("steps", "i8"),  # in the sums
         ("spent", "i8"),  # steps in all rounds
-        ("history", "i8"),  # after a leading 1, a bit a move: 1 adapted, 0 doubled
         ("evidence", "f8"),  # the effective number of points behind the last adaptation
         ("log_value_before", "f8"),  # that adaptation
         ("offset", "f8"),  # the sums are in units of exp(offset)
@@ -51,7 +50,7 @@ class Problem(NamedTuple):
 
     start: int  # addresses
     evaluate: int
-    given: Any  # handed to both
+    given: np.ndarray  # a box, handed to both
     lattices: tuple[Lattice, Lattice]
     companions: Companions
     variance_scales: tuple[float, float]
@@ -63,7 +62,7 @@ class Scratch(NamedTuple):
 
     estimates: np.ndarray
     axes: np.ndarray
-    notes: np.ndarray
+    notes: np.ndarray  # boxes
     sums: np.ndarray  # of the companions
     work: np.ndarray
 
@@ -112,10 +111,10 @@ def _drop_bad_points(has_companions: bool, work: np.ndarray) -> float:
 
 @formula
 def _add_to_cosets(estimate: Record, step: int, sums: Real, work: np.ndarray) -> None:
-    store(work, SCRATCH, 0, fold(sums))
+    store(work, GROUP_SUMS, 0, fold(sums))
     per_group = 1 / estimate.steps
     for group in range(GROUPS):
-        estimate.cosets[int((step * GROUPS + group) * per_group)] += work[SCRATCH, group]
+        estimate.cosets[int((step * GROUPS + group) * per_group)] += work[GROUP_SUMS, group]
 
 
 @formula

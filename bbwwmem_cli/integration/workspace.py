@@ -1,4 +1,4 @@
-"""The scratch matrix that the stages of one step share. A column is a point.
+"""The scratch matrix that the stages of one step share. A column is a point, and a row has one meaning.
 
 A step goes through short loops, a stage at a time, rather than one long one: the CPU can then
 overlap the slow divisions and square roots of neighbouring blocks.
@@ -11,24 +11,34 @@ from ..simd.ops import Real, formula
 
 STEP = 128  # points
 GROUPS = 8  # point i is in group i mod 8; the points of a group are a small lattice themselves
+
+
+class Rows:
+    """Hands out rows, so that no two meanings share one. `count` is what a matrix needs for all of them."""
+
+    def __init__(self, beyond: "Rows | None" = None) -> None:
+        self.count: int = beyond.count if beyond else 0
+
+    def take(self, rows: int = 1) -> int:
+        self.count += rows
+        return self.count - rows
+
+
 MAX_AXES = 9
-NOTES = 80  # numbers that an integrand may keep for each term
-
-# Rows. Axis i has rows 2i and 2i + 1: a value in the first, or the cosine and sine of an angle.
-EXPONENT = 2 * MAX_AXES
-FACTOR = EXPONENT + 1
-CELL = FACTOR + 1  # the point's row in a table of companions
-BARE = CELL + 1  # what multiplies that row, in place of FACTOR
-SCRATCH = BARE + 1
-FREE = SCRATCH + 1  # from here on, the integrand's own
-ROWS = FREE + 14
+KERNEL_ROWS = Rows()
+KERNEL_ROWS.take(2 * MAX_AXES)  # axis i has rows 2i and 2i + 1: a value, or the cosine and sine of an angle
+EXPONENT = KERNEL_ROWS.take()  # a point weighs FACTOR · exp(EXPONENT)
+FACTOR = KERNEL_ROWS.take()
+CELL = KERNEL_ROWS.take()  # the point's row in a table of companions
+BARE = KERNEL_ROWS.take()  # what multiplies that row, in place of FACTOR
+GROUP_SUMS = KERNEL_ROWS.take()
 
 
-def allocate() -> np.ndarray:
+def allocate(rows: int) -> np.ndarray:
     """Aligned to a cache line, since a vector that straddles two costs double."""
-    raw = np.zeros(ROWS * STEP + WIDTH, np.float32)
+    raw = np.zeros(rows * STEP + WIDTH, np.float32)
     start = -raw.ctypes.data % 64 // 4
-    return raw[start : start + ROWS * STEP].reshape(ROWS, STEP)
+    return raw[start : start + rows * STEP].reshape(rows, STEP)
 
 
 @formula

@@ -183,7 +183,7 @@ class Watch:
         if not isinstance(content, Entries):
             return []
         if content.jets is not None and not self._has_tags:
-            setting = f"input.{source.format}.btag" + "_bit" * (source.format == "delphes")
+            setting = "input.delphes.btag_bit" if source.format == "delphes" else f"input.{source.format}.btag"
             found.append(
                 f"{source.name}: no jet at all is b-tagged; set {setting} to a tag that `bbwwmem inspect` lists"
             )

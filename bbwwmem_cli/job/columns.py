@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..events.record import Status
 from ..hypotheses.densities import Densities
 from ..hypotheses.listing import further_backgrounds
+from ..physics.probability import all_backgrounds, probability_and_log_ratio
 
 _SCORES = ("w0", "w0_err", "w1", "w1_err", "P", "log_ratio", "status")
 _SIGNAL = ("w0", "w0_err", "P", "log_ratio")
@@ -77,22 +78,19 @@ def blank(stem: str, size: int) -> np.ndarray:
 
 
 def from_densities(found: Densities, config: Config, tags: np.ndarray, muons: np.ndarray) -> dict[str, np.ndarray]:
-    columns, backgrounds = {"status": found.status, "w1_err": found.error["w1"]} | found.value, {"": found.value["w1"]}
-    for kind in further_backgrounds(config):
-        columns[kind.column + "_err"] = found.error[kind.column]
-        backgrounds["_all"] = (
-            backgrounds.get("_all", found.value["w1"]) + kind.shares(config, tags, muons) * found.value[kind.column]
-        )
-    if "m_hh" in found.error:
-        columns["m_hh_spread"] = found.error["m_hh"]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = {against: np.log(values) for against, values in backgrounds.items()}
-        for suffix in (name[2:] for name in found.value if name.startswith("w0")):
-            w0, log_w0 = found.value["w0" + suffix], np.log(found.value["w0" + suffix])
-            columns["w0_err" + suffix] = found.error["w0" + suffix]
+    columns, backgrounds = {"status": found.status} | found.value, {"": found.value["w1"]}
+    if further := further_backgrounds(config):
+        others = ((kind.shares(config, tags, muons), found.value[kind.column]) for kind in further)
+        backgrounds["_all"] = all_backgrounds(found.value["w1"], others)
+    for name, error in found.error.items():
+        if name == "m_hh":
+            columns["m_hh_spread"] = error
+        elif name.startswith("w0"):
+            suffix = name.removeprefix("w0")
+            columns["w0_err" + suffix] = error
             for against, background in backgrounds.items():
-                columns |= {
-                    f"P{against}{suffix}": w0 / (w0 + background),
-                    f"log_ratio{against}{suffix}": log_w0 - logs[against],
-                }
+                both = probability_and_log_ratio(found.value[name], background)
+                columns[f"P{against}{suffix}"], columns[f"log_ratio{against}{suffix}"] = both
+        else:
+            columns[name + "_err"] = error
     return columns

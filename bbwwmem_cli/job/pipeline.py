@@ -10,7 +10,7 @@ from ..events import truth
 from ..events.kinematics import pair_mass
 from ..events.record import Entries
 from ..events.selection import Selected, select
-from ..hypotheses.densities import densities
+from ..hypotheses.densities import Densities, densities
 from ..io.readers.source import Chunk
 from . import columns
 
@@ -51,6 +51,29 @@ def _select(chunk: Chunk, config: Config, has_weight: np.ndarray) -> Selected:
     return replace(selected, events=replace(selected.events, met=met))
 
 
+def _integrated(selections: dict[str, Selected], configs: dict[str, Config]) -> dict[str, Densities]:
+    """Each variation repeats the moves of the nominal integration, for the events that the two share."""
+    nominal, nominal_rows = densities(selections[""].events, configs[""]), selections[""].rows
+    found = {"": nominal}
+    for suffix in list(configs)[1:]:
+        rows = selections[suffix].rows
+        _, own, theirs = np.intersect1d(rows, nominal_rows, assume_unique=True, return_indices=True)
+        earlier = {name: np.zeros((len(rows), moves.shape[1]), np.int64) for name, moves in nominal.histories.items()}
+        for name, moves in nominal.histories.items():
+            earlier[name][own] = moves[theirs]
+        found[suffix] = densities(selections[suffix].events, configs[suffix], earlier)
+    return found
+
+
+def _aligned(values: np.ndarray, stem: str, places: np.ndarray, size: int) -> np.ndarray:
+    """A column of one selection's events, in the output's type and with a value in every row."""
+    if len(values) == size:
+        return values.astype(columns.type_of(stem), copy=False)
+    whole = columns.blank(stem, size)
+    whole[places] = values
+    return whole
+
+
 def score_chunk(chunk: Chunk, config: Config) -> Scored:
     weights = chunk.columns["weight"].astype(float)
     has_weight = np.abs(weights) < 1e150
@@ -61,24 +84,14 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
         has_row[selected.rows] = True
     rows, row_of_entry = np.flatnonzero(has_row), np.cumsum(has_row) - 1
 
+    own = {}
+    for suffix, found in _integrated(selections, configs).items():
+        selected = selections[suffix]
+        own[suffix] = columns.from_densities(found, configs[suffix], selected.events.tags, selected.muons)
+        own[suffix] |= _kinematics(selected, chunk, configs[suffix])
     result = {"entry": chunk.start + rows} | {name: values[rows] for name, values in chunk.columns.items()}
-    stems = {stem + suffix: stem for stem, suffix in columns.score_names(config)}
-    histories: dict[str, np.ndarray] = {}
-    for suffix, selected in selections.items():
-        earlier = {name: moves[selected.rows] for name, moves in histories.items()}
-        found = densities(selected.events, configs[suffix], earlier)
-        for name, moves in found.histories.items() if len(configs) > 1 and not suffix else ():
-            histories[name] = np.zeros((len(chunk), moves.shape[1]), np.int64)
-            histories[name][selected.rows] = moves
-        own = columns.from_densities(found, configs[suffix], selected.events.tags, selected.muons)
-        own |= _kinematics(selected, chunk, configs[suffix])
-        for name in columns.varied_names(config) if suffix else own.keys() & stems.keys():
-            values = own[name].astype(columns.type_of(stems[name + suffix]), copy=False)
-            if len(values) < len(rows):
-                values, given = columns.blank(stems[name + suffix], len(rows)), values
-                values[row_of_entry[selected.rows]] = given
-            result[name + suffix] = values
-    has_selected = any(len(selected.rows) for selected in selections.values())
+    for stem, suffix in columns.score_names(config):
+        result[stem + suffix] = _aligned(own[suffix][stem], stem, row_of_entry[selections[suffix].rows], len(rows))
     counted = weights[has_weight]
     return Scored(
         chunk.source,
@@ -87,5 +100,5 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
         selections[""].cut_flow,
         float(counted.sum()),
         float((counted**2).sum()),
-        has_selected,
+        has_selected=any(len(selected.rows) for selected in selections.values()),
     )

@@ -61,7 +61,9 @@ def skip_record(location: Location, start: int, stop: int | None, error: Excepti
 def _warn_of_repeats(files: list[Location]) -> None:
     seen: dict[str, str] = {}
     for file in files:
-        for mark in filter(None, (file.summary.fingerprint, file.summary.digest) if file.summary else ()):
+        if file.summary is None:
+            continue
+        for mark in filter(None, (file.summary.fingerprint, file.summary.digest)):
             if mark in seen:
                 _log.warning("%s has the same events as %s, so they count twice; give them once", file.name, seen[mark])
                 return

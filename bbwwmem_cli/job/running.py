@@ -165,8 +165,9 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
                 has_selected |= scored.has_selected
                 advance(scored.cut_flow["entries"])
         metadata = identity | totals | {"skipped": plan.skipped + reader.skipped}
-        for file in metadata["inputs"] if plan.part is None and not reader.skipped else ():
-            file["entries"] = file["entries_read"]  # text files are counted only as they are read
+        if plan.part is None and not reader.skipped:
+            for file in metadata["inputs"]:
+                file["entries"] = file["entries_read"]  # text files are counted only as they are read
         metadata["sum_weights_before_skim"] = sum_before_skim(metadata)
         writer.finish(metadata)
     for skipped in metadata["skipped"]:

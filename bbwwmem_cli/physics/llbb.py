@@ -35,7 +35,15 @@ _UP, _DOWN = (2 / 3, 0.5), (-1 / 3, -0.5)
 
 Chain = tuple[Spinor, Spinor]  # after the nearer gluon, and after both
 Orders = tuple[Real, Real]  # |M|² as given, and with the momenta of b and b̄ exchanged
-Overlaps = Four  # over spins and colours: Σ|L|², Σ|R|², and the real and imaginary parts of Σ L R*
+
+
+class Overlaps(NamedTuple):
+    """Sums over spins and colours."""
+
+    left: Real  # of |L|²
+    right: Real
+    real: Real  # of L R*
+    imaginary: Real
 
 
 class Final(NamedTuple):
@@ -67,8 +75,8 @@ def _coupling(
 
 @formula
 def _beams(final: Final) -> tuple[Four, Four]:
-    energy = 0.5 * (final.quark[0] + final.antiquark[0] + final.positive[0] + final.negative[0])
-    return (energy, 0.0 * energy, 0.0 * energy, energy), (energy, 0.0 * energy, 0.0 * energy, -energy)
+    energy = 0.5 * (final.quark.e + final.antiquark.e + final.positive.e + final.negative.e)
+    return Four(energy, 0.0 * energy, 0.0 * energy, energy), Four(energy, 0.0 * energy, 0.0 * energy, -energy)
 
 
 @routine
@@ -83,14 +91,22 @@ def _quark_couplings(mass2: Real, is_right_lepton: int, constants: Electroweak) 
 @formula
 def _overlaps(total: Overlaps, weight: float, parts: Chiral) -> Overlaps:
     (left, right), across = parts, times(parts[0], conjugate(parts[1]))
-    return add_scaled(total, weight, (norm2(left), norm2(right), across[0], across[1]))
+    return Overlaps(
+        total.left + weight * norm2(left),
+        total.right + weight * norm2(right),
+        total.real + weight * across[0],
+        total.imaginary + weight * across[1],
+    )
 
 
 @routine
 def _squared(overlaps: Overlaps, couplings: tuple[Complex, Complex]) -> Orders:
     left, right, across = norm2(couplings[0]), norm2(couplings[1]), times(couplings[0], conjugate(couplings[1]))
-    even, odd = 2.0 * across[0] * overlaps[2], 2.0 * across[1] * overlaps[3]
-    return left * overlaps[0] + right * overlaps[1] + even - odd, right * overlaps[0] + left * overlaps[1] + even + odd
+    even, odd = 2.0 * across[0] * overlaps.real, 2.0 * across[1] * overlaps.imaginary
+    return (
+        left * overlaps.left + right * overlaps.right + even - odd,
+        right * overlaps.left + left * overlaps.right + even + odd,
+    )
 
 
 @routine
@@ -98,7 +114,7 @@ def _chain(p: Four, mass: Real, outer: Spinor, gluon: Four, polarisations: tuple
     """From a quark inwards. For the antiquark, `p` and `gluon` are negated. `three` is the three-gluon vertex."""
     once = propagated(add_scaled(p, -1.0, gluon), mass, slash(polarisations[0], outer))
     twice = combined(1.0, slash(polarisations[1], once), 1.0, slash(three, outer))
-    return once, propagated((p[0] - 2.0 * gluon[0], p[1], p[2], p[3]), mass, twice)
+    return once, propagated(Four(p.e - 2.0 * gluon.e, p.x, p.y, p.z), mass, twice)
 
 
 @formula
@@ -133,14 +149,14 @@ def _ordered(
 @routine
 def gluon_fusion(final: Final, constants: Electroweak) -> Orders:
     (k1, k2), b, antib, m_b = _beams(final), final.quark, scaled(-1.0, final.antiquark), constants.m_b
-    zero, leptons = 0.0 * k1[0], vector_current(massless(final.negative, 0), massless(final.positive, 0))
-    axes = (zero, zero + 1.0, zero, zero), (zero, zero, zero + 1.0, zero)
+    zero, leptons = 0.0 * k1.e, vector_current(massless(final.negative, 0), massless(final.positive, 0))
+    axes = Four(zero, zero + 1.0, zero, zero), Four(zero, zero, zero + 1.0, zero)
     u = massive(b, m_b, 1.0, 0), massive(b, m_b, 1.0, 1)
     v = massive(final.antiquark, m_b, -1.0, 0), massive(final.antiquark, m_b, -1.0, 1)
-    last, overlaps = (complex_slash(leptons, v[0]), complex_slash(leptons, v[1])), (zero, zero, zero, zero)
+    last, overlaps = (complex_slash(leptons, v[0]), complex_slash(leptons, v[1])), Overlaps(zero, zero, zero, zero)
     for polarisation in range(4):
         e1, e2 = axes[polarisation // 2], axes[polarisation % 2]
-        three = zero, zero, zero, 0.5 * dot(e1, e2) / k1[0]
+        three = Four(zero, zero, zero, 0.5 * dot(e1, e2) / k1.e)
         other = scaled(-1.0, three)
         left_12, left_21 = _chains(b, m_b, u, k1, (e1, e2), three), _chains(b, m_b, u, k2, (e2, e1), other)
         for spin in range(2):
@@ -213,7 +229,7 @@ def quark_annihilation(final: Final, constants: Electroweak, is_reversed: int) -
             propagated(add_scaled(b, -1.0, system), m_b, complex_slash(_adjoint(gluon), u[0])),
             propagated(add_scaled(b, -1.0, system), m_b, complex_slash(_adjoint(gluon), u[1])),
         )
-        overlaps, across, alone = (zero, zero, zero, zero), ((zero, zero), (zero, zero)), zero
+        overlaps, across, alone = Overlaps(zero, zero, zero, zero), ((zero, zero), (zero, zero)), zero
         for spin in range(2):
             early = propagated(add_scaled(system, -1.0, antib), m_b, complex_slash(gluon, v[spin]))
             early, off_beams = complex_slash(leptons, early), complex_slash(radiated, v[spin])

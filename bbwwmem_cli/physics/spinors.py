@@ -58,7 +58,7 @@ def _sigma(time: Real, x: Real, y: Real, z: Real, a: Half) -> Half:
 
 @formula
 def slash(p: Four, a: Spinor) -> Spinor:
-    return _sigma(p[0], -p[1], -p[2], -p[3], a[1]), _sigma(p[0], p[1], p[2], p[3], a[0])
+    return _sigma(p.e, -p.x, -p.y, -p.z, a[1]), _sigma(p.e, p.x, p.y, p.z, a[0])
 
 
 @routine
@@ -100,12 +100,12 @@ def _paulis(a: Half, b: Half) -> Current:
         _inner(a, (b[3], -b[2], -b[1], b[0])),
         _inner(a, (b[0], b[1], -b[2], -b[3])),
     )
-    return (time[0], x[0], y[0], z[0]), (time[1], x[1], y[1], z[1])
+    return Four(time[0], x[0], y[0], z[0]), Four(time[1], x[1], y[1], z[1])
 
 
 @formula
 def _right_and_left(right: Four, left: Four) -> Four:
-    return right[0] + left[0], right[1] - left[1], right[2] - left[2], right[3] - left[3]
+    return Four(right.e + left.e, right.x - left.x, right.y - left.y, right.z - left.z)
 
 
 @routine
@@ -118,7 +118,7 @@ def vector_current(a: Spinor, b: Spinor) -> Current:
 @routine
 def massive(p: Four, mass: Real, sign: float, spin: int) -> Spinor:
     """u for a `sign` of 1, and v for −1."""
-    size = 1.0 / sqrt(2.0 * (p[0] + mass))
+    size = 1.0 / sqrt(2.0 * (p.e + mass))
     half = size * (1.0 - spin), 0.0 * size, size * (1.0 * spin), 0.0 * size
     at_rest = half, _mixed(sign, half, 0.0, half)
     return combined(1.0, slash(scaled(sign, p), at_rest), mass, at_rest)
@@ -127,8 +127,8 @@ def massive(p: Four, mass: Real, sign: float, spin: int) -> Spinor:
 @routine
 def massless(p: Four, is_right: int) -> Spinor:
     """u or v, with only left-handed or only right-handed components."""
-    is_forward, root = p[3] > 0.0, sqrt(p[0] + abs(p[3]))
-    x, y, zero = p[1] / root, p[2] / root, 0.0 * root
+    is_forward, root = p.z > 0.0, sqrt(p.e + abs(p.z))
+    x, y, zero = p.x / root, p.y / root, 0.0 * root
     # Up to a phase, which differs between the hemispheres so that neither beam is singular.
     right = (
         where(is_forward, root, x),

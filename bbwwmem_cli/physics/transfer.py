@@ -12,7 +12,6 @@ import numpy as np
 from ..simd.ops import Real, at_least, exp, formula, log, sqrt, where
 from .vectors import Four
 
-MAX_GAUSSIANS = 3
 GAUSSIAN = np.dtype([(name, "f4") for name in ("fraction", "response", "offset", "k", "constant")])
 
 
@@ -32,10 +31,10 @@ def _jet_gaussian(measured: Real, h: Real, gaussian: Any) -> tuple[Real, Real]:
 
 
 @formula
-def jet_density(measured: Real, h: Real, gaussians: Any, count: int) -> tuple[Real, Real]:
-    """The density of the measured E sinθ: a sum of the first `count` Gaussians."""
+def jet_density(measured: Real, h: Real, gaussians: Any) -> tuple[Real, Real]:
+    """The density of the measured E sinθ: a sum of Gaussians."""
     exponent, factor = _jet_gaussian(measured, h, gaussians[0])
-    for index in range(1, count):
+    for index in range(1, len(gaussians)):
         other_exponent, other_factor = _jet_gaussian(measured, h, gaussians[index])
         smaller = exp(-abs(exponent - other_exponent))
         factor = where(exponent > other_exponent, factor + smaller * other_factor, smaller * factor + other_factor)
@@ -63,8 +62,8 @@ def spectrum_norm(scale: Real, power: Real) -> Real:
 @formula
 def loss_probability(quark: Four, seen: Real, half_pt: Real, max_sinh_eta: Real) -> Real:
     """That a b quark gives none of the jets we look at: too forward, too soft, or plain unlucky."""
-    pt2 = quark[1] * quark[1] + quark[2] * quark[2]
+    pt2 = quark.x * quark.x + quark.y * quark.y
     ratio = pt2 * (1.0 / (half_pt * half_pt))
     sixth = ratio * ratio * ratio
-    is_central = quark[3] * quark[3] < max_sinh_eta * max_sinh_eta * pt2
+    is_central = quark.z * quark.z < max_sinh_eta * max_sinh_eta * pt2
     return where(is_central, 1.0 - seen * sixth / (1.0 + sixth), 1.0)

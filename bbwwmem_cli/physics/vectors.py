@@ -1,54 +1,66 @@
-"""Four-vectors as tuples (E, px, py, pz), with the metric (+, −, −, −)."""
+"""Four-vectors, with the metric (+, −, −, −)."""
+
+from typing import NamedTuple
 
 from ..simd.ops import Real, formula, sqrt
 
-Four = tuple[Real, Real, Real, Real]
+
+class Four(NamedTuple):
+    e: Real
+    x: Real
+    y: Real
+    z: Real
+
+
+class Transverse(NamedTuple):
+    x: Real
+    y: Real
 
 
 @formula
 def dot(a: Four, b: Four) -> Real:
-    return a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3]
+    return a.e * b.e - a.x * b.x - a.y * b.y - a.z * b.z
 
 
 @formula
 def add(a: Four, b: Four) -> Four:
-    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
+    return Four(a.e + b.e, a.x + b.x, a.y + b.y, a.z + b.z)
 
 
 @formula
 def add_scaled(a: Four, factor: Real, b: Four) -> Four:
-    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2], a[3] + factor * b[3]
+    return Four(a.e + factor * b.e, a.x + factor * b.x, a.y + factor * b.y, a.z + factor * b.z)
 
 
 @formula
 def scaled(factor: Real, a: Four) -> Four:
-    return factor * a[0], factor * a[1], factor * a[2], factor * a[3]
+    return Four(factor * a.e, factor * a.x, factor * a.y, factor * a.z)
 
 
 @formula
 def along(direction: Four, energy: Real, momentum: Real) -> Four:
     """A vector with this energy and momentum. A direction is (1, n) with n of unit length."""
-    return energy, momentum * direction[1], momentum * direction[2], momentum * direction[3]
+    return Four(energy, momentum * direction.x, momentum * direction.y, momentum * direction.z)
 
 
 @formula
 def sin_theta(direction: Four) -> Real:
-    return sqrt(direction[1] * direction[1] + direction[2] * direction[2])
+    return sqrt(direction.x * direction.x + direction.y * direction.y)
 
 
 @formula
 def cos_between(a: Four, b: Four) -> Real:
     """For two directions."""
-    return a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
+    return a.x * b.x + a.y * b.y + a.z * b.z
 
 
 @formula
 def transverse_axes(direction: Four) -> tuple[Four, Four]:
     """The unit vectors of growing θ and growing φ at a direction."""
     sine = sin_theta(direction)
-    cos_phi, sin_phi = direction[1] / sine, direction[2] / sine
+    cos_phi, sin_phi = direction.x / sine, direction.y / sine
     zero = 0.0 * sine
-    return (zero, direction[3] * cos_phi, direction[3] * sin_phi, -sine), (zero, -sin_phi, cos_phi, zero)
+    return Four(zero, direction.z * cos_phi, direction.z * sin_phi, -sine), Four(zero, -sin_phi, cos_phi, zero)
 
 
 @formula
@@ -61,13 +73,13 @@ def beam_axis(system: Four, mass2: Real) -> Four:
     boosted_energy2 = mass2 + pz * pz
     norm = 1.0 / sqrt(mass2 * boosted_energy2)
     drift = pz * norm
-    return drift * energy, drift * px, drift * py, boosted_energy2 * norm
+    return Four(drift * energy, drift * px, drift * py, boosted_energy2 * norm)
 
 
 @formula
 def in_rest_frame(p: Four, mass: Real, system: Four, mass2: Real) -> Four:
     """By the same two boosts. `mass` is the particle's own, which rounding would spoil."""
-    boosted_energy = sqrt(mass2 + system[3] * system[3])
-    drift = ((p[1] * system[1] + p[2] * system[2]) / (system[0] + boosted_energy) - p[0]) / boosted_energy
-    x, y, z = p[1] + drift * system[1], p[2] + drift * system[2], -dot(p, beam_axis(system, mass2))
-    return sqrt(x * x + y * y + z * z + mass * mass), x, y, z
+    boosted_energy = sqrt(mass2 + system.z * system.z)
+    drift = ((p.x * system.x + p.y * system.y) / (system.e + boosted_energy) - p.e) / boosted_energy
+    x, y, z = p.x + drift * system.x, p.y + drift * system.y, -dot(p, beam_axis(system, mass2))
+    return Four(sqrt(x * x + y * y + z * z + mass * mass), x, y, z)

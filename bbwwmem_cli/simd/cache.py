@@ -47,8 +47,20 @@ def fingerprint() -> str:
     for folder in ("simd", "physics", "integration", "hypotheses"):
         for source in sorted((_PACKAGE / folder).rglob("*.py")):
             digest.update(source.read_bytes())
-    digest.update(repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__)).encode())
+    digest.update(
+        repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__, COMPILE_OPTIONS)).encode()
+    )
     return digest.hexdigest()[:20]
+
+
+def _file_stem(function: Callable[..., Any], signature: object) -> str:
+    """Code is valid only for its arguments' types. A hypothesis from outside the package adds its own source."""
+    digest, module = hashlib.sha256(str(signature).encode()), sys.modules.get(function.__module__)
+    folder = Path(getattr(module, "__file__", __file__)).resolve().parent
+    if not folder.is_relative_to(_PACKAGE):
+        for source in sorted(folder.glob("*.py")):
+            digest.update(source.read_bytes())
+    return f"{function.__module__}.{function.__name__}-{digest.hexdigest()[:8]}"
 
 
 def _cpu_names() -> list[str]:
@@ -147,10 +159,10 @@ def _announce() -> None:
     _log.info("compiling the integrator for this CPU; later runs load it from a cache")
 
 
-def compile_for(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path | None = None) -> Any:
+def compile_for(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path | None = None, boxed: str = "") -> Any:
     """`function` as machine code for arguments of these numba types. It releases the GIL.
 
-    With `into`, that cache is the only one read and written.
+    With `into`, that cache is the only one read and written. `boxed` describes what any boxes among the arguments hold.
     """
     if numba.config.DISABLE_JIT:
         raise InputError("the integrator has to be compiled, and NUMBA_DISABLE_JIT forbids that; unset it")
@@ -158,7 +170,7 @@ def compile_for(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path
         if into:
             (into / fingerprint()).mkdir(parents=True, exist_ok=True)
         readable, writable = ([into / fingerprint()], into / fingerprint()) if into else _folders()
-        names = [f"{function.__module__}.{function.__name__}-{cpu}.bin" for cpu in _cpu_names()]
+        names = [f"{_file_stem(function, (kinds, boxed))}-{cpu}.bin" for cpu in _cpu_names()]
         paths = [folder / name for name in names[: 1 if into else None] for folder in readable]
         compiled = numba.njit(nogil=True, **COMPILE_OPTIONS)(function)
         if (result := _load(paths)) is None:

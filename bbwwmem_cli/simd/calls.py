@@ -2,25 +2,71 @@
 
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 
 def address_of(compiled: Any) -> int:
     (result,) = compiled.overloads.values()
-    assert types.unliteral(result.signature.return_type) == types.int64
+    if types.unliteral(result.signature.return_type) != types.int64:
+        raise TypeError(f"{result.fndesc.qualname} has to return an integer")
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
 @intrinsic
 def call(typing_context: Any, address: Any, arguments: Any) -> Any:
-    """The function must have been compiled for exactly the types in the tuple `arguments`, and return an integer."""
+    """The function must have been compiled for exactly the types in the tuple `arguments`. What it raises goes on."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kinds, convention = list(arguments), context.call_conv
         function = builder.inttoptr(values[0], convention.get_function_type(types.int64, kinds).as_pointer())
         unpacked = cgutils.unpack_tuple(builder, values[1])
-        return convention.call_function(builder, function, types.int64, kinds, unpacked)[1]
+        status, result = convention.call_function(builder, function, types.int64, kinds, unpacked)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
 
     return types.int64(address, arguments), emit
+
+
+def box_for(kind: Any) -> np.ndarray:
+    """Bytes that hold one value of this numba type, so that a caller can pass it on without knowing the type."""
+    context = cpu_target.target_context
+    return np.zeros(context.get_abi_sizeof(context.get_value_type(kind)) // 8 + 1, np.uint64).view(np.uint8)
+
+
+def _place(context: Any, builder: Any, box_kind: Any, box: Any, pointer_kind: Any) -> Any:
+    return builder.bitcast(context.make_array(box_kind)(context, builder, box).data, pointer_kind)
+
+
+@intrinsic
+def _put(typing_context: Any, box: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[1], _place(context, builder, box, values[0], values[1].type.as_pointer()))
+        return context.get_dummy_value()
+
+    return types.none(box, value), emit
+
+
+def fill_box(box: np.ndarray, value: Any) -> None:
+    """To be compiled. The box points at the value's arrays, which the caller has to keep alive."""
+    _put(box, value)  # type: ignore[call-arg]
+
+
+def opener(kind: Any) -> Any:
+    """A compiled function from a box to its value. A record is not copied: its box is the record."""
+
+    @intrinsic
+    def opened(typing_context: Any, box: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            own = context.get_value_type(kind)
+            if isinstance(kind, types.Record):
+                return _place(context, builder, box, values[0], own)
+            return builder.load(_place(context, builder, box, values[0], own.as_pointer()))
+
+        return kind(box), emit
+
+    return opened

@@ -106,6 +106,16 @@ def gather(builder: Any, row: Any, index: Any) -> Any:
     return result
 
 
+def are_indices(builder: Any, index: Any, size: Any) -> Any:
+    """Whether every lane is from 0 to under `size`. NaN is not."""
+    limit = broadcast(builder, builder.sitofp(size, ir.FloatType()), index.type.count)
+    is_inside = builder.and_(
+        builder.fcmp_ordered(">=", index, _floats(index, 0)), builder.fcmp_ordered("<", index, limit)
+    )
+    bits = ir.IntType(index.type.count)
+    return builder.icmp_unsigned("==", builder.bitcast(is_inside, bits), bits(-1))
+
+
 def _slice(builder: Any, x: Any, y: Any, start: int, size: int) -> Any:
     """Lanes of x followed by y."""
     return builder.shuffle_vector(x, y, ir.Constant(ir.VectorType(_INT, size), list(range(start, start + size))))

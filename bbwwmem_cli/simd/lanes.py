@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, overload, register_model
 
@@ -96,6 +97,25 @@ def _is_matrix(kind: Any) -> bool:
     return (kind.dtype, kind.ndim, kind.layout) == (types.float32, 2, "C")
 
 
+def _check_bounds(context: Any, builder: Any, function: Any, values: list[Any], width: int) -> None:
+    """Of a load, store or look-up. Unlike numba's own check, it takes no negative index."""
+    matrix, row, place = values[:3]
+    rows, columns = cgutils.unpack_tuple(builder, matrix.shape)
+    is_inside = builder.icmp_unsigned("<", row, rows)
+    if isinstance(place.type, ir.VectorType):
+        size = columns
+        if function is ops.pick:
+            size = columns.type(ops.PICK_SIZE)
+            is_inside = builder.and_(is_inside, builder.icmp_signed(">=", columns, size))
+        is_inside = builder.and_(is_inside, instructions.are_indices(builder, place, size))
+    else:
+        end = builder.add(place, place.type(width))
+        fits = builder.and_(builder.icmp_signed(">=", place, place.type(0)), builder.icmp_signed("<=", end, columns))
+        is_inside = builder.and_(is_inside, fits)
+    with cgutils.if_unlikely(builder, builder.not_(is_inside)):
+        context.call_conv.return_user_exc(builder, IndexError, (f"{function.__name__} is out of bounds",))
+
+
 def _define(function: Any, takes: str, gives: Any, emit: Callable[..., Any], usual_width: int | None = None) -> None:
     """Teach numba `function`, whose IR `emit(builder, *arguments)` writes.
 
@@ -131,6 +151,8 @@ def _define(function: Any, takes: str, gives: Any, emit: Callable[..., Any], usu
                 value = context.make_array(kind)(context, builder, value)
             values.append(value)
         if takes.startswith("ai"):
+            if ops.CHECKS_BOUNDS:
+                _check_bounds(context, builder, function, values, width_of(sig.args))
             start = builder.mul(values[1], builder.extract_value(values[0].shape, 1))
             values[:2] = [builder.gep(values[0].data, [start])]
         result = emit(builder, *values)

@@ -4,6 +4,7 @@
 therefore runs on float64 arrays in Python and on 32 float32 values at once in the kernel.
 """
 
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -18,9 +19,11 @@ Real = Any  # a float, a numpy array or compiled lanes
 Record = Any  # one item of a structured array, which numpy and numba both read by field name
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+CHECKS_BOUNDS = os.environ.get("BBWWMEM_CHECK_BOUNDS", "") not in ("", "0")  # slower, and for developers
+
 # Division by zero gives inf rather than raising, and reference counts (atomic, so slow) are off:
 # compiled code allocates nothing.
-COMPILE_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+COMPILE_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "boundscheck": CHECKS_BOUNDS}
 
 
 def formula(function: Function) -> Function:

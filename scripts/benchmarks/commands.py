@@ -12,7 +12,7 @@ from inputs import EXAMPLES
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.selection import select
 from bbwwmem_cli.hypotheses.densities import prepare
-from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.io.results.arrow import as_batch
 from bbwwmem_cli.io.results.writers import open_writer

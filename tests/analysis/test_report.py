@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import bbwwmem_cli
 from bbwwmem_cli.analysis import roc
 from bbwwmem_cli.analysis.samples import Pair, Sample, read_sample, summary
-from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.files.expansion import expand
 
 events = st.lists(
     st.tuples(st.sampled_from([np.nan, -np.inf, 0, 1, 2, 3, np.inf]), st.sampled_from([-1, 1, 2, 8])),

@@ -7,7 +7,7 @@ from bbwwmem_cli.analysis import roc
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.hard_process import Record, decay_products
 from bbwwmem_cli.events.selection import select
-from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 
 

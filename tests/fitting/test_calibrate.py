@@ -20,7 +20,7 @@ from bbwwmem_cli.fitting.calibrating import fit_settings
 from bbwwmem_cli.fitting.fit_backgrounds import fit_backgrounds
 from bbwwmem_cli.fitting.fit_calibration import closure
 from bbwwmem_cli.fitting.simulation import read_simulation
-from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.job import checks
 

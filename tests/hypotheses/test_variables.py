@@ -9,13 +9,14 @@ from scipy.integrate import quad
 from scipy.special import k1
 from scipy.stats import qmc
 
-from bbwwmem_cli.hypotheses import paper_variables, paraboloid, variables
+from bbwwmem_cli.hypotheses.crosschecks import paper_variables
+from bbwwmem_cli.hypotheses.crosschecks.toy_decays import two_body as two_body_decay
 from bbwwmem_cli.hypotheses.hh import variables as higgs_variables
-from bbwwmem_cli.hypotheses.toy_decays import two_body as two_body_decay
-from bbwwmem_cli.physics.vectors import add, dot, scaled
+from bbwwmem_cli.hypotheses.stages import paraboloid, variables
+from bbwwmem_cli.physics.vectors import Four, Transverse, add, dot, scaled
 
 M_T, M_W, M_B, M_H, T = 172.8, 80.4, 4.18, 125.1, 20.0
-AXIS = (1.0, 0.48, 0.64, 0.6)
+AXIS = Four(1.0, 0.48, 0.64, 0.6)
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # points without a solution
 
 
@@ -25,7 +26,7 @@ def points(dimensions):
 
 def direction(u, v):
     cos, phi = 2 * u - 1, 2 * np.pi * v
-    return 1 + 0 * u, np.sqrt(1 - cos**2) * np.cos(phi), np.sqrt(1 - cos**2) * np.sin(phi), cos
+    return Four(1 + 0 * u, np.sqrt(1 - cos**2) * np.cos(phi), np.sqrt(1 - cos**2) * np.sin(phi), cos)
 
 
 def angle(u):
@@ -58,7 +59,7 @@ def test_top_without_jet():
     u = points(5)
     energy = 250 * u[0]
     kappa = energy * 0.8 / M_W**2
-    across, z, area = paraboloid.plane_near(AXIS, kappa, (10.0, -20.0), 60.0, 8 * u[1] - 4, 2 * u[2] - 1)
+    across, z, area = paraboloid.plane_near(AXIS, kappa, Transverse(10.0, -20.0), 60.0, 8 * u[1] - 4, 2 * u[2] - 1)
     boson = add(scaled(energy, AXIS), paraboloid.neutrino_at(AXIS, kappa, across, z))
     frame = variables.transverse_frame(boson, M_W)
     quark, measure = variables.quark_beside(boson, frame, direction(u[3], u[4])[1:], (M_T, M_W, M_B))
@@ -120,7 +121,8 @@ def test_every_leptonic_higgs_lies_in_the_allowed_part():
     leptons = two_body_decay(boson, M_W, 0.0, 0.0, rng)[0], two_body_decay(star, m_star, 0.0, 0.0, rng)[0]
     margins = []
     for whole, on_shell, off_shell in zip(higgs.T, leptons[0].T, leptons[1].T, strict=True):
-        pair, mass2 = on_shell + off_shell, 2 * dot(on_shell, off_shell)
+        on_shell, off_shell = Four(*on_shell), Four(*off_shell)
+        pair, mass2 = add(on_shell, off_shell), 2 * dot(on_shell, off_shell)
         cos, sin = pair[1:3] / np.hypot(*pair[1:3])
         low, high, half_width = higgs_variables.higgs_ellipse(pair, mass2, M_H)
         along = 2 * (whole[1] * cos + whole[2] * sin - low) / (high - low) - 1

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.errors import InputError
-from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 
 THREE = [235.934, 117.610, 260.564]

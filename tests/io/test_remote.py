@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 from helpers import DATA, HH, TTBAR, assert_refused, assert_same, cli, read
 
-from bbwwmem_cli.io.files.locations import expand
+from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.files.servers import AUTHORITY_VARIABLES
 
 TOKEN = "s3cr3t-t0ken"

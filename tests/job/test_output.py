@@ -122,7 +122,7 @@ def test_skip_existing_skips_only_the_same_job(tmp_path):
 def test_files_of_every_format_still_open(tmp_path, version, name):
     from bbwwmem_cli.batch.merging import merge
     from bbwwmem_cli.config.loading import load
-    from bbwwmem_cli.io.files.locations import expand
+    from bbwwmem_cli.io.files.expansion import expand
 
     merge(expand([DATA / version / name]), str(tmp_path / "copy.parquet"))
     (rows, metadata), (expected, frozen) = read(tmp_path / "copy.parquet"), read(DATA / version / name)

@@ -10,7 +10,7 @@ from bbwwmem_cli.hypotheses.llbb import production
 from bbwwmem_cli.hypotheses.llbb.process import DrellYan
 from bbwwmem_cli.hypotheses.tw.process import SingleTop
 from bbwwmem_cli.physics import llbb, tw
-from bbwwmem_cli.physics.vectors import add, dot, in_rest_frame
+from bbwwmem_cli.physics.vectors import Four, add, dot, in_rest_frame
 
 M_T, M_W, M_Z, M_B = 172.8, 80.4, 91.1876, 4.18
 STRONG, WEAK = 4 * np.pi * 0.118, 0.6530729768235097**2
@@ -18,7 +18,7 @@ CHARGE2 = WEAK * (1 - M_W**2 / M_Z**2)
 
 
 def vectors(table, *names):
-    return [tuple(table[f"{name}_{part}"].to_numpy(float) for part in ("E", "px", "py", "pz")) for name in names]
+    return [Four._make(table[f"{name}_{part}"].to_numpy(float) for part in ("E", "px", "py", "pz")) for name in names]
 
 
 def test_single_top():
@@ -47,7 +47,7 @@ def test_drell_yan():
     )
     constants = llbb.Electroweak(M_B, M_W, M_Z, 2.4952)
     exchanged = final._replace(quark=final.antiquark, antiquark=final.quark)
-    turned = llbb.Final(*((e, x, -y, -z) for e, x, y, z in final))
+    turned = llbb.Final(*(Four(e, x, -y, -z) for e, x, y, z in final))
     for state, order, is_reversed in ((final, 0, 0), (exchanged, 1, 0), (turned, 0, 1)):
         found = llbb.gluon_fusion(state, constants), *llbb.quark_annihilation(state, constants, is_reversed)
         for orders, name in zip(found, ("me2", "me2_uubar", "me2_ddbar"), strict=True):

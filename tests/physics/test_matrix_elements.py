@@ -7,7 +7,7 @@ import yaml
 from helpers import DATA
 
 from bbwwmem_cli.physics import hh, top_loop, ttbar
-from bbwwmem_cli.physics.vectors import add, beam_axis, dot
+from bbwwmem_cli.physics.vectors import Four, add, beam_axis, dot
 
 P = {k: float(v) for k, v in yaml.safe_load((DATA / "me_parameters.yaml").read_text()).items() if isinstance(v, float)}
 MASSES = P["m_top"], P["m_w"], P["m_b"]
@@ -16,7 +16,7 @@ MASSES = P["m_top"], P["m_w"], P["m_b"]
 def load(name):
     table = pd.read_csv(DATA / name)
     names = ("b", "bbar", "lp", "nu", "lm", "nubar")
-    return table, [tuple(table[f"{n}_{part}"].to_numpy() for part in ("E", "px", "py", "pz")) for n in names]
+    return table, [Four._make(table[f"{n}_{part}"].to_numpy() for part in ("E", "px", "py", "pz")) for n in names]
 
 
 def propagator(lepton, neutrino):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.hypotheses.process import jet_gaussians
+from bbwwmem_cli.hypotheses.terms.records import jet_gaussians
 from bbwwmem_cli.physics import transfer
 
 
@@ -10,7 +10,7 @@ from bbwwmem_cli.physics import transfer
 @pytest.mark.parametrize("h", [20.0, 300.0])
 def test_jet_density_is_normalised(layers, h):
     jet, measured = load(layers).transfer.jet, np.linspace(-3000, 3000, 60001)
-    exponent, factor = transfer.jet_density(measured, h, jet_gaussians(jet), 1 + len(jet.tails))
+    exponent, factor = transfer.jet_density(measured, h, jet_gaussians(jet))
     assert np.trapezoid(factor * np.exp(exponent), measured) == pytest.approx(1, abs=1e-5)
 
 

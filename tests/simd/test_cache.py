@@ -45,8 +45,8 @@ def test_a_cache_serves_another_install_and_may_be_read_only(tmp_path, nominal, 
 
 
 def test_a_plain_run_compiles_no_further_hypothesis(tmp_path):
-    script = "import sys, bbwwmem_cli as b; from bbwwmem_cli.integration import qmc; b.run(*sys.argv[1:]); "
-    script += "print(*(function.__module__ for function in qmc._compiled))"
+    script = "import sys, bbwwmem_cli as b; from bbwwmem_cli.integration import integrand; b.run(*sys.argv[1:]); "
+    script += "print(*(function.__module__ for function, _ in integrand._compiled))"
     modules = subprocess.check_output([sys.executable, "-c", script, HH, tmp_path / "out.csv"], text=True)
     assert "ttbar" in modules and "llbb" not in modules and ".tw." not in modules
 

@@ -11,7 +11,7 @@ from ...config.signals import Couplings
 from ...integration.companions import NO_COMPANIONS, Companions
 from ...physics import cross_sections, hh, partons
 from ..process import for_each_variation, open_set
-from .integrand import COMPANION_STRIDE
+from .integrand import COMPANION_STRIDE, NO_PEAK, Peak
 
 MOST_MASS = 3000.0  # of the prior of m_hh
 PIVOT_MASS = 500.0  # the moments of ln m are taken about it
@@ -24,6 +24,7 @@ class Element(NamedTuple):
     table: np.ndarray  # one row, with the cells of each mass together
     cross_section: float
     companions: Companions
+    peak: Peak = NO_PEAK
 
 
 def further_couplings(signal: Signal) -> list[tuple[str, Couplings]]:
@@ -102,6 +103,12 @@ def peak_in_cells(config: Config, mass: float) -> np.ndarray:
 def by_mass(values: np.ndarray, cross_section: float = 1.0, companions: Companions = NO_COMPANIONS) -> Element:
     """The same at every angle."""
     return Element(values.astype(np.float32).reshape(1, -1), cross_section, companions)
+
+
+def resonance(config: Config, mass: float) -> Element:
+    """Its cross section is left to the caller."""
+    peak = Peak(np.float32(np.log(mass)), np.float32(1 / config.signal.resonance_width))
+    return by_mass(np.ones(hh.MASS_CELLS))._replace(peak=peak)
 
 
 _any_mass: dict[tuple[Pdf, Signal, float, float], Element] = {}

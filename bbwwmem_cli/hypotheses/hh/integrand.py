@@ -5,40 +5,59 @@ b quark without a jet, its momentum across the other quark.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...integration.axes import set_interval
+from ...integration.integrand import Integrand
 from ...integration.workspace import BARE, CELL, FACTOR, STEP, value, weigh
 from ...physics import hh, partons
-from ...physics.vectors import Four, add, cos_between, dot, scaled, sin_theta
+from ...physics.vectors import Four, Transverse, add, cos_between, dot, scaled, sin_theta
 from ...simd.lanes import WIDTH, load, store
 from ...simd.ops import Real, Record, formula, gather, hypot, log, routine, sqrt, where
-from .. import detector
-from ..detector import momentum_fractions
-from ..paraboloid import plane_near, start_plane
-from ..quark_energy import core_of, energy_at, energy_guess, set_energy
-from ..records import Given, four
-from ..stages import FIRST, SECOND, add_unseen, clear_unseen, load_four, store_four, weigh_recoil
+from ..stages import detector
+from ..stages.detector import momentum_fractions
+from ..stages.paraboloid import plane_near, start_plane
+from ..stages.quark_energy import ENERGY_MAP, core_of, energy_at, energy_guess, set_energy
+from ..stages.rows import FIRST, ROWS, SECOND, add_unseen, clear_unseen, load_four, store_four, weigh_recoil
+from ..terms.records import Model, four
 from . import variables
 
 COMPANION_STRIDE = 8  # their table has one angle cell for so many of the matrix element's
 
 
+class Peak(NamedTuple):
+    """A resonance's factor, normal in ln m_HH."""
+
+    log_mass: np.float32
+    sharpness: np.float32  # one over its width; 0 for no resonance
+
+
+NO_PEAK = Peak(np.float32(0), np.float32(0))
+
+
+class Given(NamedTuple):
+    model: Model
+    gluon: np.ndarray
+    element: np.ndarray  # |M|² as one row, with the cells of each mass together
+    angle_cells: np.int32
+    peak: Peak
+
+
 @formula
-def production(
-    higgses: tuple[Four, Four], term: Record, constants: Record, gluon: np.ndarray
-) -> tuple[Real, Real, Real]:
+def production(higgses: tuple[Four, Four], term: Record, given: Given) -> tuple[Real, Real, Real]:
     """f f/(x_a x_b), and third where the table holds |M|²."""
+    constants, gluon, peak = given.model.constants, given.gluon, given.peak
     system = add(higgses[0], higgses[1])
     mass2 = 2.0 * (constants.m_higgs * constants.m_higgs + dot(higgses[0], higgses[1]))
     x_a, x_b = momentum_fractions(system, mass2, term, constants)
     running = partons.scale_variable(0.25 * mass2)
     exponent = partons.log_gluon_at(gluon, x_a, running) + partons.log_gluon_at(gluon, x_b, running)
-    if term.peak[1] > 0:
-        pull = (0.5 * log(mass2) - term.peak[0]) * term.peak[1]
+    if peak.sharpness > 0:
+        pull = (0.5 * log(mass2) - peak.log_mass) * peak.sharpness
         exponent = exponent - 0.5 * pull * pull
-    cell = hh.table_cell(higgses[0], system, mass2, constants.m_higgs, constants.angle_cells)
+    cell = hh.table_cell(higgses[0], system, mass2, constants.m_higgs, given.angle_cells)
     return exponent, where((x_a < 1.0) & (x_b < 1.0), 1.0, 0.0), cell
 
 
@@ -47,7 +66,7 @@ def _leptons(term: Record) -> tuple[Four, Four, Four, float]:
     """The on-shell W's lepton, the other, their sum and its squared mass."""
     first, second = four(term.lepton, 0), four(term.lepton, 1)
     # From the chord between the directions: 1 − cos cancels for close leptons.
-    chord = first[1] - second[1], first[2] - second[2], first[3] - second[3]
+    chord = first.x - second.x, first.y - second.y, first.z - second.z
     mass2 = term.lepton_energy[0] * term.lepton_energy[1] * (chord[0] ** 2 + chord[1] ** 2 + chord[2] ** 2)
     first, second = scaled(term.lepton_energy[0], first), scaled(term.lepton_energy[1], second)
     return first, second, add(first, second), mass2
@@ -55,22 +74,22 @@ def _leptons(term: Record) -> tuple[Four, Four, Four, float]:
 
 @formula
 def _heading(pair: Four) -> tuple[Real, Real]:
-    pt = hypot(pair[1], pair[2])
-    return (pair[1] / pt, pair[2] / pt) if pt > 0 else (np.float32(1.0), np.float32(0.0))
+    pt = hypot(pair.x, pair.y)
+    return (pair.x / pt, pair.y / pt) if pt > 0 else (np.float32(1.0), np.float32(0.0))
 
 
-def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work: np.ndarray) -> int:
-    constants, gaussians = given.constants[0], given.gaussians
+def start(term: Record, given: Given, axes: np.ndarray, energy_map: Record, work: np.ndarray) -> int:
+    constants, gaussians = given.model
     _, off_shell, pair, mass2 = _leptons(term)
     m_higgs, m_b = constants.m_higgs, constants.m_b
     if mass2 >= m_higgs * m_higgs - constants.m_w * constants.m_w:
         return 0
     jets = four(term.jet, 0), four(term.jet, 1)
-    energy, sigma = energy_guess(term, 0, gaussians, constants.gaussian_count)
+    energy, sigma = energy_guess(term, 0, gaussians)
     other, core = 0.0, core_of(term, 0, gaussians)
     if not term.is_lost:
         # Share the stretch that brings m_bb to m_H between the jets, by their relative variances.
-        other, other_sigma = energy_guess(term, 1, gaussians, constants.gaussian_count)
+        other, other_sigma = energy_guess(term, 1, gaussians)
         stretch = 0.5 * m_higgs * m_higgs / (energy * other * max(1 - cos_between(jets[0], jets[1]), 1e-4))
         share = 1 / (1 + (other_sigma * energy / (other * sigma)) ** 2)
         first_stretch = stretch**share
@@ -82,11 +101,11 @@ def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work:
         core = core[0] + 0.5 * gap, math.sqrt(0.25 * gap * gap + 1 / (1 / core[1] ** 2 + 1 / other_core[1] ** 2))
     # Past 1.9 TeV the second jet's direction no longer fixes its energy, so `terms` puts such a jet second.
     most = constants.sqrt_s if term.is_lost else 0.5 * m_higgs * m_higgs / m_b - m_b
-    set_energy(axes, 0, constants, most, (energy, sigma), core, notes)
+    set_energy(axes[0], energy_map, given.model, most, (energy, sigma), core)
 
     seen = (1 - term.unseen_share[0]) * energy, (1 - term.unseen_share[1]) * other
-    px = term.target[0] - seen[0] * jets[0][1] - seen[1] * jets[1][1]
-    py = term.target[1] - seen[0] * jets[0][2] - seen[1] * jets[1][2]
+    px = term.target_x - seen[0] * jets[0].x - seen[1] * jets[1].x
+    py = term.target_y - seen[0] * jets[0].y - seen[1] * jets[1].y
     sigma = float(detector.recoil_sigma(term))
     cos, sin = _heading(pair)
     low, high, half_width = variables.higgs_ellipse(pair, mass2, m_higgs)
@@ -119,29 +138,28 @@ def _across_the_jet(
 ) -> tuple[tuple[Real, Real], Real]:
     """A lost quark's momentum across the other, drawn where the recoil's spectrum wants its p_T."""
     jet, other = four(term.jet, 0), load_four(work, SECOND, at)
-    wanted = term.spectrum_centre[0] - other[1] - energy * jet[1], term.spectrum_centre[1] - other[2] - energy * jet[2]
+    wanted = Transverse(term.spectrum_x - other.x - energy * jet.x, term.spectrum_y - other.y - energy * jet.y)
     kappa = energy * (sin_theta(jet) / (constants.m_higgs * constants.m_higgs))
     width = min(np.float32(1.6) * detector.spectrum_width(term), np.float32(80.0))
     u, z, slope = plane_near(jet, kappa, wanted, width, value(work, 4, at), value(work, 5, at))
-    return (-z - 0.5 * jet[3] / kappa, u), slope
+    return (-z - 0.5 * jet.z / kappa, u), slope
 
 
 @routine
-def _hadronic_higgs(
-    term: Record, constants: Record, gaussians: np.ndarray, notes: np.ndarray, work: np.ndarray
-) -> None:
+def _hadronic_higgs(term: Record, model: Model, energy_map: Record, work: np.ndarray) -> None:
+    constants, gaussians = model
     jets = four(term.jet, 0), four(term.jet, 1)
-    m_higgs, m_b, count = constants.m_higgs, constants.m_b, constants.gaussian_count
+    m_higgs, m_b = constants.m_higgs, constants.m_b
     for at in range(0, STEP, WIDTH):
-        energy = energy_at(work, 0, at, constants, notes)
-        exponent, factor = detector.found_quark(energy, 0, term, gaussians, count)
+        energy = energy_at(work, 0, at, model, energy_map)
+        exponent, factor = detector.found_quark(energy, 0, term, gaussians)
         if term.is_lost:
             across, slope = _across_the_jet(term, constants, energy, work, at)
             first, second, measure = variables.quarks_from_one_jet(jets[0], energy, across, m_higgs, m_b)
             factor = factor * slope * detector.lost_quark(second, constants)
         else:
             first, second, measure = variables.quarks_from_jets(jets, energy, m_higgs, m_b)
-            other_exponent, other_factor = detector.found_quark(second[0], 1, term, gaussians, count)
+            other_exponent, other_factor = detector.found_quark(second.e, 1, term, gaussians)
             exponent, factor = exponent + other_exponent, factor * other_factor
         store_four(work, FIRST, at, add(first, second))
         add_unseen(work, at, term.unseen_share[0], first)
@@ -170,20 +188,22 @@ def _leptonic_higgs(term: Record, constants: Record, work: np.ndarray) -> None:
         weigh(work, at, 0.0, _decay_round_circle(a, b, mean, swing, m_w, width_w))
 
 
-def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> int:
-    constants = given.constants[0]
+def evaluate(term: Record, given: Given, energy_map: Record, work: np.ndarray) -> None:
+    constants = given.model.constants
     clear_unseen(work)
     _leptonic_higgs(term, constants, work)
-    _hadronic_higgs(term, constants, given.gaussians, notes, work)
+    _hadronic_higgs(term, given.model, energy_map, work)
     for at in range(0, STEP, WIDTH):
         higgses = load_four(work, FIRST, at), load_four(work, SECOND, at)
-        exponent, factor, cell = production(higgses, term, constants, given.partons)
+        exponent, factor, cell = production(higgses, term, given)
         weigh(work, at, exponent, factor)
         store(work, CELL, at, cell)
     for at in range(0, STEP, WIDTH):
         bare, cell = load(work, FACTOR, at), load(work, CELL, at)
         store(work, BARE, at, bare)
-        store(work, FACTOR, at, bare * gather(given.table, 0, cell))
-        store(work, CELL, at, cell * (1.0 / min(COMPANION_STRIDE, constants.angle_cells)))
+        store(work, FACTOR, at, bare * gather(given.element, 0, cell))
+        store(work, CELL, at, cell * (1.0 / min(COMPANION_STRIDE, given.angle_cells)))
     weigh_recoil(term, constants, work)
-    return 0
+
+
+INTEGRAND = Integrand(start, evaluate, ENERGY_MAP, ROWS, axes=6, salt=1, variance_scales=(0.2, 0.6))

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...config import signals
 from ...config.schema import Config
-from ...physics import hh
 from ..process import Batch, Density, Process, companion
 from . import elements
 
@@ -52,9 +51,8 @@ def _integrate_alone(
         return
     own, own_starts = _of_events(terms, starts, events)
     own["log_constant"] -= np.log(elements.resonance_cross_section(config, mass))
-    own["peak"] = np.log(mass), 1 / config.signal.resonance_width
-    histories = np.zeros((len(events), np.diff(starts).max()), np.int64)
-    alone = process.integrate(own, own_starts, batch.seeds[events], histories, _ALONE * config.integrator.tolerance)
+    own["history"] = 0
+    alone = process.integrate(own, own_starts, batch.seeds[events], _ALONE * config.integrator.tolerance)
     found.value[events], found.error[events] = alone.value, alone.value * alone.relative_error
     np.asarray(found.points)[events] = alone.points
 
@@ -66,15 +64,16 @@ def mass_densities(
     process, shared = _with_more_calls(signal(elements.any_mass(config))), terms.copy()
     shared["log_constant"] -= np.log(process.cross_section)
     tolerance = config.integrator.tolerance * (_SHARED if config.signal.resonances else 1.0)
-    found, result = process.integrate(shared, starts, batch.seeds, batch.histories("any mass"), tolerance), {}
+    found, result = batch.integrate(process, "any mass", shared, starts, tolerance), {}
     if config.output.mass:
         mean, square = found.ratio[1 : elements.MOMENTS] / found.ratio[0]
         result["m_hh"] = Density(
             elements.PIVOT_MASS * np.exp(mean), np.sqrt(np.maximum(square - mean**2, 0)), found.points
         )
-    process = _with_more_calls(signal(elements.by_mass(np.ones(hh.MASS_CELLS))))
     for index, (suffix, mass) in enumerate(signals.resonances(config.signal), elements.MOMENTS):
         one = companion(found, index)
         result["w0" + suffix] = one = Density(one.value, one.error, 0 * found.points)
-        _integrate_alone(process, mass, terms, starts, batch, nominal, one)
+        _integrate_alone(
+            _with_more_calls(signal(elements.resonance(config, mass))), mass, terms, starts, batch, nominal, one
+        )
     return result

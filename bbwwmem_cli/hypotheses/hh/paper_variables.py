@@ -5,8 +5,8 @@ import numpy as np
 from ...physics import hh
 from ...physics.vectors import Four, add, along, dot, scaled
 from ...simd.ops import Record
-from ..paper_variables import Array, neutrino_at, quark_at, second_direction
-from ..records import four
+from ..crosschecks.paper_variables import Array, neutrino_at, quark_at, second_direction
+from ..terms.records import four
 
 
 def decays(x: Array, term: Record, constants: Record) -> tuple[tuple[Four, Four], list[Four], Array]:

@@ -6,18 +6,17 @@ from typing import ClassVar
 import numpy as np
 
 from ...config.schema import Config
-from ...integration.qmc import Integrand
 from ...physics import hh
 from ...physics.vectors import add, sin_theta
 from ...simd.ops import Record
-from ..paper_variables import ANGLES, detected
+from ..crosschecks.paper_variables import ANGLES, detected
+from ..crosschecks.toy_decays import Decays, generate
 from ..process import Batch, Density, Process, companion
-from ..records import four
-from ..terms import TermBuilder
-from ..toy_decays import Decays, generate
+from ..terms.building import TermBuilder
+from ..terms.records import Model, four
 from . import elements, paper_variables, toys
 from .elements import Element
-from .integrand import COMPANION_STRIDE, evaluate, production, start
+from .integrand import COMPANION_STRIDE, INTEGRAND, Given, production
 from .masses import mass_densities
 
 _HARD_JET = 800.0  # GeV; the integral is over the first jet's energy, which works up to 1.9 TeV
@@ -25,7 +24,7 @@ _HARD_JET = 800.0  # GeV; the integral is over the first jet's energy, which wor
 
 class HiggsPair(Process):
     name, column = "hh", "w0"
-    integrand = Integrand(start, evaluate, salt=1, variance_scales=(0.2, 0.6))
+    integrand = INTEGRAND
     generators: ClassVar = {
         "one normal": (973823, 379039, 859281, 558871),
         "tails": (116249, 235721, 601233, 792933),
@@ -39,8 +38,10 @@ class HiggsPair(Process):
 
     def _set_up(self) -> None:
         config, masses = self.config, self.config.particles
-        table, self.cross_section, self.companions = self._element
-        self.given = self._given(elements.gluon(config), table, angle_cells=table.size // hh.MASS_CELLS)
+        table, self.cross_section, self.companions, peak = self._element
+        angle_cells = table.size // hh.MASS_CELLS
+        self.given = Given(self.model, elements.gluon(config), table, np.int32(angle_cells), peak)
+        self.cells = table.size // min(COMPANION_STRIDE, angle_cells)
         self.decay_norm = hh.hadronic_decay_norm(masses.m_higgs, masses.m_b)
         self.decay_norm *= hh.leptonic_decay_norm(masses.m_higgs, masses.m_w, masses.width_w)
         self.spectrum, self.calls = config.recoil_spectrum.signal, config.integrator.calls.signal
@@ -59,7 +60,7 @@ class HiggsPair(Process):
 
     def densities(self, batch: Batch) -> dict[str, Density]:
         config, (terms, starts) = self.config, self.terms(batch.builder)
-        found = self.integrate(terms, starts, batch.seeds, batch.histories(self.name), config.integrator.tolerance)
+        found = batch.integrate(self, self.name, terms, starts, config.integrator.tolerance)
         result = {self.column: Density(found.value, found.value * found.relative_error, found.points)}
         for index, (suffix, _) in enumerate(elements.further_couplings(config.signal), 1):
             # Over the nominal signal's own companion, so that the coarser table's steps cancel.
@@ -75,18 +76,13 @@ class HiggsPair(Process):
         most = min(6 * energy + 100, masses.m_higgs**2 / (2 * masses.m_b))
         return [*ANGLES * (3 if term.is_lost else 2), [masses.m_b, most]]
 
-    def vegas_integrand(self, x: np.ndarray, term: Record, constants: Record) -> np.ndarray:
-        higgses, quarks, value = paper_variables.decays(x, term, constants)
-        exponent, factor, cell = production(higgses, term, constants, self.given.partons)
-        value = (
-            value
-            * factor
-            * np.exp(exponent)
-            * detected(add(*higgses), quarks, x, term, constants, self.given.gaussians)
-        )
-        rows, (table, mixing) = self.given.table[:, cell.astype(int)], self.companions
+    def vegas_integrand(self, x: np.ndarray, term: Record, model: Model) -> np.ndarray:
+        higgses, quarks, value = paper_variables.decays(x, term, model.constants)
+        exponent, factor, cell = production(higgses, term, self.given._replace(model=model))
+        value = value * factor * np.exp(exponent) * detected(add(*higgses), quarks, x, term, model)
+        rows, (table, mixing) = self.given.element[:, cell.astype(int)], self.companions
         if len(mixing):
-            columns = table[cell.astype(int) // min(COMPANION_STRIDE, constants.angle_cells)].T
+            columns = table[cell.astype(int) // min(COMPANION_STRIDE, self.given.angle_cells)].T
             rows = np.vstack([rows, mixing @ columns[: mixing.shape[1]] if mixing.size else columns[: len(mixing)]])
         return value * rows
 

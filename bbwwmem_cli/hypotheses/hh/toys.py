@@ -5,12 +5,12 @@ import numpy as np
 from ...config.schema import Config
 from ...physics import hh, partons
 from ...physics.vectors import add, dot
-from ..records import Given
-from ..toy_decays import Array, Decays, as_four, two_body
+from ..crosschecks.toy_decays import Array, Decays, as_four, two_body
+from .integrand import Given
 
 
 def decay(given: Given, config: Config, rng: np.random.Generator, system: Array, mass: Array, x: Array) -> Decays:
-    masses, gluon = config.particles, given.partons
+    masses, gluon = config.particles, given.gluon
     hadronic, leptonic, beta = two_body(system, mass, masses.m_higgs, masses.m_higgs, rng)
     b, b_bar, _ = two_body(hadronic, masses.m_higgs, masses.m_b, masses.m_b, rng)
     m_star2 = rng.uniform(0, (masses.m_higgs - masses.m_w) ** 2, len(mass))
@@ -24,11 +24,11 @@ def decay(given: Given, config: Config, rng: np.random.Generator, system: Array,
         add(as_four(hadronic), as_four(leptonic)),
         mass**2,
         masses.m_higgs,
-        given.constants[0].angle_cells,
+        given.angle_cells,
     )
     running = partons.scale_variable(mass**2 / 4)
     luminosity = np.exp(partons.log_gluon_at(gluon, x[0], running) + partons.log_gluon_at(gluon, x[1], running))
     is_first = rng.random(len(mass)) < 0.5
     leptons = np.where(is_first, lepton, lepton_star), np.where(is_first, lepton_star, lepton)
-    element = given.table[0, cell.astype(int)]
+    element = given.element[0, cell.astype(int)]
     return Decays(leptons, (b, b_bar), nu + nu_star, luminosity * beta * element * decay)

@@ -1,10 +1,10 @@
-"""The changes of variables for the two Higgs decays. Each returns momenta and a measure, as in `..variables`."""
+"""The changes of variables for the two Higgs decays. Each returns momenta and a measure, as in `stages.variables`."""
 
 import math
 
 from ...physics.vectors import Four, along, cos_between, dot
 from ...simd.ops import Real, at_least, at_most, exp, formula, hypot, log, sqrt, where
-from ..variables import energy_for_product, from_light_cone
+from ..stages.variables import energy_for_product, from_light_cone
 
 
 @formula
@@ -42,7 +42,7 @@ def quarks_from_one_jet(
 @formula
 def higgs_ellipse(pair: Four, pair_mass2: Real, m_higgs: Real) -> tuple[Real, Real, Real]:
     """Where q² ≥ 0 lets H_T lie: its least and greatest part along the lepton pair's p_T, and the half-width."""
-    pt = sqrt(pair[1] * pair[1] + pair[2] * pair[2])
+    pt = sqrt(pair.x * pair.x + pair.y * pair.y)
     mt = sqrt(pt * pt + pair_mass2)
     h2 = m_higgs * m_higgs
     stretch = (mt + pt) / pair_mass2
@@ -67,13 +67,13 @@ def allowed_part(
     The ellipse is the shadow of the directions of a massless q in the lepton pair's rest frame. The W needs q within
     a cone about the other lepton, which closes as m_ℓℓ² nears m_H² − m_W².
     """
-    opening, pt = 2 * m_w * m_w / (m_higgs * m_higgs - pair_mass2) - 1, hypot(pair[1], pair[2])
-    ahead = (2 * (off_shell[1] * heading[0] + off_shell[2] * heading[1]) - pt) / math.sqrt(pt * pt + pair_mass2)
+    opening, pt = 2 * m_w * m_w / (m_higgs * m_higgs - pair_mass2) - 1, hypot(pair.x, pair.y)
+    ahead = (2 * (off_shell.x * heading[0] + off_shell.y * heading[1]) - pt) / math.sqrt(pt * pt + pair_mass2)
     lengthwise = _cosines_within(ahead, opening)
     if abs(ahead) >= opening:
         return lengthwise, (-1.0, 1.0)
     sine2 = 1 - ahead * ahead
-    sideways = 2 * (off_shell[2] * heading[0] - off_shell[1] * heading[1]) / math.sqrt(pair_mass2 * sine2)
+    sideways = 2 * (off_shell.y * heading[0] - off_shell.x * heading[1]) / math.sqrt(pair_mass2 * sine2)
     return lengthwise, _cosines_within(sideways, math.sqrt((opening * opening - ahead * ahead) / sine2))
 
 
@@ -90,15 +90,15 @@ def higgs_rapidity(
     """The leptonic Higgs a `share` of the way through its allowed rapidities, and the measure in d²H_T d(share)."""
     mt = sqrt(px * px + py * py + m_higgs * m_higgs)
     inverse_mt = 1.0 / mt
-    pair_mt = sqrt(pair[1] * pair[1] + pair[2] * pair[2] + pair_mass2)
-    lepton_pt = sqrt(on_shell[1] * on_shell[1] + on_shell[2] * on_shell[2])
+    pair_mt = sqrt(pair.x * pair.x + pair.y * pair.y + pair_mass2)
+    lepton_pt = sqrt(on_shell.x * on_shell.x + on_shell.y * on_shell.y)
     # Rapidities are counted from the lepton pair's.
-    reach = 0.5 * (m_higgs * m_higgs + pair_mass2) + px * pair[1] + py * pair[2]
+    reach = 0.5 * (m_higgs * m_higgs + pair_mass2) + px * pair.x + py * pair.y
     reach = _acosh(reach * inverse_mt * (1.0 / pair_mt))
-    hole = 0.5 * (m_w * m_w + pair_mass2) + px * on_shell[1] + py * on_shell[2]
+    hole = 0.5 * (m_w * m_w + pair_mass2) + px * on_shell.x + py * on_shell.y
     hole = _acosh(hole * inverse_mt * (1.0 / lepton_pt))
-    pair_boost = (pair[0] + pair[3]) / pair_mt
-    centre = log((on_shell[0] + on_shell[3]) / (lepton_pt * pair_boost))
+    pair_boost = (pair.e + pair.z) / pair_mt
+    centre = log((on_shell.e + on_shell.z) / (lepton_pt * pair_boost))
     hole_start = at_most(at_least(centre - hole, -reach), reach)
     hole_end = at_most(at_least(centre + hole, -reach), reach)
     length = 2.0 * reach - (hole_end - hole_start)
@@ -106,7 +106,7 @@ def higgs_rapidity(
     rapidity = where(rapidity > hole_start, rapidity + (hole_end - hole_start), rapidity)
     boost = exp(rapidity) * pair_boost
     ahead, behind = 0.5 * mt * boost, 0.5 * mt / boost
-    return (ahead + behind, px, py, ahead - behind), 0.5 * length
+    return Four(ahead + behind, px, py, ahead - behind), 0.5 * length
 
 
 @formula

@@ -7,8 +7,7 @@ import numpy as np
 from ...integration.axes import set_circle, set_interval
 from ...integration.workspace import STEP, angle, value, weigh
 from ...simd.lanes import WIDTH
-from ...simd.ops import exp, log, routine, where
-from ..records import Given
+from ...simd.ops import Record, exp, log, routine, where
 from . import phase_space, production
 from .phase_space import LEAST_MASS, MOST_MASS, QUARK_ETA, QUARK_PT
 
@@ -28,8 +27,7 @@ def start_fiducial(axes: np.ndarray) -> int:
 
 
 @routine
-def weigh_fiducial(given: Given, work: np.ndarray) -> None:
-    constants = given.constants[0]
+def weigh_fiducial(constants: Record, partons: np.ndarray, work: np.ndarray) -> None:
     for at in range(0, STEP, WIDTH):
         first, second, (cos, sin) = exp(value(work, 0, at)), exp(value(work, 2, at)), angle(work, 4, at)
         quark = phase_space.particle(first, 0.0 * first, value(work, 1, at), constants.m_b)
@@ -39,9 +37,9 @@ def weigh_fiducial(given: Given, work: np.ndarray) -> None:
             quark, antiquark, mass, rapidity, value(work, 7, at), angle(work, 8, at)
         )
         system = production.total(final)
-        x = (system[0] + system[3]) / constants.sqrt_s, (system[0] - system[3]) / constants.sqrt_s
+        x = (system.e + system.z) / constants.sqrt_s, (system.e - system.z) / constants.sqrt_s
         measure *= (
-            0.5 * math.pi * first * first * second * second * production.over_gluons(final, x, constants, given.partons)
+            0.5 * math.pi * first * first * second * second * production.over_gluons(final, x, constants, partons)
         )
         factor = where(phase_space.is_fiducial(final), production.within_the_beams(x, measure), 0.0)
-        weigh(work, at, production.log_gluons(given.partons, x) + log(factor), where(factor > 0.0, 1.0, 0.0))
+        weigh(work, at, production.log_gluons(partons, x) + log(factor), where(factor > 0.0, 1.0, 0.0))

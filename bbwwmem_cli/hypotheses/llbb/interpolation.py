@@ -1,14 +1,21 @@
-"""A polynomial in two variables through values on a grid, kept in a term's notes."""
+"""A polynomial in two variables through values on a grid."""
 
 import numpy as np
 
 from ...simd.lanes import SHORT
-from ...simd.ops import Real, at_least, at_most, formula, routine
+from ...simd.ops import Real, Record, at_least, at_most, formula, routine
 
 # Nodes an axis. The coarse grid fits in one vector with lanes to spare, which check it. The fine one takes two.
 COARSE, FINE = 5, 8
-# In the notes, after the coefficients: each variable's centre, one over its reach, and the nodes an axis (0: no fit).
-CENTRE, SCALE, NODES = FINE**2, FINE**2 + 2, FINE**2 + 4
+POLYNOMIAL = np.dtype(
+    [
+        ("nodes", "i8"),  # an axis; 0 where there is no fit
+        ("coefficients", "f4", (FINE**2,)),
+        ("centre", "f4", (2,)),  # of the grid, in each variable
+        ("scale", "f4", (2,)),  # one over its reach
+    ],
+    align=True,
+)
 
 _CHECKS = [(0.3, 0.3), (-0.3, 0.3), (0.3, -0.3), (-0.3, -0.3), (-0.78, 0.1), (0.1, -0.78), (0.6, 0.6)]
 
@@ -29,27 +36,33 @@ assert GRID.shape[1] == 3 * SHORT
 _TO_POWERS = np.array([_to_powers(COARSE), _to_powers(FINE)])
 
 
+@formula
+def _along_one_variable(nodes: int, source: np.ndarray, target: np.ndarray) -> None:
+    """It transposes, so that a second pass takes the other variable."""
+    to_powers = _TO_POWERS[int(nodes == FINE)]
+    for line in range(nodes):
+        for power in range(nodes):
+            part = 0.0
+            for node in range(nodes):
+                part += to_powers[power, node] * source[line * nodes + node]
+            target[power * nodes + line] = part
+
+
 @routine
-def fit(nodes: int, work: np.ndarray, row: int, first: int, notes: np.ndarray) -> None:
-    """To the values in a row of `work`, from column `first`. It goes along one variable at a time, in the next row."""
-    to_powers, notes[0, NODES] = _TO_POWERS[int(nodes == FINE)], nodes
-    for source, start, target in ((work[row], first, work[row + 1]), (work[row + 1], 0, notes[0])):
-        for line in range(nodes):
-            for power in range(nodes):
-                part = 0.0
-                for node in range(nodes):
-                    part += to_powers[power, node] * source[start + line * nodes + node]
-                target[power * nodes + line] = part
+def fit(polynomial: Record, nodes: int, values: np.ndarray, half_done: np.ndarray) -> None:
+    polynomial.nodes = nodes
+    _along_one_variable(nodes, values, half_done)
+    _along_one_variable(nodes, half_done, polynomial.coefficients)
 
 
 @formula
-def value_at(notes: np.ndarray, x: Real, y: Real) -> Real:
+def value_at(polynomial: Record, x: Real, y: Real) -> Real:
     """Beyond the grid it keeps the value at the edge."""
-    nodes, x, y = int(notes[0, NODES]), at_most(at_least(x, -1.0), 1.0), at_most(at_least(y, -1.0), 1.0)
+    nodes, x, y = polynomial.nodes, at_most(at_least(x, -1.0), 1.0), at_most(at_least(y, -1.0), 1.0)
     result = 0.0 * x
     for row in range(nodes - 1, -1, -1):
         part = 0.0 * x
         for column in range(nodes - 1, -1, -1):
-            part = part * y + notes[0, row * nodes + column]
+            part = part * y + polynomial.coefficients[row * nodes + column]
         result = result * x + part
     return result

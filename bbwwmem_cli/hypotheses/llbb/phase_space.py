@@ -18,32 +18,32 @@ Angle = tuple[Real, Real]  # (cos, sin)
 @formula
 def particle(px: Real, py: Real, rapidity: Real, mass: Real) -> Four:
     half, boost = 0.5 * sqrt(px * px + py * py + mass * mass), exp(rapidity)
-    return half * (boost + 1.0 / boost), px, py, half * (boost - 1.0 / boost)
+    return Four(half * (boost + 1.0 / boost), px, py, half * (boost - 1.0 / boost))
 
 
 @formula
 def final_state(quark: Four, antiquark: Four, mass: Real, rapidity: Real, cos: Real, phi: Angle) -> tuple[Final, Real]:
     """The lepton pair balances the quarks. Its measure, d³ℓ/2E d³ℓ/2E, is in d²p_T d(ln mass) dy dcosθ dφ."""
-    boson = particle(-quark[1] - antiquark[1], -quark[2] - antiquark[2], rapidity, mass)
+    boson = particle(-quark.x - antiquark.x, -quark.y - antiquark.y, rapidity, mass)
     half = 0.5 * mass
     sine = half * sqrt(1.0 - cos * cos)
     x, y, z = sine * phi[0], sine * phi[1], half * cos
-    energy = 0.5 * boson[0] + (boson[1] * x + boson[2] * y + boson[3] * z) / mass
-    drift = (half + energy) / (boson[0] + mass)
-    positive = energy, x + drift * boson[1], y + drift * boson[2], z + drift * boson[3]
+    energy = 0.5 * boson.e + (boson.x * x + boson.y * y + boson.z * z) / mass
+    drift = (half + energy) / (boson.e + mass)
+    positive = Four(energy, x + drift * boson.x, y + drift * boson.y, z + drift * boson.z)
     return Final(quark, antiquark, positive, add_scaled(boson, -1.0, positive)), mass * mass * (1 / 8)
 
 
 @formula
 def _pt_and_eta(p: Four) -> tuple[Real, Real]:
-    pt = sqrt(p[1] * p[1] + p[2] * p[2])
-    return pt, log((sqrt(pt * pt + p[3] * p[3]) + p[3]) / pt)
+    pt = sqrt(p.x * p.x + p.y * p.y)
+    return pt, log((sqrt(pt * pt + p.z * p.z) + p.z) / pt)
 
 
 @formula
 def _are_apart(a: Four, b: Four) -> Real:
     (a_pt, a_eta), (b_pt, b_eta) = _pt_and_eta(a), _pt_and_eta(b)
-    chord2 = 2.0 - 2.0 * (a[1] * b[1] + a[2] * b[2]) / (a_pt * b_pt)
+    chord2 = 2.0 - 2.0 * (a.x * b.x + a.y * b.y) / (a_pt * b_pt)
     # Δφ², by a series that is exact where the cut lies.
     return (a_eta - b_eta) * (a_eta - b_eta) + chord2 * (1.0 + chord2 * (1 / 12 + chord2 * (1 / 90))) > _DISTANCE**2
 

@@ -11,13 +11,13 @@ from ...integration import qmc
 from ...physics import partons
 from ...physics.vectors import along, sin_theta
 from ...simd.ops import Record
-from .. import paper_variables
+from ..crosschecks import paper_variables
+from ..crosschecks.toy_decays import Decays, Reading
 from ..process import FurtherBackground, for_each_variation, open_set
-from ..records import TERM, four
-from ..terms import Assignment, TermBuilder
-from ..toy_decays import Decays, Reading
+from ..terms.building import Assignment, TermBuilder
+from ..terms.records import TERM, Model, four
 from . import phase_space, production, toys
-from .integrand import EXACT, FIDUCIAL, INTERPOLATED, both_orders, evaluate, final_state, fractions, start
+from .integrand import INTEGRAND, Given, both_orders, final_state, fractions
 
 _LEAST_INTERPOLATED = 0.003  # the tolerance below which the matrix element is worked out at every point
 _FIDUCIAL_TOLERANCE = 0.001
@@ -32,30 +32,24 @@ def _partons(pdf: Pdf, m_z: float) -> np.ndarray:
 
 class DrellYan(FurtherBackground):
     name, column = "llbb", "w_llbb"
-    integrand = qmc.Integrand(start, evaluate, salt=2000, variance_scales=(0.4, 0.7))
+    integrand = INTEGRAND
     generators: ClassVar = {}
     associations = lepton_orders = 1  # the integrand takes the mean of the two b orders itself
 
     def _fiducial_cross_section(self) -> float:
         """Over g_s⁴ e⁴, in `production.UNIT`s."""
-        given = self._given(self.given.partons, mode=FIDUCIAL)
+        given = self.given._replace(is_fiducial=True)
         term, starts, seeds = np.zeros(1, TERM), np.arange(2), np.zeros(1, np.uint64)
         term["is_rough"] = True
         found = qmc.integrate(
-            dataclasses.replace(self.task, given=given),
-            term,
-            starts,
-            seeds,
-            _FIDUCIAL_TOLERANCE,
-            1 << 21,
-            np.zeros((1, 1), np.int64),
+            dataclasses.replace(self.task, given=given), term, starts, seeds, _FIDUCIAL_TOLERANCE, 1 << 21
         )
         return float(found.value[0]) * phase_space.cross_section_constant(self.config.collider.sqrt_s)
 
     def _set_up(self) -> None:
         config = self.config
-        mode = INTERPOLATED if config.integrator.tolerance >= _LEAST_INTERPOLATED else EXACT
-        self.given = self._given(_partons(config.pdf, config.particles.m_z), mode=mode)
+        interpolates = config.integrator.tolerance >= _LEAST_INTERPOLATED
+        self.given = Given(self.model, _partons(config.pdf, config.particles.m_z), interpolates, is_fiducial=False)
         self.decay_norm = (2 * math.pi) ** 6
 
     @property
@@ -74,9 +68,10 @@ class DrellYan(FurtherBackground):
         """Drell-Yan gives ee and μμ only. Where the flavours are unknown, half of the events are."""
         return super().shares(config, tags, muons) * np.select([muons == 1, muons < 0], [0.0, 0.5], 1.0)
 
-    def assignments(self, builder: TermBuilder) -> list[Assignment]:
+    @classmethod
+    def assignments(cls, builder: TermBuilder) -> list[Assignment]:
         """A quark is lost only with one tag: no mass ties the jets, so a wrong one is described well enough."""
-        lost, rows = self.config.lost_b, [np.flatnonzero(builder.events.tags == tags) for tags in (2, 1)]
+        lost, rows = builder.config.lost_b, [np.flatnonzero(builder.events.tags == tags) for tags in (2, 1)]
         log_weight = -math.log(lost.tag_efficiency * lost.jet_efficiency)
         return [Assignment(0, 0, 1, rows[0], 0.0), Assignment(1, 0, None, rows[1], log_weight, is_lost=True)]
 
@@ -87,7 +82,8 @@ class DrellYan(FurtherBackground):
         energies = [[m_b, 8 * term.jet_et[side] / sin_theta(four(term.jet, side)) + 200] for side in sides]
         return energies + ([[math.log(m_b), 8.0], [0, 1], [0, 1], *paper_variables.ANGLES] if term.is_lost else [])
 
-    def vegas_integrand(self, x: np.ndarray, term: Record, constants: Record) -> np.ndarray:
+    def vegas_integrand(self, x: np.ndarray, term: Record, model: Model) -> np.ndarray:
+        constants = model.constants
         energies = x[0], np.exp(x[1]) if term.is_lost else x[1]
         directions = four(term.jet, 0), paper_variables.second_direction(x, term, four(term.jet, 0))
         momenta = [np.sqrt(energy**2 - constants.m_b**2) for energy in energies]
@@ -96,7 +92,7 @@ class DrellYan(FurtherBackground):
         x_ab = fractions(final, term, constants)
         value = both_orders(final, term, constants, table) * np.exp(production.log_gluons(table, x_ab))
         value = value * momenta[0] * momenta[1] / 4 * (energies[1] if term.is_lost else 1)
-        seen = paper_variables.detected(production.total(final), quarks, x, term, constants, self.given.gaussians)
+        seen = paper_variables.detected(production.total(final), quarks, x, term, model)
         return production.within_the_beams(x_ab, value * seen)
 
     def toy_decays(self, recoil: np.ndarray, rng: np.random.Generator) -> Decays:
@@ -104,3 +100,6 @@ class DrellYan(FurtherBackground):
 
     def toy_readings(self, tags: int) -> list[Reading]:
         return [Reading("tagged" if tags == 2 else "lost")]
+
+
+PROCESS = DrellYan

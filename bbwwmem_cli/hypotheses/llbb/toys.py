@@ -6,10 +6,10 @@ import numpy as np
 
 from ...config.schema import Config
 from ...physics.llbb import Final
-from ..paper_variables import widened
-from ..records import Given
-from ..toy_decays import Array, Decays, as_four, boosted, radiated_pt
+from ..crosschecks.paper_variables import widened
+from ..crosschecks.toy_decays import Array, Decays, as_four, boosted, radiated_pt
 from . import phase_space, production
+from .integrand import Given
 from .phase_space import LEAST_MASS, MOST_MASS
 
 _PT_SCALE, _PT_POWER, _RAPIDITY_WIDTH = 30.0, 2.0, 1.6
@@ -53,7 +53,7 @@ def decays(given: Given, config: Config, cross_section: float, recoil: Array, rn
         rows, element = np.flatnonzero(is_hard & (x < 1).all(axis=0)), np.zeros(size)
         for block in np.array_split(rows, len(rows) // _BLOCK + 1):
             own, fractions = Final(*(as_four(one[:, block]) for one in particles)), (x[0, block], x[1, block])
-            element[block] = production.over_gluons(own, fractions, widened(given.constants[0]), given.partons)
+            element[block] = production.over_gluons(own, fractions, widened(given.model.constants), given.partons)
             element[block] *= np.exp(production.log_gluons(given.partons, fractions))
         weight = np.nan_to_num(weight * element) * phase_space.cross_section_constant(sqrt_s) / cross_section
     return Decays(

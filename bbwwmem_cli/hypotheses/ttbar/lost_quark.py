@@ -12,10 +12,10 @@ from ...physics.ttbar import top_decay
 from ...physics.vectors import add, dot, scaled
 from ...simd.lanes import WIDTH
 from ...simd.ops import Record, routine, sqrt
-from .. import detector, variables
-from ..paraboloid import neutrino_near, start_plane
-from ..records import four
-from ..stages import FIRST, SECOND, add_unseen, load_four, store_four, wanted_pt
+from ..stages import detector, variables
+from ..stages.paraboloid import neutrino_near, start_plane
+from ..stages.rows import FIRST, SECOND, add_unseen, load_four, store_four, wanted_pt
+from ..terms.records import four
 
 
 @routine
@@ -43,7 +43,7 @@ def weigh_lost_top(term: Record, constants: Record, work: np.ndarray) -> None:
     for at in range(0, STEP, WIDTH):
         boson, other = load_four(work, SECOND, at), load_four(work, FIRST, at)
         pt, mt, cos, sin = variables.transverse_frame(boson, constants.m_w)
-        x, y = term.spectrum_centre[0] - other[1] - boson[1], term.spectrum_centre[1] - other[2] - boson[2]
+        x, y = term.spectrum_x - other.x - boson.x, term.spectrum_y - other.y - boson.y
         ahead, across = x * cos + y * sin - pt * (energy * per_w), y * cos - x * sin
         reach = mt * (momentum * per_w)
         beyond, per_cosine = softly_positive(abs(across) - 0.8 * momentum, scale * scale), 1.0 / reach

@@ -6,16 +6,15 @@ from typing import ClassVar
 import numpy as np
 
 from ...config.schema import Pdf
-from ...integration.qmc import Integrand
 from ...physics import cross_sections, partons, ttbar
 from ...physics.vectors import add
 from ...simd.ops import Record
-from .. import paper_variables
-from ..process import NO_TABLE, Process, for_each_variation, open_set
-from ..records import four
-from ..toy_decays import Decays, generate
+from ..crosschecks import paper_variables
+from ..crosschecks.toy_decays import Decays, generate
+from ..process import Process, for_each_variation, open_set
+from ..terms.records import Model, four
 from . import toys
-from .integrand import evaluate, production, start
+from .integrand import INTEGRAND, Given, production
 
 
 @for_each_variation
@@ -24,12 +23,16 @@ def _tables(pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float) -> tuple[np
     xf = open_set(pdf.set, pdf.member)
     gluon = partons.tabulate_gluon(xf, np.array([2 * m_top]))
     quarks = partons.tabulate_quark_ratio(xf, 2 * m_top, gluon) if has_quarks else None
-    return gluon, NO_TABLE if quarks is None else quarks, sum(cross_sections.top_pair(gluon, quarks, m_top, sqrt_s))
+    return (
+        gluon,
+        np.zeros((1, 0), np.float32) if quarks is None else quarks,
+        sum(cross_sections.top_pair(gluon, quarks, m_top, sqrt_s)),
+    )
 
 
 class TopPair(Process):
     name, column = "ttbar", "w1"
-    integrand = Integrand(start, evaluate, salt=0, variance_scales=(0.33, 0.35))
+    integrand = INTEGRAND
     generators: ClassVar = {
         "one normal": (825643, 431727, 941513, 150091),
         "tails": (931961, 3451, 530889, 790167),
@@ -39,7 +42,7 @@ class TopPair(Process):
     def _set_up(self) -> None:
         config, masses, has_quarks = self.config, self.config.particles, self.config.background.quark_channel
         gluon, quarks, self.cross_section = _tables(config.pdf, masses.m_top, has_quarks, config.collider.sqrt_s)
-        self.given = self._given(gluon, quarks, has_quarks=has_quarks)
+        self.given = Given(self.model, gluon, quarks)
         self.decay_norm = ttbar.top_decay_norm(masses.m_top, masses.m_w, masses.m_b) ** 2
         self.spectrum, self.calls = config.recoil_spectrum.background, config.integrator.calls.background
         self.acceptance = config.acceptance.one_tag.background, config.acceptance.two_tags.background
@@ -48,13 +51,14 @@ class TopPair(Process):
         """The directions of the neutrinos, and of a lost quark."""
         return paper_variables.ANGLES * (3 if term.is_lost else 2)
 
-    def vegas_integrand(self, x: np.ndarray, term: Record, constants: Record) -> np.ndarray:
+    def vegas_integrand(self, x: np.ndarray, term: Record, model: Model) -> np.ndarray:
         directions = four(term.jet, 0), paper_variables.second_direction(x, term, four(term.lepton, 1))
         (top, quark, first), (antitop, antiquark, second) = (
-            paper_variables.top_decay(x, side, direction, term, constants) for side, direction in enumerate(directions)
+            paper_variables.top_decay(x, side, direction, term, model.constants)
+            for side, direction in enumerate(directions)
         )
-        exponent, factor = production((top, antitop), term, constants, self.given.partons, self.given.table)
-        seen = paper_variables.detected(add(top, antitop), [quark, antiquark], x, term, constants, self.given.gaussians)
+        exponent, factor = production((top, antitop), term, self.given._replace(model=model))
+        seen = paper_variables.detected(add(top, antitop), [quark, antiquark], x, term, model)
         return first * second * factor * np.exp(exponent) * seen
 
     def toy_decays(self, recoil: np.ndarray, rng: np.random.Generator) -> Decays:

@@ -4,17 +4,17 @@ import numpy as np
 
 from ...config.schema import Config
 from ...physics import partons, ttbar
-from ..records import Given
-from ..toy_decays import Array, Decays, as_four, top_decay, two_body
+from ..crosschecks.toy_decays import Array, Decays, as_four, top_decay, two_body
+from .integrand import Given
 
 
 def decay(given: Given, config: Config, rng: np.random.Generator, system: Array, mass: Array, x: Array) -> Decays:
-    m_top, gluon = config.particles.m_top, given.partons
+    m_top, gluon = config.particles.m_top, given.gluon
     top, antitop, beta = two_body(system, mass, m_top, m_top, rng)
     (b, plus, nu, first), (b_bar, minus, nu_bar, second) = top_decay(top, config, rng), top_decay(antitop, config, rng)
     angles = ttbar.spin_angles(as_four(top), as_four(antitop), as_four(plus), as_four(minus), m_top)
     element = ttbar.gluon_fusion(angles)
     if config.background.quark_channel:
-        element = element + partons.quark_ratio(given.table, x[0], x[1]) * ttbar.quark_annihilation(angles)
+        element = element + partons.quark_ratio(given.quark_ratio, x[0], x[1]) * ttbar.quark_annihilation(angles)
     luminosity = np.exp(partons.log_gluon(gluon, x[0]) + partons.log_gluon(gluon, x[1]))
     return Decays((plus, minus), (b, b_bar), nu + nu_bar, luminosity * beta * element * first * second)

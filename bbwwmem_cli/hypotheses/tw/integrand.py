@@ -1,19 +1,27 @@
 """The tW integrand in the fast variables: (Ê_b, ψ) for the top, and (u, z) for the lone W's neutrino."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ...integration.integrand import Integrand
 from ...integration.workspace import STEP, value, weigh
 from ...physics import partons, tw
 from ...physics.vectors import Four, add, add_scaled, beam_axis, dot, scaled
 from ...simd.lanes import WIDTH
 from ...simd.ops import Real, Record, at_least, exp, formula, sqrt, where
-from ..detector import momentum_fractions
-from ..paraboloid import neutrino_near, start_plane
-from ..records import Given, four
-from ..stages import FIRST, SECOND, clear_unseen, likeliest_pt, load_four, store_four, weigh_recoil
-from ..top_with_jet import start_top, weigh_top
+from ..stages.detector import momentum_fractions
+from ..stages.paraboloid import neutrino_near, start_plane
+from ..stages.rows import FIRST, SECOND, clear_unseen, likeliest_pt, load_four, store_four, weigh_recoil
+from ..stages.top_with_jet import ROWS, TOP, start_top, weigh_top
+from ..terms.records import Model, four
 
 GLUON, BOTTOM = range(2)  # in the table of partons
+
+
+class Given(NamedTuple):
+    model: Model
+    partons: np.ndarray
 
 
 @formula
@@ -43,15 +51,15 @@ def production(top: Four, boson: Four, term: Record, constants: Record, table: n
     return both_directions(top, boson, leptons, x, table, m_top, m_w)
 
 
-def start(term: Record, given: Given, axes: np.ndarray, notes: np.ndarray, work: np.ndarray) -> int:
+def start(term: Record, given: Given, axes: np.ndarray, top: Record, work: np.ndarray) -> int:
     start_plane(axes, 2)
-    return 4 if start_top(0, term, given.constants[0], given.gaussians, axes, notes) else 0
+    return 4 if start_top(0, term, given.model, axes, top) else 0
 
 
-def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) -> int:
-    constants, lepton = given.constants[0], scaled(term.lepton_energy[1], four(term.lepton, 1))
+def evaluate(term: Record, given: Given, top: Record, work: np.ndarray) -> None:
+    constants, lepton = given.model.constants, scaled(term.lepton_energy[1], four(term.lepton, 1))
     clear_unseen(work)
-    weigh_top(term, constants, given.gaussians, notes, work)
+    weigh_top(term, given.model, top, work)
     for at in range(0, STEP, WIDTH):
         wanted, sigma2 = likeliest_pt(term, add(load_four(work, FIRST, at), lepton), work, at)
         neutrino, measure = neutrino_near(
@@ -65,4 +73,6 @@ def evaluate(term: Record, given: Given, notes: np.ndarray, work: np.ndarray) ->
         )
         weigh(work, at, exponent, factor)
     weigh_recoil(term, constants, work)
-    return 0
+
+
+INTEGRAND = Integrand(start, evaluate, TOP, ROWS, axes=4, salt=1000, variance_scales=(1.0, 0.35))

@@ -6,19 +6,19 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...config.schema import Pdf, TwJet
+from ...config.schema import Pdf
 from ...events.record import ETA, PT
-from ...integration.qmc import Integrand
 from ...physics import cross_sections, partons, ttbar
 from ...physics.transfer import spectrum_exponent, spectrum_norm
 from ...physics.vectors import add, scaled
 from ...simd.ops import Record
-from .. import paper_variables
+from ..crosschecks import paper_variables
+from ..crosschecks.toy_decays import Decays, Reading, as_four, generate, radiated_pt, top_decay, two_body
 from ..process import FurtherBackground, for_each_variation, open_set
-from ..records import four
-from ..terms import Assignment, TermBuilder
-from ..toy_decays import Decays, Reading, as_four, generate, radiated_pt, top_decay, two_body
-from .integrand import both_directions, evaluate, production, start
+from ..terms.building import Assignment, TermBuilder
+from ..terms.records import Model, four
+from .integrand import INTEGRAND, Given, both_directions, production
+from .settings import ExtraJet
 
 
 @for_each_variation
@@ -27,7 +27,7 @@ def _tables(pdf: Pdf, m_top: float, m_w: float, sqrt_s: float) -> tuple[np.ndarr
     return table, cross_sections.single_top(table, m_top, m_w, sqrt_s)
 
 
-def log_jet_density(jets: np.ndarray, shape: TwJet) -> np.ndarray:
+def log_jet_density(jets: np.ndarray, shape: ExtraJet) -> np.ndarray:
     """Of the extra jet, in d³p."""
     pt, eta = jets[..., PT], jets[..., ETA]
     in_eta = -0.5 * (eta / shape.eta_width) ** 2 - np.log(math.sqrt(2 * math.pi) * shape.eta_width * pt * np.cosh(eta))
@@ -38,7 +38,7 @@ def log_jet_density(jets: np.ndarray, shape: TwJet) -> np.ndarray:
 
 class SingleTop(FurtherBackground):
     name, column = "tw", "w_tw"
-    integrand = Integrand(start, evaluate, salt=1000, variance_scales=(1.0, 0.35))
+    integrand = INTEGRAND
     generators: ClassVar = {
         "one normal": (680933, 736075, 659331, 33727),
         "tails": (681967, 859021, 368515, 957505),
@@ -47,15 +47,16 @@ class SingleTop(FurtherBackground):
     def _set_up(self) -> None:
         config, masses = self.config, self.config.particles
         table, self.cross_section = _tables(config.pdf, masses.m_top, masses.m_w, config.collider.sqrt_s)
-        self.given = self._given(table)
+        self.given = Given(self.model, table)
         self.decay_norm = ttbar.top_decay_norm(masses.m_top, masses.m_w, masses.m_b) * math.pi * masses.m_w**2
 
-    def assignments(self, builder: TermBuilder) -> list[Assignment]:
+    @classmethod
+    def assignments(cls, builder: TermBuilder) -> list[Assignment]:
         """With two tags either jet is the top's, which makes four associations. With one there is no extra jet."""
-        events, shape = builder.events, self.config.background.tw.extra_jet
+        events, shape = builder.events, cls.settings(builder.config).extra_jet
         has_two = events.tags == 2
         # With a recoil spectrum the norm no longer falls with the system's pT.
-        norm = 2 * (1.0 if self.config.recoil_spectrum.enabled else shape.norm)
+        norm = 2 * (1.0 if builder.config.recoil_spectrum.enabled else shape.norm)
         extra = np.where(has_two[:, None], log_jet_density(events.jets, shape) - math.log(norm), 0.0)
         return [
             Assignment(kept, kept, None, rows, extra[rows, 1 - kept], shape.recoil_share)
@@ -66,13 +67,14 @@ class SingleTop(FurtherBackground):
         """The directions of the two neutrinos."""
         return paper_variables.ANGLES * 2
 
-    def vegas_integrand(self, x: np.ndarray, term: Record, constants: Record) -> np.ndarray:
+    def vegas_integrand(self, x: np.ndarray, term: Record, model: Model) -> np.ndarray:
+        constants = model.constants
         top, quark, value = paper_variables.top_decay(x, 0, four(term.jet, 0), term, constants)
         lepton = scaled(term.lepton_energy[1], four(term.lepton, 1))
         neutrino, measure = paper_variables.neutrino_at(lepton, constants.m_w**2, four(term.lepton, 1), x[2], x[3])
         boson = add(lepton, neutrino)
         exponent, factor = production(top, boson, term, constants, self.given.partons)
-        seen = paper_variables.detected(add(top, boson), [quark], x, term, constants, self.given.gaussians)
+        seen = paper_variables.detected(add(top, boson), [quark], x, term, model)
         # d³ν/2E δ((ℓ + ν)² − m_W²) is du dz/(2 m_W²).
         return value * 2 * constants.m_w**2 * measure * factor * np.exp(exponent) * seen
 
@@ -92,10 +94,13 @@ class SingleTop(FurtherBackground):
         return generate(partial(self._decay, rng), masses.m_top + masses.m_w, self.config, recoil, rng)
 
     def toy_readings(self, tags: int) -> list[Reading]:
-        shape = self.config.background.tw.extra_jet
+        shape = self.settings(self.config).extra_jet
 
         def extra_jets(size: int, rng: np.random.Generator) -> np.ndarray:
             pt = radiated_pt(shape.scale, shape.power, size, rng)
             return np.stack([pt, rng.normal(0, shape.eta_width, size), rng.uniform(-np.pi, np.pi, size)], axis=1)
 
         return [Reading("absent", extra_jets if tags == 2 else None, shape.recoil_share, is_recoil=True)]
+
+
+PROCESS = SingleTop

@@ -43,12 +43,14 @@ class LheSource(Source):
 
     def _named(self, body: str, scanner: lhe_text.Scanner) -> list[float]:
         found = lhe_text.named_weights(body, scanner.headers[-1])
-        wanted = [self._weight] * (self._weight is not None) + self._kept
-        for name in (name for name in wanted if name not in found):
-            cure = "correct input.lhe.weight" if name == self._weight else "correct --keep"
-            raise InputError(
-                f"{self.name}: event {scanner.events} has no weight named {name} (it has {listed(list(found))}); {cure}"
-            )
+        wanted = self._kept if self._weight is None else [self._weight, *self._kept]
+        for name in wanted:
+            if name not in found:
+                cure = "correct input.lhe.weight" if name == self._weight else "correct --keep"
+                raise InputError(
+                    f"{self.name}: event {scanner.events} has no weight named {name} "
+                    f"(it has {listed(list(found))}); {cure}"
+                )
         return [(lhe_text.numbers(found[name or ""]) or [math.nan])[0] for name in wanted]
 
     def _events(self, start: int) -> Iterator[_Event]:

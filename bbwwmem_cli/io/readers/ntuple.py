@@ -15,7 +15,9 @@ class NtupleSource(DetectorSource):
 
     def _branch(self, prefix: str, leaf: str) -> str:
         """A leaf may be given with its collection's name or without, and in any letter case."""
-        choices = [self._renamed(f"{prefix}_{leaf}"), f"{prefix}{leaf}"] + [leaf] * leaf.startswith(prefix)
+        choices = [self._renamed(f"{prefix}_{leaf}"), f"{prefix}{leaf}"]
+        if leaf.startswith(prefix):
+            choices.append(leaf)
         by_case = {name.replace(".", "_").lower(): name for name in self._tree.names()}
         found = [name for name in choices if name in self._tree]
         found += [by_case[key] for name in choices if (key := name.replace(".", "_").lower()) in by_case]
@@ -32,8 +34,9 @@ class NtupleSource(DetectorSource):
     def _describe(self) -> Layout:
         names = self._config.input.ntuple
         required = {"leptons": names.leptons, "jets": names.jets, "btag": names.btag, "met": names.met}
-        for key in (key for key, value in required.items() if not value):
-            raise InputError(f"input.ntuple.{key} is empty; name it, or remove the other input.ntuple settings")
+        for key, value in required.items():
+            if not value:
+                raise InputError(f"input.ntuple.{key} is empty; name it, or remove the other input.ntuple settings")
         tags = {self._branch(names.jets or "", tag.branch or ""): tag.min for tag in names.btag}
         tag = self._first_present(list(tags))
         self.tag_cut = tags[tag]

@@ -45,8 +45,11 @@ def _refuse_unused_maps(name: str, kind: str, config: Config, *used: str) -> Non
     """A map that is given and then ignored would score other objects than the user means."""
     given = {"columns": config.input.columns, "branches": config.input.branches, "ntuple": _is_ntuple(config)}
     given["lhe.weight"] = config.input.lhe.weight
-    for key in (key for key, value in given.items() if value and key not in used):
-        raise InputError(f"input.{key} would be ignored for {name}, which is {kind}; remove it, or run this file apart")
+    for key, value in given.items():
+        if value and key not in used:
+            raise InputError(
+                f"input.{key} would be ignored for {name}, which is {kind}; remove it, or run this file apart"
+            )
 
 
 def _is_ntuple(config: Config) -> bool:

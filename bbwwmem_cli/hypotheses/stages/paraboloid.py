@@ -7,11 +7,11 @@ its own other particles want that p_T, so that the recoil's factors hardly vary.
 
 import numpy as np
 
-from ..integration.axes import set_interval
-from ..integration.steering import above_zero
-from ..physics.vectors import Four, sin_theta
-from ..simd.ops import Real, Record, formula, routine, sqrt, where
-from .records import four
+from ...integration.axes import set_interval
+from ...integration.steering import above_zero
+from ...physics.vectors import Four, Transverse, sin_theta
+from ...simd.ops import Real, Record, formula, routine, sqrt, where
+from ..terms.records import four
 
 
 @routine
@@ -23,12 +23,12 @@ def start_plane(axes: np.ndarray, first: int) -> None:
 
 @formula
 def plane_near(
-    direction: Four, kappa: Real, wanted: tuple[Real, Real], sigma: Real, pull: Real, share: Real
+    direction: Four, kappa: Real, wanted: Transverse, sigma: Real, pull: Real, share: Real
 ) -> tuple[Real, Real, Real]:
     """u, z, and du dz per unit of `pull` and `share`."""
     inverse_sine, inverse_kappa, soft = 1.0 / sin_theta(direction), 1.0 / kappa, 0.25 * sigma * sigma
-    ahead = (wanted[0] * direction[1] + wanted[1] * direction[2]) * inverse_sine + 0.25 * inverse_kappa
-    across = (wanted[1] * direction[1] - wanted[0] * direction[2]) * inverse_sine
+    ahead = (wanted.x * direction.x + wanted.y * direction.y) * inverse_sine + 0.25 * inverse_kappa
+    across = (wanted.y * direction.x - wanted.x * direction.y) * inverse_sine
     # Newton's steps to the nearest point of the parabola z = 0, where the wanted p_T lies outside it.
     u, yielding = across, across
     for _ in range(2):
@@ -50,18 +50,18 @@ def plane_near(
 def neutrino_at(lepton: Four, kappa: Real, u: Real, z: Real) -> Four:
     """`lepton` is a direction."""
     inverse_sine, radial, offset = 1.0 / sin_theta(lepton), kappa * (u * u + z * z), 0.25 / kappa
-    energy, x, cos, sin = radial + offset, radial - offset, lepton[1] * inverse_sine, lepton[2] * inverse_sine
-    return (
-        (energy + z * lepton[3]) * inverse_sine,
+    energy, x, cos, sin = radial + offset, radial - offset, lepton.x * inverse_sine, lepton.y * inverse_sine
+    return Four(
+        (energy + z * lepton.z) * inverse_sine,
         x * cos - u * sin,
         x * sin + u * cos,
-        (energy * lepton[3] + z) * inverse_sine,
+        (energy * lepton.z + z) * inverse_sine,
     )
 
 
 @formula
 def neutrino_near(
-    term: Record, wanted: tuple[Real, Real], sigma: Real, pull: Real, share: Real, m_w: Real
+    term: Record, wanted: Transverse, sigma: Real, pull: Real, share: Real, m_w: Real
 ) -> tuple[Four, Real]:
     """The neutrino of lepton 1, and du dz. Its d³ν/2E δ((ℓ + ν)² − m_W²) is du dz/(2 m_W²)."""
     lepton = four(term.lepton, 1)

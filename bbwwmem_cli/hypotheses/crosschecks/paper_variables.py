@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from ..physics import ttbar
-from ..physics.vectors import Four, add, add_scaled, along, cos_between, dot, scaled, transverse_axes
-from ..simd.ops import Record
-from . import detector
-from .records import four
+from ...physics import ttbar
+from ...physics.vectors import Four, add, add_scaled, along, cos_between, dot, scaled, transverse_axes
+from ...simd.ops import Record
+from ..stages import detector
+from ..terms.records import Model, four
 
 Array = np.ndarray
 ANGLES = [[0.0, math.pi], [0.0, 2 * math.pi]]
@@ -47,7 +47,7 @@ def neutrino_at(partner: Four, mass2_gain: Array | float, axis: Four, theta: Arr
 
 def quark_at(partner: Four, product: float, direction: Four, m_b: float) -> tuple[Four, Array]:
     """The b quark with this product with its partner, and d³p/2E δ(…) in dΩ. The sign of b is kept."""
-    a, b = partner[0], cos_between(partner, direction)
+    a, b = partner.e, cos_between(partner, direction)
     energy = (a * product + b * np.sqrt(product**2 - (a * a - b * b) * m_b**2)) / (a * a - b * b)
     momentum = np.sqrt(energy**2 - m_b**2)
     return along(direction, energy, momentum), momentum / (4 * np.abs(a - b * energy / momentum))
@@ -67,11 +67,12 @@ def top_decay(x: Array, side: int, direction: Four, term: Record, constants: Rec
     return add(boson, quark), quark, neutrino_measure * quark_measure * ttbar.top_decay(dot(quark, lepton), *masses)
 
 
-def detected(system: Four, quarks: list[Four], x: Array, term: Record, constants: Record, gaussians: Array) -> Array:
+def detected(system: Four, quarks: list[Four], x: Array, term: Record, model: Model) -> Array:
     """The transfer functions of the quarks and of the recoil. A lost quark is the second, with its θ in x[4]."""
+    constants, gaussians = model
     value = detector.lost_quark(quarks[1], constants) * np.sin(x[4]) if term.is_lost else 1.0
     for index in range(len(quarks) - term.is_lost):
-        exponent, factor = detector.found_quark(quarks[index][0], index, term, gaussians, constants.gaussian_count)
+        exponent, factor = detector.found_quark(quarks[index].e, index, term, gaussians)
         value = value * factor * np.exp(exponent)
     unseen = [sum(term.unseen_share[i] * quark[axis] for i, quark in enumerate(quarks)) for axis in (1, 2)]
     exponent, factor = detector.recoil(system, unseen[0], unseen[1], term, constants)

@@ -5,9 +5,9 @@ variables. The measure is 0 where there is no solution; the momenta there mean n
 (m_t, m_W, m_b).
 """
 
-from ..physics.ttbar import b_dot_w
-from ..physics.vectors import Four, add_scaled, along, cos_between, dot, scaled, transverse_axes
-from ..simd.ops import Real, formula, sqrt, where
+from ...physics.ttbar import b_dot_w
+from ...physics.vectors import Four, add_scaled, along, cos_between, dot, scaled, transverse_axes
+from ...simd.ops import Real, formula, sqrt, where
 
 
 @formula
@@ -69,10 +69,10 @@ def quark_in_w_frame(m_top: Real, m_w: Real, m_b: Real) -> tuple[Real, Real]:
 @formula
 def transverse_frame(boson: Four, m_w: Real) -> tuple[Real, Real, Real, Real]:
     """p_T, m_T, cosφ and sinφ."""
-    pt2 = boson[1] * boson[1] + boson[2] * boson[2]
+    pt2 = boson.x * boson.x + boson.y * boson.y
     pt = sqrt(pt2)
     inverse = 1.0 / pt
-    return pt, sqrt(pt2 + m_w * m_w), boson[1] * inverse, boson[2] * inverse
+    return pt, sqrt(pt2 + m_w * m_w), boson.x * inverse, boson.y * inverse
 
 
 @formula
@@ -87,13 +87,14 @@ def quark_beside(
     `direction` is in the W's rest frame: along its p_T, across it, and along the beam.
     """
     (pt, mt, cos, sin), (energy, momentum), per_w = frame, quark_in_w_frame(*masses), 1.0 / masses[1]
-    ahead = pt * (energy * per_w) + mt * direction[0] * (momentum * per_w)
-    boosted = mt * (energy * per_w) + pt * direction[0] * (momentum * per_w)
-    across, up, per_mt = momentum * direction[1], momentum * direction[2], 1.0 / mt
-    quark = (
-        (boosted * boson[0] + up * boson[3]) * per_mt,
+    forward, sideways, upward = direction
+    ahead = pt * (energy * per_w) + mt * forward * (momentum * per_w)
+    boosted = mt * (energy * per_w) + pt * forward * (momentum * per_w)
+    across, up, per_mt = momentum * sideways, momentum * upward, 1.0 / mt
+    quark = Four(
+        (boosted * boson.e + up * boson.z) * per_mt,
         ahead * cos - across * sin,
         ahead * sin + across * cos,
-        (boosted * boson[3] + up * boson[0]) * per_mt,
+        (boosted * boson.z + up * boson.e) * per_mt,
     )
     return quark, 0.25 * momentum * per_w

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..config.schema import Config, ExtraJets, Spectrum
-from ..events.kinematics import direction_and_size
-from ..events.record import ETA, PT, Events
-from ..physics.transfer import spectrum_norm
+from ...config.schema import Config, ExtraJets, Spectrum
+from ...events.kinematics import direction_and_size
+from ...events.record import ETA, PT, Events
+from ...physics.transfer import spectrum_norm
 from .records import TERM
 
 _BYTES = np.dtype((np.void, TERM.itemsize))  # numpy copies these whole, and records field by field
@@ -28,14 +28,6 @@ class Assignment:
     is_lost: bool = False  # the second quark exists, and is integrated over
 
 
-def slot_count(config: Config) -> int:
-    """The most terms that an event can have."""
-    lost = config.lost_b
-    if lost.integrate or lost.untagged_jets or config.selection.jets.min_tags == 1:
-        return 6 + 4 * lost.untagged_jets
-    return 4 if config.background.also else 2
-
-
 def extra_jet_density(jets: np.ndarray, spectrum: ExtraJets, config: Config) -> np.ndarray:
     """The mean number of jets from radiation and pile-up in d³p."""
     cuts, pt = config.selection.jets, jets[..., PT]
@@ -48,7 +40,7 @@ class TermBuilder:
     """Holds what the hypotheses share."""
 
     def __init__(self, events: Events, config: Config) -> None:
-        self.events, self._config = events, config
+        self.events, self.config = events, config
         self.uses_untagged = events.untagged is not None and config.lost_b.untagged_jets > 0
         self._jets = events.jets
         if self.uses_untagged and events.untagged is not None:
@@ -66,7 +58,7 @@ class TermBuilder:
         self.quark_pairs = self._assign()
 
     def _recoil_resolution(self) -> tuple[np.ndarray, np.ndarray]:
-        events, recoil = self.events, self._config.transfer.recoil
+        events, recoil = self.events, self.config.transfer.recoil
         if recoil.use_covariance and events.met_covariance is not None:
             xx, xy, yy = events.met_covariance.T
         else:
@@ -78,13 +70,13 @@ class TermBuilder:
 
     def _assign(self) -> list[Assignment]:
         """The readings of each event as two b quarks."""
-        lost, has_two = self._config.lost_b, self.events.tags == 2
+        lost, has_two = self.config.lost_b, self.events.tags == 2
         found = [Assignment(0, 0, 1, slice(None) if has_two.all() else np.flatnonzero(has_two), 0.0)]
         if has_two.all() and not lost.integrate and not self.uses_untagged:
             return found
-        tagged = np.log(extra_jet_density(self._jets[:, :2], lost.tagged, self._config))
-        untagged = np.log(extra_jet_density(self._jets, lost.untagged, self._config))
-        share = self._config.recoil_spectrum.fake_share
+        tagged = np.log(extra_jet_density(self._jets[:, :2], lost.tagged, self.config))
+        untagged = np.log(extra_jet_density(self._jets, lost.untagged, self.config))
+        share = self.config.recoil_spectrum.fake_share
         for kept in (0, 1):
             # The other tagged jet, if there is one, is then radiation or pile-up.
             fake = np.where(has_two, tagged[:, 1 - kept], 0.0) - math.log(lost.tag_efficiency)
@@ -101,7 +93,7 @@ class TermBuilder:
 
     def _jet_part(self, assignment: Assignment) -> np.ndarray:
         """The terms of one assignment, as far as the hypotheses agree."""
-        rows, recoil = assignment.rows, self._config.transfer.recoil
+        rows, recoil = assignment.rows, self.config.transfer.recoil
         jets = [index for index in (assignment.first, assignment.second) if index is not None]
         terms = np.zeros(len(self._log_common[rows]), TERM)
         log_constant, quark_jets = self._log_common[rows] + assignment.log_weight, np.zeros((len(terms), 2))
@@ -114,17 +106,17 @@ class TermBuilder:
             quark_jets = quark_jets + self._jet_xy[rows, index]
         terms["log_constant"] = log_constant
         terms["is_lost"] = terms["lattice"] = assignment.is_lost
-        has_tails = self._config.transfer.jet.tails or recoil.tail_fraction or self._config.recoil_spectrum.enabled
+        has_tails = self.config.transfer.jet.tails or recoil.tail_fraction or self.config.recoil_spectrum.enabled
         terms["is_rough"] = assignment.is_lost or bool(has_tails)
-        terms["target"] = self._invisible_and_leptons[rows] + recoil.jet_share * quark_jets
+        terms["target_x"], terms["target_y"] = (self._invisible_and_leptons[rows] + recoil.jet_share * quark_jets).T
         terms["unseen_share"] = (
             1 - recoil.jet_share,
             1.0 if assignment.second is None else 1 - recoil.jet_share,
         )
-        terms["inverse_covariance"] = self._inverse_covariance[rows]
+        terms["inverse_xx"], terms["inverse_xy"], terms["inverse_yy"] = self._inverse_covariance[rows].T
         if assignment.recoil_share is not None:
             other_tag = np.nan_to_num(self._jet_xy[rows, 1 - assignment.first])
-            terms["spectrum_centre"] = -assignment.recoil_share * other_tag
+            terms["spectrum_x"], terms["spectrum_y"] = -assignment.recoil_share * other_tag.T
         return terms
 
     def terms(
@@ -139,7 +131,7 @@ class TermBuilder:
 
         `acceptance` is for one tag and for two. With two `lepton_orders`, each assignment has the leptons both ways.
         """
-        config = self._config
+        config = self.config
         if config.recoil_spectrum.enabled:
             norm *= spectrum_norm(spectrum.scale, spectrum.power)
         log_norm = np.log(norm / np.array(acceptance))[self.events.tags - 1]
@@ -161,3 +153,11 @@ class TermBuilder:
                 result.view(_BYTES)[cursor[rows] + swap] = terms.view(_BYTES)
             cursor[rows] += lepton_orders
         return result, starts
+
+
+def busiest_event(config: Config) -> TermBuilder:
+    """One event of each category, with every jet that the model looks at: to count the terms that an event can have."""
+    tags = np.arange(config.selection.jets.min_tags, 3)
+    particles = np.tile([50.0, 0.0, 0.0], (len(tags), 2 + config.lost_b.untagged_jets, 1))
+    pair = particles[:, :2]
+    return TermBuilder(Events(pair, pair, np.zeros((len(tags), 2)), tags, untagged=particles[:, 2:]), config)

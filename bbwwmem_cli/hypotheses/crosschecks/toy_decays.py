@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..config.schema import Config, ExtraJets
-from ..physics.vectors import Four, dot
+from ...config.schema import Config, ExtraJets
+from ...physics.vectors import Four, dot
 
 Array = np.ndarray
 
@@ -49,7 +49,7 @@ def radiated_jets(spectrum: ExtraJets, config: Config, shape: Any, rng: np.rando
 
 
 def as_four(vector: Array) -> Four:
-    return vector[0], vector[1], vector[2], vector[3]
+    return Four(*vector)
 
 
 def boosted(vector: Array, frame: Array, mass: Array | float) -> Array:

@@ -8,23 +8,24 @@ import math
 
 import numpy as np
 
-from ..integration.axes import set_interval
-from ..integration.workspace import FACTOR, value
-from ..physics.vectors import sin_theta
-from ..simd.lanes import load, store
-from ..simd.ops import Real, Record, exp, formula, routine
-from .records import four
+from ...integration.axes import set_interval
+from ...integration.workspace import FACTOR, value
+from ...physics.vectors import sin_theta
+from ...simd.lanes import load, store
+from ...simd.ops import Real, Record, exp, formula, routine
+from ..terms.records import Model, four
 
 _CUBE = 0.15
 _CORE = 1.6  # the width, in widths of the first normal
-_MAP = 32  # in the notes: the centre and the width, for axis 0 and for axis 2
+
+ENERGY_MAP = np.dtype([("centre", "f4"), ("width", "f4")], align=True)
 
 
 @formula
-def energy_guess(term: Record, index: int, gaussians: np.ndarray, count: int) -> tuple[float, float]:
+def energy_guess(term: Record, index: int, gaussians: np.ndarray) -> tuple[float, float]:
     """Roughly the mean and the spread of a quark's energy, given its jet."""
     h, variance = term.jet_et[index], 0.0
-    for gaussian in gaussians[:count]:
+    for gaussian in gaussians:
         bias = (gaussian.response - 1) * h + gaussian.offset
         variance += gaussian.fraction * (bias * bias + gaussian.k**2 * h + (gaussian.constant * h) ** 2)
     sine = sin_theta(four(term.jet, index))
@@ -47,31 +48,25 @@ def _stretched(pull: float) -> float:
 
 @routine
 def set_energy(
-    axes: np.ndarray,
-    index: int,
-    constants: Record,
-    most: float,
-    guess: tuple[float, float],
-    core: tuple[float, float],
-    notes: np.ndarray,
+    axis: Record, energy_map: Record, model: Model, most: float, guess: tuple[float, float], core: tuple[float, float]
 ) -> None:
     """`guess` and `core` are as `energy_guess` and `core_of` give them."""
-    least, (mean, sigma) = float(constants.m_b), guess
+    least, (mean, sigma) = float(model.constants.m_b), guess
     is_cut = most < mean + 2 * sigma
-    if constants.gaussian_count > 1:
+    if len(model.gaussians) > 1:
         centre, width = core[0], _CORE * core[1]
-        notes[0, _MAP + index], notes[0, _MAP + index + 1] = centre, width
+        energy_map.centre, energy_map.width = centre, width
         least, most = _stretched((math.log(least) - centre) / width), _stretched((math.log(most) - centre) / width)
         mean, sigma = 0.0, 0.75 * _stretched(min(sigma / mean, 0.5) / width)
-    set_interval(axes[index], least, most, mean, sigma, is_cut)
+    set_interval(axis, least, most, mean, sigma, is_cut)
 
 
 @formula
-def energy_at(work: np.ndarray, axis: int, at: int, constants: Record, notes: np.ndarray) -> Real:
+def energy_at(work: np.ndarray, axis: int, at: int, model: Model, energy_map: Record) -> Real:
     """Also applies the map's Jacobian, so call it once a point."""
     energy = value(work, axis, at)
-    if constants.gaussian_count > 1:
-        bend, width = _CUBE * energy * energy, notes[0, _MAP + axis + 1]
-        energy = exp(notes[0, _MAP + axis] + width * energy * (1.0 + bend))
+    if len(model.gaussians) > 1:
+        bend, width = _CUBE * energy * energy, energy_map.width
+        energy = exp(energy_map.centre + width * energy * (1.0 + bend))
         store(work, FACTOR, at, load(work, FACTOR, at) * energy * (width + 3.0 * width * bend))
     return energy

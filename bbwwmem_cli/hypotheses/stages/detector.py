@@ -5,17 +5,17 @@ Each function returns (exponent, factor), as in `physics.transfer`.
 
 import numpy as np
 
-from ..physics import transfer
-from ..physics.vectors import Four, sin_theta
-from ..simd.ops import Real, Record, exp, formula, sqrt
-from .records import four
+from ...physics import transfer
+from ...physics.vectors import Four, sin_theta
+from ...simd.ops import Real, Record, exp, formula, sqrt
+from ..terms.records import four
 
 
 @formula
-def found_quark(energy: Real, index: int, term: Record, gaussians: np.ndarray, count: int) -> tuple[Real, Real]:
+def found_quark(energy: Real, index: int, term: Record, gaussians: np.ndarray) -> tuple[Real, Real]:
     """W(E|Ê) for jet `index`."""
     sine = sin_theta(four(term.jet, index))
-    exponent, factor = transfer.jet_density(term.jet_et[index], energy * sine, gaussians, count)
+    exponent, factor = transfer.jet_density(term.jet_et[index], energy * sine, gaussians)
     return exponent, factor * sine
 
 
@@ -27,7 +27,7 @@ def lost_quark(quark: Four, constants: Record) -> Real:
 @formula
 def recoil_variance(term: Record) -> Real:
     """A mean over directions, for drawing points."""
-    return np.float32(2) / (term.inverse_covariance[0] + term.inverse_covariance[2])
+    return np.float32(2) / (term.inverse_xx + term.inverse_yy)
 
 
 @formula
@@ -44,26 +44,25 @@ def spectrum_width(term: Record) -> Real:
 @formula
 def recoil(system: Four, unseen_x: Real, unseen_y: Real, term: Record, constants: Record) -> tuple[Real, Real]:
     """W_ρ times the recoil's own spectrum, without their constant norms."""
-    inverse = term.inverse_covariance
-    dx, dy = term.target[0] - system[1] + unseen_x, term.target[1] - system[2] + unseen_y
-    exponent = transfer.recoil_exponent(dx, dy, inverse[0], inverse[1], inverse[2])
+    dx, dy = term.target_x - system.x + unseen_x, term.target_y - system.y + unseen_y
+    exponent = transfer.recoil_exponent(dx, dy, term.inverse_xx, term.inverse_xy, term.inverse_yy)
     factor = 0.0 * exponent + 1.0
     if constants.tail_fraction > 0:
         narrowing = 1.0 / (constants.tail_width * constants.tail_width)
         core = exp(exponent * (1.0 - narrowing)) * (1.0 - constants.tail_fraction)
         exponent, factor = exponent * narrowing, core + constants.tail_fraction * narrowing
     if term.spectrum_power > 0:
-        px, py = system[1] - term.spectrum_centre[0], system[2] - term.spectrum_centre[1]
+        px, py = system.x - term.spectrum_x, system.y - term.spectrum_y
         exponent = exponent + transfer.spectrum_exponent(px, py, term.spectrum_scale, term.spectrum_power)
     return exponent, factor
 
 
 @formula
 def momentum_fractions(system: Four, mass2: Real, term: Record, constants: Record) -> tuple[Real, Real]:
-    x_a = (system[0] + system[3]) * (1.0 / constants.sqrt_s)
-    x_b = (system[0] - system[3]) * (1.0 / constants.sqrt_s)
+    x_a = (system.e + system.z) * (1.0 / constants.sqrt_s)
+    x_b = (system.e - system.z) * (1.0 / constants.sqrt_s)
     if term.spectrum_power > 0:
         # With x_a x_b s = ŝ the norm is 1 at every recoil, so the spectrum is exactly the one configured.
-        shrink = sqrt(mass2 / (mass2 + system[1] * system[1] + system[2] * system[2]))
+        shrink = sqrt(mass2 / (mass2 + system.x * system.x + system.y * system.y))
         x_a, x_b = x_a * shrink, x_b * shrink
     return x_a, x_b

@@ -1,0 +1,71 @@
+"""What the stages of an integrand hand each other in the scratch matrix, and the last stage of all."""
+
+import numpy as np
+
+from ...integration.workspace import BARE, KERNEL_ROWS, STEP, Rows, weigh
+from ...physics.vectors import Four, Transverse, add
+from ...simd.lanes import WIDTH, load, spread, store
+from ...simd.ops import Real, Record, formula, routine
+from . import detector
+
+ROWS = Rows(beyond=KERNEL_ROWS)
+FIRST, SECOND = ROWS.take(4), ROWS.take(4)  # two four-vectors, whose sum is the whole system
+UNSEEN_X, UNSEEN_Y = ROWS.take(), ROWS.take()  # Σ unseen_share · b̂_T
+
+
+@formula
+def load_four(work: np.ndarray, row: int, at: int) -> Four:
+    return Four(load(work, row, at), load(work, row + 1, at), load(work, row + 2, at), load(work, row + 3, at))
+
+
+@formula
+def store_four(work: np.ndarray, row: int, at: int, vector: Four) -> None:
+    store(work, row, at, vector.e)
+    store(work, row + 1, at, vector.x)
+    store(work, row + 2, at, vector.y)
+    store(work, row + 3, at, vector.z)
+
+
+@formula
+def add_unseen(work: np.ndarray, at: int, share: Real, quark: Four) -> None:
+    store(work, UNSEEN_X, at, load(work, UNSEEN_X, at) + share * quark.x)
+    store(work, UNSEEN_Y, at, load(work, UNSEEN_Y, at) + share * quark.y)
+
+
+@formula
+def clear_unseen(work: np.ndarray) -> None:
+    for at in range(0, STEP, WIDTH):
+        store(work, UNSEEN_X, at, 0.0)
+        store(work, UNSEEN_Y, at, 0.0)
+
+
+@routine
+def weigh_recoil(term: Record, constants: Record, work: np.ndarray) -> None:
+    for at in range(0, STEP, WIDTH):
+        system = add(load_four(work, FIRST, at), load_four(work, SECOND, at))
+        exponent, factor = detector.recoil(system, load(work, UNSEEN_X, at), load(work, UNSEEN_Y, at), term, constants)
+        weigh(work, at, exponent, factor)
+        store(work, BARE, at, factor * load(work, BARE, at))
+
+
+@formula
+def wanted_pt(term: Record, others: Four, work: np.ndarray, at: int) -> Transverse:
+    """The p_T that the rest of the system needs, beside `others`, for the recoil to have no error."""
+    unseen_x, unseen_y = load(work, UNSEEN_X, at), load(work, UNSEEN_Y, at)
+    return Transverse(term.target_x - others.x + unseen_x, term.target_y - others.y + unseen_y)
+
+
+@formula
+def likeliest_pt(term: Record, others: Four, work: np.ndarray, at: int) -> tuple[Transverse, Real]:
+    """As `wanted_pt`, but drawn in by the recoil's spectrum, with its variance. All quarks must have been added as unseen."""
+    x, y = wanted_pt(term, others, work, at)
+    sigma2 = spread(detector.recoil_variance(term))
+    if term.spectrum_power > 0:
+        px, py = x + others.x - term.spectrum_x, y + others.y - term.spectrum_y
+        # Roughly that of the normal which has the spectrum's slope there.
+        variance = (term.spectrum_scale * term.spectrum_scale + 0.6 * (px * px + py * py)) * (
+            0.55 / term.spectrum_power
+        )
+        pull = sigma2 / (sigma2 + variance)
+        x, y, sigma2 = x - pull * px, y - pull * py, pull * variance
+    return Transverse(x, y), sigma2

@@ -1,0 +1,99 @@
+"""The axes and the factor of a top whose b quark has a jet: Ê_b, and the angle ψ round the neutrino's circle."""
+
+import numpy as np
+
+from ...integration.axes import set_circle
+from ...integration.workspace import STEP, Rows, angle, weigh
+from ...physics.ttbar import b_dot_lepton_range, top_decay
+from ...physics.vectors import add, cos_between
+from ...simd.lanes import WIDTH, largest, load, spread_short, store
+from ...simd.ops import Real, Record, at_least, formula, routine
+from ..terms.records import Model, four
+from . import detector, rows, variables
+from .quark_energy import ENERGY_MAP, core_of, energy_at, energy_guess, set_energy
+from .rows import FIRST, SECOND, add_unseen, load_four, store_four
+
+# A row for each side.
+ROWS = Rows(beyond=rows.ROWS)
+_ENERGY, RADIUS, _LEAN = ROWS.take(2), ROWS.take(2), ROWS.take(2)
+
+# What a term notes of one top. As ψ turns, its p_T runs round the ellipse radius · (a cosψ + b sinψ).
+TOP = np.dtype(
+    [
+        ("energy_map", ENERGY_MAP),
+        *[(name, "f4") for name in ("a_x", "a_y", "b_x", "b_y", "typical_radius")],
+        *[(name, "f4") for name in ("origin_cos", "origin_sin")],  # of the angle that the axis counts ψ from
+    ],
+    align=True,
+)
+
+
+@routine
+def _start_angle(axis: Record, term: Record, side: int, energy: float, constants: Record, top: Record) -> None:
+    """Draw ψ in inverse proportion to the top's energy.
+
+    For a jet near its lepton most of the circle has a neutrino of several TeV, and even points would miss the rest.
+    """
+    lepton, jet, masses = four(term.lepton, side), four(term.jet, side), (constants.m_top, constants.m_w, constants.m_b)
+    centre, radii, leans, _, _, _ = variables.top_circle(
+        lepton, term.lepton_energy[side], jet, spread_short(energy), masses
+    )
+    mean, radius, lean = largest(centre.e), largest(at_least(radii, 0.0)), largest(leans)
+    a, b = variables.on_circle(lepton, jet, lean, 1.0, 0.0), variables.on_circle(lepton, jet, lean, 0.0, 1.0)
+    set_circle(axis, -radius * a.e / max(mean, 1.0), -radius * b.e / max(mean, 1.0))
+    top.origin_cos, top.origin_sin, top.typical_radius = 1.0, 0.0, radius
+    top.a_x, top.a_y, top.b_x, top.b_y = a.x, a.y, b.x, b.y
+
+
+@routine
+def start_top(side: int, term: Record, model: Model, axes: np.ndarray, top: Record) -> bool:
+    """Set up axes 2·side and 2·side + 1. False if this lepton and jet cannot come from one top."""
+    constants = model.constants
+    most = b_dot_lepton_range(constants.m_top, constants.m_w, constants.m_b)[1]
+    cosine = cos_between(four(term.lepton, side), four(term.jet, side))
+    top_energy = largest(
+        variables.energy_for_product(most / term.lepton_energy[side], 1.0, spread_short(cosine), constants.m_b)
+    )
+    if not top_energy > 1.001 * constants.m_b:
+        return False
+    (mean, sigma), core = energy_guess(term, side, model.gaussians), core_of(term, side, model.gaussians)
+    set_energy(axes[2 * side], top.energy_map, model, min(top_energy, constants.sqrt_s), (mean, sigma), core)
+    _start_angle(axes[2 * side + 1], term, side, min(mean, 0.9 * top_energy + 0.1 * constants.m_b), constants, top)
+    return True
+
+
+@routine
+def weigh_circle(side: int, term: Record, model: Model, top: Record, work: np.ndarray) -> None:
+    """All that does not depend on ψ. Leaves the circle's centre in FIRST or SECOND."""
+    masses = model.constants.m_top, model.constants.m_w, model.constants.m_b
+    lepton, jet, lepton_energy = four(term.lepton, side), four(term.jet, side), term.lepton_energy[side]
+    for at in range(0, STEP, WIDTH):
+        store(work, _ENERGY + side, at, energy_at(work, 2 * side, at, model, top.energy_map))
+    for at in range(0, STEP, WIDTH):
+        weigh(work, at, *detector.found_quark(load(work, _ENERGY + side, at), side, term, model.gaussians))
+    for at in range(0, STEP, WIDTH):
+        energy = load(work, _ENERGY + side, at)
+        centre, radius, lean, quark, product, measure = variables.top_circle(lepton, lepton_energy, jet, energy, masses)
+        store_four(work, SECOND if side else FIRST, at, centre)
+        store(work, RADIUS + side, at, radius)
+        store(work, _LEAN + side, at, lean)
+        add_unseen(work, at, term.unseen_share[side], quark)
+        weigh(work, at, 0.0, measure * top_decay(product, *masses))
+
+
+@formula
+def place_top(side: int, cos: Real, sin: Real, term: Record, top: Record, work: np.ndarray, at: int) -> None:
+    """From its circle's centre to the angle ψ."""
+    row, radius = SECOND if side else FIRST, load(work, RADIUS + side, at)
+    x = radius * (cos * top.origin_cos - sin * top.origin_sin)
+    y = radius * (sin * top.origin_cos + cos * top.origin_sin)
+    offset = variables.on_circle(four(term.lepton, side), four(term.jet, side), load(work, _LEAN + side, at), x, y)
+    store_four(work, row, at, add(load_four(work, row, at), offset))
+
+
+@routine
+def weigh_top(term: Record, model: Model, top: Record, work: np.ndarray) -> None:
+    """The top of lepton 0 and jet 0, with ψ as its axis draws it."""
+    weigh_circle(0, term, model, top, work)
+    for at in range(0, STEP, WIDTH):
+        place_top(0, *angle(work, 1, at), term, top, work, at)

@@ -1,0 +1,1 @@
+"""From events to the integrals whose sum is each one's density."""

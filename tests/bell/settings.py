@@ -1,0 +1,6 @@
+from bbwwmem_cli.config.schema import FurtherBackground, Scale, section
+
+
+@section
+class Settings(FurtherBackground):
+    width: Scale

@@ -11,16 +11,17 @@ import numpy as np
 
 from .config.loading import Layer, changed, load
 from .config.schema import Config
+from .config.variations import inputs_changed
 from .errors import InputError
 from .events.record import Status, Table
 from .hypotheses.densities import seconds_an_event
 from .io.files.expansion import expand
 from .io.readers.branches import ArrayBranches
-from .io.readers.column_map import ColumnMap, Reader, plain, refuse_truth_options
+from .io.readers.column_map import ColumnMap, Reader, asked_columns, plain, refuse_truth_options
 from .io.readers.opening import collections_source
 from .io.readers.source import Chunk, Needs
 from .io.results.arrow import numpy_type
-from .job import checks
+from .job import checks, weights
 from .job.columns import output_schema, score_names
 from .job.cores import default_jobs, map_on_cores
 from .job.pipeline import score_chunk
@@ -50,6 +51,8 @@ def _column_names(events: Any) -> list[str]:
     ):
         if names:
             return list(names)
+    if hasattr(events, "get_column"):  # polars
+        return list(events.columns)
     if not hasattr(events, "keys"):
         raise InputError(f"cannot take columns from a {type(events).__name__}; give a dict, DataFrame or awkward array")
     return [name for name in events.keys() if isinstance(name, str)]  # noqa: SIM118 - not always a dict
@@ -73,7 +76,7 @@ def _columns_of(events: Any, settings: Config) -> tuple[list[str], Reader]:
     if not isinstance(events, ak.Array):
         return _column_names(events), partial(_column, events)
     branches = ArrayBranches(_NAME, events)
-    return branches.names_with(settings.input.columns.values()), partial(branches.values, start=0, stop=len(events))
+    return branches.names_with(asked_columns(settings)), partial(branches.values, start=0, stop=len(events))
 
 
 def _scored(chunks: Iterable[Chunk], settings: Config, jobs: int | None, names: list[str]) -> dict[str, np.ndarray]:
@@ -84,6 +87,21 @@ def _scored(chunks: Iterable[Chunk], settings: Config, jobs: int | None, names: 
     invalid, selected = (result["status"] == Status.INVALID_INPUT).sum(), result["status"] != Status.NOT_SELECTED
     checks.warn(checks.invalid_warnings(int(invalid), int(selected.sum())))
     return result
+
+
+def _is_tracer(events: Any) -> bool:
+    """dask-awkward first calls a function on an array with no data, to learn what it reads and what it returns."""
+    return isinstance(events, ak.Array) and ak.backend(events) == "typetracer"
+
+
+def _traced(events: Any, columns: dict[str, np.ndarray], branches: ArrayBranches | None = None) -> dict[str, Any]:
+    if branches is None:
+        ak.typetracer.touch_data(events)
+    else:
+        branches.touch_in(events)
+    return {
+        name: ak.Array(ak.Array(values).layout.to_typetracer(forget_length=True)) for name, values in columns.items()
+    }
 
 
 def score(
@@ -107,21 +125,31 @@ def score(
     Raises:
         ValueError: a column or a setting is wrong. A bad event raises nothing; it gets a status.
     """
+    if _is_tracer(events):
+        return _traced(events, score(ak.Array(events.layout.form.length_zero_array()), config, calibrate=calibrate))
     settings = _load(config)
+    unused = [name for name, own in settings.variations.items() if set(inputs_changed(own)) - {"columns"}]
+    if unused:
+        raise InputError(f"variations.{unused[0]} names branches, and a table has columns; use its input.columns")
     refuse_truth_options(_NAME, settings)
     output_schema(settings, {})
     available, read = _columns_of(events, settings)
     column_map = ColumnMap(
         _NAME, [name for name in available if plain(name) != "event" or settings.input.columns], settings
     )
-    columns = {name: read(name) for name in (*column_map.used.values(), *column_map.kept.values())}
+    columns = {name: read(name) for name in column_map.names()}
     if len(sizes := {len(values) for values in columns.values()}) > 1:
         raise InputError(f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length")
     chunk = column_map.chunk(columns.__getitem__, "table", 0)
     assert isinstance(chunk.content, Table)
-    chunk = replace(chunk, content=replace(chunk.content, is_raw=calibrate))
-    checks.warn(checks.unit_warnings(chunk, settings))
+    varied = {
+        name: replace(table, is_raw=calibrate) for name, table in chunk.varied.items() if isinstance(table, Table)
+    }
+    chunk = replace(chunk, content=replace(chunk.content, is_raw=calibrate), varied=varied)
+    checks.warn(checks.first_chunk_warnings(chunk, settings))
     names = [stem + suffix for stem, suffix in score_names(settings) if calibrate or stem != "m_bb_uncalibrated"]
+    if chunk.factors:
+        names += ["weight", *weights.further_names(settings)]
     return _scored([chunk], settings, jobs, names)
 
 
@@ -149,14 +177,18 @@ def select_and_score(
             "(with dask-awkward, call this through map_partitions)"
         )
     settings = changed(_load(config), {"output.all_entries": True})
-    source = collections_source(ArrayBranches("the array of events", events), settings, Needs.of(settings))
-    schema = output_schema(settings, source.extra_columns)
-    checks.warn(checks.examine(source, settings).warnings)
-    chunks = list(source.chunks())
-    kinds = {field.name: numpy_type(field.type) for field in list(schema)[1:]}
+    stand_in = ak.Array(events.layout.form.length_one_array()) if _is_tracer(events) else events
+    branches = ArrayBranches("the array of events", stand_in)
+    source = collections_source(branches, settings, Needs.of(settings))
+    kinds = {field.name: numpy_type(field.type) for field in list(output_schema(settings, source.extra_columns))[1:]}
+    nothing = {name: np.empty(0, kind) for name, kind in kinds.items()}
+    findings, chunks = checks.examine(source, settings), list(source.chunks())
+    if _is_tracer(events):
+        return _traced(events, nothing, branches)
+    checks.warn(findings.warnings)
     if not chunks:
-        return {name: np.empty(0, kind) for name, kind in kinds.items()}
-    checks.warn(checks.unit_warnings(chunks[0], settings))
+        return nothing
+    checks.warn(checks.first_chunk_warnings(chunks[0], settings))
     return {name: values.astype(kinds[name]) for name, values in _scored(chunks, settings, jobs, list(kinds)).items()}
 
 

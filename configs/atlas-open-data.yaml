@@ -1,5 +1,6 @@
 # ATLAS Open Data for education at 13 TeV. It is written for the 2025 release.
 # The 2020 release is in MeV: add --set input.units=MeV.
+# It applies no lepton ID or isolation: name the flags that you want in input.ntuple.lepton_flags.
 input:
   ntuple:
     leptons: lep

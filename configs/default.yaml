@@ -130,10 +130,11 @@ shift:
   jet_smear: 0.0           # the relative width of an extra normal smearing, seeded by the jet itself
   met_scale: 1.0
 
-# Named changes to any setting outside input and output. Each adds columns with its name as a suffix:
+# Named changes to the settings, but for output. Each adds columns with its name as a suffix:
 #   variations:
 #     jes_up: {shift: {jet_scale: 1.02}}
-#     top_down: {particles: {m_top: 171.8}}
+#     stored_up: {input: {branches: {Jet_pt: Jet_pt_jesTotalUp}}}
+#     pileup_up: {input: {weights: {pileup: puWeightUp}}}
 variations: {}
 
 input:
@@ -141,6 +142,9 @@ input:
   units: GeV               # or MeV
   branches: {}             # Delphes and NanoAOD: the name we expect → the name in your file
   columns: {}              # tables and flat trees: our column → yours
+  # Branches whose product multiplies each event's weight, by names of your choice: {pileup: puWeight}. They do not
+  # enter Σw. The name `generator` is special: its branch replaces the generator's weight.
+  weights: {}
   delphes:
     electrons: Electron
     muons: Muon
@@ -166,6 +170,7 @@ input:
     lepton_type: type      # the leaf that holds 11 or 13, with any sign
     lepton_charge: charge  # null: the type is a PDG code, whose sign gives the charge
     lepton_id: {branch: null, min: 1.0}
+    lepton_flags: []       # leaves that must all be true, such as [isTightID, isTightIso]
     jets: null
     btag: []               # {branch, min}: tagged above min. Of several, the first that the file has
     met: [met]             # likewise
@@ -177,6 +182,9 @@ input:
 
 output:
   mass: false              # add m_hh and m_hh_spread
+  kinematics: false        # add the selected leptons, jets and MET, under the names of an input table
+  reweight: false          # add a weight for each further set of couplings; needs a particle record
+  generated_with: {kappa_lambda: 1.0, kappa_t: 1.0, c2: 0.0, cg: 0.0, c2g: 0.0}   # those of the HH sample
   truth_match: false       # also --truth-match
   all_entries: false       # also --all-entries
   keep: []                 # also --keep

@@ -15,7 +15,7 @@ case $action in
 install)
   debootstrap --variant=minbase trixie "$root"
   printf '#!/bin/sh\nexit 101\n' | install -m 755 /dev/stdin "$root/usr/sbin/policy-rc.d"  # start no service
-  DEBIAN_FRONTEND=noninteractive chroot "$root" apt-get install -y --no-install-recommends condor procps
+  DEBIAN_FRONTEND=noninteractive chroot "$root" apt-get install -y --no-install-recommends condor openssl procps xrootd-server
   ;;
 run)
   exec unshare --net --mount --pid --uts --fork --kill-child "$0" inside "$root" "$@"

@@ -30,7 +30,7 @@ EDGES = np.array([0, 0.01, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.99, 1])
 @dataclass(frozen=True)
 class Model:
     layers: list[Any]
-    size: int  # about as many events of each process, enough to know each norm to 1%
+    size: int  # about as many events of each process
     suffix: str = ""  # of the signal's column
     tags: int = 2
     has_cuts: bool = True
@@ -49,12 +49,12 @@ _EVERY_OPTION = {
 }
 MODELS = {
     "default": Model([], 200_000, has_cuts=False),
-    "tuned": Model(["tuned"], 100_000),
-    "tuned, one tag": Model(["tuned"], 50_000, tags=1),
-    "every option": Model(["tuned", _EVERY_OPTION], 100_000, refits_acceptance=True),
+    "tuned": Model(["tuned"], 200_000),
+    "tuned, one tag": Model(["tuned"], 100_000, tags=1),
+    "every option": Model(["tuned", _EVERY_OPTION], 40_000, refits_acceptance=True),
     "default, all four": Model([_ALL_FOUR], 50_000),
-    "full, all four": Model(["full", _ALL_FOUR], 50_000),
-    "JHEP04BM2": Model([{"signal.benchmarks": ["JHEP04BM2"]}], 200_000, "_JHEP04BM2", has_cuts=False),
+    "full, all four": Model(["full", _ALL_FOUR], 220_000),
+    "JHEP04BM2": Model([{"signal.benchmarks": ["JHEP04BM2"]}], 100_000, "_JHEP04BM2", has_cuts=False),
     "X(400)": Model([{"signal.resonances": [400]}], 200_000, "_m400", has_cuts=False),
 }
 

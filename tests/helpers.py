@@ -1,9 +1,14 @@
 """Paths, runners, and small input files with the oddities of real ones."""
 
+import contextlib
 import json
 import os
+import shutil
+import socket
 import subprocess
 import sys
+import tempfile
+import time
 from pathlib import Path
 
 import awkward as ak
@@ -87,3 +92,34 @@ def write_tree(path, leaves, name="Delphes", baskets=1):
 def run(tmp_path, inputs, config=None, name="out.parquet", **options):
     bbwwmem_cli.run(inputs, tmp_path / name, config, **options)
     return read(tmp_path / name)
+
+
+def wait_for(port):
+    for _ in range(200):
+        with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+            return
+        time.sleep(0.1)
+
+
+@contextlib.contextmanager
+def xrootd(port, settings=""):
+    """Gives the path of a folder with data/a.root and data/b.root."""
+    if not shutil.which("xrootd", path="/usr/bin"):
+        pytest.skip("needs Debian's xrootd-server")
+    account = {"user": "nobody"} if os.geteuid() == 0 else {}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o777)
+        Path(folder, "data").mkdir()
+        for name, source in (("a.root", HH), ("b.root", TTBAR), ("notes.txt", __file__)):
+            shutil.copyfile(source, f"{folder}/data/{name}")
+        Path(folder, "xrootd.cfg").write_text(
+            f"all.export {folder} r/o\nall.adminpath {folder}\nall.pidpath {folder}\n{settings}"
+        )
+        command = ["/usr/bin/xrootd", "-p", str(port), "-I", "v4", "-c", f"{folder}/xrootd.cfg"]
+        server = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL, **account)
+        try:
+            wait_for(port)
+            yield folder
+        finally:
+            server.kill()
+            server.wait()

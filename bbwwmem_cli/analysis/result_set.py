@@ -12,7 +12,7 @@ from ..config.checking import differences, nearest
 from ..config.loading import model_of
 from ..errors import InputError
 from ..io.files.locations import Location
-from ..io.results.metadata import Metadata, Unusable, entry_span, shared_runs_warnings, skip_warnings
+from ..io.results.metadata import Metadata, Unusable, entry_span, sample_sums_gain, shared_runs_warnings, skip_warnings
 from ..io.results.reading import open_result
 from ..text import listed
 from .settings import Part, locations_of
@@ -47,6 +47,7 @@ class ResultSet:
         self._unusable: list[tuple[str, Unusable]] = []
         self._sum_weights = 0.0
         self._inputs: list[dict[str, Any]] = []
+        self._reads: list[dict[str, Any]] = []  # of the inputs that repeat their sample's Σw, by each result
         self._weights: dict[str, np.ndarray] = {}  # of each input: its entries and Σw²
         self._spans: dict[Job, dict[str, range]] = {}
         self._sizes: dict[Job, int] = {}
@@ -59,6 +60,7 @@ class ResultSet:
                     self._unusable.append((location.name, result.record))
                 else:
                     self._add(location.name, result.record, "luminosity_block" in self.columns)
+        self._sum_weights += sample_sums_gain(self._reads)
         self._find_gaps()
         self.warnings += shared_runs_warnings(self._inputs)
 
@@ -75,7 +77,8 @@ class ResultSet:
             self._mark_inputs(name, metadata, is_nanoaod)
         self._spans.setdefault(job, {})[name] = span
         self._sizes[job] = metadata["part"]["total_entries"] if metadata["part"] else 0
-        self._sum_weights += metadata["sum_weights_before_skim"]
+        self._sum_weights += metadata["sum_weights_before_skim"] - sample_sums_gain(metadata["inputs"])
+        self._reads += [file for file in metadata["inputs"] if file["sample_sum_weights"] is not None]
         for file in metadata["inputs"]:
             if file["entries_read"]:
                 sums = np.array([file["entries_read"], file["sum_weights_squared"]])

@@ -1,6 +1,6 @@
 """An HTCondor job array and its DAG.
 
-No name that a user chose enters a submit file, bar the container image and their own submit lines:
+No name that a user chose enters a submit file, bar the container image, the grid proxy and their own submit lines:
 inputs are listed in a JSON manifest, and transferred through links with names of ours.
 """
 
@@ -11,13 +11,14 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from ..config.loading import as_data, variants
+from ..config.loading import as_data, scored_variants, variants
 from ..config.schema import Config
 from ..config.yaml_text import dump
 from ..errors import InputError, from_os_error
 from ..hypotheses.densities import prepare, seconds_an_event
 from ..io.files.atomic import scratch_folder
 from ..io.files.locations import Location, manifest_text
+from ..io.files.servers import grid_proxy
 from ..io.readers.opening import is_pipe, open_source
 from ..io.results.metadata import shard_edges
 from ..job import checks
@@ -78,10 +79,12 @@ def _job_files(
     run = f"run @inputs.json -c config.yaml --shard $(shard)/{shards} -j {site.cpus} -o {part} --skip-existing"
     run += " --skip-bad-files" if skips else ""
     merged = f"merged.{suffix}"
-    seconds = (sum(map(seconds_an_event, (config, *variants(config).values()))) / site.cpus + 1e-4) * total / shards
-    needs_proxy = any(file.path.startswith(("root://", "roots://", "davs://")) for file in staged)
+    seconds = (
+        (sum(map(seconds_an_event, (config, *scored_variants(config).values()))) / site.cpus + 1e-4) * total / shards
+    )
+    proxy = grid_proxy() if any(file.path.startswith(("root://", "roots://", "davs://")) for file in staged) else None
     scoring = Node(
-        "run_$(shard)", run, site.cpus, _run_time(seconds), "$(files)", largest + result_bytes // shards, needs_proxy
+        "run_$(shard)", run, site.cpus, _run_time(seconds), "$(files)", largest + result_bytes // shards, proxy
     )
     sent = ",".join(["parts.txt", *parts])
     merging = Node("merge", f"merge @parts.txt -o {merged}", 1, _run_time(result_bytes / 2e7), sent, 2 * result_bytes)

@@ -39,7 +39,7 @@ class Node:
     seconds: int
     files: str  # to send
     disk_bytes: int
-    needs_proxy: bool = False
+    proxy: Path | None = None
 
 
 def _size(path: Path) -> int:
@@ -47,14 +47,20 @@ def _size(path: Path) -> int:
     return sum(file.stat().st_size for file in files if file.is_file())
 
 
+def _plain(name: str, role: str) -> str:
+    """As the value of a submit line."""
+    if not re.fullmatch(r"[^\s\"',\\][^\x00-\x1f\"',\\]*", name) or name != name.strip() or "$(" in name:
+        raise InputError(f"HTCondor cannot take the {role} name {name!r}; link it under a plainer name")
+    return name.replace("$", "$(DOLLAR)")
+
+
 def _container_lines(site: Site) -> tuple[list[str], int]:
     """With the bytes that the image takes in the job's sandbox."""
     if (image := site.container) is None:
         return ["universe = vanilla"], 0
-    if not re.fullmatch(r"[^\s\"',\\][^\x00-\x1f\"',\\]*", image) or image != image.strip() or "$(" in image:
-        raise InputError(f"HTCondor cannot take the image name {image!r}; link it under a plainer name")
+    _plain(image, "image")  # as it was typed
     located = image if "://" in image else str(Path(image).absolute())
-    lines = ["universe = container", "container_image = " + located.replace("$", "$(DOLLAR)")]
+    lines = ["universe = container", "container_image = " + _plain(located, "image")]
     is_sent = site.transfers and not located.startswith("/cvmfs/")
     if not is_sent:
         return [*lines, "transfer_container = false"], 0
@@ -87,8 +93,9 @@ def description(node: Node, site: Site, queue: str = "queue") -> str:
     if site.transfers:
         # The result is not named, as a failed job would be held for lacking it. All new files come back.
         lines += ["when_to_transfer_output = ON_EXIT", f"transfer_input_files = {node.files}"]
-    if node.needs_proxy:
-        lines.append("use_x509userproxy = true")
+    if node.proxy:
+        # By its path, since DAGMan does not inherit X509_USER_PROXY.
+        lines.append("x509userproxy = " + _plain(str(node.proxy), "proxy"))
     return "\n".join([*lines, *_own_lines(site), queue, ""])
 
 

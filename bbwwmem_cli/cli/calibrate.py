@@ -1,4 +1,5 @@
 import contextlib
+import logging
 import math
 from typing import TYPE_CHECKING
 
@@ -9,10 +10,11 @@ from . import options
 if TYPE_CHECKING:
     from ..config.schema import Config
     from ..fitting.fit_calibration import Closure
+    from ..fitting.goodness import Comparison
 
 
 def _closure_lines(closure: "Closure", config: "Config") -> list[str]:
-    from ..fitting.fit_calibration import quantiles
+    from ..fitting.likelihood import quantiles
 
     lines = ["Median of jet pT over quark pT", f"  {'measured pT':<14}{'jets':>7}{'before':>9}{'after':>9}"]
     for one in closure.bins:
@@ -28,6 +30,15 @@ def _closure_lines(closure: "Closure", config: "Config") -> list[str]:
             f"Tag efficiency {config.lost_b.tag_efficiency:.2f}; {config.lost_b.tagged.rate:.3f} other tags an event"
         )
     return [*lines, f"k = {jet.k:.2f}, σ_ρ = {config.transfer.recoil.sigma:.1f} GeV"]
+
+
+def _goodness_lines(comparisons: list["Comparison"]) -> list[str]:
+    if not comparisons:
+        return ["There are too few events to judge the fit on half of them"]
+    lines = ["Fitted to the even entries and judged on the odd, the cumulative distributions differ by at most"]
+    return lines + [
+        f"  {one.subject:<28}{one.gap:>6.1%}   (by chance, up to {one.gap_by_chance:.1%})" for one in comparisons
+    ]
 
 
 def _parse_cross_section(text: str) -> tuple[str, float]:
@@ -54,7 +65,7 @@ def _parse_cross_section(text: str) -> tuple[str, float]:
     metavar="NAME=FB",
     help="Of the files of ttbar, tw or llbb, to fit the backgrounds' shares. Repeatable.",
 )
-@click.option("--plot", metavar="FILE", help="Draw the closure, as .png, .pdf or .svg.")
+@click.option("--plot", metavar="FILE", help="Draw the closure and the transfer functions, as .png, .pdf or .svg.")
 def command(
     inputs: tuple[str, ...],
     output: str,
@@ -76,6 +87,8 @@ def command(
     from ..errors import InputError
     from ..fitting import calibrating
     from ..fitting.fit_calibration import closure
+    from ..fitting.goodness import held_out
+    from ..fitting.likelihood import collecting_doubts
     from ..fitting.simulation import read_simulation
     from ..io.files.atomic import refuse_overwriting, write_text
     from ..io.files.expansion import expand
@@ -91,17 +104,23 @@ def command(
     femtobarns = dict(map(_parse_cross_section, cross_sections))
     simulation = read_simulation(locations, config)
     made_for = "the detector of " + listed([location.name for location in locations], 3)
-    settings = calibrating.fit_settings(simulation, config, made_for, tuned, femtobarns)
+    with collecting_doubts() as doubts:
+        settings = calibrating.fit_settings(simulation, config, made_for, tuned, femtobarns)
     fitted = changed(config, settings)
     result = closure(simulation.with_two_quarks(), fitted)
-    text = calibrating.as_yaml(settings, "Written by `bbwwmem calibrate`. Use it with `bbwwmem run -c`.")
+    comparisons = held_out(simulation.with_two_quarks(), fitted, tuned)
+    text = calibrating.as_yaml(settings, "Written by `bbwwmem calibrate`. Use it with `bbwwmem run -c`.", doubts)
     if output == "-":
         click.echo(text, nl=False)
     else:
         write_text(output, text)
-    click.echo("\n".join(_closure_lines(result, fitted)), err=output == "-")
+    click.echo("\n".join(_closure_lines(result, fitted) + _goodness_lines(comparisons)), err=output == "-")
+    if doubts:
+        logging.getLogger("bbwwmem").warning(
+            "%s. More events may help; --plot shows whether it matters", "; ".join(doubts)
+        )
     if plot is not None:
         from ..fitting.closure_figure import closure_figure
 
         with drawing.style():
-            drawing.save(closure_figure(result), plot)
+            drawing.save(closure_figure(result, comparisons), plot)

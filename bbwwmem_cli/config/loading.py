@@ -13,7 +13,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..text import listed, read_text, without_secrets
-from . import backgrounds, signals, yaml_text
+from . import backgrounds, signals, variations, yaml_text
 from .checking import build, clean, differences, merge
 from .schema import Config
 
@@ -22,10 +22,7 @@ Layer = str | os.PathLike[str] | Mapping[str, Any]
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries configs/ inside the package; a checkout has it beside.
 SHIPPED = _PACKAGE / "data" / "configs" if (_PACKAGE / "data" / "configs").is_dir() else _PACKAGE.parent / "configs"
-_MODELS = ("default", "tuned", "full")
-# These name columns, so every variation has the same.
-_SHARED_LISTS = [("signal", key) for key in ("kappa_lambda_scan", "benchmarks", "points", "resonances")]
-_SHARED_LISTS += [("background", "also")]
+MODELS = ("default", "tuned", "full", "delphes-cms", "delphes-atlas", "delphes-hllhc", "delphes-cms-pileup")
 
 
 def _read(name: str | os.PathLike[str]) -> dict[str, Any]:
@@ -99,9 +96,13 @@ def model_of(data: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in data.items() if key not in ("input", "output", "variations", "integrator")}
 
 
+def shipped_models() -> dict[str, Config]:
+    return {name: load([path]) for name in MODELS if (path := SHIPPED / f"{name}.yaml").exists()}
+
+
 def describe_model(data: dict[str, Any]) -> str:
     """The nearest shipped model, and the settings that differ from it."""
-    shipped = {name: model_of(as_data(load([SHIPPED / f"{name}.yaml"]))) for name in _MODELS}
+    shipped = {name: model_of(as_data(config)) for name, config in shipped_models().items()}
     changes = {name: list(differences(model_of(data), model)) for name, model in shipped.items()}
     name = min(changes, key=lambda name: len(changes[name]))
     short = [f"{key}={json.dumps(value)}" if len(repr(value)) < 30 else key for key, value, _ in changes[name]]
@@ -114,7 +115,15 @@ def as_data(config: Config) -> dict[str, Any]:
 
 def variants(config: Config) -> Mapping[str, Config]:
     """The whole configuration of each variation. Cached, since every file and every chunk asks."""
-    return _variants_of(json.dumps(dataclasses.asdict(config))) if config.variations else {}
+    if not config.variations:
+        return {}
+    if "_variants" not in vars(config):
+        vars(config)["_variants"] = _variants_of(json.dumps(dataclasses.asdict(config)))
+    return vars(config)["_variants"]
+
+
+def scored_variants(config: Config) -> dict[str, Config]:
+    return {name: one for name, one in variants(config).items() if variations.is_scored(config.variations[name])}
 
 
 @lru_cache(maxsize=4)
@@ -124,12 +133,11 @@ def _variants_of(config_text: str) -> Mapping[str, Config]:
     plain = dataclasses.replace(config, variations={})
     result = {}
     for name, changes in config.variations.items():
-        fixed: list[str] = [key for key in ("input", "output", "variations") if key in changes]
-        fixed += [f"{section}.{key}" for section, key in _SHARED_LISTS if key in changes.get(section, {})]
-        if fixed:
-            raise InputError(f"variations.{name} changes {fixed[0]}, which all share; make that a separate run")
+        variations.check(name, changes)
+        # A scan has many columns. They are repeated only where `limit` can scan, which takes reweighting.
+        no_scan = {} if config.output.reweight else {"signal": {"kappa_lambda_scan": []}}
         try:
-            result[name] = changed(plain, merge(changes, {"signal": {"kappa_lambda_scan": []}}))
+            result[name] = changed(plain, merge(changes, no_scan))
         except InputError as error:
             raise InputError(f"variations.{name}: {error}") from None
     return result

@@ -309,6 +309,7 @@ class Ntuple:
     lepton_type: str
     lepton_charge: str | None
     lepton_id: Threshold
+    lepton_flags: tuple[str, ...]
     jets: str | None
     btag: tuple[Threshold, ...]
     met: tuple[str, ...]
@@ -328,6 +329,7 @@ class Input:
     units: Literal["GeV", "MeV"]
     branches: dict[str, str]
     columns: dict[str, str]
+    weights: dict[str, str]
     delphes: Delphes
     nanoaod: NanoAod
     ntuple: Ntuple
@@ -335,8 +337,20 @@ class Input:
 
 
 @section
+class GeneratedWith:
+    kappa_lambda: Coupling
+    kappa_t: Coupling
+    c2: Coupling
+    cg: Coupling
+    c2g: Coupling
+
+
+@section
 class Output:
     mass: bool
+    kinematics: bool
+    reweight: bool
+    generated_with: GeneratedWith
     truth_match: bool
     all_entries: bool
     keep: tuple[str, ...]

@@ -5,12 +5,12 @@ import re
 from ..errors import InputError
 from .benchmarks import BENCHMARKS
 from .checking import nearest
-from .schema import Config, Signal, SignalPoint
+from .schema import Config, GeneratedWith, Signal, SignalPoint
 
 Couplings = tuple[float, float, float, float, float]  # κ_λ, κ_t, c₂, c_g, c₂g
 
 
-def couplings_of(point: Signal | SignalPoint) -> Couplings:
+def couplings_of(point: Signal | SignalPoint | GeneratedWith) -> Couplings:
     return point.kappa_lambda, point.kappa_t, point.c2, point.cg, point.c2g
 
 
@@ -28,6 +28,10 @@ def scan(signal: Signal) -> list[tuple[str, Couplings]]:
 def named_points(signal: Signal) -> list[tuple[str, Couplings]]:
     own = [(f"_{point.name}", couplings_of(point)) for point in signal.points]
     return [(f"_{name}", BENCHMARKS[name]) for name in signal.benchmarks] + own
+
+
+def further_couplings(signal: Signal) -> list[tuple[str, Couplings]]:
+    return scan(signal) + named_points(signal)
 
 
 def resonances(signal: Signal) -> list[tuple[str, float]]:
@@ -62,6 +66,12 @@ def check(config: Config) -> None:
             raise InputError(
                 f"signal.resonances has the mass {mass:g}; give masses above {least:g} and up to {most:g} GeV"
             )
+    if config.output.reweight and not further_couplings(signal):
+        raise InputError(
+            "output.reweight has no signal to reweight to; give signal.kappa_lambda_scan, benchmarks or points"
+        )
+    if not gives_a_signal(couplings_of(config.output.generated_with)):
+        raise InputError("the couplings of output.generated_with leave no signal; give one at least 0.001 in size")
     suffixes = [suffix for suffix, _ in (*scan(signal), *named_points(signal), *resonances(signal))]
     for suffix in set(suffixes):
         if suffixes.count(suffix) > 1:

@@ -13,7 +13,7 @@ PROTON = 2212
 Found = tuple[np.ndarray, dict[str, np.ndarray]]  # places in the flat list; the codes of each and of its parent
 
 _MAX_COPIES = 1000  # a longer chain of one particle's copies is a loop
-_PYTHIA_8_INCOMING = 21
+_PYTHIA_8_INCOMING, _PYTHIA_8_RESONANCE, _PYTHIA_8_OUTGOING, _PYTHIA_8_SHOWERED = 21, 22, 23, 70
 
 
 def _are_leptons(code: np.ndarray) -> np.ndarray:
@@ -129,3 +129,52 @@ def share_with_false_mothers(record: Record) -> float:
     sign = np.where(np.isin(size, (ELECTRON, MUON, TAU)), -1, 1) * np.sign(code)
     is_false |= np.isin(parent_size, (TOP, W)) & (size != Z) & (size != HIGGS) & (sign != np.sign(parent))
     return len(np.unique(record.owner[which[is_false]])) / max(len(np.unique(record.owner[which])), 1)
+
+
+def _leptons_of_w_bosons(record: Record, status: np.ndarray) -> np.ndarray:
+    """Pythia writes a W's daughters side by side, after the W and before any hadron. Unless they radiate, they have
+    the status of a hadron's daughters, so they are the first such pair with the W's charge."""
+    code, owner, place = record.code.astype(np.int64), record.owner, np.arange(len(record.code))
+
+    def first_in_entry(which: np.ndarray) -> np.ndarray:
+        found = np.full(owner.max(initial=0) + 1, len(code))
+        np.minimum.at(found, owner[which], place[which])
+        return found
+
+    is_pair = _are_leptons(code[:-1]) & _are_leptons(code[1:]) & (owner[:-1] == owner[1:])
+    is_pair &= np.isin(np.maximum(np.abs(code[:-1]), np.abs(code[1:])), NEUTRINOS)
+    is_pair &= (place < first_in_entry(status > _PYTHIA_8_SHOWERED)[owner])[:-1]
+    starts = []
+    for charge in (1, -1):
+        is_own = is_pair & (code[:-1] + code[1:] == charge) & (place > first_in_entry(code == charge * W)[owner])[:-1]
+        starts.append(first_in_entry(np.flatnonzero(is_own)))
+    first = np.concatenate(starts)
+    first = first[first < len(code)]
+    return np.concatenate([first, first + 1])
+
+
+def decay_products_by_status(record: Record) -> Found | None:
+    """Of a record of Pythia 8 whose mothers are of no use. None if it has no such statuses."""
+    code, status, owner = record.code, record.status, record.owner
+    if status is None or not (status == _PYTHIA_8_OUTGOING).any():
+        return None
+
+    def in_entry(*codes: int) -> np.ndarray:
+        return np.isin(owner, owner[np.isin(np.abs(code), codes)])
+
+    has_top, has_higgs, parent = in_entry(TOP), in_entry(*HIGGSES), np.zeros(len(code), np.int64)
+    is_quark = (np.abs(code) == B) & (status == _PYTHIA_8_OUTGOING)
+    parent[is_quark & has_top & ~has_higgs], parent[is_quark & has_higgs & ~has_top] = TOP, HIGGS
+    parent[_leptons_of_w_bosons(record, status)] = W
+    is_other_lepton = _are_leptons(code) & (status == _PYTHIA_8_OUTGOING) & (parent == 0)
+    parent[is_other_lepton & in_entry(Z)] = Z
+    kept = np.flatnonzero(is_quark | is_other_lepton | (parent == W))
+    return kept, {"code": code[kept], "parent": parent[kept]}
+
+
+def higgs_bosons(record: Record, trusts_mothers: bool = True) -> np.ndarray:
+    """The places of their first copies."""
+    which = np.flatnonzero(np.isin(record.code, HIGGSES))
+    if trusts_mothers:
+        return which[~np.isin(record.parents(which)[1], HIGGSES)]
+    return which[:0] if record.status is None else which[record.status[which] == _PYTHIA_8_RESONANCE]

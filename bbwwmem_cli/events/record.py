@@ -16,6 +16,7 @@ class Status(IntEnum):
     NEITHER_HYPOTHESIS = 2
     INVALID_INPUT = 3
     NOT_SELECTED = 4
+    COARSE = 5
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ class Entries(_Rows):
     met: np.ndarray | None = None  # (x, y)
     met_covariance: np.ndarray | None = None  # (xx, xy, yy)
     truth: Objects | None = None  # the b quarks, leptons and neutrinos of the hard process: code, parent
+    higgs_bosons: Objects | None = None
 
     def rows(self, which: np.ndarray | slice) -> Self:
         assert isinstance(which, slice)

@@ -1,5 +1,6 @@
 """From simulation to the text of a detector configuration."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ..config.checking import merge
@@ -48,5 +49,6 @@ def fit_settings(
     return settings | ({"background": backgrounds} if backgrounds else {})
 
 
-def as_yaml(settings: dict[str, Any], comment: str) -> str:
-    return "".join(f"# {line}\n" for line in comment.splitlines()) + dump(settings)
+def as_yaml(settings: dict[str, Any], comment: str, doubts: Sequence[str] = ()) -> str:
+    lines = [*comment.splitlines(), *(f"Note: {doubt}." for doubt in doubts)]
+    return "".join(f"# {line}\n" for line in lines) + dump(settings)

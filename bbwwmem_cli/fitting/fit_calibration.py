@@ -14,7 +14,7 @@ from ..events.calibration import calibrated
 from ..events.kinematics import distance, pair_mass, transverse
 from ..events.record import ETA, PT, Objects
 from ..events.selection import passes_jet_cuts
-from .likelihood import rounded
+from .likelihood import quantiles, rounded
 from .simulation import Simulation
 
 MIN_JETS = 200
@@ -32,10 +32,6 @@ class Matches:
     quarks: np.ndarray
     weight: np.ndarray
     rows: np.ndarray  # in the simulation
-
-
-def quantiles(values: np.ndarray, weight: np.ndarray, levels: Any) -> np.ndarray:
-    return np.quantile(values, levels, weights=weight, method="inverted_cdf")
 
 
 def _width(values: np.ndarray, weight: np.ndarray) -> float:
@@ -87,8 +83,10 @@ def _fit_points(pt: np.ndarray, factor: np.ndarray, weight: np.ndarray) -> list[
     design = np.stack([np.interp(np.log(pt), np.log(knots), row) for row in np.eye(len(knots))], axis=1)
     values = np.full(len(knots), np.median(factor))
     for _ in range(60):
-        root = np.sqrt(weight / np.maximum(np.abs(factor - design @ values), 2e-3))
-        values = np.linalg.lstsq(design * root[:, None], factor * root)[0]
+        # A step towards where the signed weights above and below the line balance.
+        residual = factor - design @ values
+        root = np.sqrt(np.abs(weight) / np.maximum(np.abs(residual), 2e-3))
+        values = values + np.linalg.lstsq(design * root[:, None], np.sign(weight) * residual * root)[0]
     return [
         {"pt": float(knot), "factor": rounded(np.clip(value, 0.1, 10))}
         for knot, value in zip(knots, values, strict=True)

@@ -3,7 +3,7 @@
 Nothing here looks at how well signal and background separate.
 """
 
-import logging
+from dataclasses import dataclass
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -22,55 +22,68 @@ from ..hypotheses.terms.building import extra_jet_density
 from ..physics import transfer
 from ..physics.vectors import Four
 from .fit_calibration import matched_events, matched_jets, tagged_jets, transverse_energy
-from .likelihood import MIN_FOR_A_FIT, SPECTRUM_GUESSES, fit, log_spectrum, rounded
+from .likelihood import MIN_FOR_A_FIT, SPECTRUM_GUESSES, Guess, doubt, fit, log_spectrum, rounded
 from .simulation import Simulation
 
 MIN_JETS = 1000
 # Wider than the usual 0.3, so that a quark which radiated hard still belongs to its jet.
 MATCH_RADIUS = 0.5
 
-_log = logging.getLogger("bbwwmem")
+
+@dataclass(frozen=True)
+class JetEnergies:
+    """E sinθ of matched jets."""
+
+    true: np.ndarray
+    measured: np.ndarray  # calibrated
+    threshold: np.ndarray  # the least that the selection would have let it be
+    weight: np.ndarray
+    process: np.ndarray
+
+    def where(self, is_kept: np.ndarray) -> "JetEnergies":
+        return JetEnergies(*(column[is_kept] for column in vars(self).values()))
 
 
-def _fit_jets(simulation: Simulation, config: Config) -> dict[str, Any]:
-    found, m_b = matched_jets(simulation, config, MATCH_RADIUS), config.particles.m_b
-    if len(found.jets) < MIN_JETS:
-        raise InputError(f"only {len(found.jets)} tagged jets match a b quark, and --tuned needs {MIN_JETS}; give more")
-    h = transverse_energy(found.quarks, m_b)
-    measured = transverse_energy(calibrated(found.jets, config.calibration), m_b)
+def jet_energies(simulation: Simulation, config: Config, radius: float = MATCH_RADIUS) -> JetEnergies:
+    found, m_b = matched_jets(simulation, config, radius), config.particles.m_b
     at_cut = found.jets.copy()
     at_cut[:, PT] = config.selection.jets.min_pt
-    threshold = transverse_energy(calibrated(at_cut, config.calibration), m_b)
+    measured, threshold = (transverse_energy(calibrated(one, config.calibration), m_b) for one in (found.jets, at_cut))
+    return JetEnergies(
+        transverse_energy(found.quarks, m_b), measured, threshold, found.weight, simulation.process[found.rows]
+    )
 
+
+def above(level: np.ndarray, h: np.ndarray, gaussians: Any) -> np.ndarray:
+    """The chance that a quark's jet is measured above this level."""
+    moments = [(part.fraction, *transfer.jet_mean_and_variance(h, part)) for part in gaussians]
+    return np.asarray(sum(fraction * ndtr((mean - level) / np.sqrt(variance)) for fraction, mean, variance in moments))
+
+
+_SHAPE = ("response", "offset", "k", "constant")
+_JET_GUESSES = {
+    "": [(1.0, 0.7, 1.3), (0.0, -40, 40), (1.0, 0.3, 4), (0.05, 0, 0.3)],
+    "tails[0].": [(0.75, 0.3, 1.2), (5.0, -40, 60), (1.0, 0.3, 5), (0.15, 0, 0.5)],  # lost energy
+    "tails[1].": [(0.9, 0.1, 2), (20.0, -40, 100), (4.0, 1, 20), (0.1, 0, 1)],  # gained energy
+}
+
+
+def _fit_jets(section: str, jets: JetEnergies) -> dict[str, Any]:
     def gaussians(*values: float) -> list[dict[str, float]]:
-        fractions = (1 - values[0] - values[1], values[0], values[1])
-        shapes = np.reshape(values[2:], (3, 4)).tolist()
+        fractions, shapes = (1 - values[0] - values[1], values[0], values[1]), np.reshape(values[2:], (3, 4)).tolist()
         return [
-            dict(zip(transfer.GAUSSIAN.names or (), (f, *shape), strict=True))
-            for f, shape in zip(fractions, shapes, strict=True)
+            {"fraction": f} | dict(zip(_SHAPE, shape, strict=True)) for f, shape in zip(fractions, shapes, strict=True)
         ]
 
     def log_likelihood(*values: float) -> np.ndarray:
         parts = [SimpleNamespace(**part) for part in gaussians(*values)]
-        exponent, factor = transfer.jet_density(measured, h, parts)
-        moments = [(part.fraction, *transfer.jet_mean_and_variance(h, part)) for part in parts]
+        exponent, factor = transfer.jet_density(jets.measured, jets.true, parts)
         # Only jets above the cut are seen.
-        seen = sum(fraction * ndtr((mean - threshold) / np.sqrt(variance)) for fraction, mean, variance in moments)
-        return exponent + np.log(factor / np.maximum(seen, 1e-9))
+        return exponent + np.log(factor / np.maximum(above(jets.threshold, jets.true, parts), 1e-9))
 
-    core = [(1.0, 0.7, 1.3), (0.0, -40, 40), (1.0, 0.3, 4), (0.05, 0, 0.3)]
-    lost_energy = [(0.75, 0.3, 1.2), (5.0, -40, 60), (1.0, 0.3, 5), (0.15, 0, 0.5)]
-    gained_energy = [(0.9, 0.1, 2), (20.0, -40, 100), (4.0, 1, 20), (0.1, 0, 1)]
-    best = fit(
-        log_likelihood,
-        found.weight,
-        (0.3, 0.01, 0.7),
-        (0.03, 0.002, 0.25),
-        *core,
-        *lost_energy,
-        *gained_energy,
-    )
-    main, *tails = gaussians(*best)
+    guesses: dict[str, Guess] = {"tails[0].fraction": (0.3, 0.01, 0.7), "tails[1].fraction": (0.03, 0.002, 0.25)}
+    guesses |= {part + name: one for part, own in _JET_GUESSES.items() for name, one in zip(_SHAPE, own, strict=True)}
+    main, *tails = gaussians(*fit(section, log_likelihood, jets.weight, guesses).values())
     del main["fraction"]
     return main | {"tails": tails}
 
@@ -81,14 +94,20 @@ def _untagged_jets(simulation: Simulation, config: Config) -> Objects:
     return jets.take(~is_b & (jets.momentum[:, PT] > config.lost_b.min_pt))
 
 
-def _fit_recoil(simulation: Simulation, config: Config) -> dict[str, Any]:
-    events, others = matched_events(simulation, config, MATCH_RADIUS), _untagged_jets(simulation, config)
+def met_errors(simulation: Simulation, config: Config, radius: float = MATCH_RADIUS) -> tuple[np.ndarray, ...]:
+    """Of matched events: MET − Σν, Σ(quark − jet), the summed p_T of the untagged jets, and the weight."""
+    events, others = matched_events(simulation, config, radius), _untagged_jets(simulation, config)
     jets = calibrated(events.jets, config.calibration)
     error = (simulation.met - simulation.neutrinos)[events.rows]
     if config.calibration.propagate_to_met:
         error = error - (transverse(jets) - transverse(events.jets)).sum(axis=1)
     mismeasured = (transverse(events.quarks) - transverse(jets)).sum(axis=1)
     ht = np.bincount(others.owner, others.momentum[:, PT], len(simulation))[events.rows]
+    return error, mismeasured, ht, events.weight
+
+
+def _fit_recoil(simulation: Simulation, config: Config) -> dict[str, Any]:
+    error, mismeasured, ht, weight = met_errors(simulation, config)
 
     def log_likelihood(sigma: float, share: float, activity: float, fraction: float, width: float) -> np.ndarray:
         variance = sigma**2 + activity * ht
@@ -98,10 +117,14 @@ def _fit_recoil(simulation: Simulation, config: Config) -> dict[str, Any]:
 
     # These two do not improve the separation, so they are fitted only for a user who has switched them on.
     given = config.transfer.recoil
-    activity = (1, 0, 20) if given.activity else (0, 0, 0)
-    tail = [(0.05, 0.001, 0.5), (2, 1.5, 5)] if given.tail_fraction else [(0, 0, 0), (given.tail_width,) * 3]
-    best = fit(log_likelihood, events.weight, (30, 1, 100), (0.5, 0, 1), activity, *tail)
-    return dict(zip(("sigma", "jet_share", "activity", "tail_fraction", "tail_width"), best, strict=True))
+    guesses: dict[str, Guess] = {
+        "sigma": (30, 1, 100),
+        "jet_share": (0.5, 0, 1),
+        "activity": (1, 0, 20) if given.activity else (0, 0, 0),
+        "tail_fraction": (0.05, 0.001, 0.5) if given.tail_fraction else (0, 0, 0),
+        "tail_width": (2, 1.5, 5) if given.tail_fraction else (given.tail_width,) * 3,
+    }
+    return fit("transfer.recoil", log_likelihood, weight, guesses)
 
 
 def _fit_fake_share(simulation: Simulation, spectra: RecoilSpectrum, config: Config) -> float:
@@ -109,6 +132,7 @@ def _fit_fake_share(simulation: Simulation, spectra: RecoilSpectrum, config: Con
     is_fake = (distance(tagged.momentum[:, None], simulation.quarks[tagged.owner]) > MATCH_RADIUS).all(axis=1)
     fakes = tagged.take(is_fake & simulation.is_selected[tagged.owner])
     if len(fakes) < MIN_FOR_A_FIT:
+        doubt("too few wrongly tagged jets to fit recoil_spectrum.fake_share, which stays as configured")
         return spectra.fake_share
     jet, is_hh = transverse(calibrated(fakes.momentum, config.calibration)), simulation.process[fakes.owner] == "hh"
     scale = np.where(is_hh, spectra.signal.scale, spectra.background.scale)
@@ -118,7 +142,9 @@ def _fit_fake_share(simulation: Simulation, spectra: RecoilSpectrum, config: Con
         px, py = (simulation.system[fakes.owner] + share * jet).T
         return transfer.spectrum_exponent(px, py, scale, power)
 
-    return fit(log_likelihood, simulation.weight[fakes.owner], (0.5, 0, 1))[0]
+    return fit("recoil_spectrum", log_likelihood, simulation.weight[fakes.owner], {"fake_share": (0.5, 0, 1)})[
+        "fake_share"
+    ]
 
 
 def _fit_spectra(simulation: Simulation, config: Config) -> dict[str, Any]:
@@ -127,18 +153,16 @@ def _fit_spectra(simulation: Simulation, config: Config) -> dict[str, Any]:
     for name, process in (("signal", "hh"), ("background", "ttbar")):
         own = simulation.process[events.rows] == process
         if own.sum() < MIN_FOR_A_FIT:
-            _log.warning("too few %s events to fit their recoil spectrum, which stays as configured", process)
+            doubt(f"too few {process} events to fit their recoil spectrum, which stays as configured")
             continue
-        scale, power = fit(
-            partial(log_spectrum, simulation.system[events.rows[own]]), events.weight[own], *SPECTRUM_GUESSES
-        )
-        fitted[name] = {"scale": scale, "power": power}
+        log_likelihood = partial(log_spectrum, simulation.system[events.rows[own]])
+        fitted[name] = fit(f"recoil_spectrum.{name}", log_likelihood, events.weight[own], SPECTRUM_GUESSES)
     spectra = changed(config, {"recoil_spectrum": fitted}).recoil_spectrum
     return fitted | {"fake_share": _fit_fake_share(simulation, spectra, config)}
 
 
 def _fit_extra_jets(
-    jets: Objects, is_counted: np.ndarray, simulation: Simulation, config: Config
+    name: str, jets: Objects, is_counted: np.ndarray, simulation: Simulation, config: Config
 ) -> dict[str, float] | None:
     """The jets of these entries that match neither quark."""
     is_extra = (distance(jets.momentum[:, None], simulation.quarks[jets.owner]) > MATCH_RADIUS).all(axis=1)
@@ -158,9 +182,9 @@ def _fit_extra_jets(
         density = extra_jet_density(momentum[is_used], ExtraJets(1.0, scale, power), config)
         return np.log(density / above_floor(scale, power))
 
-    scale, power = fit(log_likelihood, weight, (20, 0, 300), (3, 1.5, 15))
-    rate = weight.sum() / simulation.weight[is_counted].sum() / above_floor(scale, power)
-    return {"rate": rounded(rate), "scale": scale, "power": power}
+    shape = fit(f"lost_b.{name}", log_likelihood, weight, {"scale": (20, 0, 300), "power": (3, 1.5, 15)})
+    rate = weight.sum() / simulation.weight[is_counted].sum() / above_floor(**shape)
+    return {"rate": rounded(rate)} | shape
 
 
 def _fit_lost_b(simulation: Simulation, config: Config) -> dict[str, Any]:
@@ -178,15 +202,15 @@ def _fit_lost_b(simulation: Simulation, config: Config) -> dict[str, Any]:
     has_tag, has_jet = own_tags > 0, own_tags + near_each_quark(untagged) > 0
     fitted: dict[str, Any] = {"integrate": True}
     for name, jets in (("tagged", tagged), ("untagged", untagged)):
-        if spectrum := _fit_extra_jets(jets, has_tag[:, 0] & has_tag[:, 1], simulation, config):
+        if spectrum := _fit_extra_jets(name, jets, has_tag[:, 0] & has_tag[:, 1], simulation, config):
             fitted[name] = spectrum
         else:
-            _log.warning("too few extra %s jets to fit their spectrum, which stays as configured", name)
+            doubt(f"too few extra {name} jets to fit their spectrum, which stays as configured")
 
     is_probe = np.abs(simulation.quarks[..., ETA]) < config.selection.jets.max_eta
     is_probe &= tagged.count(size)[:, None] - own_tags >= 2
     if is_probe.sum() < MIN_FOR_A_FIT:
-        _log.warning("too few events with a third tag to fit the b efficiencies, which stay as configured")
+        doubt("too few events with a third tag to fit the b efficiencies, which stay as configured")
         return fitted
     weight, pt = (
         np.broadcast_to(simulation.weight[:, None], is_probe.shape)[is_probe],
@@ -200,14 +224,23 @@ def _fit_lost_b(simulation: Simulation, config: Config) -> dict[str, Any]:
             np.where(has_jet, (1 - lost) * np.where(has_tag, tag_efficiency, 1 - tag_efficiency), lost) + 1e-3
         )
 
-    best = fit(log_likelihood, weight, (0.9, 0.3, 0.995), (25, 5, 100), (0.7, 0.05, 0.995))
-    return fitted | dict(zip(("jet_efficiency", "half_pt", "tag_efficiency"), best, strict=True))
+    guesses = {"jet_efficiency": (0.9, 0.3, 0.995), "half_pt": (25.0, 5.0, 100.0), "tag_efficiency": (0.7, 0.05, 0.995)}
+    return fitted | fit("lost_b", log_likelihood, weight, guesses)
+
+
+def fit_transfer(simulation: Simulation, config: Config) -> dict[str, Any]:
+    return {
+        "jet": _fit_jets("transfer.jet", jet_energies(simulation, config)),
+        "recoil": _fit_recoil(simulation, config),
+    }
 
 
 def fit_tuned(simulation: Simulation, config: Config) -> dict[str, Any]:
     """`config` must hold the fitted calibration already."""
+    if (count := len(jet_energies(simulation, config).true)) < MIN_JETS:
+        raise InputError(f"only {count} tagged jets match a b quark, and --tuned needs {MIN_JETS}; give more")
     return {
-        "transfer": {"jet": _fit_jets(simulation, config), "recoil": _fit_recoil(simulation, config)},
+        "transfer": fit_transfer(simulation, config),
         "recoil_spectrum": _fit_spectra(simulation, config),
         "lost_b": _fit_lost_b(simulation, config),
     }

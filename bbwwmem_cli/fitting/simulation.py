@@ -1,6 +1,7 @@
 """Simulated entries with their truth, as the fits want them."""
 
 import dataclasses
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -21,6 +22,8 @@ from ..io.readers.source import Chunk, Needs
 
 MAX_ENTRIES = 200_000  # a file; far more than a few dozen parameters need
 
+_log = logging.getLogger("bbwwmem")
+
 
 @dataclass(frozen=True)
 class Simulation:
@@ -30,7 +33,7 @@ class Simulation:
     files: list[str]  # the process of each
     jets: Objects  # is_tagged
     quarks: np.ndarray  # (entries, 2, 3)
-    weight: np.ndarray  # positive, with the same mean in every file
+    weight: np.ndarray  # with the same mean size in every file
     share_of_sample: np.ndarray  # the weight over that of all the entries of its process' files
     process: np.ndarray  # by name
     is_selected: np.ndarray
@@ -110,7 +113,7 @@ def _from_chunk(chunk: Chunk, config: Config) -> Simulation:
         files=[],
         jets=entries.jets.take(np.isfinite(entries.jets.momentum).all(axis=1)),
         quarks=truth.b_quarks(quarks, size),
-        weight=np.abs(chunk.columns["weight"].astype(float)),
+        weight=chunk.columns["weight"].astype(float),
         share_of_sample=chunk.columns["weight"].astype(float),
         process=process,
         is_selected=(tags > 0) & is_modelled & np.isfinite(entries.met).all(axis=1),
@@ -121,8 +124,8 @@ def _from_chunk(chunk: Chunk, config: Config) -> Simulation:
         system=others.sum(transverse(others.momentum), size) + quarks.sum(transverse(quarks.momentum), size),
         entry=chunk.start + np.arange(size),
     )
-    is_usable = np.isfinite(everything.system).all(axis=1) & np.isfinite(everything.weight) & (everything.weight > 0)
-    return everything.where((process != "") & (quarks.count(size) <= 2) & is_usable)
+    is_usable = np.isfinite(everything.system).all(axis=1) & np.isfinite(everything.weight) & (everything.weight != 0)
+    return everything.where(((process == "") | (quarks.count(size) <= 2)) & is_usable)
 
 
 def _joined(parts: list[Simulation]) -> Simulation:
@@ -156,20 +159,21 @@ def _files(locations: list[Location], config: Config) -> Iterator[tuple[Simulati
                 total, read = total + float(np.nansum(chunk.columns["weight"], dtype=float)), read + len(chunk)
             if read and (runs := source.runs_sums()) and runs.is_finite and runs.events != source.count_entries():
                 total = runs.sum_weights * read / source.count_entries()
-        if parts and len(whole := _joined(parts)):
+        if not parts or not len(whole := _joined(parts)):
+            continue
+        if (whole.process[whole.tags > 0] == "").sum() > 0.5 * (whole.tags > 0).sum() or (whole.process == "").all():
+            _log.warning("%s is left out, as it is none of the processes that have a hypothesis", location.name)
+            continue
+        if len(whole := whole.where(whole.process != "")):
             names, counts = np.unique(whole.process, return_counts=True)
-            yield (
-                dataclasses.replace(
-                    whole, files=[str(names[counts.argmax()])], weight=whole.weight / whole.weight.mean()
-                ),
-                total,
-            )
+            weight = whole.weight / np.abs(whole.weight).mean()
+            yield dataclasses.replace(whole, files=[str(names[counts.argmax()])], weight=weight), total
 
 
 def read_simulation(locations: list[Location], config: Config) -> Simulation:
     files = list(_files(locations, config))
     if not any(file.files[0] in ("hh", "ttbar") for file, _ in files):
-        raise InputError("no entry has two b quarks from an H or top decay; calibrate on HH or tt̄ simulation")
+        raise InputError("no file is of HH → bbWW* or of tt̄; calibrate on simulation of those")
     parts = []
     for file, _ in files:
         total = sum(own for other, own in files if other.files == file.files)

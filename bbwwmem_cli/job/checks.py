@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..config.loading import shipped_models
 from ..config.schema import Config
 from ..events import truth
 from ..events.calibration import applies_to, calibrated
-from ..events.hard_process import ELECTRON, HIGGS, MUON, TAU, TOP, B, W, Z
+from ..events.hard_process import ELECTRON, HIGGS, HIGGSES, MUON, TAU, TOP, B, W, Z
 from ..events.kinematics import distance
 from ..events.record import PT, Entries, Objects, Table
 from ..events.selection import passes_jet_cuts
@@ -17,6 +18,7 @@ from ..io.readers.source import Chunk, Source
 
 _MIN_JETS = 10
 CHECKED_ENTRIES = 800
+_SAME_OBJECT, _OVERLAPPING = 0.15, 0.1  # ΔR, and the fraction of leptons from which it is no chance
 # With one calibration the median is 0.05 higher for tt̄'s soft jets than for HH's. A right one gives HH 0.95 to 1.01,
 # by the mixture that it was fitted to, and on a stock card HH gets 1.07 or more.
 _EXPECTED_FOR_HH, _EXPECTED_FOR_TOPS, _RESPONSE_MARGIN = 0.98, 1.03, 0.065
@@ -36,36 +38,52 @@ class Response:
     jets: int
     expected: float
 
+    @property
+    def is_right(self) -> bool:
+        return abs(self.median - self.expected) < max(_RESPONSE_MARGIN, 3 * self.error)
 
-def _jet_response(source: Source, config: Config, entries: int) -> Response | None:
-    both = source.with_truth(entries)
+
+def _jet_response(both: Entries | None, file_format: str, config: Config) -> Response | None:
     if both is None or both.jets is None or both.truth is None:
         return None
     with np.errstate(all="ignore"):
         jets = both.jets.take(both.jets["is_tagged"] & passes_jet_cuts(both.jets.momentum, config.selection.jets))
         quarks = truth.b_quarks(both.truth, both.size)[jets.owner]
         momentum = jets.momentum
-        if applies_to(config.calibration, source.format):
+        if applies_to(config.calibration, file_format):
             momentum = calibrated(momentum, config.calibration)
         is_matched = distance(momentum[:, None], quarks) < truth.MATCH_RADIUS
         ratios = (momentum[:, None, PT] / quarks[..., PT])[is_matched]
     ratios = ratios[np.isfinite(ratios)]
     if len(ratios) < _MIN_JETS:
         return None
-    is_signal = (both.truth["parent"] == HIGGS).any()
+    is_signal = np.isin(both.truth["parent"], HIGGSES).any()
     expected = _EXPECTED_FOR_HH if is_signal else _EXPECTED_FOR_TOPS
     low, median, high = np.quantile(ratios, [0.16, 0.5, 0.84])
     return Response(float(median), float(1.25 * (high - low) / 2 / np.sqrt(len(ratios))), len(ratios), expected)
 
 
-def _response_warnings(name: str, response: Response | None) -> list[str]:
-    if response is None or abs(response.median - response.expected) < max(_RESPONSE_MARGIN, 3 * response.error):
-        return []
-    return [
-        f"{name}: with this calibration its b jets have {response.median:.2f} times their quarks' pT, not 1, "
-        "so m_bb and P are off; fit one with `bbwwmem calibrate FILES -o detector.yaml` "
-        "(add --tuned in place of -c tuned) and pass it with -c"
-    ]
+def suitable_models(source: Source, entries: int) -> list[str]:
+    """The shipped ones whose beams and jet response fit the file, the nearest first."""
+    both, gaps = source.with_truth(entries), {}
+    for name, model in shipped_models().items():
+        response = _jet_response(both, source.format, model)
+        is_for_it = applies_to(model.calibration, source.format) and not _beam_warnings(source, model)
+        if response and response.is_right and is_for_it:
+            gaps[name] = abs(response.median - response.expected)
+    return sorted(gaps, key=gaps.__getitem__)
+
+
+def _response_warning(source: Source, response: Response, entries: int) -> str:
+    cure = (
+        "fit one with `bbwwmem calibrate FILES -o detector.yaml` (add --tuned for the whole model) and pass it with -c"
+    )
+    if suitable := suitable_models(source, entries):
+        cure = f"if its card is that of {' or '.join(f'-c {name}' for name in suitable)}, use that model; else {cure}"
+    return (
+        f"{source.name}: with this calibration its b jets have {response.median:.2f} times their quarks' pT, not 1, "
+        f"so m_bb and P are off; {cure}"
+    )
 
 
 def _beam_warnings(source: Source, config: Config) -> list[str]:
@@ -78,45 +96,22 @@ def _beam_warnings(source: Source, config: Config) -> list[str]:
     return [f"{source.name}: the beams are {beams}, but the configuration has p p at {expected / 1000:g} TeV; {cure}"]
 
 
-def _skim_warnings(source: Source) -> list[str]:
-    runs, entries = source.runs_sums(), source.known_entries()
-    if runs is None:
-        return []
-    if not runs.is_finite:
-        return [f"{source.name} has no finite Σw in its Runs tree; if it is a skim, give `limit` its sum_weights"]
-    if runs.events is None:
-        own = sum(float(np.nansum(chunk.columns["weight"], dtype=float)) for chunk in source.chunks())
-        is_skim = abs(own - runs.sum_weights) > 1e-3 * abs(runs.sum_weights)
-    else:
-        is_skim = runs.events != entries
-    if not is_skim:
-        return []
-    if runs.weight_branch != "genWeight":
-        return [
-            f"{source.name} seems to be a skim, so yields are normalised by the Σ genWeight = {runs.sum_weights:g} in "
-            f"its Runs tree; if `{runs.weight_branch}` has another scale, give `limit` the sample's sum_weights"
-        ]
-    return [
-        f"{source.name} is a skim: its Runs tree has Σw = {runs.sum_weights:g} for more events than it holds; "
-        "normalise yields by sum_weights_before_skim, as `bbwwmem limit` does"
-    ]
-
-
 @dataclass(frozen=True)
 class Findings:
     warnings: list[str]
     response: Response | None
 
 
-def examine(source: Source, config: Config, entries: int | None = None) -> Findings:
+def examine(source: Source, config: Config, entries: int = CHECKED_ENTRIES) -> Findings:
     """From the file's header and its first entries."""
-    response, warnings = None, source.warnings + _beam_warnings(source, config) + _skim_warnings(source)
+    response, warnings = None, source.warnings + _beam_warnings(source, config)
     try:
         if config.selection.level == "detector":
-            response = _jet_response(source, config, entries or CHECKED_ENTRIES)
+            response = _jet_response(source.with_truth(entries), source.format, config)
     except FalseMothers as error:
         warnings.append(f"{str(error).partition(';')[0]}, so the jet calibration is not checked")
-    warnings += _response_warnings(source.name, response)
+    if response and not response.is_right:
+        warnings.append(_response_warning(source, response, entries))
     return Findings(warnings, response)
 
 
@@ -134,6 +129,37 @@ def unit_warnings(chunk: Chunk, config: Config) -> list[str]:
     if typical < 1 and config.input.units == "MeV":
         return [f"{chunk.source}: a typical pT is {typical * 1000:.0f}, which looks like GeV; --set input.units=GeV"]
     return []
+
+
+def overlap_warnings(chunk: Chunk, config: Config) -> list[str]:
+    """Some cards and formats cluster the leptons into jets too, and some of those jets are tagged."""
+    content, cuts = chunk.content, config.selection
+    if not isinstance(content, Entries) or content.leptons is None or content.jets is None:
+        return []
+    if cuts.jets.min_lepton_distance or cuts.level == "truth":
+        return []
+    hard = content.leptons.take(content.leptons.momentum[:, PT] > max(cuts.jets.min_pt, cuts.leptons.min_pt))
+    leptons = hard.first(hard.momentum, 2, content.size)
+    with np.errstate(all="ignore"):
+        inside = int((distance(content.jets.momentum[:, None], leptons[content.jets.owner]) < _SAME_OBJECT).sum())
+    if inside < max(3, _OVERLAPPING * len(hard)):
+        return []
+    return [
+        f"{chunk.source}: {inside} of {len(hard)} leptons are also jets, which can be tagged; "
+        "remove those with --set selection.jets.min_lepton_distance=0.4"
+    ]
+
+
+def _weight_warnings(chunk: Chunk) -> list[str]:
+    return [
+        f"{chunk.source}: {name} has no value in its first entries, so the weights that use it are NaN; correct it"
+        for name, values in chunk.factors.items()
+        if len(values) and np.isnan(values.astype(float)).all()
+    ]
+
+
+def first_chunk_warnings(chunk: Chunk, config: Config) -> list[str]:
+    return unit_warnings(chunk, config) + overlap_warnings(chunk, config) + _weight_warnings(chunk)
 
 
 def invalid_warnings(invalid: int, selected: int) -> list[str]:
@@ -159,7 +185,7 @@ class Watch:
                 is_readable = (leptons == 2) & (quarks >= self._config.selection.jets.min_tags) & (quarks <= 2)
                 self._has_truth_event = bool(is_readable.any())
         is_first, self._first = self._first is None, self._first or chunk
-        return unit_warnings(chunk, self._config) if is_first else []
+        return first_chunk_warnings(chunk, self._config) if is_first else []
 
     @staticmethod
     def _leptons_and_quarks(particles: Objects) -> tuple[Objects, Objects]:

@@ -6,16 +6,21 @@ import numpy as np
 import pyarrow as pa
 
 from ..config import signals
+from ..config.loading import scored_variants
 from ..config.schema import Config
 from ..errors import InputError
 from ..events.record import Status
 from ..hypotheses.densities import Densities
 from ..hypotheses.listing import further_backgrounds
 from ..physics.probability import all_backgrounds, probability_and_log_ratio
+from . import weights
 
 _SCORES = ("w0", "w0_err", "w1", "w1_err", "P", "log_ratio", "status")
 _SIGNAL = ("w0", "w0_err", "P", "log_ratio")
 _AGAINST_ALL = ("P_all", "log_ratio_all")
+KINEMATICS = [f"{name}_{part}" for name in ("lp", "lm", "b1", "b2") for part in ("pt", "eta", "phi")]
+KINEMATICS += ["met_x", "met_y"]
+COVARIANCE = ["met_cov_xx", "met_cov_xy", "met_cov_yy"]
 _TYPES = {"source": "string", "entry": "int64", "event": "int64", "b_matched": "bool"}
 _TYPES |= dict.fromkeys(("status", "n_muons", "n_btags"), "int32")
 
@@ -38,20 +43,21 @@ def _further_names(config: Config) -> list[str]:
     return names + _of_signals(config, [*signals.named_points(config.signal), *signals.resonances(config.signal)])
 
 
-def varied_names(config: Config) -> list[str]:
-    """The columns that each variation repeats."""
-    return [*_SCORES, "m_bb", *(["n_btags"] if has_categories(config) else []), *_further_names(config)]
+def _event_names(config: Config) -> list[str]:
+    names = ["m_bb", "m_ll", "n_muons", "m_bb_uncalibrated"]
+    if has_categories(config):
+        names.append("n_btags")
+    return [*names, "b_matched"] if config.output.truth_match else names
 
 
 def score_names(config: Config) -> list[tuple[str, str]]:
     """The columns that depend on the event's values alone, as (stem, suffix)."""
-    names = [*_SCORES, "m_bb", "m_ll", "n_muons", "m_bb_uncalibrated"]
-    names += ["n_btags"] if has_categories(config) else []
-    names += ["b_matched"] if config.output.truth_match else []
-    return [
-        *((name, "") for name in names + _of_signals(config, signals.scan(config.signal)) + _further_names(config)),
-        *((name, f"_{variation}") for variation in config.variations for name in varied_names(config)),
-    ]
+    scan, further = _of_signals(config, signals.scan(config.signal)), _further_names(config)
+    nominal = [*_SCORES, *_event_names(config), *scan, *further]
+    if config.output.kinematics:
+        nominal += KINEMATICS + (COVARIANCE if config.transfer.recoil.use_covariance else [])
+    varied = [*_SCORES, *_event_names(config), *(scan if config.output.reweight else []), *further]
+    return [(name, "") for name in nominal] + [(name, f"_{one}") for one in scored_variants(config) for name in varied]
 
 
 def type_of(stem: str) -> str:
@@ -60,6 +66,7 @@ def type_of(stem: str) -> str:
 
 def output_schema(config: Config, extra: Mapping[str, str]) -> pa.Schema:
     stems = [*((name, "") for name in ("source", "entry", "event", "weight")), *score_names(config)]
+    stems += [(name, "") for name in weights.further_names(config)]
     columns = [*((stem + suffix, type_of(stem)) for stem, suffix in stems), *extra.items()]
     seen: set[str] = set()
     for name, _ in columns:

@@ -23,6 +23,7 @@ from ..io.results.metadata import shortfalls
 from ..io.results.reading import open_result
 from ..text import listed
 from . import checks
+from .skims import skim_warning
 
 MAX_ENTRIES = 200_000  # enough for a cut flow, and still a second's work
 _RESPONSE_ENTRIES = 2000
@@ -55,6 +56,8 @@ def _calibration_facts(source: Source, response: checks.Response | None, config:
         facts["jet response"] = (
             f"{response.median:.3f} ± {response.error:.3f} (median pT over the quark's, {response.jets:,} b jets)"
         )
+        suitable = checks.suitable_models(source, _RESPONSE_ENTRIES)
+        facts["suited models"] = ", ".join(suitable) or "none that we ship; fit one with `bbwwmem calibrate --tuned`"
     return facts
 
 
@@ -62,7 +65,7 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
     with open_source(location, config) as source:
         cut_flow, tags = Counter(dict.fromkeys(cut_names(config), 0)), []
         findings, watch = checks.examine(source, config, _RESPONSE_ENTRIES), checks.Watch(source, config)
-        warnings, said = findings.warnings, len(source.warnings)
+        warnings, said = [*findings.warnings, *filter(None, [skim_warning(source)])], len(source.warnings)
         for chunk in source.chunks(0, MAX_ENTRIES):
             warnings += watch.see(chunk)
             cut_flow.update(select(chunk.content, chunk.format, config).cut_flow)
@@ -79,7 +82,7 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
             facts |= _tag_facts(source, np.concatenate(tags), config)
             facts |= _calibration_facts(source, findings.response, config)
         if runs := source.runs_sums():
-            facts["Σw in Runs"] = f"{runs.sum_weights:.8g}"
+            facts[f"Σw in {runs.origin}"] = f"{runs.sum_weights:.8g}"
         warnings += source.warnings[said:] + watch.conclusions()
     title = "Cut flow" if read < MAX_ENTRIES else "Cut flow of the first entries"
     return Inspection(facts, title, dict(cut_flow), warnings)

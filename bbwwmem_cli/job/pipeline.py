@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..config.loading import variants
+from ..config.loading import scored_variants
 from ..config.schema import Config
 from ..events import truth
 from ..events.kinematics import pair_mass
@@ -13,6 +13,7 @@ from ..events.selection import Selected, select
 from ..hypotheses.densities import Densities, densities
 from ..io.readers.source import Chunk
 from . import columns
+from .weights import Sums, weights_of
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,8 @@ class Scored:
     input_index: int
     columns: dict[str, np.ndarray]  # all but `source`
     cut_flow: dict[str, int]
-    sum_weights: float
-    sum_weights_squared: float
+    sums: Sums
+    reweighted: dict[str, Sums]
     has_selected: bool  # in any variation
 
 
@@ -39,11 +40,18 @@ def _kinematics(selected: Selected, chunk: Chunk, config: Config) -> dict[str, n
         if config.output.truth_match and isinstance(chunk.content, Entries) and chunk.content.truth is not None:
             quarks = truth.b_quarks(chunk.content.truth, len(chunk))[selected.rows]
             found["b_matched"] = truth.are_matched(events.jets, quarks)
+    if config.output.kinematics:
+        momenta = np.hstack([events.leptons.reshape(-1, 6), events.jets.reshape(-1, 6), events.met])
+        found |= dict(zip(columns.KINEMATICS, momenta.T, strict=True))
+        covariance = events.met_covariance
+        if covariance is None:
+            covariance = np.tile(config.transfer.recoil.sigma**2 * np.array([1.0, 0.0, 1.0]), (len(events), 1))
+        found |= dict(zip(columns.COVARIANCE, covariance.T, strict=True))
     return found
 
 
-def _select(chunk: Chunk, config: Config, has_weight: np.ndarray) -> Selected:
-    selected = select(chunk.content, chunk.format, config)
+def _select(chunk: Chunk, name: str, config: Config, has_weight: np.ndarray) -> Selected:
+    selected = select(chunk.varied.get(name, chunk.content), chunk.format, config)
     if has_weight.all():
         return selected
     # A weight that is no number would spoil every sum downstream, so the event counts as invalid.
@@ -75,10 +83,9 @@ def _aligned(values: np.ndarray, stem: str, places: np.ndarray, size: int) -> np
 
 
 def score_chunk(chunk: Chunk, config: Config) -> Scored:
-    weights = chunk.columns["weight"].astype(float)
-    has_weight = np.abs(weights) < 1e150
-    configs = {"": config} | {f"_{name}": varied for name, varied in variants(config).items()}
-    selections = {suffix: _select(chunk, one, has_weight) for suffix, one in configs.items()}
+    weights = weights_of(chunk, config)
+    configs = {"": config} | {f"_{name}": varied for name, varied in scored_variants(config).items()}
+    selections = {suffix: _select(chunk, suffix[1:], one, weights.are_numbers) for suffix, one in configs.items()}
     has_row = np.full(len(chunk), config.output.all_entries)
     for selected in selections.values():
         has_row[selected.rows] = True
@@ -89,16 +96,17 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
         selected = selections[suffix]
         own[suffix] = columns.from_densities(found, configs[suffix], selected.events.tags, selected.muons)
         own[suffix] |= _kinematics(selected, chunk, configs[suffix])
-    result = {"entry": chunk.start + rows} | {name: values[rows] for name, values in chunk.columns.items()}
+    result = {"entry": chunk.start + rows} | {
+        name: values[rows] for name, values in (chunk.columns | weights.columns).items()
+    }
     for stem, suffix in columns.score_names(config):
         result[stem + suffix] = _aligned(own[suffix][stem], stem, row_of_entry[selections[suffix].rows], len(rows))
-    counted = weights[has_weight]
     return Scored(
         chunk.source,
         chunk.input_index,
         result,
         selections[""].cut_flow,
-        float(counted.sum()),
-        float((counted**2).sum()),
+        weights.sums,
+        weights.reweighted,
         has_selected=any(len(selected.rows) for selected in selections.values()),
     )

@@ -12,10 +12,12 @@ import numpy as np
 
 from ..config.schema import Config
 from ..errors import InputError
+from ..io.files.expansion import stages_of_one_run
 from ..io.files.locations import FileSummary, Location
 from ..io.files.remote import fetched
 from ..io.readers.opening import is_pipe, open_source
 from ..io.results.metadata import shard_edges, shared_runs_warnings
+from .skims import skim_warning, skim_warnings
 
 _REASONS_SHOWN = 5
 
@@ -68,6 +70,8 @@ def _warn_of_repeats(files: list[Location]) -> None:
                 _log.warning("%s has the same events as %s, so they count twice; give them once", file.name, seen[mark])
                 return
             seen[mark] = file.name
+    if stages := stages_of_one_run(files):
+        _log.warning("by their names %s and %s have the same events, so they count twice; give one", *stages)
     for warning in shared_runs_warnings({"name": file.name} | vars(file.summary) for file in files if file.summary):
         _log.warning("%s", warning)
 
@@ -87,8 +91,13 @@ def summarised(location: Location, config: Config, must_count: bool) -> Location
     with open_source(location, config) as source:
         entries = source.count_entries() if must_count else source.known_entries()
         runs = source.runs_sums()
-        sums = (runs.sum_weights, runs.events) if runs and runs.is_finite else (None, None)
-        summary = FileSummary(source.fingerprint(), entries, source.extra_columns, source.digest(), *sums)
+        summary = FileSummary(
+            source.fingerprint(), entries, source.extra_columns, source.digest(), skim_warning=skim_warning(source)
+        )
+        if runs and runs.is_finite and runs.is_of_sample:
+            summary = dataclasses.replace(summary, sample_sum_weights=runs.sum_weights)
+        elif runs and runs.is_finite:
+            summary = dataclasses.replace(summary, runs_sum_weights=runs.sum_weights, runs_entries=runs.events)
         return dataclasses.replace(location, summary=summary)
 
 
@@ -151,6 +160,8 @@ def make_plan(
         raise InputError(f"no input can be read; the first: {skipped[0]['reason']}")
     _warn_of_repeats(files)
     summaries = [file.summary for file in files if file.summary]
+    for warning in skim_warnings(summaries):
+        _log.warning("%s", warning)
     total = sum(summary.entries or 0 for summary in summaries)
     if not (shard or entry_range):
         is_counted = all(summary.entries is not None for summary in summaries)

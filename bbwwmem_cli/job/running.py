@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..config.loading import as_data, variants
+from ..config.loading import as_data, scored_variants
 from ..config.schema import Config
 from ..errors import InputError
 from ..events.record import Status
@@ -25,7 +25,7 @@ from ..io.results.arrow import as_batch
 from ..io.results.metadata import FORMAT_VERSION, INPUT_SUMS, sum_before_skim
 from ..io.results.reading import open_result
 from ..io.results.writers import CsvWriter, open_writer, writer_class
-from . import checks
+from . import checks, weights
 from .cluster import map_on_cluster
 from .columns import output_schema
 from .cores import default_jobs, map_on_cores
@@ -61,9 +61,8 @@ class Outcome:
 
 
 def _input_record(name: str, summary: FileSummary) -> dict[str, Any]:
-    facts = {
-        key: getattr(summary, key) for key in ("fingerprint", "digest", "entries", "runs_sum_weights", "runs_entries")
-    }
+    keys = "fingerprint", "digest", "entries", "runs_sum_weights", "runs_entries", "sample_sum_weights"
+    facts = {key: getattr(summary, key) for key in keys}
     return {"name": name} | facts | {"entries_read": 0, "sum_weights": 0.0, "sum_weights_squared": 0.0}
 
 
@@ -101,12 +100,14 @@ def _refuse_replacing_events(output: str) -> None:
 
 
 def _add(totals: dict[str, Any], inputs: list[dict[str, Any]], scored: Scored) -> None:
-    sums = scored.cut_flow["entries"], scored.sum_weights, scored.sum_weights_squared
+    sums = scored.cut_flow["entries"], scored.sums["sum_weights"], scored.sums["sum_weights_squared"]
     for key, value in zip(INPUT_SUMS, sums, strict=True):
         inputs[scored.input_index][key] += value
     totals["rows"] += len(scored.columns["entry"])
-    totals["sum_weights"] += scored.sum_weights
-    totals["sum_weights_squared"] += scored.sum_weights_squared
+    for key, value in scored.sums.items():
+        totals[key] += value
+        for column, own in scored.reweighted.items():
+            totals["reweighted"][column][key] += own[key]
     for name, count in scored.cut_flow.items():
         totals["cut_flow"][name] += count
     for status, count in zip(Status, np.bincount(scored.columns["status"], minlength=len(Status)), strict=True):
@@ -138,7 +139,7 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
             return Outcome(existing, None, [])
         schema = output_schema(config, plan.extra_columns)
         writer = stack.enter_context(open_writer(output, schema))
-        configs = [config, *variants(config).values()]
+        configs = [config, *scored_variants(config).values()]
         for one in configs:
             prepare(one, compiles=options.scheduler is None)
 
@@ -154,6 +155,7 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
             "cut_flow": dict.fromkeys(cut_names(config), 0),
             "sum_weights": 0.0,
             "sum_weights_squared": 0.0,
+            "reweighted": {name: weights.sums_of(np.empty(0)) for name in weights.reweighted_names(config)},
             "rows": 0,
             "statuses": {status.name.lower(): 0 for status in Status},
         }
@@ -177,6 +179,6 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
             "the cut flow shows where they were lost" if totals["cut_flow"]["entries"] else "there was no entry to read"
         )
         _log.warning("no event was selected; %s", cause)
-    for warning in checks.invalid_warnings(totals["statuses"]["invalid_input"], totals["cut_flow"]["b_jets"]):
-        _log.warning("%s", warning)
+    checks.warn(checks.invalid_warnings(totals["statuses"]["invalid_input"], totals["cut_flow"]["b_jets"]))
+    checks.warn(weights.reweighting_warnings(totals, totals["reweighted"]))
     return Outcome(metadata, time.perf_counter() - started, reader.notes)

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
-from helpers import HH, ROOT, TTBAR, assert_same, cli, read, run
+from helpers import HH, ROOT, TTBAR, assert_same, cli, read, run, xrootd
 
 pytestmark = pytest.mark.skipif(not os.environ.get("BBWWMEM_TEST_POOL"), reason="needs scripts/condor_pool.sh")
 
@@ -54,7 +54,7 @@ def test_an_install_on_pythonpath_compiles_once(tmp_path):
     assert submitted(tmp_path / "job") == 0
     # The two slots start together, and share the work.
     assert 1 <= sum("compiling" in log.read_text() for log in (tmp_path / "job" / "logs").glob("run_*.err")) <= 2
-    assert len(list((tmp_path / "job" / "cache").rglob("*.bin"))) == 5
+    assert len(list((tmp_path / "job" / "cache").rglob("*.evaluate-*.bin"))) == 2
 
 
 @pytest.mark.parametrize("options", [[], ["--transfer"]])
@@ -68,3 +68,19 @@ def test_a_container_job_can_be_submitted(tmp_path, options):
     finally:
         subprocess.run(["condor_rm", "-all"], capture_output=True)
     assert (kilobytes >= 1200 << 10) == bool(options)
+
+
+@pytest.mark.parametrize("has_proxy", [False, True])
+def test_a_job_on_remote_files_runs_with_a_proxy_or_without(tmp_path, has_proxy):
+    proxy = tmp_path / "my proxy"
+    if has_proxy:
+        new = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "2", "-subj", "/CN=test"]
+        subprocess.run([*new, "-keyout", "key", "-out", "cert"], cwd=tmp_path, check=True, capture_output=True)
+        proxy.write_text((tmp_path / "cert").read_text() + (tmp_path / "key").read_text())
+        proxy.chmod(0o600)
+    with xrootd(port := 21094) as folder:
+        url, env = f"root://127.0.0.1:{port}/{folder}/data/a.root", {"X509_USER_PROXY": str(proxy)}
+        job = written(tmp_path / "job", url, "--shards", 1, env=env)
+        assert submitted(job) == 0
+    assert len(read(job / "merged.parquet")[0]) == 338
+    assert ("x509userproxy" in (job / "shard.sub").read_text()) == has_proxy

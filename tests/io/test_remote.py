@@ -14,8 +14,9 @@ import threading
 import time
 from pathlib import Path
 
+import certifi
 import pytest
-from helpers import DATA, HH, TTBAR, assert_refused, assert_same, cli, read
+from helpers import DATA, HH, assert_refused, assert_same, cli, read, wait_for, xrootd
 
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.files.servers import AUTHORITY_VARIABLES
@@ -145,6 +146,19 @@ def test_a_private_authority_takes_one_variable(tmp_path, certificate, scheme, m
         assert result.returncode == 0, result.stderr
 
 
+def test_the_grids_authorities_count_beside_others(tmp_path, certificate):
+    env = {"X509_CERT_DIR": str(certificate / "authority"), "REQUESTS_CA_BUNDLE": certifi.where()}
+    with serving(certificate) as server:
+        arguments = [f"127.0.0.1:{server.server_port}/hh.root?{TOKEN}", "-o", tmp_path / "out.csv"]
+        result = cli("run", f"davs://{arguments[0]}", *arguments[1:], env=env)
+        assert result.returncode == 0, result.stderr
+        (tmp_path / "none").mkdir()
+        env = {"X509_CERT_DIR": str(tmp_path / "none"), "REQUESTS_CA_BUNDLE": str(certificate / "authority" / "ca.pem")}
+        assert cli("run", f"davs://{arguments[0]}", *arguments[1:], env=env).returncode == 0
+        env["REQUESTS_CA_BUNDLE"] = certifi.where()
+        assert_refused(cli("run", f"davs://{arguments[0]}", *arguments[1:], env=env), "not trusted")
+
+
 @pytest.mark.parametrize(("failing", "has_ranges"), [((1, 25), True), ((), False)])
 def test_http_with_passing_faults_keeps_the_token_secret(web, tmp_path, nominal, failing, has_ranges):
     web.failing, web.has_ranges = failing, has_ranges
@@ -175,33 +189,6 @@ def test_http_failures_have_their_exit_codes(web, tmp_path):
     assert TOKEN not in result.stderr and web.requests < 20
 
 
-@contextlib.contextmanager
-def xrootd(port, settings=""):
-    """Gives the path of a folder with data/a.root and data/b.root."""
-    if not shutil.which("xrootd", path="/usr/bin"):
-        pytest.skip("needs Debian's xrootd-server")
-    account = {"user": "nobody"} if os.geteuid() == 0 else {}
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder).chmod(0o777)
-        Path(folder, "data").mkdir()
-        for name, source in (("a.root", HH), ("b.root", TTBAR), ("notes.txt", __file__)):
-            shutil.copyfile(source, f"{folder}/data/{name}")
-        Path(folder, "xrootd.cfg").write_text(
-            f"all.export {folder} r/o\nall.adminpath {folder}\nall.pidpath {folder}\n{settings}"
-        )
-        command = ["/usr/bin/xrootd", "-p", str(port), "-I", "v4", "-c", f"{folder}/xrootd.cfg"]
-        server = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL, **account)
-        try:
-            for _ in range(100):
-                with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
-                    break
-                time.sleep(0.1)
-            yield folder
-        finally:
-            server.kill()
-            server.wait()
-
-
 def test_xrootd(tmp_path, nominal, unused_port):
     with xrootd(unused_port) as folder:
         url = f"root://127.0.0.1:{unused_port}/{folder}"
@@ -214,9 +201,51 @@ def test_xrootd(tmp_path, nominal, unused_port):
             assert [one.name for one in expand([f"{url}/{pattern}?{TOKEN}"])] == [f"{url}/data/{n}.root" for n in "ab"]
         assert_refused(cli("run", f"{url}/absent.root", "-o", tmp_path / "out.csv"), "absent.root", "not found")
         assert_refused(cli("run", f"{url}/data/*.csv", "-o", tmp_path / "out.csv"), "no input file")
-        assert cli("condor", f"{url}/data", "--shards", 2, "--dir", tmp_path / "job").returncode == 0
-        assert "use_x509userproxy = true" in (tmp_path / "job" / "shard.sub").read_text()
+        (tmp_path / "mine").touch()
+        for proxy in (tmp_path / "mine", tmp_path / "none"):
+            job = tmp_path / f"job_{proxy.name}"
+            assert (
+                cli(
+                    "condor", f"{url}/data", "--shards", 2, "--dir", job, env={"X509_USER_PROXY": str(proxy)}
+                ).returncode
+                == 0
+            )
+            lines = [line for line in (job / "shard.sub").read_text().splitlines() if "x509" in line]
+            assert lines == ([f"x509userproxy = {proxy}"] if proxy.exists() else [])
     assert_refused(cli("run", f"{url}/data/a.root", "-o", tmp_path / "out.csv"), "4 times", code=75)
+
+
+def test_a_glob_behind_a_redirector_finds_the_files_of_every_server():
+    if not shutil.which("cmsd", path="/usr/bin"):
+        pytest.skip("needs Debian's xrootd-server")
+    account = {"user": "nobody"} if os.geteuid() == 0 else {}
+    with contextlib.ExitStack() as stack:
+        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(4)]
+        manager, *ports = (probe.getsockname()[1] for probe in probes)
+    with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
+        Path(name).chmod(0o777)
+        for node, port in zip(("head", "a", "b"), ports, strict=True):
+            (folder := Path(name, f"disk_{node}", "data")).mkdir(parents=True)
+            if node != "head":
+                shutil.copyfile(HH, folder / f"{node}.root")
+            Path(name, f"{node}.cfg").write_text(
+                f"all.role {'manager' if node == 'head' else 'server'}\nall.manager 127.0.0.1:{manager}\n"
+                f"all.export /data r/o\noss.localroot {folder.parent}\nall.adminpath {name}\nall.pidpath {name}\n"
+                f"cms.delay startup 1 servers 2 lookup 1 service 1\nxrd.port {port} if exec xrootd\n"
+            )
+            for program in ("cmsd", "xrootd"):
+                command = [f"/usr/bin/{program}", "-n", node, "-I", "v4", "-c", f"{name}/{node}.cfg"]
+                server = stack.enter_context(
+                    subprocess.Popen(
+                        command, cwd=name, env={"XRDNET_IDENTITY": "localhost"}, stderr=subprocess.DEVNULL, **account
+                    )
+                )
+                stack.callback(server.kill)
+        for port in ports:
+            wait_for(port)
+        time.sleep(3)  # for the servers to log in to the manager
+        found = expand([f"root://127.0.0.1:{ports[0]}//data/*.root"])
+        assert [one.name.rpartition("/")[2] for one in found] == ["a.root", "b.root"]
 
 
 def test_xrootd_with_tls(tmp_path, certificate, unused_port):

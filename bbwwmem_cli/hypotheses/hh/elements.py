@@ -7,7 +7,7 @@ import numpy as np
 
 from ...config import signals
 from ...config.schema import Config, Particles, Pdf, Signal
-from ...config.signals import Couplings
+from ...config.signals import Couplings, further_couplings
 from ...integration.companions import NO_COMPANIONS, Companions
 from ...physics import cross_sections, hh, partons
 from ..process import for_each_variation, open_set
@@ -25,10 +25,6 @@ class Element(NamedTuple):
     cross_section: float
     companions: Companions
     peak: Peak = NO_PEAK
-
-
-def further_couplings(signal: Signal) -> list[tuple[str, Couplings]]:
-    return signals.scan(signal) + signals.named_points(signal)
 
 
 @for_each_variation
@@ -59,9 +55,18 @@ def _interferences(top: Top) -> tuple[np.ndarray, np.ndarray]:
     return Companions.of(terms.reshape(len(terms), -1).T).table, hh.over_angles(terms)
 
 
+def _top(signal: Signal, masses: Particles) -> Top:
+    return masses.m_higgs, masses.width_higgs, masses.m_top if signal.model == "top-loop" else None
+
+
+def interference_table(config: Config) -> np.ndarray:
+    """A row for each cell, whose first columns are `hh.interferences`."""
+    return _interferences(_top(config.signal, config.particles))[0]
+
+
 @for_each_variation
 def _nominal(pdf: Pdf, signal: Signal, masses: Particles, sqrt_s: float) -> Element:
-    top = masses.m_higgs, masses.width_higgs, masses.m_top if signal.model == "top-loop" else None
+    top = _top(signal, masses)
     own, collider = signals.couplings_of(signal), (_gluon(pdf, masses.m_higgs), masses.m_higgs, sqrt_s)
     table, over_angles, _ = _table(top, own)
     cross_section = float(cross_sections.higgs_pair(over_angles, *collider))

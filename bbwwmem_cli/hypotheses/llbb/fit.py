@@ -31,7 +31,7 @@ def shapes(events: Simulation, decays: Simulation, config: Config) -> dict[str, 
     """A record has these b quarks only before the beams radiate. So their p_T is taken from the jets, with errors
     drawn from those of the matched jets of HH and tt̄ that are nearest in p_T."""
     known, jets = matched_jets(decays, config, MATCH_RADIUS), tagged_pairs(events, config)
-    order = np.argsort(known.jets[:, PT])
+    order = np.argsort(known.jets[:, PT])  # the detector's errors do not depend on the generator's weights
     factors, nearest = (
         (known.quarks[:, PT] / known.jets[:, PT])[order],
         np.searchsorted(known.jets[order, PT], jets[..., PT]),
@@ -39,5 +39,8 @@ def shapes(events: Simulation, decays: Simulation, config: Config) -> dict[str, 
     first = np.clip(nearest - _DRAWS, 0, len(order) - 2 * _DRAWS)
     drawn = factors[first + np.random.default_rng(0).integers(0, 2 * _DRAWS, (_DRAWS, *first.shape))]
     system = (drawn[..., None] * transverse(jets) + transverse(events.leptons)).sum(axis=2)
-    scale, power = fit(lambda *shape: logsumexp(log_spectrum(system, *shape), axis=0), events.weight, *SPECTRUM_GUESSES)
-    return {"recoil_spectrum": {"scale": scale, "power": power}}
+
+    def log_likelihood(scale: float, power: float) -> np.ndarray:
+        return logsumexp(log_spectrum(system, scale, power), axis=0)
+
+    return {"recoil_spectrum": fit("background.llbb.recoil_spectrum", log_likelihood, events.weight, SPECTRUM_GUESSES)}

@@ -57,7 +57,7 @@ def wanted_pt(term: Record, others: Four, work: np.ndarray, at: int) -> Transver
 
 @formula
 def likeliest_pt(term: Record, others: Four, work: np.ndarray, at: int) -> tuple[Transverse, Real]:
-    """As `wanted_pt`, but drawn in by the recoil's spectrum, with its variance. All quarks must have been added as unseen."""
+    """As `wanted_pt`, but drawn in by the recoil's spectrum, with its variance. It needs every quark added."""
     x, y = wanted_pt(term, others, work, at)
     sigma2 = spread(detector.recoil_variance(term))
     if term.spectrum_power > 0:

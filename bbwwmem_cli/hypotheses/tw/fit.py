@@ -45,12 +45,15 @@ def shapes(events: Simulation, _: Simulation, config: Config) -> dict[str, Any]:
         return log_spectrum(events.system[rows] + share * transverse(extra), scale, power)
 
     # The threshold hides the turn of the jet's spectrum, so its scale is held up.
-    jet_scale, jet_power = fit(in_pt, weight, (45, 30, 300), (1.7, 1.05, 20))
-    scale, power, share = fit(of_system, weight, *SPECTRUM_GUESSES, (0.8, 0, 1))
-    jet = {
-        "scale": jet_scale,
-        "power": jet_power,
-        "eta_width": fit(in_eta, weight, (2, 0.5, 10))[0],
-        "recoil_share": share,
-    }
-    return {"recoil_spectrum": {"scale": scale, "power": power}, "extra_jet": jet}
+    section = "background.tw.extra_jet"
+    jet = fit(section, in_pt, weight, {"scale": (45, 30, 300), "power": (1.7, 1.05, 20)})
+    jet |= fit(section, in_eta, weight, {"eta_width": (2, 0.5, 10)})
+    spectrum = fit(
+        "background.tw",
+        of_system,
+        weight,
+        {f"recoil_spectrum.{name}": one for name, one in SPECTRUM_GUESSES.items()}
+        | {"extra_jet.recoil_share": (0.8, 0, 1)},
+    )
+    scale, power, share = spectrum.values()
+    return {"recoil_spectrum": {"scale": scale, "power": power}, "extra_jet": jet | {"recoil_share": share}}

@@ -1,18 +1,38 @@
 """From the inputs as typed (files, globs, folders, lists, URLs) to a list of files."""
 
 import glob
+import logging
 import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ...errors import InputError
-from ...text import printable, read_text, without_secrets
+from ...text import listed, printable, read_text, without_secrets
 from .locations import STDIN, URL, Location, read_manifest, remote_location
 from .remote import expand_xrootd
 
 _DATA_SUFFIXES = (".root", ".parquet", ".csv", ".csv.gz", ".lhe", ".lhe.gz")
 _MAX_LIST_BYTES = 100_000_000
+# MadGraph leaves every stage of a run's events in one folder.
+_DELPHES_RUN = re.compile(r"delphes_events\.root$")
+_EARLIER_STAGE = re.compile(r"events\.lhe(\.gz)?$|(unweighted|pythia\w*)_events\.root$")
+
+_log = logging.getLogger("bbwwmem")
+
+
+def stages_of_one_run(locations: list[Location]) -> tuple[str, str] | None:
+    """Two inputs whose names say that they hold the same events, before and after the detector or in two detectors."""
+    seen: dict[tuple[str, str], tuple[str, bool]] = {}
+    for location in locations:
+        folder, name = os.path.split(location.path)
+        is_staged, is_lhe = _DELPHES_RUN.search(name) or _EARLIER_STAGE.search(name), ".lhe" in name
+        is_madgraphs = is_staged and re.match(r"(tag_\d+_\w+_|unweighted_)?events\.", name)
+        key = folder, "" if is_madgraphs else re.sub(r"([_.]delphes)?\.(root|lhe|lhe\.gz)$", "", name)
+        other, other_is_lhe = seen.setdefault(key, (location.name, is_lhe))
+        if other != location.name and (is_madgraphs or is_lhe != other_is_lhe):
+            return other, location.name
+    return None
 
 
 def _is_given_literally(name: str) -> bool:
@@ -38,6 +58,11 @@ def _expand_one(name: str, suffixes: tuple[str, ...]) -> Iterator[Location]:
         )
         if not files:
             raise InputError(f"the folder {name} holds no {', '.join(suffixes)} file; name the files themselves")
+        if any(map(_DELPHES_RUN.search, files)) and (earlier := list(filter(_EARLIER_STAGE.search, files))):
+            _log.info(
+                "%s has its events after Delphes too, so %s is left out", printable(name), printable(listed(earlier))
+            )
+            files = [file for file in files if file not in earlier]
         paths = [os.path.join(name, file) for file in files]  # noqa: PTH118 - keeps the name as given
         yield from (Location(printable(path), path) for path in paths)
     elif _is_given_literally(name):

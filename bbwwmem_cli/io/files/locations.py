@@ -37,6 +37,8 @@ class FileSummary:
     digest: str = ""  # of its first events
     runs_sum_weights: float | None = None
     runs_entries: int | None = None
+    sample_sum_weights: float | None = None  # which every file of the sample repeats
+    skim_warning: str | None = None  # to give, unless the other inputs turn out to hold the missing events
 
 
 def remote_location(url: str) -> Location:
@@ -64,6 +66,8 @@ def read_manifest(text: str, path: Path) -> list[Location]:
                     file.get("digest", ""),
                     file.get("runs_sum_weights"),
                     file.get("runs_entries"),
+                    file.get("sample_sum_weights"),
+                    file.get("skim_warning"),
                 ),
             )
             for file in data["files"]

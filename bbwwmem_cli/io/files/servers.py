@@ -15,9 +15,16 @@ from ...errors import import_extra
 
 TIMEOUT = 60  # seconds of silence
 _BLOCK = 4 << 20
+_PARTIAL = 3  # XRootD's code for a success on some servers only
 # The first that is set names the authorities to trust, as a file or a folder.
 AUTHORITY_VARIABLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE", "SSL_CERT_DIR")
 _NOT_FOUND = "not found or not allowed; check the URL and your credentials"
+
+
+def grid_proxy() -> Path | None:
+    """The user's X.509 proxy, if there is one."""
+    path = Path(os.environ.get("X509_USER_PROXY") or f"/tmp/x509up_u{os.getuid()}")
+    return path.absolute() if path.is_file() else None
 
 
 class Refusal(Exception):
@@ -51,12 +58,9 @@ class Web(Server):
     def __init__(self, url: str) -> None:
         self._requests = import_extra("requests", "remote", "reading https://")
         self._url, self._session = re.sub(r"^dav", "http", url), self._requests.Session()
-        variables = AUTHORITY_VARIABLES + (("X509_CERT_DIR",) if url.startswith("davs") else ())
-        self._trusted = next(filter(None, map(os.environ.get, variables)), True)
-        if isinstance(self._trusted, str) and self._url.startswith("https") and not Path(self._trusted).exists():
-            raise Refusal(f"the certificates in {self._trusted} do not exist; correct the variable that names them")
-        proxy = os.environ.get("X509_USER_PROXY", f"/tmp/x509up_u{os.getuid()}")
-        self._certificate = proxy if url.startswith("davs") and Path(proxy).is_file() else None
+        self._trusted = self._authorities(url)
+        proxy = grid_proxy() if url.startswith("davs") else None
+        self._certificate = proxy and str(proxy)
         with self._get("bytes=0-3") as response:
             total = response.headers.get("Content-Range", "").rpartition("/")[2]
             has_ranges = response.status_code == HTTPStatus.PARTIAL_CONTENT and total.isdecimal()
@@ -66,6 +70,26 @@ class Web(Server):
                 self._whole = _spooled(response)
 
     _whole: IO[bytes] | None = None
+
+    def _authorities(self, url: str) -> str | bool:
+        """For requests' `verify`. That takes one place, so the grid's folder joins any other through a TLS context."""
+        places = list(filter(None, map(os.environ.get, AUTHORITY_VARIABLES)))[:1]
+        if url.startswith("davs") and (grid := os.environ.get("X509_CERT_DIR")):
+            places.append(grid)
+        for place in places:
+            if self._url.startswith("https") and not Path(place).exists():
+                raise Refusal(f"the certificates in {place} do not exist; correct the variable that names them")
+        if len(places) > 1:
+            context, adapter = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), self._session.get_adapter(self._url)
+            context.load_verify_locations(**{"capath" if Path(places[1]).is_dir() else "cafile": places[1]})
+            usual = adapter.build_connection_pool_key_attributes
+
+            def with_context(*arguments: Any) -> tuple[Any, Any]:
+                host, pool = usual(*arguments)
+                return host, pool | {"ssl_context": context}
+
+            adapter.build_connection_pool_key_attributes = with_context
+        return places[0] if places else True
 
     def _get(self, span: str | None) -> Any:
         headers = {"Accept-Encoding": "identity"} | ({"Range": span} if span else {})
@@ -175,7 +199,12 @@ def xrootd_folder(url: str) -> dict[str, bool] | None:
     system, is_folder = client.FileSystem(f"{address.protocol}://{address.hostid}"), client.flags.StatInfoFlags.IS_DIR
     if not _checked(system.stat(address.path_with_params, timeout=TIMEOUT)).flags & is_folder:
         return None
-    listing = _checked(system.dirlist(address.path_with_params, client.flags.DirListFlags.STAT, timeout=TIMEOUT))
+    # Behind a redirector a folder is spread over several servers, and each has to be asked.
+    flags = client.flags.DirListFlags
+    status, listing = system.dirlist(address.path_with_params, flags.STAT | flags.LOCATE | flags.MERGE, timeout=TIMEOUT)
+    if status.ok and status.code == _PARTIAL:
+        raise OSError("some of the servers that hold the folder do not answer")
+    listing = _checked((status, listing))
     return {entry.name: bool(entry.statinfo and entry.statinfo.flags & is_folder) for entry in listing}
 
 

@@ -1,8 +1,9 @@
 """Columns by name, whatever holds them: a TTree, an RNTuple, a Parquet file or an awkward array."""
 
+import contextlib
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import awkward as ak
@@ -23,6 +24,7 @@ class Branches(ABC):
     entries: int
     tree_name = ""
     fingerprint = ""
+    _remembered: dict[tuple[str, int, int], tuple[np.ndarray, np.ndarray]] | None = None
 
     def _set_leaves(self, leaves: Iterable[str]) -> None:
         self._spellings = {name: name for name in leaves}
@@ -50,6 +52,15 @@ class Branches(ABC):
 
     def runs_sums(self) -> RunsSums | None:
         return None
+
+    @contextlib.contextmanager
+    def remembering(self) -> Iterator[None]:
+        """Within the block each list is read once, however many variations ask for it."""
+        self._remembered = {}
+        try:
+            yield
+        finally:
+            self._remembered = None
 
     def _leaf(self, name: str) -> str | None:
         return self._spellings.get(name) or self._spellings.get(name.replace(".", "_"))
@@ -90,9 +101,12 @@ class Branches(ABC):
 
     def lists(self, name: str, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """Each entry's count, and all the values."""
+        remembered = {} if self._remembered is None else self._remembered
+        if (name, start, stop) in remembered:
+            return remembered[name, start, stop]
         if self._element(name) or (array := self._array(name, start, stop)).ndim != 2:
             raise InputError(f"{self.name}: {name} is not a list for each entry; name a branch of a collection")
-        return self._counts_and_values(array, name)
+        return remembered.setdefault((name, start, stop), self._counts_and_values(array, name))
 
     def values(self, name: str, start: int, stop: int) -> np.ndarray:
         """One value an entry. Delphes stores those as lists of one; an empty list gives NaN, or 0."""
@@ -115,9 +129,24 @@ class Branches(ABC):
         values[counts == 1] = flat
         return values
 
+    def flat(self, name: str, start: int, stop: int) -> np.ndarray:
+        """All the values, whether or not they are in lists."""
+        return self._numbers(ak.flatten(self._array(name, start, stop), axis=None), name)
+
     def kept(self, name: str, start: int, stop: int) -> np.ndarray:
         """As `values`, for a column that goes to the output and so has to keep one type."""
         return self.values(name, start, stop)
+
+
+def _leaf_paths(form: Any, above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """From the form, so that coffea loads only what is used. A union is a leaf, which fails only if it is read."""
+    if isinstance(form, ak.forms.RecordForm):
+        for field, content in zip(form.fields, form.contents, strict=True):
+            yield from _leaf_paths(content, (*above, field))
+    elif hasattr(form, "content"):
+        yield from _leaf_paths(form.content, above)
+    else:
+        yield above
 
 
 class ArrayBranches(Branches):
@@ -126,14 +155,24 @@ class ArrayBranches(Branches):
     def __init__(self, name: str, events: Any) -> None:
         # The bare layout, since coffea's classes complain of a slim collection.
         self.name, self.entries, self._layout = name, len(events), events.layout
-        # From the form, so that coffea loads only what is used.
-        paths = events.layout.form.columns(column_prefix=())
-        self._paths = {path.rpartition("/")[2]: path for path in paths}
+        self._paths = {".".join(path).rpartition("/")[2]: path for path in _leaf_paths(events.layout.form)}
         self._set_leaves(self._paths)
+        self._asked: set[str] = set()
+
+    def _leaf(self, name: str) -> str | None:
+        if leaf := super()._leaf(name):
+            self._asked.add(leaf)
+        return leaf
+
+    def _field(self, layout: Any, leaf: str) -> Any:
+        for field in self._paths[leaf]:
+            layout = layout[field]
+        return layout
 
     def _read(self, leaf: str, start: int, stop: int) -> Any:
-        array, rest = self._layout, self._paths[leaf]
-        while rest:
-            field = max((name for name in array.fields if f"{rest}.".startswith(f"{name}.")), key=len)
-            array, rest = array[field], rest[len(field) + 1 :]
-        return ak.materialize(array)[start:stop]
+        return ak.materialize(self._field(self._layout, leaf))[start:stop]
+
+    def touch_in(self, tracer: Any) -> None:
+        """Tells dask-awkward to load the leaves that have been asked for, and no others."""
+        for leaf in self._asked:
+            ak.typetracer.touch_data(self._field(tracer.layout, leaf))

@@ -1,6 +1,7 @@
 """Which columns of a table hold what. CSV, Parquet, flat trees and Python callers all share this."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -10,8 +11,19 @@ from ...errors import InputError
 from ...events.kinematics import from_cartesian
 from ...events.record import Events, Table
 from ...text import listed
+from .other_formats import unknown_layout
 from .placeholders import are_false_angles, are_placeholders, missing_momentum
-from .source import Chunk, Needs, Source, kept_name, to_gev, weight_warnings
+from .source import (
+    Chunk,
+    Needs,
+    Source,
+    kept_name,
+    refuse_another_weight,
+    rereading,
+    to_gev,
+    weight_branches,
+    weight_warnings,
+)
 
 _POLAR, _CARTESIAN = ("pt", "eta", "phi"), ("px", "py", "pz")
 _COVARIANCE = ("met_cov_xx", "met_cov_xy", "met_cov_yy")
@@ -43,6 +55,8 @@ class ColumnMap:
         for ours, theirs in self._renamed.items():
             self._find(theirs, f"correct input.columns.{ours}")
         self.used: dict[str, str] = {}
+        if not self._renamed and not any(self._matches(ours) for ours in KNOWN_COLUMNS[:-3]):
+            raise InputError(f"{name} {unknown_layout(self._available)}")
         has_charges = any(self._matches(ours) for ours in ("lp_pt", "lp_px"))
         has_order = any(self._matches(ours) for ours in ("l1_pt", "l1_px"))
         is_mapped = any(ours.startswith(("l1_", "l2_")) for ours in self._renamed)
@@ -65,6 +79,15 @@ class ColumnMap:
                 "map one form of each object"
             )
         self.kept = {kept_name(name): self._find(name, "correct --keep") for name in config.output.keep}
+        self.factors = {name: self._find(name, "correct input.weights") for name in weight_branches(config)}
+        self._varied = {key: ColumnMap(name, available, one) for key, one in rereading(config).items()}
+        for key, other in self._varied.items():
+            refuse_another_weight(key, self.used.get("weight"), other.used.get("weight"))
+
+    def names(self) -> list[str]:
+        """Of all the columns that are read."""
+        others = (name for other in self._varied.values() for name in other.names())
+        return list(dict.fromkeys([*self.used.values(), *self.kept.values(), *self.factors.values(), *others]))
 
     def _candidates(self, wanted: str) -> list[str]:
         exact = [name for name in self._available if name == wanted]
@@ -123,7 +146,7 @@ class ColumnMap:
             found.append(f"{self._name} has no MET covariance, so transfer.recoil.sigma is used")
         if not self.wants_covariance and _COVARIANCE[0] in self.used:
             found.append("the mapped MET covariance is not used; to use it, --set transfer.recoil.use_covariance=true")
-        if "weight" not in self.used:
+        if "weight" not in self.used and not self._config.input.weights:
             found += weight_warnings(self._name, self._available, "input.columns.weight")
         return found
 
@@ -167,6 +190,7 @@ class ColumnMap:
         return Table(Events(leptons, jets, met, np.full(len(met), 2), covariance), muons)
 
     def chunk(self, read: Reader, file_format: str, start: int) -> Chunk:
+        read = cache(read)
         table = self.table(read)
         size = len(table.events)
         columns = {"event": np.arange(start, start + size), "weight": np.ones(size)}
@@ -189,7 +213,15 @@ class ColumnMap:
             start,
             table,
             columns | {ours: read(theirs) for ours, theirs in self.kept.items()},
+            factors={ours: read(theirs) for ours, theirs in self.factors.items()},
+            varied={name: other.table(read) for name, other in self._varied.items()},
         )
+
+
+def asked_columns(config: Config) -> list[str]:
+    """Those that the settings name, which may be items of lists."""
+    mapped = (name for one in (config, *rereading(config).values()) for name in one.input.columns.values())
+    return [*mapped, *config.output.keep, *weight_branches(config)]
 
 
 def refuse_truth_options(name: str, config: Config) -> None:

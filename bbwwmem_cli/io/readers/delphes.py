@@ -9,6 +9,8 @@ from .detector import Collection, DetectorSource, Layout
 from .source import Beams
 
 _MOMENTUM = {"pt": "PT", "eta": "Eta", "phi": "Phi"}
+_ALIASES = {"pt": ("pt", "rho", "r"), "eta": ("eta",), "phi": ("phi",), "charge": ("charge",)}
+_COMPARED_ENTRIES = 100_000
 
 
 class DelphesSource(DetectorSource):
@@ -34,7 +36,7 @@ class DelphesSource(DetectorSource):
 
     def _describe(self) -> Layout:
         self._beam_branches = self._collection("particles", {"code": "PID", "pz": "Pz"}).branches
-        return Layout(
+        layout = Layout(
             leptons=[self._lepton_collection("electrons"), self._lepton_collection("muons")],
             jets=self._collection("jets", _MOMENTUM | {"tag": "BTag"}),
             met=self._collection("met", {"pt": "MET", "phi": "Phi"}),
@@ -42,6 +44,25 @@ class DelphesSource(DetectorSource):
             particle_hints=self._collection("particles", {"status": "Status"}).branches,
             columns=self._collection("event", {"event": "Number", "weight": "Weight"}).branches,
         )
+        if self._needs.detector:
+            self._warn_of_aliases([*layout.leptons, layout.jets, layout.met])
+        return layout
+
+    def _warn_of_aliases(self, collections: list[Collection]) -> None:
+        """coffea gives each leaf a second name, and a correction to one leaves the other as it was."""
+        stop = min(self._tree.entries, _COMPARED_ENTRIES)
+        for collection in collections:
+            for key, branch in collection.branches.items():
+                for alias in (f"{collection.name}.{leaf}" for leaf in _ALIASES.get(key, ())):
+                    is_chosen = branch in self._config.input.branches.values()
+                    if is_chosen or alias not in self._tree or branch not in self._tree:
+                        continue
+                    ours, theirs = (self._tree.flat(name, 0, stop) for name in (branch, alias))
+                    if not np.array_equal(ours, theirs, equal_nan=True):
+                        self.warnings.append(
+                            f"{self.name}: {branch} and {alias} differ, and {branch} is read; to read the other, "
+                            f"set input.branches to {{{branch}: {alias}}}"
+                        )
 
     def _are_tagged(self, tag: np.ndarray) -> np.ndarray:
         return (tag.astype(np.int64) >> self._config.input.delphes.btag_bit) & 1 == 1

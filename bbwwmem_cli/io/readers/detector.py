@@ -4,19 +4,40 @@ import re
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
 from ...config.checking import nearest
 from ...config.schema import Config
+from ...config.variations import GENERATOR
 from ...errors import InputError
-from ...events.hard_process import Record, decay_products, share_with_false_mothers
-from ...events.record import PT, Entries, Objects
+from ...events.hard_process import (
+    Record,
+    decay_products,
+    decay_products_by_status,
+    higgs_bosons,
+    share_with_false_mothers,
+)
+from ...events.record import PT, Entries, Objects, Table
 from ...text import listed
 from .branches import Branches
 from .placeholders import are_false_angles, are_placeholders, missing_momentum
-from .source import Chunk, Needs, RunsSums, Source, kept_name, spans, to_gev, type_name, weight_warnings
+from .skims import recorded_sums
+from .source import (
+    Chunk,
+    Needs,
+    RunsSums,
+    Source,
+    kept_name,
+    refuse_another_weight,
+    rereading,
+    spans,
+    to_gev,
+    type_name,
+    weight_branches,
+    weight_warnings,
+)
 
 
 @dataclass(frozen=True)
@@ -81,7 +102,7 @@ class DetectorSource(Source):
         for name, meaning in (("event", "the entry number"), ("weight", "1")):
             if name not in self._columns and layout.columns[name]:
                 self.warnings.append(f"{self.name} has no {layout.columns[name]}, so `{name}` is {meaning}")
-        if layout.columns["weight"] is None:
+        if layout.columns["weight"] is None and not config.input.weights:
             self.warnings += weight_warnings(self.name, tree.names(), f"input.{self.format}.weight")
         self._has_covariance = bool(layout.covariance) and all(name in tree for name in layout.covariance)
         if needs.covariance and not self._has_covariance:
@@ -90,6 +111,19 @@ class DetectorSource(Source):
         for name in config.output.keep:
             values = tree.kept(tree.require(name, "correct --keep"), 0, min(tree.entries, 100))
             self._columns[kept_name(name)], self.extra_columns[kept_name(name)] = name, type_name(values)
+        self._factors = [tree.require(branch, "correct input.weights") for branch in weight_branches(config)]
+        self._varied = {name: self._variation(name, one) for name, one in rereading(config).items() if needs.detector}
+
+    def _variation(self, name: str, config: Config) -> "DetectorSource":
+        try:
+            other = type(self)(self._tree, config, replace(self._needs, truth=False))
+        except InputError as error:
+            raise InputError(f"variations.{name}: {error}") from None
+        ours, theirs = self._layout, other._layout
+        refuse_another_weight(name, ours.columns["weight"], theirs.columns["weight"])
+        if ours.jets.branches["pt"] != theirs.jets.branches["pt"] and ours.met == theirs.met:
+            self.warnings.append(f"variations.{name} moves the jets and not MET; name its MET branches too")
+        return other
 
     @abstractmethod
     def _describe(self) -> Layout: ...
@@ -139,9 +173,18 @@ class DetectorSource(Source):
     def tag_branch(self) -> str:
         return self._layout.jets.branches["tag"]
 
+    @cached_property
+    def _recorded_sums(self) -> RunsSums | None:
+        weight = self._config.input.weights.get(GENERATOR) or self._columns.get("weight")
+        return recorded_sums(self._tree, weight) if weight else None
+
     def runs_sums(self) -> RunsSums | None:
-        runs = self._tree.runs_sums() if "weight" in self._columns else None
-        return runs and replace(runs, weight_branch=self._columns["weight"])
+        return self._recorded_sums
+
+    @property
+    def lacks_runs(self) -> bool:
+        """Whether it is simulation in a file of a kind that should record its sums, and does not."""
+        return False
 
     def _first_entries(self) -> Chunk | None:
         # The jets alone tell files apart, and cost four baskets.
@@ -181,6 +224,10 @@ class DetectorSource(Source):
         return Objects(leptons.owner, leptons.momentum, fields)
 
     def _truth(self, start: int, stop: int) -> Objects:
+        return self._hard_process(start, stop)[0]
+
+    def _hard_process(self, start: int, stop: int) -> tuple[Objects, Objects]:
+        """Its decay products, and its Higgs bosons."""
         particles = self._layout.particles
         assert particles is not None
         hints = {key: branch for key, branch in self._layout.particle_hints.items() if branch in self._tree}
@@ -188,38 +235,54 @@ class DetectorSource(Source):
         flags = fields.pop("flags", None)
         is_hard = None if flags is None else flags.astype(np.int64) & _IS_HARD_PROCESS > 0
         record = Record(owner, fields.pop("code"), fields.pop("mother"), fields.pop("status", None), is_hard)
-        if share_with_false_mothers(record) > 0.3:
+        trusts_mothers = share_with_false_mothers(record) <= 0.3
+        if (found := decay_products(record) if trusts_mothers else decay_products_by_status(record)) is None:
             raise FalseMothers(
                 f"{self.name}: the mother indices in {particles.branches['mother']} make no sense, as when a record "
                 "is filtered and not renumbered; write the particles unfiltered, or drop the truth options"
             )
-        kept, codes = decay_products(record)
-        return self._objects(owner[kept], {key: values[kept] for key, values in fields.items()} | codes)
+
+        def objects(kept: np.ndarray, codes: dict[str, np.ndarray]) -> Objects:
+            return self._objects(owner[kept], {key: values[kept] for key, values in fields.items()} | codes)
+
+        return objects(*found), objects(higgs_bosons(record, trusts_mothers), {})
 
     def jets(self, start: int, stop: int) -> Objects:
         jets = self._measured(self._layout.jets, start, stop)
         jets.fields["is_tagged"] = self._are_tagged(jets["tag"])
         return jets
 
-    def _entries(self, start: int, stop: int, needs: Needs) -> Entries:
+    def _measured_entries(self, start: int, stop: int, leptons: Objects | None = None) -> Entries:
         layout, unit = self._layout, to_gev(self._config)
-        truth = self._truth(start, stop) if needs.truth else None
-        if not needs.detector:
-            return Entries(stop - start, truth=truth)
         size, phi = (self._tree.values(layout.met.branches[key], start, stop).astype(float) for key in ("pt", "phi"))
         covariance = None
-        if needs.covariance and self._has_covariance:
+        if self._needs.covariance and self._has_covariance:
             covariance = np.stack([self._tree.values(name, start, stop) for name in layout.covariance], 1, dtype=float)
-        met = missing_momentum(size, phi, unit)
-        leptons = reduce(Objects.joined, (self._leptons(one, start, stop) for one in layout.leptons))
-        return Entries(
-            stop - start,
-            leptons,
-            self.jets(start, stop),
-            met,
-            None if covariance is None else covariance / unit**2,
-            truth,
-        )
+            covariance /= unit**2
+        if leptons is None:
+            leptons = reduce(Objects.joined, (self._leptons(one, start, stop) for one in layout.leptons))
+        return Entries(stop - start, leptons, self.jets(start, stop), missing_momentum(size, phi, unit), covariance)
+
+    def _has_leptons_of(self, other: "DetectorSource") -> bool:
+        ours, theirs = (getattr(one._config.input, self.format) for one in (self, other))
+        return self._layout.leptons == other._layout.leptons and ours == theirs
+
+    def _chunk(self, start: int, stop: int) -> Chunk:
+        columns = {"event": np.arange(start, stop), "weight": np.ones(stop - start)}
+        columns |= {
+            name: (self._tree.values if name == "weight" else self._tree.kept)(branch, start, stop)
+            for name, branch in self._columns.items()
+        }
+        entries = self._measured_entries(start, stop) if self._needs.detector else Entries(stop - start)
+        if self._needs.truth:
+            products, bosons = self._hard_process(start, stop)
+            entries = replace(entries, truth=products, higgs_bosons=bosons)
+        varied: dict[str, Entries | Table] = {}
+        for name, other in self._varied.items():
+            measured = other._measured_entries(start, stop, entries.leptons if other._has_leptons_of(self) else None)
+            varied[name] = replace(measured, truth=entries.truth)
+        factors = {branch: self._tree.values(branch, start, stop) for branch in self._factors}
+        return Chunk(self.name, self.format, start, entries, columns, factors=factors, varied=varied)
 
     def with_truth(self, entries: int) -> Entries | None:
         if not (self._needs.detector and self.has_particles()):
@@ -229,10 +292,8 @@ class DetectorSource(Source):
 
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         step = self._tree.step(self._particle_branches if self._needs.truth else [])
-        for first, last in spans(start, stop, self._tree.entries, step):
-            columns = {"event": np.arange(first, last), "weight": np.ones(last - first)}
-            columns |= {
-                name: (self._tree.values if name == "weight" else self._tree.kept)(branch, first, last)
-                for name, branch in self._columns.items()
-            }
-            yield Chunk(self.name, self.format, first, self._entries(first, last, self._needs), columns)
+        # Each variation holds its own jets.
+        for span in spans(start, stop, self._tree.entries, max(step // (1 + len(self._varied) // 16), 1)):
+            with self._tree.remembering():
+                chunk = self._chunk(*span)
+            yield chunk

@@ -1,15 +1,16 @@
 """ROOT trees and Parquet files with a column for each component of the selected objects."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from ...config.schema import Config
+from ...config.variations import GENERATOR
 from ...errors import InputError
 from .branches import Branches
-from .column_map import TableSource
+from .column_map import TableSource, asked_columns
 from .parquet_file import ParquetFile
+from .skims import recorded_sums
 from .source import CHUNK_ENTRIES, Chunk, RunsSums, spans, type_name
 
 
@@ -20,7 +21,8 @@ class FlatTableSource(TableSource):
         for theirs in config.input.columns.values():
             if paths := tree.repeats(theirs):
                 raise InputError(f"{self.name} has several branches named {theirs}; give a whole path, like {paths[0]}")
-        self._map_columns(tree.names_with([*config.input.columns.values(), *config.output.keep]), config)
+        self._map_columns(tree.names_with(asked_columns(config)), config)
+        self._weight = config.input.weights.get(GENERATOR) or self._map.used.get("weight")
         first = self._chunk(0, min(tree.entries, 100))
         self.extra_columns = {name: type_name(first.columns[name]) for name in self._map.kept}
 
@@ -40,5 +42,4 @@ class FlatTableSource(TableSource):
         return self._tree.entries
 
     def runs_sums(self) -> RunsSums | None:
-        runs = self._tree.runs_sums() if "weight" in self._map.used else None
-        return runs and replace(runs, weight_branch=self._map.used["weight"])
+        return recorded_sums(self._tree, self._weight) if self._weight else None

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...config.schema import Config
 from ...errors import InputError
-from ...events.hard_process import final_state
+from ...events.hard_process import Record, final_state, higgs_bosons
 from ...events.kinematics import from_cartesian
 from ...events.record import Entries, Objects
 from ...text import blocks_of, listed
 from . import lhe_text
-from .source import Beams, Chunk, Source, checksum, kept_name, reading_text, sequential_range
+from .source import Beams, Chunk, Source, checksum, kept_name, reading_text, sequential_range, weight_branches
 
 _CHUNK_EVENTS = 2000
 _CHUNK_PARTICLES = 100_000
@@ -22,7 +22,7 @@ _CHUNK_PARTICLES = 100_000
 
 class _Event(NamedTuple):
     particles: list[str]
-    weights: list[float]  # the one that counts, and then those kept
+    weights: list[float]  # the one that counts, and then those kept, and those of input.weights
 
 
 def _beams(header: lhe_text.Header) -> Beams:
@@ -37,16 +37,17 @@ class LheSource(Source):
         super().__init__(name)
         self._stream, self._is_gzipped = stream, is_gzipped
         self._weight, self._kept = config.input.lhe.weight, list(dict.fromkeys(config.output.keep))
+        self._factors = weight_branches(config)
         self.extra_columns = {kept_name(name): "float64" for name in self._kept}
         self._weight_names: list[str] = []
         self._first = list(itertools.islice(self._events(0), self.DIGEST_ENTRIES))
 
     def _named(self, body: str, scanner: lhe_text.Scanner) -> list[float]:
         found = lhe_text.named_weights(body, scanner.headers[-1])
-        wanted = self._kept if self._weight is None else [self._weight, *self._kept]
+        wanted = [*([self._weight] if self._weight else []), *self._kept, *self._factors]
         for name in wanted:
             if name not in found:
-                cure = "correct input.lhe.weight" if name == self._weight else "correct --keep"
+                cure = "correct input.lhe.weight" if name == self._weight else "correct --keep or input.weights"
                 raise InputError(
                     f"{self.name}: event {scanner.events} has no weight named {name} "
                     f"(it has {listed(list(found))}); {cure}"
@@ -62,7 +63,7 @@ class LheSource(Source):
                     self._weight_names = list(lhe_text.named_weights(body, scanner.headers[-1]))
                 try:
                     weight, particles = lhe_text.split_event(body)
-                    named = self._named(body, scanner) if self._kept or self._weight else []
+                    named = self._named(body, scanner) if self._kept or self._weight or self._factors else []
                 except InputError:
                     raise
                 except ValueError as error:
@@ -96,8 +97,13 @@ class LheSource(Source):
         truth = Objects(owner[kept], from_cartesian(*table[kept, 6:9].T), codes)
         weights = np.array([event.weights for event in events]).T
         columns = {"event": np.arange(start, start + len(events))}
-        columns |= dict(zip(["weight", *map(kept_name, self._kept)], weights, strict=True))
-        return Chunk(self.name, self.format, start, Entries(len(events), truth=truth), columns)
+        columns |= dict(zip(["weight", *map(kept_name, self._kept)], weights, strict=False))
+        factors = dict(zip(self._factors, weights[1 + len(self._kept) :], strict=True))
+        bosons = higgs_bosons(Record(owner, code, mother - 1))
+        entries = Entries(
+            len(events), truth=truth, higgs_bosons=Objects(owner[bosons], from_cartesian(*table[bosons, 6:9].T))
+        )
+        return Chunk(self.name, self.format, start, entries, columns, factors=factors)
 
     def _from_event(self, start: int, stop: int | None) -> Iterator[Chunk]:
         block: list[_Event] = []

@@ -10,6 +10,8 @@ from .source import Beams
 
 _MOMENTUM = {"pt": "pt", "eta": "eta", "phi": "phi"}
 _MET_NAMES = ("MET", "PFMET", "PuppiMET")
+# These taggers came with the versions whose jets are PUPPI's, and Jet_puId went.
+_WITH_PUPPI_JETS = ("Jet_btagPNetB", "Jet_btagRobustParTAK4B", "Jet_btagUParTAK4B")
 
 
 class NanoAodSource(DetectorSource):
@@ -35,6 +37,18 @@ class NanoAodSource(DetectorSource):
         if self._needs.detector and not any(lepton_cuts):
             self.warnings.append(f"{self.name} is NanoAOD, read with no lepton ID or isolation; -c nanoaod sets them")
         met = names.met or next((name for name in _MET_NAMES if self._renamed(f"{name}_pt") in self._tree), "MET")
+        has_puppi_jets = names.jets == "Jet" and any(name in self._tree for name in _WITH_PUPPI_JETS)
+        if (
+            self._needs.detector
+            and has_puppi_jets
+            and "Jet_puId" not in self._tree
+            and not names.met
+            and met != "PuppiMET"
+        ):
+            self.warnings.append(
+                f"{self.name} has PUPPI jets, as in Run 3, and they are paired with the particle-flow {met}; "
+                f"choose with --set input.nanoaod.met=PuppiMET, or ={met}"
+            )
         self.tag_cut = names.btag.min
         lepton = {**_MOMENTUM, "charge": "charge"}
         return Layout(
@@ -56,6 +70,10 @@ class NanoAodSource(DetectorSource):
                 "luminosity_block": self._renamed("luminosityBlock"),
             },
         )
+
+    @property
+    def lacks_runs(self) -> bool:
+        return bool(self._tree.fingerprint) and "weight" in self._columns and self.runs_sums() is None
 
     def tag_scores(self) -> list[str]:
         prefix = f"{self._config.input.nanoaod.jets}_"

@@ -1,13 +1,17 @@
 """Ntuples with one list of all leptons, one of jets, and MET."""
 
+import re
+
 import numpy as np
 
 from ...errors import InputError
 from ...events.hard_process import ELECTRON, MUON, TAU
 from ...events.record import Objects
+from ...text import listed
 from .detector import Collection, DetectorSource, Layout
 
 _MOMENTUM = ("pt", "eta", "phi")
+_FLAG = re.compile(r"(?i)tight|medium|loose")
 
 
 class NtupleSource(DetectorSource):
@@ -43,6 +47,15 @@ class NtupleSource(DetectorSource):
         jets = self._collection("jets", {})
         jets.branches["tag"] = tag
         leptons = {"type": names.lepton_type, "charge": names.lepton_charge, "id": names.lepton_id.branch}
+        leptons |= {f"flag {flag}": flag for flag in names.lepton_flags}
+        if self._needs.detector and not (names.lepton_id.branch or names.lepton_flags):
+            offered = [
+                name for name in self._tree.names() if name.startswith(names.leptons or "") and _FLAG.search(name)
+            ]
+            self.warnings.append(
+                f"{self.name} is read with no lepton ID or isolation; name the flags that you want in "
+                "input.ntuple.lepton_flags" + (f" (it has {listed(offered, 8)})" if offered else "")
+            )
         met = {"pt": self._first_present(list(names.met)), "phi": names.met_phi}
         for key, branch in (("met", met["pt"]), ("met_phi", met["phi"])):
             self._tree.require(branch, f"correct input.ntuple.{key}")
@@ -69,4 +82,6 @@ class NtupleSource(DetectorSource):
         if "charge" not in leptons.fields:
             leptons.fields["charge"] = -np.sign(kind.astype(float))
         is_good = np.abs(kind) <= MUON
+        for flag in names.lepton_flags:
+            is_good &= leptons[f"flag {flag}"] > 0
         return leptons.take(is_good & (leptons["id"] >= names.lepton_id.min) if "id" in leptons.fields else is_good)

@@ -11,6 +11,7 @@ from typing import IO
 
 from ...config.loading import load
 from ...config.schema import Config, Ntuple
+from ...config.variations import inputs_changed
 from ...errors import InputError, from_os_error
 from ...text import encoding_of
 from ..files import remote
@@ -20,10 +21,12 @@ from .branches import Branches
 from .column_map import plain
 from .csv_table import CsvSource
 from .delphes import DelphesSource
+from .empty import EmptySource
 from .flat_table import FlatTableSource
 from .lhe import LheSource
 from .nanoaod import NanoAodSource
 from .ntuple import NtupleSource
+from .other_formats import unknown_text
 from .parquet_file import ParquetFile
 from .root_tree import Tree
 from .source import Needs, Source
@@ -41,7 +44,7 @@ def is_pipe(location: Location) -> bool:
     return False
 
 
-def _refuse_unused_maps(name: str, kind: str, config: Config, *used: str) -> None:
+def refuse_unused_maps(name: str, kind: str, config: Config, *used: str) -> None:
     """A map that is given and then ignored would score other objects than the user means."""
     given = {"columns": config.input.columns, "branches": config.input.branches, "ntuple": _is_ntuple(config)}
     given["lhe.weight"] = config.input.lhe.weight
@@ -49,6 +52,12 @@ def _refuse_unused_maps(name: str, kind: str, config: Config, *used: str) -> Non
         if value and key not in used:
             raise InputError(
                 f"input.{key} would be ignored for {name}, which is {kind}; remove it, or run this file apart"
+            )
+    for variation, changes in config.variations.items():
+        if unused := [key for key in inputs_changed(changes) if key not in used]:
+            raise InputError(
+                f"variations.{variation}.input.{unused[0]} would be ignored for {name}, which is {kind}; "
+                "remove it, or run this file apart"
             )
 
 
@@ -63,18 +72,22 @@ def _default_ntuple() -> Ntuple:
 
 def collections_source(tree: Branches, config: Config, needs: Needs) -> Source:
     """For whatever holds named columns."""
+    if tree.entries == 0 and tree.runs_sums():
+        return EmptySource(tree)
     if _is_ntuple(config):
-        _refuse_unused_maps(tree.name, "read as an ntuple", config, "ntuple", "branches")
+        refuse_unused_maps(tree.name, "read as an ntuple", config, "ntuple", "branches")
         return NtupleSource(tree, config, needs)
     # Our own columns make a file a table, whatever collections stand beside them.
     if not config.input.columns and not _has_table_columns(tree):
         for kind in (DelphesSource, NanoAodSource):
             if kind.recognises(tree, config):
-                _refuse_unused_maps(tree.name, f"read as {kind.format}", config, "branches")
+                refuse_unused_maps(tree.name, f"read as {kind.format}", config, "branches", kind.format)
                 return kind(tree, config, needs)
         if tree.tree_name.startswith("Delphes"):
             return DelphesSource(tree, config, needs)
-    _refuse_unused_maps(tree.name, "read as a table", config, "columns")
+    if tree.entries == 0 and tree.tree_name == "Events" and not config.input.columns and not _has_table_columns(tree):
+        return EmptySource(tree)
+    refuse_unused_maps(tree.name, "read as a table", config, "columns")
     return FlatTableSource(tree, config)
 
 
@@ -126,10 +139,12 @@ def _open(location: Location, config: Config, needs: Needs, stack: contextlib.Ex
         return collections_source(Tree(location, stream, config.input.tree), config, needs)
     if is_parquet:
         return collections_source(ParquetFile(name, stream), config, needs)
+    if not is_lhe and (seeming := unknown_text(head)):
+        raise InputError(f"{name} {seeming}")
     if is_lhe:
-        _refuse_unused_maps(name, "an LHE file", config, "lhe.weight")
+        refuse_unused_maps(name, "an LHE file", config, "lhe.weight")
         return LheSource(name, stream, is_gzipped, config)
-    _refuse_unused_maps(name, "read as a table", config, "columns")
+    refuse_unused_maps(name, "read as a table", config, "columns")
     return CsvSource(name, stream, is_gzipped, config)
 
 

@@ -18,6 +18,7 @@ from .source import CHUNK_ENTRIES, RunsSums
 
 _Result = TypeVar("_Result")
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
+_BESIDE_EVENTS = {"Runs", "LuminosityBlocks", "MetaData", "ParameterSets"}
 _CHUNK_BYTES = 24_000_000
 
 
@@ -60,7 +61,7 @@ class Tree(Branches):
         file = header.root_directory
         self.tree_name = self._choose(file)
         tree = file[self.tree_name]  # the highest cycle
-        self.entries: int = tree.num_entries
+        self.entries: int = 0 if self.tree_name == "Runs" and self._wanted is None else tree.num_entries
         self._leaves: dict[str, Any] = {}
         self._repeated: dict[str, list[str]] = {}
         if isinstance(tree, uproot.TTree):
@@ -83,6 +84,8 @@ class Tree(Branches):
         for usual in ("Delphes", "Events"):
             if usual in trees:
                 return usual
+        if "Runs" in trees and set(trees) <= _BESIDE_EVENTS:
+            return "Runs"  # a skim that kept no event
         if len(trees) == 1:
             return trees[0]
         if not trees:

@@ -7,11 +7,12 @@ import re
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import IO, cast
 
 import numpy as np
 
+from ...config import variations
 from ...config.loading import variants
 from ...config.schema import Config
 from ...errors import InputError, first_line, from_os_error
@@ -28,14 +29,22 @@ class Chunk:
     content: Entries | Table
     columns: dict[str, np.ndarray]  # passed on to the output: event, weight, and any others
     input_index: int = 0  # among a job's inputs, two of which may have one name
+    factors: dict[str, np.ndarray] = field(default_factory=dict)  # the branches of input.weights, by their own names
+    varied: dict[str, Entries | Table] = field(default_factory=dict)  # of the variations that read other branches
 
     def __len__(self) -> int:
         return len(self.columns["event"])
 
     def rows(self, start: int, stop: int) -> "Chunk":
         which = slice(start, min(stop, len(self)))
-        columns = {name: values[which] for name, values in self.columns.items()}
-        return replace(self, start=self.start + start, content=self.content.rows(which), columns=columns)
+        return replace(
+            self,
+            start=self.start + start,
+            content=self.content.rows(which),
+            columns={name: values[which] for name, values in self.columns.items()},
+            factors={name: values[which] for name, values in self.factors.items()},
+            varied={name: content.rows(which) for name, content in self.varied.items()},
+        )
 
 
 @dataclass(frozen=True)
@@ -65,6 +74,7 @@ class Needs:
             detector="detector" in levels,
             truth="truth" in levels
             or config.output.truth_match
+            or config.output.reweight
             or any(one.selection.leptons.veto_tau for one in everyone),
             covariance=any(one.transfer.recoil.use_covariance for one in everyone),
             isolation=any(one.selection.leptons.max_isolation is not None for one in everyone),
@@ -73,11 +83,13 @@ class Needs:
 
 @dataclass(frozen=True)
 class RunsSums:
-    """What NanoAOD records of all the generated events, whatever a skim has dropped since."""
+    """What a file records of all the generated events, whatever a skim has dropped since."""
 
     sum_weights: float
     events: int | None
     weight_branch: str = "genWeight"  # what the job takes as the weight
+    origin: str = "Runs"  # the tree or the branch that holds the sum
+    is_of_sample: bool = False  # every file of the sample repeats it
 
     @property
     def is_finite(self) -> bool:
@@ -163,6 +175,25 @@ def checksum(stream: IO[bytes]) -> str:
         value, size = zlib.crc32(block, value), size + len(block)
     stream.seek(position)
     return f"{size}-{value:08x}"
+
+
+def weight_branches(config: Config) -> list[str]:
+    """Those of input.weights, in the nominal settings and in every variation."""
+    everyone = config, *variants(config).values()
+    return list(dict.fromkeys(branch for one in everyone for branch in one.input.weights.values()))
+
+
+def rereading(config: Config) -> dict[str, Config]:
+    """The variations that take their objects from other branches or columns."""
+    return {name: one for name, one in variants(config).items() if variations.inputs_changed(config.variations[name])}
+
+
+def refuse_another_weight(name: str, nominal: str | None, varied: str | None) -> None:
+    if nominal != varied:
+        raise InputError(
+            f"variations.{name} renames the weight, which would be ignored; "
+            f"name {varied} in its input.weights.{variations.GENERATOR}"
+        )
 
 
 def weight_warnings(name: str, columns: list[str], setting: str) -> list[str]:

@@ -9,7 +9,7 @@ from ...config.loading import with_defaults
 from ...errors import InputError
 from ...text import listed
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # What a job adds up for each input. These and the totals add up over a job's shards.
 INPUT_SUMS = ("entries_read", "sum_weights", "sum_weights_squared")
 
@@ -35,6 +35,8 @@ def shared_runs_warnings(inputs: Iterable[dict[str, Any]]) -> list[str]:
     """Tools that cut a file in pieces may copy its whole `Runs` tree into each."""
     seen: dict[tuple[float, int | None], str] = {}
     for file in filter(_is_skim, inputs):
+        if not file["runs_sum_weights"]:
+            continue
         if (other := seen.setdefault((file["runs_sum_weights"], file["runs_entries"]), file["name"])) != file["name"]:
             return [
                 f"{other} and {file['name']} have the same sums in Runs, and both count; if they are pieces of one "
@@ -43,14 +45,28 @@ def shared_runs_warnings(inputs: Iterable[dict[str, Any]]) -> list[str]:
     return []
 
 
+def sample_sums_gain(inputs: Iterable[dict[str, Any]]) -> float:
+    """What Σw gains by the sums that files repeat for their whole sample. Each different sum counts once.
+
+    An input may come several times, as from the shards of a job.
+    """
+    gain, entries, read = 0.0, dict[float, dict[str, int]](), dict[float, int]()
+    for file in inputs:
+        if (total := file["sample_sum_weights"]) is not None:
+            entries.setdefault(total, {})[file["fingerprint"]] = file["entries"]
+            read[total] = read.get(total, 0) + file["entries_read"]
+            gain -= file["sum_weights"]
+    return gain + sum(total * read[total] / sum(own.values()) for total, own in entries.items())
+
+
 def sum_before_skim(metadata: Metadata) -> float:
-    """Σw, with the sum in `Runs` for each skimmed input. A part of a file gets its share by entries."""
+    """Σw, with the recorded sum for each skimmed input. A part of a file gets its share by entries."""
     total, part = metadata["sum_weights"], metadata["part"]
     owns_empty_files = part is None or (part["shard"] == 0 and part["range"][0] == 0)
     for file in filter(_is_skim, metadata["inputs"]):
         share = file["entries_read"] / file["entries"] if file["entries"] else owns_empty_files
         total += share * file["runs_sum_weights"] - file["sum_weights"]
-    return float(total)
+    return float(total + sample_sums_gain(metadata["inputs"]))
 
 
 def _from_format_1(metadata: Metadata) -> Metadata:
@@ -61,6 +77,12 @@ def _from_format_1(metadata: Metadata) -> Metadata:
         unknown |= dict(zip(INPUT_SUMS, totals, strict=True))
     inputs = [file | unknown for file in metadata["inputs"]]
     return metadata | {"format_version": 2, "inputs": inputs, "sum_weights_before_skim": metadata["sum_weights"]}
+
+
+def _from_format_2(metadata: Metadata) -> Metadata:
+    inputs = [file | {"sample_sum_weights": None} for file in metadata["inputs"]]
+    statuses = metadata["statuses"] | {"coarse": 0}
+    return metadata | {"format_version": 3, "inputs": inputs, "statuses": statuses, "reweighted": {}}
 
 
 def parse(name: str, texts: list[str] | list[bytes], rows: int) -> Metadata | Unusable:
@@ -76,6 +98,7 @@ def parse(name: str, texts: list[str] | list[bytes], rows: int) -> Metadata | Un
         # Tools that filter a file carry its metadata along, which then no longer describes it.
         if metadata.keys() >= _KEYS and metadata["rows"] == rows:
             metadata = _from_format_1(metadata) if version == 1 else metadata
+            metadata = _from_format_2(metadata) if version <= 2 else metadata
             return metadata | {"config": with_defaults(metadata["config"])}
     except InputError:
         raise

@@ -24,6 +24,7 @@ COLOURS = (
     "#717581",
     "#92dadd",
 )
+BACKGROUND_COLOURS = tuple(COLOURS[index] for index in (0, 2, 3, 4, 9, 5, 6, 7, 8, 1))
 
 
 def require_libraries(feature: str, extra: str = "plot") -> None:
@@ -65,11 +66,19 @@ def new_figure(panels: int = 1, rows: int = 1) -> tuple[Any, Any]:
     return figure, figure.subplots(rows, panels)
 
 
+def new_figure_with_ratio() -> tuple[Any, Any]:
+    """A tall panel, and a short one under it."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8.8, 9.0), layout="constrained")
+    return figure, figure.subplots(2, 1, sharex=True, height_ratios=[3, 1])
+
+
 def stamp(axes: Any, configs: list[dict[str, Any]], luminosity: str = "", subject: str = "") -> None:
     """Above the axes: that this is simulation, and √s where the results record one."""
     energies = sorted({config["collider"]["sqrt_s"] / 1000 for config in configs})
     collisions = rf"$\sqrt{{s}}$ = {', '.join(f'{energy:g}' for energy in energies)} TeV" if energies else ""
-    axes.set_title("Simulation" + f": {subject}" * bool(subject), loc="left", fontsize=17, fontstyle="italic")
+    axes.set_title(f"Simulation: {subject}" if subject else "Simulation", loc="left", fontsize=17, fontstyle="italic")
     axes.set_title((luminosity + collisions).rstrip(", "), loc="right", fontsize=17)
 
 

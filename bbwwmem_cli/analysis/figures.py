@@ -1,109 +1,84 @@
 """The report's figures. Call these inside `drawing.style`.
 
-Colour always means the model. The signal has the left panel and the background the right.
+A distribution has a panel for each model, all with the same ranges. In each, the signal lies over the backgrounds.
 """
 
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from .drawing import COLOURS, literal, new_figure, stamp
+from .drawing import BACKGROUND_COLOURS, COLOURS, literal, new_figure, stamp
+from .labels import label
 from .samples import HALF_WIDTHS, PEAK, Pair, Sample
 
 Values = Callable[[Sample], np.ndarray]
-Coloured = list[tuple[Pair, str]]
 
 _BINS = 30
-_SPIKE = 3.0  # a peak this many times as high as the other curves' is cut off, and its height written beside it
+_LOWEST_LOG_RATIO = -15.0  # the background's tail reaches −∞, and says nothing more
+_PANELS_A_ROW = 2
+DENSITIES = ("w0", "w1", "w_tw", "w_llbb")
+
+
+@dataclass(frozen=True)
+class _Plot:
+    values: Values
+    edges: np.ndarray
+    x_label: Callable[[Pair], str]
+    is_log: bool = True
+    dashed: Values | None = None  # of the signal before calibration
 
 
 def _configs(pairs: list[Pair]) -> list[dict[str, Any]]:
     return [config for pair in pairs for sample in (pair.signal, pair.background) for config in sample.configs]
 
 
-def _coloured(pairs: list[Pair]) -> Coloured:
-    return list(zip(pairs, itertools.cycle(COLOURS), strict=False))
+def _curve(axes: Any, values: np.ndarray, weight: np.ndarray, edges: np.ndarray, **look: Any) -> np.ndarray:
+    """Fractions of the total weight. The end bins hold all that lies beyond them."""
+    has_value = ~np.isnan(values)
+    bins = np.clip(np.searchsorted(edges, values[has_value], "right") - 1, 0, len(edges) - 2)
+    fractions, squares = (np.bincount(bins, (weight[has_value] / weight.sum()) ** n, len(edges) - 1) for n in (1, 2))
+    axes.stairs(fractions, edges, baseline=None, **look)
+    if "linestyle" not in look:
+        centres, is_filled = (edges[1:] + edges[:-1]) / 2, fractions > 0
+        errors = np.sqrt(squares[is_filled])
+        axes.errorbar(centres[is_filled], fractions[is_filled], errors, fmt="none", color=look["color"], linewidth=1)
+    return fractions
 
 
-def _with_end_bins(edges: np.ndarray) -> np.ndarray:
-    return np.concatenate([[2 * edges[0] - edges[1]], edges, [2 * edges[-1] - edges[-2]]])
+def _panel(axes: Any, pair: Pair, plot: _Plot, colours: dict[str, str]) -> list[np.ndarray]:
+    drawn, signal, background = [], pair.signal, pair.background
+    for index, name in enumerate(background.results):
+        if (weight := background["weight"][own := background["sample"] == index]).sum() > 0:
+            look = {"color": colours[name], "linewidth": 1.8, "label": label(name, pair.labels)}
+            drawn.append(_curve(axes, plot.values(background)[own], weight, plot.edges, **look))
+    name = label(next(iter(signal.results)) if len(signal.results) == 1 else "signal", pair.labels)
+    look = {"color": "black", "linewidth": 2.6, "zorder": 3}
+    drawn.append(_curve(axes, plot.values(signal), signal["weight"], plot.edges, label=name, **look))
+    if plot.dashed and not np.array_equal(plot.dashed(signal), plot.values(signal), equal_nan=True):
+        look |= {"linestyle": "--", "linewidth": 1.6, "label": f"{name}, uncalibrated"}
+        drawn.append(_curve(axes, plot.dashed(signal), signal["weight"], plot.edges, **look))
+    return drawn
 
 
-def _curve(
-    axes: Any, values: np.ndarray, weight: np.ndarray, edges: np.ndarray, is_closed: bool, **look: Any
-) -> np.ndarray:
-    """Shares of the total weight, with a bin at each end for all beyond the edges, unless nothing can be."""
-    has_value, drawn = ~np.isnan(values), _with_end_bins(edges)
-    bins = np.searchsorted(edges, values[has_value], "right")
-    bins = np.clip(bins, 1, len(edges) - 1) if is_closed else bins
-    shares, squares = (np.bincount(bins, (weight[has_value] / weight.sum()) ** n, len(edges) + 1) for n in (1, 2))
-    axes.stairs(shares, drawn, baseline=None, **look)
-    if look.get("linestyle", "-") == "-":
-        axes.errorbar(
-            (drawn[1:] + drawn[:-1]) / 2, shares, np.sqrt(squares), fmt="none", color=look["color"], linewidth=1.2
-        )
-    return shares
-
-
-def _mark_ends(axes: Any, edges: np.ndarray, shares: np.ndarray) -> None:
-    drawn, limits = _with_end_bins(edges), [edges[0], edges[-1]]
-    for side, (end, name) in enumerate(((0, "underflow"), (-1, "overflow"))):
-        if shares[:, end].any():
-            limits[side] = drawn[end]
-            axes.axvspan(drawn[end], edges[end], color="0.88", linewidth=0, zorder=0)
-            place = {"transform": axes.get_xaxis_transform(), "rotation": 90, "ha": "center", "va": "top"}
-            axes.text((drawn[end] + edges[end]) / 2, 0.95, name, fontsize=11, color="0.3", **place)
-    axes.set_xlim(limits)
-
-
-def _scale(axes: Any, edges: np.ndarray, shares: np.ndarray, colours: list[str], is_log: bool) -> None:
-    if is_log:
-        axes.set(yscale="log", ylim=(min(max(shares[shares > 0].min(initial=1) / 2, 1e-5), 1e-2), 1))
-        return
-    peaks, drawn = shares.max(axis=1), _with_end_bins(edges)
-    top = max(peaks[peaks <= _SPIKE * np.median(peaks)].max(), 1e-3)
-    axes.set_ylim(0, min(1.25 * top, 1))
-    for row, index in enumerate(np.flatnonzero(peaks > 1.25 * top)):
-        place = drawn[shares[index].argmax() + 1], (1.15 - 0.09 * row) * top
-        axes.text(*place, f"  ↑ {peaks[index]:.2f}", color=colours[index], fontsize=15, va="center")
-
-
-def _row(
-    panels: Any,
-    pairs: Coloured,
-    curves: dict[str, Values],
-    edges: np.ndarray,
-    x_label: str,
-    is_log: bool,
-    is_closed: bool = False,
-) -> None:
-    """`curves` are what each sample shows, by line style."""
-    for axes, role in zip(panels, ("signal", "background"), strict=True):
-        shares, colours = [], []
-        for (index, (pair, colour)), (line, values) in itertools.product(enumerate(pairs), curves.items()):
-            sample = getattr(pair, role)
-            if line == "-" or not np.array_equal(values(sample), curves["-"](sample), equal_nan=True):
-                # Wider where a later curve lies exactly on it, as when two rankings share their results.
-                later = (getattr(other, role) for other, _ in pairs[index + 1 :])
-                covers = sum(np.array_equal(values(sample), values(other), equal_nan=True) for other in later)
-                look = {"color": colour, "linestyle": line, "linewidth": 2 + 3 * covers}
-                shares.append(_curve(axes, values(sample), sample["weight"], edges, is_closed, **look))
-                colours.append(colour)
-        _mark_ends(axes, edges, np.array(shares))
-        _scale(axes, edges, np.array(shares), colours, is_log)
-        axes.set(xlabel=x_label, ylabel="Share of events per bin")
-        stamp(axes, _configs([pair for pair, _ in pairs]), subject=role)
-
-
-def _with_legend(figure: Any, pairs: Coloured, dashed: str | None = None) -> Any:
-    axes = figure.axes[0]
-    lines = [axes.plot([], [], color=colour, linewidth=2.5, label=literal(pair.label))[0] for pair, colour in pairs]
-    lines += axes.plot([], [], "--", color="0.3", linewidth=2, label=dashed) if dashed else []
-    if lines := lines[len(pairs) == 1 :]:  # a lone model needs no name
-        figure.legend(handles=lines, loc="outside upper center", ncols=min(len(lines), 4), fontsize=17)
+def _distribution(pairs: list[Pair], plot: _Plot) -> Any:
+    figure, grid = new_figure(min(len(pairs), _PANELS_A_ROW), -(-len(pairs) // _PANELS_A_ROW))
+    names = dict.fromkeys(name for pair in pairs for name in pair.background.results)
+    panels, colours = list(np.ravel(grid)), dict(zip(names, itertools.cycle(BACKGROUND_COLOURS), strict=False))
+    drawn = np.concatenate([_panel(axes, pair, plot, colours) for axes, pair in zip(panels, pairs, strict=False)])
+    top, rows = max(drawn.max(), 1e-3), -(-(len(names) + 2) // 3)
+    bottom = min(max(drawn[drawn > 0].min(initial=1) / 2, 1e-5), 1e-2)
+    limits = (bottom, top * (top / bottom) ** (0.08 + 0.12 * rows)) if plot.is_log else (0, top * (1.08 + 0.12 * rows))
+    for axes, pair in zip(panels, pairs, strict=False):
+        axes.set(xlim=plot.edges[[0, -1]], yscale="log" if plot.is_log else "linear", ylim=limits)
+        axes.set(xlabel=plot.x_label(pair), ylabel="Fraction of the sample per bin")
+        axes.legend(loc="upper center", ncols=3, columnspacing=0.9, handlelength=1.4)
+        stamp(axes, _configs([pair]), subject=literal(pair.label) if len(pairs) > 1 else "")
+    for axes in panels[len(pairs) :]:
+        axes.remove()
     return figure
 
 
@@ -112,71 +87,35 @@ def _finite(pairs: list[Pair], values: Values) -> np.ndarray:
     return found[np.isfinite(found)] if np.isfinite(found).any() else np.zeros(1)
 
 
-def mass_figure(pairs: list[Pair]) -> Any:
-    figure, panels = new_figure(2)
-    curves: dict[str, Values] = {"-": lambda sample: sample["m_bb"], "--": lambda sample: sample["m_bb_uncalibrated"]}
-    _row(panels, _coloured(pairs), curves, np.linspace(0, 400, 41), r"$m_\mathrm{bb}$ [GeV]", is_log=False)
-    has_dashes = any(patch.get_linestyle() == "--" for patch in panels[0].patches)
-    return _with_legend(figure, _coloured(pairs), "before calibration" if has_dashes else None)
+def _named(column: str) -> Callable[[Pair], str]:
+    return lambda pair: label(column, pair.labels)
 
 
-def density_figure(pairs: list[Pair], column: str) -> Any:
-    """Densities in different units cannot be compared, so each unit has a row of its own."""
-
+def _density_plot(pairs: list[Pair], column: str) -> _Plot:
     def exponents(sample: Sample) -> np.ndarray:
-        return np.where(sample["n_btags"] == 1, np.nan, np.log10(np.maximum(sample[column], 1e-300)))
+        return np.where(sample["n_btags"] == 2, np.log10(np.maximum(sample[column], 1e-300)), np.nan)
 
-    units = list(dict.fromkeys(pair.signal.unit_power for pair in pairs))
-    figure, rows = new_figure(2, len(units))
-    for panels, power in zip(np.atleast_2d(rows), units, strict=True):
-        own = [(pair, colour) for pair, colour in _coloured(pairs) if pair.signal.unit_power == power]
-        found = _finite([pair for pair, _ in own], exponents)
-        top = np.ceil(found.max())
-        span = np.clip(np.ceil(top - np.quantile(found, 0.002)), 5, 25)
-        label = (
-            rf"$\log_{{10}}(w_{column[1]}\,/\,\mathrm{{GeV}}^{{-{power}}})$"
-            if power
-            else rf"$\log_{{10}} w_{column[1]}$ (unit not recorded)"
-        )
-        _row(panels, own, {"-": exponents}, np.linspace(top - span, top, 26), label, is_log=True)
-    return _with_legend(figure, _coloured(pairs))
+    def x_label(pair: Pair) -> str:
+        name, power = label(column, pair.labels), pair.signal.unit_power
+        return rf"$\log_{{10}}$({name} / GeV$^{{-{power}}}$)" if power else rf"$\log_{{10}}$ {name} (unit not recorded)"
+
+    found = _finite(pairs, exponents)
+    top = np.ceil(found.max())
+    span = np.clip(np.ceil(top - np.quantile(found, 0.002)), 5, 20)
+    return _Plot(exponents, np.linspace(top - span, top, 26), x_label)
 
 
-def probability_figure(pairs: list[Pair]) -> Any:
-    figure, panels = new_figure(2)
-    curves: dict[str, Values] = {"-": lambda sample: expit(sample["log_ratio"])}
-    _row(
-        panels,
-        _coloured(pairs),
-        curves,
-        np.linspace(0, 1, 26),
-        r"$P = w_0\,/\,(w_0 + w_1)$",
-        is_log=True,
-        is_closed=True,
-    )
-    return _with_legend(figure, _coloured(pairs))
-
-
-def score_figure(pairs: list[Pair], values: Values, label: str, is_log_ratio: bool) -> Any:
-    """The axis reaches past every cut of the tables. That of a log ratio is linear near 0, and logarithmic far out."""
+def _score_plot(pairs: list[Pair], values: Values, x_label: Callable[[Pair], str], is_log_ratio: bool) -> _Plot:
+    """The axis is linear, and reaches past every cut of the tables."""
     cuts = np.array(
         [point.cut for pair in pairs if values(pair.signal) is pair.signal.scores for point in pair.points()]
     )
-    reach = np.concatenate([np.quantile(_finite(pairs, values), [0.005, 0.995]), cuts[np.isfinite(cuts)]])
-    low, high = np.arcsinh([reach.min() / 2, reach.max() / 2]) if is_log_ratio else (reach.min(), reach.max())
-    margin = 0.02 * (high - low) or 1.0
-    edges = np.linspace(low - margin, high + margin, _BINS + 1)
-    figure, panels = new_figure(2)
-    curves: dict[str, Values] = {"-": (lambda sample: np.arcsinh(values(sample) / 2)) if is_log_ratio else values}
-    _row(panels, _coloured(pairs), curves, edges, label, is_log=True)
-    ticks = [tick for tick in (-300, -30, -3, 0, 3, 30, 300) if edges[0] < np.arcsinh(tick / 2) < edges[-1]]
-    minor = [sign * n * decade for sign in (-1, 1) for decade in (1, 10, 100) for n in range(1, 10)]
-    for axes in panels if is_log_ratio else ():
-        limits = axes.get_xlim()
-        axes.set_xticks(np.arcsinh(np.array(ticks) / 2), [f"${tick}$" for tick in ticks])
-        axes.set_xticks(np.arcsinh(np.array(minor) / 2), minor=True)
-        axes.set_xlim(limits)
-    return _with_legend(figure, _coloured(pairs))
+    low, high = np.quantile(_finite(pairs, values), [0.005, 0.995])
+    if is_log_ratio:
+        low, high = max(low, _LOWEST_LOG_RATIO), min(high, -2 * _LOWEST_LOG_RATIO)
+    reach = np.concatenate([[low, high], cuts[np.isfinite(cuts)]])
+    margin = 0.02 * np.ptp(reach) or 1.0
+    return _Plot(values, np.linspace(reach.min() - margin, reach.max() + margin, _BINS + 1), x_label)
 
 
 def roc_figure(pairs: list[Pair]) -> Any:
@@ -217,10 +156,18 @@ def roc_figure(pairs: list[Pair]) -> Any:
 
 def of_report(pairs: list[Pair]) -> Iterator[tuple[str, Any]]:
     yield "roc", roc_figure(pairs)
-    yield "m_bb", mass_figure(pairs)
-    yield from ((column, density_figure(pairs, column)) for column in ("w0", "w1"))
-    yield "P", probability_figure(pairs)
-    yield "log_ratio", score_figure(pairs, lambda sample: sample["log_ratio"], r"$\ln\, w_0 - \ln\, w_1$", True)
-    if (scores := dict.fromkeys(pair.signal.score for pair in pairs)).keys() != {"log_ratio"}:
+    masses = _Plot(
+        lambda one: one["m_bb"], np.linspace(0, 400, 41), _named("m_bb"), False, lambda one: one["m_bb_uncalibrated"]
+    )
+    yield "m_bb", _distribution(pairs, masses)
+    for column in DENSITIES:
+        if own := [pair for pair in pairs if column in pair.signal.columns and column in pair.background.columns]:
+            yield column, _distribution(own, _density_plot(own, column))
+    yield "P", _distribution(pairs, _Plot(lambda one: expit(one["log_ratio"]), np.linspace(0, 1, 26), _named("P")))
+    yield "log_ratio", _distribution(pairs, _score_plot(pairs, lambda one: one["log_ratio"], _named("log_ratio"), True))
+    if (scores := {pair.signal.score for pair in pairs}) != {"log_ratio"}:
         are_log_ratios = all(score.startswith("log_ratio") for score in scores)
-        yield "score", score_figure(pairs, lambda sample: sample.scores, literal(" or ".join(scores)), are_log_ratios)
+        plot = _score_plot(
+            pairs, lambda one: one.scores, lambda pair: label(pair.signal.score, pair.labels), are_log_ratios
+        )
+        yield "score", _distribution(pairs, plot)

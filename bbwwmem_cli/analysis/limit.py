@@ -1,5 +1,6 @@
 """From an analysis file to the expected limit."""
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,29 +8,77 @@ import numpy as np
 
 from .._version import __version__
 from ..errors import InputError
-from ..text import listed
-from . import binning, histograms, statistics
-from .histograms import Channel, Parts, variations_of
+from . import binning, histograms, statistics, trust, variations
+from .counts import GROUPS, Channel
+from .histograms import OpenSample, Tallies
+from .likelihood import MC_STATISTICS, Likelihood, groups_of
 from .page import for_json
 from .result_set import ResultSet, warnings_across
 from .settings import Analysis
-from .statistics import BANDS, Expected, Shape
+from .statistics import BANDS, Expected
+from .variations import Shape
 
 SUMMARY_FORMAT = 1
+_REPLICAS = 60
+
+
+@dataclass(frozen=True)
+class Filled:
+    """Everything that is read from the results."""
+
+    analysis: Analysis
+    samples: dict[str, OpenSample]
+    shapes: list[Shape]
+    edges: dict[str, np.ndarray]
+    tallies: Tallies
+
+    def fine(self, rng: np.random.Generator | None = None) -> dict[str, Channel]:
+        """With `rng`, of a simulation drawn from this one."""
+        times = {name: rng.multinomial(GROUPS, np.full(GROUPS, 1 / GROUPS)) if rng else None for name in self.tallies}
+        return {
+            key: Channel(edges, {name: own[key].counts(times[name]) for name, own in self.tallies.items()})
+            for key, edges in self.edges.items()
+        }
+
+    def channels(self, rng: np.random.Generator | None = None) -> tuple[dict[str, Channel], list[str]]:
+        channels, warnings = binning.ready_to_fit(self.fine(rng), self.analysis)
+        if not any(binning.total(channel, self.analysis, True).any() for channel in channels.values()):
+            lacking = "signal" if channels else "background"
+            raise InputError(
+                f"no {lacking} event is left after the ranges and categories; loosen them, or give more events"
+            )
+        return channels, warnings
+
+    @property
+    def groups(self) -> list[str]:
+        return groups_of(self.analysis, self.shapes)
+
+    def likelihood(self, channels: dict[str, Channel], groups: list[str] | None = None) -> Likelihood:
+        return Likelihood.of(channels, self.analysis, self.shapes, self.groups if groups is None else groups)
 
 
 @dataclass(frozen=True)
 class Limit:
-    analysis: Analysis
-    results: dict[str, list[ResultSet]]
+    filled: Filled
     channels: dict[str, Channel]
-    shapes: list[Shape]
     with_errors: Expected
+    with_mc_statistics: Expected  # and no other error
+    without_mc_statistics: Expected
     without_errors: Expected
+    without_group: dict[str, float]
+    spread: tuple[float, float] | None  # the central 68% of other simulations of this size
     warnings: list[str]
 
+    @property
+    def analysis(self) -> Analysis:
+        return self.filled.analysis
+
+    @property
+    def results(self) -> dict[str, list[ResultSet]]:
+        return {name: [part.results for part in sample.parts] for name, sample in self.filled.samples.items()}
+
     def yields(self) -> dict[str, tuple[float, float]]:
-        """Of each sample, with the simulation's statistical error."""
+        """Of each sample, with the Monte Carlo statistical error."""
         counts = {name: [channel.samples[name] for channel in self.channels.values()] for name in self.analysis.samples}
         return {
             name: (float(sum(one.values.sum() for one in own)), float(np.sqrt(sum(one.variances.sum() for one in own))))
@@ -40,84 +89,64 @@ class Limit:
         return binning.effective_events(list(binning.of_role(channel, self.analysis, False).values()))
 
 
-def _variations(analysis: Analysis, samples: dict[str, Parts]) -> tuple[list[str], list[str]]:
-    """Those to use, and warnings of them."""
-    sets = [results for parts in samples.values() for results, _ in parts]
-    found = list(dict.fromkeys(name for results in sets for name in variations_of(results)))
-    chosen = found if analysis.variations is None else []
-    for name in analysis.variations or ():
-        if not (own := [one for one in found if one in (name, f"{name}_up", f"{name}_down")]):
-            raise InputError(f"no sample has the variation {name} (they have {listed(found)}); correct `variations`")
-        chosen += [one for one in own if one not in chosen]
-    warnings = [
-        f"{results.names[0]} lacks the variation {listed(lacking)}, so it does not vary; score it like the others"
-        for results in sets
-        if (lacking := [name for name in chosen if name not in variations_of(results)])
-    ]
-    score = analysis.score
-    if (
-        chosen
-        and score.startswith(("w0", "P", "log_ratio"))
-        and not any(f"{score}_{chosen[0]}" in one.columns for one in sets)
-    ):
-        raise InputError(
-            f"the variations have no column for {score}; use signal.points for it, or set `variations: []`"
-        )
-    return chosen, warnings
+def _spread(filled: Filled) -> tuple[float, float] | None:
+    """A bootstrap, in which the bins are merged and the shapes smoothed afresh."""
+    rng, found = np.random.default_rng(0), np.full(_REPLICAS, np.inf)
+    for index in range(_REPLICAS):
+        with contextlib.suppress(InputError):
+            (found[index],) = statistics.limits(filled.likelihood(filled.channels(rng)[0]), looks_beyond=False)
+    low, high = np.quantile(found, [0.16, 0.84], method="closest_observation")
+    return (float(low), float(high)) if np.isfinite(high) else None
 
 
-def _usable_channels(analysis: Analysis, filled: dict[str, Channel], warnings: list[str]) -> dict[str, Channel]:
-    channels = {}
-    for name, fine in filled.items():
-        if not binning.total(fine, analysis, False).sum() > 0:
-            warnings.append(f"the category {name} has no simulated background, and is left out; simulate more")
-            continue
-        channels[name] = binning.merged(fine, analysis)
-        if analysis.binning.edges is not None and len(channels[name].edges) < len(fine.edges):
-            warnings.append(f"in {name}, bins with no simulated background were joined to others; use fewer edges")
-        warnings += binning.without_negative_yields(channels[name], name)
-    if not any(binning.total(channel, analysis, True).any() for channel in channels.values()):
-        lacking = "signal" if channels else "background"
-        raise InputError(
-            f"no {lacking} event is left after the ranges and categories; loosen them, or give more events"
-        )
-    return channels
-
-
-def compute(analysis: Analysis) -> Limit:
+def _fill(analysis: Analysis) -> tuple[Filled, list[str]]:
     if analysis.luminosity is None:
         raise InputError("the analysis file lacks the key luminosity; add it, in fb⁻¹")
     samples = histograms.open_samples(analysis)
-    results = {name: [one for one, _ in parts] for name, parts in samples.items()}
-    variations, warnings = _variations(analysis, samples)
-    filled = histograms.fill(analysis, samples, variations)
-    warnings = warnings_across([one for sets in results.values() for one in sets]) + warnings
-    channels = _usable_channels(analysis, filled, warnings)
+    sets = [part.results for sample in samples.values() for part in sample.parts]
+    (shapes, warnings), edges = variations.choose(analysis, sets), histograms.edges_of(analysis, samples)
+    tallies = histograms.fill(analysis, samples, edges, shapes)
+    warnings = warnings_across(sets) + warnings
+    for sample in samples.values():
+        # Another sample may share its events with the nominal one, but has to be scored alike.
+        for other in sample.alternatives.values():
+            warnings += warnings_across([sample.parts[0].results, other.results], may_share_events=True)
     warnings += [
         f"no event of {name} is left after the ranges and categories; check that they suit it"
-        for name in samples
-        if not any(channel.samples[name].variances.any() for channel in filled.values())
+        for name, own in tallies.items()
+        if not any(tally.variances.any() for tally in own.values())
     ]
-    sizes = {name: sample.uncertainty for name, sample in analysis.samples.items()}
-    warnings += [
-        f"the uncertainty of {name} is {size:.0%}; if you meant a factor such as 1.05, write 0.05"
-        for name, size in (sizes | {"the luminosity": analysis.luminosity_uncertainty}).items()
-        if size > 1
-    ]
-    warnings += binning.few_events_warnings(channels, analysis)
-    shapes = statistics.shapes_of(variations)
-    both = (statistics.expected(channels, analysis, own) for own in (shapes, None))
-    return Limit(analysis, results, channels, shapes, next(both), next(both), warnings)
+    return Filled(analysis, samples, shapes, edges, tallies), warnings
+
+
+def compute(analysis: Analysis) -> Limit:
+    filled, warnings = _fill(analysis)
+    (channels, of_bins), groups = filled.channels(), filled.groups
+
+    def without(group: str) -> list[str]:
+        return [other for other in groups if other != group]
+
+    only_mc = [group for group in groups if group == MC_STATISTICS]
+    everything, with_mc, without_mc, nothing = (
+        statistics.expected(filled.likelihood(channels, own)) for own in (groups, only_mc, without(MC_STATISTICS), [])
+    )
+    costs = {group: statistics.limits(filled.likelihood(channels, without(group)))[0] for group in groups}
+    spread = _spread(filled)
+    warnings += of_bins + trust.odd_uncertainties(analysis) + trust.few_background_events(channels, analysis)
+    warnings += trust.few_signal_events(channels, analysis) + trust.merged_away(filled.fine(), channels, analysis)
+    warnings += trust.few_expected_events(channels, analysis, everything.bands) + trust.wide_spread(spread)
+    warnings = list(dict.fromkeys(warnings))
+    return Limit(filled, channels, everything, with_mc, without_mc, nothing, costs, spread, warnings)
+
+
+def bands_record(bands: list[float]) -> dict[str, Any]:
+    others = {f"{band:+d}": value for band, value in zip(BANDS, bands, strict=True) if band}
+    return {"expected_limit": bands[BANDS.index(0)], "expected_limit_bands": others}
 
 
 def summary(limit: Limit) -> dict[str, Any]:
     def expected(found: Expected) -> dict[str, Any]:
-        bands = {f"{band:+d}": value for band, value in zip(BANDS, found.bands, strict=True) if band}
-        return {
-            "expected_limit": found.limit,
-            "expected_limit_bands": bands,
-            "expected_significance": found.significance,
-        }
+        return bands_record(found.bands) | {"expected_significance": found.significance}
 
     def category(channel: Channel) -> dict[str, Any]:
         return {
@@ -134,7 +163,11 @@ def summary(limit: Limit) -> dict[str, Any]:
         "yields": {name: value for name, (value, _) in limit.yields().items()},
         "yield_errors": {name: error for name, (_, error) in limit.yields().items()},
         **expected(limit.with_errors),
+        "expected_limit_spread": limit.spread and list(limit.spread),
         "without_systematics": expected(limit.without_errors),
+        "with_only_simulation_statistics": expected(limit.with_mc_statistics),
+        "without_simulation_statistics": expected(limit.without_mc_statistics),
+        "expected_limit_without": limit.without_group,
         "categories": {name: category(channel) for name, channel in limit.channels.items()},
         "warnings": limit.warnings,
     }

@@ -2,124 +2,145 @@
 
 import itertools
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from ..io.files.atomic import write_folder
-from . import binning, combine, drawing, page, statistics
-from .histograms import Channel
+from . import combine, drawing, limit_figures, page, scan
+from .counts import Channel
+from .likelihood import MC_STATISTICS
 from .limit import Limit, summary
-from .page import Table
+from .page import Table, number
+from .scan import Ranges, Scan
+from .workspace import workspace
 
-_CAPTION = (
-    "The expected background, stacked, and the signal at its limit. In the table, Simulated is the effective number "
-    "of simulated background events."
-)
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 or not value else f"{value:#.3g}".rstrip(".")
+_CAPTIONS = {
+    "stack": "The expected background, stacked, and the signal at its limit. Below are the signal and the Monte Carlo "
+    "statistical uncertainty, each over the background. In the table, Simulated is the effective number of simulated "
+    "background events.",
+    "kappa_lambda_limit": "The limit that is expected if there is no signal, and the predicted cross section.",
+    "kappa_lambda_likelihood": "The profile likelihood ratio, for data that equal the Standard Model's expectation.",
+    "benchmarks": "The limit that is expected if there is no signal.",
+}
+_BANDS = ["−2σ", "−1σ", "Expected", "+1σ", "+2σ"]
 
 
 def yield_table(limit: Limit) -> Table:
-    header = ["Sample", f"Events in {limit.analysis.luminosity:g} fb⁻¹", "Simulation's error"]
-    return [header, *([name, _number(value), _number(error)] for name, (value, error) in limit.yields().items())]
+    header = ["Sample", f"Events in {limit.analysis.luminosity:g} fb⁻¹, ± MC statistics"]
+    return [header, *([name, page.with_error(*both)] for name, both in limit.yields().items())]
 
 
 def limit_table(limit: Limit) -> Table:
-    rows = {"With systematic errors": limit.with_errors, "With none": limit.without_errors}
-    header = ["95% CL limit on μ", "−2σ", "−1σ", "Expected", "+1σ", "+2σ", "Significance (σ)"]
-    return [header, *([name, *map(_number, [*one.bands, one.significance])] for name, one in rows.items())]
+    rows = {"With systematic errors": limit.with_errors}
+    if MC_STATISTICS in limit.filled.groups and len(limit.filled.groups) > 1:
+        rows |= {
+            "  but not MC statistics": limit.without_mc_statistics,
+            "  MC statistics alone": limit.with_mc_statistics,
+        }
+    rows["With none"] = limit.without_errors
+    header = ["95% CL limit on μ", *_BANDS, "Significance (σ)"]
+    return [header, *([name, *map(number, [*one.bands, one.significance])] for name, one in rows.items())]
 
 
-def _edge_labels(edges: np.ndarray) -> list[str]:
-    """With as many digits as tell them apart."""
-    labels = (
-        [f"{edge:.{digits}g}".replace("-", "−").replace("inf", "∞") for edge in (-np.inf, *edges, np.inf)]
-        for digits in range(3, 18)
+def cost_table(limit: Limit) -> Table:
+    rows = (
+        [group, number(value), f"{max(limit.with_errors.limit / value - 1, 0):+.0%}"]
+        for group, value in limit.without_group.items()
     )
-    return next(own for own in labels if len(set(own[:-1])) == len(own) - 1)
+    return [["Uncertainty", "Limit without it", "Its cost"], *rows]
+
+
+def spread_text(limit: Limit) -> str:
+    if limit.spread is None:
+        return "Another simulation of the same size might give no limit at all."
+    low, high = map(number, limit.spread)
+    return f"Another simulation of the same size would give {low} to {high}, two times in three."
+
+
+def _ranges_text(ranges: Ranges) -> str:
+    def end(value: float | None) -> str:
+        return "beyond the scan" if value is None else f"{value:.2f}".replace("-", "−")
+
+    return " and ".join(f"{end(low)} to {end(high)}" for low, high in ranges) or "none"
+
+
+def scan_table(found: Scan) -> Table:
+    if found.kind == "benchmarks":
+        rows = ([one.name, *(number(x * one.predicted) for x in (*one.bands, 1.0))] for one in found.points)
+        return [["95% CL limit on σ (fb)", *_BANDS, "Predicted"], *rows]
+    likely = (
+        [f"Likelihood for the Standard Model, {name}% CL", _ranges_text(own)]
+        for name, own in found.likelihood_ranges.items()
+    )
+    return [
+        ["Expected interval", "κ_λ"],
+        ["Not excluded at 95% CL, with no signal", _ranges_text(found.not_excluded)],
+        *likely,
+    ]
 
 
 def _bin_table(limit: Limit, channel: Channel) -> Table:
-    spans = [f"{low} to {high}" for low, high in itertools.pairwise(_edge_labels(channel.edges))]
+    spans = [f"{low} to {high}" for low, high in itertools.pairwise(limit_figures.edge_labels(channel.edges))]
     columns = [*(counts.values for counts in channel.samples.values()), limit.effective_events(channel)]
-    rows = ([span, *map(_number, values)] for span, *values in zip(spans, *columns, strict=True))
+    rows = ([span, *map(number, values)] for span, *values in zip(spans, *columns, strict=True))
     return [[limit.analysis.score, *channel.samples, "Simulated"], *rows]
-
-
-def _stack_figure(limit: Limit, name: str) -> Any:
-    analysis, channel = limit.analysis, limit.channels[name]
-    figure, axes = drawing.new_figure()
-    edges, base = np.arange(len(channel.edges) + 2), np.zeros(len(channel.edges) + 1)
-    backgrounds = binning.of_role(channel, analysis, False)
-    colours = dict(
-        zip(backgrounds, itertools.cycle([drawing.COLOURS[index] for index in (0, 2, 9, 4, 7, 6, 5, 3)]), strict=False)
-    )
-    # The smallest at the bottom, where a logarithmic axis shows it.
-    for sample in sorted(backgrounds, key=lambda sample: limit.yields()[sample]):
-        top = base + backgrounds[sample].values
-        axes.stairs(top, edges, baseline=base, fill=True, color=colours[sample], label=drawing.literal(sample))
-        base = top
-    error = np.sqrt(np.sum([counts.variances for counts in backgrounds.values()], axis=0))
-    look = {"fill": True, "facecolor": "none", "edgecolor": "0.15", "hatch": "///", "linewidth": 0}
-    axes.stairs(base + error, edges, baseline=np.maximum(base - error, 0), label="Simulation's error", **look)
-    signal = binning.total(channel, analysis, True) * limit.with_errors.limit
-    label = f"Signal × {_number(limit.with_errors.limit)} (the limit)"
-    axes.stairs(signal, edges, baseline=None, color="black", linewidth=2.5, label=label)
-    bottom = min(signal[signal > 0].min(initial=np.inf), base.min()) / 8
-    rows = (len(backgrounds) + 3) // 2
-    axes.set(yscale="log", xlim=(0, edges[-1]), ylim=(bottom, bottom * (base.max() / bottom) ** (1.1 + 0.1 * rows)))
-    axes.set_xticks(edges, [*_edge_labels(channel.edges)[:-1], "+∞"], rotation=90 if len(edges) > 8 else 0, fontsize=14)
-    axes.tick_params(axis="x", which="minor", bottom=False, top=False)
-    axes.set(xlabel=drawing.literal(f"{analysis.score} (bins drawn equally wide)"), ylabel="Events per bin")
-    axes.legend(loc="upper right", ncols=2, columnspacing=1)
-    configs = [config for sets in limit.results.values() for one in sets for config in one.configs]
-    drawing.stamp(
-        axes, configs, f"{analysis.luminosity:g} fb$^{{-1}}$, ", "" if name == "all" else drawing.literal(name)
-    )
-    return figure
 
 
 def _uncertainties(limit: Limit) -> str:
     analysis = limit.analysis
-    found = [f"the luminosity, {analysis.luminosity_uncertainty:.1%}"] * bool(analysis.luminosity_uncertainty)
+    found = [f"the luminosity, {analysis.luminosity_uncertainty:.1%}"] if analysis.luminosity_uncertainty else []
     found += [f"the rate of {name}, {one.uncertainty:.1%}" for name, one in analysis.samples.items() if one.uncertainty]
-    found += [f"the variation {shape.name}" for shape in limit.shapes]
-    found += ["the simulated background's statistics in each bin"] * analysis.simulation_statistics
+    found += [f"the variation {shape.name}" for shape in limit.filled.shapes]
+    if analysis.simulation_statistics:
+        found.append("the Monte Carlo statistics in each bin")
     return f"Systematic errors: {'; '.join(found) or 'none'}."
 
 
-def _page(limit: Limit, files: dict[str, bytes]) -> bytes:
+def _page(limit: Limit, scanned: Scan | None, files: dict[str, bytes]) -> bytes:
+    def figure(name: str, kind: str) -> str:
+        return page.figure(name, files[f"{name}.png"], _CAPTIONS[kind])
+
     ranges = [one.describe(name) for name, one in limit.analysis.ranges.items()]
-    parts = [
-        page.table(limit_table(limit)),
-        page.element(
-            "p",
-            "μ multiplies the signal's cross section. The significance is that expected for μ = 1. "
-            + _uncertainties(limit),
-            "note",
-        ),
-        page.element("h2", "Yields"),
-        page.table(yield_table(limit)),
-        page.element("p", f"Ranges: {'; '.join(ranges) or 'none'}.", "note"),
-    ]
+    note = "μ multiplies the signal's cross section. The significance is that expected for μ = 1."
+    parts = [page.table(limit_table(limit)), page.element("p", spread_text(limit))]
+    parts.append(page.element("p", f"{note} {_uncertainties(limit)}", "note"))
+    if scanned:
+        pictures = "".join(figure(name, name) for name in _CAPTIONS if f"{name}.png" in files)
+        parts += [
+            page.element("h2", "Other couplings"),
+            page.table(scan_table(scanned)),
+            f"<div class=grid>{pictures}</div>",
+        ]
+    if limit.without_group:
+        parts += [page.element("h2", "What the uncertainties cost"), page.table(cost_table(limit))]
+    parts += [page.element("h2", "Yields"), page.table(yield_table(limit))]
+    parts.append(page.element("p", f"Ranges: {'; '.join(ranges) or 'none'}.", "note"))
     for name, channel in limit.channels.items():
-        picture = page.figure(name, files[f"stack_{name}.png"], _CAPTION)
         parts += [page.element("h2", "Bins" if name == "all" else f"Category {name}")]
-        parts += [f"<div class=narrow>{picture}</div>", page.table(_bin_table(limit, channel))]
+        parts += [f"<div class=narrow>{figure(f'stack_{name}', 'stack')}</div>", page.table(_bin_table(limit, channel))]
     parts += [page.element("h2", "Samples"), page.provenance(limit.results)]
     return page.document("Expected limit on HH → bbWW*", limit.warnings, parts)
 
 
-def write_limit(limit: Limit, folder: Path) -> None:
-    files, content = dict[str, bytes](), (limit.channels, limit.analysis, limit.shapes)
+def _figures(limit: Limit, scanned: Scan | None) -> dict[str, bytes]:
     with drawing.style():
-        for name in limit.channels:
-            files |= drawing.in_both_kinds(f"stack_{name}", _stack_figure(limit, name))
-    files["index.html"] = _page(limit, files)
-    files["summary.json"] = page.json_bytes(summary(limit))
-    files["workspace.json"] = page.json_bytes(statistics.workspace(*content, 3 * limit.with_errors.bands[-1]))
-    files[combine.HISTOGRAMS], files["datacard.txt"] = combine.histograms(*content), combine.datacard(*content).encode()
+        figures = {f"stack_{name}": limit_figures.stack_figure(limit, name) for name in limit.channels}
+        if scanned and scanned.kind == "benchmarks":
+            figures["benchmarks"] = limit_figures.benchmark_figure(limit, scanned)
+        elif scanned:
+            figures["kappa_lambda_limit"] = limit_figures.kappa_limit_figure(limit, scanned)
+            figures["kappa_lambda_likelihood"] = limit_figures.kappa_likelihood_figure(limit, scanned)
+        return {file: data for name, one in figures.items() for file, data in drawing.in_both_kinds(name, one).items()}
+
+
+def write_limit(limit: Limit, scanned: Scan | None, folder: Path) -> None:
+    files, model, most = (
+        _figures(limit, scanned),
+        (limit.analysis, limit.filled.shapes),
+        3 * limit.with_errors.bands[-1],
+    )
+    files["index.html"] = _page(limit, scanned, files)
+    files["summary.json"] = page.json_bytes(summary(limit) | (scan.summary(scanned) if scanned else {}))
+    files["workspace.json"] = page.json_bytes(workspace(limit.channels, *model, most))
+    channels = {name: combine.with_nominal_yields(one, limit.analysis) for name, one in limit.channels.items()}
+    files[combine.HISTOGRAMS] = combine.histograms(channels, *model)
+    files["datacard.txt"] = combine.datacard(channels, *model, most).encode()
     write_folder(folder, files)

@@ -33,6 +33,20 @@ def for_json(value: float) -> float | str | None:
     return None if math.isnan(value) else str(value) if math.isinf(value) else value
 
 
+def number(value: float) -> str:
+    """To three digits."""
+    value = float(f"{value:.3g}")
+    return f"{value:,.0f}" if abs(value) >= 100 or not value else f"{value:#.3g}"
+
+
+def with_error(value: float, error: float) -> str:
+    """The error has two digits, and the value no more places than the error."""
+    if not (error > 0 and math.isfinite(error)):
+        return number(value)
+    places = 1 - math.floor(math.log10(float(f"{error:.2g}")))
+    return " ± ".join(f"{round(one, places):,.{max(places, 0)}f}" for one in (value, error))
+
+
 def json_bytes(data: Any) -> bytes:
     return (json.dumps(data, indent=2, allow_nan=False) + "\n").encode()
 

@@ -9,15 +9,17 @@ from .samples import Pair, summary, table_rows
 _CAPTIONS = {
     "roc": "Background rate against signal efficiency for a cut on the score, with the background's statistical error. "
     "The circles are windows in the b-jet pair's mass, for comparison.",
-    "m_bb": "The mass of the two b jets, before and after calibration.",
+    "m_bb": "The mass of the two b jets, with the signal's before calibration too.",
     "w0": "The density under the HH hypothesis, for events with two tags.",
     "w1": "The density under the top-pair hypothesis, for events with two tags.",
+    "w_tw": "The density under the tW hypothesis, for events with two tags.",
+    "w_llbb": "The density under the ℓℓbb hypothesis, for events with two tags.",
     "P": "The probability of signal in an even mixture of HH and top pairs.",
     "log_ratio": "The log ratio, which still ranks the events whose P rounds to 0 or 1.",
     "score": "The score by which the events are ranked.",
 }
 _NOTE = (
-    "Events are weighted, and each sample adds up to one. The bars are statistical errors. A grey bin at either end "
+    "Events are weighted, and each sample adds up to one. The bars are statistical errors. The bin at either end "
     "holds all that lies beyond the axis. An event with no valid score fails every cut."
 )
 
@@ -29,7 +31,8 @@ def _page(pairs: list[Pair], files: dict[str, bytes]) -> bytes:
     tables = "".join(page.element("h3", pair.label) + page.table(table_rows(pair)) for pair in pairs)
     parts = [page.element("h2", "Separation"), f"<div class=grid>{figure('roc')}<div>{tables}</div></div>"]
     parts += [page.element("h2", "Distributions"), page.element("p", _NOTE, "note")]
-    parts += [figure(name) for name in _CAPTIONS if name != "roc" and f"{name}.png" in files]
+    pictures = "".join(figure(name) for name in _CAPTIONS if name != "roc" and f"{name}.png" in files)
+    parts.append(f"<div class=grid>{pictures}</div>" if len(pairs) == 1 else pictures)
     parts += [page.element("h2", "Models and samples")]
     parts += [
         page.element("h3", one.label) + page.provenance(one.signal.results | one.background.results) for one in pairs

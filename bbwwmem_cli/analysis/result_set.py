@@ -23,6 +23,7 @@ Job = tuple[str, ...]  # the fingerprints of its inputs
 _EVERYTHING = range(2**62)
 _COLUMN_SETTINGS = {"n_btags": "--set selection.jets.min_tags=1", "m_hh": "--set output.mass=true"}
 _COLUMN_SETTINGS |= dict.fromkeys(("P_all", "log_ratio_all"), "-c full")
+_COLUMN_SETTINGS |= {"m_hh_spread": _COLUMN_SETTINGS["m_hh"]}
 _SWAMPING = 10.0  # the ratio of two inputs' typical weights from which they cannot be meant to be added
 
 
@@ -44,6 +45,8 @@ class ResultSet:
         self.gaps: list[str] = []  # entries that the jobs were given, and that are not here
         self.warnings: list[str] = []
         self.marks: dict[str, str] = {}  # the fingerprints and digests of the inputs, with their names
+        self.reweighted: dict[str, dict[str, Any]] = {}  # by column, as in the metadata
+        self.sum_weights_read = 0.0
         self._unusable: list[tuple[str, Unusable]] = []
         self._sum_weights = 0.0
         self._inputs: list[dict[str, Any]] = []
@@ -84,10 +87,15 @@ class ResultSet:
                 sums = np.array([file["entries_read"], file["sum_weights_squared"]])
                 self._weights[file["name"]] = self._weights.get(file["name"], 0) + sums
         self.cut_flow.update(metadata["cut_flow"])
+        self.sum_weights_read += metadata["sum_weights"]
+        for column, own in metadata["reweighted"].items():
+            before = self.reweighted.get(column, {}).get("sum_weights", 0.0)
+            self.reweighted[column] = own | {"sum_weights": before + own["sum_weights"]}
         self.gaps += skip_warnings(name, metadata)
         if all(model_of(metadata["config"]) != model for _, model in self.models):
             self.models.append((name, model_of(metadata["config"])))
-        self.configs += [] if metadata["config"] in self.configs else [metadata["config"]]
+        if metadata["config"] not in self.configs:
+            self.configs.append(metadata["config"])
 
     def _mark_inputs(self, name: str, metadata: Metadata, is_nanoaod: bool) -> None:
         self._inputs += metadata["inputs"]
@@ -165,7 +173,7 @@ def open_part(part: Part) -> tuple[ResultSet, float]:
     return results, results.femtobarns_a_weight(part)
 
 
-def warnings_across(sets: list[ResultSet]) -> list[str]:
+def warnings_across(sets: list[ResultSet], may_share_events: bool = False) -> list[str]:
     """All that each lacks, and all that does not fit between them."""
     found = [warning for one in sets for warning in (*one.gaps, *one.warnings, *one.unusable_warnings())]
     for (one, model), (other, other_model) in itertools.pairwise(pair for own in sets for pair in own.models):
@@ -174,7 +182,7 @@ def warnings_across(sets: list[ResultSet]) -> list[str]:
                 f"{one} and {other} differ in {listed(keys, 6)}, so their weights cannot be compared; score them alike"
             )
     for first, second in itertools.combinations(sets, 2):
-        if shared := sorted(first.marks.keys() & second.marks.keys()):
+        if (shared := sorted(first.marks.keys() & second.marks.keys())) and not may_share_events:
             found.append(
                 f"{first.names[0]} and {second.names[0]} both hold events of {first.marks[shared[0]]}; give them once"
             )

@@ -13,7 +13,7 @@ from ..events.record import Status
 from ..io.files.locations import Location
 from . import roc
 from .histograms import Conditions, passing
-from .page import Table, for_json
+from .page import Table, for_json, with_error
 from .result_set import ResultSet, open_part, swamping_warnings, warnings_across
 from .settings import Analysis
 
@@ -22,6 +22,7 @@ EFFICIENCIES = (0.2, 0.35, 0.5, 0.7, 0.8, 0.9)
 PEAK, HALF_WIDTHS = 123.0, (20.0, 40.0)
 
 _NEEDED = ("weight", "w0", "w1", "log_ratio", "status", "m_bb")
+_OPTIONAL = ("m_bb_uncalibrated", "n_btags", "w_tw", "w_llbb")
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ class Sample:
     def ranked(self) -> roc.Ranked:
         return roc.Ranked(self.scores, self["weight"])
 
+    @cached_property
+    def by_parts(self) -> roc.Backgrounds:
+        return roc.Backgrounds(self.scores, self["weight"], self.columns.get("part", np.zeros(len(self.scores))))
+
     @property
     def sets(self) -> list[ResultSet]:
         return [one for own in self.results.values() for one in own]
@@ -59,16 +64,25 @@ class Sample:
         """w is in GeV to minus this power."""
         return 12 + 2 * self.configs[0]["recoil_spectrum"]["enabled"] if self.configs else None
 
-    def femtobarns_passing(self, cut: float) -> dict[str, float]:
-        passed = np.where(self.scores >= cut, self["weight"], 0.0)
-        return {name: float(passed[self["sample"] == index].sum()) for index, name in enumerate(self.results)}
+    def femtobarns_passing(self, cut: float) -> dict[str, tuple[float, float]]:
+        """With the error, to which a part with no passing event adds the weight of one."""
+        found = {}
+        for index, name in enumerate(self.results):
+            value = variance = 0.0
+            for part in np.unique(self["part"][self["sample"] == index]):
+                scores, weight = self.scores[self["part"] == part], self["weight"][self["part"] == part]
+                passed = weight[scores >= cut]
+                value += passed.sum()
+                variance += passed @ passed if len(passed) else roc.Ranked(scores, weight).leading_weight ** 2
+            found[name] = float(value), math.sqrt(variance)
+        return found
 
 
 def _selected_rows(
     results: ResultSet, score: str, conditions: Conditions, sizes: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Adds each input's number of events and summed size of weights to `sizes`."""
-    names = [*_NEEDED, score, *(name for name in ("m_bb_uncalibrated", "n_btags") if name in results.columns)]
+    names = [*_NEEDED, score, *(name for name in _OPTIONAL if name in results.columns)]
     parts = []
     for rows in results.rows([*names, *(name for name, _ in conditions)], "source" in results.columns):
         is_counted = passing(rows, conditions)
@@ -80,7 +94,7 @@ def _selected_rows(
             for name, own in zip(inputs, np.transpose(sums), strict=True):
                 sizes[name] = sizes.get(name, 0) + own
     columns = {name: np.concatenate([[], *(part[name] for part in parts)]) for name in names}
-    columns["log_ratio"][columns["status"] > Status.TOLERANCE_NOT_REACHED] = np.nan
+    columns["log_ratio"][np.isin(columns["status"], (Status.NEITHER_HYPOTHESIS, Status.INVALID_INPUT))] = np.nan
     columns[score][columns["status"] == Status.INVALID_INPUT] = np.nan
     return {"m_bb_uncalibrated": columns["m_bb"], "n_btags": np.full(len(columns["m_bb"]), 2.0)} | columns
 
@@ -91,8 +105,13 @@ def _sample(parts: dict[str, list[tuple[ResultSet, float | None]]], score: str, 
     for index, own in enumerate(parts.values()):
         for results, scale in own:
             rows, is_normalised = _selected_rows(results, score, conditions, sizes), scale is not None
-            pieces.append(rows | {"weight": (scale or 1.0) * rows["weight"], "sample": np.full(len(rows["w0"]), index)})
-    columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+            places = {"sample": np.full(len(rows["w0"]), index), "part": np.full(len(rows["w0"]), len(pieces))}
+            pieces.append(rows | places | {"weight": (scale or 1.0) * rows["weight"]})
+    columns = {
+        name: np.concatenate([piece[name] for piece in pieces])
+        for name in pieces[0]
+        if all(name in piece for piece in pieces)
+    }
     sets = {name: [results for results, _ in own] for name, own in parts.items()}
     names = [name for own in sets.values() for results in own for name in results.names]
     if not columns["weight"].sum() > 0:
@@ -115,7 +134,7 @@ def read_pair(label: str, analysis: Analysis, score: str | None) -> "Pair":
         parts: dict[str, Any] = {name: list(map(open_part, parts)) for name, parts in own.items()}
         return _sample(parts, score or analysis.score, list(analysis.ranges.items()))
 
-    return Pair(label, side(True), side(False))
+    return Pair(label, side(True), side(False), analysis.labels)
 
 
 @dataclass(frozen=True)
@@ -123,9 +142,10 @@ class Pair:
     label: str
     signal: Sample
     background: Sample
+    labels: dict[str, str] = field(default_factory=dict)
 
     def points(self, efficiencies: Any = EFFICIENCIES) -> list[roc.Point]:
-        return roc.points(self.signal.ranked, self.background.ranked, np.asarray(efficiencies))
+        return roc.points(self.signal.ranked, self.background.by_parts, np.asarray(efficiencies))
 
     def warnings(self) -> list[str]:
         found = (
@@ -139,10 +159,10 @@ class Pair:
     def windows(self) -> list[tuple[float, float]]:
         """The signal efficiency and background rate of each m_bb window."""
 
-        def share(sample: Sample, half_width: float) -> float:
+        def fraction(sample: Sample, half_width: float) -> float:
             return float(sample["weight"][np.abs(sample["m_bb"] - PEAK) < half_width].sum() / sample["weight"].sum())
 
-        return [(share(self.signal, half), share(self.background, half)) for half in HALF_WIDTHS]
+        return [(fraction(self.signal, half), fraction(self.background, half)) for half in HALF_WIDTHS]
 
 
 def summary(pairs: list[Pair]) -> dict[str, Any]:
@@ -166,10 +186,12 @@ def summary(pairs: list[Pair]) -> dict[str, Any]:
             "log_ratio_cut": log_ratio,
             "p_cut": float(expit(log_ratio)),
         }
-        passing = (
-            {"background_fb": pair.background.femtobarns_passing(point.cut)} if pair.signal.has_cross_sections else {}
-        )
-        return {name: for_json(value) for name, value in values.items()} | passing
+        found: dict[str, Any] = {name: for_json(value) for name, value in values.items()}
+        if pair.signal.has_cross_sections:
+            passed = pair.background.femtobarns_passing(point.cut)
+            found["background_fb"] = {name: value for name, (value, _) in passed.items()}
+            found["background_fb_errors"] = {name: error for name, (_, error) in passed.items()}
+        return found
 
     def of_pair(pair: Pair) -> dict[str, Any]:
         windows = zip(HALF_WIDTHS, pair.windows(), strict=True)
@@ -213,5 +235,5 @@ def table_rows(pair: Pair) -> Table:
             else format(point.cut, ".3f" if pair.signal.score.startswith("log_ratio") else ".6g")
         )
         passed = pair.background.femtobarns_passing(point.cut) if names else {}
-        rows.append([f"{target:.0%}", rate(point), cut, *(f"{value:.3g}" for value in passed.values())])
+        rows.append([f"{target:.0%}", rate(point), cut, *(with_error(*both) for both in passed.values())])
     return rows

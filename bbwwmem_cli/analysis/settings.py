@@ -5,7 +5,7 @@ import glob
 import os
 from dataclasses import field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -31,7 +31,8 @@ class Condition:
 
     def describe(self, column: str) -> str:
         low, high = "" if self.min is None else f"{self.min:g} ≤ ", "" if self.max is None else f" < {self.max:g}"
-        return low + column + high + f" is {' or '.join(f'{value:g}' for value in self.values)}" * bool(self.values)
+        listed = " or ".join(f"{value:g}" for value in self.values)
+        return low + column + high + (f" is {listed}" if listed else "")
 
     def holds(self, column: np.ndarray) -> np.ndarray:
         found = np.isin(column, self.values) if self.values else ~np.isnan(column)
@@ -51,6 +52,7 @@ class Sample(Part):
     parts: tuple[Part, ...] = ()
     signal: bool = False
     uncertainty: Uncertainty = 0.0
+    variations: dict[str, Part] = field(default_factory=dict)  # other samples that stand for this one
 
 
 @section
@@ -58,6 +60,14 @@ class Binning:
     bins: Annotated[int, Range(1, 200)] = 20
     min_events: Annotated[float, Range(0, 1e9)] = 10.0
     edges: Annotated[tuple[Number, ...], AtMost(200)] | None = None
+
+
+@section
+class KappaLambda:
+    min: Annotated[float, Range(-1000, 1000)] | None = None
+    max: Annotated[float, Range(-1000, 1000)] | None = None
+    points: Annotated[int, Range(3, 1000)] = 50
+    parabola: Annotated[tuple[Number, ...], AtMost(3)] = ()
 
 
 @section
@@ -71,6 +81,12 @@ class Analysis:
     binning: Binning = field(default_factory=Binning)
     variations: tuple[str, ...] | None = None
     simulation_statistics: bool = True
+    smoothing: bool = True
+    labels: dict[str, str] = field(default_factory=dict)
+    scan: Literal["kappa_lambda", "benchmarks"] | None = None
+    kappa_lambda: KappaLambda = field(default_factory=KappaLambda)
+    inclusive_cross_section: Positive | None = None
+    score_each_point: bool = False
 
     def conditions(self) -> dict[str, list[tuple[str, Condition]]]:
         """Of each category, with the ranges. With no category there is one of everything."""
@@ -98,12 +114,40 @@ def _with_parts(name: str, sample: Sample, folder: Path) -> Sample:
     for key in ("files", "cross_section"):
         if not all(getattr(part, key) for part in parts):
             raise InputError(f"samples.{name} lacks the key {key}; add it")
-    located = (dataclasses.replace(part, files=tuple(_beside(folder, one) for one in part.files)) for part in parts)
-    return dataclasses.replace(sample, parts=tuple(located))
+
+    def located(part: Part) -> Part:
+        return dataclasses.replace(part, files=tuple(_beside(folder, one) for one in part.files))
+
+    others = {}
+    for key, other in sample.variations.items():
+        if not other.files or not (cross_section := other.cross_section or sample.cross_section):
+            raise InputError(f"samples.{name}.variations.{key} needs files and a cross_section; add them")
+        others[key] = located(dataclasses.replace(other, cross_section=cross_section))
+    return dataclasses.replace(sample, parts=tuple(map(located, parts)), variations=others)
+
+
+def _check_scan(analysis: Analysis) -> None:
+    own = analysis.kappa_lambda
+    if own != KappaLambda() and analysis.scan != "kappa_lambda":
+        raise InputError("kappa_lambda would be ignored; add `scan: kappa_lambda`, or remove it")
+    if (analysis.score_each_point or analysis.inclusive_cross_section) and not analysis.scan:
+        raise InputError("score_each_point and inclusive_cross_section belong to a scan; add `scan`, or remove them")
+    if None not in (own.min, own.max) and own.min >= own.max:  # type: ignore[operator]
+        raise InputError("kappa_lambda.max must exceed kappa_lambda.min; correct them")
+    if own.parabola and analysis.inclusive_cross_section:
+        raise InputError("kappa_lambda.parabola gives the cross section already; remove inclusive_cross_section")
+    if own.parabola:
+        constant, linear, square = (*own.parabola, 0, 0)[:3]
+        if not (square > 0 and linear**2 < 4 * constant * square):
+            raise InputError(
+                "kappa_lambda.parabola is not positive everywhere; give [a, b, c] for a + b κ + c κ², in fb"
+            )
 
 
 def _check(analysis: Analysis) -> None:
-    for name in (*analysis.samples, *analysis.categories):
+    _check_scan(analysis)
+    alternatives = (name for sample in analysis.samples.values() for name in sample.variations)
+    for name in (*analysis.samples, *analysis.categories, *alternatives):
         if not (name.isascii() and name.isidentifier() and len(name) <= 60) or name == "data_obs":
             raise InputError(f"the name {name!r} goes into a datacard; use letters, digits and _, and a letter first")
     if {sample.signal for sample in analysis.samples.values()} != {True, False}:

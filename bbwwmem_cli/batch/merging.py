@@ -119,8 +119,8 @@ def _combined(parts: list[_Part], inputs: list[Any], share: dict[str, Any] | Non
     for key in ("cut_flow", "statuses"):
         merged[key] = {name: sum(record[key][name] for record in records) for name in merged[key]}
     merged["reweighted"] = {
-        column: {key: sum(record["reweighted"][column][key] for record in records) for key in sums}
-        for column, sums in merged["reweighted"].items()
+        column: own | {key: sum(record["reweighted"][column][key] for record in records) for key in INPUT_SUMS[1:]}
+        for column, own in merged["reweighted"].items()
     }
     # Every shard records a file that could not be opened at all.
     merged["skipped"] = list({json.dumps(one): one for record in records for one in record["skipped"]}.values())

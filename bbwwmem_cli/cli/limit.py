@@ -23,17 +23,22 @@ def command(analysis: str, output: str) -> None:
     from ..errors import import_extra
 
     settings = read_analysis(analysis)
-    for module in ("pyhf", "iminuit", "hist"):
-        import_extra(module, "limit", "limit")
+    import_extra("hist", "limit", "limit")
     require_libraries("limit", "limit")
-    logging.getLogger("pyhf").setLevel(logging.CRITICAL)
-    from ..analysis.limit import compute
-    from ..analysis.limit_output import limit_table, write_limit, yield_table
+    from ..analysis import limit, scan
+    from ..analysis import limit_output as shown
     from ..analysis.page import text_table
 
-    found = compute(settings)
-    write_limit(found, Path(output))
-    click.echo("\n".join([*text_table(yield_table(found)), "", *text_table(limit_table(found))]))
+    found = limit.compute(settings)
+    scanned = scan.compute(found.filled) if settings.scan else None
+    found.warnings.extend(scanned.warnings if scanned else [])
+    shown.write_limit(found, scanned, Path(output))
+    blocks = [text_table(shown.yield_table(found)), [*text_table(shown.limit_table(found)), shown.spread_text(found)]]
+    if found.without_group:
+        blocks.append(text_table(shown.cost_table(found)))
+    if scanned:
+        blocks.append(text_table(shown.scan_table(scanned)))
+    click.echo("\n\n".join(map("\n".join, blocks)))
     for warning in found.warnings:
         logging.getLogger("bbwwmem").warning("%s", warning)
     click.echo(f"Figures: {Path(output, 'index.html')}", err=True)

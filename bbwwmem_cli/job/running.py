@@ -155,7 +155,7 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
             "cut_flow": dict.fromkeys(cut_names(config), 0),
             "sum_weights": 0.0,
             "sum_weights_squared": 0.0,
-            "reweighted": {name: weights.sums_of(np.empty(0)) for name in weights.reweighted_names(config)},
+            "reweighted": weights.reweighted_records(config),
             "rows": 0,
             "statuses": {status.name.lower(): 0 for status in Status},
         }

@@ -1,6 +1,7 @@
 """Each entry's weights: the nominal one, its variations, and those of other couplings."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..config.schema import Config
 from ..config.variations import GENERATOR, reweights
 from ..errors import InputError
 from ..events.record import Entries
+from ..hypotheses.hh.elements import cross_section_ratio
 from ..hypotheses.hh.reweighting import weight_ratios
 from ..io.readers.source import Chunk
 
@@ -36,6 +38,18 @@ def further_names(config: Config) -> list[str]:
 
 def sums_of(weights: np.ndarray) -> Sums:
     return {"sum_weights": float(weights.sum()), "sum_weights_squared": float((weights**2).sum())}
+
+
+def reweighted_records(config: Config) -> dict[str, dict[str, Any]]:
+    """For the metadata, with the sums at zero."""
+    if not config.output.reweight:
+        return {}
+    generated = signals.couplings_of(config.output.generated_with)
+    return {
+        f"weight{suffix}": sums_of(np.empty(0))
+        | {"couplings": list(couplings), "cross_section_ratio": cross_section_ratio(config, couplings, generated)}
+        for suffix, couplings in signals.further_couplings(config.signal)
+    }
 
 
 def _generator_and_product(chunk: Chunk, config: Config) -> tuple[np.ndarray, np.ndarray]:

@@ -116,11 +116,38 @@ def test_infinite_and_missing_scores_and_negative_weights(folder):
 def test_a_variation_counts_the_events_that_only_it_selects(folder, tmp_path):
     bbwwmem_cli.run(HH, tmp_path / "up.parquet", {"shift.jet_scale": 1.03})
     alone = pd.read_parquet(tmp_path / "up.parquet")
-    for ranges, expected, error in (({}, len(alone), 1e-9), ({"m_ll": {"max": 50}}, (alone.m_ll < 50).sum(), 0.01)):
-        found = compute(read_analysis(written(folder, ranges=ranges, variations=["jes"])))
-        assert found.channels["all"].samples["hh"].varied["jes_up"].sum() == pytest.approx(
-            50 * expected / 533, rel=error
+    rows = pd.read_parquet(folder / "hh.parquet")
+    rows.drop(columns=[name for name in rows if name.startswith("m_ll_")]).to_csv(folder / "old.csv")
+    old = SAMPLES | {"hh": SAMPLES["hh"] | {"files": "old.csv", "sum_weights": 533}}
+    for samples, error in ((SAMPLES, 1e-9), (old, 0.01)):
+        found = compute(
+            read_analysis(written(folder, samples=samples, ranges={"m_ll": {"max": 50}}, variations=["jes"]))
         )
+        varied = found.channels["all"].samples["hh"].varied["jes_up"].sum()
+        assert varied == pytest.approx(50 * (alone.m_ll < 50).sum() / 533, rel=error)
+        assert any("guessed" in warning for warning in found.warnings) == (samples is old)
+
+
+def test_only_a_variation_that_moves_or_reweights_events_is_an_uncertainty(tmp_path):
+    variations = {"top_up.particles.m_top": 175, "jes_up.shift.jet_scale": 1.02, "low.shift.jet_scale": 0.98}
+    bbwwmem_cli.run(HH, tmp_path / "hh.parquet", {"variations": variations})
+    variations |= {"jes_up.shift.jet_scale": 1.2, "met.input.weights.x": "MissingET.MET"}
+    bbwwmem_cli.run(TTBAR, tmp_path / "tt.parquet", {"variations": variations})
+    found = compute(read_analysis(written(tmp_path)))
+    assert {shape.name: shape.kind for shape in found.filled.shapes} == {
+        "jes_up": "shifts",
+        "low": "shifts",
+        "met": "weights",
+    }
+    for words in ("top_up left out", "jes_up has shift.jet_scale = 1.02", "jes_up and low move shift.jet_scale"):
+        assert any(words in warning for warning in found.warnings)
+    assert not any("lacks" in warning for warning in found.warnings)
+    rows, samples = pd.read_parquet(tmp_path / "tt.parquet").query("status != 4"), found.channels["all"].samples
+    assert samples["ttbar"].varied["met"].sum() == pytest.approx(4000 * rows.weight_met.sum() / 607)
+    assert "met" not in samples["hh"].varied
+    assert [one.name for one in compute(read_analysis(written(tmp_path, variations=["top_up"]))).filled.shapes] == [
+        "top_up"
+    ]
 
 
 def test_the_sum_before_a_skim_and_format_1(folder):

@@ -78,6 +78,13 @@ def _nominal(pdf: Pdf, signal: Signal, masses: Particles, sqrt_s: float) -> Elem
     return Element(table, cross_section, Companions(columns, products * (cross_section / sigmas[:, None])))
 
 
+def cross_section_ratio(config: Config, couplings: Couplings, reference: Couplings) -> float:
+    masses = config.particles
+    integrals = _interferences(_top(config.signal, masses))[1]
+    each = cross_sections.higgs_pair(integrals, gluon(config), masses.m_higgs, config.collider.sqrt_s)
+    return float(hh.coupling_products(couplings) @ each / (hh.coupling_products(reference) @ each))
+
+
 def nominal(config: Config) -> Element:
     """Its companions are the nominal signal once more, and then `further_couplings`."""
     return _nominal(config.pdf, config.signal, config.particles, config.collider.sqrt_s)

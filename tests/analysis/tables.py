@@ -1,0 +1,31 @@
+"""Analyses whose every event is written by hand."""
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from bbwwmem_cli.analysis.limit import compute
+from bbwwmem_cli.analysis.settings import read_analysis
+
+
+def rows(scores, weights, **varied):
+    """A variation is given by its scores, with NaN where it does not select the event."""
+    columns = {"weight": np.broadcast_to(weights, np.shape(scores))}
+    for suffix, own in {"": scores, **{f"_{name}": one for name, one in varied.items()}}.items():
+        columns |= {f"log_ratio{suffix}": own, f"status{suffix}": np.where(np.isnan(own), 4, 0)}
+    return pd.DataFrame(columns)
+
+
+def analysis_file(folder, tables, extra=None, **settings):
+    """The sample `hh` is the signal. Weights are expected events."""
+    samples = {}
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv")
+        own = {"files": f"{name}.csv", "cross_section": 1, "sum_weights": 1, "signal": name == "hh"}
+        samples[name] = own | (extra or {}).get(name, {})
+    (folder / "analysis.yaml").write_text(yaml.safe_dump({"luminosity": 1, "samples": samples} | settings))
+    return str(folder / "analysis.yaml")
+
+
+def limit_of(folder, tables, extra=None, **settings):
+    return compute(read_analysis(analysis_file(folder, tables, extra, **settings)))

@@ -1,0 +1,176 @@
+"""Reweighting to other couplings, and the scans that rest on it."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from helpers import (
+    CASES,
+    DATA,
+    HH,
+    SHARED,
+    TTBAR,
+    assert_same,
+    cli,
+    delphes_leaves,
+    needs_shared,
+    read,
+    run,
+    write_tree,
+)
+
+from bbwwmem_cli.analysis import limit, scan
+from bbwwmem_cli.analysis.settings import read_analysis
+from bbwwmem_cli.config.loading import load
+from bbwwmem_cli.events.kinematics import from_cartesian
+from bbwwmem_cli.events.record import Objects
+from bbwwmem_cli.hypotheses.hh.reweighting import weight_ratios
+
+REWEIGHT = {"output.reweight": True, "signal": {"kappa_lambda_scan": [0, 2.5, 5], "benchmarks": ["JHEP04BM2"]}}
+PARABOLA = [68.5624, -48.3673, 10.5635]
+
+
+def test_the_ratio_is_madgraphs():
+    table, config = pd.read_csv(DATA / "me_hh_fulltop.csv"), load([REWEIGHT])
+    bosons = [
+        from_cartesian(*(sum(table[f"{name}_{part}"] for name in names) for part in ("px", "py", "pz")))
+        for names in (("b", "bbar"), ("lp", "nu", "lm", "nubar"))
+    ]
+    ratios = weight_ratios(Objects(np.repeat(np.arange(200), 2), np.stack(bosons, 1).reshape(-1, 3)), 200, config)
+    for suffix in ("_kl0", "_kl5"):
+        assert np.quantile(np.abs(ratios[suffix] * table.me2 / table["me2" + suffix] - 1), 0.9) < 0.02
+
+
+def test_weights_sums_and_codes(tmp_path, nominal, caplog):
+    rows, metadata = run(tmp_path, HH, [REWEIGHT, {"output.all_entries": True}])
+    assert metadata["reweighted"]["weight_kl5"]["sum_weights"] == pytest.approx(rows.weight_kl5.sum())
+    assert metadata["reweighted"]["weight_JHEP04BM2"]["cross_section_ratio"] == pytest.approx(
+        pd.read_csv(DATA / "eft_benchmarks.csv").set_index("name").ratio["JHEP04BM2"], rel=0.005
+    )
+    assert_same(rows.query("status != 4")[nominal[0].columns], nominal[0])
+    assert "a few events carry" in caplog.text
+    back = run(tmp_path, HH, [REWEIGHT, {"output.all_entries": True, "output.generated_with.kappa_lambda": 5}])[0]
+    np.testing.assert_allclose(
+        back[["weight_kl5", "weight_kl0"]], rows[["weight_kl5", "weight_kl0"]].div(rows.weight_kl5, axis=0)
+    )
+    leaves = delphes_leaves()
+    codes = np.where((leaves["Particle.PID"] == 25) & (leaves["Particle.Eta"] > 0), 35, leaves["Particle.PID"])
+    other = run(tmp_path, write_tree(tmp_path / "35.root", leaves | {"Particle.PID": codes}), REWEIGHT)[0]
+    assert other.weight_kl5.tolist() == rows.query("status != 4").weight_kl5.tolist()
+    for background in (TTBAR, CASES / "three_events.lhe"):
+        rows, _ = run(tmp_path, background, REWEIGHT)
+        assert (rows.weight_kl5 == rows.weight).all() and len(rows)
+    for shard in range(2):
+        run(tmp_path, HH, REWEIGHT, f"part_{shard}.parquet", shard=f"{shard}/2")
+    assert cli("merge", tmp_path / "part_*", "-o", tmp_path / "out.parquet").returncode == 0
+    merged = read(tmp_path / "out.parquet")[1]["reweighted"]["weight_kl5"]
+    assert merged["sum_weights"] == pytest.approx(metadata["reweighted"]["weight_kl5"]["sum_weights"])
+    assert merged["cross_section_ratio"] == metadata["reweighted"]["weight_kl5"]["cross_section_ratio"]
+
+
+@needs_shared
+def test_the_reweighted_sample_is_like_one_made_with_those_couplings(tmp_path):
+    settings = [REWEIGHT, {"output.mass": True}]
+    ours, theirs = (
+        run(tmp_path, SHARED / "samples" / name, settings)[0] for name in ("analysis/hh.root", "hh_kl5.root")
+    )
+    for column in ("m_hh", "log_ratio"):
+        for level in (0.25, 0.5, 0.75):
+            is_below = ours[column] < theirs[column].quantile(level)
+            found, weight = np.average(is_below, weights=ours.weight_kl5), ours.weight_kl5 / ours.weight_kl5.sum()
+            error = np.sqrt(level * (1 - level) / len(theirs) + np.sum((weight * (is_below - found)) ** 2))
+            assert abs(found - level) < 3 * error
+    assert (ours.m_hh < theirs.m_hh.median()).mean() < 0.2
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    path = tmp_path_factory.mktemp("scan")
+    variations = {"variations": {"jes.shift.jet_scale": 1.03, "flat.input.weights.x": "Event.Weight"}}
+    for name, file in (("hh", HH), ("tt", TTBAR)):
+        run(path, file, [REWEIGHT, variations], f"{name}.parquet")
+    return path
+
+
+def analysis(folder, signal=None, **settings):
+    samples = {
+        "hh": {"files": "hh.parquet", "cross_section": 0.2, "signal": True} | (signal or {}),
+        "ttbar": {"files": "tt.parquet", "cross_section": 40, "uncertainty": 0.05},
+    }
+    (folder / "analysis.yaml").write_text(yaml.safe_dump({"luminosity": 100, "samples": samples} | settings))
+    return str(folder / "analysis.yaml")
+
+
+def scanned(folder, **settings):
+    found = limit.compute(read_analysis(analysis(folder, **settings)))
+    return found, scan.compute(found.filled)
+
+
+def plain_limit(folder, column, **settings):
+    """Of a sample that has these weights as its own."""
+    rows = pd.read_parquet(folder / "hh.parquet")
+    rows.assign(weight=rows.eval(column), weight_flat=rows.eval(column)).to_csv(folder / "own.csv")
+    return limit.compute(read_analysis(analysis(folder, {"files": "own.csv", "sum_weights": 533}, **settings)))
+
+
+def test_the_scan_of_kappa_lambda(folder):
+    bins = {"binning": {"edges": [-20, -5, 0]}}
+    plain, found = scanned(folder, scan="kappa_lambda", kappa_lambda={"min": -5, "max": 15, "points": 11}, **bins)
+    points = {point.kappa_lambda: point for point in found.points}
+    assert points[1].bands == pytest.approx(plain.with_errors.bands, rel=1e-3) and points[1].distance < 1e-6
+    assert points[1].predicted == pytest.approx(0.2)
+    at_three = "-0.08 * weight_kl0 + 0.96 * weight_kl2p5 + 0.12 * weight_kl5"
+    assert points[3].bands == pytest.approx(plain_limit(folder, at_three, **bins).with_errors.bands, rel=2e-3)
+    low, high = found.interval
+    ends = scanned(folder, scan="kappa_lambda", kappa_lambda={"min": low, "max": high, "points": 3}, **bins)[1].points
+    assert low < 1 < high and [ends[0].limit, ends[-1].limit] == pytest.approx([1, 1], abs=0.005)
+    asked = {"min": -5, "max": 15, "points": 11, "parabola": PARABOLA}
+    other = scanned(folder, scan="kappa_lambda", kappa_lambda=asked, **bins)[1].points[5]
+    ratio = read(folder / "hh.parquet")[1]["reweighted"]["weight_kl5"]["cross_section_ratio"]
+    assert other.predicted == pytest.approx(np.polyval(PARABOLA[::-1], 5))
+    assert other.limit * other.predicted == pytest.approx(points[5].limit * ratio * sum(PARABOLA), rel=2e-3)
+
+
+def test_benchmarks_and_own_scores(folder):
+    _, found = scanned(folder, scan="benchmarks", score_each_point=True, inclusive_cross_section=30.0)
+    expected = plain_limit(folder, "weight_JHEP04BM2", score="log_ratio_JHEP04BM2")
+    assert [point.name for point in found.points] == ["JHEP04BM2"]
+    assert found.points[0].bands == pytest.approx(expected.with_errors.bands, rel=2e-3)
+    assert found.points[0].predicted == pytest.approx(
+        30 * read(folder / "hh.parquet")[1]["reweighted"]["weight_JHEP04BM2"]["cross_section_ratio"]
+    )
+    _, found = scanned(folder, scan="kappa_lambda", score_each_point=True)
+    assert [point.kappa_lambda for point in found.points] == [0, 1, 2.5, 5] and "open" in found.warnings[0]
+    assert found.points[3].limit == pytest.approx(
+        plain_limit(folder, "weight_kl5", score="log_ratio_kl5").with_errors.limit, rel=2e-3
+    )
+
+
+def test_a_second_minimum_between_the_points():
+    def excess(x):
+        return min((x - 1) ** 2 - 1, (x - 6.4) ** 2 - 0.04)
+
+    found = scan.ranges_below_zero(
+        {x + 0.5: excess(x + 0.5) for x in range(-3, 3)} | {x: excess(x) for x in range(4, 10)}, excess
+    )
+    assert np.ravel(found) == pytest.approx([0, 2, 6.2, 6.6], abs=0.01)
+    assert scan.ranges_below_zero({0: -1, 1: 1, 2: 3, 3: -1}, None) == [(None, 0.5), (2.75, None)]
+
+
+def test_what_the_command_writes_and_refuses(folder, tmp_path):
+    result = cli("limit", analysis(folder, scan="kappa_lambda", kappa_lambda={"points": 6}), "-o", tmp_path)
+    low, high = json.loads((tmp_path / "summary.json").read_text())["kappa_lambda_interval"]
+    assert f"to {high:.2f}" in result.stdout and low < 1
+    assert all((tmp_path / f"kappa_lambda_{name}.pdf").exists() for name in ("limit", "likelihood"))
+    run(folder, HH, name="plain.parquet")
+    for signal, settings, message in (
+        ({"files": "plain.parquet"}, {"scan": "kappa_lambda"}, "a scan needs three"),
+        ({"files": "plain.parquet"}, {"scan": "benchmarks"}, "no benchmark's weights"),
+        ({"files": "tt.parquet"}, {"scan": "kappa_lambda"}, "no pairs of Higgs"),
+        (None, {"kappa_lambda": {"points": 9}}, "would be ignored"),
+        (None, {"scan": "kappa_lambda", "kappa_lambda": {"parabola": [1, -9, 1]}}, "not positive"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            scanned(folder, signal=signal, variations=[], **settings)

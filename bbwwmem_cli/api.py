@@ -14,7 +14,6 @@ from .config.schema import Config
 from .config.variations import inputs_changed
 from .errors import InputError
 from .events.record import Status, Table
-from .hypotheses.densities import seconds_an_event
 from .io.files.expansion import expand
 from .io.readers.branches import ArrayBranches
 from .io.readers.column_map import ColumnMap, Reader, asked_columns, plain, refuse_truth_options
@@ -24,6 +23,7 @@ from .io.results.arrow import numpy_type
 from .job import checks, weights
 from .job.columns import output_schema, score_names
 from .job.cores import default_jobs, map_on_cores
+from .job.effort import seconds_an_entry
 from .job.pipeline import score_chunk
 from .job.plan import parse_range, parse_shard
 from .job.running import Options, run_job
@@ -80,7 +80,7 @@ def _columns_of(events: Any, settings: Config) -> tuple[list[str], Reader]:
 
 
 def _scored(chunks: Iterable[Chunk], settings: Config, jobs: int | None, names: list[str]) -> dict[str, np.ndarray]:
-    step = max(int(0.1 / seconds_an_event(settings)), 1)
+    step = max(int(0.5 / seconds_an_entry(settings)), 1)
     parts = (chunk.rows(start, start + step) for chunk in chunks for start in range(0, max(len(chunk), 1), step))
     scored = list(map_on_cores(partial(score_chunk, config=settings), parts, _checked_jobs(jobs)))
     result = {name: np.concatenate([part.columns[name] for part in scored]) for name in names}

@@ -11,11 +11,10 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from ..config.loading import as_data, scored_variants, variants
+from ..config.loading import as_data, variants
 from ..config.schema import Config
 from ..config.yaml_text import dump
 from ..errors import InputError, from_os_error
-from ..hypotheses.densities import prepare, seconds_an_event
 from ..io.files.atomic import scratch_folder
 from ..io.files.locations import Location, manifest_text
 from ..io.files.servers import grid_proxy
@@ -23,6 +22,7 @@ from ..io.readers.opening import is_pipe, open_source
 from ..io.results.metadata import shard_edges
 from ..job import checks
 from ..job.columns import output_schema
+from ..job.effort import prepare, seconds_an_entry
 from ..job.plan import Plan, make_plan, pieces_between
 from ..physics.pdf_grid import BUNDLED, find_member, member_number
 from . import submit_files
@@ -79,9 +79,7 @@ def _job_files(
     run = f"run @inputs.json -c config.yaml --shard $(shard)/{shards} -j {site.cpus} -o {part} --skip-existing"
     run += " --skip-bad-files" if skips else ""
     merged = f"merged.{suffix}"
-    seconds = (
-        (sum(map(seconds_an_event, (config, *scored_variants(config).values()))) / site.cpus + 1e-4) * total / shards
-    )
+    seconds = (seconds_an_entry(config) / site.cpus + 1e-4) * total / shards
     proxy = grid_proxy() if any(file.path.startswith(("root://", "roots://", "davs://")) for file in staged) else None
     scoring = Node(
         "run_$(shard)", run, site.cpus, _run_time(seconds), "$(files)", largest + result_bytes // shards, proxy
@@ -106,8 +104,7 @@ def _job_files(
 def _check(plan: Plan, config: Config, shards: int) -> None:
     """Better now than in the logs of a thousand jobs."""
     output_schema(config, plan.extra_columns)
-    for one in (config, *variants(config).values()):
-        prepare(one, compiles=False)
+    prepare(config, compiles=False)
     for skipped in plan.skipped:
         _log.warning("left out %s: %s", skipped["source"], skipped["reason"])
     for file in plan.files[:_CHECKED_FILES]:

@@ -15,7 +15,7 @@ from ..simd.cache import PORTABLE_CPUS, is_writable
 
 def _compile_all(folder: Path) -> None:
     for process in processes(load([{"background.also": list(FOLDERS)}])):
-        process.compile(folder)
+        process.compile(with_followers=True, cache=folder)
 
 
 def warm(folder: Path) -> list[str]:

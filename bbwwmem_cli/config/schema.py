@@ -128,6 +128,7 @@ class CallLimits:
 class Integrator:
     method: Literal["qmc", "vegas"]
     tolerance: Annotated[float, Range(1e-9, 1)]
+    coarse_below: Annotated[float, Range(-1000, 1000)] | None
     calls: CallLimits
     seed: Annotated[int, Range(0, 2**64 - 1)]
 

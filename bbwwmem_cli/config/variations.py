@@ -37,6 +37,11 @@ def is_scored(changes: Changes) -> bool:
     return not reweights(changes) or set(changes) != {"input"} or bool(inputs_changed(changes))
 
 
+def keeps_the_model(changes: Changes) -> bool:
+    """Only the measured numbers move, so the densities are the same functions."""
+    return set(changes) <= {"shift", "input", "calibration"}
+
+
 def moves_events(changes: Changes) -> bool:
     """As an uncertainty does. Any other changes the discriminant alone, which is a choice and not an error."""
     return bool({"shift", "input", "calibration", "selection"} & set(changes))

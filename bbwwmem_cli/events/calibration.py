@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from ..config.schema import Calibration, Shift
-from .kinematics import hash_rows, transverse
+from .kinematics import hash_rows
 from .record import ETA, PT, Entries
 
 
@@ -41,7 +41,7 @@ def shifted(entries: Entries, shift: Shift, seed: int) -> Entries:
 
         uniform = ((hash_rows(jets.momentum, seed) >> np.uint64(12)) + 0.5) * 2.0**-52
         factor *= np.maximum(1 + shift.jet_smear * ndtri(uniform), 0.01)
-    change = np.nan_to_num(transverse(jets.momentum) * (factor - 1)[:, None], posinf=0.0, neginf=0.0)
+    change = (jets.transverse.T * (factor - 1)).T
     momentum = jets.momentum.copy()
     momentum[:, PT] *= factor
     return dataclasses.replace(

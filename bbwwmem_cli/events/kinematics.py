@@ -1,5 +1,7 @@
 """Arithmetic on arrays of (p_T, η, φ)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .record import ETA, PHI, PT
@@ -30,15 +32,33 @@ def distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.sqrt((a[..., ETA] - b[..., ETA]) ** 2 + (2 * np.pi * (turns - np.rint(turns))) ** 2)
 
 
+class PairAngles(NamedTuple):
+    """All that the mass of two particles needs of their directions."""
+
+    opening: np.ndarray  # cosh Δη − cos Δφ
+    cosh: np.ndarray  # (2, events)
+
+    @classmethod
+    def of(cls, pair: np.ndarray) -> "PairAngles":
+        _, eta, phi = np.ascontiguousarray(pair.transpose(2, 1, 0))
+        return cls(np.cosh(eta[0] - eta[1]) - np.cos(phi[0] - phi[1]), np.cosh(eta))
+
+    def take(self, places: np.ndarray) -> "PairAngles":
+        return PairAngles(self.opening.take(places), self.cosh.take(places, axis=1))
+
+    def mass(self, pt: np.ndarray, mass: float = 0.0) -> np.ndarray:
+        """`pt` is shaped (events, 2), and both particles have this mass."""
+        massless = 2 * pt[:, 0] * pt[:, 1] * self.opening
+        if not mass:
+            return np.sqrt(massless)
+        size = pt.T * self.cosh
+        energy = np.sqrt(size**2 + mass**2)
+        return np.sqrt(massless + 2 * (mass**2 + energy[0] * energy[1] - size[0] * size[1]))
+
+
 def pair_mass(pair: np.ndarray, mass: float = 0.0) -> np.ndarray:
-    """Of arrays shaped (events, 2, 3), both particles having this mass."""
-    pt, eta, phi = np.ascontiguousarray(pair.transpose(2, 1, 0))
-    massless = 2 * pt[0] * pt[1] * (np.cosh(eta[0] - eta[1]) - np.cos(phi[0] - phi[1]))
-    if not mass:
-        return np.sqrt(massless)
-    size = pt * np.cosh(eta)
-    energy = np.sqrt(size**2 + mass**2)
-    return np.sqrt(massless + 2 * (mass**2 + energy[0] * energy[1] - size[0] * size[1]))
+    """Of arrays shaped (events, 2, 3)."""
+    return PairAngles.of(pair).mass(pair[..., PT], mass)
 
 
 def hash_rows(values: np.ndarray, seed: int) -> np.ndarray:

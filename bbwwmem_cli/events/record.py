@@ -3,7 +3,8 @@
 import dataclasses
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Self
+from functools import cached_property
+from typing import Self, TypeGuard
 
 import numpy as np
 
@@ -33,10 +34,23 @@ class Objects:
     def __len__(self) -> int:
         return len(self.owner)
 
+    @cached_property
+    def transverse(self) -> np.ndarray:
+        """(x, y), and 0 for an object that has none. Kept, since every variation asks."""
+        phi = np.ascontiguousarray(self.momentum[:, PHI])
+        return np.nan_to_num(self.momentum[:, PT] * np.array([np.cos(phi), np.sin(phi)]), posinf=0.0, neginf=0.0).T
+
     def take(self, which: np.ndarray | slice) -> "Objects":
         if isinstance(which, np.ndarray) and which.dtype == bool:
             which = np.flatnonzero(which)
-        return Objects(self.owner[which], self.momentum[which], {k: v[which] for k, v in self.fields.items()})
+        momentum = self.momentum.take(which, axis=0) if _are_indices(which) else self.momentum[which]
+        return Objects(self.owner[which], momentum, {k: v[which] for k, v in self.fields.items()})
+
+    def equals(self, other: "Objects | None") -> bool:
+        if other is self or other is None:
+            return other is self
+        ours, theirs = ((one.owner, one.momentum, *one.fields.values()) for one in (self, other))
+        return all(np.array_equal(a, b) for a, b in zip(ours, theirs, strict=True))
 
     def between(self, start: int, stop: int) -> "Objects":
         part = self.take(slice(*np.searchsorted(self.owner, [start, stop])))
@@ -66,6 +80,10 @@ class Objects:
         return both.take(np.argsort(owner, kind="stable"))
 
 
+def _are_indices(which: np.ndarray | slice) -> TypeGuard[np.ndarray]:
+    return isinstance(which, np.ndarray) and which.dtype != bool
+
+
 class _Rows:
     """A dataclass whose fields are columns of one length, or collections that belong to its rows."""
 
@@ -73,7 +91,10 @@ class _Rows:
         def cut(column: object) -> object:
             if isinstance(column, Objects) and isinstance(which, slice):
                 return column.between(which.start, which.stop)
-            return column[which] if isinstance(column, np.ndarray) else column
+            if not isinstance(column, np.ndarray):
+                return column
+            # `take` is several times as fast as indexing.
+            return column.take(which, axis=0) if _are_indices(which) else column[which]
 
         return type(self)(**{name: cut(column) for name, column in vars(self).items()})
 
@@ -110,6 +131,9 @@ class Events(_Rows):
 
     def __len__(self) -> int:
         return len(self.leptons)
+
+    def has_columns_of(self, other: "Events") -> bool:
+        return all((column is None) == (vars(other)[name] is None) for name, column in vars(self).items())
 
 
 def joined(parts: list[Events]) -> Events:

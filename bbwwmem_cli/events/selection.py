@@ -66,57 +66,68 @@ def _calibrated_pair(raw_jets: np.ndarray, met: np.ndarray, config: Config) -> t
     return jets, met
 
 
-def _select_entries(entries: Entries, file_format: str, config: Config) -> Selected:
-    cuts, size = config.selection, entries.size
-    is_truth = cuts.level == "truth" or entries.leptons is None
-    if is_truth and entries.truth is not None:
-        entries = truth.as_measured(entries.truth, size)
-    entries = shifted(entries, config.shift, config.integrator.seed)
-    assert entries.leptons is not None and entries.jets is not None and entries.met is not None
+@dataclass(frozen=True)
+class _Pairs:
+    """The outcome of all the cuts that come before the jets'."""
 
-    good = _good_leptons(entries.leptons, cuts.leptons)
+    leptons: np.ndarray  # of every entry, the positive one first
+    muons: np.ndarray
+    is_selected: np.ndarray
+    cut_flow: dict[str, int]
+
+
+def _lepton_pairs(entries: Entries, is_truth: bool, config: Config) -> _Pairs:
+    assert entries.leptons is not None
+    cuts, size = config.selection.leptons, entries.size
+    good = _good_leptons(entries.leptons, cuts)
     leptons, charges = good.first(good.momentum, 2, size), good.first(good["charge"], 2, size)
-    jets = entries.jets
-    if cuts.jets.min_lepton_distance:
-        is_near = distance(jets.momentum[:, None], leptons[jets.owner]) < cuts.jets.min_lepton_distance
-        jets = jets.take(~(is_near[:, 0] | is_near[:, 1]))
-    is_b = jets["is_tagged"] & passes_jet_cuts(jets.momentum, cuts.jets)
-    tagged = jets.take(is_b)
-    tags = tagged.count(size)
     passes = {
         "two_leptons": good.count(size) == 2,
         "opposite_charge": charges[:, 0] * charges[:, 1] < 0,
-        "leading_lepton_pt": np.maximum(leptons[:, 0, PT], leptons[:, 1, PT]) > cuts.leptons.min_leading_pt,
-        "b_jets": (tags >= cuts.jets.min_tags) & (tags <= 2),
+        "leading_lepton_pt": np.maximum(leptons[:, 0, PT], leptons[:, 1, PT]) > cuts.min_leading_pt,
     }
     muons = np.bincount(good.owner, good["is_muon"], size)
-    if cuts.leptons.min_mass or cuts.leptons.max_mass or cuts.leptons.z_veto:
+    if cuts.min_mass or cuts.max_mass or cuts.z_veto:
         mass = pair_mass(leptons)
-        passes["lepton_pair_mass"] = (mass > cuts.leptons.min_mass) & (mass < (cuts.leptons.max_mass or np.inf))
-        passes["z_veto"] = (muons == 1) | (np.abs(mass - config.particles.m_z) > cuts.leptons.z_veto)
-    if entries.truth is not None and (is_truth or cuts.leptons.veto_tau):
+        passes["lepton_pair_mass"] = (mass > cuts.min_mass) & (mass < (cuts.max_mass or np.inf))
+        passes["z_veto"] = (muons == 1) | (np.abs(mass - config.particles.m_z) > cuts.z_veto)
+    if entries.truth is not None and (is_truth or cuts.veto_tau):
         # Without a line of its own in the cut flow, a τ counts against the two leptons.
         name = "no_tau" if "no_tau" in cut_names(config) else "two_leptons"
         passes[name] = passes.get(name, True) & (truth.of_kind(entries.truth, TAU).count(size) == 0)
     is_selected, cut_flow = np.ones(size, bool), {}
-    for name in cut_names(config):
+    for name in cut_names(config)[:-1]:
         is_selected &= passes.get(name, True)
         cut_flow[name] = int(is_selected.sum())
+    return _Pairs(np.where((charges[:, 0] > 0)[:, None, None], leptons, leptons[:, ::-1]), muons, is_selected, cut_flow)
 
-    rows = np.flatnonzero(is_selected)
-    raw_jets, met = tagged.first(tagged.momentum, 2, size)[rows], entries.met[rows]
-    is_calibrated = not is_truth and applies_to(config.calibration, file_format)
+
+def _with_jets(entries: Entries, pairs: _Pairs, is_truth: bool, file_format: str, config: Config) -> Selected:
+    entries, cuts, size = shifted(entries, config.shift, config.integrator.seed), config.selection.jets, entries.size
+    assert entries.jets is not None and entries.met is not None
+    jets = entries.jets
+    if cuts.min_lepton_distance:
+        is_near = distance(jets.momentum[:, None], pairs.leptons[jets.owner]) < cuts.min_lepton_distance
+        jets = jets.take(~(is_near[:, 0] | is_near[:, 1]))
+    is_b = jets["is_tagged"] & passes_jet_cuts(jets.momentum, cuts)
+    tagged = np.flatnonzero(is_b)
+    tags = np.bincount(jets.owner[tagged], minlength=size)
+    rows = np.flatnonzero(pairs.is_selected & (tags >= cuts.min_tags) & (tags <= 2))
+    first, tags = (np.cumsum(tags) - tags)[rows], tags[rows]
+    raw_jets = jets.momentum.take(tagged[np.stack([first, first + tags - 1], axis=1)], axis=0)
+    raw_jets[tags == 1, 1] = np.nan
+    met, is_calibrated = entries.met.take(rows, axis=0), not is_truth and applies_to(config.calibration, file_format)
     b_jets, met = _calibrated_pair(raw_jets, met, config) if is_calibrated else (raw_jets, met)
     lists_jets = needs_untagged_jets(config) and not is_truth
     events = Events(
-        leptons=np.where((charges[rows, 0] > 0)[:, None, None], leptons[rows], leptons[rows, ::-1]),
+        leptons=pairs.leptons.take(rows, axis=0),
         jets=b_jets,
         met=met,
-        tags=tags[rows],
+        tags=tags,
         met_covariance=None if entries.met_covariance is None else entries.met_covariance[rows],
         **(_untagged(jets.take(~is_b), rows, size, config, is_calibrated) if lists_jets else {}),
     )
-    return Selected(rows, events, raw_jets, muons[rows], cut_flow)
+    return Selected(rows, events, raw_jets, pairs.muons[rows], pairs.cut_flow | {"b_jets": len(rows)})
 
 
 def _take_table(table: Table, config: Config) -> Selected:
@@ -133,9 +144,31 @@ def _take_table(table: Table, config: Config) -> Selected:
     return Selected(np.arange(size), events, raw_jets, table.muons, dict.fromkeys(cut_names(config), size))
 
 
+class Selector:
+    """For the variations of one chunk, most of which have the same leptons and the same cuts on them."""
+
+    def __init__(self, file_format: str) -> None:
+        self._format = file_format
+        self._known: list[tuple[Objects | None, tuple[object, ...], _Pairs]] = []
+
+    def _pairs(self, entries: Entries, is_truth: bool, config: Config) -> _Pairs:
+        key = config.selection.level, config.selection.leptons, config.particles.m_z
+        for leptons, own_key, pairs in self._known:
+            if key == own_key and leptons is not None and leptons.equals(entries.leptons):
+                return pairs
+        self._known.append((entries.leptons, key, _lepton_pairs(entries, is_truth, config)))
+        return self._known[-1][2]
+
+    def select(self, content: Entries | Table, config: Config) -> Selected:
+        """A table is taken as selected already."""
+        with np.errstate(all="ignore"):  # a bad event gets a status later
+            if isinstance(content, Table):
+                return _take_table(content, config)
+            is_truth = config.selection.level == "truth" or content.leptons is None
+            if is_truth and content.truth is not None:
+                content = truth.as_measured(content.truth, content.size)
+            return _with_jets(content, self._pairs(content, is_truth, config), is_truth, self._format, config)
+
+
 def select(content: Entries | Table, file_format: str, config: Config) -> Selected:
-    """A table is taken as selected already."""
-    with np.errstate(all="ignore"):  # a bad event gets a status later
-        if isinstance(content, Table):
-            return _take_table(content, config)
-        return _select_entries(content, file_format, config)
+    return Selector(file_format).select(content, config)

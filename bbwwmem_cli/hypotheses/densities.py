@@ -1,7 +1,7 @@
 """The densities of events under every hypothesis that the configuration asks for."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from ..events.kinematics import hash_rows
 from ..events.record import Events, Status
 from ..events.validity import are_valid
 from .listing import chosen
-from .process import Batch, Histories, Process
+from .process import Batch, Density, Histories, Process
 from .terms.building import TermBuilder, busiest_event
 
 _BLOCK_TERMS = 16384  # terms built at a time: they stay in the cache, and memory stays flat
+_BLOCK_FOLLOWERS, _BLOCK_AFRESH = 32768, 2048
+_UNSURE = 2.5  # tolerances: a follower whose change has a larger error is integrated afresh
 _table_lock = threading.Lock()
 
 
@@ -39,35 +41,71 @@ def most_terms(config: Config) -> dict[type[Process], int]:
     return {kind: len(kind.assignments(builder)) * kind.lepton_orders for kind in chosen(config)}
 
 
-def _integrate_block(events: Events, rows: np.ndarray, config: Config, earlier: Histories, out: Densities) -> None:
-    builder, size = TermBuilder(events, config), len(out.status)
-    # No variation moves the leptons, so all of an event's variations get the same random shifts.
-    seeds = hash_rows(events.leptons.reshape(-1, 6), config.integrator.seed)
-    batch = Batch(builder, seeds, {name: moves[rows] for name, moves in earlier.items()}, {})
-    for process in processes(config, builder.uses_untagged):
-        for name, found in process.densities(batch).items():
+class _Integration:
+    """Fills `out`, a block of events at a time."""
+
+    def __init__(self, events: Events, config: Config, earlier: Histories) -> None:
+        self._events, self._config, self._earlier = events, config, earlier
+        self.out = Densities({}, {}, {}, np.zeros(len(events), np.int32), {})
+
+    def _batch(self, rows: np.ndarray) -> Batch:
+        events = self._events.rows(rows)
+        # The seed comes from the leptons, so that an event's variations get the same random shifts.
+        seeds = hash_rows(events.leptons.reshape(-1, 6), self._config.integrator.seed)
+        return Batch(TermBuilder(events, self._config), seeds, {k: one[rows] for k, one in self._earlier.items()}, {})
+
+    def _keep(self, rows: np.ndarray, found: dict[str, Density]) -> None:
+        out, size = self.out, len(self._events)
+        for name, one in found.items():
             if name not in out.value:
                 out.value[name], out.error[name] = np.full(size, np.nan), np.full(size, np.nan)
                 out.points[name] = np.zeros(size, np.int64)
-            out.value[name][rows], out.error[name][rows], out.points[name][rows] = (
-                found.value,
-                found.error,
-                found.points,
-            )
-    for name, made in batch.made.items():
-        kept = out.histories.get(name, np.zeros((size, 0), np.int64))
-        out.histories[name] = kept = np.pad(kept, ((0, 0), (0, max(made.shape[1] - kept.shape[1], 0))))
-        kept[rows, : made.shape[1]] = made
+            out.value[name][rows], out.error[name][rows], out.points[name][rows] = one.value, one.error, one.points
+
+    def _keep_histories(self, rows: np.ndarray, histories: Histories) -> None:
+        for name, made in histories.items():
+            kept = self.out.histories.get(name, np.zeros((len(self._events), 0), np.int64))
+            if made.shape[1] > kept.shape[1]:
+                kept = np.pad(kept, ((0, 0), (0, made.shape[1] - kept.shape[1])))
+            kept[rows, : made.shape[1]] = made
+            self.out.histories[name] = kept
+
+    def block(self, rows: np.ndarray, followers: np.ndarray, leaders: np.ndarray) -> None:
+        """`leaders` are places in `rows`."""
+        batch, settings = self._batch(rows), self._config.integrator
+        moved = TermBuilder(self._events.rows(followers), self._config, (batch.builder, leaders))
+        for process in processes(self._config, batch.builder.uses_untagged):
+            afresh = followers
+            if len(followers) and process.has_shared_stages and settings.method == "qmc":
+                own = replace(batch, shifts=process.shifts(moved, leaders), change_errors=[])
+                self._keep(np.concatenate([rows, followers]), process.densities(own))
+                afresh = followers[~(np.max(own.change_errors, axis=0) <= _UNSURE * settings.tolerance)]
+            else:
+                self._keep(rows, process.densities(batch))
+            for start in range(0, len(afresh), _BLOCK_AFRESH):
+                part = afresh[start : start + _BLOCK_AFRESH]
+                self._keep(part, process.densities(self._batch(part)))
+        self._keep_histories(rows, batch.made)
 
 
-def densities(events: Events, config: Config, histories: Histories | None = None) -> Densities:
-    is_valid = are_valid(events, config)
-    out = Densities({}, {}, {}, np.where(is_valid, Status.OK, Status.INVALID_INPUT).astype(np.int32), {})
-    valid, block = np.flatnonzero(is_valid), _BLOCK_TERMS // max(most_terms(config).values())
+def densities(
+    events: Events, config: Config, histories: Histories | None = None, leaders: np.ndarray | None = None
+) -> Densities:
+    """An event's leader is itself, or one with the same leptons and jet directions, whose points it then follows."""
+    everyone, is_valid = np.arange(len(events)), are_valid(events, config)
+    leaders = everyone if leaders is None else np.where(is_valid[leaders], leaders, everyone)
+    rows, followers = np.flatnonzero(is_valid & (leaders == everyone)), np.flatnonzero(is_valid & (leaders != everyone))
+    followers = followers[np.argsort(leaders[followers], kind="stable")]
+    places, integration = np.searchsorted(rows, leaders[followers]), _Integration(events, config, histories or {})
+    block = max(
+        min(_BLOCK_TERMS // max(most_terms(config).values()), _BLOCK_FOLLOWERS * len(rows) // (len(followers) + 1)), 1
+    )
     with np.errstate(all="ignore"):
-        for start in range(0, max(len(valid), 1), block):
-            rows = valid[start : start + block]
-            _integrate_block(events.rows(rows), rows, config, histories or {}, out)
+        for start in range(0, max(len(rows), 1), block):
+            own = slice(*np.searchsorted(places, [start, start + block]))
+            integration.block(rows[start : start + block], followers[own], places[own] - start)
+    out = integration.out
+    out.status[~is_valid] = Status.INVALID_INPUT
     # The status speaks of w0 and w1 alone, so that asking for more never changes it.
     for name in ("w0", "w1"):
         out.status[out.error[name] > config.integrator.tolerance * out.value[name]] = Status.TOLERANCE_NOT_REACHED
@@ -75,12 +113,12 @@ def densities(events: Events, config: Config, histories: Histories | None = None
     return out
 
 
-def prepare(config: Config, compiles: bool) -> None:
+def prepare(config: Config, compiles: bool, with_followers: bool = False) -> None:
     """Build the tables, and the kernels if asked, so that a bad PDF set shows before any work."""
     for process in processes(config):
         process.check()
         if compiles and config.integrator.method == "qmc":
-            process.compile()
+            process.compile(with_followers)
 
 
 def seconds_an_event(config: Config) -> float:

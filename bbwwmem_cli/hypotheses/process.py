@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -19,8 +19,9 @@ from ..physics import pdf_grid
 from ..simd.ops import Record
 from .crosschecks.paper_variables import widened
 from .crosschecks.toy_decays import Decays, Reading, radiated_jets
+from .stages.shifts import SPARE, point_factors
 from .terms.building import Assignment, TermBuilder
-from .terms.records import TERM, Model, model_of
+from .terms.records import SHIFT, TERM, Model, model_of
 
 open_set = lru_cache(maxsize=4)(pdf_grid.open_set)
 # Every chunk visits all the variations in turn, so a cache that is too small would never hit.
@@ -37,6 +38,8 @@ class Batch:
     seeds: np.ndarray
     earlier: Histories  # to repeat, so that two integrations share their points
     made: Histories
+    shifts: qmc.Shifts | None = None  # of the process at hand. Its densities then go on with the followers'
+    change_errors: list[np.ndarray] = field(default_factory=list)  # of the followers, from each integration
 
     def integrate(
         self, process: "Process", name: str, terms: np.ndarray, starts: np.ndarray, tolerance: float
@@ -46,7 +49,8 @@ class Batch:
         if name in self.earlier:
             is_known = slots < self.earlier[name].shape[1]
             terms["history"][is_known] = self.earlier[name][events[is_known], slots[is_known]]
-        found = process.integrate(terms, starts, self.seeds, tolerance)
+        found = process.integrate(terms, starts, self.seeds, tolerance, self.shifts)
+        self.change_errors.append(found.change_error)
         self.made[name] = np.zeros((len(self.seeds), slots.max(initial=0) + 1), np.int64)
         self.made[name][events, slots] = terms["history"]
         return found
@@ -71,6 +75,8 @@ class Process(ABC):
     name: ClassVar[str]
     column: ClassVar[str]
     integrand: ClassVar[Integrand]
+    # Its integrand leaves the quarks and the recoil where `stages.shifts` looks, so variations can follow its points.
+    has_shared_stages: ClassVar[bool] = False
     associations: ClassVar[int] = 2  # w is their mean
     lepton_orders: ClassVar[int] = 2
     # How well a lattice does depends on the integrand's own frequencies, so each kind of term may have its own:
@@ -136,6 +142,10 @@ class Process(ABC):
         norm = (1 / self.associations) / (common * self.cross_section * self.decay_norm)
         return builder.terms(self.assignments(builder), norm, self.spectrum, self.acceptance, self.lepton_orders)
 
+    def shifts(self, followers: TermBuilder, leaders: np.ndarray) -> qmc.Shifts:
+        records = followers.shifts(self.assignments(followers))
+        return qmc.Shifts(point_factors, self.model, SPARE.count, records, leaders)
+
     def _vegas_setup(self, record: Record) -> tuple[list[list[float]], Callable[[np.ndarray], np.ndarray]]:
         term, model = widened(record), self.model._replace(constants=widened(self.model.constants))
 
@@ -146,9 +156,16 @@ class Process(ABC):
 
         return self.vegas_domain(term), function
 
-    def integrate(self, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray, tolerance: float) -> qmc.Sums:
+    def integrate(
+        self,
+        terms: np.ndarray,
+        starts: np.ndarray,
+        seeds: np.ndarray,
+        tolerance: float,
+        shifts: qmc.Shifts | None = None,
+    ) -> qmc.Sums:
         if self.config.integrator.method == "qmc":
-            return qmc.integrate(self.task, terms, starts, seeds, tolerance, self.calls)
+            return qmc.integrate(self.task, terms, starts, seeds, tolerance, self.calls, shifts)
         from ..integration import vegas_method  # vegas takes a third of a second to import
 
         return vegas_method.integrate(self._vegas_setup, len(self.companions.mixing), terms, starts, seeds, self.calls)
@@ -159,9 +176,11 @@ class Process(ABC):
         found = batch.integrate(self, self.name, *self.terms(batch.builder), tolerance)
         return {self.column: Density(found.value, found.value * found.relative_error, found.points)}
 
-    def compile(self, cache: Path | None = None) -> None:
-        nothing = np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.uint64)
-        qmc.integrate(self.task, *nothing, 1.0, 0, cache)
+    def compile(self, with_followers: bool = False, cache: Path | None = None) -> None:
+        nothing, shifts = (np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.uint64)), None
+        if with_followers:
+            shifts = qmc.Shifts(point_factors, self.model, SPARE.count, np.zeros((1, 0), SHIFT), np.zeros(0, np.int64))
+        qmc.integrate(self.task, *nothing, 1.0, 0, shifts, cache)
 
 
 class FurtherBackground(Process):

@@ -68,6 +68,16 @@ def _mixed(sums: np.ndarray, mixing: np.ndarray, result: int, coset: int) -> flo
 
 
 @routine
+def add_results(sums: np.ndarray, mixing: np.ndarray, scale: float, found: np.ndarray) -> None:
+    """Of all the cosets together. It spoils `sums`."""
+    for coset in range(1, COSETS):
+        for column in range(0, sums.shape[1], SHORT):
+            store(sums, 0, column, load_short(sums, 0, column) + load_short(sums, coset, column))
+    for result in range(len(mixing)):
+        found[result] += scale * _mixed(sums, mixing, result, 0)
+
+
+@routine
 def collect(
     estimates: np.ndarray, sums: np.ndarray, log_total: float, mixing: np.ndarray, found: np.ndarray, pool: Record
 ) -> None:

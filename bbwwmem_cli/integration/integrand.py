@@ -13,6 +13,7 @@ import numpy as np
 from ..simd.cache import compile_for
 from ..simd.calls import opener
 from ..simd.ops import formula
+from . import followers
 from .workspace import Rows
 
 # What the kernel reads of a term. The rest of the record is the integrand's.
@@ -20,6 +21,7 @@ TERM_FIELDS = [
     ("log_constant", "f8"),  # every factor that does not vary over the integral
     ("history", "i8"),  # the moves to repeat, replaced by those made. After a leading 1: 1 adapted, 0 doubled
     ("slot", "i4"),  # which of an event's possible terms this is. It seeds the points
+    ("shift_row", "i4"),  # where the followers have their numbers for this term
     ("lattice", "i2"),  # 0 or 1
     ("is_rough", "i2"),  # it has long tails or many dimensions, so its error estimate is trusted less
 ]
@@ -73,3 +75,15 @@ def behind_boxes(integrand: Integrand, given_kind: Any) -> tuple[Callable[..., i
         function.__module__ = integrand.evaluate.__module__
         vars(function)["boxed"] = f"{given_kind} {integrand.notes}"
     return start, evaluate
+
+
+@functools.cache
+def follow_behind_a_box(followers_kind: Any) -> Callable[..., int]:
+    """So that a run with no followers need not compile it."""
+    own, followers_in = formula(followers.follow), opener(followers_kind)
+
+    def follow(event: int, terms: Any, log_total: float, tolerance: float, problem: Any, scratch: Any, box: Any) -> int:
+        return own(event, terms, log_total, tolerance, problem, scratch, followers_in(box))
+
+    vars(follow)["boxed"] = str(followers_kind)
+    return follow

@@ -142,8 +142,11 @@ def integrate(
     scratch: Scratch,
     results: np.ndarray,
     ratios: np.ndarray,
+    follow: int,
+    followers: np.ndarray,
+    follower_starts: np.ndarray,
 ) -> None:
-    """Fill `results` and, for the companions, `ratios`."""
+    """Fill `results` and, for the companions, `ratios`. `follow` is an address, which takes the box `followers`."""
     for event in range(len(seeds)):
         own = terms[starts[event] : starts[event + 1]]
         # One term often is nearly the whole sum, and may then use the points of a second.
@@ -156,3 +159,5 @@ def integrate(
             collect(
                 scratch.estimates[: len(own)], scratch.sums, log_total, problem.companions.mixing, ratios[event], spare
             )
+        if follower_starts[event + 1] > follower_starts[event] and results[event].log_value > NOTHING:
+            call(follow, (event, own, results[event].log_value, tolerance, problem, scratch, followers))

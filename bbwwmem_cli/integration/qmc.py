@@ -1,5 +1,6 @@
 """The fast integrator, as Python calls it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,16 @@ import numba
 import numpy as np
 
 from ..simd.calls import address_of, box_for, fill_box
-from ..simd.lanes import SHORT
+from ..simd.lanes import SHORT, WIDTH
 from . import kernel, lattice, workspace
 from .axes import AXIS
 from .companions import COSETS, Companions
-from .integrand import Integrand, behind_boxes, compiled
+from .followers import MOST_STEPS, Followers
+from .integrand import Integrand, behind_boxes, compiled, follow_behind_a_box
 from .sampling import ESTIMATE, Problem, Scratch
+
+# The cosets cancel much of their scatter. This is measured against long runs: scripts/benchmark.py shows it.
+_SCATTER_TO_ERROR = 0.6
 
 
 @dataclass(frozen=True)
@@ -26,24 +31,57 @@ class Task:
 
 
 @dataclass(frozen=True)
+class Shifts:
+    """The followers of some events. `followers.Followers` says what these are."""
+
+    factors: Callable[..., int]
+    given: Any
+    spare_rows: int
+    records: np.ndarray  # (rows, followers)
+    leaders: np.ndarray  # the event of each, in growing order
+
+    def of_events(self, events: np.ndarray) -> tuple["Shifts", np.ndarray]:
+        """Those of these events, which are in order; and which followers they are."""
+        kept = np.flatnonzero(np.isin(self.leaders, events))
+        records, leaders = np.ascontiguousarray(self.records[:, kept]), np.searchsorted(events, self.leaders[kept])
+        return Shifts(self.factors, self.given, self.spare_rows, records, leaders), kept
+
+
+@dataclass(frozen=True)
 class Sums:
-    """For each event. The companions are shaped (results, events), over `value`."""
+    """For each event, and then for each follower. The companions are shaped (results, events), over `value`."""
 
     value: np.ndarray
     relative_error: np.ndarray
     points: np.ndarray
     ratio: np.ndarray
     ratio_variance: np.ndarray
+    change_error: np.ndarray  # for each follower alone: the relative error of its integral over its event's
 
     @classmethod
     def of(cls, results: np.ndarray, ratios: np.ndarray) -> "Sums":
         value = np.exp(np.ascontiguousarray(results["log_value"]))
-        return cls(
-            value, results["relative_error"], results["points"], *np.ascontiguousarray(ratios.transpose(1, 2, 0))
+        companions = np.ascontiguousarray(ratios.transpose(1, 2, 0))
+        return cls(value, results["relative_error"], results["points"], companions[0], companions[1], np.empty(0))
+
+    def with_followers(self, found: Followers, leaders: np.ndarray) -> "Sums":
+        change, own_ratio = found.ratios, self.ratio[:, leaders]
+        with np.errstate(all="ignore"):
+            scatter = np.sqrt(np.einsum("ij,ij->i", found.residuals, found.residuals)) / change
+            error = np.where(self.value[leaders] > 0, np.nan_to_num(_SCATTER_TO_ERROR * scatter, nan=np.inf), 0.0)
+            ratio = np.nan_to_num(found.companions.T / change)
+            variance = self.ratio_variance[:, leaders] * np.nan_to_num(ratio / own_ratio, posinf=1, neginf=1) ** 2
+        return Sums(
+            np.concatenate([self.value, self.value[leaders] * change]),
+            np.concatenate([self.relative_error, np.maximum(self.relative_error[leaders], error)]),
+            np.concatenate([self.points, np.zeros(len(leaders), np.int64)]),
+            np.hstack([self.ratio, ratio]),
+            np.hstack([self.ratio_variance, variance]),
+            error,
         )
 
 
-def _check(task: Task, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray) -> None:
+def _check(task: Task, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray, shifts: Shifts | None) -> None:
     """Compiled code checks no index, so everything that it will index by is checked here."""
     table, mixing = task.companions
     rules = {
@@ -59,6 +97,11 @@ def _check(task: Task, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray)
         "the companions lack a cell": not table.size or len(table) == task.cells,
         "the companions lack a column": (mixing.shape[1] or len(mixing)) <= table.shape[1],
     }
+    if shifts is not None:
+        leaders, (rows, count) = shifts.leaders, shifts.records.shape
+        rules["a follower has no event"] = count == len(leaders) and ((leaders >= 0) & (leaders < len(seeds))).all()
+        rules["the followers are out of order"] = (np.diff(leaders) >= 0).all()
+        rules["a term has no row of shifts"] = ((terms["shift_row"] >= 0) & (terms["shift_row"] < rows)).all()
     for fault, holds in rules.items():
         if not holds:
             raise AssertionError(f"{task.integrand.evaluate.__module__}: {fault}")
@@ -75,26 +118,63 @@ def _scratch(task: Task, most_terms: int) -> Scratch:
     )
 
 
-def _kinds(*values: Any) -> tuple[Any, ...]:
-    return tuple(map(numba.typeof, values))
+class _Code:
+    """The compiled functions for one kind of task. numba takes milliseconds to work out their types, so it is kept."""
+
+    def __init__(self, cache: Path | None) -> None:
+        self._cache, self._functions = cache, dict[str, Any]()
+
+    def get(self, role: str, function: Callable[[], Callable[..., Any]], *arguments: Any) -> Any:
+        """Compiled for the types of these arguments, and refusing any others."""
+        if role not in self._functions:
+            self._functions[role] = compiled(function(), tuple(map(numba.typeof, arguments)), self._cache)
+        return self._functions[role]
+
+    def boxed(self, role: str, value: Any) -> np.ndarray:
+        """The caller has to keep the value."""
+        fill = self.get(role, lambda: fill_box, _NO_BOX, value)
+        box = box_for(fill.signatures[0][1])
+        if self._cache is None:
+            fill(box, value)
+        return box
 
 
-def _problem(task: Task, term_type: np.dtype, scratch: Scratch, cache: Path | None) -> Problem:
-    given_kind, term = numba.typeof(task.given), numba.from_dtype(term_type)
-    given = box_for(given_kind)
-    box, axes, work = _kinds(given, scratch.axes[0], scratch.work)
-    fill = compiled(fill_box, (box, given_kind), cache)
-    if cache is None:
-        fill(given, task.given)
-    start, evaluate = behind_boxes(task.integrand, given_kind)
+_NO_BOX = np.zeros(0, np.uint8)
+_code: dict[tuple[Any, ...], _Code] = {}
+
+
+def _problem(task: Task, term: Any, scratch: Scratch, code: _Code) -> Problem:
+    def functions() -> tuple[Callable[..., int], Callable[..., int]]:
+        return behind_boxes(task.integrand, numba.typeof(task.given))
+
+    given = code.boxed("given", task.given)
     return Problem(
-        address_of(compiled(start, (term, box, axes, box, work), cache)),
-        address_of(compiled(evaluate, (term, box, box, work), cache)),
+        address_of(code.get("start", lambda: functions()[0], term, given, scratch.axes[0], _NO_BOX, scratch.work)),
+        address_of(code.get("evaluate", lambda: functions()[1], term, given, _NO_BOX, scratch.work)),
         given,
         (lattice.from_generator(task.generators[0]), lattice.from_generator(task.generators[1])),
         task.companions,
         task.integrand.variance_scales,
         task.integrand.salt,
+    )
+
+
+def _followers(task: Task, shifts: Shifts, starts: np.ndarray, term: Any, scratch: Scratch, code: _Code) -> Followers:
+    count, most, (table, mixing) = len(shifts.leaders), np.diff(starts).max(initial=0) + 1, task.companions
+    point_factors, spare = workspace.allocate(most), workspace.allocate(shifts.spare_rows)
+    arguments = term, shifts.given, shifts.records[0], scratch.work, spare, point_factors
+    return Followers(
+        address_of(code.get("factors", lambda: shifts.factors, *arguments)),
+        shifts.given,
+        starts,
+        shifts.records,
+        np.zeros(count),
+        np.zeros((count, COSETS)),
+        np.zeros((count, len(mixing))),
+        point_factors,
+        np.zeros((most, MOST_STEPS * workspace.GROUPS + WIDTH), np.float32),
+        np.zeros((most, COSETS, table.shape[1]), np.float32),
+        spare,
     )
 
 
@@ -105,15 +185,25 @@ def integrate(
     seeds: np.ndarray,
     tolerance: float,
     calls: int,
+    shifts: Shifts | None = None,
     cache: Path | None = None,
 ) -> Sums:
     """Each event's terms lie between two of `starts`. Updates their histories. With a `cache`, it only compiles."""
-    _check(task, terms, starts, seeds)
-    scratch = _scratch(task, np.diff(starts).max(initial=0))
-    problem = _problem(task, terms.dtype, scratch, cache)
+    _check(task, terms, starts, seeds, shifts)
+    kind = task.integrand, type(task.given), terms.dtype, shifts and (shifts.factors, shifts.records.dtype)
+    code = _Code(cache) if cache else _code.setdefault(kind, _Code(None))
+    scratch, term = _scratch(task, np.diff(starts).max(initial=0)), np.zeros(1, terms.dtype)[0]
+    problem = _problem(task, term, scratch, code)
     results, ratios = np.zeros(len(seeds), kernel.RESULT), np.zeros((len(seeds), 2, len(task.companions.mixing)))
+    follow, box, follower_starts = 0, _NO_BOX, np.zeros(len(starts), np.int64)
+    if shifts is not None:
+        follower_starts = np.searchsorted(shifts.leaders, np.arange(len(starts)))
+        followers = _followers(task, shifts, follower_starts, term, scratch, code)
+        box, example = code.boxed("followers", followers), (0, terms, 0.0, 0.0, problem, scratch, _NO_BOX)
+        follow = address_of(code.get("follow", lambda: follow_behind_a_box(numba.typeof(followers)), *example))
     arguments = terms, starts, seeds, problem, float(tolerance), calls, scratch, results, ratios
-    run = compiled(kernel.integrate, _kinds(*arguments), cache)
+    run = code.get("kernel", lambda: kernel.integrate, *arguments, follow, box, follower_starts)
     if cache is None:
-        run(*arguments)
-    return Sums.of(results, ratios)
+        run(*arguments, follow, box, follower_starts)
+    found = Sums.of(results, ratios)
+    return found if shifts is None else found.with_followers(followers, shifts.leaders)

@@ -91,7 +91,7 @@ def _rescale(estimate: Record, axes: np.ndarray, sums: np.ndarray, factor: float
 
 
 @formula
-def _drop_bad_points(has_companions: bool, work: np.ndarray) -> float:
+def drop_bad_points(has_companions: bool, work: np.ndarray) -> float:
     """Those without a solution. Returns the largest exponent of the others."""
     peak = spread(NOTHING)
     for at in range(0, STEP, WIDTH):
@@ -162,7 +162,7 @@ def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scra
         for at in range(0, STEP, WIDTH):
             store(work, EXPONENT, at, 0.0)
         call(problem.evaluate, (term, problem.given, scratch.notes[index], work))
-        peak = _drop_bad_points(has_companions, work)
+        peak = drop_bad_points(has_companions, work)
         if peak > estimate.offset:
             if estimate.sum > 0:
                 _rescale(estimate, axes, sums, math.exp(estimate.offset - peak))

@@ -6,13 +6,15 @@ import numpy as np
 
 from ..config.loading import scored_variants
 from ..config.schema import Config
+from ..config.variations import keeps_the_model
 from ..events import truth
-from ..events.kinematics import pair_mass
-from ..events.record import Entries
-from ..events.selection import Selected, select
-from ..hypotheses.densities import Densities, densities
+from ..events.kinematics import PairAngles, pair_mass
+from ..events.record import PT, Entries
+from ..events.selection import Selected, Selector
 from ..io.readers.source import Chunk
 from . import columns
+from .coarse import coarsely
+from .families import Family, integrated
 from .weights import Sums, weights_of
 
 
@@ -27,19 +29,23 @@ class Scored:
     has_selected: bool  # in any variation
 
 
-def _kinematics(selected: Selected, chunk: Chunk, config: Config) -> dict[str, np.ndarray]:
-    events, m_b = selected.events, config.particles.m_b
+def _kinematics(family: Family, chunk: Chunk) -> dict[str, np.ndarray]:
+    events, config, m_b = family.events, family.config, family.config.particles.m_b
+    raw_pt = np.concatenate([one.raw_jets[..., PT] for one in family.members.values()])
+    leads = family.leaders == np.arange(len(events))
+    own, places = events.rows(np.flatnonzero(leads)), (np.cumsum(leads) - 1)[family.leaders]
     with np.errstate(all="ignore"):
+        angles = PairAngles.of(own.jets).take(places)
         found = {
-            "m_bb": pair_mass(events.jets, m_b),
-            "m_ll": pair_mass(events.leptons),
-            "n_muons": selected.muons,
-            "m_bb_uncalibrated": pair_mass(selected.raw_jets, m_b),
+            "m_bb": angles.mass(events.jets[..., PT], m_b),
+            "m_ll": pair_mass(own.leptons)[places],
+            "n_muons": family.muons,
+            "m_bb_uncalibrated": angles.mass(raw_pt, m_b),
             "n_btags": events.tags,
         }
         if config.output.truth_match and isinstance(chunk.content, Entries) and chunk.content.truth is not None:
-            quarks = truth.b_quarks(chunk.content.truth, len(chunk))[selected.rows]
-            found["b_matched"] = truth.are_matched(events.jets, quarks)
+            quarks = truth.b_quarks(chunk.content.truth, len(chunk))[family.entries[leads]]
+            found["b_matched"] = truth.are_matched(own.jets, quarks)[places]
     if config.output.kinematics:
         momenta = np.hstack([events.leptons.reshape(-1, 6), events.jets.reshape(-1, 6), events.met])
         found |= dict(zip(columns.KINEMATICS, momenta.T, strict=True))
@@ -50,63 +56,66 @@ def _kinematics(selected: Selected, chunk: Chunk, config: Config) -> dict[str, n
     return found
 
 
-def _select(chunk: Chunk, name: str, config: Config, has_weight: np.ndarray) -> Selected:
-    selected = select(chunk.varied.get(name, chunk.content), chunk.format, config)
-    if has_weight.all():
-        return selected
-    # A weight that is no number would spoil every sum downstream, so the event counts as invalid.
-    met = np.where(has_weight[selected.rows, None], selected.events.met, np.nan)
-    return replace(selected, events=replace(selected.events, met=met))
+def _families(chunk: Chunk, config: Config, has_weight: np.ndarray) -> list[Family]:
+    selector = Selector(chunk.format)
+
+    def selected(name: str, own: Config) -> Selected:
+        found = selector.select(chunk.varied.get(name, chunk.content), own)
+        if has_weight.all():
+            return found
+        # A weight that is no number would spoil every sum downstream, so the event counts as invalid.
+        met = np.where(has_weight[found.rows, None], found.events.met, np.nan)
+        return replace(found, events=replace(found.events, met=met))
+
+    families = [Family(config, {"": selected("", config)})]
+    for name, own in scored_variants(config).items():
+        one, nominal = selected(name, own), families[0].members[""]
+        if keeps_the_model(config.variations[name]) and one.events.has_columns_of(nominal.events):
+            families[0].members[f"_{name}"] = one
+        else:
+            families.append(Family(own, {f"_{name}": one}))
+    return families
 
 
-def _integrated(selections: dict[str, Selected], configs: dict[str, Config]) -> dict[str, Densities]:
-    """Each variation repeats the moves of the nominal integration, for the events that the two share."""
-    nominal, nominal_rows = densities(selections[""].events, configs[""]), selections[""].rows
-    found = {"": nominal}
-    for suffix in list(configs)[1:]:
-        rows = selections[suffix].rows
-        _, own, theirs = np.intersect1d(rows, nominal_rows, assume_unique=True, return_indices=True)
-        earlier = {name: np.zeros((len(rows), moves.shape[1]), np.int64) for name, moves in nominal.histories.items()}
-        for name, moves in nominal.histories.items():
-            earlier[name][own] = moves[theirs]
-        found[suffix] = densities(selections[suffix].events, configs[suffix], earlier)
-    return found
-
-
-def _aligned(values: np.ndarray, stem: str, places: np.ndarray, size: int) -> np.ndarray:
-    """A column of one selection's events, in the output's type and with a value in every row."""
-    if len(values) == size:
-        return values.astype(columns.type_of(stem), copy=False)
-    whole = columns.blank(stem, size)
+def _aligned(values: np.ndarray, stem: str, family: Family, places: np.ndarray, size: int) -> np.ndarray:
+    """A row for each member: its column, in the output's type and with a value in every place."""
+    if len(values) == size * len(family.members):
+        return values.astype(columns.type_of(stem), copy=False).reshape(len(family.members), size)
+    whole = columns.blank(stem, size * len(family.members))
     whole[places] = values
-    return whole
+    return whole.reshape(len(family.members), size)
 
 
 def score_chunk(chunk: Chunk, config: Config) -> Scored:
     weights = weights_of(chunk, config)
-    configs = {"": config} | {f"_{name}": varied for name, varied in scored_variants(config).items()}
-    selections = {suffix: _select(chunk, suffix[1:], one, weights.are_numbers) for suffix, one in configs.items()}
-    has_row = np.full(len(chunk), config.output.all_entries)
-    for selected in selections.values():
-        has_row[selected.rows] = True
+    families, has_row = _families(chunk, config, weights.are_numbers), np.full(len(chunk), config.output.all_entries)
+    for family in families:
+        has_row[family.entries] = True
     rows, row_of_entry = np.flatnonzero(has_row), np.cumsum(has_row) - 1
-
-    own = {}
-    for suffix, found in _integrated(selections, configs).items():
-        selected = selections[suffix]
-        own[suffix] = columns.from_densities(found, configs[suffix], selected.events.tags, selected.muons)
-        own[suffix] |= _kinematics(selected, chunk, configs[suffix])
     result = {"entry": chunk.start + rows} | {
-        name: values[rows] for name, values in (chunk.columns | weights.columns).items()
+        name: one[rows] for name, one in (chunk.columns | weights.columns).items()
     }
-    for stem, suffix in columns.score_names(config):
-        result[stem + suffix] = _aligned(own[suffix][stem], stem, row_of_entry[selections[suffix].rows], len(rows))
+    wanted, integrate = (
+        set(columns.score_names(config)),
+        integrated if config.integrator.coarse_below is None else coarsely,
+    )
+    for family, found in zip(families, integrate(families, len(chunk)), strict=True):
+        own = columns.from_densities(found, family.config, family.events.tags, family.muons) | _kinematics(
+            family, chunk
+        )
+        places = np.concatenate(
+            [index * len(rows) + row_of_entry[one.rows] for index, one in enumerate(family.members.values())]
+        )
+        for stem, values in own.items():
+            for suffix, column in zip(family.members, _aligned(values, stem, family, places, len(rows)), strict=True):
+                if (stem, suffix) in wanted:
+                    result[stem + suffix] = column
     return Scored(
         chunk.source,
         chunk.input_index,
         result,
-        selections[""].cut_flow,
+        families[0].members[""].cut_flow,
         weights.sums,
         weights.reweighted,
-        has_selected=any(len(selected.rows) for selected in selections.values()),
+        has_selected=any(len(family.entries) for family in families),
     )

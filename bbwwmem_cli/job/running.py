@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..config.loading import as_data, scored_variants
+from ..config.loading import as_data
 from ..config.schema import Config
 from ..errors import InputError
 from ..events.record import Status
 from ..events.selection import cut_names
-from ..hypotheses.densities import prepare, seconds_an_event
 from ..io.files.atomic import refuse_overwriting, scratch_folder
 from ..io.files.locations import FileSummary, Location
 from ..io.readers.opening import is_pipe, open_source
@@ -29,13 +28,14 @@ from . import checks, weights
 from .cluster import map_on_cluster
 from .columns import output_schema
 from .cores import default_jobs, map_on_cores
+from .effort import prepare, seconds_an_entry
 from .pipeline import Scored, score_chunk
 from .plan import Plan, make_plan
 from .progress import Progress, reporting
 from .reading import Reader
 
-_SECONDS_A_CHUNK = 0.3
-_CELLS_A_CHUNK = 1_000_000
+_SECONDS_A_CHUNK = 1.0
+_CELLS_A_CHUNK = 2_000_000
 
 _log = logging.getLogger("bbwwmem")
 
@@ -139,12 +139,10 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
             return Outcome(existing, None, [])
         schema = output_schema(config, plan.extra_columns)
         writer = stack.enter_context(open_writer(output, schema))
-        configs = [config, *scored_variants(config).values()]
-        for one in configs:
-            prepare(one, compiles=options.scheduler is None)
+        prepare(config, compiles=options.scheduler is None)
 
         started, reader = time.perf_counter(), Reader(config, options.skip_bad_files, pipes)
-        size = min(_SECONDS_A_CHUNK / sum(map(seconds_an_event, configs)), _CELLS_A_CHUNK / len(schema))
+        size = min(_SECONDS_A_CHUNK / seconds_an_entry(config), _CELLS_A_CHUNK / len(schema))
         chunks = stack.enter_context(contextlib.closing(reader.chunks(plan.pieces, max(int(size), 1))))
         work = partial(score_chunk, config=config)
         if options.scheduler is None:

@@ -23,7 +23,7 @@ def jet_mean_and_variance(h: Real, gaussian: Any) -> tuple[Real, Real]:
 
 
 @formula
-def _jet_gaussian(measured: Real, h: Real, gaussian: Any) -> tuple[Real, Real]:
+def jet_gaussian(measured: Real, h: Real, gaussian: Any) -> tuple[Real, Real]:
     mean, variance = jet_mean_and_variance(h, gaussian)
     sharpness = 1.0 / sqrt(variance)
     pull = (measured - mean) * sharpness
@@ -33,9 +33,9 @@ def _jet_gaussian(measured: Real, h: Real, gaussian: Any) -> tuple[Real, Real]:
 @formula
 def jet_density(measured: Real, h: Real, gaussians: Any) -> tuple[Real, Real]:
     """The density of the measured E sinθ: a sum of Gaussians."""
-    exponent, factor = _jet_gaussian(measured, h, gaussians[0])
+    exponent, factor = jet_gaussian(measured, h, gaussians[0])
     for index in range(1, len(gaussians)):
-        other_exponent, other_factor = _jet_gaussian(measured, h, gaussians[index])
+        other_exponent, other_factor = jet_gaussian(measured, h, gaussians[index])
         smaller = exp(-abs(exponent - other_exponent))
         factor = where(exponent > other_exponent, factor + smaller * other_factor, smaller * factor + other_factor)
         exponent = at_least(exponent, other_exponent)

@@ -20,7 +20,7 @@ from ..stages import detector
 from ..stages.detector import momentum_fractions
 from ..stages.paraboloid import plane_near, start_plane
 from ..stages.quark_energy import ENERGY_MAP, core_of, energy_at, energy_guess, set_energy
-from ..stages.rows import FIRST, ROWS, SECOND, add_unseen, clear_unseen, load_four, store_four, weigh_recoil
+from ..stages.rows import FIRST, ROWS, SECOND, add_quark, clear_unseen, load_four, store_four, weigh_recoil
 from ..terms.records import Model, four
 from . import variables
 
@@ -162,8 +162,8 @@ def _hadronic_higgs(term: Record, model: Model, energy_map: Record, work: np.nda
             other_exponent, other_factor = detector.found_quark(second.e, 1, term, gaussians)
             exponent, factor = exponent + other_exponent, factor * other_factor
         store_four(work, FIRST, at, add(first, second))
-        add_unseen(work, at, term.unseen_share[0], first)
-        add_unseen(work, at, term.unseen_share[1], second)
+        add_quark(work, at, 0, term, first)
+        add_quark(work, at, 1, term, second)
         weigh(work, at, exponent, factor * measure)
 
 

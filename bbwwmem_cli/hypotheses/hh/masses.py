@@ -46,15 +46,17 @@ def _integrate_alone(
 ) -> None:
     config, share = process.config, (found.value + 2 * found.error) / nominal
     allowed = config.integrator.tolerance * np.interp(np.log(share), np.log([_MATTERS, 0.1]), _TOLERANCES[::-1])
-    events = np.flatnonzero((share > _MATTERS) & (found.error > allowed * found.value))
+    events = np.flatnonzero(((share > _MATTERS) & (found.error > allowed * found.value))[: len(batch.seeds)])
     if not len(events):
         return
     own, own_starts = _of_events(terms, starts, events)
     own["log_constant"] -= np.log(elements.resonance_cross_section(config, mass))
     own["history"] = 0
-    alone = process.integrate(own, own_starts, batch.seeds[events], _ALONE * config.integrator.tolerance)
-    found.value[events], found.error[events] = alone.value, alone.value * alone.relative_error
-    np.asarray(found.points)[events] = alone.points
+    shifts, followers = batch.shifts.of_events(events) if batch.shifts else (None, events[:0])
+    alone = process.integrate(own, own_starts, batch.seeds[events], _ALONE * config.integrator.tolerance, shifts)
+    places = np.concatenate([events, len(batch.seeds) + followers])
+    found.value[places], found.error[places] = alone.value, alone.value * alone.relative_error
+    np.asarray(found.points)[places] = alone.points
 
 
 def mass_densities(

@@ -24,7 +24,7 @@ _HARD_JET = 800.0  # GeV; the integral is over the first jet's energy, which wor
 
 class HiggsPair(Process):
     name, column = "hh", "w0"
-    integrand = INTEGRAND
+    integrand, has_shared_stages = INTEGRAND, True
     generators: ClassVar = {
         "one normal": (973823, 379039, 859281, 558871),
         "tails": (116249, 235721, 601233, 792933),
@@ -56,6 +56,7 @@ class HiggsPair(Process):
         swapped = swapped[energy[:, 0] > energy[:, 1]]
         for name in ("jet", "jet_et"):
             terms[name][swapped] = terms[name][swapped, ::-1]
+        terms["is_swapped"][swapped] = True
         return terms, starts
 
     def densities(self, batch: Batch) -> dict[str, Density]:

@@ -18,7 +18,7 @@ from ...simd.lanes import SHORT, WIDTH, largest, load, load_short, spread, store
 from ...simd.ops import Real, Record, at_least, exp, formula, log, routine, sqrt, where
 from ..stages import detector, rows
 from ..stages.quark_energy import energy_guess
-from ..stages.rows import FIRST, SECOND, add_unseen, clear_unseen, load_four, store_four, weigh_recoil
+from ..stages.rows import FIRST, SECOND, add_quark, clear_unseen, load_four, store_four, weigh_recoil
 from ..terms.records import Model, four
 from . import interpolation, phase_space, production
 from .fiducial import start_fiducial, weigh_fiducial
@@ -98,7 +98,7 @@ def _weigh_all_but_the_element(term: Record, given: Given, work: np.ndarray) -> 
                 exponent, factor = detector.found_quark(quark.e, side, term, given.model.gaussians)
                 weigh(work, at, exponent, factor * measure)
             store_four(work, _ANTIQUARK if side else FIRST, at, quark)
-            add_unseen(work, at, term.unseen_share[side], quark)
+            add_quark(work, at, side, term, quark)
     for at in range(0, STEP, WIDTH):
         final = final_state(term, load_four(work, FIRST, at), load_four(work, _ANTIQUARK, at))
         x = fractions(final, term, constants)

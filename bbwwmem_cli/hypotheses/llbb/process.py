@@ -14,7 +14,7 @@ from ...simd.ops import Record
 from ..crosschecks import paper_variables
 from ..crosschecks.toy_decays import Decays, Reading
 from ..process import FurtherBackground, for_each_variation, open_set
-from ..terms.building import Assignment, TermBuilder
+from ..terms.building import Assignment, TermBuilder, rows_where
 from ..terms.records import TERM, Model, four
 from . import phase_space, production, toys
 from .integrand import INTEGRAND, Given, both_orders, final_state, fractions
@@ -32,7 +32,7 @@ def _partons(pdf: Pdf, m_z: float) -> np.ndarray:
 
 class DrellYan(FurtherBackground):
     name, column = "llbb", "w_llbb"
-    integrand = INTEGRAND
+    integrand, has_shared_stages = INTEGRAND, True
     generators: ClassVar = {}
     associations = lepton_orders = 1  # the integrand takes the mean of the two b orders itself
 
@@ -71,7 +71,7 @@ class DrellYan(FurtherBackground):
     @classmethod
     def assignments(cls, builder: TermBuilder) -> list[Assignment]:
         """A quark is lost only with one tag: no mass ties the jets, so a wrong one is described well enough."""
-        lost, rows = builder.config.lost_b, [np.flatnonzero(builder.events.tags == tags) for tags in (2, 1)]
+        lost, rows = builder.config.lost_b, [rows_where(builder.events.tags == tags) for tags in (2, 1)]
         log_weight = -math.log(lost.tag_efficiency * lost.jet_efficiency)
         return [Assignment(0, 0, 1, rows[0], 0.0), Assignment(1, 0, None, rows[1], log_weight, is_lost=True)]
 

@@ -42,18 +42,30 @@ def spectrum_width(term: Record) -> Real:
 
 
 @formula
-def recoil(system: Four, unseen_x: Real, unseen_y: Real, term: Record, constants: Record) -> tuple[Real, Real]:
-    """W_ρ times the recoil's own spectrum, without their constant norms."""
-    dx, dy = term.target_x - system.x + unseen_x, term.target_y - system.y + unseen_y
-    exponent = transfer.recoil_exponent(dx, dy, term.inverse_xx, term.inverse_xy, term.inverse_yy)
+def recoil_resolution(dx: Real, dy: Real, measured: Record, constants: Record) -> tuple[Real, Real]:
+    """W_ρ of this error, without its constant norm."""
+    exponent = transfer.recoil_exponent(dx, dy, measured.inverse_xx, measured.inverse_xy, measured.inverse_yy)
     factor = 0.0 * exponent + 1.0
     if constants.tail_fraction > 0:
         narrowing = 1.0 / (constants.tail_width * constants.tail_width)
         core = exp(exponent * (1.0 - narrowing)) * (1.0 - constants.tail_fraction)
         exponent, factor = exponent * narrowing, core + constants.tail_fraction * narrowing
+    return exponent, factor
+
+
+@formula
+def spectrum_exponent(x: Real, y: Real, measured: Record, term: Record) -> Real:
+    px, py = x - measured.spectrum_x, y - measured.spectrum_y
+    return transfer.spectrum_exponent(px, py, term.spectrum_scale, term.spectrum_power)
+
+
+@formula
+def recoil(system: Four, unseen_x: Real, unseen_y: Real, term: Record, constants: Record) -> tuple[Real, Real]:
+    """W_ρ times the recoil's own spectrum, without their constant norms."""
+    dx, dy = term.target_x - system.x + unseen_x, term.target_y - system.y + unseen_y
+    exponent, factor = recoil_resolution(dx, dy, term, constants)
     if term.spectrum_power > 0:
-        px, py = system.x - term.spectrum_x, system.y - term.spectrum_y
-        exponent = exponent + transfer.spectrum_exponent(px, py, term.spectrum_scale, term.spectrum_power)
+        exponent = exponent + spectrum_exponent(system.x, system.y, term, term)
     return exponent, factor
 
 

@@ -11,6 +11,7 @@ from . import detector
 ROWS = Rows(beyond=KERNEL_ROWS)
 FIRST, SECOND = ROWS.take(4), ROWS.take(4)  # two four-vectors, whose sum is the whole system
 UNSEEN_X, UNSEEN_Y = ROWS.take(), ROWS.take()  # Σ unseen_share · b̂_T
+QUARK_ENERGY = ROWS.take(2)  # for each side
 
 
 @formula
@@ -27,7 +28,9 @@ def store_four(work: np.ndarray, row: int, at: int, vector: Four) -> None:
 
 
 @formula
-def add_unseen(work: np.ndarray, at: int, share: Real, quark: Four) -> None:
+def add_quark(work: np.ndarray, at: int, side: int, term: Record, quark: Four) -> None:
+    share = term.unseen_share[side]
+    store(work, QUARK_ENERGY + side, at, quark.e)
     store(work, UNSEEN_X, at, load(work, UNSEEN_X, at) + share * quark.x)
     store(work, UNSEEN_Y, at, load(work, UNSEEN_Y, at) + share * quark.y)
 

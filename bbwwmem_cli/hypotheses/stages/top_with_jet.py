@@ -11,11 +11,11 @@ from ...simd.ops import Real, Record, at_least, formula, routine
 from ..terms.records import Model, four
 from . import detector, rows, variables
 from .quark_energy import ENERGY_MAP, core_of, energy_at, energy_guess, set_energy
-from .rows import FIRST, SECOND, add_unseen, load_four, store_four
+from .rows import FIRST, QUARK_ENERGY, SECOND, add_quark, load_four, store_four
 
 # A row for each side.
 ROWS = Rows(beyond=rows.ROWS)
-_ENERGY, RADIUS, _LEAN = ROWS.take(2), ROWS.take(2), ROWS.take(2)
+RADIUS, _LEAN = ROWS.take(2), ROWS.take(2)
 
 # What a term notes of one top. As ψ turns, its p_T runs round the ellipse radius · (a cosψ + b sinψ).
 TOP = np.dtype(
@@ -68,16 +68,16 @@ def weigh_circle(side: int, term: Record, model: Model, top: Record, work: np.nd
     masses = model.constants.m_top, model.constants.m_w, model.constants.m_b
     lepton, jet, lepton_energy = four(term.lepton, side), four(term.jet, side), term.lepton_energy[side]
     for at in range(0, STEP, WIDTH):
-        store(work, _ENERGY + side, at, energy_at(work, 2 * side, at, model, top.energy_map))
+        store(work, QUARK_ENERGY + side, at, energy_at(work, 2 * side, at, model, top.energy_map))
     for at in range(0, STEP, WIDTH):
-        weigh(work, at, *detector.found_quark(load(work, _ENERGY + side, at), side, term, model.gaussians))
+        weigh(work, at, *detector.found_quark(load(work, QUARK_ENERGY + side, at), side, term, model.gaussians))
     for at in range(0, STEP, WIDTH):
-        energy = load(work, _ENERGY + side, at)
+        energy = load(work, QUARK_ENERGY + side, at)
         centre, radius, lean, quark, product, measure = variables.top_circle(lepton, lepton_energy, jet, energy, masses)
         store_four(work, SECOND if side else FIRST, at, centre)
         store(work, RADIUS + side, at, radius)
         store(work, _LEAN + side, at, lean)
-        add_unseen(work, at, term.unseen_share[side], quark)
+        add_quark(work, at, side, term, quark)
         weigh(work, at, 0.0, measure * top_decay(product, *masses))
 
 

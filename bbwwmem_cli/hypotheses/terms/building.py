@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ...config.schema import Config, ExtraJets, Spectrum
 from ...events.kinematics import direction_and_size
 from ...events.record import ETA, PT, Events
 from ...physics.transfer import spectrum_norm
-from .records import TERM
+from .records import SHIFT, TERM
 
 _BYTES = np.dtype((np.void, TERM.itemsize))  # numpy copies these whole, and records field by field
 
@@ -27,6 +28,15 @@ class Assignment:
     recoil_share: float | None = None
     is_lost: bool = False  # the second quark exists, and is integrated over
 
+    @property
+    def jets(self) -> list[int]:
+        return [self.first] if self.second is None else [self.first, self.second]
+
+
+def rows_where(is_taken: np.ndarray) -> np.ndarray | slice:
+    """A slice costs no copy."""
+    return slice(None) if is_taken.all() else np.flatnonzero(is_taken)
+
 
 def extra_jet_density(jets: np.ndarray, spectrum: ExtraJets, config: Config) -> np.ndarray:
     """The mean number of jets from radiation and pile-up in d³p."""
@@ -39,23 +49,31 @@ def extra_jet_density(jets: np.ndarray, spectrum: ExtraJets, config: Config) -> 
 class TermBuilder:
     """Holds what the hypotheses share."""
 
-    def __init__(self, events: Events, config: Config) -> None:
+    def __init__(self, events: Events, config: Config, like: tuple["TermBuilder", np.ndarray] | None = None) -> None:
+        """`like` is another builder, and for each event the one of it that has the same leptons and directions."""
         self.events, self.config = events, config
         self.uses_untagged = events.untagged is not None and config.lost_b.untagged_jets > 0
         self._jets = events.jets
         if self.uses_untagged and events.untagged is not None:
             self._jets = np.concatenate([events.jets, events.untagged[:, : config.lost_b.untagged_jets]], axis=1)
-        self._lepton_direction, self._lepton_energy = direction_and_size(events.leptons)
-        self._jet_direction, size = direction_and_size(self._jets)
+        if like is None:
+            self._lepton_direction, self._lepton_energy = direction_and_size(events.leptons)
+            self._jet_direction, size = direction_and_size(self._jets)
+            jet_heading = self._jet_direction[..., 1:3]
+            lepton_xy = self._lepton_direction[..., 1:3] * self._lepton_energy[..., None]
+            # What the followers take over.
+            self._fixed = size / self._jets[..., PT], np.ascontiguousarray(jet_heading), lepton_xy, self._lepton_energy
+        else:
+            cosh, jet_heading, lepton_xy, self._lepton_energy = (part.take(like[1], axis=0) for part in like[0]._fixed)
+            size = self._jets[..., PT] * cosh
         energy = np.sqrt(size**2 + config.particles.m_b**2)
         self._jet_et = energy * self._jets[..., PT] / size
-        self._jet_xy = self._jet_direction[..., 1:3] * size[..., None]
+        self._jet_xy = jet_heading * size[..., None]
         self._log_jet_measure = -np.log(size * energy)
-        lepton_xy = self._lepton_direction[..., 1:3] * self._lepton_energy[..., None]
         self._invisible_and_leptons = events.met + lepton_xy[:, 0] + lepton_xy[:, 1]
         self._inverse_covariance, recoil_norm = self._recoil_resolution()
         self._log_common = np.log(recoil_norm / (self._lepton_energy[:, 0] * self._lepton_energy[:, 1]))
-        self.quark_pairs = self._assign()
+        self.quark_pairs, self._quark_pair_shifts = self._assign(), cast(np.ndarray | None, None)
 
     def _recoil_resolution(self) -> tuple[np.ndarray, np.ndarray]:
         events, recoil = self.events, self.config.transfer.recoil
@@ -66,22 +84,23 @@ class TermBuilder:
             xx = yy = recoil.sigma**2 + recoil.activity * activity
             xy = 0 * xx
         determinant = xx * yy - xy * xy
-        return np.stack([yy, -xy, xx], axis=1) / determinant[:, None], 1 / (2 * math.pi * np.sqrt(determinant))
+        return np.stack([yy, -xy, xx]) / determinant, 1 / (2 * math.pi * np.sqrt(determinant))
 
     def _assign(self) -> list[Assignment]:
         """The readings of each event as two b quarks."""
         lost, has_two = self.config.lost_b, self.events.tags == 2
-        found = [Assignment(0, 0, 1, slice(None) if has_two.all() else np.flatnonzero(has_two), 0.0)]
+        found = [Assignment(0, 0, 1, rows_where(has_two), 0.0)]
         if has_two.all() and not lost.integrate and not self.uses_untagged:
             return found
         tagged = np.log(extra_jet_density(self._jets[:, :2], lost.tagged, self.config))
-        untagged = np.log(extra_jet_density(self._jets, lost.untagged, self.config))
+        if self.uses_untagged:
+            untagged = np.log(extra_jet_density(self._jets, lost.untagged, self.config))
         share = self.config.recoil_spectrum.fake_share
         for kept in (0, 1):
             # The other tagged jet, if there is one, is then radiation or pile-up.
             fake = np.where(has_two, tagged[:, 1 - kept], 0.0) - math.log(lost.tag_efficiency)
             exists = has_two | (kept == 0)
-            rows = np.flatnonzero(exists & (lost.integrate | ~has_two))
+            rows = rows_where(exists & (lost.integrate | ~has_two))
             found.append(
                 Assignment(1 + kept, kept, None, rows, fake[rows] - math.log(lost.jet_efficiency), share, True)
             )
@@ -91,32 +110,45 @@ class TermBuilder:
                 found.append(Assignment(2 * other - 1 + kept, kept, other, rows, log_weight, share))
         return found
 
+    def _fill_measured(self, records: np.ndarray, places: np.ndarray | slice, assignment: Assignment) -> None:
+        rows, recoil = assignment.rows, self.config.transfer.recoil
+        log_measured, quark_jets = self._log_common[rows] + assignment.log_weight, 0.0
+        for side, index in enumerate(assignment.jets):
+            records["jet_et"][places, side] = self._jet_et[rows, index]
+            log_measured = log_measured + self._log_jet_measure[rows, index]
+            quark_jets = quark_jets + self._jet_xy[rows, index]
+        records["log_measured"][places] = log_measured
+        target = self._invisible_and_leptons[rows] + recoil.jet_share * quark_jets
+        records["target_x"][places], records["target_y"][places] = target.T
+        for name, values in zip(("inverse_xx", "inverse_xy", "inverse_yy"), self._inverse_covariance, strict=True):
+            records[name][places] = values[rows]
+        if assignment.recoil_share is not None:
+            other_tag = -assignment.recoil_share * self._jet_xy[rows, 1 - assignment.first]
+            records["spectrum_x"][places], records["spectrum_y"][places] = np.where(np.isnan(other_tag), 0, other_tag).T
+
+    def shifts(self, assignments: list[Assignment]) -> np.ndarray:
+        """These events as the followers of others: a row for each assignment's number."""
+        if assignments is self.quark_pairs and self._quark_pair_shifts is not None:
+            return self._quark_pair_shifts
+        records = np.zeros((max(one.number for one in assignments) + 1, len(self.events)), SHIFT)
+        for assignment in assignments:
+            self._fill_measured(records[assignment.number], assignment.rows, assignment)
+        if assignments is self.quark_pairs:
+            self._quark_pair_shifts = records
+        return records
+
     def _jet_part(self, assignment: Assignment) -> np.ndarray:
         """The terms of one assignment, as far as the hypotheses agree."""
         rows, recoil = assignment.rows, self.config.transfer.recoil
-        jets = [index for index in (assignment.first, assignment.second) if index is not None]
         terms = np.zeros(len(self._log_common[rows]), TERM)
-        log_constant, quark_jets = self._log_common[rows] + assignment.log_weight, np.zeros((len(terms), 2))
-        for side, index in enumerate(jets):
-            terms["jet"][:, side], terms["jet_et"][:, side] = (
-                self._jet_direction[rows, index],
-                self._jet_et[rows, index],
-            )
-            log_constant = log_constant + self._log_jet_measure[rows, index]
-            quark_jets = quark_jets + self._jet_xy[rows, index]
-        terms["log_constant"] = log_constant
+        self._fill_measured(terms, slice(None), assignment)
+        for side, index in enumerate(assignment.jets):
+            terms["jet"][:, side] = self._jet_direction[rows, index]
+        terms["log_constant"], terms["shift_row"] = terms["log_measured"], assignment.number
         terms["is_lost"] = terms["lattice"] = assignment.is_lost
         has_tails = self.config.transfer.jet.tails or recoil.tail_fraction or self.config.recoil_spectrum.enabled
         terms["is_rough"] = assignment.is_lost or bool(has_tails)
-        terms["target_x"], terms["target_y"] = (self._invisible_and_leptons[rows] + recoil.jet_share * quark_jets).T
-        terms["unseen_share"] = (
-            1 - recoil.jet_share,
-            1.0 if assignment.second is None else 1 - recoil.jet_share,
-        )
-        terms["inverse_xx"], terms["inverse_xy"], terms["inverse_yy"] = self._inverse_covariance[rows].T
-        if assignment.recoil_share is not None:
-            other_tag = np.nan_to_num(self._jet_xy[rows, 1 - assignment.first])
-            terms["spectrum_x"], terms["spectrum_y"] = -assignment.recoil_share * other_tag.T
+        terms["unseen_share"] = 1 - recoil.jet_share, 1.0 if assignment.second is None else 1 - recoil.jet_share
         return terms
 
     def terms(

@@ -11,22 +11,30 @@ from ...physics.transfer import GAUSSIAN
 from ...physics.vectors import Four
 from ...simd.ops import Record, formula
 
+# What a shift of the jets' energies or of MET changes in a term.
+_MEASURED = [
+    ("log_measured", "f8"),  # the part of log_constant
+    ("jet_et", "f4", (2,)),  # E sinθ; 0 for no jet
+    # The recoil's error is target − P_T + Σ unseen_share · b̂_T.
+    ("target_x", "f4"),
+    ("target_y", "f4"),
+    *[(f"inverse_{part}", "f4") for part in ("xx", "xy", "yy")],  # of that error's covariance
+    ("spectrum_x", "f4"),  # the centre of the recoil's spectrum
+    ("spectrum_y", "f4"),
+]
+SHIFT = np.dtype(_MEASURED, align=True)
+
 # A density is a sum of terms. A term is one integral: one way to assign leptons and jets to the decay.
 TERM = np.dtype(
     [
         *TERM_FIELDS,
-        ("is_lost", "i4"),  # the second b quark has no jet, so its direction is integrated too
+        *_MEASURED,
+        ("is_lost", "i2"),  # the second b quark has no jet, so its direction is integrated too
+        ("is_swapped", "i2"),  # its two jets stand in the other order than in its shifts
         ("lepton", "f4", (2, 4)),  # directions
         ("lepton_energy", "f4", (2,)),
         ("jet", "f4", (2, 4)),  # directions
-        ("jet_et", "f4", (2,)),  # E sinθ
-        # The recoil's error is target − P_T + Σ unseen_share · b̂_T.
-        ("target_x", "f4"),
-        ("target_y", "f4"),
         ("unseen_share", "f4", (2,)),
-        *[(f"inverse_{part}", "f4") for part in ("xx", "xy", "yy")],  # of that error's covariance
-        ("spectrum_x", "f4"),  # the centre of the recoil's spectrum
-        ("spectrum_y", "f4"),
         ("spectrum_scale", "f4"),
         ("spectrum_power", "f4"),  # 0 for a flat recoil prior
     ],

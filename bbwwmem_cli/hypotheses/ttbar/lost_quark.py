@@ -14,7 +14,7 @@ from ...simd.lanes import WIDTH
 from ...simd.ops import Record, routine, sqrt
 from ..stages import detector, variables
 from ..stages.paraboloid import neutrino_near, start_plane
-from ..stages.rows import FIRST, SECOND, add_unseen, load_four, store_four, wanted_pt
+from ..stages.rows import FIRST, SECOND, add_quark, load_four, store_four, wanted_pt
 from ..terms.records import four
 
 
@@ -57,6 +57,6 @@ def weigh_lost_top(term: Record, constants: Record, work: np.ndarray) -> None:
         direction = forward, sine * sideways, sine * upward
         quark, measure = variables.quark_beside(boson, (pt, mt, cos, sin), direction, masses)
         store_four(work, SECOND, at, add(boson, quark))
-        add_unseen(work, at, term.unseen_share[1], quark)
+        add_quark(work, at, 1, term, quark)
         factor = detector.lost_quark(quark, constants) * top_decay(dot(quark, lepton), *masses)
         weigh(work, at, 0.0, factor * slope * turn * measure)

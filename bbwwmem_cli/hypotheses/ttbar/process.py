@@ -32,7 +32,7 @@ def _tables(pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float) -> tuple[np
 
 class TopPair(Process):
     name, column = "ttbar", "w1"
-    integrand = INTEGRAND
+    integrand, has_shared_stages = INTEGRAND, True
     generators: ClassVar = {
         "one normal": (825643, 431727, 941513, 150091),
         "tails": (931961, 3451, 530889, 790167),

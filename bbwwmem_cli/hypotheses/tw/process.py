@@ -15,7 +15,7 @@ from ...simd.ops import Record
 from ..crosschecks import paper_variables
 from ..crosschecks.toy_decays import Decays, Reading, as_four, generate, radiated_pt, top_decay, two_body
 from ..process import FurtherBackground, for_each_variation, open_set
-from ..terms.building import Assignment, TermBuilder
+from ..terms.building import Assignment, TermBuilder, rows_where
 from ..terms.records import Model, four
 from .integrand import INTEGRAND, Given, both_directions, production
 from .settings import ExtraJet
@@ -38,7 +38,7 @@ def log_jet_density(jets: np.ndarray, shape: ExtraJet) -> np.ndarray:
 
 class SingleTop(FurtherBackground):
     name, column = "tw", "w_tw"
-    integrand = INTEGRAND
+    integrand, has_shared_stages = INTEGRAND, True
     generators: ClassVar = {
         "one normal": (680933, 736075, 659331, 33727),
         "tails": (681967, 859021, 368515, 957505),
@@ -60,7 +60,7 @@ class SingleTop(FurtherBackground):
         extra = np.where(has_two[:, None], log_jet_density(events.jets, shape) - math.log(norm), 0.0)
         return [
             Assignment(kept, kept, None, rows, extra[rows, 1 - kept], shape.recoil_share)
-            for kept, rows in enumerate((np.arange(len(events)), np.flatnonzero(has_two)))
+            for kept, rows in enumerate((slice(None), rows_where(has_two)))
         ]
 
     def vegas_domain(self, term: Record) -> list[list[float]]:

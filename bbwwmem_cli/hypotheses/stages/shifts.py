@@ -1,0 +1,108 @@
+"""The factor by which a shift of the jets' energies or of MET changes each point's weight.
+
+Such a shift leaves every true momentum as it is. So the matrix element, the PDFs and the Jacobians cancel, and only
+the transfer functions are worked out again. This serves every integrand that calls `add_quark` and `weigh_recoil`.
+"""
+
+import numpy as np
+
+from ...integration.workspace import STEP, Rows
+from ...physics import transfer
+from ...physics.vectors import add, sin_theta
+from ...simd.lanes import WIDTH, load, store
+from ...simd.ops import Real, Record, exp, formula, log, routine
+from ..terms.records import Model, four
+from . import detector
+from .rows import FIRST, QUARK_ENERGY, SECOND, UNSEEN_X, UNSEEN_Y, load_four
+
+_MOST_GAUSSIANS = 3
+
+SPARE = Rows()
+_SYSTEM_X, _SYSTEM_Y, _REST_X, _REST_Y = (SPARE.take() for _ in range(4))  # the recoil's error is target + rest
+_RECOIL, _SPECTRUM = SPARE.take(), SPARE.take()  # the logarithms of the term's own factors
+# For each side and Gaussian: the logarithm of its fraction of the jet's density changes by −δ (slope + δ · bend).
+_LOG_FRACTION, _SLOPE, _BEND = (SPARE.take(2 * _MOST_GAUSSIANS) for _ in range(3))
+
+
+@formula
+def _log_resolution(x: Real, y: Real, measured: Record, constants: Record) -> Real:
+    exponent, factor = detector.recoil_resolution(measured.target_x + x, measured.target_y + y, measured, constants)
+    return exponent + log(factor) if constants.tail_fraction > 0 else exponent
+
+
+@routine
+def _note_recoil(term: Record, model: Model, work: np.ndarray, spare: np.ndarray) -> None:
+    for at in range(0, STEP, WIDTH):
+        system = add(load_four(work, FIRST, at), load_four(work, SECOND, at))
+        x, y = load(work, UNSEEN_X, at) - system.x, load(work, UNSEEN_Y, at) - system.y
+        store(spare, _SYSTEM_X, at, system.x)
+        store(spare, _SYSTEM_Y, at, system.y)
+        store(spare, _REST_X, at, x)
+        store(spare, _REST_Y, at, y)
+        store(spare, _RECOIL, at, _log_resolution(x, y, term, model.constants))
+        if term.spectrum_power > 0:
+            store(spare, _SPECTRUM, at, detector.spectrum_exponent(system.x, system.y, term, term))
+
+
+@routine
+def _note_jet(side: int, term: Record, gaussians: np.ndarray, work: np.ndarray, spare: np.ndarray) -> None:
+    measured, sine = term.jet_et[side], sin_theta(four(term.jet, side))
+    for at in range(0, STEP, WIDTH):
+        h = load(work, QUARK_ENERGY + side, at) * sine
+        for index in range(len(gaussians)):
+            row = side * _MOST_GAUSSIANS + index
+            mean, variance = transfer.jet_mean_and_variance(h, gaussians[index])
+            sharpness = 1.0 / variance
+            store(spare, _SLOPE + row, at, (measured - mean) * sharpness)
+            store(spare, _BEND + row, at, 0.5 * sharpness)
+        if len(gaussians) > 1:
+            whole_exponent, whole_factor = transfer.jet_density(measured, h, gaussians)
+            for index in range(len(gaussians)):
+                exponent, factor = transfer.jet_gaussian(measured, h, gaussians[index])
+                fraction = exponent - whole_exponent + log(factor / whole_factor)
+                store(spare, _LOG_FRACTION + side * _MOST_GAUSSIANS + index, at, fraction)
+
+
+@formula
+def _change(row: int, step: Real, spare: np.ndarray, at: int) -> Real:
+    return -step * (load(spare, _SLOPE + row, at) + step * load(spare, _BEND + row, at))
+
+
+@formula
+def _with_tails(side: int, step: Real, count: int, spare: np.ndarray, at: int) -> Real:
+    first = side * _MOST_GAUSSIANS
+    factor = exp(load(spare, _LOG_FRACTION + first, at) + _change(first, step, spare, at))
+    for row in range(first + 1, first + count):
+        factor += exp(load(spare, _LOG_FRACTION + row, at) + _change(row, step, spare, at))
+    return factor
+
+
+def point_factors(
+    term: Record, model: Model, shifts: np.ndarray, work: np.ndarray, spare: np.ndarray, out: np.ndarray
+) -> int:
+    sides, count = 2 if term.jet_et[1] > 0 else 1, len(model.gaussians)
+    _note_recoil(term, model, work, spare)
+    for side in range(sides):
+        _note_jet(side, term, model.gaussians, work, spare)
+    for row in range(len(shifts)):
+        shift = shifts[row]
+        constant = np.float32(shift.log_measured - term.log_measured)
+        steps = shift.jet_et[term.is_swapped] - term.jet_et[0], shift.jet_et[1 - term.is_swapped] - term.jet_et[1]
+        moves_spectrum = term.spectrum_power > 0 and (
+            shift.spectrum_x != term.spectrum_x or shift.spectrum_y != term.spectrum_y
+        )
+        for at in range(0, STEP, WIDTH):
+            x, y = load(spare, _REST_X, at), load(spare, _REST_Y, at)
+            exponent = _log_resolution(x, y, shift, model.constants) - load(spare, _RECOIL, at) + constant
+            if moves_spectrum:
+                x, y = load(spare, _SYSTEM_X, at), load(spare, _SYSTEM_Y, at)
+                exponent += detector.spectrum_exponent(x, y, shift, term) - load(spare, _SPECTRUM, at)
+            if count == 1:
+                for side in range(sides):
+                    exponent += _change(side * _MOST_GAUSSIANS, steps[side], spare, at)
+            factor = exp(exponent)
+            for side in range(sides):
+                if count > 1 and steps[side] != 0:
+                    factor *= _with_tails(side, steps[side], count, spare, at)
+            store(out, row, at, factor)
+    return 0

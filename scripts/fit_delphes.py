@@ -1,0 +1,41 @@
+"""Write a shipped model for a Delphes card: `bbwwmem calibrate --tuned` on the even entries, so that the odd can judge.
+
+    python scripts/fit_delphes.py delphes-cms FOLDER
+
+The folder holds hh.root, ttbar.root, tw.root and llbb.root, and their cross sections in fb.json.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from inputs import PROCESSES
+
+from bbwwmem_cli.config.loading import SHIPPED, load
+from bbwwmem_cli.fitting.calibrating import as_yaml, fit_settings
+from bbwwmem_cli.fitting.likelihood import collecting_doubts
+from bbwwmem_cli.fitting.simulation import read_simulation
+from bbwwmem_cli.io.files.expansion import expand
+
+CARDS: dict[str, tuple[str, dict[str, Any]]] = {
+    "delphes-cms": ("Delphes' stock CMS card", {}),
+    "delphes-atlas": ("Delphes' stock ATLAS card", {}),
+    "delphes-hllhc": ("Delphes' stock HL-LHC card, at 14 TeV", {"collider": {"sqrt_s": 14000.0}}),
+    "delphes-cms-pileup": ("Delphes' CMS pile-up card with R = 0.4 and jet scale 1", {}),
+}
+
+
+def main() -> None:
+    name, folder = sys.argv[1], Path(sys.argv[2])
+    (card, given), femtobarns = CARDS[name], json.loads((folder / "fb.json").read_text())
+    simulation = read_simulation(expand(folder / f"{one}.root" for one in PROCESSES), config := load([given]))
+    with collecting_doubts() as doubts:
+        even = simulation.where(simulation.entry % 2 == 0)
+        settings = fit_settings(even, config, card, True, {one: femtobarns[one] for one in PROCESSES})
+    comment = f"The whole model for {card}: docs/models.md.\nWritten by scripts/fit_delphes.py."
+    (SHIPPED / f"{name}.yaml").write_text(as_yaml(given | settings, comment, doubts), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,106 @@
+"""A piece of hard events through Pythia and Delphes, and into a small file."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+import awkward as ak
+import click
+import numpy as np
+import uproot
+
+from . import programs
+
+_LEPTON = ["PT", "Eta", "Phi", "Charge", "IsolationVarRhoCorr"]
+LEAVES = {
+    "Event": ["Number", "Weight"],
+    "Particle": ["PID", "Status", "M1", "PT", "Eta", "Phi", "Mass", "Pz"],
+    "Electron": _LEPTON,
+    "Muon": _LEPTON,
+    "Jet": ["PT", "Eta", "Phi", "Mass", "BTag"],
+    "MissingET": ["MET", "Phi"],
+}
+_RESONANCES = (6, 23, 24, 25, 35)
+_BEAM, _HARD_PROCESS = 4, range(21, 30)  # statuses
+
+
+def find_card(name: str) -> Path:
+    """A file, or the name of one of Delphes' own, such as CMS."""
+    if Path(name).is_file():
+        return Path(name).resolve()
+    program = programs.find("DelphesPythia8").resolve()
+    for folder in (program.parents[1] / "cards", program.parent / "cards"):
+        if (path := folder / f"delphes_card_{name}.tcl").is_file():
+            return path
+    raise click.ClickException(f"no Delphes card {name}; give a file, or a name such as CMS, ATLAS or HLLHC")
+
+
+def trimmed(text: str) -> str:
+    """The card without the branches that we do not read, and without the jet finders that only fill those."""
+    text = re.sub(r"(?m)^[ \t]*#.*\n", "", text)
+    text = re.sub(r"(?m)^\s*add Branch \S+ (\w+) .*$", lambda line: line[0] if line[1] in LEAVES else "", text)
+    for finder in re.findall(r"module FastJetFinder (\w+)", text):
+        if not re.search(rf"\b{finder}/", text):
+            text = re.sub(rf"(?m)^\s*{finder}\s*$", "", text, count=1)
+    return text
+
+
+def pruned(particles: Any) -> Any:
+    """The beams, the hard process and its resonances with their daughters. A particle whose mother goes has none."""
+    counts, flat = (
+        ak.to_numpy(ak.num(particles)),
+        {name: ak.to_numpy(ak.flatten(particles[name])) for name in particles.fields},
+    )
+    owner = np.repeat(np.arange(len(counts)), counts)
+    mother = (np.cumsum(counts) - counts)[owner] + flat["M1"]
+    is_resonance, has_mother = np.isin(np.abs(flat["PID"]), _RESONANCES), flat["M1"] >= 0
+    # A daughter that does not radiate has the status of any final particle.
+    is_kept = np.isin(flat["Status"], (_BEAM, *_HARD_PROCESS)) | is_resonance | (has_mother & is_resonance[mother])
+    kept_counts = np.bincount(owner[is_kept], minlength=len(counts))
+    new_index = np.cumsum(is_kept) - 1 - (np.cumsum(kept_counts) - kept_counts)[owner]
+    flat["M1"] = np.where(has_mother & is_kept[mother], new_index[mother], -1).astype(np.int32)
+    return ak.unflatten(ak.zip({name: values[is_kept] for name, values in flat.items()}), kept_counts)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    with uproot.open({path: "Delphes"}) as tree:
+        return {name: ak.zip({leaf: tree[f"{name}.{leaf}"].array() for leaf in LEAVES[name]}) for name in LEAVES}
+
+
+def _write(collections: dict[str, Any], path: Path) -> None:
+    unfinished = path.with_suffix(".part")
+    with uproot.recreate(unfinished) as file:
+        kinds = {name: values.type.content for name, values in collections.items()}
+        names = {"counter_name": lambda name: f"{name}_size", "field_name": lambda name, leaf: f"{name}.{leaf}"}
+        file.mktree("Delphes", kinds, **names).extend(collections)
+    unfinished.replace(path)
+
+
+def simulate(process: str, lhe_text: str, events: int, card: Path, seed: int, target: Path) -> Path:
+    if target.exists():
+        return target
+    work = programs.fresh(target.with_suffix(".work"))
+    (work / "events.lhe").write_text(lhe_text)
+    settings = programs.filled("shower.cmnd", lhe="events.lhe", events=events, seed=seed)
+    if (programs.CARDS / f"{process}.cmnd").exists():
+        settings += programs.filled(f"{process}.cmnd")
+    (work / "shower.cmnd").write_text(settings)
+    # Delphes looks for a card's further files beside the card.
+    beside = os.path.relpath(card.parent, work.resolve())
+    text = re.sub(
+        r"(?m)^(\s*source\s+)(\S+)", lambda line: f"{line[1]}{{{beside}/{line[2]}}}", trimmed(card.read_text())
+    )
+    (work / "card.tcl").write_text(f"{text}\nset RandomSeed {seed}\n")
+    collections = _read(programs.run("DelphesPythia8", ["./card.tcl", "shower.cmnd", "all.root"], work, "all.root"))
+    if len(collections["Event"]) < 0.98 * events:
+        raise click.ClickException(f"Pythia showered too few of {events} events; {work / 'log.txt'} says why")
+    _write(collections | {"Particle": pruned(collections["Particle"])}, target)
+    shutil.rmtree(work)
+    return target
+
+
+def join(pieces: list[Path], target: Path) -> None:
+    parts = [_read(piece) for piece in pieces]
+    _write({name: ak.concatenate([part[name] for part in parts]) for name in LEAVES}, target)

@@ -1,0 +1,101 @@
+"""MadGraph's events, and how they are cut into pieces for the shower."""
+
+import gzip
+import itertools
+import math
+import random
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from . import programs
+
+PIECE = 5000  # events
+# One event in so many is showered, and weighs that much more.
+_OUTSIDE, _UNLIKE_THE_SIGNAL = 10, 8
+_LEAST_PT, _MOST_ETA = 8.0, 2.8  # well outside the selection, since the shower's recoil moves the leptons
+_MOST_MASS, _MOST_DISTANCE = 85.0, 2.0  # of the lepton pair of nearly every event that scores like HH
+
+Event = list[str]  # its lines, from the one after <event>
+
+
+def generate(process: str, energy: float, events: int, seed: int, jobs: int, folder: Path) -> Path:
+    """The LHE file, which serves every detector card."""
+    target = folder / f"{process}_{energy:g}GeV_{events}events_seed{seed}.lhe.gz"
+    if not target.exists():
+        work = programs.fresh(folder / target.name.replace(".lhe.gz", ".work"))  # MadSpin trips over .lhe in a path
+        card = programs.filled(f"{process}.mg5", folder="process", events=events, seed=seed, beam=energy / 2)
+        commands = [line for line in card.splitlines() if not line.startswith("#")]
+        cores = ["set automatic_html_opening False", "set run_mode 2", f"set nb_core {jobs}"]
+        (work / "commands.mg5").write_text("\n".join([*cores, *commands, ""]))
+        made = "run_01_decayed_1/events.lhe.gz" if "madspin=ON" in commands else "run_01/unweighted_events.lhe.gz"
+        programs.run("mg5_aMC", ["commands.mg5"], work, f"process/Events/{made}").replace(target)
+        shutil.rmtree(work)
+    return target
+
+
+def header(lhe: Path) -> list[str]:
+    """The lines of the <init> block."""
+    with gzip.open(lhe, "rt") as lines:
+        block = itertools.dropwhile(lambda line: not line.lstrip().startswith("<init>"), lines)
+        return list(
+            itertools.takewhile(lambda line: not line.lstrip().startswith("<"), itertools.islice(block, 1, None))
+        )
+
+
+def _events(lhe: Path) -> Iterator[Event]:
+    with gzip.open(lhe, "rt") as lines:
+        for line in lines:
+            if line.lstrip().startswith("<event"):
+                first = next(lines)
+                yield [first, *itertools.islice(lines, int(first.split()[0]))]
+
+
+def picobarns(lhe: Path) -> float:
+    """MadGraph's weights average to the cross section."""
+    weights = [float(event[0].split()[2]) for event in _events(lhe)]
+    return sum(weights) / len(weights)
+
+
+def thinning(event: Event, enriches: bool) -> int:
+    particles = [line.split() for line in event[1:]]
+    leptons = [[float(x) for x in one[6:10]] for one in particles if abs(int(one[0])) in (11, 13) and one[1] == "1"]
+    if len(leptons) != 2:
+        return 1
+    pt = [math.hypot(px, py) for px, py, _, _ in leptons]
+    if min(pt) < _LEAST_PT:
+        return _OUTSIDE
+    eta = [math.asinh(lepton[2] / size) for lepton, size in zip(leptons, pt, strict=True)]
+    if max(map(abs, eta)) > _MOST_ETA:
+        return _OUTSIDE
+    turn = math.remainder(math.atan2(leptons[0][1], leptons[0][0]) - math.atan2(leptons[1][1], leptons[1][0]), math.tau)
+    mass = math.sqrt(2 * pt[0] * pt[1] * (math.cosh(eta[0] - eta[1]) - math.cos(turn)))
+    is_like_the_signal = mass < _MOST_MASS and math.hypot(eta[0] - eta[1], turn) < _MOST_DISTANCE
+    return _UNLIKE_THE_SIGNAL if enriches and not is_like_the_signal else 1
+
+
+def _with_field(line: str, index: int, value: str) -> str:
+    fields = line.split()
+    return " ".join([*fields[:index], value, *fields[index + 1 :]]) + "\n"
+
+
+def thinned(events: Iterator[Event], enriches: bool, rng: random.Random) -> Iterator[Event]:
+    for event in events:
+        factor = thinning(event, enriches)
+        if rng.random() * factor < 1:
+            event = [_with_field(event[0], 2, repr(factor * float(event[0].split()[2]))), *event[1:]]
+            higgses = [index for index, line in enumerate(event[1:], 1) if line.split()[0] == "25"]
+            if len(higgses) == 2:
+                # Pythia can then give the two different decays.
+                chosen = rng.choice(higgses)
+                event[chosen] = _with_field(event[chosen], 0, "35")
+            yield event
+
+
+def pieces(lhe: Path, enriches: bool, seed: int) -> Iterator[tuple[str, int]]:
+    """The text of an LHE file, and its number of events."""
+    start = '<LesHouchesEvents version="1.0">\n<init>\n' + "".join(header(lhe)) + "</init>\n"
+    events = thinned(_events(lhe), enriches, random.Random(seed))
+    while piece := list(itertools.islice(events, PIECE)):
+        body = "".join(f"<event>\n{''.join(event)}</event>\n" for event in piece)
+        yield f"{start}{body}</LesHouchesEvents>\n", len(piece)

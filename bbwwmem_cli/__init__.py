@@ -3,23 +3,23 @@
 `score`, `select_and_score` and `run` are public. Every submodule is private and may change.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ._version import __version__
 
-if TYPE_CHECKING:
-    from .api import run, score, select_and_score
-
 __all__ = ["__version__", "run", "score", "select_and_score"]
 
+if TYPE_CHECKING:
+    from .api import run, score, select_and_score
+else:
 
-def __getattr__(name: str) -> Any:
-    # On first use, so that `bbwwmem --help` need not import numpy.
-    if name in __all__:
-        from . import api
+    def __getattr__(name: str) -> object:
+        # On first use, so that `bbwwmem --help` need not import numpy.
+        if name in __all__:
+            from . import api
 
-        return getattr(api, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+            return getattr(api, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

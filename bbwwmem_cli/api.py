@@ -124,6 +124,14 @@ def score(
 
     Raises:
         ValueError: a column or a setting is wrong. A bad event raises nothing; it gets a status.
+
+    Example:
+        >>> event = {"lp_pt": 163.5, "lp_eta": -1.05, "lp_phi": -2.12, "lm_pt": 55.5, "lm_eta": -0.78, "lm_phi": -1.8}
+        >>> event |= {"b1_pt": 192.6, "b1_eta": -1.77, "b1_phi": 0.7, "b2_pt": 82.2, "b2_eta": -1.37, "b2_phi": 1.55}
+        >>> event |= {"met_x": -33.6, "met_y": 13.3}
+        >>> result = score({name: [value] for name, value in event.items()})
+        >>> result["P"].round(2), result["status"]
+        (array([1.]), array([0], dtype=int32))
     """
     if _is_tracer(events):
         return _traced(events, score(ak.Array(events.layout.form.length_zero_array()), config, calibrate=calibrate))
@@ -146,7 +154,7 @@ def score(
         name: replace(table, is_raw=calibrate) for name, table in chunk.varied.items() if isinstance(table, Table)
     }
     chunk = replace(chunk, content=replace(chunk.content, is_raw=calibrate), varied=varied)
-    checks.warn(checks.first_chunk_warnings(chunk, settings))
+    checks.warn(column_map.model_warnings() + checks.first_chunk_warnings(chunk, settings))
     names = [stem + suffix for stem, suffix in score_names(settings) if calibrate or stem != "m_bb_uncalibrated"]
     if chunk.factors:
         names += ["weight", *weights.further_names(settings)]
@@ -168,6 +176,15 @@ def select_and_score(
 
     Raises:
         ValueError: a branch or a setting is wrong.
+
+    Example:
+        After `bbwwmem examples`:
+
+        >>> import uproot
+        >>> with uproot.open("examples/example_hh.root") as file:
+        ...     entries = file["Delphes"].arrays(filter_name="/^(?!.*fBits)(Event|Electron|Muon|Jet|MissingET)[.]/")
+        >>> int((select_and_score(entries)["status"] != 4).sum())
+        338
     """
     if isinstance(events, Mapping):
         events = ak.zip(dict(events), depth_limit=1)
@@ -219,6 +236,13 @@ def run(
     Raises:
         ValueError: an input or a setting is wrong, and running again will not help.
         OSError: a fault of the disk or the network, which may pass.
+
+    Example:
+        After `bbwwmem examples`:
+
+        >>> metadata = run("examples/example_hh.root", "hh.parquet", {"signal.kappa_lambda_scan": [0, 5]})
+        >>> metadata["rows"], metadata["sum_weights"]
+        (338, 533.0)
     """
     names = list(inputs) if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
     for role, given in (("an input", names), ("the output", [output])):

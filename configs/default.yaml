@@ -56,6 +56,7 @@ transfer:
     response: 1.0
     offset: 0.0
     tails: []              # up to two more normals: {fraction, k, constant, response, offset}
+  higgs_jet: null          # the same keys, for the jets of H → bb̄; null: as above
   recoil:
     sigma: 30.0            # the resolution on each component
     use_covariance: false  # take the event's MET covariance instead, where the input has one
@@ -63,6 +64,7 @@ transfer:
     jet_share: 1.0         # the share of a b jet's mismeasured momentum that shows up in MET
     tail_fraction: 0.0     # the share of events whose error is tail_width times as large
     tail_width: 2.0
+  tau_rate: 0.0            # leptons from W → τ → ℓ for each from W → ℓ; 0.176 in nature
 
 # The spectrum of the HH or tt̄ system's pT, ∝ (1 + pT²/scale²)^-power. Off, it is flat.
 recoil_spectrum:
@@ -105,7 +107,8 @@ selection:
     min_pt: 25.0           # before calibration
     max_eta: 2.4
     min_lepton_distance: 0.0   # drop jets within this ΔR of a lepton; the paper's program uses 0.4
-    min_tags: 2            # 1 also scores events with one tagged jet; more than two always fail
+    min_tags: 2            # 1 also scores events with one tagged jet
+    max_tags: 2            # 3 also scores events with three, by summing over their pairs
 
 calibration:
   enabled: true

@@ -1,6 +1,6 @@
 # The tuned model with the tW and ℓℓbb hypotheses, for the paper's Delphes card: docs/backgrounds.md.
 # For another detector, make your own with `bbwwmem calibrate --tuned`.
-# Written by scripts/fit_full.py.
+# Its numbers are fixed, so that its results stay comparable.
 calibration:
   enabled: true
   formats: [delphes]

@@ -1,6 +1,6 @@
-# A richer detector and radiation model for the paper's Delphes card: docs/tuned.md.
+# A richer detector and radiation model for the paper's Delphes card: docs/models.md.
 # For another detector, make your own with `bbwwmem calibrate --tuned`.
-# Written by scripts/fit_tuned.py.
+# Its numbers are fixed, so that its results stay comparable.
 calibration:
   enabled: true
   formats: [delphes]

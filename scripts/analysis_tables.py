@@ -1,113 +1,113 @@
-"""The tables of docs/backgrounds.md, docs/signals.md and docs/limit.md.
+"""The tables of docs/limit.md and docs/signals.md, and the results from which the other scripts work.
 
-    python scripts/analysis_tables.py FOLDER
+    python scripts/analysis_tables.py SAMPLES WORK MODEL
 
-The folder holds hh.root, ttbar.root, tw.root and llbb.root, their cross sections in fb.json, and x400.root and
-x700.root.
+SAMPLES holds a .root file for each process of its fb.json. WORK receives the results and their analysis files, and
+what is there already is not scored again.
 """
 
 import json
 import logging
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow.parquet as pq
 import uproot
-from inputs import PROCESSES
 
 import bbwwmem_cli
-from bbwwmem_cli.analysis import limit, roc
+from bbwwmem_cli.analysis import limit, scan
 from bbwwmem_cli.analysis.settings import read_analysis
 
-EFFICIENCIES = np.array([0.2, 0.35, 0.5, 0.7])
-MODELS: dict[str, tuple[list[Any], str]] = {
-    "default": ([], "log_ratio"),
-    "default with both": ([{"background.also": ["tw", "llbb"]}], "log_ratio_all"),
-    "tuned": (["tuned"], "log_ratio"),
-    "full": (["full"], "log_ratio_all"),
-}
-UNCERTAINTIES = {"ttbar": 0.05, "tw": 0.1, "llbb": 0.2}
+UNCERTAINTIES = {"ttbar": 0.05, "tw": 0.1}  # 20% for the others
 M_LL = {"min": 12, "max": 76}
+_SETTINGS = {
+    "selection.leptons": {"min_mass": 12, "max_mass": 76},
+    "signal.kappa_lambda_scan": [-2, 0, 2.45, 5, 8],
+    "output": {"mass": True, "kinematics": True, "reweight": True},
+    "integrator.tolerance": 0.03,
+}
+_PARABOLA = {"scan": "kappa_lambda", "kappa_lambda": {"parabola": [68.5624, -48.3673, 10.5635], "points": 30}}
 
 
-def analysis_of(model: str, samples: Path, folder: Path) -> dict[str, Any]:
-    (layers, score), cross_sections = MODELS[model], json.loads((samples / "fb.json").read_text())
+def analysis_of(samples: Path, folder: Path, layers: list[Any], score: str) -> dict[str, Any]:
+    folder.mkdir(parents=True, exist_ok=True)
     listed = {}
-    for name in PROCESSES:
-        bbwwmem_cli.run(samples / f"{name}.root", result := folder / f"{model} {name}.parquet", layers)
-        role = {"uncertainty": UNCERTAINTIES[name]} if name in UNCERTAINTIES else {"signal": True}
-        listed[name] = {"files": str(result), "cross_section": cross_sections[name]} | role
-    settings = {"luminosity": 3000, "luminosity_uncertainty": 0.01, "score": score, "ranges": {"m_ll": M_LL}}
-    return settings | {"samples": listed}
+    for name, femtobarns in json.loads((samples / "fb.json").read_text()).items():
+        result = (folder / f"{name}.parquet").resolve()
+        bbwwmem_cli.run(samples / f"{name}.root", result, [*layers, _SETTINGS], skip_existing=True)
+        role = {"signal": True} if name == "hh" else {"uncertainty": UNCERTAINTIES.get(name, 0.2)}
+        listed[name] = {"files": str(result), "cross_section": femtobarns} | role
+    analysis = {
+        "luminosity": 3000,
+        "luminosity_uncertainty": 0.01,
+        "score": score,
+        "ranges": {"m_ll": M_LL},
+        "samples": listed,
+    }
+    (folder / "analysis.yaml").write_text(json.dumps(analysis))
+    return analysis
 
 
-def backgrounds(analysis: dict[str, Any], only_odd: bool) -> str:
-    """In fb. The shipped models were fitted on even entries."""
-    scores, weights = {}, {}
-    for name, sample in analysis["samples"].items():
-        rows, metadata = pq.read_table(sample["files"]).to_pandas(), pq.read_metadata(sample["files"]).metadata
-        rows = rows[rows.m_ll.between(*M_LL.values()) & (rows.entry % 2 >= only_odd)]
-        unit = (1 + only_odd) * sample["cross_section"] / json.loads(metadata[b"bbwwmem"])["sum_weights"]
-        scores[name], weights[name] = rows[analysis["score"]].to_numpy(), unit * rows.weight.to_numpy()
-    cuts = roc.Ranked(scores.pop("hh"), weights.pop("hh")).cuts_for(EFFICIENCIES)
-    passed = (np.concatenate([weights[name][scores[name] >= cut] for name in scores]) for cut in cuts)
-    return " | ".join(f"{one.sum():.3f} ± {np.sqrt(np.sum(one**2)):.3f}" for one in passed)
+def computed(analysis: dict[str, Any], folder: Path) -> limit.Limit:
+    (folder / "tried.yaml").write_text(json.dumps(analysis))
+    return limit.compute(read_analysis(str(folder / "tried.yaml")))
 
 
-def limits(analysis: dict[str, Any], folder: Path) -> str:
-    found = []
-    for has_statistics in (True, False):
-        (folder / "analysis.yaml").write_text(json.dumps(analysis | {"simulation_statistics": has_statistics}))
-        found.append(limit.compute(read_analysis(str(folder / "analysis.yaml"))))
-    return f"{found[0].with_errors.limit:.1f} | {found[1].with_errors.limit:.1f} | {found[1].without_errors.limit:.1f}"
+def limits(found: limit.Limit) -> str:
+    cells = [found.without_errors.limit, found.without_mc_statistics.limit, found.with_errors.limit]
+    return " | ".join(f"{one:.3g}" for one in cells) + " | " + " to ".join(f"{one:.3g}" for one in found.spread or ())
 
 
 def true_masses(path: Path) -> np.ndarray:
     """Of the last two Higgs bosons in each entry's record."""
     with uproot.open(path) as file:
         leaves = {leaf.name: leaf for leaf in file["Delphes"].itervalues(recursive=True)}
-        is_higgs = leaves["Particle.PID"].array() == 25
+        codes = leaves["Particle.PID"].array()
         pt, eta, phi, mass = (
-            leaves[f"Particle.{name}"].array()[is_higgs][:, -2:].to_numpy() for name in ("PT", "Eta", "Phi", "Mass")
+            leaves[f"Particle.{name}"].array()[(codes == 25) | (codes == 35)][:, -2:].to_numpy()
+            for name in ("PT", "Eta", "Phi", "Mass")
         )
     momentum = pt * np.array([np.cos(phi), np.sin(phi), np.sinh(eta)], float)
     return np.sqrt(np.hypot(mass, pt * np.cosh(eta)).sum(axis=1) ** 2 - (momentum.sum(axis=2) ** 2).sum(axis=0))
 
 
-def masses(samples: Path, folder: Path) -> None:
-    print("| Sample | Model | Events | Median | Half-width | For m_bb over 30 GeV from 125 | Error/spread | Failures |")
-    for name in ("hh", "x400", "x700"):
-        truth = true_masses(samples / f"{name}.root")
-        for model in ("default", "tuned"):
-            bbwwmem_cli.run(
-                samples / f"{name}.root", folder / "mass.parquet", [*MODELS[model][0], {"output.mass": True}]
-            )
-            rows = pq.read_table(folder / "mass.parquet").to_pandas()
-            ratio = rows.m_hh / truth[rows.entry]
-            widths = [
-                (one.quantile(0.84) - one.quantile(0.16)) / 2
-                for one in (ratio, ratio[abs(rows.m_bb - 125) > 30], np.log(ratio) / rows.m_hh_spread)
-            ]
-            cells = " | ".join(f"{value:.3f}" for value in (ratio.median(), *widths))
-            print(f"| {name} | {model} | {len(rows)} | {cells} | {ratio.isna().sum()} |")
+def masses(truth: np.ndarray, result: str) -> str:
+    rows = pq.read_table(result).to_pandas()
+    ratio = rows.m_hh / truth[rows.entry]
+    spreads = ratio, ratio[abs(rows.m_bb - 125) > 30], np.log(ratio) / rows.m_hh_spread
+    widths = [(one.quantile(0.84) - one.quantile(0.16)) / 2 for one in spreads]
+    error = 1.25 * widths[0] / np.sqrt(len(rows))
+    cells = " | ".join(f"{one:.2f}" for one in widths)
+    return f"{ratio.median():.3f} ± {error:.3f} | {cells} | {ratio.isna().sum()} of {len(rows)}"
 
 
 def main() -> None:
     logging.getLogger("bbwwmem").setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory() as name:
-        samples, folder = Path(sys.argv[1]), Path(name)
-        analyses = {model: analysis_of(model, samples, folder) for model in MODELS}
-        for only_odd in (False, True):
-            for model, analysis in analyses.items():
-                print(f"| {model}{', odd entries' * only_odd} | {backgrounds(analysis, only_odd)} |")
-        window = {"ranges": {"m_ll": M_LL, "m_bb": {"min": 103, "max": 143}}, "binning": {"bins": 1}}
-        print("| Model | All errors | Without the simulation's statistics | No systematic error |")
-        for model, analysis in ({"m_bb window": analyses["default"] | window} | analyses).items():
-            print(f"| {model} | {limits(analysis, folder)} |", flush=True)
-        masses(samples, folder)
+    samples, work, model = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3]
+    whole = analysis_of(samples, work / "whole", [model], "log_ratio_all")
+    plain = analysis_of(samples, work / "plain", [{"calibration.enabled": False}], "log_ratio")
+    window = {"ranges": {"m_ll": M_LL, "m_bb": {"min": 103, "max": 143}}, "binning": {"bins": 1}}
+    analyses = {"m_bb window": whole | window, "default": plain, "against tt̄": whole | {"score": "log_ratio"}}
+    analyses |= {f"{bins} bins": whole | {"binning": {"bins": bins}} for bins in (10, 15, 20, 25, 30)}
+    print("| Method | No systematic error | Normalisations | MC statistics too | Another simulation |")
+    for name, analysis in analyses.items():
+        print(f"| {name} | {limits(computed(analysis, work))} |", flush=True)
+
+    by_mass = {"categories": {"light": {"m_hh": {"max": 420}}, "heavy": {"m_hh": {"min": 420}}}}
+    own = {"score_each_point": True}
+    for name, more in {"one score": {}, "own scores": own, "m_hh": by_mass, "both": own | by_mass}.items():
+        for has_statistics in (True, False):
+            found = computed(whole | _PARABOLA | more | {"simulation_statistics": has_statistics}, work)
+            interval = scan.summary(scan.compute(found.filled))["kappa_lambda_interval"]
+            print(
+                f"| {name} | MC statistics: {has_statistics} | {found.with_errors.limit:.3g} | {interval} |", flush=True
+            )
+
+    print("| Model | Median | Half-width | For m_bb over 30 GeV from 125 | Pull width | Failures |")
+    for name, analysis in (("default", plain), (model, whole)):
+        print(f"| {name} | {masses(true_masses(samples / 'hh.root'), analysis['samples']['hh']['files'])} |")
 
 
 if __name__ == "__main__":

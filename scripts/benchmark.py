@@ -2,7 +2,7 @@
 
     python scripts/benchmark.py [SECTION...] [--events N] [--full-record FILE]
 
-With no section it runs all but `ten-million`, in about half an hour.
+With no section it runs all but `vegas` and `ten-million`, in about a quarter of an hour.
 """
 
 import argparse
@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import accuracy, commands, release
+from benchmarks import accuracy, commands, release, shifts
 
 
 def main() -> None:
@@ -22,7 +22,11 @@ def main() -> None:
         "scaling": lambda: commands.scaling(folder),
         "limit": lambda: commands.limit(folder),
         "errors": accuracy.errors,
+        "shifts": shifts.changes,
+        "memory": lambda: shifts.memory(folder),
+        "coarse": lambda: accuracy.coarse(folder, options.events),
         "peaks": lambda: accuracy.missed_peaks(folder, options.events),
+        "vegas": lambda: accuracy.errors(with_vegas=True),
         "ten-million": lambda: commands.ten_million(folder),
     }
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
@@ -33,7 +37,7 @@ def main() -> None:
         parser.error(f"there is no section {unknown.pop()}; choose from {', '.join(sections)}")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for section in options.sections or list(sections)[:-1]:
+        for section in options.sections or list(sections)[:-2]:
             print(f"\n## {section}", flush=True)
             sections[section]()
     if options.full_record:

@@ -1,4 +1,4 @@
-"""Write a shipped model for a Delphes card: `bbwwmem calibrate --tuned` on the even entries, so that the odd can judge.
+"""Write a shipped model for a Delphes card: `bbwwmem calibrate --tuned` on its samples.
 
     python scripts/fit_delphes.py delphes-cms FOLDER
 
@@ -24,15 +24,16 @@ CARDS: dict[str, tuple[str, dict[str, Any]]] = {
     "delphes-hllhc": ("Delphes' stock HL-LHC card, at 14 TeV", {"collider": {"sqrt_s": 14000.0}}),
     "delphes-cms-pileup": ("Delphes' CMS pile-up card with R = 0.4 and jet scale 1", {}),
 }
+# The samples have no τ leptons to fit, but data do.
+_TAUS = {"transfer.tau_rate": 0.176}
 
 
 def main() -> None:
     name, folder = sys.argv[1], Path(sys.argv[2])
     (card, given), femtobarns = CARDS[name], json.loads((folder / "fb.json").read_text())
-    simulation = read_simulation(expand(folder / f"{one}.root" for one in PROCESSES), config := load([given]))
+    simulation = read_simulation(expand(folder / f"{one}.root" for one in PROCESSES), config := load([given, _TAUS]))
     with collecting_doubts() as doubts:
-        even = simulation.where(simulation.entry % 2 == 0)
-        settings = fit_settings(even, config, card, True, {one: femtobarns[one] for one in PROCESSES})
+        settings = fit_settings(simulation, config, card, True, {one: femtobarns[one] for one in PROCESSES})
     comment = f"The whole model for {card}: docs/models.md.\nWritten by scripts/fit_delphes.py."
     (SHIPPED / f"{name}.yaml").write_text(as_yaml(given | settings, comment, doubts), encoding="utf-8")
 

@@ -1,5 +1,6 @@
 """Events for the scripts."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import awkward as ak
@@ -31,10 +32,10 @@ def bundled_events(config: Config) -> Events:
     return joined([selected_events(path, config)[0] for path in EXAMPLES])
 
 
-def write_mixture(path: Path, copies: int) -> None:
+def write_mixture(path: Path, copies: int, examples: Sequence[Path] = EXAMPLES) -> None:
     """A slim Delphes file of the bundled entries over and over, each turned by an angle of its own."""
     files = []
-    for example in EXAMPLES:
+    for example in examples:
         with uproot.open(example) as file:
             leaves = (leaf for leaf in file["Delphes"].itervalues(recursive=True) if "." in leaf.name)
             files.append({leaf.name: leaf.array() for leaf in leaves if not leaf.name.startswith("Particle")})

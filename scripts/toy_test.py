@@ -54,6 +54,7 @@ MODELS = {
     "every option": Model(["tuned", _EVERY_OPTION], 40_000, refits_acceptance=True),
     "default, all four": Model([_ALL_FOUR], 50_000),
     "full, all four": Model(["full", _ALL_FOUR], 220_000),
+    "delphes-cms, all four": Model(["delphes-cms", _ALL_FOUR], 120_000),
     "JHEP04BM2": Model([{"signal.benchmarks": ["JHEP04BM2"]}], 100_000, "_JHEP04BM2", has_cuts=False),
     "X(400)": Model([{"signal.resonances": [400]}], 200_000, "_m400", has_cuts=False),
 }
@@ -138,7 +139,7 @@ def main() -> None:
         figure, (left, right) = drawing.new_figure(2)
         left.plot([0, 1], [0, 1], color="0.6")
         right.axhspan(-2, 2, color="0.92")
-        for name, colour, marker in zip(MODELS, drawing.COLOURS, "osD^v<>P", strict=False):
+        for name, colour, marker in zip(MODELS, drawing.COLOURS, "osD^v<>PX", strict=False):
             found = mixture(name, seed=1)
             p, share, error = found.reliability()
             pulls = (share - p) / error

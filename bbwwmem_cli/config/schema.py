@@ -164,7 +164,9 @@ class RecoilTransfer:
 @section
 class Transfer:
     jet: JetTransfer
+    higgs_jet: JetTransfer | None
     recoil: RecoilTransfer
+    tau_rate: Share
 
 
 @section
@@ -225,6 +227,7 @@ class JetCuts:
     max_eta: Eta
     min_lepton_distance: Annotated[float, Range(0, 5)]
     min_tags: Annotated[int, Range(1, 2)]
+    max_tags: Annotated[int, Range(2, 3)]
 
 
 @section

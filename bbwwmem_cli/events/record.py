@@ -128,6 +128,7 @@ class Events(_Rows):
     # Where the input lists untagged jets: the hardest central ones (NaN past the last), and the summed pT of all.
     untagged: np.ndarray | None = None
     untagged_ht: np.ndarray | None = None
+    third_jet: np.ndarray | None = None  # where three tags are allowed; NaN with fewer
 
     def __len__(self) -> int:
         return len(self.leptons)

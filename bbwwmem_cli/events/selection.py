@@ -59,7 +59,7 @@ def _untagged(jets: Objects, rows: np.ndarray, size: int, config: Config, is_cal
     }
 
 
-def _calibrated_pair(raw_jets: np.ndarray, met: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray]:
+def _calibrated_jets(raw_jets: np.ndarray, met: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray]:
     jets = calibrated(raw_jets, config.calibration)
     if config.calibration.propagate_to_met:
         met = met - np.nansum(transverse(jets) - transverse(raw_jets), axis=1)
@@ -112,22 +112,24 @@ def _with_jets(entries: Entries, pairs: _Pairs, is_truth: bool, file_format: str
     is_b = jets["is_tagged"] & passes_jet_cuts(jets.momentum, cuts)
     tagged = np.flatnonzero(is_b)
     tags = np.bincount(jets.owner[tagged], minlength=size)
-    rows = np.flatnonzero(pairs.is_selected & (tags >= cuts.min_tags) & (tags <= 2))
+    rows = np.flatnonzero(pairs.is_selected & (tags >= cuts.min_tags) & (tags <= cuts.max_tags))
     first, tags = (np.cumsum(tags) - tags)[rows], tags[rows]
-    raw_jets = jets.momentum.take(tagged[np.stack([first, first + tags - 1], axis=1)], axis=0)
-    raw_jets[tags == 1, 1] = np.nan
+    places = np.arange(cuts.max_tags)
+    raw_jets = jets.momentum.take(tagged[first[:, None] + np.minimum(places, tags[:, None] - 1)], axis=0)
+    raw_jets[places >= tags[:, None]] = np.nan
     met, is_calibrated = entries.met.take(rows, axis=0), not is_truth and applies_to(config.calibration, file_format)
-    b_jets, met = _calibrated_pair(raw_jets, met, config) if is_calibrated else (raw_jets, met)
+    b_jets, met = _calibrated_jets(raw_jets, met, config) if is_calibrated else (raw_jets, met)
     lists_jets = needs_untagged_jets(config) and not is_truth
     events = Events(
         leptons=pairs.leptons.take(rows, axis=0),
-        jets=b_jets,
+        jets=b_jets[:, :2],
+        third_jet=b_jets[:, 2] if cuts.max_tags == 3 else None,
         met=met,
         tags=tags,
         met_covariance=None if entries.met_covariance is None else entries.met_covariance[rows],
         **(_untagged(jets.take(~is_b), rows, size, config, is_calibrated) if lists_jets else {}),
     )
-    return Selected(rows, events, raw_jets, pairs.muons[rows], pairs.cut_flow | {"b_jets": len(rows)})
+    return Selected(rows, events, raw_jets[:, :2], pairs.muons[rows], pairs.cut_flow | {"b_jets": len(rows)})
 
 
 def _take_table(table: Table, config: Config) -> Selected:
@@ -139,7 +141,7 @@ def _take_table(table: Table, config: Config) -> Selected:
     events = dataclasses.replace(events, jets=moved.jets.momentum.reshape(-1, 2, 3), met=moved.met, tags=2 - has_one)
     raw_jets = events.jets
     if table.is_raw and config.calibration.enabled:
-        pair, met = _calibrated_pair(raw_jets, events.met, config)
+        pair, met = _calibrated_jets(raw_jets, events.met, config)
         events = dataclasses.replace(events, jets=pair, met=met)
     return Selected(np.arange(size), events, raw_jets, table.muons, dict.fromkeys(cut_names(config), size))
 

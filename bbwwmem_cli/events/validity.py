@@ -29,6 +29,8 @@ def are_valid(events: Events, config: Config) -> np.ndarray:
         is_valid &= total <= 2 * beam
         for first, second in itertools.combinations(particles, 2):
             is_valid &= ~(distance(first, second) < MIN_DISTANCE)
+        if config.transfer.recoil.activity and events.untagged_ht is not None:
+            is_valid &= (events.untagged_ht >= 0) & np.isfinite(events.untagged_ht)
         if config.transfer.recoil.use_covariance and events.met_covariance is not None:
             xx, xy, yy = events.met_covariance.T
             determinant = xx * yy - xy * xy

@@ -24,8 +24,9 @@ from .simulation import Simulation
 _LEAST_PAIR_MASS = 90.0
 
 
-def _selected(simulation: Simulation, name: str) -> Simulation:
-    events = simulation.where((simulation.process == name) & simulation.is_selected & (simulation.tags == 2))
+def _selected(simulation: Simulation, name: str, with_taus: bool = False) -> Simulation:
+    is_selected = simulation.is_selected | (with_taus & (simulation.taus == 1))
+    events = simulation.where((simulation.process == name) & is_selected & (simulation.tags == 2))
     return events.where(backgrounds.module(name, "fit").is_modelled(events)) if name in backgrounds.FOLDERS else events
 
 
@@ -45,11 +46,12 @@ def _shares(
         bare = getattr(own.share, category) * getattr(given.acceptance, category).background / before[tags - 1]
         share[category] = rounded(bare * acceptance[category] / getattr(config.acceptance, category).background)
     if kind.name in cross_sections:
-        events, modelled = _selected(simulation, kind.name), drawn["two_tags"]
+        with_taus = config.transfer.tau_rate > 0
+        events, modelled = _selected(simulation, kind.name, with_taus), drawn["two_tags"]
         is_heavy = pair_mass(calibrated(tagged_pairs(events, config), config.calibration)) > _LEAST_PAIR_MASS
         heavy_share = np.average(pair_mass(modelled.events.jets) > _LEAST_PAIR_MASS, weights=modelled.weight)
         ours = cross_sections[kind.name] * events.share_of_sample[is_heavy].sum() / heavy_share
-        theirs = cross_sections["ttbar"] * _selected(simulation, "ttbar").share_of_sample.sum()
+        theirs = cross_sections["ttbar"] * _selected(simulation, "ttbar", with_taus).share_of_sample.sum()
         # The mean over flavours, at a share of 1: half for Drell-Yan.
         unit = changed(config, {f"background.{kind.name}.share.two_tags": 1})
         ratio = ours / theirs / float(kind.shares(unit, np.array(2), np.array(-1)))

@@ -127,7 +127,7 @@ def fit_calibration(simulation: Simulation, config: Config, made_for: str) -> di
     recoil = {"sigma": rounded(max(sigma, 0.1)), "jet_share": 1.0, "activity": 0.0, "tail_fraction": 0.0}
     return {
         "calibration": calibration,
-        "transfer": {"jet": jet, "recoil": recoil},
+        "transfer": {"jet": jet, "higgs_jet": None, "recoil": recoil},
     }
 
 

@@ -22,6 +22,7 @@ from ..hypotheses.terms.building import extra_jet_density
 from ..physics import transfer
 from ..physics.vectors import Four
 from .fit_calibration import matched_events, matched_jets, tagged_jets, transverse_energy
+from .fit_taus import fit_tau_rate
 from .likelihood import MIN_FOR_A_FIT, SPECTRUM_GUESSES, Guess, doubt, fit, log_spectrum, rounded
 from .simulation import Simulation
 
@@ -68,7 +69,7 @@ _JET_GUESSES = {
 }
 
 
-def _fit_jets(section: str, jets: JetEnergies) -> dict[str, Any]:
+def fit_jets(section: str, jets: JetEnergies) -> dict[str, Any]:
     def gaussians(*values: float) -> list[dict[str, float]]:
         fractions, shapes = (1 - values[0] - values[1], values[0], values[1]), np.reshape(values[2:], (3, 4)).tolist()
         return [
@@ -113,16 +114,14 @@ def _fit_recoil(simulation: Simulation, config: Config) -> dict[str, Any]:
         variance = sigma**2 + activity * ht
         exponent = -0.5 * ((error - share * mismeasured) ** 2).sum(axis=1) / variance
         core = (1 - fraction) * np.exp(exponent * (1 - 1 / width**2))
-        return (exponent / width**2 + np.log(core + fraction / width**2) if fraction else exponent) - np.log(variance)
+        return exponent / width**2 + np.log(core + fraction / width**2) - np.log(variance)
 
-    # These two do not improve the separation, so they are fitted only for a user who has switched them on.
-    given = config.transfer.recoil
     guesses: dict[str, Guess] = {
-        "sigma": (30, 1, 100),
+        "sigma": (20, 1, 100),
         "jet_share": (0.5, 0, 1),
-        "activity": (1, 0, 20) if given.activity else (0, 0, 0),
-        "tail_fraction": (0.05, 0.001, 0.5) if given.tail_fraction else (0, 0, 0),
-        "tail_width": (2, 1.5, 5) if given.tail_fraction else (given.tail_width,) * 3,
+        "activity": (1, 0, 20) if ht.any() else (0, 0, 0),
+        "tail_fraction": (0.05, 0.001, 0.5),
+        "tail_width": (2.5, 1.5, 8),
     }
     return fit("transfer.recoil", log_likelihood, weight, guesses)
 
@@ -229,8 +228,13 @@ def _fit_lost_b(simulation: Simulation, config: Config) -> dict[str, Any]:
 
 
 def fit_transfer(simulation: Simulation, config: Config) -> dict[str, Any]:
+    """The jets of H → bb̄ get a function of their own if there are enough, both of them and of the tops'."""
+    jets = jet_energies(simulation, config)
+    tops, higgs = jets.where(jets.process != "hh"), jets.where(jets.process == "hh")
+    is_split = min(len(tops.true), len(higgs.true)) >= MIN_JETS
     return {
-        "jet": _fit_jets("transfer.jet", jet_energies(simulation, config)),
+        "jet": fit_jets("transfer.jet", tops if is_split else jets),
+        "higgs_jet": fit_jets("transfer.higgs_jet", higgs) if is_split else None,
         "recoil": _fit_recoil(simulation, config),
     }
 
@@ -240,7 +244,7 @@ def fit_tuned(simulation: Simulation, config: Config) -> dict[str, Any]:
     if (count := len(jet_energies(simulation, config).true)) < MIN_JETS:
         raise InputError(f"only {count} tagged jets match a b quark, and --tuned needs {MIN_JETS}; give more")
     return {
-        "transfer": fit_transfer(simulation, config),
+        "transfer": fit_transfer(simulation, config) | {"tau_rate": fit_tau_rate(simulation, config)},
         "recoil_spectrum": _fit_spectra(simulation, config),
         "lost_b": _fit_lost_b(simulation, config),
     }

@@ -12,7 +12,9 @@ from ..config.loading import changed
 from ..config.schema import Config
 from ..errors import InputError
 from ..events import truth
+from ..hypotheses.hh.process import HiggsPair
 from ..hypotheses.terms.records import jet_gaussians
+from ..hypotheses.ttbar.process import TopPair
 from .fit_calibration import fit_calibration
 from .fit_tuned import MATCH_RADIUS, JetEnergies, above, fit_transfer, jet_energies, met_errors
 from .likelihood import collecting_doubts
@@ -49,7 +51,8 @@ class Comparison:
 def _of_jets(jets: JetEnergies, span: tuple[int, int], config: Config) -> Comparison:
     h, threshold, below = jets.true[:, None], jets.threshold[:, None], np.empty((len(jets.true), len(_RESPONSE_EDGES)))
     for process in np.unique(jets.process):
-        own, gaussians = jets.process == process, jet_gaussians(config.transfer.jet)
+        own, kind = jets.process == process, HiggsPair if process == "hh" else TopPair
+        gaussians = jet_gaussians(kind.jet_transfer(config))
         higher = above(np.maximum(_RESPONSE_EDGES * h[own], threshold[own]), h[own], gaussians)
         below[own] = 1 - higher / np.maximum(above(threshold[own], h[own], gaussians), 1e-300)
     names = f"quarks of {span[0]} to {span[1]} GeV", "response"

@@ -12,7 +12,7 @@ from ..config.schema import Config
 from ..errors import InputError
 from ..events import truth
 from ..events.hard_process import ELECTRON, HIGGSES, MUON, NEUTRINOS, TAU, TOP, B, W, Z
-from ..events.kinematics import transverse
+from ..events.kinematics import distance, transverse
 from ..events.record import Entries, Objects
 from ..events.selection import select
 from ..io.files.locations import Location
@@ -36,7 +36,8 @@ class Simulation:
     weight: np.ndarray  # with the same mean size in every file
     share_of_sample: np.ndarray  # the weight over that of all the entries of its process' files
     process: np.ndarray  # by name
-    is_selected: np.ndarray
+    is_selected: np.ndarray  # with no τ
+    taus: np.ndarray
     leptons: np.ndarray  # the selected pair, or NaN
     tags: np.ndarray
     met: np.ndarray
@@ -105,18 +106,23 @@ def _from_chunk(chunk: Chunk, config: Config) -> Simulation:
     quarks = quarks.take(np.isin(np.abs(quarks["parent"]), (*HIGGSES, TOP)) | ~has_decays[quarks.owner])
     selected, leptons, tags = select(entries, chunk.format, config), np.full((size, 2, 3), np.nan), np.zeros(size, int)
     leptons[selected.rows], tags[selected.rows] = selected.events.leptons, selected.events.tags
+    is_lepton = (
+        distance(entries.jets.momentum[:, None], leptons[entries.jets.owner])
+        < config.selection.jets.min_lepton_distance
+    )
     others = products.take(np.abs(products["code"]) != B)
     # Leptons from W bosons come in twos or not at all.
     is_modelled = np.isin(hard.neutrinos, (0, 2)) & (hard.taus == 0) & (has_decays == (hard.neutrinos > 0))
     everything = Simulation(
         formats=[chunk.format],
         files=[],
-        jets=entries.jets.take(np.isfinite(entries.jets.momentum).all(axis=1)),
+        jets=entries.jets.take(np.isfinite(entries.jets.momentum).all(axis=1) & ~is_lepton.any(axis=1)),
         quarks=truth.b_quarks(quarks, size),
         weight=chunk.columns["weight"].astype(float),
         share_of_sample=chunk.columns["weight"].astype(float),
         process=process,
-        is_selected=(tags > 0) & is_modelled & np.isfinite(entries.met).all(axis=1),
+        is_selected=np.isin(tags, (1, 2)) & is_modelled & np.isfinite(entries.met).all(axis=1),
+        taus=hard.taus,
         leptons=leptons,
         tags=tags,
         met=entries.met,

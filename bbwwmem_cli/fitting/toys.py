@@ -14,7 +14,9 @@ from ..hypotheses.crosschecks.toy_decays import Reading, as_four, radiated_jets,
 from ..hypotheses.listing import chosen
 from ..hypotheses.process import Process
 from ..hypotheses.stages.detector import lost_quark
+from ..hypotheses.terms.leptons import lepton_readings
 from ..physics.transfer import jet_mean_and_variance
+from .fit_taus import are_hard_enough
 
 Array = np.ndarray
 CATEGORIES = {"two_tags": 2, "one_tag": 1}
@@ -75,6 +77,13 @@ class _Generator:
         order = np.argsort(-jets[..., PT], axis=1)[:, : lost.untagged_jets + 1]
         return np.take_along_axis(jets, order[..., None], axis=1)
 
+    def _with_taus(self, leptons: Array, met: Array, weight: Array) -> tuple[Array, Array, Array]:
+        decays = lepton_readings(1, self._config.transfer.tau_rate)
+        rates, softer = np.array([one.rate for one in decays]), leptons.copy()
+        chosen = self._rng.choice(len(rates), self._size, p=rates / rates.sum())
+        softer[..., PT] *= np.array([one.fractions for one in decays])[chosen]
+        return softer, met + (transverse(leptons) - transverse(softer)).sum(axis=1), weight * rates.sum()
+
     def events(self, reading: Reading, tags: int) -> Toys:
         config, size, lost, second_quark = self._config, self._size, self._config.lost_b, reading.second_quark
         fake = reading.extra_jets(size, self._rng) if reading.extra_jets else np.full((size, 3), np.nan)
@@ -100,6 +109,8 @@ class _Generator:
             is_listed = (jets[1][:, PT] > cuts.min_pt) & (np.abs(jets[1][:, ETA]) < cuts.max_eta)
             weight = weight * (1 - lost.tag_efficiency) * is_listed
         leptons = np.stack([from_cartesian(*lepton[1:]) for lepton in true.leptons], axis=1)
+        if config.transfer.tau_rate and self._process.has_taus and second_quark != "lost":
+            leptons, met, weight = self._with_taus(leptons, met, weight)
         pair = np.stack([jets[0], jets[1] if second_quark == "tagged" else fake], axis=1)
         # For tt̄ the lost quark is as often the first top's.
         if not true.has_charges:
@@ -131,9 +142,8 @@ def passes_cuts(events: Events, config: Config) -> Array:
         (is_good.sum(axis=1) == events.tags)
         & are_valid(events, config)
         & ~(distance(jets[:, 0], jets[:, 1]) < _JET_RADIUS)
-        & ((leptons[..., PT] > cuts.leptons.min_pt) & (np.abs(leptons[..., ETA]) < max_eta)).all(axis=1)
-        & (leptons[..., PT].max(axis=1) > cuts.leptons.min_leading_pt)
-        & (pair_mass(leptons) > cuts.leptons.min_mass)
+        & (np.abs(leptons[..., ETA]) < max_eta).all(axis=1)
+        & are_hard_enough(leptons, cuts.leptons)
         & (pair_mass(leptons) < (cuts.leptons.max_mass or np.inf))
     )
 

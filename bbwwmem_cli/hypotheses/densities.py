@@ -12,6 +12,7 @@ from ..events.validity import are_valid
 from .listing import chosen
 from .process import Batch, Density, Histories, Process
 from .terms.building import TermBuilder, busiest_event
+from .three_tags import pairs_of
 
 _BLOCK_TERMS = 16384  # terms built at a time: they stay in the cache, and memory stays flat
 _BLOCK_FOLLOWERS, _BLOCK_AFRESH = 32768, 2048
@@ -38,7 +39,10 @@ def processes(config: Config, uses_untagged: bool = False) -> list[Process]:
 
 def most_terms(config: Config) -> dict[type[Process], int]:
     builder = busiest_event(config)
-    return {kind: len(kind.assignments(builder)) * kind.lepton_orders for kind in chosen(config)}
+    return {
+        kind: sum(len(one.readings(kind.leptons(config))) for one in kind.assignments(builder))
+        for kind in chosen(config)
+    }
 
 
 class _Integration:
@@ -88,24 +92,51 @@ class _Integration:
         self._keep_histories(rows, batch.made)
 
 
+def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.ndarray) -> Densities:
+    """Of events with at most two tags. The status says only which are invalid."""
+    everyone, is_valid = np.arange(len(events)), are_valid(events, config)
+    leaders = np.where(is_valid[leaders], leaders, everyone)
+    rows, followers = np.flatnonzero(is_valid & (leaders == everyone)), np.flatnonzero(is_valid & (leaders != everyone))
+    followers = followers[np.argsort(leaders[followers], kind="stable")]
+    places, integration = np.searchsorted(rows, leaders[followers]), _Integration(events, config, histories)
+    block = max(
+        min(_BLOCK_TERMS // max(most_terms(config).values()), _BLOCK_FOLLOWERS * len(rows) // (len(followers) + 1)), 1
+    )
+    for start in range(0, max(len(rows), 1), block):
+        own = slice(*np.searchsorted(places, [start, start + block]))
+        integration.block(rows[start : start + block], followers[own], places[own] - start)
+    integration.out.status[~is_valid] = Status.INVALID_INPUT
+    return integration.out
+
+
+def _with_triples(events: Events, config: Config, histories: Histories, leaders: np.ndarray) -> Densities:
+    pairs, size = pairs_of(events, leaders, config), len(events)
+    # Only an event's first pair has a history.
+    histories = {name: np.pad(moves, ((0, len(pairs.owner) - size), (0, 0))) for name, moves in histories.items()}
+    found = _of_pairs(pairs.events, config, histories, pairs.leaders)
+    value = {name: pairs.total(pairs.weight * one) for name, one in found.value.items()}
+    # The pairs share their random shifts, so their errors may not cancel.
+    error = {name: pairs.total(pairs.weight * one) for name, one in found.error.items()}
+    if "m_hh" in value:  # no density, so it is that of the likeliest pair
+        order = np.lexsort((-pairs.weight * found.value["w0"], pairs.owner))
+        likeliest = order[np.searchsorted(pairs.owner[order], np.arange(size))]
+        value["m_hh"], error["m_hh"] = found.value["m_hh"][likeliest], found.error["m_hh"][likeliest]
+    return Densities(
+        value,
+        error,
+        {name: pairs.total(one).astype(np.int64) for name, one in found.points.items()},
+        np.where(pairs.total(found.status) > 0, Status.INVALID_INPUT, Status.OK).astype(np.int32),
+        {name: moves[:size] for name, moves in found.histories.items()},
+    )
+
+
 def densities(
     events: Events, config: Config, histories: Histories | None = None, leaders: np.ndarray | None = None
 ) -> Densities:
     """An event's leader is itself, or one with the same leptons and jet directions, whose points it then follows."""
-    everyone, is_valid = np.arange(len(events)), are_valid(events, config)
-    leaders = everyone if leaders is None else np.where(is_valid[leaders], leaders, everyone)
-    rows, followers = np.flatnonzero(is_valid & (leaders == everyone)), np.flatnonzero(is_valid & (leaders != everyone))
-    followers = followers[np.argsort(leaders[followers], kind="stable")]
-    places, integration = np.searchsorted(rows, leaders[followers]), _Integration(events, config, histories or {})
-    block = max(
-        min(_BLOCK_TERMS // max(most_terms(config).values()), _BLOCK_FOLLOWERS * len(rows) // (len(followers) + 1)), 1
-    )
+    integrate = _with_triples if (events.tags == 3).any() else _of_pairs
     with np.errstate(all="ignore"):
-        for start in range(0, max(len(rows), 1), block):
-            own = slice(*np.searchsorted(places, [start, start + block]))
-            integration.block(rows[start : start + block], followers[own], places[own] - start)
-    out = integration.out
-    out.status[~is_valid] = Status.INVALID_INPUT
+        out = integrate(events, config, histories or {}, np.arange(len(events)) if leaders is None else leaders)
     # The status speaks of w0 and w1 alone, so that asking for more never changes it.
     for name in ("w0", "w1"):
         out.status[out.error[name] > config.integrator.tolerance * out.value[name]] = Status.TOLERANCE_NOT_REACHED

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..config.schema import MAX_VARIATIONS, Config, Spectrum
+from ..config.schema import MAX_VARIATIONS, Config, JetTransfer, Spectrum
 from ..errors import InputError
 from ..integration import lattice, qmc
 from ..integration.companions import NO_COMPANIONS
@@ -21,6 +21,7 @@ from .crosschecks.paper_variables import widened
 from .crosschecks.toy_decays import Decays, Reading, radiated_jets
 from .stages.shifts import SPARE, point_factors
 from .terms.building import Assignment, TermBuilder
+from .terms.leptons import LeptonReading, lepton_readings
 from .terms.records import SHIFT, TERM, Model, model_of
 
 open_set = lru_cache(maxsize=4)(pdf_grid.open_set)
@@ -79,6 +80,7 @@ class Process(ABC):
     has_shared_stages: ClassVar[bool] = False
     associations: ClassVar[int] = 2  # w is their mean
     lepton_orders: ClassVar[int] = 2
+    has_taus: ClassVar[bool] = True  # either lepton may come from a τ by itself, as those of W bosons do
     # How well a lattice does depends on the integrand's own frequencies, so each kind of term may have its own:
     # "one normal", "tails" or "lost". From scripts/find_lattice.py.
     generators: ClassVar[dict[str, tuple[int, ...]]] = {}
@@ -92,8 +94,13 @@ class Process(ABC):
 
     def __init__(self, config: Config, uses_untagged: bool = False) -> None:
         self.config, self._uses_untagged = config, uses_untagged
-        self.model, self.companions, self.cells = model_of(config, uses_untagged), NO_COMPANIONS, 0
+        self.model = model_of(config, uses_untagged, self.jet_transfer(config))
+        self.companions, self.cells = NO_COMPANIONS, 0
         self._set_up()
+
+    @classmethod
+    def jet_transfer(cls, config: Config) -> JetTransfer:
+        return config.transfer.jet
 
     def check(self) -> None:
         if not self.cross_section > 1e-100:
@@ -119,6 +126,10 @@ class Process(ABC):
     def assignments(cls, builder: TermBuilder) -> list[Assignment]:
         return builder.quark_pairs
 
+    @classmethod
+    def leptons(cls, config: Config) -> list[LeptonReading]:
+        return lepton_readings(cls.lepton_orders, config.transfer.tau_rate if cls.has_taus else 0.0)
+
     def toy_readings(self, tags: int) -> list[Reading]:
         """The ways in which toy events get their tags: those that `assignments` explain."""
         lost, share = self.config.lost_b, self.config.recoil_spectrum.fake_share
@@ -133,14 +144,14 @@ class Process(ABC):
 
     @property
     def task(self) -> qmc.Task:
-        kind = "tails" if self.config.transfer.jet.tails else "one normal"
+        kind = "tails" if self.jet_transfer(self.config).tails else "one normal"
         generators = self.generators.get(kind, lattice.GENERAL), self.generators.get("lost", lattice.GENERAL)
         return qmc.Task(self.integrand, self.given, generators, self.companions, self.cells)
 
     def terms(self, builder: TermBuilder) -> tuple[np.ndarray, np.ndarray]:
         common = 16 * math.pi**2 * self.config.collider.sqrt_s**4
         norm = (1 / self.associations) / (common * self.cross_section * self.decay_norm)
-        return builder.terms(self.assignments(builder), norm, self.spectrum, self.acceptance, self.lepton_orders)
+        return builder.terms(self.assignments(builder), norm, self.spectrum, self.acceptance, self.leptons(self.config))
 
     def shifts(self, followers: TermBuilder, leaders: np.ndarray) -> qmc.Shifts:
         records = followers.shifts(self.assignments(followers))

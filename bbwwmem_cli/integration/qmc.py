@@ -18,7 +18,7 @@ from .integrand import Integrand, behind_boxes, compiled, follow_behind_a_box
 from .sampling import ESTIMATE, Problem, Scratch
 
 # The cosets cancel much of their scatter. This is measured against long runs: scripts/benchmark.py shows it.
-_SCATTER_TO_ERROR = 0.6
+_SCATTER_TO_ERROR = 0.3
 
 
 @dataclass(frozen=True)
@@ -143,19 +143,37 @@ _NO_BOX = np.zeros(0, np.uint8)
 _code: dict[tuple[Any, ...], _Code] = {}
 
 
-def _problem(task: Task, term: Any, scratch: Scratch, code: _Code) -> Problem:
+def _problem(task: Task, start: int, evaluate: int, given: np.ndarray) -> Problem:
+    lattices = lattice.from_generator(task.generators[0]), lattice.from_generator(task.generators[1])
+    return Problem(
+        start, evaluate, given, lattices, task.companions, task.integrand.variance_scales, task.integrand.salt
+    )
+
+
+def _compiled_problem(task: Task, term: Any, scratch: Scratch, code: _Code) -> Problem:
     def functions() -> tuple[Callable[..., int], Callable[..., int]]:
         return behind_boxes(task.integrand, numba.typeof(task.given))
 
     given = code.boxed("given", task.given)
-    return Problem(
-        address_of(code.get("start", lambda: functions()[0], term, given, scratch.axes[0], _NO_BOX, scratch.work)),
-        address_of(code.get("evaluate", lambda: functions()[1], term, given, _NO_BOX, scratch.work)),
-        given,
-        (lattice.from_generator(task.generators[0]), lattice.from_generator(task.generators[1])),
-        task.companions,
-        task.integrand.variance_scales,
-        task.integrand.salt,
+    start = code.get("start", lambda: functions()[0], term, given, scratch.axes[0], _NO_BOX, scratch.work)
+    evaluate = code.get("evaluate", lambda: functions()[1], term, given, _NO_BOX, scratch.work)
+    return _problem(task, address_of(start), address_of(evaluate), given)
+
+
+def compile_kernel(task: Task, term_type: np.dtype) -> None:
+    """The part that all integrands share, without waiting for theirs."""
+    scratch, nothing = _scratch(task, 0), np.zeros(1, np.int64)
+    problem = _problem(task, 0, 0, _NO_BOX)
+    arguments = np.zeros(0, term_type), nothing, np.zeros(0, np.uint64), problem, 1.0, 0, scratch
+    _Code(None).get(
+        "kernel",
+        lambda: kernel.integrate,
+        *arguments,
+        np.zeros(0, kernel.RESULT),
+        np.zeros((0, 2, 0)),
+        0,
+        _NO_BOX,
+        nothing,
     )
 
 
@@ -193,7 +211,7 @@ def integrate(
     kind = task.integrand, type(task.given), terms.dtype, shifts and (shifts.factors, shifts.records.dtype)
     code = _Code(cache) if cache else _code.setdefault(kind, _Code(None))
     scratch, term = _scratch(task, np.diff(starts).max(initial=0)), np.zeros(1, terms.dtype)[0]
-    problem = _problem(task, term, scratch, code)
+    problem = _compiled_problem(task, term, scratch, code)
     results, ratios = np.zeros(len(seeds), kernel.RESULT), np.zeros((len(seeds), 2, len(task.companions.mixing)))
     follow, box, follower_starts = 0, _NO_BOX, np.zeros(len(starts), np.int64)
     if shifts is not None:

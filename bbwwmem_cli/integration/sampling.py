@@ -53,7 +53,7 @@ class Problem(NamedTuple):
     given: np.ndarray  # a box, handed to both
     lattices: tuple[Lattice, Lattice]
     companions: Companions
-    variance_scales: tuple[float, float]
+    variance_scales: tuple[float, float, float]
     salt: int  # keeps the random shifts of different integrands apart
 
 
@@ -173,7 +173,8 @@ def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scra
     estimate.log_value, estimate.relative_variance = NOTHING, 1.0
     if estimate.sum > 0:
         estimate.log_value = math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant
-        estimate.relative_variance = _relative_variance(estimate, problem.variance_scales[estimate.is_rough])
+        scale = problem.variance_scales[2 if term.lattice else estimate.is_rough]
+        estimate.relative_variance = _relative_variance(estimate, scale)
 
 
 @formula

@@ -27,7 +27,8 @@ _TYPES |= dict.fromkeys(("status", "n_muons", "n_btags"), "int32")
 
 def has_categories(config: Config) -> bool:
     changes = (one.get("selection", {}).get("jets", {}) for one in config.variations.values())
-    return config.selection.jets.min_tags == 1 or any(jets.get("min_tags") == 1 for jets in changes)
+    everyone = (vars(config.selection.jets), *changes)
+    return any(jets.get("min_tags") == 1 or jets.get("max_tags") == 3 for jets in everyone)
 
 
 def _of_signals(config: Config, found: Iterable[tuple[str, object]]) -> list[str]:
@@ -56,6 +57,8 @@ def score_names(config: Config) -> list[tuple[str, str]]:
     nominal = [*_SCORES, *_event_names(config), *scan, *further]
     if config.output.kinematics:
         nominal += KINEMATICS + (COVARIANCE if config.transfer.recoil.use_covariance else [])
+        if config.transfer.recoil.activity:
+            nominal.append("untagged_ht")
     varied = [*_SCORES, *_event_names(config), *(scan if config.output.reweight else []), *further]
     return [(name, "") for name in nominal] + [(name, f"_{one}") for one in scored_variants(config) for name in varied]
 

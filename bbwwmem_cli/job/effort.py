@@ -4,6 +4,7 @@ from ..config.loading import scored_variants
 from ..config.schema import Config
 from ..config.variations import keeps_the_model
 from ..hypotheses import densities
+from .compiling import helpers
 
 _FOLLOWER = 0.1  # its time over an event's
 
@@ -17,10 +18,11 @@ def _models(config: Config) -> tuple[list[Config], int]:
     return [config, *others], len(variants) - len(others)
 
 
-def prepare(config: Config, compiles: bool) -> None:
+def prepare(config: Config, compiles: bool, jobs: int = 1) -> None:
     models, followers = _models(config)
-    for one in models:
-        densities.prepare(one, compiles, with_followers=one is config and followers > 0)
+    with helpers(config, followers > 0, jobs):
+        for one in models:
+            densities.prepare(one, compiles, with_followers=one is config and followers > 0)
 
 
 def seconds_an_entry(config: Config) -> float:

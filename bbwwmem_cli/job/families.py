@@ -13,10 +13,12 @@ from ..hypotheses.densities import Densities, Histories, densities
 
 
 def _fixed_part(events: Events) -> np.ndarray:
-    """What no follower may change: a row for each event."""
-    jets = [events.jets] if events.untagged is None else [events.jets, events.untagged]
+    """What no follower may change: a row for each event, with as many digits as the kernel has."""
+    jets = [one for one in (events.jets, events.third_jet, events.untagged) if one is not None]
     parts = [events.leptons, *(one[..., PT + 1 :] for one in jets)]
-    rows = np.concatenate([part.reshape(len(events), np.prod(part.shape[1:])) for part in parts], axis=1)
+    rows = np.concatenate(
+        [part.reshape(len(events), np.prod(part.shape[1:])) for part in parts], axis=1, dtype=np.float32
+    )
     rows[np.isnan(rows)] = np.inf
     return rows
 

@@ -49,9 +49,10 @@ def _kinematics(family: Family, chunk: Chunk) -> dict[str, np.ndarray]:
     if config.output.kinematics:
         momenta = np.hstack([events.leptons.reshape(-1, 6), events.jets.reshape(-1, 6), events.met])
         found |= dict(zip(columns.KINEMATICS, momenta.T, strict=True))
-        covariance = events.met_covariance
+        recoil, covariance = config.transfer.recoil, events.met_covariance
+        found["untagged_ht"] = np.zeros(len(events)) if events.untagged_ht is None else events.untagged_ht
         if covariance is None:
-            covariance = np.tile(config.transfer.recoil.sigma**2 * np.array([1.0, 0.0, 1.0]), (len(events), 1))
+            covariance = np.outer(recoil.sigma**2 + recoil.activity * found["untagged_ht"], [1.0, 0.0, 1.0])
         found |= dict(zip(columns.COVARIANCE, covariance.T, strict=True))
     return found
 
@@ -95,14 +96,11 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
     result = {"entry": chunk.start + rows} | {
         name: one[rows] for name, one in (chunk.columns | weights.columns).items()
     }
-    wanted, integrate = (
-        set(columns.score_names(config)),
-        integrated if config.integrator.coarse_below is None else coarsely,
-    )
+    wanted = set(columns.score_names(config))
+    integrate = integrated if config.integrator.coarse_below is None else coarsely
     for family, found in zip(families, integrate(families, len(chunk)), strict=True):
-        own = columns.from_densities(found, family.config, family.events.tags, family.muons) | _kinematics(
-            family, chunk
-        )
+        own = columns.from_densities(found, family.config, family.events.tags, family.muons)
+        own |= _kinematics(family, chunk)
         places = np.concatenate(
             [index * len(rows) + row_of_entry[one.rows] for index, one in enumerate(family.members.values())]
         )

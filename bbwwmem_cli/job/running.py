@@ -139,7 +139,7 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
             return Outcome(existing, None, [])
         schema = output_schema(config, plan.extra_columns)
         writer = stack.enter_context(open_writer(output, schema))
-        prepare(config, compiles=options.scheduler is None)
+        prepare(config, compiles=options.scheduler is None, jobs=options.jobs or default_jobs())
 
         started, reader = time.perf_counter(), Reader(config, options.skip_bad_files, pipes)
         size = min(_SECONDS_A_CHUNK / seconds_an_entry(config), _CELLS_A_CHUNK / len(schema))

@@ -38,6 +38,7 @@ _WAIT_SECONDS = 180  # for another job that is compiling the same kernel
 
 _log = logging.getLogger("bbwwmem")
 _lock = threading.RLock()
+on_a_miss: list[Callable[[], None]] = []  # each is called once, when a kernel that can be shared has to be compiled
 
 
 @cache
@@ -177,6 +178,8 @@ def compile_for(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path
             with _in_turn(writable / names[0] if writable else None):
                 if (result := _load(paths)) is None:
                     _announce()
+                    while on_a_miss and writable and not into:
+                        on_a_miss.pop()()
                     with interleaved():
                         compiled.compile(kinds)
                     if writable:

@@ -9,22 +9,23 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from inputs import bundled_events
 
+from bbwwmem_cli import score
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.events.record import ETA, PHI, PT
+from bbwwmem_cli.events.record import ETA, PHI, PT, Status
 from bbwwmem_cli.hypotheses.densities import densities
 
-from .processes import CORES, ROOT, first_release, worker
+from .processes import CORES, LAST_RELEASE, ROOT, last_release, worker
 
 _LEAST = 1e-60  # smaller weights lie so far in the tails that they decide nothing
 _PLENTY = {"integrator.calls": {"signal": 2_000_000, "background": 2_000_000}}
 
 
-def errors() -> None:
-    print("| Run | Weight | µs an event | Points | Median error | 95th percentile | Within 3 stated errors |")
+def errors(with_vegas: bool = False) -> None:
+    print("| Run | Weight | µs an event | Points | Median error | 95th percentile | Within 1 stated error | Within 3 |")
     tolerances = {f"{t:g}": [{"integrator.tolerance": t}, _PLENTY if t < 0.01 else {}] for t in (0.03, 0.01, 0.003)}
     groups: list[tuple[list[Any], float, dict[str, Any]]] = [
-        ([], 0.0002, tolerances | {"vegas": ["paper"]}),
-        (["full"], 0.001, {"full": []}),
+        ([], 0.0002, tolerances | ({"vegas": ["paper"]} if with_vegas else {})),
+        (["full"], 0.001, {"full": [], "full, rough": [{"integrator.tolerance": 0.3}]}),
     ]
     for base, precision, rows in groups:
         events = bundled_events(load(base))
@@ -41,6 +42,7 @@ def errors() -> None:
                 print(
                     f"| {name} | {column} | {1e6 * min(seconds) / len(events):.0f} "
                     f"| {found.points[column].mean():,.0f} | {median:.2%} | {tail:.2%} "
+                    f"| {np.mean(gap < found.error[column][kept]):.0%} "
                     f"| {np.mean(gap < 3 * found.error[column][kept]):.1%} |"
                 )
 
@@ -62,20 +64,28 @@ def missed_peaks(folder: Path, size: int) -> None:
     print("| Model | Version | Weights with status 0 | Median error | 95th percentile | Off by 5% | 10% | 50% |")
     table, output = folder / "different.parquet", folder / "out.parquet"
     long_run = {"integrator": {"tolerance": 0.003, "seed": 1, "calls": {"signal": 500_000, "background": 500_000}}}
-    with worker(ROOT, len(CORES)) as now, worker(first_release(folder), len(CORES)) as then:
+    with worker(ROOT, len(CORES)) as now, worker(last_release(folder), len(CORES)) as then:
 
         def scored(one: Any, layers: list[Any]) -> tuple[np.ndarray, np.ndarray]:
             one.run(table, output, layers, jobs=None)
             rows = pq.read_table(output)
             return np.stack([rows["w0"].to_numpy(), rows["w1"].to_numpy()]), rows["status"].to_numpy()
 
-        for name, layers in (("default", []), ("tuned", ["tuned"])):
-            write_different_events(table, layers, size)
+        for name, layers in (("default", []), ("full", ["full"])):
+            write_different_events(table, layers, size // 5 if layers else size)
             exact = scored(now, [*layers, long_run])[0]
-            for version, one in (("now", now), ("1.0.0", then)):
+            for version, one in (("now", now), (LAST_RELEASE, then)):
                 weights, status = scored(one, layers)
                 kept = (exact > _LEAST) & (status == 0)
                 misses = np.abs(weights[kept] / exact[kept] - 1)
                 quantiles = " | ".join(f"{value:.2%}" for value in np.quantile(misses, [0.5, 0.95]))
                 counts = " | ".join(str((misses > limit).sum()) for limit in (0.05, 0.1, 0.5))
                 print(f"| {name} | {version} | {len(misses):,} | {quantiles} | {counts} |", flush=True)
+
+
+def coarse(folder: Path, size: int) -> None:
+    table = folder / "different.parquet"
+    write_different_events(table, ["full"], size // 5)
+    fine, rough = (score(pq.read_table(table), ["full", {"integrator.coarse_below": x}], jobs=None) for x in (None, 0))
+    scores = fine["log_ratio_all"][rough["status"] == Status.COARSE]
+    print(f"{len(scores):,} of {size // 5:,} events are rough; their highest precise score is {np.nanmax(scores):.2f}")

@@ -46,8 +46,8 @@ def stages(folder: Path) -> None:
 def scaling(folder: Path) -> None:
     output = ["-o", folder / "out.parquet"]
     start_up = command("run", EXAMPLES[0], *output, best_of=3)[0]
-    for copies, cores, flags in ((150, 1, []), (1500, 1, []), (1500, 2, []), (150, 2, ["-cfull"])):
-        seconds, megabytes = command("run", mixture(folder, copies), *output, *flags, cores=cores, best_of=2)
+    for copies, cores, flags in ((150, 1, []), (1500, 1, []), (1500, 2, []), (60, 2, ["-cfull"])):
+        seconds, megabytes = command("run", mixture(folder, copies), *output, *flags, cores=cores, best_of=1)
         rate = copies * COPY / (seconds - start_up)
         print(f"| {copies * COPY:,} events | {cores} cores | {' '.join(flags)} | {rate:,.0f}/s | {megabytes:.0f} MB |")
 
@@ -59,6 +59,8 @@ def _write_long_result(short: Path, path: Path, copies: int) -> None:
     for record in (metadata, *metadata["inputs"], metadata["cut_flow"], metadata["statuses"]):
         record.update({key: value * copies for key, value in record.items() if isinstance(value, int | float)})
     metadata["format_version"] //= copies
+    for own in metadata["reweighted"].values():
+        own["sum_weights"] *= copies
     block = pa.concat_tables([table] * 100).replace_schema_metadata({"bbwwmem": json.dumps(metadata)})
     with pq.ParquetWriter(path, block.schema) as writer:
         for index in range(copies // 100):
@@ -71,19 +73,18 @@ def _write_long_result(short: Path, path: Path, copies: int) -> None:
 
 
 def limit(folder: Path) -> None:
-    for copies in (1500, 15_000):
+    settings = ["--set", "signal.kappa_lambda_scan=[0, 5]", "--set", "output.reweight=true"]
+    for copies, more in ((1500, {}), (1500, {"scan": "kappa_lambda"}), (15_000, {})):
         for name, example in zip(("hh", "tt"), EXAMPLES, strict=True):
-            command("run", example, "-o", folder / "short.parquet")
+            command("run", example, "-o", folder / "short.parquet", *(settings if more else []))
             _write_long_result(folder / "short.parquet", folder / f"{name}.parquet", copies)
         samples = {
             "hh": {"files": "hh.parquet", "cross_section": 0.047, "signal": True},
             "ttbar": {"files": "tt.parquet", "cross_section": 4500, "uncertainty": 0.05},
         }
-        (folder / "analysis.yaml").write_text(
-            json.dumps({"luminosity": 3000, "score": "log_ratio", "samples": samples})
-        )
-        seconds, megabytes = command("limit", folder / "analysis.yaml", "-o", folder / f"limit_{copies}")
-        print(f"{copies * COPY:,} rows: {seconds:.0f} s and {megabytes:.0f} MB")
+        (folder / "analysis.yaml").write_text(json.dumps({"luminosity": 3000, "samples": samples} | more))
+        seconds, megabytes = command("limit", folder / "analysis.yaml", "-o", folder / "limit")
+        print(f"{copies * COPY:,} rows{', 50 values of κ_λ' if more else ''}: {seconds:.0f} s and {megabytes:.0f} MB")
 
 
 def full_record(path: str) -> None:

@@ -1,4 +1,4 @@
-"""Runs this version or the first release in processes of their own, and times them."""
+"""Runs this version or the last release in processes of their own, and times them."""
 
 import json
 import os
@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from inputs import write_mixture
+from inputs import EXAMPLES, write_mixture
 
 ROOT = Path(__file__).parents[2]
-FIRST_RELEASE = "7021d65"
+LAST_RELEASE = "39051b9"
 CORES = sorted(os.sched_getaffinity(0))
 COPY, COPY_ENTRIES = 679, 1140  # the selected events and the entries in one copy of the bundled files
 
@@ -32,20 +32,20 @@ for line in sys.stdin:
 """
 
 
-def first_release(folder: Path) -> Path:
+def last_release(folder: Path) -> Path:
     """Its source, which Python prefers to the installed version when it starts there."""
-    source = folder / FIRST_RELEASE
+    source = folder / LAST_RELEASE
     if not source.exists():
         source.mkdir()
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", LAST_RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=source, check=True)
     return source
 
 
-def mixture(folder: Path, copies: int) -> Path:
-    path = folder / f"mixture_{copies}.root"
+def mixture(folder: Path, copies: int, only_tops: bool = False) -> Path:
+    path = folder / f"{'tops' if only_tops else 'mixture'}_{copies}.root"
     if not path.exists():
-        write_mixture(path, copies)
+        write_mixture(path, copies, EXAMPLES[1:] if only_tops else EXAMPLES)
     return path
 
 

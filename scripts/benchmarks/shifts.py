@@ -1,8 +1,17 @@
-"""The variations that the benchmarks use."""
+"""Many variations in one run: how right they are, and their memory."""
 
+import json
+from pathlib import Path
 from typing import Any
 
+import awkward as ak
 import numpy as np
+import uproot
+from inputs import EXAMPLES
+
+import bbwwmem_cli
+
+from .processes import COPY, command, mixture
 
 # Jet scales, smearings and MET scales, in the proportions of a real analysis.
 _SIZES = np.linspace(0.05, 0.0025, 18).round(4).tolist()
@@ -17,3 +26,32 @@ SHIFTS |= {
     for index, size in enumerate((0.05, 0.03, 0.02, 0.01))
     for side, sign in (("up", 1), ("down", -1))
 }
+_LONG = {"integrator": {"tolerance": 0.003, "seed": 1, "calls": {"signal": 500_000, "background": 500_000}}}
+
+
+def changes() -> None:
+    """Each bundled event's change in the score, against that between two long runs with no variations."""
+    files = [
+        uproot.open(path)["Delphes"].arrays(filter_name="/^(Event|Electron|Muon|Jet|MissingET)[.]/")
+        for path in EXAMPLES
+    ]
+    entries, names = ak.concatenate(files), ("jes0_up", "jes0_down", "jer0", "met0_up")
+    for model, score in (("default", "log_ratio"), ("full", "log_ratio_all")):
+        found, nominal = (
+            bbwwmem_cli.select_and_score(entries, [model, more], jobs=None) for more in ({"variations": SHIFTS}, _LONG)
+        )
+        for name in names:
+            alone = bbwwmem_cli.select_and_score(entries, [model, _LONG, SHIFTS[name]], jobs=None)
+            with np.errstate(invalid="ignore"):
+                miss = np.abs(found[f"{score}_{name}"] - found[score] - alone[score] + nominal[score])
+            miss = miss[np.isfinite(miss)]
+            print(f"{model}, {name}: 95% of {len(miss)} are within {np.quantile(miss, 0.95):.3f}")
+
+
+def memory(folder: Path) -> None:
+    (folder / "shifts.yaml").write_text(json.dumps({"variations": SHIFTS}))
+    for model, copies in (("default", 40), ("default", 400), ("full", 10), ("full", 40)):
+        flags = ["-c", model, "-c", folder / "shifts.yaml", "-o", folder / "out.parquet"]
+        print(
+            f"{model}, {copies * COPY:,} events: {command('run', mixture(folder, copies), *flags, cores=2)[1]:.0f} MB"
+        )

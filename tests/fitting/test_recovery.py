@@ -10,6 +10,7 @@ from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.record import Objects
 from bbwwmem_cli.fitting import likelihood
 from bbwwmem_cli.fitting.fit_calibration import fit_calibration
+from bbwwmem_cli.fitting.fit_taus import fit_tau_rate
 from bbwwmem_cli.fitting.fit_tuned import fit_tuned
 from bbwwmem_cli.fitting.goodness import held_out
 from bbwwmem_cli.fitting.simulation import HardProcess, Simulation, process_names
@@ -62,6 +63,7 @@ def simulated(size=12_000, seed=0, scale=1.0, sigma=14.0):
         is_selected=counts == 2,
         leptons=np.full((size, 2, 3), np.nan),
         tags=counts,
+        taus=np.zeros(size, int),
         met=neutrinos + 0.25 * mismeasured + rng.normal(0, sigma, (size, 2)),
         neutrinos=neutrinos,
         system=xy(recoil, rng.uniform(-np.pi, np.pi, size)),
@@ -82,6 +84,35 @@ def test_the_tuned_fit_finds_what_was_put_in():
     assert spectra.fake_share < 0.05
     assert (lost.jet_efficiency, lost.half_pt, lost.tag_efficiency) == pytest.approx((0.8, 50, 0.85), rel=0.06)
     assert (lost.tagged.rate, lost.untagged.rate, lost.untagged.power) == pytest.approx((0.9, 2.0, 2.2), rel=0.08)
+
+
+def test_the_higgs_bosons_jets_and_the_activity_are_found():
+    events, rng = simulated(), np.random.default_rng(5)
+    ht = np.bincount(events.jets.owner, events.jets.momentum[:, 0] * ~events.jets["is_tagged"], len(events))
+    width = np.sqrt(2.5 * ht) * np.where(rng.random(len(events)) < 0.15, 4, 1)
+    quarks = np.where((events.process == "hh")[:, None, None], events.quarks * [1.2, 1, 1], events.quarks)
+    found = load([BARE, fit_tuned(dataclasses.replace(events, quarks=quarks), load([BARE]))]).transfer
+    assert [100 * jet.response + jet.offset for jet in (found.jet, found.higgs_jet)] == pytest.approx([92, 76.7], abs=1)
+    noisy = dataclasses.replace(events, met=events.met + width[:, None] * rng.normal(size=(len(events), 2)))
+    recoil = load([BARE, fit_tuned(noisy, load([BARE]))]).transfer.recoil
+    assert (recoil.activity, recoil.tail_fraction) == pytest.approx((2.5, 0.15), rel=0.25)
+
+
+def test_the_rate_of_taus_is_found():
+    events, rng = simulated(30_000), np.random.default_rng(1)
+    leptons = np.stack([10 + rng.exponential(45, (30_000, 2)), *rng.uniform(-2, 2, (2, 30_000, 2))], axis=-1)
+    is_tau, draws = rng.random((30_000, 2)) < 0.25 / 1.25, rng.random(200_000)
+    fractions = draws[rng.random(200_000) < 1 - draws**3][:60_000].reshape(-1, 2)
+    leptons[..., 0] *= np.where(is_tau, fractions, 1)
+    tags = 2 * ((leptons[..., 0].min(axis=1) > 15) & (leptons[..., 0].max(axis=1) > 25))
+    own = {
+        "leptons": leptons,
+        "tags": tags,
+        "taus": is_tau.sum(axis=1),
+        "is_selected": (tags > 0) & ~is_tau.any(axis=1),
+    }
+    assert fit_tau_rate(dataclasses.replace(events, **own), load()) == pytest.approx(0.25, rel=0.1)
+    assert fit_tau_rate(events, load()) == 0
 
 
 def joined(parts, weights):

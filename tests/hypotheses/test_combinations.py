@@ -18,6 +18,10 @@ VARIATIONS = {
 }
 CHOICES = {
     "selection.jets.min_tags": [2, 1],
+    "selection.jets.max_tags": [2, 3],
+    "transfer.tau_rate": [0, 0.2],
+    "transfer.recoil.activity": [0, 1],
+    "integrator.coarse_below": [None, 0],
     "lost_b.integrate": [False, True],
     "lost_b.untagged_jets": [0, 1, 3],
     "background.also": [[], ["tw"], ["tw", "llbb"]],
@@ -39,15 +43,15 @@ RESONANCES = {"signal.resonances": [300, 400, 500, 700]}
 
 
 @settings(max_examples=12)
-@given(st.sampled_from(["default", "tuned"]), combinations, st.integers(0, 1000))
+@given(st.sampled_from(["default", "tuned", "delphes-cms-pileup"]), combinations, st.integers(0, 1000))
 @example("default", RESONANCES | {"selection.jets.min_tags": 1}, 0)
 @example("default", RESONANCES | {"lost_b.untagged_jets": 2}, 0)
 def test_a_row_is_the_same_alone_in_any_order_and_in_any_shard(tmp_path_factory, model, combination, seed):
     config, rng = [model, combination, {"integrator.tolerance": 0.03}], np.random.default_rng(seed)
     whole, order = pd.DataFrame(select_and_score(ENTRIES, config)), rng.permutation(len(ENTRIES))
-    assert (whole.status <= 1).sum() > 15
+    assert whole.w1.notna().sum() > 15
     assert_same(pd.DataFrame(select_and_score(ENTRIES[order], config)), whole.iloc[order], ["entry"])
-    for row in rng.choice(np.flatnonzero(whole.status <= 1), 3):
+    for row in rng.choice(np.flatnonzero(whole.w1.notna()), 3):
         assert_same(pd.DataFrame(select_and_score(ENTRIES[[row]], config)), whole.iloc[[row]], ["entry"])
     shard, _ = run(tmp_path_factory.mktemp("shard"), HH, config, entries=":24", shard=f"{seed % 3}/3")
     assert_same(shard[whole.columns], whole.iloc[shard.entry])

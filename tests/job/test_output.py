@@ -118,7 +118,7 @@ def test_skip_existing_skips_only_the_same_job(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["result.parquet", "result.root"])
-@pytest.mark.parametrize("version", ["format_1", "format_2"])
+@pytest.mark.parametrize("version", ["format_1", "format_2", "format_3"])
 def test_files_of_every_format_still_open(tmp_path, version, name):
     from bbwwmem_cli.batch.merging import merge
     from bbwwmem_cli.config.loading import load

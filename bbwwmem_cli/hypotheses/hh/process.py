@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...config.schema import Config
+from ...config.schema import Config, JetTransfer
 from ...physics import hh
 from ...physics.vectors import add, sin_theta
 from ...simd.ops import Record
@@ -35,6 +35,10 @@ class HiggsPair(Process):
         """Another `element` makes it another signal."""
         self._element = element or elements.nominal(config)
         super().__init__(config, uses_untagged)
+
+    @classmethod
+    def jet_transfer(cls, config: Config) -> JetTransfer:
+        return config.transfer.higgs_jet or config.transfer.jet
 
     def _set_up(self) -> None:
         config, masses = self.config, self.config.particles

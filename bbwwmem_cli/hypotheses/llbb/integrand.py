@@ -243,4 +243,4 @@ def evaluate(term: Record, given: Given, grid: Record, work: np.ndarray) -> None
         weigh(work, at, 0.0, both_orders(final, term, constants, given.partons) / _poles(final, constants.m_b))
 
 
-INTEGRAND = Integrand(start, evaluate, POLYNOMIAL, _ROWS, axes=9, salt=2000, variance_scales=(0.4, 0.7))
+INTEGRAND = Integrand(start, evaluate, POLYNOMIAL, _ROWS, axes=9, salt=2000, variance_scales=(0.4, 0.7, 0.7))

@@ -35,6 +35,7 @@ class DrellYan(FurtherBackground):
     integrand, has_shared_stages = INTEGRAND, True
     generators: ClassVar = {}
     associations = lepton_orders = 1  # the integrand takes the mean of the two b orders itself
+    has_taus = False
 
     def _fiducial_cross_section(self) -> float:
         """Over g_s⁴ e⁴, in `production.UNIT`s."""

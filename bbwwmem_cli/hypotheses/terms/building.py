@@ -10,6 +10,7 @@ from ...config.schema import Config, ExtraJets, Spectrum
 from ...events.kinematics import direction_and_size
 from ...events.record import ETA, PT, Events
 from ...physics.transfer import spectrum_norm
+from .leptons import LeptonReading
 from .records import SHIFT, TERM
 
 _BYTES = np.dtype((np.void, TERM.itemsize))  # numpy copies these whole, and records field by field
@@ -31,6 +32,10 @@ class Assignment:
     @property
     def jets(self) -> list[int]:
         return [self.first] if self.second is None else [self.first, self.second]
+
+    def readings(self, leptons: list[LeptonReading]) -> list[LeptonReading]:
+        """A τ beside a lost quark is rare, and the dearest of terms."""
+        return [one for one in leptons if not (self.is_lost and one.has_tau)]
 
 
 def rows_where(is_taken: np.ndarray) -> np.ndarray | slice:
@@ -146,7 +151,8 @@ class TermBuilder:
             terms["jet"][:, side] = self._jet_direction[rows, index]
         terms["log_constant"], terms["shift_row"] = terms["log_measured"], assignment.number
         terms["is_lost"] = terms["lattice"] = assignment.is_lost
-        has_tails = self.config.transfer.jet.tails or recoil.tail_fraction or self.config.recoil_spectrum.enabled
+        jets = [jet for jet in (self.config.transfer.jet, self.config.transfer.higgs_jet) if jet]
+        has_tails = any(jet.tails for jet in jets) or recoil.tail_fraction or self.config.recoil_spectrum.enabled
         terms["is_rough"] = assignment.is_lost or bool(has_tails)
         terms["unseen_share"] = 1 - recoil.jet_share, 1.0 if assignment.second is None else 1 - recoil.jet_share
         return terms
@@ -157,11 +163,11 @@ class TermBuilder:
         norm: float,
         spectrum: Spectrum,
         acceptance: tuple[float, float],
-        lepton_orders: int,
+        leptons: list[LeptonReading],
     ) -> tuple[np.ndarray, np.ndarray]:
         """The terms in order of event, and where each event's start, with the total last.
 
-        `acceptance` is for one tag and for two. With two `lepton_orders`, each assignment has the leptons both ways.
+        `acceptance` is for one tag and for two.
         """
         config = self.config
         if config.recoil_spectrum.enabled:
@@ -170,20 +176,23 @@ class TermBuilder:
 
         counts = np.zeros(len(self.events), np.int64)
         for assignment in assignments:
-            counts[assignment.rows] += lepton_orders
+            counts[assignment.rows] += len(assignment.readings(leptons))
         starts = np.concatenate([[0], np.cumsum(counts)])
         result, cursor = np.empty(starts[-1], TERM), starts[:-1].copy()
+        slots = 2 * (max(one.number for one in assignments) + 1)
         for assignment in assignments:
             rows, terms = assignment.rows, self._jet_part(assignment)
-            terms["log_constant"] += log_norm[rows]
+            log_constant = terms["log_constant"] + log_norm[rows]
             if config.recoil_spectrum.enabled:
                 terms["spectrum_scale"], terms["spectrum_power"] = spectrum.scale, spectrum.power
-            for swap, order in enumerate((slice(None), slice(None, None, -1))[:lepton_orders]):
-                terms["slot"] = 2 * assignment.number + swap
-                terms["lepton"] = self._lepton_direction[rows, order]
-                terms["lepton_energy"] = self._lepton_energy[rows, order]
-                result.view(_BYTES)[cursor[rows] + swap] = terms.view(_BYTES)
-            cursor[rows] += lepton_orders
+            for index, reading in enumerate(assignment.readings(leptons)):
+                terms["slot"] = slots * (index // 2) + 2 * assignment.number + index % 2
+                terms["lepton"] = self._lepton_direction[rows, reading.order]
+                terms["lepton_energy"] = (self._lepton_energy[rows] / reading.fractions)[:, reading.order]
+                # A τ's neutrinos move from MET to its lepton, so the recoil stays. Its d³p/E is 1/z² of the lepton's.
+                terms["log_constant"] = log_constant + math.log(reading.rate / reading.fractions.prod() ** 2)
+                result.view(_BYTES)[cursor[rows]] = terms.view(_BYTES)
+                cursor[rows] += 1
         return result, starts
 
 

@@ -55,7 +55,7 @@ def jet_gaussians(jet: JetTransfer) -> np.ndarray:
     return np.array([core, *tails], GAUSSIAN).view(np.recarray)
 
 
-def model_of(config: Config, uses_untagged: bool) -> Model:
+def model_of(config: Config, uses_untagged: bool, jet: JetTransfer) -> Model:
     """The record's fields are these values, so none can be forgotten."""
     lost, recoil = config.lost_b, config.transfer.recoil
     values = vars(config.particles) | {
@@ -68,7 +68,7 @@ def model_of(config: Config, uses_untagged: bool) -> Model:
         "tail_width": recoil.tail_width,
     }
     constants = np.array([tuple(values.values())], [(name, "f4") for name in values])
-    return Model(constants.view(np.recarray)[0], jet_gaussians(config.transfer.jet))
+    return Model(constants.view(np.recarray)[0], jet_gaussians(jet))
 
 
 @formula

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from ...config.checking import nearest
+from ...config.loading import variants
 from ...config.schema import Config
 from ...errors import InputError
 from ...events.kinematics import from_cartesian
@@ -33,6 +34,7 @@ KNOWN_COLUMNS = (
     *_CHARGES,
     *("met_x", "met_y", "met_pt", "met_phi"),
     *_COVARIANCE,
+    "untagged_ht",
     *("event", "weight", "n_muons"),
 )
 
@@ -73,6 +75,9 @@ class ColumnMap:
         self.wants_covariance = Needs.of(config).covariance
         if any(ours in self._renamed or (self.wants_covariance and self._matches(ours)) for ours in _COVARIANCE):
             self._use_one_of(list(_COVARIANCE))
+        self._wants_ht = any(one.transfer.recoil.activity for one in (config, *variants(config).values()))
+        if "untagged_ht" in self._renamed or (self._wants_ht and self._matches("untagged_ht")):
+            self._use("untagged_ht")
         for ours in sorted(self._renamed.keys() - self.used.keys()):
             raise InputError(
                 f"input.columns.{ours} would be ignored, as {self._name} is read with {', '.join(self.used)}; "
@@ -140,15 +145,23 @@ class ColumnMap:
         momentum[are_placeholders(parts, unit) | are_false_angles(momentum[:, 2])] = -1.0, np.nan, np.nan
         return momentum
 
-    def warnings(self) -> list[str]:
+    def model_warnings(self) -> list[str]:
         found = []
         if self.wants_covariance and _COVARIANCE[0] not in self.used:
             found.append(f"{self._name} has no MET covariance, so transfer.recoil.sigma is used")
         if not self.wants_covariance and _COVARIANCE[0] in self.used:
             found.append("the mapped MET covariance is not used; to use it, --set transfer.recoil.use_covariance=true")
-        if "weight" not in self.used and not self._config.input.weights:
-            found += weight_warnings(self._name, self._available, "input.columns.weight")
+        if self._wants_ht and not self.used.keys() & {"untagged_ht", _COVARIANCE[0]}:
+            found.append(
+                f"{self._name} has no column untagged_ht, so the model takes MET to be as sharp as with no other jets; "
+                "add their summed pT, or --set transfer.recoil.activity=0 and a wider transfer.recoil.sigma"
+            )
         return found
+
+    def warnings(self) -> list[str]:
+        if "weight" in self.used or self._config.input.weights:
+            return self.model_warnings()
+        return self.model_warnings() + weight_warnings(self._name, self._available, "input.columns.weight")
 
     def _by_charge(self, get: Callable[[str], np.ndarray], leptons: np.ndarray) -> np.ndarray:
         """The positive one first. Charges that are not opposite make the event invalid."""
@@ -187,7 +200,8 @@ class ColumnMap:
         covariance = None
         if _COVARIANCE[0] in self.used:
             covariance = np.stack([get(ours) for ours in _COVARIANCE], axis=1) / unit**2
-        return Table(Events(leptons, jets, met, np.full(len(met), 2), covariance), muons)
+        ht = get("untagged_ht") / unit if "untagged_ht" in self.used else None
+        return Table(Events(leptons, jets, met, np.full(len(met), 2), covariance, untagged_ht=ht), muons)
 
     def chunk(self, read: Reader, file_format: str, start: int) -> Chunk:
         read = cache(read)

@@ -13,7 +13,7 @@ from .config.loading import Layer, changed, load
 from .config.schema import Config
 from .config.variations import inputs_changed
 from .errors import InputError
-from .events.record import Status, Table
+from .events.record import Entries, Status, Table
 from .io.files.expansion import expand
 from .io.readers.branches import ArrayBranches
 from .io.readers.column_map import ColumnMap, Reader, asked_columns, plain, refuse_truth_options
@@ -150,7 +150,7 @@ def score(
         raise InputError(f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length")
     chunk = column_map.chunk(columns.__getitem__, "table", 0)
     assert isinstance(chunk.content, Table)
-    varied = {
+    varied: dict[str, Entries | Table] = {
         name: replace(table, is_raw=calibrate) for name, table in chunk.varied.items() if isinstance(table, Table)
     }
     chunk = replace(chunk, content=replace(chunk.content, is_raw=calibrate), varied=varied)

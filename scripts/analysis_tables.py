@@ -95,8 +95,8 @@ def main() -> None:
     for name, analysis in analyses.items():
         print(f"| {name} | {limits(computed(analysis, work))} |", flush=True)
 
-    by_mass = {"categories": {"light": {"m_hh": {"max": 420}}, "heavy": {"m_hh": {"min": 420}}}}
-    own = {"score_each_point": True}
+    by_mass: dict[str, Any] = {"categories": {"light": {"m_hh": {"max": 420}}, "heavy": {"m_hh": {"min": 420}}}}
+    own: dict[str, Any] = {"score_each_point": True}
     for name, more in {"one score": {}, "own scores": own, "m_hh": by_mass, "both": own | by_mass}.items():
         for has_statistics in (True, False):
             found = computed(whole | _PARABOLA | more | {"simulation_statistics": has_statistics}, work)

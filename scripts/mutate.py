@@ -40,7 +40,9 @@ def record() -> None:
     (WORK / "contexts.py").write_text(_PLUGIN)
     tool, settings = [sys.executable, "-m", "coverage"], f"--rcfile={WORK / 'coverage.ini'}"
     tests = ["-m", "pytest", "-q", "-n", "auto", "-p", "contexts", f"--junitxml={WORK / 'times.xml'}", "--durations=25"]
-    subprocess.run([*tool, "run", settings, *tests], cwd=ROOT, env=os.environ | {"PYTHONPATH": str(WORK)})
+    subprocess.run(
+        [*tool, "run", settings, *tests], cwd=ROOT, env=os.environ | {"PYTHONPATH": f"{WORK}{os.pathsep}{ROOT}"}
+    )
     subprocess.run([*tool, "combine", "-q", settings], check=True)
 
 

@@ -59,7 +59,11 @@ def test_the_flags_are_those_of_the_commands():
 
 def test_the_output_is_as_described(tmp_path):
     options = {"selection.jets.min_tags": 1, "output.truth_match": True, "output.mass": True}
-    options |= {"background.also": ["tw", "llbb"], "signal.points": [{"name": "NAME", "c2": 1}]}
+    options |= {
+        "output.reweight": True,
+        "background.also": ["tw", "llbb"],
+        "signal.points": [{"name": "NAME", "c2": 1}],
+    }
     rows, metadata = run(tmp_path, HH, options, entries=":20")
     assert {*rows, *metadata, *metadata["inputs"][0]} <= first_cells(page("output"))
     assert all(f"| {status.value} | `{status.name.lower()}` |" in page("output") for status in Status)
@@ -112,6 +116,10 @@ def test_the_examples_run_as_written(tmp_path, capsys, monkeypatch):
     folder = tmp_path / "examples"
     assert (folder / "comparison" / "index.html").exists()
     summary = json.loads((folder / "limit" / "summary.json").read_text())
+    assert run_command("limit", "plain.yaml", "-o", "plain").returncode == 0
+    plain = json.loads((folder / "plain" / "summary.json").read_text())
+    limits = [one["without_simulation_statistics"]["expected_limit"] for one in (summary, plain)]
+    assert limits == pytest.approx([5, 15], rel=0.15) and summary["expected_limit"] < plain["expected_limit"]
     assert 3 < summary["without_systematics"]["expected_limit"] < 5 and 70 < summary["expected_limit"] < 140
     for name in ("python", "output", "configuration", "variations", "signals", "batch"):
         follow(name, folder, capsys, monkeypatch)

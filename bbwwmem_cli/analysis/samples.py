@@ -101,7 +101,7 @@ def _selected_rows(
 
 def _sample(parts: dict[str, list[tuple[ResultSet, float | None]]], score: str, conditions: Conditions) -> Sample:
     """Each part comes with the cross section of a unit of weight, if that is known."""
-    pieces, sizes, is_normalised = [], dict[str, np.ndarray](), True
+    pieces, sizes, is_normalised = list[dict[str, np.ndarray]](), dict[str, np.ndarray](), True
     for index, own in enumerate(parts.values()):
         for results, scale in own:
             rows, is_normalised = _selected_rows(results, score, conditions, sizes), scale is not None

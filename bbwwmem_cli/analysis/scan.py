@@ -195,9 +195,11 @@ def _kappa_scan(filled: Filled, scanner: _Scanner) -> Scan:
         return ranges_below_zero({point.kappa_lambda: excess(point) for point in points}, function)
 
     allowed, warnings = ranges(lambda point: -np.log(point.limit)), []
-    likely = {
-        name: ranges(lambda point, q=level: np.sqrt(point.distance) - np.sqrt(q)) for name, level in LEVELS.items()
-    }  # type: ignore[misc]
+
+    def within(level: float) -> Ranges:
+        return ranges(lambda point: np.sqrt(point.distance) - np.sqrt(level))
+
+    likely = {name: within(level) for name, level in LEVELS.items()}
     if not allowed:
         warnings.append(
             "every κ_λ of the scan would be excluded if there were no signal; quote the likelihood's interval"

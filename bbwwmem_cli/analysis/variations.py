@@ -81,7 +81,7 @@ def variations_of(results: ResultSet, asked: tuple[str, ...] = ()) -> dict[str, 
 
 
 def _chosen(found: dict[str, Kind], asked: tuple[str, ...]) -> dict[str, Kind]:
-    chosen = {}
+    chosen: dict[str, Kind] = {}
     for name in asked:
         if not (own := [one for one in found if name in (one, (_stem_and_side(one) or (one,))[0])]):
             raise InputError(

@@ -76,11 +76,11 @@ def command(
     pairs = [read_pair(label, read_analysis(name), score) for label, name in zip(names, analyses, strict=False)]
     for label, *sides in zip(names[len(analyses) :], signals, backgrounds, strict=True):
         found = (expand(files.split(_JOIN), RESULT_SUFFIXES) for files in sides)
-        samples = (
+        signal, background = (
             read_sample(one, score or "log_ratio", role)
             for one, role in zip(found, ("signal", "background"), strict=True)
         )
-        pairs.append(Pair(label, *samples))
+        pairs.append(Pair(label, signal, background))
     write_report(pairs, Path(output))
     for pair in pairs:
         for warning in pair.warnings():

@@ -1,4 +1,4 @@
-# For `bbwwmem limit` and `bbwwmem report`. The tutorial makes the four results with -c full.
+# For `bbwwmem limit` and `bbwwmem report`. The tutorial makes the four results with -c delphes-cms-pileup.
 luminosity: 3000                 # fb⁻¹
 luminosity_uncertainty: 0.01
 score: log_ratio_all

@@ -62,7 +62,7 @@ def above(level: np.ndarray, h: np.ndarray, gaussians: Any) -> np.ndarray:
 
 
 _SHAPE = ("response", "offset", "k", "constant")
-_JET_GUESSES = {
+_JET_GUESSES: dict[str, list[Guess]] = {
     "": [(1.0, 0.7, 1.3), (0.0, -40, 40), (1.0, 0.3, 4), (0.05, 0, 0.3)],
     "tails[0].": [(0.75, 0.3, 1.2), (5.0, -40, 60), (1.0, 0.3, 5), (0.15, 0, 0.5)],  # lost energy
     "tails[1].": [(0.9, 0.1, 2), (20.0, -40, 100), (4.0, 1, 20), (0.1, 0, 1)],  # gained energy

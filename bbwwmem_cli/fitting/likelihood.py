@@ -28,7 +28,7 @@ def rounded(value: float) -> float:
 @contextlib.contextmanager
 def collecting_doubts() -> Iterator[list[str]]:
     """Of the fits within the block: each that did not converge, and each parameter that ended on a bound."""
-    token = _doubts.set(found := [])
+    token = _doubts.set(found := list[str]())
     try:
         yield found
     finally:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..simd.lanes import WIDTH, load, spread, store
-from ..simd.ops import Real, Record, at_least, floor, formula, hypot, log, routine, sqrt
+from ..simd.ops import Real, Record, at_least, floor, formula, hypot, inverse_root, log, routine
 from .lattice import Lattice
 from .workspace import FACTOR, STEP
 
@@ -168,7 +168,7 @@ def _draw_student(axis: Record, advance: Real, row: int, work: np.ndarray) -> No
     centre, scale, cdf_low, cdf_span = axis.centre, axis.scale, axis.cdf_low, axis.cdf_span
     for at in range(0, STEP, WIDTH):
         level = cdf_low + cdf_span * _share(axis, advance, at)
-        stretch = 1.0 / sqrt(at_least((1.0 - level) * (1.0 + level), 1e-7))
+        stretch = inverse_root(at_least((1.0 - level) * (1.0 + level), 1e-7))
         store(work, row, at, centre + scale * level * stretch)
         store(work, FACTOR, at, load(work, FACTOR, at) * stretch * stretch * stretch * (scale * cdf_span))
 

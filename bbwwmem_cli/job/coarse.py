@@ -11,8 +11,8 @@ from ..physics.probability import all_backgrounds
 from .families import Family, integrated
 
 _ROUGH_TOLERANCE = 0.3
-_SIGMAS = 4.0  # by which every signal has to be below
-_MARGIN = 1.0  # in the log ratio, for a peak that the rough pass has missed
+_SIGMAS = 3.0  # by which every signal has to be below
+_MARGIN = 0.5  # in the log ratio, for a peak that the rough pass has missed
 
 
 def _rough(family: Family) -> Family:

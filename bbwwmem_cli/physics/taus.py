@@ -12,9 +12,9 @@ def _two_point_rule() -> list[tuple[float, float]]:
         return 4 / 3 * sum(sign * (1 - _LEAST_FRACTION**n) / n for sign, n in ((1, power + 1), (-1, power + 4)))
 
     m0, m1, m2, m3 = map(moment, range(4))
-    constant, linear = np.linalg.solve([[m0, m1], [m1, m2]], [-m2, -m3])
+    constant, linear = np.linalg.solve(np.array([[m0, m1], [m1, m2]]), np.array([-m2, -m3]))
     fractions = np.sort(np.roots([1, linear, constant]))
-    chances = np.linalg.solve([[1, 1], fractions], [m0, m1])
+    chances = np.linalg.solve(np.array([np.ones(2), fractions]), np.array([m0, m1]))
     return list(zip(fractions.tolist(), chances.tolist(), strict=True))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..simd.ops import Real, at_least, exp, formula, log, sqrt, where
+from ..simd.ops import Real, at_least, exp, formula, inverse_root, log, where
 from .vectors import Four
 
 GAUSSIAN = np.dtype([(name, "f4") for name in ("fraction", "response", "offset", "k", "constant")])
@@ -25,7 +25,7 @@ def jet_mean_and_variance(h: Real, gaussian: Any) -> tuple[Real, Real]:
 @formula
 def jet_gaussian(measured: Real, h: Real, gaussian: Any) -> tuple[Real, Real]:
     mean, variance = jet_mean_and_variance(h, gaussian)
-    sharpness = 1.0 / sqrt(variance)
+    sharpness = inverse_root(variance)
     pull = (measured - mean) * sharpness
     return -0.5 * pull * pull, sharpness * gaussian.fraction * (1.0 / math.sqrt(2 * math.pi))
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..simd.ops import Real, at_least, at_most, formula, sqrt
+from ..simd.ops import Real, at_least, at_most, formula, inverse_root
 from .vectors import Four, add, beam_axis, dot
 
 
@@ -26,14 +26,15 @@ def spin_angles(top: Four, antitop: Four, plus: Four, minus: Four, m_top: Real) 
     axis = beam_axis(system, mass2)
     inverse_gamma2 = at_most(4.0 * m_top * m_top / mass2, 0.99999)
     beta2 = 1.0 - inverse_gamma2
-    inverse_beta, inverse_gamma = 1.0 / sqrt(beta2), sqrt(inverse_gamma2)
+    inverse_beta, gamma = inverse_root(beta2), inverse_root(inverse_gamma2)
+    inverse_gamma = inverse_gamma2 * gamma
     cos = _cosine(-dot(top, axis) * inverse_gamma * inverse_beta * (1.0 / m_top))
     # Each lepton's inverse energy in its parent's frame, and its energy in the pair's frame over γ and that.
     soft_u, soft_v = m_top / dot(plus, top), m_top / dot(minus, antitop)
     to_pair = inverse_gamma2 * (0.5 / m_top)
     energy_u, energy_v = dot(plus, system) * soft_u * to_pair, dot(minus, system) * soft_v * to_pair
     u_k, v_k = _cosine((energy_u - 1.0) * inverse_beta), _cosine((1.0 - energy_v) * inverse_beta)
-    beta, gamma = beta2 * inverse_beta, 1.0 / inverse_gamma
+    beta = beta2 * inverse_beta
     along_u, along_v = gamma * (u_k + beta), gamma * (v_k - beta)
     across = gamma * gamma * energy_u * energy_v - along_u * along_v - dot(plus, minus) * soft_u * soft_v
     u_r = -dot(plus, axis) * soft_u - cos * along_u

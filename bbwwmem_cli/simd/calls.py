@@ -53,7 +53,7 @@ def _put(typing_context: Any, box: Any, value: Any) -> Any:
 
 def fill_box(box: np.ndarray, value: Any) -> None:
     """To be compiled. The box points at the value's arrays, which the caller has to keep alive."""
-    _put(box, value)  # type: ignore[call-arg]
+    _put(box, value)
 
 
 def opener(kind: Any) -> Any:

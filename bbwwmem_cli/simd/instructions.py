@@ -125,6 +125,28 @@ def _pieces(builder: Any, x: Any, size: int) -> list[Any]:
     return [_slice(builder, x, x, start, size) for start in range(0, x.type.count, size)]
 
 
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        parts = [_slice(builder, x, y, 0, 2 * x.type.count) for x, y in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
+def inverse_root(builder: Any, x: Any) -> Any:
+    """x86's estimate and a step of Newton's method, which leave the divider free. Good to 3e-7."""
+    if "+avx512f" in CPU_FEATURES:
+        every_lane = ir.IntType(16)(-1)
+        parts = [
+            _call(builder, "llvm.x86.avx512.rsqrt14.ps.512", one, one, every_lane) for one in _pieces(builder, x, 16)
+        ]
+    elif "+avx2" in CPU_FEATURES:
+        parts = [_call(builder, "llvm.x86.avx.rsqrt.ps.256", one) for one in _pieces(builder, x, 8)]
+    else:
+        return builder.fdiv(_floats(x, 1), intrinsic("sqrt")(builder, x))
+    guess = _joined(builder, parts)
+    excess = builder.fsub(_floats(x, 3), builder.fmul(builder.fmul(x, guess), guess, flags=FUSE), flags=FUSE)
+    return builder.fmul(builder.fmul(guess, _floats(x, 0.5)), excess)
+
+
 def pick(builder: Any, row: Any, index: Any) -> Any:
     for feature, size, name in (("+avx512f", 16, "avx512.permvar.sf.512"), ("+avx2", 8, "avx2.permps")):
         if feature in CPU_FEATURES:
@@ -132,11 +154,7 @@ def pick(builder: Any, row: Any, index: Any) -> Any:
             table = _slice(builder, values, values, 0, size)
             places = _pieces(builder, builder.fptosi(index, _int_type(index)), size)
             parts = [_call(builder, f"llvm.x86.{name}", table, piece) for piece in places]
-            while len(parts) > 1:
-                parts = [
-                    _slice(builder, x, y, 0, 2 * x.type.count) for x, y in zip(parts[::2], parts[1::2], strict=True)
-                ]
-            return parts[0]
+            return _joined(builder, parts)
     return gather(builder, row, index)
 
 

@@ -178,6 +178,7 @@ def _define_operators() -> None:
 def _define_functions() -> None:
     table: list[tuple[Any, str, Any, Callable[..., Any]]] = [
         (ops.floor, "v", _Lanes, intrinsic("floor")),
+        (ops.inverse_root, "v", _Lanes, instructions.inverse_root),
         (ops.exp, "v", _Lanes, instructions.exp),
         (ops.log, "v", _Lanes, instructions.log),
         (ops.where, "mvv", _Lanes, lambda b, condition, x, y: b.select(condition, x, y)),

@@ -42,6 +42,17 @@ def sqrt(x: Real) -> Real:
     return np.sqrt(x)
 
 
+def inverse_root(x: Real) -> Real:
+    """1/√x, for a positive, finite x."""
+    return 1.0 / np.sqrt(x)
+
+
+@formula
+def positive_root(x: Real) -> Real:
+    """√x, sooner; NaN at 0."""
+    return x * inverse_root(x)
+
+
 @formula
 def hypot(x: Real, y: Real) -> Real:
     """Without the library's slow care for overflow."""

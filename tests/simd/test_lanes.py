@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from bbwwmem_cli.simd.lanes import SHORT, WIDTH, fold, largest, load, load_short, spread_short, store, total
-from bbwwmem_cli.simd.ops import PICK_SIZE, at_least, exp, floor, gather, log, pick, sqrt, where
+from bbwwmem_cli.simd.ops import PICK_SIZE, at_least, exp, floor, gather, inverse_root, log, pick, sqrt, where
 
 
 def exercise(x, table, out):
@@ -14,7 +14,7 @@ def exercise(x, table, out):
         index = at_least(floor(value * (1 / 256)), 0.0)
         store(out, 0, at, exp(0.05 * value - 30))
         store(out, 1, at, log(value))
-        store(out, 2, at, where((value > 1) & (value < 9), sqrt(value), -1 / value))
+        store(out, 2, at, where((value > 1) & (value < 9), sqrt(value), -1 / value) * inverse_root(value))
         store(out, 3, at, pick(table, 1, index) + gather(table, 0, index) * value)
         store(out, 4, at, value * 0 + total(value) / largest(value))
         store(out, 5, at, fold(value))

@@ -41,7 +41,7 @@ class Given(NamedTuple):
     model: Model
     gluon: np.ndarray
     element: np.ndarray  # |M|² as one row, with the cells of each mass together
-    angle_cells: np.int32
+    angle_cells: Real  # an int32
     peak: Peak
 
 
@@ -206,4 +206,4 @@ def evaluate(term: Record, given: Given, energy_map: Record, work: np.ndarray) -
     weigh_recoil(term, constants, work)
 
 
-INTEGRAND = Integrand(start, evaluate, ENERGY_MAP, ROWS, axes=6, salt=1, variance_scales=(0.2, 0.6, 0.6))
+INTEGRAND = Integrand(start, evaluate, ENERGY_MAP, ROWS, axes=6, salt=1, variance_scales=(0.03, 0.3, 0.7))

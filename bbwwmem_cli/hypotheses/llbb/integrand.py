@@ -30,7 +30,6 @@ _LOG_ELEMENT, _HALF_FITTED = _ROWS.take(), _ROWS.take()  # at the grid's nodes
 _CHECK_X, _CHECK_Y = _ROWS.take(), _ROWS.take()  # where the fit is checked
 
 _REACH = 3.2  # of the grid, in standard deviations
-_MISMATCH = 0.012  # at which the coarse grid gives way to the fine one
 _MEAN_MISMATCH = 0.03  # at which the fine grid gives way to the element itself
 _SURVEY = np.array([np.arange(STEP) + 0.5, (np.arange(STEP) * 47) % STEP + 0.5], np.float32) * (2 / STEP) - 1
 
@@ -39,6 +38,7 @@ class Given(NamedTuple):
     model: Model
     partons: np.ndarray
     interpolates: bool
+    mismatch: float  # at which the coarse grid gives way to the fine one
     is_fiducial: bool  # the integral is σ_fid, which ignores the event
 
 
@@ -186,7 +186,7 @@ def _fit_element(term: Record, given: Given, grid: Record, work: np.ndarray) -> 
         store(work, _LOG_ELEMENT, at, log(element))
         if at == 0:
             interpolation.fit(grid, COARSE, work[_LOG_ELEMENT], work[_HALF_FITTED])
-            if largest(abs(interpolation.value_at(grid, x, y) - log(element))) < _MISMATCH:
+            if largest(abs(interpolation.value_at(grid, x, y) - log(element))) < given.mismatch:
                 return
             _survey(term, given, grid, work)
     interpolation.fit(grid, FINE, work[_LOG_ELEMENT, SHORT:], work[_HALF_FITTED])
@@ -243,4 +243,4 @@ def evaluate(term: Record, given: Given, grid: Record, work: np.ndarray) -> None
         weigh(work, at, 0.0, both_orders(final, term, constants, given.partons) / _poles(final, constants.m_b))
 
 
-INTEGRAND = Integrand(start, evaluate, POLYNOMIAL, _ROWS, axes=9, salt=2000, variance_scales=(0.4, 0.7, 0.7))
+INTEGRAND = Integrand(start, evaluate, POLYNOMIAL, _ROWS, axes=9, salt=2000, variance_scales=(0.2, 0.1, 0.7))

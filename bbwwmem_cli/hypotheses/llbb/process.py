@@ -20,7 +20,7 @@ from . import phase_space, production, toys
 from .integrand import INTEGRAND, Given, both_orders, final_state, fractions
 
 _LEAST_INTERPOLATED = 0.003  # the tolerance below which the matrix element is worked out at every point
-_FIDUCIAL_TOLERANCE = 0.001
+_LEAST_MISMATCH, _FIDUCIAL_TOLERANCE = 0.012, 0.001
 
 _cross_sections: dict[tuple[Pdf, Particles, float], float] = {}
 
@@ -50,7 +50,10 @@ class DrellYan(FurtherBackground):
     def _set_up(self) -> None:
         config = self.config
         interpolates = config.integrator.tolerance >= _LEAST_INTERPOLATED
-        self.given = Given(self.model, _partons(config.pdf, config.particles.m_z), interpolates, is_fiducial=False)
+        mismatch = max(_LEAST_MISMATCH, config.integrator.tolerance / 3)
+        self.given = Given(
+            self.model, _partons(config.pdf, config.particles.m_z), interpolates, mismatch, is_fiducial=False
+        )
         self.decay_norm = (2 * math.pi) ** 6
 
     @property

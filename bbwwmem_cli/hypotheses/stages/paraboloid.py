@@ -10,22 +10,22 @@ import numpy as np
 from ...integration.axes import set_interval
 from ...integration.steering import above_zero
 from ...physics.vectors import Four, Transverse, sin_theta
-from ...simd.ops import Real, Record, formula, routine, sqrt, where
+from ...simd.ops import Real, Record, formula, positive_root, routine, sqrt, where
 from ..terms.records import four
 
 
 @routine
 def start_plane(axes: np.ndarray, first: int) -> None:
-    """Axis `first` is the pull of u. The next is the share of z's distribution, with z's sign."""
+    """Axis `first` is the pull of u. The next is the quantile of z's distribution, with z's sign."""
     set_interval(axes[first], -1000.0, 1000.0, 0.0, 1.2, False)
     set_interval(axes[first + 1], -1.0, 1.0, 0.0, 1.0, False)
 
 
 @formula
 def plane_near(
-    direction: Four, kappa: Real, wanted: Transverse, sigma: Real, pull: Real, share: Real
+    direction: Four, kappa: Real, wanted: Transverse, sigma: Real, pull: Real, quantile: Real
 ) -> tuple[Real, Real, Real]:
-    """u, z, and du dz per unit of `pull` and `share`."""
+    """u, z, and du dz per unit of `pull` and `quantile`."""
     inverse_sine, inverse_kappa, soft = 1.0 / sin_theta(direction), 1.0 / kappa, 0.25 * sigma * sigma
     ahead = (wanted.x * direction.x + wanted.y * direction.y) * inverse_sine + 0.25 * inverse_kappa
     across = (wanted.y * direction.x - wanted.x * direction.y) * inverse_sine
@@ -33,17 +33,17 @@ def plane_near(
     u, yielding = across, across
     for _ in range(2):
         gap = kappa * u * u - ahead
-        root = sqrt(gap * gap + soft)
+        root = positive_root(gap * gap + soft)
         push = kappa * (gap + root)
         yielding = root / (root + push * (root + 2.0 * kappa * u * u))
         u = u - (u - across + u * push) * yielding
-    u_width = sigma * sqrt(yielding)
+    u_width = sigma * positive_root(yielding)
     u = u + u_width * pull
     room = ahead - kappa * u * u
-    root = sqrt(room * room + soft)
+    root = positive_root(room * room + soft)
     centre = sqrt(0.5 * abs(room + root) * inverse_kappa)
-    z, z_slope = above_zero(abs(share), centre, 1.69 * sigma * sigma / (kappa * (2.0 * root + 0.5 * sigma)))
-    return u, where(share > 0.0, z, -z), u_width * z_slope
+    z, z_slope = above_zero(abs(quantile), centre, 1.69 * sigma * sigma / (kappa * (2.0 * root + 0.5 * sigma)))
+    return u, where(quantile > 0.0, z, -z), u_width * z_slope
 
 
 @formula
@@ -61,10 +61,10 @@ def neutrino_at(lepton: Four, kappa: Real, u: Real, z: Real) -> Four:
 
 @formula
 def neutrino_near(
-    term: Record, wanted: Transverse, sigma: Real, pull: Real, share: Real, m_w: Real
+    term: Record, wanted: Transverse, sigma: Real, pull: Real, quantile: Real, m_w: Real
 ) -> tuple[Four, Real]:
     """The neutrino of lepton 1, and du dz. Its d³ν/2E δ((ℓ + ν)² − m_W²) is du dz/(2 m_W²)."""
     lepton = four(term.lepton, 1)
     kappa = term.lepton_energy[1] * sin_theta(lepton) / (m_w * m_w)
-    u, z, measure = plane_near(lepton, kappa, wanted, sigma, pull, share)
+    u, z, measure = plane_near(lepton, kappa, wanted, sigma, pull, quantile)
     return neutrino_at(lepton, kappa, u, z), measure

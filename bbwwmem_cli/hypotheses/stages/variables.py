@@ -7,7 +7,7 @@ variables. The measure is 0 where there is no solution; the momenta there mean n
 
 from ...physics.ttbar import b_dot_w
 from ...physics.vectors import Four, add_scaled, along, cos_between, dot, scaled, transverse_axes
-from ...simd.ops import Real, formula, sqrt, where
+from ...simd.ops import Real, formula, inverse_root, sqrt, where
 
 
 @formula
@@ -70,9 +70,8 @@ def quark_in_w_frame(m_top: Real, m_w: Real, m_b: Real) -> tuple[Real, Real]:
 def transverse_frame(boson: Four, m_w: Real) -> tuple[Real, Real, Real, Real]:
     """p_T, m_T, cosφ and sinφ."""
     pt2 = boson.x * boson.x + boson.y * boson.y
-    pt = sqrt(pt2)
-    inverse = 1.0 / pt
-    return pt, sqrt(pt2 + m_w * m_w), boson.x * inverse, boson.y * inverse
+    inverse = inverse_root(pt2)
+    return pt2 * inverse, sqrt(pt2 + m_w * m_w), boson.x * inverse, boson.y * inverse
 
 
 @formula

@@ -1,0 +1,16 @@
+import pytest
+from helpers import DATA, HH, cli
+
+CARDS = {"delphes-cms": DATA / "cards" / "cms.root", "delphes-cms-pileup": HH}
+CARDS |= {f"delphes-{name}": DATA / "cards" / f"{name}.root" for name in ("atlas", "hllhc")}
+
+
+@pytest.mark.parametrize("model", CARDS)
+def test_a_cards_model_gives_its_hh_events_no_warning(model):
+    result = cli("inspect", CARDS[model], "-c", model)
+    assert result.returncode == 0 and not result.stderr and "jet response" in result.stdout
+
+
+@pytest.mark.parametrize("model", ["delphes-cms", "delphes-atlas"])
+def test_the_warning_names_the_model_that_suits(model):
+    assert f"-c {model}" in cli("inspect", CARDS[model]).stderr

@@ -37,7 +37,7 @@ def read_samples(path: str, optional: tuple[str, ...] = ()) -> list[Sample]:
     analysis, found = read_analysis(path), []
     for sample in analysis.samples.values():
         for results, unit in map(open_part, sample.parts):
-            names = ["entry", "weight", "n_muons", analysis.score, *KINEMATICS, *analysis.ranges]
+            names = ["entry", "weight", "status", "n_muons", analysis.score, *KINEMATICS, *analysis.ranges]
             for rows in results.rows(names + [name for name in optional if name in results.columns]):
                 is_kept = passing(rows, list(analysis.ranges.items())) & np.isfinite(rows["lp_pt"])
                 found.append(

@@ -21,9 +21,10 @@ from bbwwmem_cli.hypotheses.densities import densities
 from bbwwmem_cli.hypotheses.hh import elements
 from bbwwmem_cli.hypotheses.hh.process import HiggsPair
 from bbwwmem_cli.hypotheses.listing import further_backgrounds
+from bbwwmem_cli.hypotheses.llbb.process import DrellYan
 from bbwwmem_cli.hypotheses.ttbar.process import TopPair
 
-_BATCH = 50_000
+_BATCH, _LEAST_PAIR_MASS = 50_000, 60.0
 EDGES = np.array([0, 0.01, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.99, 1])
 
 
@@ -52,9 +53,9 @@ MODELS = {
     "tuned": Model(["tuned"], 200_000),
     "tuned, one tag": Model(["tuned"], 100_000, tags=1),
     "every option": Model(["tuned", _EVERY_OPTION], 40_000, refits_acceptance=True),
-    "default, all four": Model([_ALL_FOUR], 50_000),
-    "full, all four": Model(["full", _ALL_FOUR], 220_000),
-    "delphes-cms, all four": Model(["delphes-cms", _ALL_FOUR], 120_000),
+    "default, all four": Model([_ALL_FOUR], 30_000),
+    "full, all four": Model(["full", _ALL_FOUR], 150_000),
+    "delphes-cms, with tW": Model(["delphes-cms", _ALL_FOUR, {"background.also": ["tw"]}], 110_000),
     "JHEP04BM2": Model([{"signal.benchmarks": ["JHEP04BM2"]}], 100_000, "_JHEP04BM2", has_cuts=False),
     "X(400)": Model([{"signal.resonances": [400]}], 200_000, "_m400", has_cuts=False),
 }
@@ -86,6 +87,8 @@ def _scored(config: Config, kinds: list[Any], index: int, model: Model, size: in
     # Russian roulette, so that no time goes on events that weigh next to nothing, or that decide nothing.
     floor = weight.sum() / size / (_overlap(events) if index and len(kinds) == 2 else 1.0)
     is_kept = rng.random(len(weight)) * floor < weight
+    if len(kinds) > 2:  # ℓℓbb toys with a light pair of quarks have a few huge weights
+        is_kept &= pair_mass(events.jets) > _LEAST_PAIR_MASS
     # Alone with tt̄, each has to add up to 1, which tests the acceptance too.
     total = kinds[index](config).acceptance[model.tags - 1] if len(kinds) > 2 else weight.sum()
     found = densities(events.rows(is_kept), config).value
@@ -125,7 +128,8 @@ def mixture(name: str, seed: int) -> Mixture:
     if model.refits_acceptance:
         config = changed(config, {"acceptance": toys.acceptance(config)})
     kinds = [_signal(config), TopPair, *further_backgrounds(config)]
-    samples = [_scored(config, kinds, index, model, model.size, rng) for index in range(len(kinds))]
+    sizes = [model.size * (3 if kind is DrellYan else 1) for kind in kinds]  # its toys' weights are the most uneven
+    samples = [_scored(config, kinds, index, model, size, rng) for index, size in enumerate(sizes)]
     origin = np.concatenate([np.full(len(weight), index) for index, (_, weight) in enumerate(samples)])
     return Mixture(
         np.hstack([probability for probability, _ in samples]),

@@ -16,7 +16,7 @@ from .three_tags import pairs_of
 
 _BLOCK_TERMS = 16384  # terms built at a time: they stay in the cache, and memory stays flat
 _BLOCK_FOLLOWERS, _BLOCK_AFRESH = 32768, 2048
-_UNSURE = 2.5  # tolerances: a follower whose change has a larger error is integrated afresh
+_UNSURE = 3.0  # tolerances: a follower whose change has a larger error is integrated afresh
 _table_lock = threading.Lock()
 
 
@@ -92,11 +92,23 @@ class _Integration:
         self._keep_histories(rows, batch.made)
 
 
+def _are_twins(events: Events, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """A variation leaves many events just as they are."""
+    is_same = events.met[rows, 0] == events.met[others, 0]
+    for column in vars(events).values():
+        if column is not None and is_same.any():
+            one, other = column[rows[is_same]], column[others[is_same]]
+            is_same[is_same] = ((one == other) | (np.isnan(one) & np.isnan(other))).reshape(len(one), -1).all(axis=1)
+    return np.asarray(is_same)
+
+
 def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.ndarray) -> Densities:
     """Of events with at most two tags. The status says only which are invalid."""
     everyone, is_valid = np.arange(len(events)), are_valid(events, config)
     leaders = np.where(is_valid[leaders], leaders, everyone)
     rows, followers = np.flatnonzero(is_valid & (leaders == everyone)), np.flatnonzero(is_valid & (leaders != everyone))
+    is_twin = _are_twins(events, followers, leaders[followers])
+    twins, followers = followers[is_twin], followers[~is_twin]
     followers = followers[np.argsort(leaders[followers], kind="stable")]
     places, integration = np.searchsorted(rows, leaders[followers]), _Integration(events, config, histories)
     block = max(
@@ -105,8 +117,11 @@ def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.
     for start in range(0, max(len(rows), 1), block):
         own = slice(*np.searchsorted(places, [start, start + block]))
         integration.block(rows[start : start + block], followers[own], places[own] - start)
-    integration.out.status[~is_valid] = Status.INVALID_INPUT
-    return integration.out
+    out = integration.out
+    for column in (*out.value.values(), *out.error.values()):
+        column[twins] = column[leaders[twins]]
+    out.status[~is_valid] = Status.INVALID_INPUT
+    return out
 
 
 def _with_triples(events: Events, config: Config, histories: Histories, leaders: np.ndarray) -> Densities:
@@ -135,11 +150,15 @@ def densities(
 ) -> Densities:
     """An event's leader is itself, or one with the same leptons and jet directions, whose points it then follows."""
     integrate = _with_triples if (events.tags == 3).any() else _of_pairs
+    leaders = np.arange(len(events)) if leaders is None else leaders
     with np.errstate(all="ignore"):
-        out = integrate(events, config, histories or {}, np.arange(len(events)) if leaders is None else leaders)
+        out = integrate(events, config, histories or {}, leaders)
     # The status speaks of w0 and w1 alone, so that asking for more never changes it.
     for name in ("w0", "w1"):
-        out.status[out.error[name] > config.integrator.tolerance * out.value[name]] = Status.TOLERANCE_NOT_REACHED
+        is_unfinished = out.error[name] > config.integrator.tolerance * out.value[name]
+        # A follower has no points of its own to run out of.
+        is_unfinished &= (out.points[name] > 0) | is_unfinished[leaders]
+        out.status[is_unfinished] = Status.TOLERANCE_NOT_REACHED
     out.status[(out.value["w0"] == 0) & (out.value["w1"] == 0)] = Status.NEITHER_HYPOTHESIS
     return out
 

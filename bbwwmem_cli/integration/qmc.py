@@ -18,7 +18,7 @@ from .integrand import Integrand, behind_boxes, compiled, follow_behind_a_box
 from .sampling import ESTIMATE, Problem, Scratch
 
 # The cosets cancel much of their scatter. This is measured against long runs: scripts/benchmark.py shows it.
-_SCATTER_TO_ERROR = 0.3
+_SCATTER_TO_ERROR = 0.6
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Sums:
             variance = self.ratio_variance[:, leaders] * np.nan_to_num(ratio / own_ratio, posinf=1, neginf=1) ** 2
         return Sums(
             np.concatenate([self.value, self.value[leaders] * change]),
-            np.concatenate([self.relative_error, np.maximum(self.relative_error[leaders], error)]),
+            np.concatenate([self.relative_error, np.hypot(self.relative_error[leaders], error)]),
             np.concatenate([self.points, np.zeros(len(leaders), np.int64)]),
             np.hstack([self.ratio, ratio]),
             np.hstack([self.ratio_variance, variance]),

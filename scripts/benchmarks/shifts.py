@@ -26,7 +26,7 @@ SHIFTS |= {
     for index, size in enumerate((0.05, 0.03, 0.02, 0.01))
     for side, sign in (("up", 1), ("down", -1))
 }
-_LONG = {"integrator": {"tolerance": 0.003, "seed": 1, "calls": {"signal": 500_000, "background": 500_000}}}
+_LONG = {"integrator": {"tolerance": 0.003, "calls": {"signal": 500_000, "background": 500_000}}}
 
 
 def changes() -> None:

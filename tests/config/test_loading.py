@@ -48,6 +48,9 @@ def test_default_yaml_holds_every_key_as_any_yaml_reader_sees_it():
     plain, found = yaml.safe_load((SHIPPED / "default.yaml").read_text(encoding="utf-8")), as_data(load())
     for region in found["calibration"]["regions"]:
         del region["points"]
+    for name in ("tw", "llbb"):
+        own = (SHIPPED.parent / "bbwwmem_cli" / "hypotheses" / name / "defaults.yaml").read_text(encoding="utf-8")
+        plain["background"][name] = yaml.safe_load(own)
     assert plain == found
 
 

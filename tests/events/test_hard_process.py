@@ -1,7 +1,7 @@
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import SHARED, delphes_leaves, needs_shared, run, write_tree
+from helpers import HH, SHARED, assert_same, delphes_leaves, needs_shared, run, write_tree
 
 from bbwwmem_cli.errors import InputError
 from bbwwmem_cli.events.hard_process import Record, decay_products, share_with_false_mothers
@@ -36,7 +36,10 @@ def test_any_generators_record(name, has_status):
 def test_false_mothers_are_not_trusted(tmp_path, stale, caplog, nominal):
     leaves = delphes_leaves()
     leaves["Particle.M1"] = ak.values_astype(stale(leaves["Particle.M1"]), np.int32)
-    path = write_tree(tmp_path / "filtered.root", leaves)
+    truth = {"selection.level": "truth"}
+    by_status = run(tmp_path, write_tree(tmp_path / "stale.root", leaves), truth)[0]
+    assert_same(by_status, run(tmp_path, HH, truth)[0], ["source"])
+    path = write_tree(tmp_path / "filtered.root", leaves | {"Particle.Status": leaves["Particle.Status"] * 0 + 3})
     for settings in ({"selection.level": "truth"}, {"output.truth_match": True}):
         with pytest.raises(InputError, match=r"mother indices in Particle\.M1"):
             run(tmp_path, path, settings)

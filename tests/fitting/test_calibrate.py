@@ -46,9 +46,14 @@ def test_a_fitted_calibration_closes(tmp_path, name, caplog):
 
 def test_the_tuned_model_can_be_fitted_to_other_files(tmp_path):
     assert cli("calibrate", HH, TTBAR, "--tuned", "-o", tmp_path / "tuned.yaml").returncode == 0
-    config, shipped = load([tmp_path / "tuned.yaml"]), load(["tuned"])
-    assert config.transfer.recoil.sigma == pytest.approx(shipped.transfer.recoil.sigma, rel=0.15)
-    assert config.acceptance.two_tags.signal == pytest.approx(shipped.acceptance.two_tags.signal, rel=0.15)
+    config, shipped = load([tmp_path / "tuned.yaml"]), load(["delphes-cms-pileup"])
+    # So few events cannot tell σ_ρ from the activity and the tail.
+    ours, theirs = (
+        (one.sigma**2 + 80 * one.activity) * (1 + one.tail_fraction * (one.tail_width**2 - 1))
+        for one in (config.transfer.recoil, shipped.transfer.recoil)
+    )
+    assert ours**0.5 == pytest.approx(theirs**0.5, rel=0.15)
+    assert config.acceptance.two_tags.signal == pytest.approx(load(["tuned"]).acceptance.two_tags.signal, rel=0.15)
     signal, background = (run(tmp_path, path, tmp_path / "tuned.yaml")[0] for path in (HH, TTBAR))
     assert (background.log_ratio > signal.log_ratio.quantile(0.1)).mean() < 0.08
 
@@ -56,10 +61,10 @@ def test_the_tuned_model_can_be_fitted_to_other_files(tmp_path):
 @needs_shared
 def test_the_shipped_model_is_what_the_fit_gives():
     simulation = read_simulation(
-        expand([SHARED / "samples" / name for name in ("hh.root", "ttbar_enriched.root")]), load()
+        expand(SHARED / "samples/analysis" / name for name in ("hh.root", "ttbar.root")), load()
     )
-    fitted = load([fit_settings(simulation.where(simulation.entry % 2 == 0), load(), "x", True)])
-    shipped = load(["tuned"])
+    fitted = load([fit_settings(simulation, load([{"transfer.tau_rate": 0.176}]), "x", True)])
+    shipped = load(["delphes-cms-pileup"])
     assert vars(fitted.transfer.recoil) == pytest.approx(vars(shipped.transfer.recoil), rel=0.02)
     assert vars(fitted.acceptance.two_tags) == pytest.approx(vars(shipped.acceptance.two_tags), rel=0.03)
 

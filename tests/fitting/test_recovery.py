@@ -11,9 +11,10 @@ from bbwwmem_cli.events.record import Objects
 from bbwwmem_cli.fitting import likelihood
 from bbwwmem_cli.fitting.fit_calibration import fit_calibration
 from bbwwmem_cli.fitting.fit_taus import fit_tau_rate
-from bbwwmem_cli.fitting.fit_tuned import fit_tuned
+from bbwwmem_cli.fitting.fit_tuned import above, fit_tuned
 from bbwwmem_cli.fitting.goodness import held_out
 from bbwwmem_cli.fitting.simulation import HardProcess, Simulation, process_names
+from bbwwmem_cli.hypotheses.terms.records import jet_gaussians
 
 BARE = {"calibration.regions": [], "particles.m_b": 0.1}
 
@@ -76,8 +77,8 @@ def test_the_tuned_fit_finds_what_was_put_in():
     jet, recoil, spectra, lost = found.transfer.jet, found.transfer.recoil, found.recoil_spectrum, found.lost_b
     assert 100 * jet.response + jet.offset == pytest.approx(92, abs=0.5)
     assert np.hypot(10 * jet.k, 100 * jet.constant) == pytest.approx(5.5, rel=0.05)
-    tail = max(jet.tails, key=lambda tail: tail.fraction)
-    assert (tail.fraction, 100 * tail.response + tail.offset) == pytest.approx((0.15, 55), rel=0.15)
+    passing = [above(level, 100.0, jet_gaussians(jet)) for level in (45.0, 55.0, 75.0)]
+    assert 1 - np.array(passing) == pytest.approx([0.033, 0.075, 0.142], rel=0.15)
     assert (recoil.sigma, recoil.jet_share) == pytest.approx((14, 0.25), rel=0.1)
     assert (spectra.signal.scale, spectra.signal.power) == pytest.approx((90, 2.6), rel=0.2)
     assert (spectra.background.scale, spectra.background.power) == pytest.approx((20, 1.4), rel=0.2)
@@ -87,9 +88,10 @@ def test_the_tuned_fit_finds_what_was_put_in():
 
 
 def test_the_higgs_bosons_jets_and_the_activity_are_found():
-    events, rng = simulated(), np.random.default_rng(5)
-    ht = np.bincount(events.jets.owner, events.jets.momentum[:, 0] * ~events.jets["is_tagged"], len(events))
-    width = np.sqrt(2.5 * ht) * np.where(rng.random(len(events)) < 0.15, 4, 1)
+    events, rng = simulated(sigma=0.0), np.random.default_rng(5)
+    pt = events.jets.momentum[:, 0]
+    ht = np.bincount(events.jets.owner, pt * np.where(events.jets["is_tagged"], pt < 25, True) * (pt > 20), len(events))
+    width = np.sqrt(14**2 + 2.5 * ht) * np.where(rng.random(len(events)) < 0.15, 4, 1)
     quarks = np.where((events.process == "hh")[:, None, None], events.quarks * [1.2, 1, 1], events.quarks)
     found = load([BARE, fit_tuned(dataclasses.replace(events, quarks=quarks), load([BARE]))]).transfer
     assert [100 * jet.response + jet.offset for jet in (found.jet, found.higgs_jet)] == pytest.approx([92, 76.7], abs=1)

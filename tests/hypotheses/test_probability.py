@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from toy_test import MODELS, mixture
 
-RECOMMENDED = ["delphes-cms, all four", "full, all four", "tuned", "tuned, one tag", "default"]
+RECOMMENDED = ["delphes-cms, with tW", "full, all four", "tuned", "tuned, one tag", "default"]
 
 
 @pytest.mark.parametrize("name", RECOMMENDED)

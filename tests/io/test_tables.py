@@ -64,7 +64,7 @@ def test_as_people_save_it(from_text, text, encoding):
         ("Dear reader,\nthis is no table.\n", "not ROOT, Parquet, LHE or a CSV"),
         ("\0\1\2\3" * 99, "not ROOT"),
         (CSV.replace("met_y", "mety"), "no column met_y .the nearest is mety"),
-        ("a,b,c,d\n1,2,3,4\n", "no column lp_pt"),
+        ("a,b,c,d\n1,2,3,4\n", "none of the layouts"),
         (TABLE.assign(LP_PT=1).to_csv(index=False), "lp_pt 2 times"),
         (CSV[:-30], "line 7: 1[0-9] fields"),
         (CSV.replace("163.4709", "163,4709"), "line 2: 15 fields"),

@@ -17,7 +17,7 @@ SHIFTS = {
     "met": {"shift.met_scale": 1.05},
     "far": {"shift.jet_scale": 1.5},
 }
-LONG = {"integrator": {"tolerance": 0.004, "seed": 1, "calls": {"signal": 100_000, "background": 100_000}}}
+LONG = {"integrator": {"tolerance": 0.004, "calls": {"signal": 100_000, "background": 100_000}}}
 EVERYTHING = {
     "selection.jets": {"min_tags": 1, "max_tags": 3},
     "lost_b.untagged_jets": 1,
@@ -39,7 +39,8 @@ def test_a_followers_change_is_that_between_two_long_runs(model):
         alone = scored(*model, LONG, shift, entries=entries)
         assert ((found[f"status_{name}"] == 4) == (alone.status == 4)).all()
         for column in scores:
-            miss = (found[f"{column}_{name}"] - found[column] - alone[column] + nominal[column]).dropna().abs()
+            with np.errstate(invalid="ignore"):
+                miss = (found[f"{column}_{name}"] - found[column] - alone[column] + nominal[column]).dropna().abs()
             assert len(miss) > 30 and miss.quantile(0.95) < (0.1 if name == "far" else 0.05), (name, column)
         for column in {"w0", "w1", "w_tw", "w_llbb"} & set(alone):
             assert np.mean(np.abs(pulls(found, alone, column, f"_{name}")) < 3) > 0.93, (name, column)

@@ -21,7 +21,7 @@ def test_columns_and_metadata(nominal):
     np.testing.assert_array_equal(rows.P, rows.w0 / (rows.w0 + rows.w1))
     with np.errstate(all="ignore"):
         np.testing.assert_array_equal(rows.log_ratio, np.log(rows.w0) - np.log(rows.w1))
-    assert (metadata["format_version"], metadata["package_version"]) == (2, bbwwmem_cli.__version__)
+    assert (metadata["format_version"], metadata["package_version"]) == (3, bbwwmem_cli.__version__)
     assert metadata["cut_flow"]["entries"] == metadata["sum_weights"] == metadata["sum_weights_squared"] == 533
     assert metadata["config"]["integrator"]["tolerance"] == 0.01
 

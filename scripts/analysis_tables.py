@@ -24,7 +24,7 @@ UNCERTAINTIES = {"ttbar": 0.05, "tw": 0.1}  # 20% for the others
 M_LL = {"min": 12, "max": 76}
 _SETTINGS = {
     "selection.leptons": {"min_mass": 12, "max_mass": 76},
-    "signal.kappa_lambda_scan": [-2, 0, 2.45, 5, 8],
+    "signal.kappa_lambda_scan": [-8, -7, -6, -5, -2, -1, 0, 2.45, 5, 8, 9, 10, 13, 14, 15, 16],
     "output": {"mass": True, "kinematics": True, "reweight": True},
     "integrator.tolerance": 0.03,
 }
@@ -102,7 +102,8 @@ def main() -> None:
             found = computed(whole | _PARABOLA | more | {"simulation_statistics": has_statistics}, work)
             interval = scan.summary(scan.compute(found.filled))["kappa_lambda_interval"]
             print(
-                f"| {name} | MC statistics: {has_statistics} | {found.with_errors.limit:.3g} | {interval} |", flush=True
+                f"| {name} | MC statistics: {has_statistics} | {found.with_errors.limit:.3g} | {np.round(np.array(interval, float), 2)} |",
+                flush=True,
             )
 
     print("| Model | Median | Half-width | For m_bb over 30 GeV from 125 | Pull width | Failures |")

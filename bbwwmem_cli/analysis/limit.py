@@ -89,14 +89,14 @@ class Limit:
         return binning.effective_events(list(binning.of_role(channel, self.analysis, False).values()))
 
 
-def _spread(filled: Filled) -> tuple[float, float] | None:
-    """A bootstrap, in which the bins are merged and the shapes smoothed afresh."""
+def _spread(filled: Filled, limit: float) -> tuple[float, float] | None:
+    """A bootstrap, in which the bins are merged and the shapes smoothed afresh. It gives the width, not the centre."""
     rng, found = np.random.default_rng(0), np.full(_REPLICAS, np.inf)
     for index in range(_REPLICAS):
         with contextlib.suppress(InputError):
             (found[index],) = statistics.limits(filled.likelihood(filled.channels(rng)[0]), looks_beyond=False)
-    low, high = np.quantile(found, [0.16, 0.84], method="closest_observation")
-    return (float(low), float(high)) if np.isfinite(high) else None
+    low, middle, high = np.quantile(found, [0.16, 0.5, 0.84], method="closest_observation")
+    return (float(limit * low / middle), float(limit * high / middle)) if np.isfinite(high) else None
 
 
 def _fill(analysis: Analysis) -> tuple[Filled, list[str]]:
@@ -131,7 +131,7 @@ def compute(analysis: Analysis) -> Limit:
         statistics.expected(filled.likelihood(channels, own)) for own in (groups, only_mc, without(MC_STATISTICS), [])
     )
     costs = {group: statistics.limits(filled.likelihood(channels, without(group)))[0] for group in groups}
-    spread = _spread(filled)
+    spread = _spread(filled, everything.limit)
     warnings += of_bins + trust.odd_uncertainties(analysis) + trust.few_background_events(channels, analysis)
     warnings += trust.few_signal_events(channels, analysis) + trust.merged_away(filled.fine(), channels, analysis)
     warnings += trust.few_expected_events(channels, analysis, everything.bands) + trust.wide_spread(spread)

@@ -19,6 +19,8 @@ from .sampling import ESTIMATE, Problem, Scratch
 
 # The cosets cancel much of their scatter. This is measured against long runs: scripts/benchmark.py shows it.
 _SCATTER_TO_ERROR = 0.6
+_MOST_CHANGE = 25.0  # e-folds. The kernel's exp is clamped, so factors far beyond this all look alike
+_LEAST_VALUE = 1e-300
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,10 @@ class Sums:
         change, own_ratio = found.ratios, self.ratio[:, leaders]
         with np.errstate(all="ignore"):
             scatter = np.sqrt(np.einsum("ij,ij->i", found.residuals, found.residuals)) / change
-            error = np.where(self.value[leaders] > 0, np.nan_to_num(_SCATTER_TO_ERROR * scatter, nan=np.inf), 0.0)
+            is_known = (np.abs(np.log(change)) < _MOST_CHANGE) & (self.value[leaders] > _LEAST_VALUE)
+            error = np.where(is_known, np.nan_to_num(_SCATTER_TO_ERROR * scatter, nan=np.inf), np.inf)
+            # What is impossible stays so, but what is merely too small for a float may not.
+            error[(self.value[leaders] == 0) & (self.relative_error[leaders] == 0)] = 0.0
             ratio = np.nan_to_num(found.companions.T / change)
             variance = self.ratio_variance[:, leaders] * np.nan_to_num(ratio / own_ratio, posinf=1, neginf=1) ** 2
         return Sums(

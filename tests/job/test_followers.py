@@ -41,7 +41,10 @@ def test_a_followers_change_is_that_between_two_long_runs(model):
         for column in scores:
             with np.errstate(invalid="ignore"):
                 miss = (found[f"{column}_{name}"] - found[column] - alone[column] + nominal[column]).dropna().abs()
-            assert len(miss) > 30 and miss.quantile(0.95) < (0.1 if name == "far" else 0.05), (name, column)
+            assert len(miss) > 30 and np.quantile(miss, 0.95, method="higher") < (0.1 if name == "far" else 0.05), (
+                name,
+                column,
+            )
         for column in {"w0", "w1", "w_tw", "w_llbb"} & set(alone):
             assert np.mean(np.abs(pulls(found, alone, column, f"_{name}")) < 3) > 0.93, (name, column)
         if "w0_m400" in alone:

@@ -1,0 +1,140 @@
+"""Small steps whose result is easily worked out by hand, and that no test of a whole command would miss."""
+
+import dataclasses
+from types import SimpleNamespace
+
+import awkward as ak
+import numpy as np
+import pytest
+from analysis.tables import analysis_file, rows
+from fitting.test_recovery import BARE, simulated
+from helpers import HH, TTBAR, delphes_leaves
+
+from bbwwmem_cli import select_and_score
+from bbwwmem_cli.analysis import couplings, figures, likelihood, limit, samples, trust
+from bbwwmem_cli.analysis.result_set import open_part
+from bbwwmem_cli.analysis.settings import read_analysis
+from bbwwmem_cli.analysis.variations import variations_of
+from bbwwmem_cli.config.loading import load
+from bbwwmem_cli.errors import InputError
+from bbwwmem_cli.events.selection import passes_jet_cuts
+from bbwwmem_cli.fitting import fit_backgrounds, fit_tuned, goodness
+from bbwwmem_cli.fitting.fit_calibration import closure
+from bbwwmem_cli.fitting.simulation import read_simulation
+from bbwwmem_cli.io.files.expansion import expand
+from bbwwmem_cli.io.readers.opening import open_source
+from bbwwmem_cli.job import checks
+
+
+def test_a_jet_has_to_pass_both_cuts():
+    jets = np.array([[30, 1, 0], [20, 1, 0], [30, -3, 0]])
+    assert passes_jet_cuts(jets, load().selection.jets).tolist() == [True, False, False]
+
+
+def test_the_tau_veto_acts_at_detector_level():
+    leaves = delphes_leaves(HH, 12)
+    codes = leaves["Particle.PID"]
+    taus = ak.zip(leaves | {"Particle.PID": ak.where(abs(codes) == 13, codes // 13 * 15, codes)}, depth_limit=1)
+    kept, vetoed = (select_and_score(taus, {"selection.leptons.veto_tau": flag}) for flag in (False, True))
+    assert ((vetoed["status"] != 4) == (kept["n_muons"] == 0)).all() and (kept["n_muons"] > 0).any()
+
+
+def test_the_covariance_that_is_written_holds_the_activity():
+    recoil = {"sigma": 10, "activity": 2, "use_covariance": True}
+    entries = ak.zip(delphes_leaves(HH, 12), depth_limit=1)
+    found = select_and_score(entries, {"transfer.recoil": recoil, "output.kinematics": True})
+    assert np.nanmax(found["untagged_ht"]) > 20
+    np.testing.assert_allclose(found["met_cov_xx"], 100 + 2 * found["untagged_ht"])
+
+
+def test_a_wrong_response_counts_only_beyond_its_error():
+    assert checks.Response(1.2, 0.1, 12, 1.0).is_right and not checks.Response(1.2, 0.01, 1200, 1.0).is_right
+    with open_source(expand([HH])[0], config := load([{"calibration.enabled": False}])) as source:
+        assert "times their quarks' pT" in checks.examine(source, config).warnings[0]
+
+
+def test_the_entries_of_a_process_add_up_to_one():
+    events = read_simulation(expand([HH, TTBAR]), load())
+    assert [events.share_of_sample[events.process == one].sum() for one in ("hh", "ttbar")] == pytest.approx([1, 1])
+    assert len(closure(events, load()).weight) == 338
+    has_tau = events.entry % 2 == 1
+    changed = dataclasses.replace(events, taus=has_tau * 1, is_selected=events.is_selected & ~has_tau)
+    direct, both = (len(fit_backgrounds._selected(changed, "hh", flag)) for flag in (False, True))
+    assert direct < 200 and both == 338
+
+
+def test_the_fit_of_met_and_its_check():
+    events, rng = simulated(6000, sigma=0), np.random.default_rng(1)
+    pt, is_tagged = events.jets.momentum[:, 0], events.jets["is_tagged"]
+    ht = np.bincount(events.jets.owner, pt * (pt > 20) * (~is_tagged | (pt < 25)), len(events))
+    width = np.sqrt(100 + 2 * ht) * np.where(rng.random(len(events)) < 0.2, 3, 1)
+    events = dataclasses.replace(events, met=events.met + width[:, None] * rng.normal(size=(len(events), 2)))
+    found = fit_tuned._fit_recoil(events, load([BARE]))
+    assert [found[key] for key in ("jet_share", "activity", "tail_width")] == pytest.approx([0.25, 2, 3], rel=0.3)
+    comparison = goodness._of_met(events, load([BARE, {"transfer.recoil": found}]), 0.5)
+    assert comparison.gap < comparison.gap_by_chance
+
+
+def test_the_fit_of_radiation():
+    events, config = simulated(6000), load([BARE])
+    spectra = fit_tuned._fit_spectra(events, config)
+    assert spectra["signal"]["scale"] > 2.5 * spectra["background"]["scale"]
+    untagged = fit_tuned._fit_lost_b(events, config)["untagged"]
+    assert (untagged["rate"], untagged["power"]) == pytest.approx((2.0, 2.2), rel=0.12)
+
+
+@pytest.fixture
+def two_samples():
+    rng = np.random.default_rng(0)
+    return {"hh": rows(rng.normal(2, 1, 300), 0.1), "ttbar": rows(rng.normal(0, 1.5, 600), 50.0)}
+
+
+def test_the_limit_with_mc_statistics_alone(tmp_path, two_samples):
+    both, alone = (
+        limit.compute(read_analysis(analysis_file(tmp_path, two_samples, luminosity_uncertainty=size)))
+        for size in (0.3, 0.0)
+    )
+    assert both.with_mc_statistics.limit == pytest.approx(alone.with_errors.limit, rel=1e-3)
+    assert both.spread[0] < both.with_errors.limit < both.spread[1]
+    channels, analysis = alone.channels, alone.analysis
+    assert not trust.few_expected_events(channels, analysis, alone.with_errors.bands)
+
+
+def test_a_gamma_that_would_be_negative_stays_at_zero():
+    from scipy.optimize import minimize
+
+    yields, variances, data = np.array([[100.0], [60.0]]), np.array([[0.001], [2.0]]), np.array([40.0])
+
+    def deviance(gammas):
+        expected = gammas @ yields[:, 0]
+        return 2 * (expected - 40 - 40 * np.log(expected / 40)) + np.sum((gammas - 1) ** 2 / variances[:, 0])
+
+    best = minimize(deviance, [1.0, 0.5], bounds=[(1e-9, 2), (0, 2)])
+    assert best.x[1] == 0 and likelihood._profiled(yields, variances, data)[0][0] ** 2 == pytest.approx(best.fun, 1e-4)
+
+
+def test_columns_with_no_metadata(tmp_path, two_samples):
+    signal = two_samples["hh"]
+    signal["weight_kl5"], signal["weight_pileup_up"] = 3 * signal["weight"], signal["weight"]
+    analysis = read_analysis(analysis_file(tmp_path, two_samples))
+    results = open_part(analysis.samples["hh"].parts[0])[0]
+    assert [*vars(couplings.points_of(results)["weight_kl5"]).values()][-1] == pytest.approx(3)
+    assert variations_of(results) == {"pileup_up": "weights"}
+
+
+def test_keys_of_a_scan_that_do_not_go_together(tmp_path, two_samples):
+    scan = {"scan": "kappa_lambda", "kappa_lambda": {"parabola": [68.6, -48.4, 10.6]}}
+    assert read_analysis(analysis_file(tmp_path, two_samples, **scan)).kappa_lambda.parabola
+    for more in ({"scan": None}, {"inclusive_cross_section": 30}):
+        with pytest.raises(InputError, match="kappa_lambda"):
+            read_analysis(analysis_file(tmp_path, two_samples, **scan | more))
+
+
+def test_what_the_report_prints_and_draws():
+    point = SimpleNamespace(cut=1.0, upper_limit=0.002)
+    side = SimpleNamespace(score="log_ratio", has_cross_sections=False, results={})
+    pair = SimpleNamespace(points=lambda: [point] * 6, signal=side, background=side)
+    assert samples.table_rows(pair)[1][1].startswith("< 0.2 ")
+    axes = SimpleNamespace(stairs=lambda *_, **__: None)
+    found = figures._curve(axes, np.array([-9, 0.5, 1.5, 1.6]), np.ones(4), np.arange(4.0), linestyle=":")
+    assert found.tolist() == [0.5, 0.5, 0]

@@ -1,9 +1,9 @@
 """The tables of docs/limit.md and docs/signals.md, and the results from which the other scripts work.
 
-    python scripts/analysis_tables.py SAMPLES WORK MODEL
+    python scripts/analysis_tables.py SAMPLES WORK WHOLE_MODEL PLAIN_MODEL
 
 SAMPLES holds a .root file for each process of its fb.json. WORK receives the results and their analysis files, and
-what is there already is not scored again.
+what is there already is not scored again. PLAIN_MODEL is a calibration for the paper's model.
 """
 
 import json
@@ -87,7 +87,7 @@ def main() -> None:
     logging.getLogger("bbwwmem").setLevel(logging.ERROR)
     samples, work, model = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3]
     whole = analysis_of(samples, work / "whole", [model], "log_ratio_all")
-    plain = analysis_of(samples, work / "plain", [{"calibration.enabled": False}], "log_ratio")
+    plain = analysis_of(samples, work / "plain", [sys.argv[4]], "log_ratio")
     window = {"ranges": {"m_ll": M_LL, "m_bb": {"min": 103, "max": 143}}, "binning": {"bins": 1}}
     analyses = {"m_bb window": whole | window, "default": plain, "against tt̄": whole | {"score": "log_ratio"}}
     analyses |= {f"{bins} bins": whole | {"binning": {"bins": bins}} for bins in (10, 15, 20, 25, 30)}
@@ -101,10 +101,8 @@ def main() -> None:
         for has_statistics in (True, False):
             found = computed(whole | _PARABOLA | more | {"simulation_statistics": has_statistics}, work)
             interval = scan.summary(scan.compute(found.filled))["kappa_lambda_interval"]
-            print(
-                f"| {name} | MC statistics: {has_statistics} | {found.with_errors.limit:.3g} | {np.round(np.array(interval, float), 2)} |",
-                flush=True,
-            )
+            ends = np.round(np.array(interval, float), 2)
+            print(f"| {name} | MC statistics: {has_statistics} | {found.with_errors.limit:.3g} | {ends} |", flush=True)
 
     print("| Model | Median | Half-width | For m_bb over 30 GeV from 125 | Pull width | Failures |")
     for name, analysis in (("default", plain), (model, whole)):

@@ -15,8 +15,10 @@ from bbwwmem_cli.analysis import couplings, figures, likelihood, limit, samples,
 from bbwwmem_cli.analysis.result_set import open_part
 from bbwwmem_cli.analysis.settings import read_analysis
 from bbwwmem_cli.analysis.variations import variations_of
+from bbwwmem_cli.analysis.workspace import workspace
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.errors import InputError
+from bbwwmem_cli.events.hard_process import Record, decay_products_by_status
 from bbwwmem_cli.events.selection import passes_jet_cuts
 from bbwwmem_cli.fitting import fit_backgrounds, fit_tuned, goodness
 from bbwwmem_cli.fitting.fit_calibration import closure
@@ -37,6 +39,12 @@ def test_the_tau_veto_acts_at_detector_level():
     taus = ak.zip(leaves | {"Particle.PID": ak.where(abs(codes) == 13, codes // 13 * 15, codes)}, depth_limit=1)
     kept, vetoed = (select_and_score(taus, {"selection.leptons.veto_tau": flag}) for flag in (False, True))
     assert ((vetoed["status"] != 4) == (kept["n_muons"] == 0)).all() and (kept["n_muons"] > 0).any()
+
+
+def test_leptons_that_come_from_no_w_are_found_by_their_status():
+    code, status = np.array([[21, 21], [21, 21], [23, 22], [5, 23], [-5, 23], [11, 23], [-11, 23], [211, 83]]).T
+    places, found = decay_products_by_status(Record(np.zeros(8, int), code, np.zeros(8, int), status))
+    assert places.tolist() == [3, 4, 5, 6] and found["parent"].tolist() == [0, 0, 23, 23]
 
 
 def test_the_covariance_that_is_written_holds_the_activity():
@@ -97,6 +105,7 @@ def test_the_limit_with_mc_statistics_alone(tmp_path, two_samples):
     assert both.with_mc_statistics.limit == pytest.approx(alone.with_errors.limit, rel=1e-3)
     assert both.spread[0] < both.with_errors.limit < both.spread[1]
     channels, analysis = alone.channels, alone.analysis
+    assert [one["name"] for one in workspace(channels, analysis, [], 10.0)["channels"][0]["samples"]] == ["hh", "ttbar"]
     assert not trust.few_expected_events(channels, analysis, alone.with_errors.bands)
 
 
@@ -119,6 +128,7 @@ def test_columns_with_no_metadata(tmp_path, two_samples):
     analysis = read_analysis(analysis_file(tmp_path, two_samples))
     results = open_part(analysis.samples["hh"].parts[0])[0]
     assert [*vars(couplings.points_of(results)["weight_kl5"]).values()][-1] == pytest.approx(3)
+    assert couplings.mixed_point(results, {"weight": 0.5, "weight_kl5": 0.25}) == pytest.approx((1.25, 1.25))
     assert variations_of(results) == {"pileup_up": "weights"}
 
 
@@ -138,3 +148,23 @@ def test_what_the_report_prints_and_draws():
     axes = SimpleNamespace(stairs=lambda *_, **__: None)
     found = figures._curve(axes, np.array([-9, 0.5, 1.5, 1.6]), np.ones(4), np.arange(4.0), linestyle=":")
     assert found.tolist() == [0.5, 0.5, 0]
+
+
+def test_one_nearly_empty_bin_is_warned_of_beside_a_full_one(tmp_path):
+    scores = np.repeat([0.0, 2.0], 100)
+    tables = {"hh": rows(scores, 0.01), "ttbar": rows(scores, np.where(scores > 1, 0.005, 10.0))}
+    found = limit.compute(read_analysis(analysis_file(tmp_path, tables, binning={"edges": [1.0]})))
+    assert any("expect only about 0.5" in warning for warning in found.warnings)
+
+
+def test_weights_that_have_cross_sections_do_not_swamp(tmp_path):
+    tables = {name: rows(np.arange(9.0), size) for name, size in (("hh", 1.0), ("ttbar", 500.0), ("tw", 1.0))}
+    tables = {name: one.assign(w0=1.0, w1=1.0, m_bb=99.0, source=name) for name, one in tables.items()}
+    assert not samples.read_pair("x", read_analysis(analysis_file(tmp_path, tables)), None).background.warnings
+
+
+def test_the_check_of_a_fit_has_each_range_of_quarks():
+    found = goodness.held_out(simulated(3000), load([BARE]), False)
+    assert [one.subject for one in found[:3]] == [
+        f"quarks of {low} to {high} GeV" for low, high in goodness._QUARK_RANGES
+    ]

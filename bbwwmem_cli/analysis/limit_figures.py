@@ -92,7 +92,7 @@ def kappa_likelihood_figure(limit: Limit, scan: Scan) -> Any:
         known |= {end: level for both in scan.likelihood_ranges[name] for end in both if end is not None}
         axes.axhline(level, color="0.5", linestyle="--", linewidth=1.2)
         axes.text(
-            0.97, level + 0.1, f"{name}% CL", transform=axes.get_yaxis_transform(), ha="right", color="0.35", size=15
+            0.5, level + 0.1, f"{name}% CL", transform=axes.get_yaxis_transform(), ha="center", color="0.35", size=15
         )
     kappa = sorted(known)
     axes.plot(

@@ -22,7 +22,7 @@ Job = tuple[str, ...]  # the fingerprints of its inputs
 
 _EVERYTHING = range(2**62)
 _COLUMN_SETTINGS = {"n_btags": "--set selection.jets.min_tags=1 (or max_tags=3)", "m_hh": "--set output.mass=true"}
-_COLUMN_SETTINGS |= dict.fromkeys(("P_all", "log_ratio_all"), "-c full")
+_COLUMN_SETTINGS |= dict.fromkeys(("P_all", "log_ratio_all"), "a whole model, such as -c full")
 _COLUMN_SETTINGS |= {"m_hh_spread": _COLUMN_SETTINGS["m_hh"]}
 _SWAMPING = 10.0  # the ratio of two inputs' typical weights from which they cannot be meant to be added
 

@@ -56,7 +56,7 @@ def _parse_cross_section(text: str) -> tuple[str, float]:
 @click.option(
     "--tuned",
     is_flag=True,
-    help="Fit the whole model of -c tuned, from HH and tt̄ files; with tW and ℓℓbb files, that of -c full.",
+    help="Fit a whole model like delphes-cms, from HH and tt̄ files, and any of tW and ℓℓbb.",
 )
 @click.option(
     "--cross-section",

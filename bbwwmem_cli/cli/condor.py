@@ -51,7 +51,7 @@ def command(
     Its DAG has a node for each shard, and ends in the merge. Nothing is submitted.
 
     \b
-      bbwwmem condor @ttbar.txt --shards 200 --dir ttbar_job -c tuned
+      bbwwmem condor @ttbar.txt --shards 200 --dir ttbar_job -c delphes-cms
       cd ttbar_job && condor_submit_dag bbwwmem.dag
     """
     from ..batch.condor import write_job

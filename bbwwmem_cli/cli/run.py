@@ -63,7 +63,7 @@ def command(
 
     \b
       bbwwmem run hh.root -o hh.parquet
-      bbwwmem run 'ttbar/*.root' -c tuned --shard 3/100 -o part3.root
+      bbwwmem run 'ttbar/*.root' -c delphes-cms --shard 3/100 -o part3.root
       cat events.csv | bbwwmem run - -o - | head
     """
     with _quick_start():

@@ -39,8 +39,10 @@ def _of_signals(config: Config, found: Iterable[tuple[str, object]]) -> list[str
 def _further_names(config: Config) -> list[str]:
     """Of further backgrounds and signals, but for the κ_λ scan."""
     names = [kind.column + part for kind in further_backgrounds(config) for part in ("", "_err")]
-    names += _AGAINST_ALL if names else ()
-    names += ("m_hh", "m_hh_spread") if config.output.mass else ()
+    if names:
+        names += _AGAINST_ALL
+    if config.output.mass:
+        names += ["m_hh", "m_hh_spread"]
     return names + _of_signals(config, [*signals.named_points(config.signal), *signals.resonances(config.signal)])
 
 

@@ -1,6 +1,7 @@
 """Reweighting to other couplings, and the scans that rest on it."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from helpers import (
 )
 
 from bbwwmem_cli.analysis import limit, scan
-from bbwwmem_cli.analysis.settings import read_analysis
+from bbwwmem_cli.analysis.settings import KappaLambda, read_analysis
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.kinematics import from_cartesian
 from bbwwmem_cli.events.record import Objects
@@ -174,3 +175,11 @@ def test_what_the_command_writes_and_refuses(folder, tmp_path):
     ):
         with pytest.raises(ValueError, match=message):
             scanned(folder, signal=signal, variations=[], **settings)
+
+
+def test_the_range_grows_until_its_ends_are_excluded():
+    def point_at(kappa):
+        return SimpleNamespace(limit=400 / (1 + (kappa - 2) ** 2))
+
+    grid = scan._grid(SimpleNamespace(analysis=SimpleNamespace(kappa_lambda=KappaLambda())), point_at)
+    assert -40 < grid[0] < -18 and 22 < grid[-1] < 45 and 1.0 in grid

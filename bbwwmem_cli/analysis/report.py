@@ -29,7 +29,7 @@ def _page(pairs: list[Pair], files: dict[str, bytes]) -> bytes:
         return page.figure(name, files[f"{name}.png"], _CAPTIONS[name])
 
     tables = "".join(page.element("h3", pair.label) + page.table(table_rows(pair)) for pair in pairs)
-    parts = [page.element("h2", "Separation"), f"<div class=grid>{figure('roc')}<div>{tables}</div></div>"]
+    parts = [page.element("h2", "Separation"), f"<div class=narrow>{figure('roc')}</div>", tables]
     parts += [page.element("h2", "Distributions"), page.element("p", _NOTE, "note")]
     pictures = "".join(figure(name) for name in _CAPTIONS if name != "roc" and f"{name}.png" in files)
     parts.append(f"<div class=grid>{pictures}</div>" if len(pairs) == 1 else pictures)

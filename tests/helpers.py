@@ -57,7 +57,7 @@ def read(path):
             columns = {name: branch.array(library="np") for name, branch in file["mem"].items()}
             return pd.DataFrame(columns).astype({"source": "str"}), json.loads(file["bbwwmem"])
     table = pq.read_table(path)
-    return table.to_pandas(), json.loads(table.schema.metadata[b"bbwwmem"])
+    return table.to_pandas().astype({"source": "str"}), json.loads(table.schema.metadata[b"bbwwmem"])
 
 
 def assert_same(one, other, ignore=()):

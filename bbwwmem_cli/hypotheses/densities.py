@@ -9,9 +9,11 @@ from ..config.schema import Config
 from ..events.kinematics import hash_rows
 from ..events.record import Events, Status
 from ..events.validity import are_valid
+from ..integration import qmc
 from .listing import chosen
 from .process import Batch, Density, Histories, Process
 from .terms.building import TermBuilder, busiest_event
+from .terms.records import TERM
 from .three_tags import pairs_of
 
 _BLOCK_TERMS = 16384  # terms built at a time: they stay in the cache, and memory stays flat
@@ -167,7 +169,11 @@ def prepare(config: Config, compiles: bool, with_followers: bool = False) -> Non
     """Build the tables, and the kernels if asked, so that a bad PDF set shows before any work."""
     for process in processes(config):
         process.check()
-        if compiles and config.integrator.method == "qmc":
+    if compiles and config.integrator.method == "qmc":
+        # The shared kernel comes last, as another core may be at it.
+        for process in processes(config):
+            qmc.compile_integrand(process.task, TERM)
+        for process in processes(config):
             process.compile(with_followers)
 
 

@@ -19,7 +19,7 @@ from .sampling import ESTIMATE, Problem, Scratch
 
 # The cosets cancel much of their scatter. This is measured against long runs: scripts/benchmark.py shows it.
 _SCATTER_TO_ERROR = 0.6
-_MOST_CHANGE = 25.0  # e-folds. The kernel's exp is clamped, so factors far beyond this all look alike
+_MOST_CHANGE = 60.0  # e-folds. The kernel's exp is clamped, so factors beyond 80 all look alike
 _LEAST_VALUE = 1e-300
 
 
@@ -165,8 +165,12 @@ def _compiled_problem(task: Task, term: Any, scratch: Scratch, code: _Code) -> P
     return _problem(task, address_of(start), address_of(evaluate), given)
 
 
+def compile_integrand(task: Task, term_type: np.dtype) -> None:
+    _compiled_problem(task, np.zeros(1, term_type)[0], _scratch(task, 0), _Code(None))
+
+
 def compile_kernel(task: Task, term_type: np.dtype) -> None:
-    """The part that all integrands share, without waiting for theirs."""
+    """The part that all integrands share."""
     scratch, nothing = _scratch(task, 0), np.zeros(1, np.int64)
     problem = _problem(task, 0, 0, _NO_BOX)
     arguments = np.zeros(0, term_type), nothing, np.zeros(0, np.uint64), problem, 1.0, 0, scratch

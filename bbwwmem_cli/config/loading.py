@@ -68,6 +68,12 @@ def _warn_of_mixture(data: dict[str, Any], changes: dict[str, Any], name: str) -
             "use it without the tuned model, or fit all of it with `bbwwmem calibrate --tuned`",
             name,
         )
+    given = changes.get("transfer", {})
+    if data["transfer"]["higgs_jet"] and "jet" in given and "higgs_jet" not in given:
+        logging.getLogger("bbwwmem").warning(
+            "%s changes transfer.jet, but HH keeps the transfer.higgs_jet from before; set that too, or to null",
+            name,
+        )
 
 
 def load(layers: Iterable[Layer] = ()) -> Config:
@@ -97,7 +103,7 @@ def model_of(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def shipped_models() -> dict[str, Config]:
-    return {name: load([path]) for name in MODELS if (path := SHIPPED / f"{name}.yaml").exists()}
+    return {name: load([SHIPPED / f"{name}.yaml"]) for name in MODELS}
 
 
 def describe_model(data: dict[str, Any]) -> str:

@@ -142,3 +142,10 @@ def test_a_refusal_is_short(tmp_path, text):
     with pytest.raises(ValueError, match=r"unknown key|more than 100000 values") as refusal:
         load([tmp_path / "big.yaml"])
     assert len(str(refusal.value)) < 1000
+
+
+def test_a_function_for_hh_that_outlives_its_model_is_warned_of(caplog):
+    load(["delphes-cms", "delphes-atlas"])
+    assert not caplog.text
+    load(["delphes-cms", "full"])
+    assert "HH keeps the transfer.higgs_jet" in caplog.text

@@ -62,7 +62,8 @@ def test_small_shifts_are_hardly_ever_integrated_afresh(monkeypatch):
     assert 400 <= sum(sizes) < 600
 
 
-def test_a_follower_knows_when_hh_has_swapped_its_jets():
+def test_a_follower_knows_when_hh_has_swapped_its_jets(monkeypatch):
+    monkeypatch.setattr(densities, "_UNSURE", np.inf)  # or integrating afresh would hide a fault
     event = [400, 0.1, 3.0, 150, 0.15, 3.1, 900, 0.0, 0.0, 150, 0.2, 0.27, -480, -130]
     events = {name: [value] for name, value in zip(KINEMATICS, event, strict=True)}
     found, alone = score(events, {"variations": {"up": SHIFTS["up"]}}), score(events, SHIFTS["up"])

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pyarrow.parquet as pq
 import uproot
+from inputs import cross_sections
 
 import bbwwmem_cli
 from bbwwmem_cli.analysis import limit, scan
@@ -34,7 +35,7 @@ _PARABOLA = {"scan": "kappa_lambda", "kappa_lambda": {"parabola": [68.5624, -48.
 def analysis_of(samples: Path, folder: Path, layers: list[Any], score: str) -> dict[str, Any]:
     folder.mkdir(parents=True, exist_ok=True)
     listed = {}
-    for name, femtobarns in json.loads((samples / "fb.json").read_text()).items():
+    for name, femtobarns in cross_sections(samples).items():
         result = (folder / f"{name}.parquet").resolve()
         bbwwmem_cli.run(samples / f"{name}.root", result, [*layers, _SETTINGS], skip_existing=True)
         role = {"signal": True} if name == "hh" else {"uncertainty": UNCERTAINTIES.get(name, 0.2)}

@@ -5,12 +5,11 @@
 The folder holds hh.root, ttbar.root, tw.root and llbb.root, and their cross sections in fb.json.
 """
 
-import json
 import sys
 from pathlib import Path
 from typing import Any
 
-from inputs import PROCESSES
+from inputs import PROCESSES, cross_sections
 
 from bbwwmem_cli.config.loading import SHIPPED, load
 from bbwwmem_cli.fitting.calibrating import as_yaml, fit_settings
@@ -30,7 +29,7 @@ _TAUS = {"transfer.tau_rate": 0.176}
 
 def main() -> None:
     name, folder = sys.argv[1], Path(sys.argv[2])
-    (card, given), femtobarns = CARDS[name], json.loads((folder / "fb.json").read_text())
+    (card, given), femtobarns = CARDS[name], cross_sections(folder)
     simulation = read_simulation(expand(folder / f"{one}.root" for one in PROCESSES), config := load([given, _TAUS]))
     with collecting_doubts() as doubts:
         settings = fit_settings(simulation, config, card, True, {one: femtobarns[one] for one in PROCESSES})

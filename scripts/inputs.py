@@ -1,5 +1,6 @@
 """Events for the scripts."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,6 +17,11 @@ from bbwwmem_cli.io.readers.opening import open_source
 
 PROCESSES = ("hh", "ttbar", "tw", "llbb")
 EXAMPLES = [Path(bbwwmem_cli.__file__).parent / "examples" / f"example_{name}.root" for name in ("hh", "ttbar")]
+
+
+def cross_sections(folder: Path) -> dict[str, float]:
+    """In fb, of a folder's samples. That of tt̄ at NLO would count the top pairs twice."""
+    return {name: size for name, size in json.loads((folder / "fb.json").read_text()).items() if name != "ttbar_nlo"}
 
 
 def selected_events(path: Path | str, config: Config) -> tuple[Events, np.ndarray, np.ndarray]:

@@ -6,13 +6,12 @@ The folder holds a .root file for each process of its fb.json. The model is fitt
 the odd ones, and then the other way round, so no event is judged by a fit that saw it.
 """
 
-import json
 import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from inputs import PROCESSES
+from inputs import PROCESSES, cross_sections
 
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.selection import select
@@ -90,7 +89,7 @@ def row(name: str, score: dict[str, np.ndarray], weight: dict[str, np.ndarray]) 
 
 def main() -> None:
     folder = Path(sys.argv[1])
-    femtobarns, chunks, weight = json.loads((folder / "fb.json").read_text()), {}, {}
+    femtobarns, chunks, weight = cross_sections(folder), {}, {}
     for name, total in femtobarns.items():
         with open_source(expand([folder / f"{name}.root"])[0], load()) as source:
             chunks[name] = list(source.chunks())

@@ -48,7 +48,9 @@ def _jet_response(both: Entries | None, file_format: str, config: Config) -> Res
         return None
     with np.errstate(all="ignore"):
         jets = both.jets.take(both.jets["is_tagged"] & passes_jet_cuts(both.jets.momentum, config.selection.jets))
-        quarks = truth.b_quarks(both.truth, both.size)[jets.owner]
+        # A record has other b quarks only as they were before the beams radiated.
+        is_from_a_decay = np.isin(np.abs(both.truth["parent"]), (TOP, *HIGGSES))
+        quarks = truth.b_quarks(both.truth.take(is_from_a_decay), both.size)[jets.owner]
         momentum = jets.momentum
         if applies_to(config.calibration, file_format):
             momentum = calibrated(momentum, config.calibration)

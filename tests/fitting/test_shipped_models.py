@@ -14,3 +14,8 @@ def test_a_cards_model_gives_its_hh_events_no_warning(model):
 @pytest.mark.parametrize("model", ["delphes-cms", "delphes-atlas"])
 def test_the_warning_names_the_model_that_suits(model):
     assert f"-c {model}" in cli("inspect", CARDS[model]).stderr
+
+
+def test_quarks_from_no_decay_say_nothing_of_the_calibration():
+    result = cli("inspect", HH.replace("_hh", "_llbb"), "-c", "delphes-hllhc", "--set", "calibration.enabled=false")
+    assert result.returncode == 0 and "times their quarks" not in result.stderr

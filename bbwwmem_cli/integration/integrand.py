@@ -11,10 +11,10 @@ import numba
 import numpy as np
 
 from ..simd.cache import compile_for
-from ..simd.calls import opener
+from ..simd.calls import opener, with_columns
 from ..simd.ops import formula
 from . import followers
-from .workspace import Rows
+from .workspace import STEP, Rows
 
 # What the kernel reads of a term. The rest of the record is the integrand's.
 TERM_FIELDS = [
@@ -64,10 +64,10 @@ def behind_boxes(integrand: Integrand, given_kind: Any) -> tuple[Callable[..., i
     given_in, notes_in = opener(given_kind), opener(numba.from_dtype(integrand.notes))
 
     def start(term: Any, given: Any, axes: Any, notes: Any, work: Any) -> int:
-        return own_start(term, given_in(given), axes, notes_in(notes), work)
+        return own_start(term, given_in(given), axes, notes_in(notes), with_columns(work, STEP))
 
     def evaluate(term: Any, given: Any, notes: Any, work: Any) -> int:
-        own_evaluate(term, given_in(given), notes_in(notes), work)
+        own_evaluate(term, given_in(given), notes_in(notes), with_columns(work, STEP))
         return 0
 
     for function in (start, evaluate):

@@ -26,6 +26,7 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 from ..errors import InputError
+from .linking import ForRunning
 from .ops import COMPILE_OPTIONS
 from .scheduling import interleaved
 
@@ -173,7 +174,7 @@ def compile_for(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path
         readable, writable = ([into / fingerprint()], into / fingerprint()) if into else _folders()
         names = [f"{_file_stem(function, (kinds, boxed))}-{cpu}.bin" for cpu in _cpu_names()]
         paths = [folder / name for name in names[: 1 if into else None] for folder in readable]
-        compiled = numba.njit(nogil=True, **COMPILE_OPTIONS)(function)
+        compiled = numba.njit(nogil=True, pipeline_class=ForRunning, **COMPILE_OPTIONS)(function)
         if (result := _load(paths)) is None:
             with _in_turn(writable / names[0] if writable else None):
                 if (result := _load(paths)) is None:

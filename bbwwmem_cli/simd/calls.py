@@ -70,3 +70,15 @@ def opener(kind: Any) -> Any:
         return kind(box), emit
 
     return opened
+
+
+@intrinsic(prefer_literal=True)
+def with_columns(typing_context: Any, matrix: Any, columns: Any) -> Any:
+    """The same matrix, with its width known to the compiler. Its rows then need no register each."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        known = context.make_array(matrix)(context, builder, values[0])
+        known.shape = builder.insert_value(known.shape, context.get_constant(types.intp, columns.literal_value), 1)
+        return known._getvalue()
+
+    return matrix(matrix, columns), emit

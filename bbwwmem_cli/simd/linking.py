@@ -1,9 +1,4 @@
-"""Compiling a function that only other compiled code calls.
-
-numba optimises every function and makes machine code of it, and then does both again inside each caller. For the
-kernels' several hundred formulas that is most of a cold start. This pipeline stops at LLVM's IR, which is all that
-a caller takes.
-"""
+"""How numba's compiler is set up for the kernels, and for the functions that only compiled code calls."""
 
 from typing import Any
 
@@ -11,7 +6,17 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
-class _IrOnly(JITCodeLibrary):
+class _AlignedStack(JITCodeLibrary):
+    """LLVM aligns the registers that it spills only if it has a frame pointer. Otherwise most straddle two cache lines."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                set.add(function.attributes, '"frame-pointer"="all"')  # llvmlite's own add knows no such attribute
+        super().add_ir_module(module)
+
+
+class _IrOnly(_AlignedStack):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -22,7 +27,24 @@ class _IrOnly(JITCodeLibrary):
         self._finalized = True
 
 
+class ForRunning(Compiler):
+    """No argument may share memory that the function writes. What it reads of one can then stay in registers."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.flags = self.state.flags.copy()
+        self.state.flags.noalias = True
+        self.state.library = _AlignedStack(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
 class ForLinking(Compiler):
+    """Stops at LLVM's IR, which is all that a caller takes.
+
+    numba would optimise every function and make machine code of it, and then do both again inside each caller. For the
+    kernels' several hundred formulas that is most of a cold start.
+    """
+
     def compile_extra(self, function: Any) -> Any:
         context = self.state.targetctx
         self.state.flags = self.state.flags.copy()

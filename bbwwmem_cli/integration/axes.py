@@ -7,17 +7,39 @@ points there.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ..simd.lanes import WIDTH, load, spread, store
-from ..simd.ops import Real, Record, at_least, floor, formula, hypot, inverse_root, log, routine
+from ..simd.lanes import WIDTH, load, store
+from ..simd.ops import (
+    Real,
+    Record,
+    at_least,
+    floor,
+    formula,
+    hypot,
+    quick_inverse,
+    quick_inverse_root,
+    quick_log,
+    routine,
+)
 from .lattice import Lattice
-from .workspace import FACTOR, STEP
+from .workspace import FACTOR, STEP, multiply
 
 # A map's scale over the standard deviation. 0.55 would match the logistic's; a wider one leaves a rounder integrand,
 # which converges sooner.
 _LOGISTIC_BREADTH, _STUDENT_BREADTH = 0.9, 1.7
+
+
+def _in_squares(function: Callable[[np.ndarray], np.ndarray]) -> tuple[float, ...]:
+    """An even function from −½ to ½, as a quadratic in the square."""
+    squares = (np.polynomial.chebyshev.chebpts1(3) + 1) / 8
+    return tuple(np.polynomial.polynomial.polyfit(squares, function(np.sqrt(squares)), 2))
+
+
+# Both are good to 2e-4, and the error averages out.
+_SINE, _COSINE = _in_squares(lambda x: np.sin(np.pi * x) / x), _in_squares(lambda x: np.cos(np.pi * x) / (0.25 - x * x))
 
 AXIS = np.dtype(
     [
@@ -50,7 +72,7 @@ def reshape(axis: Record) -> None:
     if axis.is_circle:
         length = min(hypot(axis.first, axis.second), 0.9999)
         axis.cos, axis.sin = (axis.first / length, axis.second / length) if length > 1e-9 else (1.0, 0.0)
-        axis.scale = math.sqrt((1 - length) / (1 + length))
+        axis.scale, axis.cdf_span = math.sqrt((1 - length) / (1 + length)), math.pi
         return
     span = axis.high - axis.low
     variance = max(axis.second - axis.first * axis.first, 1e-6 * axis.second, 1e-12)
@@ -137,9 +159,11 @@ def shift_lattice(axis: Record, index: int, stream: np.uint64, lattice: Lattice)
 @routine
 def draw(axes: np.ndarray, count: int, step: int, generator: np.ndarray, work: np.ndarray) -> None:
     """Fill the axes' rows with the points of this step, and FACTOR with the Jacobian."""
-    position = _reversed_bits(step)
+    position, constant = _reversed_bits(step), np.float32(1)
+    for index in range(count):
+        constant *= axes[index].scale * axes[index].cdf_span
     for at in range(0, STEP, WIDTH):
-        store(work, FACTOR, at, spread(1.0))
+        store(work, FACTOR, at, constant)
     for index in range(count):
         axis = axes[index]
         advance = np.float32(((position * generator[index] & 0xFFFFFFFF) >> 11) * 2.0**-21)
@@ -168,9 +192,9 @@ def _draw_student(axis: Record, advance: Real, row: int, work: np.ndarray) -> No
     centre, scale, cdf_low, cdf_span = axis.centre, axis.scale, axis.cdf_low, axis.cdf_span
     for at in range(0, STEP, WIDTH):
         level = cdf_low + cdf_span * _share(axis, advance, at)
-        stretch = inverse_root(at_least((1.0 - level) * (1.0 + level), 1e-7))
+        stretch = quick_inverse_root(at_least(1.0 - level * level, 1e-7))
         store(work, row, at, centre + scale * level * stretch)
-        store(work, FACTOR, at, load(work, FACTOR, at) * stretch * stretch * stretch * (scale * cdf_span))
+        multiply(work, at, stretch * stretch * stretch)
 
 
 @formula
@@ -178,24 +202,23 @@ def _draw_logistic(axis: Record, advance: Real, row: int, work: np.ndarray) -> N
     centre, scale, cdf_low, cdf_span = axis.centre, axis.scale, axis.cdf_low, axis.cdf_span
     for at in range(0, STEP, WIDTH):
         below = cdf_low + cdf_span * _share(axis, advance, at)
-        slope = 1.0 / (below * (1.0 - below))
-        store(work, row, at, below * below * slope)
-        store(work, FACTOR, at, load(work, FACTOR, at) * slope * (scale * cdf_span))
-    for at in range(0, STEP, WIDTH):
-        store(work, row, at, centre + scale * log(load(work, row, at)))
+        per_above = quick_inverse(1.0 - below)
+        store(work, row, at, centre + scale * quick_log(below * per_above))
+        multiply(work, at, per_above * quick_inverse(below))
 
 
 @formula
 def _draw_circle(axis: Record, advance: Real, row: int, work: np.ndarray) -> None:
-    scale, centre_cos, centre_sin = axis.scale, axis.cos, axis.sin
+    centre_cos, centre_sin = axis.cos, axis.sin
+    y_0, y_1, y_2 = axis.scale * _SINE[0], axis.scale * _SINE[1], axis.scale * _SINE[2]
     for at in range(0, STEP, WIDTH):
-        # tan(ψ/2) = scale · tan(half), with Taylor series whose last terms are trimmed to be exact at π/2.
-        half = math.pi * _unit(axis, advance, at) - 0.5 * math.pi
+        # tan(ψ/2) = y/x = scale · tan(π half).
+        half = _unit(axis, advance, at) - 0.5
         square = half * half
-        y = scale * half * (1.0 + square * (-1 / 6 + square * (1 / 120 + square * (-1 / 5040 + square * (1 / 371073)))))
-        x = 1.0 + square * (-1 / 2 + square * (1 / 24 + square * (-1 / 720 + square * (1 / 41435))))
-        norm = 1.0 / (x * x + y * y)
-        cos, sin = (x * x - y * y) * norm, 2.0 * x * y * norm
+        y = half * (y_0 + square * (y_1 + square * y_2))
+        x = (0.25 - square) * (_COSINE[0] + square * (_COSINE[1] + square * _COSINE[2]))
+        norm = 2.0 / (x * x + y * y)
+        cos, sin = x * norm * x - 1.0, x * norm * y
         store(work, row, at, cos * centre_cos - sin * centre_sin)
         store(work, row + 1, at, sin * centre_cos + cos * centre_sin)
-        store(work, FACTOR, at, load(work, FACTOR, at) * norm * (2 * math.pi * scale))
+        multiply(work, at, norm)

@@ -5,7 +5,11 @@ import math
 import numpy as np
 
 from ..simd.calls import call
-from ..simd.ops import Record, formula, routine
+from ..simd.ops import (
+    Record,
+    formula,
+    routine,
+)
 from .axes import adapt, scramble, widen
 from .companions import collect
 from .sampling import NOTHING, Problem, Scratch, clear, effective_points, extend

@@ -10,7 +10,15 @@ import numpy as np
 
 from ..simd.calls import call, with_columns
 from ..simd.lanes import WIDTH, fold, largest, load, spread, store, total
-from ..simd.ops import Real, Record, at_least, exp, formula, routine, where
+from ..simd.ops import (
+    Real,
+    Record,
+    at_least,
+    exp,
+    formula,
+    routine,
+    where,
+)
 from . import companions
 from .axes import draw, scramble, shift_lattice
 from .companions import COSETS, Companions
@@ -148,7 +156,12 @@ def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_companions: b
 @routine
 def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scratch) -> None:
     """Add `steps` steps: a power of two to an empty estimate, and otherwise as many as it has."""
-    estimate, axes, sums, work = scratch.estimates[index], scratch.axes[index], scratch.sums[index], with_columns(scratch.work, STEP)
+    estimate, axes, sums, work = (
+        scratch.estimates[index],
+        scratch.axes[index],
+        scratch.sums[index],
+        with_columns(scratch.work, STEP),
+    )
     has_companions = sums.shape[1] > 0
     for coset in range(COSETS):
         is_old = 2 * coset < COSETS

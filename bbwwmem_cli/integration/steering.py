@@ -4,22 +4,23 @@ They are smooth and have long tails, so a poor guess costs points, never a bias.
 Widths come squared, since a loop's time goes by its longest chain of roots and divisions.
 """
 
-from ..simd.ops import Real, formula, inverse_root, positive_root
+from ..simd.ops import Real, at_least, at_most, formula, quick_inverse, quick_inverse_root, quick_root, sqrt
 
 _SQUASH = 0.4
+_MOST_CENTRE = 0.9995
 
 
 @formula
 def _level(distance: Real, width2: Real) -> Real:
-    return distance * inverse_root(width2 + distance * distance)
+    return distance / sqrt(width2 + distance * distance)
 
 
 @formula
 def _at_level(least: Real, most: Real, quantile: Real, centre: Real, width2: Real) -> tuple[Real, Real]:
     level = least + (most - least) * quantile
-    stretch = inverse_root((1.0 - level) * (1.0 + level))
-    reach = positive_root(width2) * stretch
-    return centre + level * reach, (most - least) * reach * stretch * stretch
+    stretch = quick_inverse_root(1.0 - level * level)
+    reach = quick_root(width2) * stretch
+    return centre + level * reach, (most - least) * reach * (stretch * stretch)
 
 
 @formula
@@ -36,8 +37,9 @@ def within_one(quantile: Real, centre: Real, width2: Real) -> tuple[Real, Real]:
 
 @formula
 def softly_positive(x: Real, scale2: Real) -> Real:
-    """x well above 0, and next to 0 well below."""
-    return 0.5 * (x + positive_root(x * x + scale2))
+    """2x well above 0, and next to 0 well below. Rounding may leave it just negative."""
+    square = x * x + scale2
+    return x + square * quick_inverse_root(square)
 
 
 @formula
@@ -46,13 +48,14 @@ def round_circle(cos: Real, sin: Real, size: Real, wanted: Real, sigma2: Real) -
 
     The circle is squashed towards cos = 0, and a Möbius map then carries those two points to the wanted cosine.
     """
-    spare = sigma2 / size
-    below = softly_positive(size - wanted, 2.0 * sigma2) + spare
-    above = softly_positive(size + wanted, 2.0 * sigma2) + spare
-    inverse = 1.0 / (above + below)
-    centre, sine2 = (above - below) * inverse, 4.0 * above * below * inverse * inverse
-    squash = (_SQUASH * size * size / sigma2) * sine2 * sine2
-    length, sine = positive_root(1.0 + squash * sin * sin), positive_root(sine2 + squash * sine2)
-    per_length = 1.0 / (length * (length + centre * cos))
-    slope = sine * per_length
-    return (cos + centre * length) * length * per_length, sin * length * slope, slope
+    soft = sigma2 + sigma2
+    spare = soft * quick_inverse(size)
+    below, above = softly_positive(size - wanted, soft), softly_positive(size + wanted, soft)
+    centre = (above - below) * quick_inverse(above + below + (spare + spare))
+    centre = at_most(at_least(centre, -_MOST_CENTRE), _MOST_CENTRE)
+    sine2 = 1.0 - centre * centre
+    squash = (size * sine2) * sine2 * (2.0 * _SQUASH * quick_inverse(spare))
+    length, sine = sqrt(1.0 + squash * (sin * sin)), quick_root(sine2 + squash * sine2)
+    inverse = quick_inverse(length + centre * cos)
+    slope = sine * inverse
+    return (cos + centre * length) * inverse, sin * slope, slope * quick_inverse(length)

@@ -52,6 +52,11 @@ def angle(work: np.ndarray, axis: int, at: int) -> tuple[Real, Real]:
 
 
 @formula
+def multiply(work: np.ndarray, at: int, factor: Real) -> None:
+    store(work, FACTOR, at, load(work, FACTOR, at) * factor)
+
+
+@formula
 def weigh(work: np.ndarray, at: int, exponent: Real, factor: Real) -> None:
     store(work, EXPONENT, at, load(work, EXPONENT, at) + exponent)
-    store(work, FACTOR, at, load(work, FACTOR, at) * factor)
+    multiply(work, at, factor)

@@ -5,9 +5,18 @@ import math
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from ..simd.ops import Real, at_least, at_most, floor, formula, sqrt
+from ..simd.ops import (
+    Real,
+    at_least,
+    at_most,
+    floor,
+    formula,
+    quick_inverse,
+    quick_inverse_root,
+    quick_root,
+)
 from . import top_loop
-from .vectors import Four, beam_axis, dot
+from .vectors import Four
 
 # The table's cells are so narrow that the nearest one serves: the steps average out in any integral.
 MASS_CELLS = 1024  # even in 2m_H/m_HH
@@ -92,10 +101,10 @@ def over_angles(table: np.ndarray) -> np.ndarray:
 @formula
 def table_cell(higgs: Four, system: Four, mass2: Real, m_higgs: Real, angle_cells: int) -> Real:
     """The flat index in `tabulate` of a pair with one Higgs at `higgs`."""
-    along_beam = dot(higgs, beam_axis(system, mass2))
-    sin2 = 1.0 - along_beam * along_beam / (0.25 * mass2 - m_higgs * m_higgs)
-    angle = at_most(angle_cells * sqrt(at_least(sin2, 0.0)), angle_cells - 1.0)
-    row = at_most(2.0 * MASS_CELLS * m_higgs / sqrt(mass2), MASS_CELLS - 1.0)
+    apart = system.z - (higgs.z + higgs.z)
+    cos2 = apart * apart * mass2 * quick_inverse((mass2 - 4.0 * m_higgs * m_higgs) * (mass2 + system.z * system.z))
+    angle = at_most(angle_cells * quick_root(at_least(1.0 - cos2, 1e-12)), angle_cells - 1.0)
+    row = at_most(2.0 * MASS_CELLS * m_higgs * quick_inverse_root(mass2), MASS_CELLS - 1.0)
     return floor(row) * angle_cells + floor(angle)
 
 
@@ -103,7 +112,7 @@ def table_cell(higgs: Four, system: Four, mass2: Real, m_higgs: Real, angle_cell
 def leptonic_decay(star_dot_nu: Real, lepton_dot_nu_star: Real, m_star2: Real, m_w: Real, width_w: Real) -> Real:
     """(ℓ*·ν)(ℓ·ν*)/D(m*²): the decay to WW* with one W on shell; a star marks the other's leptons."""
     off_shell = m_star2 - m_w * m_w
-    return star_dot_nu * lepton_dot_nu_star / (off_shell * off_shell + m_w * m_w * width_w * width_w)
+    return star_dot_nu * lepton_dot_nu_star * quick_inverse(off_shell * off_shell + m_w * m_w * width_w * width_w)
 
 
 def leptonic_decay_norm(m_higgs: float, m_w: float, width_w: float) -> float:

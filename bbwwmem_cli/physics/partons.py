@@ -8,7 +8,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..simd.ops import PICK_SIZE, Real, at_least, at_most, floor, formula, gather, log, pick
+from ..simd.ops import (
+    PICK_SIZE,
+    Real,
+    at_least,
+    at_most,
+    floor,
+    formula,
+    gather,
+    pick,
+    quick_inverse,
+    quick_log,
+)
 
 XFunction = Callable[[int, np.ndarray, float], np.ndarray]  # xf(PDG code, x, Q)
 
@@ -22,7 +33,7 @@ _PIVOT_SCALE = 250.0
 
 @formula
 def _place(x: Real) -> Real:
-    return _PER_LOG * log(x / (1.0 - x)) + _PER_X * x + _ORIGIN
+    return _PER_LOG * quick_log(x * quick_inverse(1.0 - x)) + _PER_X * x + _ORIGIN
 
 
 def _x_at(offsets: np.ndarray) -> np.ndarray:
@@ -98,8 +109,8 @@ def log_gluon(table: np.ndarray, x: Real) -> Real:
 @formula
 def scale_variable(scale2: Real) -> Real:
     """Close to ln ln Q, in which the densities evolve almost linearly."""
-    ratio = log(scale2 * (1.0 / _PIVOT_SCALE**2))
-    return ratio / (7.0 + 0.25 * ratio)
+    ratio = quick_log(scale2 * (1.0 / _PIVOT_SCALE**2))
+    return ratio * quick_inverse(7.0 + 0.25 * ratio)
 
 
 @formula

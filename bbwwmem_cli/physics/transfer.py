@@ -9,7 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..simd.ops import Real, at_least, exp, formula, inverse_root, log, where
+from ..simd.ops import (
+    Real,
+    at_least,
+    exp,
+    formula,
+    quick_inverse,
+    quick_inverse_root,
+    quick_log,
+    where,
+)
 from .vectors import Four
 
 GAUSSIAN = np.dtype([(name, "f4") for name in ("fraction", "response", "offset", "k", "constant")])
@@ -25,9 +34,8 @@ def jet_mean_and_variance(h: Real, gaussian: Any) -> tuple[Real, Real]:
 @formula
 def jet_gaussian(measured: Real, h: Real, gaussian: Any) -> tuple[Real, Real]:
     mean, variance = jet_mean_and_variance(h, gaussian)
-    sharpness = inverse_root(variance)
-    pull = (measured - mean) * sharpness
-    return -0.5 * pull * pull, sharpness * gaussian.fraction * (1.0 / math.sqrt(2 * math.pi))
+    height = gaussian.fraction * (1.0 / math.sqrt(2 * math.pi))
+    return (mean - measured) * (measured - mean) / (variance + variance), height * quick_inverse_root(variance)
 
 
 @formula
@@ -51,7 +59,7 @@ def recoil_exponent(dx: Real, dy: Real, inverse_xx: Real, inverse_xy: Real, inve
 @formula
 def spectrum_exponent(px: Real, py: Real, scale: Real, power: Real) -> Real:
     """ln (1 + p²/scale²)^−power: the shape of a transverse momentum from radiation."""
-    return -power * log(1.0 + (px * px + py * py) * (1.0 / (scale * scale)))
+    return -power * quick_log(1.0 + (px * px + py * py) * (1.0 / (scale * scale)))
 
 
 def spectrum_norm(scale: Real, power: Real) -> Real:
@@ -66,4 +74,4 @@ def loss_probability(quark: Four, seen: Real, half_pt: Real, max_sinh_eta: Real)
     ratio = pt2 * (1.0 / (half_pt * half_pt))
     sixth = ratio * ratio * ratio
     is_central = quark.z * quark.z < max_sinh_eta * max_sinh_eta * pt2
-    return where(is_central, 1.0 - seen * sixth / (1.0 + sixth), 1.0)
+    return where(is_central, 1.0 - seen * (sixth * quick_inverse(1.0 + sixth)), 1.0)

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ..simd.ops import Real, at_least, at_most, formula, inverse_root
-from .vectors import Four, add, beam_axis, dot
+from ..simd.ops import Real, at_least, at_most, formula, quick_inverse
+from .vectors import Four, dot
 
 
 class Angles(NamedTuple):
@@ -20,32 +20,37 @@ class Angles(NamedTuple):
 
 @formula
 def spin_angles(top: Four, antitop: Four, plus: Four, minus: Four, m_top: Real) -> Angles:
-    """From Lorentz invariants, which costs far less than boosting the leptons twice."""
-    system = add(top, antitop)
-    mass2 = 2.0 * (m_top * m_top + dot(top, antitop))
-    axis = beam_axis(system, mass2)
-    inverse_gamma2 = at_most(4.0 * m_top * m_top / mass2, 0.99999)
+    """From Lorentz invariants, which costs far less than boosting the leptons twice. It needs no root."""
+    m2, pz, apart = m_top * m_top, top.z + antitop.z, antitop.z - top.z
+    half_mass2 = m2 + dot(top, antitop)
+    inverse_gamma2, gamma2 = at_most(2.0 * m2 / half_mass2, 0.99999), half_mass2 * (0.5 / m2)
     beta2 = 1.0 - inverse_gamma2
-    inverse_beta, gamma = inverse_root(beta2), inverse_root(inverse_gamma2)
-    inverse_gamma = inverse_gamma2 * gamma
-    cos = _cosine(-dot(top, axis) * inverse_gamma * inverse_beta * (1.0 / m_top))
-    # Each lepton's inverse energy in its parent's frame, and its energy in the pair's frame over γ and that.
-    soft_u, soft_v = m_top / dot(plus, top), m_top / dot(minus, antitop)
-    to_pair = inverse_gamma2 * (0.5 / m_top)
-    energy_u, energy_v = dot(plus, system) * soft_u * to_pair, dot(minus, system) * soft_v * to_pair
-    u_k, v_k = _cosine((energy_u - 1.0) * inverse_beta), _cosine((1.0 - energy_v) * inverse_beta)
-    beta = beta2 * inverse_beta
-    along_u, along_v = gamma * (u_k + beta), gamma * (v_k - beta)
-    across = gamma * gamma * energy_u * energy_v - along_u * along_v - dot(plus, minus) * soft_u * soft_v
-    u_r = -dot(plus, axis) * soft_u - cos * along_u
-    v_r = -dot(minus, axis) * soft_v - cos * along_v
-    mixed = inverse_gamma * cos * (u_r * v_k + u_k * v_r)
-    return Angles(beta2, cos * cos, u_k * v_k, _cosine(across), u_r * v_r, mixed)
+    inverse_beta2, per_boosted2 = 1.0 / beta2, quick_inverse(half_mass2 + half_mass2 + pz * pz)
+    # m_t over each lepton's energy in its parent's frame, and its energy in the pair's frame over γ and that energy.
+    soft_u, soft_v, half = m2 / dot(plus, top), m2 / dot(minus, antitop), inverse_gamma2 * (0.5 / m2)
+    energy_u = (m2 + dot(plus, antitop) * soft_u) * half
+    energy_v = (m2 + dot(minus, top) * soft_v) * half
+    # u_k and v_k are these over β. u_r and v_r lack sinθ's factor γ/√(ŝ + p_z²).
+    u_k, v_k, along_u, along_v = energy_u - 1.0, 1.0 - energy_v, energy_u - inverse_gamma2, energy_v - inverse_gamma2
+    lean = apart * inverse_beta2
+    u_r = 2.0 * plus.z * soft_u - pz * energy_u + lean * along_u
+    v_r = 2.0 * minus.z * soft_v - pz * energy_v - lean * along_v
+    across = gamma2 * (energy_u * energy_v + along_u * along_v * inverse_beta2)
+    across = across - dot(plus, minus) / m2 * soft_u * soft_v
+    tilt = lean * per_boosted2
+    return Angles(
+        beta2,
+        at_most(tilt * apart, 1.0),
+        _cosine(u_k * v_k * inverse_beta2),
+        _cosine(across),
+        _cosine(u_r * v_r * (gamma2 * per_boosted2)),
+        _cosine(-tilt * (u_r * v_k + u_k * v_r)),
+    )
 
 
 @formula
 def _cosine(x: Real) -> Real:
-    """Rounding can push a cosine past 1 at threshold."""
+    """Rounding can push a product of cosines past 1 at threshold."""
     return at_most(at_least(x, -1.0), 1.0)
 
 
@@ -53,16 +58,12 @@ def _cosine(x: Real) -> Real:
 def gluon_fusion(angles: Angles) -> Real:
     """|M|² of gg → tt̄ over 4 g_s⁴, before the decay factors."""
     beta2, cos2, kk, across, rr, rk = angles
-    sin2 = 1.0 - cos2
-    bs, bc = beta2 * sin2, beta2 * cos2
+    bc = beta2 * cos2
+    bs = beta2 - bc
     quartic = beta2 * beta2 + bs * bs
-    spins = (
-        (1.0 + 2.0 * bs - quartic)
-        + (1.0 - 2.0 * bs * cos2 - quartic) * kk
-        + (1.0 - 2.0 * beta2 + quartic) * across
-        - 2.0 * bs * (rr + rk)
-    )
-    return spins * (7.0 / 192.0 + 9.0 / 192.0 * bc) / ((1.0 - bc) * (1.0 - bc))
+    spins = (1.0 - quartic) * (1.0 + kk) + (1.0 - (beta2 + beta2) + quartic) * across
+    spins = spins + (bs + bs) * (1.0 - (rr + rk) - cos2 * kk)
+    return spins * (7.0 / 192.0 + 9.0 / 192.0 * bc) * quick_inverse((1.0 - bc) * (1.0 - bc))
 
 
 @formula

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..simd.ops import Real, formula, inverse_root, sqrt
+from ..simd.ops import Real, formula, sqrt
 
 
 class Four(NamedTuple):
@@ -71,7 +71,7 @@ def beam_axis(system: Four, mass2: Real) -> Four:
     """
     energy, px, py, pz = system
     boosted_energy2 = mass2 + pz * pz
-    norm = inverse_root(mass2 * boosted_energy2)
+    norm = 1.0 / sqrt(mass2 * boosted_energy2)
     drift = pz * norm
     return Four(drift * energy, drift * px, drift * py, boosted_energy2 * norm)
 

@@ -78,12 +78,12 @@ def _split(builder: Any, x: Any, least_mantissa: float) -> tuple[Any, Any]:
     return builder.sitofp(exponent, x.type), builder.bitcast(mantissa, x.type)
 
 
-def log(builder: Any, x: Any) -> Any:
-    """Good to 2e-6 for positive x, and finite nonsense otherwise."""
+def log(builder: Any, x: Any, degree: int = 6) -> Any:
+    """Good to 2e-6 for positive x, or 6e-5 with degree 4, and finite nonsense otherwise."""
     low = math.sqrt(0.5)
     exponent, mantissa = _split(builder, x, low)
     excess = builder.fsub(mantissa, _floats(x, 1))
-    ratio = _polynomial(builder, excess, lambda t: np.log1p(t) / t, 6, [low - 1, 2 * low - 1])
+    ratio = _polynomial(builder, excess, lambda t: np.log1p(t) / t, degree, [low - 1, 2 * low - 1])
     whole = builder.fmul(exponent, _floats(x, math.log(2)), flags=FUSE)
     return builder.fadd(builder.fmul(ratio, excess, flags=FUSE), whole, flags=FUSE)
 
@@ -131,18 +131,24 @@ def _joined(builder: Any, parts: list[Any]) -> Any:
     return parts[0]
 
 
-def inverse_root(builder: Any, x: Any) -> Any:
-    """x86's estimate and a step of Newton's method, which leave the divider free. Good to 3e-7."""
+def _estimate(builder: Any, name: str, x: Any) -> Any:
+    every_lane = ir.IntType(16)(-1)
+    name = f"llvm.x86.avx512.{name}14.ps.512"
+    return _joined(builder, [_call(builder, name, one, one, every_lane) for one in _pieces(builder, x, 16)])
+
+
+def quick_inverse(builder: Any, x: Any) -> Any:
+    """AVX-512's estimates have 14 bits, and cost a tenth of a division. Those of other CPUs are too poor."""
+    return _estimate(builder, "rcp", x) if "+avx512f" in CPU_FEATURES else builder.fdiv(_floats(x, 1), x)
+
+
+def quick_inverse_root(builder: Any, x: Any) -> Any:
     if "+avx512f" in CPU_FEATURES:
-        every_lane = ir.IntType(16)(-1)
-        parts = [
-            _call(builder, "llvm.x86.avx512.rsqrt14.ps.512", one, one, every_lane) for one in _pieces(builder, x, 16)
-        ]
-    elif "+avx2" in CPU_FEATURES:
-        parts = [_call(builder, "llvm.x86.avx.rsqrt.ps.256", one) for one in _pieces(builder, x, 8)]
-    else:
+        return _estimate(builder, "rsqrt", x)
+    if "+avx2" not in CPU_FEATURES:
         return builder.fdiv(_floats(x, 1), intrinsic("sqrt")(builder, x))
-    guess = _joined(builder, parts)
+    # A step of Newton's method mends the estimate, and leaves the divider free.
+    guess = _joined(builder, [_call(builder, "llvm.x86.avx.rsqrt.ps.256", one) for one in _pieces(builder, x, 8)])
     excess = builder.fsub(_floats(x, 3), builder.fmul(builder.fmul(x, guess), guess, flags=FUSE), flags=FUSE)
     return builder.fmul(builder.fmul(guess, _floats(x, 0.5)), excess)
 

@@ -178,7 +178,9 @@ def _define_operators() -> None:
 def _define_functions() -> None:
     table: list[tuple[Any, str, Any, Callable[..., Any]]] = [
         (ops.floor, "v", _Lanes, intrinsic("floor")),
-        (ops.inverse_root, "v", _Lanes, instructions.inverse_root),
+        (ops.quick_inverse, "v", _Lanes, instructions.quick_inverse),
+        (ops.quick_inverse_root, "v", _Lanes, instructions.quick_inverse_root),
+        (ops.quick_log, "v", _Lanes, partial(instructions.log, degree=4)),
         (ops.exp, "v", _Lanes, instructions.exp),
         (ops.log, "v", _Lanes, instructions.log),
         (ops.where, "mvv", _Lanes, lambda b, condition, x, y: b.select(condition, x, y)),

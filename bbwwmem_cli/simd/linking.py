@@ -7,7 +7,7 @@ from numba.core.compiler import Compiler
 
 
 class _AlignedStack(JITCodeLibrary):
-    """LLVM aligns the registers that it spills only if it has a frame pointer. Otherwise most straddle two cache lines."""
+    """LLVM aligns the registers that it spills only with a frame pointer. Without, most straddle two cache lines."""
 
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:

@@ -1,7 +1,7 @@
 """The operations that formulas may use, as numpy runs them.
 
 `lanes.py` gives each one its compiled meaning. A formula written with these and with arithmetic
-therefore runs on float64 arrays in Python and on 32 float32 values at once in the kernel.
+therefore runs on float64 arrays in Python and on 32 or 64 float32 values at once in the kernel.
 """
 
 import os
@@ -42,15 +42,20 @@ def sqrt(x: Real) -> Real:
     return np.sqrt(x)
 
 
-def inverse_root(x: Real) -> Real:
+def quick_inverse(x: Real) -> Real:
+    """1/x. Compiled, the quick operations may be off by 6e-5. They suit factors and steering, not what cancels."""
+    return 1.0 / x
+
+
+def quick_inverse_root(x: Real) -> Real:
     """1/√x, for a positive, finite x."""
     return 1.0 / np.sqrt(x)
 
 
 @formula
-def positive_root(x: Real) -> Real:
-    """√x, sooner; NaN at 0."""
-    return x * inverse_root(x)
+def quick_root(x: Real) -> Real:
+    """√x; NaN at 0."""
+    return x * quick_inverse_root(x)
 
 
 @formula
@@ -64,6 +69,10 @@ def exp(x: Real) -> Real:
 
 
 def log(x: Real) -> Real:
+    return np.log(x)
+
+
+def quick_log(x: Real) -> Real:
     return np.log(x)
 
 

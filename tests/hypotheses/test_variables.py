@@ -51,7 +51,8 @@ def test_top_from_jet():
     lepton, energy = 250 * u[0], M_B + 250 * u[1]
     jet, (cos, sin) = direction(u[2], u[3]), angle(u[4])
     centre, radius, lean, _, _, measure = variables.top_circle(AXIS, lepton, jet, energy, (M_T, M_W, M_B))
-    top = add(centre, variables.on_circle(AXIS, jet, lean, radius * cos, radius * sin))
+    spokes = variables.spoke(AXIS, lepton, jet, 0.6, 0.8), variables.spoke(AXIS, lepton, jet, -0.8, 0.6)
+    top = variables.on_circle(centre, AXIS, lean, spokes, radius * cos, radius * sin)
     assert_volume(top, measure * 250**2 * lepton / 2 * (4 * np.pi) ** 2 * 2 * np.pi, M_T, TOP_VOLUME)
 
 

@@ -27,7 +27,8 @@ def test_single_top():
         table, "in1", "in2", "b", "lp", "nu", "lm", "nubar"
     )
     top = add(b, add(lepton, neutrino))
-    found = STRONG * WEAK * tw.production(gluon, quark, top, lepton, lone, lone_neutrino, M_T, M_W)
+    either_beam = tw.production(top, add(lone, lone_neutrino), lepton, lone, M_T, M_W)
+    found = STRONG * WEAK * np.where(gluon.z > 0, *either_beam)
     np.testing.assert_allclose(found, table.me2_prod, rtol=1e-5)
     decays = WEAK**3 * 2 * M_W**2 * dot(top, lepton) * dot(b, neutrino) / (3 * (M_T * 1.42) ** 2 * (M_W * 2.085) ** 4)
     np.testing.assert_allclose(found * decays, table.me2, rtol=1e-5)

@@ -11,11 +11,22 @@ import numpy as np
 
 from ...integration.axes import set_interval
 from ...integration.integrand import Integrand
-from ...integration.workspace import BARE, CELL, FACTOR, STEP, value, weigh
+from ...integration.workspace import BARE, CELL, FACTOR, STEP, multiply, value, weigh
 from ...physics import hh, partons
 from ...physics.vectors import Four, Transverse, add, cos_between, dot, scaled, sin_theta
 from ...simd.lanes import WIDTH, load, store
-from ...simd.ops import Real, Record, formula, gather, hypot, log, routine, sqrt, where
+from ...simd.ops import (
+    Real,
+    Record,
+    formula,
+    gather,
+    hypot,
+    log,
+    quick_inverse,
+    quick_root,
+    routine,
+    where,
+)
 from ..stages import detector
 from ..stages.detector import momentum_fractions
 from ..stages.paraboloid import plane_near, start_plane
@@ -129,7 +140,7 @@ def _decay_round_circle(a: Real, b: Real, mean: Real, swing: Real, m_w: float, w
     middle = hh.leptonic_decay(mean, spare, 2.0 * (b - mean), m_w, width_w)
     above = hh.leptonic_decay(mean + swing, spare, 2.0 * (b - mean - swing), m_w, width_w)
     below = hh.leptonic_decay(mean - swing, spare, 2.0 * (b - mean + swing), m_w, width_w)
-    return where(spare > 0.0, (middle + above + below) * (math.pi / 12) / a, 0.0)
+    return where(spare > 0.0, (middle + above + below) * (math.pi / 12) * quick_inverse(a), 0.0)
 
 
 @formula
@@ -176,16 +187,16 @@ def _leptonic_higgs(term: Record, constants: Record, work: np.ndarray) -> None:
     aspect = 2 * half_width / (high - low)
     for at in range(0, STEP, WIDTH):
         parallel = value(work, 1, at)
-        width = aspect * sqrt((parallel - low) * (high - parallel))
+        width = aspect * quick_root((parallel - low) * (high - parallel))
         across = width * value(work, 2, at)
         px, py = parallel * cos - across * sin, parallel * sin + across * cos
         higgs, measure = variables.higgs_rapidity(px, py, value(work, 3, at), on_shell, pair, mass2, m_higgs, m_w)
         store_four(work, SECOND, at, higgs)
-        weigh(work, at, 0.0, measure * width)
+        multiply(work, at, measure * width)
     for at in range(0, STEP, WIDTH):
         higgs = load_four(work, SECOND, at)
         a, b, mean, swing = variables.neutrino_circle(higgs, on_shell, off_shell, mass2, m_higgs, m_w)
-        weigh(work, at, 0.0, _decay_round_circle(a, b, mean, swing, m_w, width_w))
+        multiply(work, at, _decay_round_circle(a, b, mean, swing, m_w, width_w))
 
 
 def evaluate(term: Record, given: Given, energy_map: Record, work: np.ndarray) -> None:

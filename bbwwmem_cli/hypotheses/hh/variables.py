@@ -3,7 +3,17 @@
 import math
 
 from ...physics.vectors import Four, along, cos_between, dot
-from ...simd.ops import Real, at_least, at_most, exp, formula, hypot, log, sqrt, where
+from ...simd.ops import (
+    Real,
+    at_least,
+    at_most,
+    formula,
+    hypot,
+    quick_inverse,
+    quick_root,
+    sqrt,
+    where,
+)
 from ..stages.variables import energy_for_product, from_light_cone
 
 
@@ -15,7 +25,9 @@ def quarks_from_jets(jets: tuple[Four, Four], energy: Real, m_higgs: Real, m_b: 
     other_energy = energy_for_product(0.5 * m_higgs * m_higgs - m_b * m_b, energy, projection, m_b)
     other_momentum = sqrt(other_energy * other_energy - m_b * m_b)
     slope = abs(energy * other_momentum - projection * other_energy)
-    measure = where(other_momentum > 0.0, 0.125 * momentum * other_momentum * other_momentum / slope, 0.0)
+    measure = where(
+        other_momentum > 0.0, 0.125 * momentum * other_momentum * other_momentum * quick_inverse(slope), 0.0
+    )
     return along(jets[0], energy, momentum), along(jets[1], other_energy, other_momentum), measure
 
 
@@ -35,7 +47,7 @@ def quarks_from_one_jet(
     return (
         along(jet, energy, momentum),
         other,
-        where(backwards > 0.0, momentum / (8.0 * m_b * backwards), 0.0),
+        where(backwards > 0.0, momentum * quick_inverse(8.0 * m_b * backwards), 0.0),
     )
 
 
@@ -78,9 +90,9 @@ def allowed_part(
 
 
 @formula
-def _acosh(x: Real) -> Real:
-    x = at_least(x, 1.0)
-    return log(x + sqrt(x * x - 1.0))
+def _half_tanh(above: Real, below: Real) -> Real:
+    """tanh(y/2) where cosh y is this ratio, or 0 where that is under 1."""
+    return sqrt(at_least(above - below, 0.0) / (above + below))
 
 
 @formula
@@ -89,24 +101,21 @@ def higgs_rapidity(
 ) -> tuple[Four, Real]:
     """The leptonic Higgs a `share` of the way through its allowed rapidities, and the measure in d²H_T d(share)."""
     mt = sqrt(px * px + py * py + m_higgs * m_higgs)
-    inverse_mt = 1.0 / mt
     pair_mt = sqrt(pair.x * pair.x + pair.y * pair.y + pair_mass2)
     lepton_pt = sqrt(on_shell.x * on_shell.x + on_shell.y * on_shell.y)
-    # Rapidities are counted from the lepton pair's.
-    reach = 0.5 * (m_higgs * m_higgs + pair_mass2) + px * pair.x + py * pair.y
-    reach = _acosh(reach * inverse_mt * (1.0 / pair_mt))
-    hole = 0.5 * (m_w * m_w + pair_mass2) + px * on_shell.x + py * on_shell.y
-    hole = _acosh(hole * inverse_mt * (1.0 / lepton_pt))
-    pair_boost = (pair.e + pair.z) / pair_mt
-    centre = log((on_shell.e + on_shell.z) / (lepton_pt * pair_boost))
-    hole_start = at_most(at_least(centre - hole, -reach), reach)
-    hole_end = at_most(at_least(centre + hole, -reach), reach)
-    length = 2.0 * reach - (hole_end - hole_start)
-    rapidity = share * length - reach
-    rapidity = where(rapidity > hole_start, rapidity + (hole_end - hole_start), rapidity)
-    boost = exp(rapidity) * pair_boost
-    ahead, behind = 0.5 * mt * boost, 0.5 * mt / boost
-    return Four(ahead + behind, px, py, ahead - behind), 0.5 * length
+    # Rapidities are counted from the lepton pair's, and held as tanh(y/2), which needs no logarithm.
+    reach = _half_tanh(0.5 * (m_higgs * m_higgs + pair_mass2) + px * pair.x + py * pair.y, mt * pair_mt)
+    hole = _half_tanh(0.5 * (m_w * m_w + pair_mass2) + px * on_shell.x + py * on_shell.y, mt * lepton_pt)
+    both = 0.5 * pair_mass2 + on_shell.x * pair.x + on_shell.y * pair.y + lepton_pt * pair_mt
+    centre = (on_shell.z * pair.e - on_shell.e * pair.z) / both
+    hole_start = at_most(at_least((centre - hole) / (1.0 - centre * hole), -reach), reach)
+    hole_end = at_most(at_least((centre + hole) / (1.0 + centre * hole), -reach), reach)
+    length = reach + reach - (hole_end - hole_start)
+    place = share * length - reach
+    place = where(place > hole_start, place + (hole_end - hole_start), place)
+    slope = 2.0 / (1.0 - place * place)
+    cosh, sinh, energy, pz = mt * (slope - 1.0), mt * (slope * place), pair.e / pair_mt, pair.z / pair_mt
+    return Four(cosh * energy + sinh * pz, px, py, cosh * pz + sinh * energy), 0.5 * length * slope
 
 
 @formula
@@ -119,7 +128,7 @@ def neutrino_circle(
     """
     a, b = dot(on_shell, higgs) - 0.5 * pair_mass2, dot(off_shell, higgs) - 0.5 * pair_mass2
     q2 = m_higgs * m_higgs - pair_mass2 - 2.0 * (a + b)
-    inverse = 1.0 / (a * b)
+    inverse = quick_inverse(a * b)
     c1, c2 = 1.0 - (m_w * m_w) * b * inverse, 1.0 - (0.5 * pair_mass2) * q2 * inverse
-    swing = sqrt(at_least((1.0 - c1 * c1) * (1.0 - c2 * c2), 0.0))
+    swing = quick_root(at_least((1.0 - c1 * c1) * (1.0 - c2 * c2), 1e-12))
     return a, b, 0.5 * b * (1.0 - c1 * c2), 0.5 * b * swing

@@ -11,11 +11,22 @@ import numpy as np
 
 from ...integration.axes import set_interval
 from ...integration.integrand import Integrand
-from ...integration.workspace import EXPONENT, FACTOR, STEP, Rows, value, weigh
+from ...integration.workspace import EXPONENT, FACTOR, STEP, Rows, multiply, value, weigh
 from ...physics.llbb import Final
-from ...physics.vectors import Four, add, along, dot, in_rest_frame, scaled, sin_theta
+from ...physics.vectors import Four, add, along, dot, scaled, sin_theta
 from ...simd.lanes import SHORT, WIDTH, largest, load, load_short, spread, store, total
-from ...simd.ops import Real, Record, at_least, exp, formula, log, routine, sqrt, where
+from ...simd.ops import (
+    Real,
+    Record,
+    at_least,
+    exp,
+    formula,
+    log,
+    quick_inverse,
+    routine,
+    sqrt,
+    where,
+)
 from ..stages import detector, rows
 from ..stages.quark_energy import energy_guess
 from ..stages.rows import FIRST, SECOND, add_quark, clear_unseen, load_four, store_four, weigh_recoil
@@ -47,10 +58,10 @@ def _quark(term: Record, side: int, variable: Real, m_b: Real) -> tuple[Four, Re
     """With the measure in d(variable) dΩ. The variable is ln|p̂|, but linear in |p̂| where p_T is under m_b."""
     jet, size = four(term.jet, side), exp(variable)
     soft = m_b / sin_theta(jet)
-    momentum = size - soft * soft / (4.0 * size)
+    momentum = size - 0.25 * soft * soft / size
     energy = sqrt(momentum * momentum + m_b * m_b)
     return along(jet, energy, momentum), where(
-        momentum > 0.0, 0.5 * momentum * momentum * (2.0 * size - momentum) / energy, 0.0
+        momentum > 0.0, 0.5 * momentum * momentum * (2.0 * size - momentum) * quick_inverse(energy), 0.0
     )
 
 
@@ -77,10 +88,15 @@ def _poles(final: Final, m_b: Real) -> Real:
     """The matrix element's peaks, where the boost turns a quark along a beam. They are not left to the polynomial."""
     system = production.total(final)
     mass2 = dot(system, system)
-    first, second = in_rest_frame(final.quark, m_b, system, mass2), in_rest_frame(final.antiquark, m_b, system, mass2)
-    return (1e7 * first.e * second.e / mass2) / (
-        (first.x * first.x + first.y * first.y + m_b * m_b) * (second.x * second.x + second.y * second.y + m_b * m_b)
-    )
+    boosted2 = mass2 + system.z * system.z
+
+    def over_transverse_mass2(quark: Four) -> Real:
+        """Its energy in the system's rest frame over m_T² there, but for powers of the system's mass and energy."""
+        energy = dot(quark, system)
+        along_beam = system.z * energy - quark.z * mass2
+        return energy / at_least(energy * energy * boosted2 - along_beam * along_beam, m_b * m_b * mass2 * boosted2)
+
+    return 1e7 * (over_transverse_mass2(final.quark) * boosted2) * (over_transverse_mass2(final.antiquark) * boosted2)
 
 
 @routine
@@ -92,7 +108,7 @@ def _weigh_all_but_the_element(term: Record, given: Given, work: np.ndarray) -> 
         for at in range(0, STEP, WIDTH):
             if side and term.is_lost:
                 quark = phase_space.particle(value(work, 1, at), value(work, 2, at), value(work, 3, at), constants.m_b)
-                weigh(work, at, 0.0, 0.5 * detector.lost_quark(quark, constants))
+                multiply(work, at, 0.5 * detector.lost_quark(quark, constants))
             else:
                 quark, measure = _quark(term, side, value(work, side, at), constants.m_b)
                 exponent, factor = detector.found_quark(quark.e, side, term, given.model.gaussians)
@@ -240,7 +256,7 @@ def evaluate(term: Record, given: Given, grid: Record, work: np.ndarray) -> None
             weigh(work, at, interpolation.value_at(grid, x * grid.scale[0], y * grid.scale[1]), 1.0)
             continue
         final = final_state(term, quark, antiquark)
-        weigh(work, at, 0.0, both_orders(final, term, constants, given.partons) / _poles(final, constants.m_b))
+        multiply(work, at, both_orders(final, term, constants, given.partons) / _poles(final, constants.m_b))
 
 
 INTEGRAND = Integrand(start, evaluate, POLYNOMIAL, _ROWS, axes=9, salt=2000, variance_scales=(0.2, 0.1, 0.7))

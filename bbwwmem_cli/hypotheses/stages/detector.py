@@ -7,7 +7,14 @@ import numpy as np
 
 from ...physics import transfer
 from ...physics.vectors import Four, sin_theta
-from ...simd.ops import Real, Record, exp, formula, inverse_root, sqrt
+from ...simd.ops import (
+    Real,
+    Record,
+    exp,
+    formula,
+    quick_inverse_root,
+    sqrt,
+)
 from ..terms.records import four
 
 
@@ -75,6 +82,6 @@ def momentum_fractions(system: Four, mass2: Real, term: Record, constants: Recor
     x_b = (system.e - system.z) * (1.0 / constants.sqrt_s)
     if term.spectrum_power > 0:
         # With x_a x_b s = ŝ the norm is 1 at every recoil, so the spectrum is exactly the one configured.
-        shrink = mass2 * inverse_root(mass2 * (mass2 + system.x * system.x + system.y * system.y))
+        shrink = mass2 * quick_inverse_root(mass2 * (mass2 + system.x * system.x + system.y * system.y))
         x_a, x_b = x_a * shrink, x_b * shrink
     return x_a, x_b

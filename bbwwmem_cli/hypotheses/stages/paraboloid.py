@@ -10,7 +10,16 @@ import numpy as np
 from ...integration.axes import set_interval
 from ...integration.steering import above_zero
 from ...physics.vectors import Four, Transverse, sin_theta
-from ...simd.ops import Real, Record, formula, positive_root, routine, sqrt, where
+from ...simd.ops import (
+    Real,
+    Record,
+    at_least,
+    formula,
+    quick_inverse,
+    quick_root,
+    routine,
+    where,
+)
 from ..terms.records import four
 
 
@@ -33,16 +42,16 @@ def plane_near(
     u, yielding = across, across
     for _ in range(2):
         gap = kappa * u * u - ahead
-        root = positive_root(gap * gap + soft)
+        root = quick_root(gap * gap + soft)
         push = kappa * (gap + root)
-        yielding = root / (root + push * (root + 2.0 * kappa * u * u))
+        yielding = root * quick_inverse(root + push * (root + 2.0 * kappa * u * u))
         u = u - (u - across + u * push) * yielding
-    u_width = sigma * positive_root(yielding)
+    u_width = sigma * quick_root(yielding)
     u = u + u_width * pull
     room = ahead - kappa * u * u
-    root = positive_root(room * room + soft)
-    centre = sqrt(0.5 * abs(room + root) * inverse_kappa)
-    z, z_slope = above_zero(abs(quantile), centre, 1.69 * sigma * sigma / (kappa * (2.0 * root + 0.5 * sigma)))
+    root = quick_root(room * room + soft)
+    centre = quick_root(at_least(room + root, 1e-12) * (0.5 * inverse_kappa))
+    z, z_slope = above_zero(abs(quantile), centre, 3.38 * inverse_kappa * soft * quick_inverse(root + 0.25 * sigma))
     return u, where(quantile > 0.0, z, -z), u_width * z_slope
 
 

@@ -9,10 +9,15 @@ import math
 import numpy as np
 
 from ...integration.axes import set_interval
-from ...integration.workspace import FACTOR, value
+from ...integration.workspace import multiply, value
 from ...physics.vectors import sin_theta
-from ...simd.lanes import load, store
-from ...simd.ops import Real, Record, exp, formula, routine
+from ...simd.ops import (
+    Real,
+    Record,
+    exp,
+    formula,
+    routine,
+)
 from ..terms.records import Model, four
 
 _CUBE = 0.15
@@ -68,5 +73,5 @@ def energy_at(work: np.ndarray, axis: int, at: int, model: Model, energy_map: Re
     if len(model.gaussians) > 1:
         bend, width = _CUBE * energy * energy, energy_map.width
         energy = exp(energy_map.centre + width * energy * (1.0 + bend))
-        store(work, FACTOR, at, load(work, FACTOR, at) * energy * (width + 3.0 * width * bend))
+        multiply(work, at, energy * (width + 3.0 * width * bend))
     return energy

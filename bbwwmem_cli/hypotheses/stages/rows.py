@@ -5,7 +5,13 @@ import numpy as np
 from ...integration.workspace import BARE, KERNEL_ROWS, STEP, Rows, weigh
 from ...physics.vectors import Four, Transverse, add
 from ...simd.lanes import WIDTH, load, spread, store
-from ...simd.ops import Real, Record, formula, routine
+from ...simd.ops import (
+    Real,
+    Record,
+    formula,
+    quick_inverse,
+    routine,
+)
 from . import detector
 
 ROWS = Rows(beyond=KERNEL_ROWS)
@@ -69,6 +75,6 @@ def likeliest_pt(term: Record, others: Four, work: np.ndarray, at: int) -> tuple
         variance = (term.spectrum_scale * term.spectrum_scale + 0.6 * (px * px + py * py)) * (
             0.55 / term.spectrum_power
         )
-        pull = sigma2 / (sigma2 + variance)
+        pull = sigma2 * quick_inverse(sigma2 + variance)
         x, y, sigma2 = x - pull * px, y - pull * py, pull * variance
     return Transverse(x, y), sigma2

@@ -3,11 +3,17 @@
 import numpy as np
 
 from ...integration.axes import set_circle
-from ...integration.workspace import STEP, Rows, angle, weigh
+from ...integration.workspace import STEP, Rows, angle, multiply, weigh
 from ...physics.ttbar import b_dot_lepton_range, top_decay
-from ...physics.vectors import add, cos_between
+from ...physics.vectors import Four, cos_between
 from ...simd.lanes import WIDTH, largest, load, spread_short, store
-from ...simd.ops import Real, Record, at_least, formula, routine
+from ...simd.ops import (
+    Real,
+    Record,
+    at_least,
+    formula,
+    routine,
+)
 from ..terms.records import Model, four
 from . import detector, rows, variables
 from .quark_energy import ENERGY_MAP, core_of, energy_at, energy_guess, set_energy
@@ -22,7 +28,7 @@ TOP = np.dtype(
     [
         ("energy_map", ENERGY_MAP),
         *[(name, "f4") for name in ("a_x", "a_y", "b_x", "b_y", "typical_radius")],
-        *[(name, "f4") for name in ("origin_cos", "origin_sin")],  # of the angle that the axis counts ψ from
+        ("spokes", "f4", (2, 4)),  # `variables.spoke` at ψ = 0 and a quarter turn on
     ],
     align=True,
 )
@@ -39,10 +45,23 @@ def _start_angle(axis: Record, term: Record, side: int, energy: float, constants
         lepton, term.lepton_energy[side], jet, spread_short(energy), masses
     )
     mean, radius, lean = largest(centre.e), largest(at_least(radii, 0.0)), largest(leans)
-    a, b = variables.on_circle(lepton, jet, lean, 1.0, 0.0), variables.on_circle(lepton, jet, lean, 0.0, 1.0)
+    first = variables.spoke(lepton, term.lepton_energy[side], jet, 1.0, 0.0)
+    second = variables.spoke(lepton, term.lepton_energy[side], jet, 0.0, 1.0)
+    for part in range(4):
+        top.spokes[0, part], top.spokes[1, part] = first[part], second[part]
+    origin, spokes = Four(0.0, 0.0, 0.0, 0.0), (first, second)
+    a = variables.on_circle(origin, lepton, lean, spokes, 1.0, 0.0)
+    b = variables.on_circle(origin, lepton, lean, spokes, 0.0, 1.0)
     set_circle(axis, -radius * a.e / max(mean, 1.0), -radius * b.e / max(mean, 1.0))
-    top.origin_cos, top.origin_sin, top.typical_radius = 1.0, 0.0, radius
-    top.a_x, top.a_y, top.b_x, top.b_y = a.x, a.y, b.x, b.y
+    top.a_x, top.a_y, top.b_x, top.b_y, top.typical_radius = a.x, a.y, b.x, b.y, radius
+
+
+@formula
+def count_from(top: Record, cos: float, sin: float) -> None:
+    """Move ψ = 0 to this angle."""
+    for part in range(4):
+        first, second = top.spokes[0, part], top.spokes[1, part]
+        top.spokes[0, part], top.spokes[1, part] = cos * first + sin * second, cos * second - sin * first
 
 
 @routine
@@ -68,9 +87,9 @@ def weigh_circle(side: int, term: Record, model: Model, top: Record, work: np.nd
     masses = model.constants.m_top, model.constants.m_w, model.constants.m_b
     lepton, jet, lepton_energy = four(term.lepton, side), four(term.jet, side), term.lepton_energy[side]
     for at in range(0, STEP, WIDTH):
-        store(work, QUARK_ENERGY + side, at, energy_at(work, 2 * side, at, model, top.energy_map))
-    for at in range(0, STEP, WIDTH):
-        weigh(work, at, *detector.found_quark(load(work, QUARK_ENERGY + side, at), side, term, model.gaussians))
+        energy = energy_at(work, 2 * side, at, model, top.energy_map)
+        store(work, QUARK_ENERGY + side, at, energy)
+        weigh(work, at, *detector.found_quark(energy, side, term, model.gaussians))
     for at in range(0, STEP, WIDTH):
         energy = load(work, QUARK_ENERGY + side, at)
         centre, radius, lean, quark, product, measure = variables.top_circle(lepton, lepton_energy, jet, energy, masses)
@@ -78,17 +97,16 @@ def weigh_circle(side: int, term: Record, model: Model, top: Record, work: np.nd
         store(work, RADIUS + side, at, radius)
         store(work, _LEAN + side, at, lean)
         add_quark(work, at, side, term, quark)
-        weigh(work, at, 0.0, measure * top_decay(product, *masses))
+        multiply(work, at, measure * top_decay(product, *masses))
 
 
 @formula
 def place_top(side: int, cos: Real, sin: Real, term: Record, top: Record, work: np.ndarray, at: int) -> None:
     """From its circle's centre to the angle ψ."""
     row, radius = SECOND if side else FIRST, load(work, RADIUS + side, at)
-    x = radius * (cos * top.origin_cos - sin * top.origin_sin)
-    y = radius * (sin * top.origin_cos + cos * top.origin_sin)
-    offset = variables.on_circle(four(term.lepton, side), four(term.jet, side), load(work, _LEAN + side, at), x, y)
-    store_four(work, row, at, add(load_four(work, row, at), offset))
+    spokes, lean = (four(top.spokes, 0), four(top.spokes, 1)), load(work, _LEAN + side, at)
+    centre, lepton = load_four(work, row, at), four(term.lepton, side)
+    store_four(work, row, at, variables.on_circle(centre, lepton, lean, spokes, radius * cos, radius * sin))
 
 
 @routine

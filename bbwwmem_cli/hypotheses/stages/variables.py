@@ -6,8 +6,14 @@ variables. The measure is 0 where there is no solution; the momenta there mean n
 """
 
 from ...physics.ttbar import b_dot_w
-from ...physics.vectors import Four, add_scaled, along, cos_between, dot, scaled, transverse_axes
-from ...simd.ops import Real, formula, inverse_root, sqrt, where
+from ...physics.vectors import Four, add_scaled, along, cos_between, scaled, transverse_axes
+from ...simd.ops import (
+    Real,
+    formula,
+    quick_root,
+    sqrt,
+    where,
+)
 
 
 @formula
@@ -17,11 +23,12 @@ def energy_for_product(product: Real, energy: Real, projection: Real, m_b: Real)
     The vector has this energy, and this momentum along the quark. NaN where no energy will do.
     """
     gap = (energy - projection) * (energy + projection)
-    root = sqrt(product * product - gap * m_b * m_b)
+    root = sqrt(product * product - gap * (m_b * m_b))
     # Both forms are the same root; each is used where it does not cancel.
-    forward = (energy * product + projection * root) / gap
-    backward = (product * product + projection * projection * m_b * m_b) / (energy * product - projection * root)
-    return where(projection > 0.0, forward, backward)
+    is_forward, both = projection > 0.0, energy * product + abs(projection) * root
+    return where(is_forward, both, product * product + projection * projection * (m_b * m_b)) / where(
+        is_forward, gap, both
+    )
 
 
 @formula
@@ -41,22 +48,35 @@ def top_circle(
     m_top, m_w, m_b = masses
     momentum = sqrt(energy * energy - m_b * m_b)
     quark = along(jet, energy, momentum)
-    product = lepton_energy * dot(lepton, quark)
+    product = lepton_energy * (energy - momentum * cos_between(lepton, jet))
     inverse = 1.0 / product
     gamma = (0.5 * m_w * m_w) * inverse
     alpha = (b_dot_w(m_top, m_w, m_b) - product - gamma * (m_b * m_b)) * inverse
     radius2 = alpha * (m_w * m_w) + gamma * gamma * (m_b * m_b)
-    centre = add_scaled(scaled((1.0 + alpha) * lepton_energy, lepton), 1.0 + gamma, quark)
-    measure = where(radius2 > 0.0, momentum * inverse * (1.0 / 16.0), 0.0)
-    return centre, sqrt(radius2), momentum * inverse * lepton_energy, quark, product, measure
+    centre = add_scaled(scaled(lepton_energy + alpha * lepton_energy, lepton), 1.0 + gamma, quark)
+    lean = momentum * inverse
+    return centre, quick_root(radius2), lean, quark, product, where(radius2 > 0.0, lean * (1.0 / 16.0), 0.0)
 
 
 @formula
-def on_circle(lepton: Four, jet: Four, lean: Real, cos: Real, sin: Real) -> Four:
-    """From the circle's centre, orthogonal to the lepton and the quark. (cos, sin) has the radius' length."""
+def spoke(lepton: Four, lepton_energy: Real, jet: Four, cos: Real, sin: Real) -> Four:
+    """The unit vector across the lepton at this angle. In its energy's place is E_ℓ times its cosine to the jet."""
     first, second = transverse_axes(lepton)
     across = add_scaled(scaled(cos, first), sin, second)
-    return add_scaled(across, cos_between(across, jet) * lean, lepton)
+    return Four(cos_between(across, jet) * lepton_energy, across.x, across.y, across.z)
+
+
+@formula
+def on_circle(centre: Four, lepton: Four, lean: Real, spokes: tuple[Four, Four], x: Real, y: Real) -> Four:
+    """From the centre, at right angles to the lepton and the quark. (x, y) has the radius' length."""
+    first, second = spokes
+    ahead = (x * first.e + y * second.e) * lean
+    return Four(
+        centre.e + ahead,
+        centre.x + x * first.x + y * second.x + ahead * lepton.x,
+        centre.y + x * first.y + y * second.y + ahead * lepton.y,
+        centre.z + x * first.z + y * second.z + ahead * lepton.z,
+    )
 
 
 @formula
@@ -70,8 +90,9 @@ def quark_in_w_frame(m_top: Real, m_w: Real, m_b: Real) -> tuple[Real, Real]:
 def transverse_frame(boson: Four, m_w: Real) -> tuple[Real, Real, Real, Real]:
     """p_T, m_T, cosφ and sinφ."""
     pt2 = boson.x * boson.x + boson.y * boson.y
-    inverse = inverse_root(pt2)
-    return pt2 * inverse, sqrt(pt2 + m_w * m_w), boson.x * inverse, boson.y * inverse
+    pt = sqrt(pt2)
+    inverse = 1.0 / pt
+    return pt, sqrt(pt2 + m_w * m_w), boson.x * inverse, boson.y * inverse
 
 
 @formula

@@ -4,18 +4,21 @@ As ψ turns, a top's p_T runs round an ellipse, and W_ρ ties the two together. 
 ellipse is drawn last, where W_ρ is large along that ellipse. The other ψ is drawn where it is large across it.
 """
 
-import math
-
 import numpy as np
 
 from ...integration.axes import set_circle
 from ...integration.steering import round_circle
-from ...integration.workspace import STEP, angle, weigh
+from ...integration.workspace import STEP, angle, multiply
 from ...physics.vectors import Transverse, add
 from ...simd.lanes import WIDTH, load
-from ...simd.ops import Record, formula, hypot, routine
+from ...simd.ops import (
+    Record,
+    formula,
+    hypot,
+    routine,
+)
 from ..stages.rows import FIRST, SECOND, likeliest_pt, load_four
-from ..stages.top_with_jet import RADIUS, TOP, place_top
+from ..stages.top_with_jet import RADIUS, TOP, count_from, place_top
 
 # Lengths are per unit of the circle's radius.
 _STEERING = np.dtype([(name, "f4") for name in ("heading_x", "heading_y", "reach")], align=True)
@@ -31,11 +34,13 @@ NOTES = np.dtype(
 
 
 @formula
-def _aim(top: Record, steering: Record, x: float, y: float, cos: float, sin: float) -> None:
-    """Count ψ from (cos, sin), whose length is the reach along (x, y)."""
+def _aim(top: Record, steering: Record, x: float, y: float, cos: float, sin: float) -> tuple[float, float]:
+    """Count ψ from (cos, sin), whose length is the reach along (x, y). Returns that angle."""
     reach = max(hypot(cos, sin), 1e-6)
     steering.heading_x, steering.heading_y, steering.reach = x, y, reach
-    top.origin_cos, top.origin_sin = (cos / reach, sin / reach) if reach > 1e-6 else (1.0, 0.0)
+    cos, sin = (cos / reach, sin / reach) if reach > 1e-6 else (1.0, 0.0)
+    count_from(top, cos, sin)
+    return cos, sin
 
 
 @formula
@@ -47,8 +52,12 @@ def _ellipse(top: Record) -> tuple[float, float, float, float]:
 def _longest(top: Record) -> Transverse:
     """The point of the ellipse that is farthest from its centre."""
     ax, ay, bx, by = _ellipse(top)
-    turn = 0.5 * math.atan2(2 * (ax * bx + ay * by), ax * ax + ay * ay - bx * bx - by * by)
-    return Transverse(ax * math.cos(turn) + bx * math.sin(turn), ay * math.cos(turn) + by * math.sin(turn))
+    # It lies at half the angle of (x, y), and so along the bisector of that and the x axis.
+    x, y = ax * ax + ay * ay - bx * bx - by * by, 2 * (ax * bx + ay * by)
+    size = hypot(x, y) + abs(x) + 1e-30
+    cos, sin = (size, y) if x > 0 else (y, size)
+    per_length = 1 / hypot(size, y)
+    return Transverse((ax * cos + bx * sin) * per_length, (ay * cos + by * sin) * per_length)
 
 
 @routine
@@ -63,8 +72,8 @@ def start_angles(axes: np.ndarray, notes: Record) -> None:
     _aim(tops[last], notes.steering[last], x, y, ax * x + ay * y, bx * x + by * y)
     set_circle(axes[2 * last + 1], 0.0, 0.0)
     ax, ay, bx, by = _ellipse(tops[first])
-    _aim(tops[first], notes.steering[first], -y, x, ay * x - ax * y, by * x - bx * y)
-    axis, cos, sin = axes[2 * first + 1], tops[first].origin_cos, tops[first].origin_sin
+    cos, sin = _aim(tops[first], notes.steering[first], -y, x, ay * x - ax * y, by * x - bx * y)
+    axis = axes[2 * first + 1]
     set_circle(axis, axis.first * cos + axis.second * sin, axis.second * cos - axis.first * sin)
 
 
@@ -85,4 +94,4 @@ def place_tops(term: Record, notes: Record, work: np.ndarray) -> None:
                 sigma2 + slack * slack,
             )
             place_top(side, cos, sin, term, notes.tops[side], work, at)
-            weigh(work, at, 0.0, slope)
+            multiply(work, at, slope)

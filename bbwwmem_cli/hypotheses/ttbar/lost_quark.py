@@ -7,11 +7,16 @@ import numpy as np
 
 from ...integration.axes import set_circle, set_interval
 from ...integration.steering import round_circle, softly_positive, within_one
-from ...integration.workspace import STEP, angle, value, weigh
+from ...integration.workspace import STEP, angle, multiply, value
 from ...physics.ttbar import top_decay
 from ...physics.vectors import add, dot, scaled
 from ...simd.lanes import WIDTH
-from ...simd.ops import Record, routine, sqrt
+from ...simd.ops import (
+    Record,
+    quick_inverse,
+    quick_root,
+    routine,
+)
 from ..stages import detector, variables
 from ..stages.paraboloid import neutrino_near, start_plane
 from ..stages.rows import FIRST, SECOND, add_quark, load_four, store_four, wanted_pt
@@ -39,18 +44,18 @@ def weigh_lost_top(term: Record, constants: Record, work: np.ndarray) -> None:
             term, wanted, detector.recoil_sigma(term), value(work, 2, at), value(work, 3, at), constants.m_w
         )
         store_four(work, SECOND, at, add(neutrino, lepton))
-        weigh(work, at, 0.0, measure * (0.5 * per_w * per_w))
+        multiply(work, at, measure * (0.5 * per_w * per_w))
     for at in range(0, STEP, WIDTH):
         boson, other = load_four(work, SECOND, at), load_four(work, FIRST, at)
         pt, mt, cos, sin = variables.transverse_frame(boson, constants.m_w)
         x, y = term.spectrum_x - other.x - boson.x, term.spectrum_y - other.y - boson.y
         ahead, across = x * cos + y * sin - pt * (energy * per_w), y * cos - x * sin
         reach = mt * (momentum * per_w)
-        beyond, per_cosine = softly_positive(abs(across) - 0.8 * momentum, scale * scale), 1.0 / reach
+        beyond, per_cosine = 0.5 * softly_positive(abs(across) - 0.8 * momentum, scale * scale), quick_inverse(reach)
         forward, slope = within_one(
             value(work, 4, at), ahead * per_cosine, 1.44 * (scale * scale + beyond * beyond) * per_cosine * per_cosine
         )
-        sine, missed = sqrt((1.0 - forward) * (1.0 + forward)), forward * reach - ahead
+        sine, missed = quick_root(1.0 - forward * forward), forward * reach - ahead
         sideways, upward, turn = round_circle(
             *angle(work, 5, at), momentum * sine, across, 0.25 * (scale * scale + missed * missed)
         )
@@ -59,4 +64,4 @@ def weigh_lost_top(term: Record, constants: Record, work: np.ndarray) -> None:
         store_four(work, SECOND, at, add(boson, quark))
         add_quark(work, at, 1, term, quark)
         factor = detector.lost_quark(quark, constants) * top_decay(dot(quark, lepton), *masses)
-        weigh(work, at, 0.0, factor * slope * turn * measure)
+        multiply(work, at, factor * slope * turn * measure)

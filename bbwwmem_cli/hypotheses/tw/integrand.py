@@ -5,11 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...integration.integrand import Integrand
-from ...integration.workspace import STEP, value, weigh
+from ...integration.workspace import STEP, multiply, value, weigh
 from ...physics import partons, tw
-from ...physics.vectors import Four, add, add_scaled, beam_axis, dot, scaled
+from ...physics.vectors import Four, add, dot, scaled
 from ...simd.lanes import WIDTH
-from ...simd.ops import Real, Record, at_least, exp, formula, sqrt, where
+from ...simd.ops import (
+    Real,
+    Record,
+    at_least,
+    exp,
+    formula,
+    quick_root,
+    where,
+)
 from ..stages.detector import momentum_fractions
 from ..stages.paraboloid import neutrino_near, start_plane
 from ..stages.rows import FIRST, SECOND, clear_unseen, likeliest_pt, load_four, store_four, weigh_recoil
@@ -29,17 +37,11 @@ def both_directions(
     top: Four, boson: Four, leptons: tuple[Four, Four], x: tuple[Real, Real], table: np.ndarray, m_top: Real, m_w: Real
 ) -> tuple[Real, Real]:
     """Σ f f/(x_a x_b) · |M|², over the gluon coming from either side, as (exponent, factor)."""
-    system, neutrino = add(top, boson), add_scaled(boson, -1.0, leptons[1])
-    mass2 = m_top * m_top + m_w * m_w + 2.0 * dot(top, boson)
-    half, axis = scaled(0.5, system), scaled(0.5 * sqrt(mass2), beam_axis(system, mass2))
-    forward, backward = add(half, axis), add_scaled(half, -1.0, axis)
+    forward, backward = tw.production(top, boson, *leptons, m_top, m_w)
     first = partons.log_density(table, GLUON, x[0]) + partons.log_density(table, BOTTOM, x[1])
     second = partons.log_density(table, BOTTOM, x[0]) + partons.log_density(table, GLUON, x[1])
     smaller = exp(-abs(first - second))
-    factor = where(first > second, 1.0, smaller) * tw.production(forward, backward, top, *leptons, neutrino, m_top, m_w)
-    factor += where(first > second, smaller, 1.0) * tw.production(
-        backward, forward, top, *leptons, neutrino, m_top, m_w
-    )
+    factor = where(first > second, forward + smaller * backward, smaller * forward + backward)
     return at_least(first, second), where((x[0] < 1.0) & (x[1] < 1.0), factor, 0.0)
 
 
@@ -63,10 +65,10 @@ def evaluate(term: Record, given: Given, top: Record, work: np.ndarray) -> None:
     for at in range(0, STEP, WIDTH):
         wanted, sigma2 = likeliest_pt(term, add(load_four(work, FIRST, at), lepton), work, at)
         neutrino, measure = neutrino_near(
-            term, wanted, sqrt(sigma2), value(work, 2, at), value(work, 3, at), constants.m_w
+            term, wanted, quick_root(sigma2), value(work, 2, at), value(work, 3, at), constants.m_w
         )
         store_four(work, SECOND, at, add(neutrino, lepton))
-        weigh(work, at, 0.0, measure)
+        multiply(work, at, measure)
     for at in range(0, STEP, WIDTH):
         exponent, factor = production(
             load_four(work, FIRST, at), load_four(work, SECOND, at), term, constants, given.partons

@@ -29,7 +29,7 @@ from .workspace import FACTOR, STEP, multiply
 
 # A map's scale over the standard deviation. 0.55 would match the logistic's; a wider one leaves a rounder integrand,
 # which converges sooner.
-_LOGISTIC_BREADTH, _STUDENT_BREADTH = 0.9, 1.7
+_LOGISTIC_BREADTH, _STUDENT_BREADTH = 0.95, 1.7
 
 
 def _in_squares(function: Callable[[np.ndarray], np.ndarray]) -> tuple[float, ...]:
@@ -46,6 +46,7 @@ AXIS = np.dtype(
         ("is_circle", "i4"),
         ("is_folded", "i4"),
         *[(name, "f4") for name in ("low", "high", "centre", "scale", "cdf_low", "cdf_span", "cos", "sin")],
+        *[(name, "f4") for name in ("breadth", "low_slope", "high_slope")],
         ("first_step", "f4", (1, STEP)),  # its points in the unit interval
         ("has_long_tails", "i4"),
         # What is known of the integrand: the means of x and x², or of the cosine and the sine.
@@ -81,21 +82,33 @@ def reshape(axis: Record) -> None:
     middle = axis.low + 0.5 * span
     sigma = math.sqrt(variance * widening)
     centre = min(max(middle + (axis.first - middle) * widening, axis.low - 1.8 * sigma), axis.high + 1.8 * sigma)
-    scale = sigma * (_STUDENT_BREADTH if axis.has_long_tails else _LOGISTIC_BREADTH)
+    scale = sigma * axis.breadth * (_STUDENT_BREADTH if axis.has_long_tails else _LOGISTIC_BREADTH)
     axis.centre, axis.scale = centre, scale
     axis.cdf_low = _cdf(axis, (axis.low - centre) / scale)
     axis.cdf_span = _cdf(axis, (axis.high - centre) / scale) - axis.cdf_low
 
 
 @routine
-def set_interval(axis: Record, low: float, high: float, mean: float, sigma: float, is_folded: bool) -> None:
-    """Start from a normal distribution cut to (low, high). Fold where the integrand differs at the two ends."""
+def set_interval(
+    axis: Record, low: float, high: float, mean: float, sigma: float, is_folded: bool, breadth: float = 1.0
+) -> None:
+    """Start from a normal distribution cut to (low, high). Fold or `taper` it if the integrand's ends differ.
+
+    `breadth` multiplies the width of this axis' maps.
+    """
+    axis.breadth, axis.low_slope, axis.high_slope = breadth, 1.0, 1.0
     outside = max(low - mean, mean - high, 0.0)
     sigma = min(sigma * sigma / (sigma + outside), 0.28 * (high - low))
     axis.is_circle, axis.is_folded, axis.low, axis.high = False, is_folded, low, high
     axis.first = min(max(mean, low + sigma), high - sigma)
     axis.second = axis.first * axis.first + sigma * sigma
     reshape(axis)
+
+
+@formula
+def taper(axis: Record, low_slope: float, high_slope: float) -> None:
+    """Crowd an interval's points at its ends, by a cubic with these slopes. The lattice then sees no step there."""
+    axis.low_slope, axis.high_slope = low_slope, high_slope
 
 
 @routine
@@ -182,8 +195,13 @@ def _unit(axis: Record, advance: Real, at: int) -> Real:
 
 
 @formula
-def _share(axis: Record, advance: Real, at: int) -> Real:
+def _share(axis: Record, advance: Real, at: int, work: np.ndarray) -> Real:
     unit = _unit(axis, advance, at)
+    if axis.low_slope != 1 or axis.high_slope != 1:
+        linear, cubic = axis.low_slope, axis.low_slope + axis.high_slope - np.float32(2)
+        square = np.float32(1) - linear - cubic
+        multiply(work, at, linear + unit * (square + square + np.float32(3) * cubic * unit))
+        return unit * (linear + unit * (square + cubic * unit))
     return abs(2.0 * unit - 1.0) if axis.is_folded else unit
 
 
@@ -191,7 +209,7 @@ def _share(axis: Record, advance: Real, at: int) -> Real:
 def _draw_student(axis: Record, advance: Real, row: int, work: np.ndarray) -> None:
     centre, scale, cdf_low, cdf_span = axis.centre, axis.scale, axis.cdf_low, axis.cdf_span
     for at in range(0, STEP, WIDTH):
-        level = cdf_low + cdf_span * _share(axis, advance, at)
+        level = cdf_low + cdf_span * _share(axis, advance, at, work)
         stretch = quick_inverse_root(at_least(1.0 - level * level, 1e-7))
         store(work, row, at, centre + scale * level * stretch)
         multiply(work, at, stretch * stretch * stretch)
@@ -201,7 +219,7 @@ def _draw_student(axis: Record, advance: Real, row: int, work: np.ndarray) -> No
 def _draw_logistic(axis: Record, advance: Real, row: int, work: np.ndarray) -> None:
     centre, scale, cdf_low, cdf_span = axis.centre, axis.scale, axis.cdf_low, axis.cdf_span
     for at in range(0, STEP, WIDTH):
-        below = cdf_low + cdf_span * _share(axis, advance, at)
+        below = cdf_low + cdf_span * _share(axis, advance, at, work)
         per_above = quick_inverse(1.0 - below)
         store(work, row, at, centre + scale * quick_log(below * per_above))
         multiply(work, at, per_above * quick_inverse(below))

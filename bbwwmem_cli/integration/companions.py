@@ -6,11 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..simd.lanes import SHORT, load_short, spread_short, store
-from ..simd.ops import (
-    Record,
-    formula,
-    routine,
-)
+from ..simd.ops import Record, formula, routine
 from .workspace import BARE, CELL, GROUPS, STEP
 
 COSETS = GROUPS

@@ -11,13 +11,7 @@ import numpy as np
 
 from ..simd.calls import call
 from ..simd.lanes import WIDTH, fold, load, spread, store
-from ..simd.ops import (
-    Record,
-    exp,
-    formula,
-    routine,
-    where,
-)
+from ..simd.ops import Record, exp, formula, routine, where
 from . import companions
 from .axes import draw
 from .companions import COSETS

@@ -5,11 +5,7 @@ import math
 import numpy as np
 
 from ..simd.calls import call
-from ..simd.ops import (
-    Record,
-    formula,
-    routine,
-)
+from ..simd.ops import Record, formula, routine
 from .axes import adapt, scramble, widen
 from .companions import collect
 from .sampling import NOTHING, Problem, Scratch, clear, effective_points, extend
@@ -22,7 +18,7 @@ _MAX_ROUNDS = 14
 # For a smooth term, and for a rough one: one with long tails or many dimensions.
 _TRUSTED_POINTS = (10.0, 16.0)  # effective points, for an error to be believed
 _SETTLED_POINTS = (12.0, 22.0)  # for an adaptation to be final
-_OLD_POINTS = (2.5, 6.0)  # what a map's old width counts for when it adapts
+_OLD_POINTS = (2.5, 3.0)  # what a map's old width counts for when it adapts
 _ONE_STEP_POINTS = 6.0  # for a negligible term to be written off after its first step
 _HIDDEN = 60.0  # over the effective points: the e-folds of variance that a term may yet hide
 _EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone

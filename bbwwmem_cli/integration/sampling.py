@@ -10,15 +10,7 @@ import numpy as np
 
 from ..simd.calls import call, with_columns
 from ..simd.lanes import WIDTH, fold, largest, load, spread, store, total
-from ..simd.ops import (
-    Real,
-    Record,
-    at_least,
-    exp,
-    formula,
-    routine,
-    where,
-)
+from ..simd.ops import Real, Record, at_least, exp, formula, routine, where
 from . import companions
 from .axes import draw, scramble, shift_lattice
 from .companions import COSETS, Companions

@@ -4,10 +4,10 @@ They are smooth and have long tails, so a poor guess costs points, never a bias.
 Widths come squared, since a loop's time goes by its longest chain of roots and divisions.
 """
 
-from ..simd.ops import Real, at_least, at_most, formula, quick_inverse, quick_inverse_root, quick_root, sqrt
+from ..simd.ops import Real, at_least, at_most, formula, quick_inverse, quick_inverse_root, quick_root, sqrt, where
 
-_SQUASH = 0.4
-_MOST_CENTRE = 0.9995
+_SQUASH, _MOST_CENTRE = 0.28, 0.9995
+_STRETCH = 1.35
 
 
 @formula
@@ -16,7 +16,9 @@ def _level(distance: Real, width2: Real) -> Real:
 
 
 @formula
-def _at_level(least: Real, most: Real, quantile: Real, centre: Real, width2: Real) -> tuple[Real, Real]:
+def within_one(quantile: Real, centre: Real, width2: Real) -> tuple[Real, Real]:
+    """|x| < 1 at this quantile of the density (1 + (x − centre)²/width2)^−3/2."""
+    least, most = _level(-1.0 - centre, width2), _level(1.0 - centre, width2)
     level = least + (most - least) * quantile
     stretch = quick_inverse_root(1.0 - level * level)
     reach = quick_root(width2) * stretch
@@ -24,15 +26,21 @@ def _at_level(least: Real, most: Real, quantile: Real, centre: Real, width2: Rea
 
 
 @formula
-def above_zero(quantile: Real, centre: Real, width2: Real) -> tuple[Real, Real]:
-    """x > 0 at this quantile of the density (1 + (x − centre)²/width2)^−3/2."""
-    return _at_level(_level(-centre, width2), 1.0, quantile, centre, width2)
+def on_both_sides(place: Real, centre2: Real, width2: Real) -> tuple[Real, Real]:
+    """Any x as `place` runs from −1 to 1, crowded near both ±centre.
 
-
-@formula
-def within_one(quantile: Real, centre: Real, width2: Real) -> tuple[Real, Real]:
-    """The same for |x| < 1."""
-    return _at_level(_level(-1.0 - centre, width2), _level(1.0 - centre, width2), quantile, centre, width2)
+    With w ∝ place/(1 − place²) and s² = centre2 + width2, it solves x/s − s/x = (w − 1/w) · width/s.
+    """
+    above, below, size2 = _STRETCH * place, 1.0 - place * place, centre2 + width2
+    width, per_size = quick_root(width2), quick_inverse_root(size2)
+    gap, both = width * per_size * (above * above - below * below), (above + above) * below
+    square = gap * gap + both * both
+    per_root = quick_inverse_root(square)
+    # Two forms of one root, each used where it does not cancel.
+    larger, is_outside = abs(gap) + square * per_root, gap > 0.0
+    ratio = where(is_outside, larger, 1.0) * quick_inverse(where(is_outside, both * both, larger))
+    slope = (2.0 * _STRETCH) * width * (above * above + below * below) * (2.0 - below)
+    return size2 * per_size * both * ratio, slope * per_root * ratio
 
 
 @formula
@@ -43,13 +51,21 @@ def softly_positive(x: Real, scale2: Real) -> Real:
 
 
 @formula
+def towards_one_half(cos: Real, sin: Real, lean: Real) -> tuple[Real, Real, Real]:
+    """Crowd the half of the circle where the sine has the sign of `lean`. It is a Möbius map."""
+    upright = sqrt(1.0 + lean * lean)
+    slope = 1.0 / (upright + lean * sin)
+    return cos * slope, (sin * upright + lean) * slope, slope
+
+
+@formula
 def round_circle(cos: Real, sin: Real, size: Real, wanted: Real, sigma2: Real) -> tuple[Real, Real, Real]:
     """Crowd the angles where size · cos is within √sigma2 of `wanted`, on both halves of the circle.
 
     The circle is squashed towards cos = 0, and a Möbius map then carries those two points to the wanted cosine.
     """
-    soft = sigma2 + sigma2
-    spare = soft * quick_inverse(size)
+    twice = sigma2 + sigma2
+    soft, spare = twice + twice, twice * quick_inverse(size)
     below, above = softly_positive(size - wanted, soft), softly_positive(size + wanted, soft)
     centre = (above - below) * quick_inverse(above + below + (spare + spare))
     centre = at_most(at_least(centre, -_MOST_CENTRE), _MOST_CENTRE)

@@ -5,16 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from ..simd.ops import (
-    Real,
-    at_least,
-    at_most,
-    floor,
-    formula,
-    quick_inverse,
-    quick_inverse_root,
-    quick_root,
-)
+from ..simd.ops import Real, at_least, at_most, floor, formula, quick_inverse, quick_inverse_root, quick_root
 from . import top_loop
 from .vectors import Four
 

@@ -9,11 +9,7 @@ through P_L or P_R. Parity gives the right-handed leptons from these, and charge
 
 from typing import NamedTuple
 
-from ..simd.ops import (
-    Real,
-    formula,
-    routine,
-)
+from ..simd.ops import Real, formula, routine
 from .spinors import (
     Chiral,
     Complex,

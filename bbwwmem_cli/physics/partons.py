@@ -8,18 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..simd.ops import (
-    PICK_SIZE,
-    Real,
-    at_least,
-    at_most,
-    floor,
-    formula,
-    gather,
-    pick,
-    quick_inverse,
-    quick_log,
-)
+from ..simd.ops import PICK_SIZE, Real, at_least, at_most, floor, formula, gather, pick, quick_inverse, quick_log
 
 XFunction = Callable[[int, np.ndarray, float], np.ndarray]  # xf(PDG code, x, Q)
 

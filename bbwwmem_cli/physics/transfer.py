@@ -9,16 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..simd.ops import (
-    Real,
-    at_least,
-    exp,
-    formula,
-    quick_inverse,
-    quick_inverse_root,
-    quick_log,
-    where,
-)
+from ..simd.ops import Real, at_least, exp, formula, quick_inverse, quick_inverse_root, quick_log, where
 from .vectors import Four
 
 GAUSSIAN = np.dtype([(name, "f4") for name in ("fraction", "response", "offset", "k", "constant")])

@@ -2,18 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import (
-    DATA,
-    HH,
-    SHARED,
-    TTBAR,
-    assert_refused,
-    cli,
-    delphes_leaves,
-    needs_shared,
-    run,
-    write_tree,
-)
+from helpers import DATA, HH, SHARED, TTBAR, assert_refused, cli, delphes_leaves, needs_shared, run, write_tree
 
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.fitting.calibrating import fit_settings

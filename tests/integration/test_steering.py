@@ -23,5 +23,13 @@ def test_round_the_circle(size, wanted, sigma):
 def test_on_a_line(centre, width):
     x, slope = steering.within_one(SHARES, centre, width**2)
     assert np.mean(slope * x**2) == pytest.approx(2 / 3, rel=1e-3)
-    x, slope = steering.above_zero(SHARES, centre, width**2)
-    assert np.mean(slope * np.exp(-x)) == pytest.approx(1, rel=1e-3)
+    x, slope = steering.on_both_sides(2 * SHARES - 1, centre**2, width**2)
+    assert 2 * np.mean(slope * np.exp(-((x - 1) ** 2))) == pytest.approx(np.sqrt(np.pi), rel=1e-3)
+
+
+@given(st.floats(-5, 5))
+def test_towards_one_half(lean):
+    cos, sin, slope = steering.towards_one_half(np.cos(2 * np.pi * SHARES), np.sin(2 * np.pi * SHARES), lean)
+    np.testing.assert_allclose(cos**2 + sin**2, 1, rtol=1e-6)
+    assert np.mean(slope * (1 + cos + sin) ** 2) == pytest.approx(2, rel=1e-3)
+    assert np.mean(sin) * lean >= -1e-12

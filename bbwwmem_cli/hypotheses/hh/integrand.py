@@ -9,24 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...integration.axes import set_interval
+from ...integration.axes import set_interval, taper
 from ...integration.integrand import Integrand
 from ...integration.workspace import BARE, CELL, FACTOR, STEP, multiply, value, weigh
 from ...physics import hh, partons
 from ...physics.vectors import Four, Transverse, add, cos_between, dot, scaled, sin_theta
 from ...simd.lanes import WIDTH, load, store
-from ...simd.ops import (
-    Real,
-    Record,
-    formula,
-    gather,
-    hypot,
-    log,
-    quick_inverse,
-    quick_root,
-    routine,
-    where,
-)
+from ...simd.ops import Real, Record, formula, gather, hypot, log, quick_inverse, quick_root, routine, where
 from ..stages import detector
 from ..stages.detector import momentum_fractions
 from ..stages.paraboloid import plane_near, start_plane
@@ -109,15 +98,15 @@ def start(term: Record, given: Given, axes: np.ndarray, energy_map: Record, work
         # Each jet's core makes a peak, and they lie apart by the stretch.
         other_core = core_of(term, 1, gaussians)
         gap = math.log(energy * other) - core[0] - other_core[0]
-        core = core[0] + 0.5 * gap, math.sqrt(0.25 * gap * gap + 1 / (1 / core[1] ** 2 + 1 / other_core[1] ** 2))
+        core = core[0] + 0.5 * gap, 1.3 * math.sqrt(0.25 * gap * gap + 1 / (1 / core[1] ** 2 + 1 / other_core[1] ** 2))
     # Past 1.9 TeV the second jet's direction no longer fixes its energy, so `terms` puts such a jet second.
     most = constants.sqrt_s if term.is_lost else 0.5 * m_higgs * m_higgs / m_b - m_b
-    set_energy(axes[0], energy_map, given.model, most, (energy, sigma), core)
+    set_energy(axes[0], energy_map, given.model, most, (energy, sigma), core, 1.0 if term.is_lost else 1.08)
 
     seen = (1 - term.unseen_share[0]) * energy, (1 - term.unseen_share[1]) * other
     px = term.target_x - seen[0] * jets[0].x - seen[1] * jets[1].x
     py = term.target_y - seen[0] * jets[0].y - seen[1] * jets[1].y
-    sigma = float(detector.recoil_sigma(term))
+    sigma = 1.3 * float(detector.recoil_sigma(term))
     cos, sin = _heading(pair)
     low, high, half_width = variables.higgs_ellipse(pair, mass2, m_higgs)
     lengthwise, sideways = variables.allowed_part(off_shell, pair, mass2, (cos, sin), m_higgs, constants.m_w)
@@ -126,7 +115,9 @@ def start(term: Record, given: Given, axes: np.ndarray, energy_map: Record, work
     set_interval(axes[1], least, most, px * cos + py * sin, sigma, False)
     width = 2 * half_width * math.sqrt((axes[1].first - low) * (high - axes[1].first)) / (high - low)
     set_interval(axes[2], sideways[0], sideways[1], (py * cos - px * sin) / width, sigma / width, False)
-    set_interval(axes[3], 0.0, 1.0, 0.5, 1.0, True)
+    set_interval(axes[3], 0.0, 1.0, 0.5, 1.0, False)
+    slope = 0.4 if term.is_lost else 0.14
+    taper(axes[3], slope, slope)
     if not term.is_lost:
         return 4
     start_plane(axes, 4)
@@ -151,7 +142,7 @@ def _across_the_jet(
     jet, other = four(term.jet, 0), load_four(work, SECOND, at)
     wanted = Transverse(term.spectrum_x - other.x - energy * jet.x, term.spectrum_y - other.y - energy * jet.y)
     kappa = energy * (sin_theta(jet) / (constants.m_higgs * constants.m_higgs))
-    width = min(np.float32(1.6) * detector.spectrum_width(term), np.float32(80.0))
+    width = min(np.float32(1.1) * detector.spectrum_width(term), np.float32(56.0))
     u, z, slope = plane_near(jet, kappa, wanted, width, value(work, 4, at), value(work, 5, at))
     return (-z - 0.5 * jet.z / kappa, u), slope
 

@@ -3,17 +3,7 @@
 import math
 
 from ...physics.vectors import Four, along, cos_between, dot
-from ...simd.ops import (
-    Real,
-    at_least,
-    at_most,
-    formula,
-    hypot,
-    quick_inverse,
-    quick_root,
-    sqrt,
-    where,
-)
+from ...simd.ops import Real, at_least, at_most, formula, hypot, quick_inverse, quick_root, sqrt, where
 from ..stages.variables import energy_for_product, from_light_cone
 
 

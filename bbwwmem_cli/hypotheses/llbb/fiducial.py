@@ -7,13 +7,7 @@ import numpy as np
 from ...integration.axes import set_circle, set_interval
 from ...integration.workspace import STEP, angle, value, weigh
 from ...simd.lanes import WIDTH
-from ...simd.ops import (
-    Record,
-    exp,
-    log,
-    routine,
-    where,
-)
+from ...simd.ops import Record, exp, log, routine, where
 from . import phase_space, production
 from .phase_space import LEAST_MASS, MOST_MASS, QUARK_ETA, QUARK_PT
 

@@ -15,18 +15,7 @@ from ...integration.workspace import EXPONENT, FACTOR, STEP, Rows, multiply, val
 from ...physics.llbb import Final
 from ...physics.vectors import Four, add, along, dot, scaled, sin_theta
 from ...simd.lanes import SHORT, WIDTH, largest, load, load_short, spread, store, total
-from ...simd.ops import (
-    Real,
-    Record,
-    at_least,
-    exp,
-    formula,
-    log,
-    quick_inverse,
-    routine,
-    sqrt,
-    where,
-)
+from ...simd.ops import Real, Record, at_least, exp, formula, log, quick_inverse, routine, sqrt, where
 from ..stages import detector, rows
 from ..stages.quark_energy import energy_guess
 from ..stages.rows import FIRST, SECOND, add_quark, clear_unseen, load_four, store_four, weigh_recoil

@@ -3,14 +3,7 @@
 import numpy as np
 
 from ...simd.lanes import SHORT
-from ...simd.ops import (
-    Real,
-    Record,
-    at_least,
-    at_most,
-    formula,
-    routine,
-)
+from ...simd.ops import Real, Record, at_least, at_most, formula, routine
 
 # Nodes an axis. The coarse grid fits in one vector with lanes to spare, which check it. The fine one takes two.
 COARSE, FINE = 5, 8

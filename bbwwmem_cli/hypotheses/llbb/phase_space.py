@@ -4,14 +4,7 @@ import math
 
 from ...physics.llbb import Final
 from ...physics.vectors import Four, add_scaled
-from ...simd.ops import (
-    Real,
-    at_least,
-    exp,
-    formula,
-    log,
-    sqrt,
-)
+from ...simd.ops import Real, at_least, exp, formula, log, sqrt
 
 # The region of σ_fid. It is part of the density's definition, and does not follow the selection.
 LEAST_MASS, MOST_MASS = 12.0, 76.0

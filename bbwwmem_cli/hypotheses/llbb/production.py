@@ -5,14 +5,7 @@ import numpy as np
 from ...physics import llbb, partons
 from ...physics.llbb import Electroweak, Final
 from ...physics.vectors import Four, add, dot, in_rest_frame
-from ...simd.ops import (
-    Real,
-    Record,
-    exp,
-    formula,
-    routine,
-    where,
-)
+from ...simd.ops import Real, Record, exp, formula, routine, where
 
 # The table of partons: the gluon, and then each quark and its antiquark, the up-type ones first.
 CODES = (partons.GLUON, 2, -2, 4, -4, 1, -1, 3, -3)

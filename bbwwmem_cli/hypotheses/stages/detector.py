@@ -7,14 +7,7 @@ import numpy as np
 
 from ...physics import transfer
 from ...physics.vectors import Four, sin_theta
-from ...simd.ops import (
-    Real,
-    Record,
-    exp,
-    formula,
-    quick_inverse_root,
-    sqrt,
-)
+from ...simd.ops import Real, Record, exp, formula, quick_inverse_root, sqrt
 from ..terms.records import four
 
 

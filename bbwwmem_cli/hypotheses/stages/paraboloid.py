@@ -8,34 +8,25 @@ its own other particles want that p_T, so that the recoil's factors hardly vary.
 import numpy as np
 
 from ...integration.axes import set_interval
-from ...integration.steering import above_zero
+from ...integration.steering import on_both_sides
 from ...physics.vectors import Four, Transverse, sin_theta
-from ...simd.ops import (
-    Real,
-    Record,
-    at_least,
-    formula,
-    quick_inverse,
-    quick_root,
-    routine,
-    where,
-)
+from ...simd.ops import Real, Record, at_least, formula, quick_inverse, quick_root, routine
 from ..terms.records import four
 
 
 @routine
 def start_plane(axes: np.ndarray, first: int) -> None:
-    """Axis `first` is the pull of u. The next is the quantile of z's distribution, with z's sign."""
-    set_interval(axes[first], -1000.0, 1000.0, 0.0, 1.2, False)
-    set_interval(axes[first + 1], -1.0, 1.0, 0.0, 1.0, False)
+    """Axis `first` is the pull of u. The next is z's place, from −1 to 1."""
+    set_interval(axes[first], -1000.0, 1000.0, 0.0, 1.2, False, 0.88)
+    set_interval(axes[first + 1], -1.0, 1.0, 0.0, 1.0, False, 0.85)
 
 
 @formula
 def plane_near(
-    direction: Four, kappa: Real, wanted: Transverse, sigma: Real, pull: Real, quantile: Real
+    direction: Four, kappa: Real, wanted: Transverse, sigma: Real, pull: Real, place: Real
 ) -> tuple[Real, Real, Real]:
-    """u, z, and du dz per unit of `pull` and `quantile`."""
-    inverse_sine, inverse_kappa, soft = 1.0 / sin_theta(direction), 1.0 / kappa, 0.25 * sigma * sigma
+    """u, z, and du dz per unit of `pull` and `place`."""
+    inverse_sine, inverse_kappa, soft = 1.0 / sin_theta(direction), 1.0 / kappa, 2.6 * sigma * sigma
     ahead = (wanted.x * direction.x + wanted.y * direction.y) * inverse_sine + 0.25 * inverse_kappa
     across = (wanted.y * direction.x - wanted.x * direction.y) * inverse_sine
     # Newton's steps to the nearest point of the parabola z = 0, where the wanted p_T lies outside it.
@@ -46,13 +37,13 @@ def plane_near(
         push = kappa * (gap + root)
         yielding = root * quick_inverse(root + push * (root + 2.0 * kappa * u * u))
         u = u - (u - across + u * push) * yielding
-    u_width = sigma * quick_root(yielding)
+    u_width = sigma * quick_root(yielding + 0.02)
     u = u + u_width * pull
     room = ahead - kappa * u * u
     root = quick_root(room * room + soft)
-    centre = quick_root(at_least(room + root, 1e-12) * (0.5 * inverse_kappa))
-    z, z_slope = above_zero(abs(quantile), centre, 3.38 * inverse_kappa * soft * quick_inverse(root + 0.25 * sigma))
-    return u, where(quantile > 0.0, z, -z), u_width * z_slope
+    width2 = (0.29 * soft * inverse_kappa) * quick_inverse(root + 0.25 * sigma)
+    z, z_slope = on_both_sides(place, at_least(room + root, 0.0) * (0.5 * inverse_kappa), width2)
+    return u, z, u_width * z_slope
 
 
 @formula
@@ -70,10 +61,10 @@ def neutrino_at(lepton: Four, kappa: Real, u: Real, z: Real) -> Four:
 
 @formula
 def neutrino_near(
-    term: Record, wanted: Transverse, sigma: Real, pull: Real, quantile: Real, m_w: Real
+    term: Record, wanted: Transverse, sigma: Real, pull: Real, place: Real, m_w: Real
 ) -> tuple[Four, Real]:
     """The neutrino of lepton 1, and du dz. Its d³ν/2E δ((ℓ + ν)² − m_W²) is du dz/(2 m_W²)."""
     lepton = four(term.lepton, 1)
     kappa = term.lepton_energy[1] * sin_theta(lepton) / (m_w * m_w)
-    u, z, measure = plane_near(lepton, kappa, wanted, sigma, pull, quantile)
+    u, z, measure = plane_near(lepton, kappa, wanted, sigma, pull, place)
     return neutrino_at(lepton, kappa, u, z), measure

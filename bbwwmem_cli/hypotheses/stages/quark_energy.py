@@ -8,16 +8,10 @@ import math
 
 import numpy as np
 
-from ...integration.axes import set_interval
+from ...integration.axes import set_interval, taper
 from ...integration.workspace import multiply, value
 from ...physics.vectors import sin_theta
-from ...simd.ops import (
-    Real,
-    Record,
-    exp,
-    formula,
-    routine,
-)
+from ...simd.ops import Real, Record, exp, formula, routine
 from ..terms.records import Model, four
 
 _CUBE = 0.15
@@ -53,17 +47,25 @@ def _stretched(pull: float) -> float:
 
 @routine
 def set_energy(
-    axis: Record, energy_map: Record, model: Model, most: float, guess: tuple[float, float], core: tuple[float, float]
+    axis: Record,
+    energy_map: Record,
+    model: Model,
+    most: float,
+    guess: tuple[float, float],
+    core: tuple[float, float],
+    breadth: float = 1.0,
 ) -> None:
     """`guess` and `core` are as `energy_guess` and `core_of` give them."""
     least, (mean, sigma) = float(model.constants.m_b), guess
-    is_cut = most < mean + 2 * sigma
+    is_cut = most < mean + 1.4 * sigma
     if len(model.gaussians) > 1:
         centre, width = core[0], _CORE * core[1]
         energy_map.centre, energy_map.width = centre, width
         least, most = _stretched((math.log(least) - centre) / width), _stretched((math.log(most) - centre) / width)
         mean, sigma = 0.0, 0.75 * _stretched(min(sigma / mean, 0.5) / width)
-    set_interval(axis, least, most, mean, sigma, is_cut)
+    set_interval(axis, least, most, mean, sigma, False, breadth)
+    if is_cut:
+        taper(axis, 0.5, 0.0)
 
 
 @formula

@@ -5,13 +5,7 @@ import numpy as np
 from ...integration.workspace import BARE, KERNEL_ROWS, STEP, Rows, weigh
 from ...physics.vectors import Four, Transverse, add
 from ...simd.lanes import WIDTH, load, spread, store
-from ...simd.ops import (
-    Real,
-    Record,
-    formula,
-    quick_inverse,
-    routine,
-)
+from ...simd.ops import Real, Record, formula, quick_inverse, routine
 from . import detector
 
 ROWS = Rows(beyond=KERNEL_ROWS)
@@ -72,7 +66,7 @@ def likeliest_pt(term: Record, others: Four, work: np.ndarray, at: int) -> tuple
     if term.spectrum_power > 0:
         px, py = x + others.x - term.spectrum_x, y + others.y - term.spectrum_y
         # Roughly that of the normal which has the spectrum's slope there.
-        variance = (term.spectrum_scale * term.spectrum_scale + 0.6 * (px * px + py * py)) * (
+        variance = (term.spectrum_scale * term.spectrum_scale + 0.32 * (px * px + py * py)) * (
             0.55 / term.spectrum_power
         )
         pull = sigma2 * quick_inverse(sigma2 + variance)

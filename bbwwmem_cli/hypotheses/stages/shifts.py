@@ -10,14 +10,7 @@ from ...integration.workspace import STEP, Rows
 from ...physics import transfer
 from ...physics.vectors import add, sin_theta
 from ...simd.lanes import WIDTH, load, store
-from ...simd.ops import (
-    Real,
-    Record,
-    exp,
-    formula,
-    log,
-    routine,
-)
+from ...simd.ops import Real, Record, exp, formula, log, routine
 from ..terms.records import Model, four
 from . import detector
 from .rows import FIRST, QUARK_ENERGY, SECOND, UNSEEN_X, UNSEEN_Y, load_four

@@ -7,13 +7,7 @@ from ...integration.workspace import STEP, Rows, angle, multiply, weigh
 from ...physics.ttbar import b_dot_lepton_range, top_decay
 from ...physics.vectors import Four, cos_between
 from ...simd.lanes import WIDTH, largest, load, spread_short, store
-from ...simd.ops import (
-    Real,
-    Record,
-    at_least,
-    formula,
-    routine,
-)
+from ...simd.ops import Real, Record, at_least, formula, routine
 from ..terms.records import Model, four
 from . import detector, rows, variables
 from .quark_energy import ENERGY_MAP, core_of, energy_at, energy_guess, set_energy

@@ -7,13 +7,7 @@ variables. The measure is 0 where there is no solution; the momenta there mean n
 
 from ...physics.ttbar import b_dot_w
 from ...physics.vectors import Four, add_scaled, along, cos_between, scaled, transverse_axes
-from ...simd.ops import (
-    Real,
-    formula,
-    quick_root,
-    sqrt,
-    where,
-)
+from ...simd.ops import Real, formula, quick_root, sqrt, where
 
 
 @formula

@@ -9,10 +9,7 @@ from ...config.schema import Config, JetTransfer
 from ...integration.integrand import TERM_FIELDS
 from ...physics.transfer import GAUSSIAN
 from ...physics.vectors import Four
-from ...simd.ops import (
-    Record,
-    formula,
-)
+from ...simd.ops import Record, formula
 
 # What a shift of the jets' energies or of MET changes in a term.
 _MEASURED = [

@@ -1,22 +1,18 @@
 """Two tops with jets: (Ê_b, ψ) for each.
 
 As ψ turns, a top's p_T runs round an ellipse, and W_ρ ties the two together. So the ψ of the top with the longer
-ellipse is drawn last, where W_ρ is large along that ellipse. The other ψ is drawn where it is large across it.
+ellipse is drawn last, where W_ρ is large along that ellipse, and more on the side where it is large
+across. The other ψ is drawn where it is large across that ellipse.
 """
 
 import numpy as np
 
 from ...integration.axes import set_circle
-from ...integration.steering import round_circle
+from ...integration.steering import round_circle, towards_one_half
 from ...integration.workspace import STEP, angle, multiply
 from ...physics.vectors import Transverse, add
 from ...simd.lanes import WIDTH, load
-from ...simd.ops import (
-    Record,
-    formula,
-    hypot,
-    routine,
-)
+from ...simd.ops import Record, formula, hypot, quick_inverse, routine
 from ..stages.rows import FIRST, SECOND, likeliest_pt, load_four
 from ..stages.top_with_jet import RADIUS, TOP, count_from, place_top
 
@@ -27,7 +23,7 @@ NOTES = np.dtype(
         ("tops", TOP, (2,)),
         ("steering", _STEERING, (2,)),  # the direction in which each top is steered, and how far its ellipse goes there
         ("last", "i8"),  # the side that is drawn last
-        ("thickness", "f4"),  # the half-width of its ellipse
+        ("thickness", "f4"),  # the half-width of its ellipse, negative if ψ runs clockwise
     ],
     align=True,
 )
@@ -68,7 +64,7 @@ def start_angles(axes: np.ndarray, notes: Record) -> None:
     first, length = 1 - last, hypot(*ends[last])
     x, y = ends[last].x / length, ends[last].y / length
     ax, ay, bx, by = _ellipse(tops[last])
-    notes.last, notes.thickness = last, abs(ax * by - ay * bx) / length
+    notes.last, notes.thickness = last, (ax * by - ay * bx) / length
     _aim(tops[last], notes.steering[last], x, y, ax * x + ay * y, bx * x + by * y)
     set_circle(axes[2 * last + 1], 0.0, 0.0)
     ax, ay, bx, by = _ellipse(tops[first])
@@ -83,15 +79,18 @@ def place_tops(term: Record, notes: Record, work: np.ndarray) -> None:
     for side in (1 - last, last):
         steering = notes.steering[side]
         x, y, reach = steering.heading_x, steering.heading_y, steering.reach
-        thickness = np.float32(0.0 if side == last else 0.8 * notes.thickness)
         for at in range(0, STEP, WIDTH):
             wanted, sigma2 = likeliest_pt(term, add(load_four(work, FIRST, at), load_four(work, SECOND, at)), work, at)
-            slack = thickness * load(work, RADIUS + last, at)
-            cos, sin, slope = round_circle(
-                *angle(work, 2 * side + 1, at),
-                reach * load(work, RADIUS + side, at),
-                wanted.x * x + wanted.y * y,
-                sigma2 + slack * slack,
-            )
+            (cos, sin), thickness = angle(work, 2 * side + 1, at), notes.thickness * load(work, RADIUS + last, at)
+            if side == last:
+                offset, thickness2 = thickness * (wanted.y * x - wanted.x * y), thickness * thickness
+                lean = 0.5 * offset * quick_inverse(sigma2 + 0.22 * thickness2 + 0.1 * abs(offset))
+                cos, sin, slope = towards_one_half(cos, sin, lean)
+                multiply(work, at, slope)
+                sigma2 = sigma2 + 0.025 * thickness2
+            else:
+                sigma2 = sigma2 + 0.36 * thickness * thickness
+            size = reach * load(work, RADIUS + side, at)
+            cos, sin, slope = round_circle(cos, sin, size, wanted.x * x + wanted.y * y, sigma2)
             place_top(side, cos, sin, term, notes.tops[side], work, at)
             multiply(work, at, slope)

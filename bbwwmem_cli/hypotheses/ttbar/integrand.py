@@ -9,12 +9,7 @@ from ...integration.workspace import STEP, weigh
 from ...physics import partons, ttbar
 from ...physics.vectors import Four, add, dot, scaled
 from ...simd.lanes import WIDTH
-from ...simd.ops import (
-    Real,
-    Record,
-    formula,
-    where,
-)
+from ...simd.ops import Real, Record, formula, where
 from ..stages.detector import momentum_fractions
 from ..stages.rows import FIRST, SECOND, clear_unseen, load_four, weigh_recoil
 from ..stages.top_with_jet import ROWS, start_top, weigh_circle, weigh_top

@@ -11,12 +11,7 @@ from ...integration.workspace import STEP, angle, multiply, value
 from ...physics.ttbar import top_decay
 from ...physics.vectors import add, dot, scaled
 from ...simd.lanes import WIDTH
-from ...simd.ops import (
-    Record,
-    quick_inverse,
-    quick_root,
-    routine,
-)
+from ...simd.ops import Record, quick_inverse, quick_root, routine
 from ..stages import detector, variables
 from ..stages.paraboloid import neutrino_near, start_plane
 from ..stages.rows import FIRST, SECOND, add_quark, load_four, store_four, wanted_pt
@@ -53,11 +48,11 @@ def weigh_lost_top(term: Record, constants: Record, work: np.ndarray) -> None:
         reach = mt * (momentum * per_w)
         beyond, per_cosine = 0.5 * softly_positive(abs(across) - 0.8 * momentum, scale * scale), quick_inverse(reach)
         forward, slope = within_one(
-            value(work, 4, at), ahead * per_cosine, 1.44 * (scale * scale + beyond * beyond) * per_cosine * per_cosine
+            value(work, 4, at), ahead * per_cosine, 1.9 * (scale * scale + beyond * beyond) * per_cosine * per_cosine
         )
         sine, missed = quick_root(1.0 - forward * forward), forward * reach - ahead
         sideways, upward, turn = round_circle(
-            *angle(work, 5, at), momentum * sine, across, 0.25 * (scale * scale + missed * missed)
+            *angle(work, 5, at), momentum * sine, across, 0.17 * (scale * scale + missed * missed)
         )
         direction = forward, sine * sideways, sine * upward
         quark, measure = variables.quark_beside(boson, (pt, mt, cos, sin), direction, masses)

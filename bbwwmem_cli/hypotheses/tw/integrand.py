@@ -9,15 +9,7 @@ from ...integration.workspace import STEP, multiply, value, weigh
 from ...physics import partons, tw
 from ...physics.vectors import Four, add, dot, scaled
 from ...simd.lanes import WIDTH
-from ...simd.ops import (
-    Real,
-    Record,
-    at_least,
-    exp,
-    formula,
-    quick_root,
-    where,
-)
+from ...simd.ops import Real, Record, at_least, exp, formula, quick_root, where
 from ..stages.detector import momentum_fractions
 from ..stages.paraboloid import neutrino_near, start_plane
 from ..stages.rows import FIRST, SECOND, clear_unseen, likeliest_pt, load_four, store_four, weigh_recoil

@@ -44,7 +44,7 @@ class Followers(NamedTuple):
 
 
 @routine
-def _weigh_step(index: int, step: int, term: Record, problem: Problem, scratch: Scratch) -> None:
+def weigh_step(index: int, step: int, term: Record, problem: Problem, scratch: Scratch) -> None:
     """Leaves the points' weights in FACTOR and BARE, in the units of the term's sums."""
     estimate, work, has_companions = scratch.estimates[index], scratch.work, scratch.sums.shape[2] > 0
     draw(scratch.axes[index], estimate.axis_count, step, problem.lattices[term.lattice].generator, work)
@@ -139,7 +139,7 @@ def follow(
                 companions.rescale(followers.companion_sums[row], 0.0)
         shifts = followers.shifts[term.shift_row][first:last]
         for step in range(steps):
-            _weigh_step(index, step, term, problem, scratch)
+            weigh_step(index, step, term, problem, scratch)
             call(
                 followers.factors,
                 (term, followers.given, shifts, scratch.work, followers.spare, followers.point_factors),

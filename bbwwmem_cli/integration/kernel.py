@@ -75,7 +75,7 @@ def _move(is_adapting: bool, index: int, term: Record, problem: Problem, scratch
 
 
 @formula
-def _start(index: int, term: Record, seed: np.uint64, problem: Problem, scratch: Scratch, budget: int) -> None:
+def start_term(index: int, term: Record, seed: np.uint64, problem: Problem, scratch: Scratch, budget: int) -> None:
     """Take the first step, and then the moves of an earlier integration if there was one."""
     estimate, axes = scratch.estimates[index], scratch.axes[index]
     estimate.is_rough = term.is_rough
@@ -152,7 +152,7 @@ def integrate(
         # One term often is nearly the whole sum, and may then use the points of a second.
         budget = min(len(own), 2) * (calls // STEP) if calls >= 2 * STEP else 1
         for index in range(len(own)):
-            _start(index, own[index], seeds[event], problem, scratch, budget)
+            start_term(index, own[index], seeds[event], problem, scratch, budget)
         _refine(own, problem, tolerance, budget, scratch, results[event])
         if ratios.shape[2] and results[event].log_value > NOTHING:
             log_total, spare = results[event].log_value, scratch.estimates[len(scratch.estimates) - 1]

@@ -112,7 +112,7 @@ def _check(task: Task, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray,
             raise AssertionError(f"{task.integrand.evaluate.__module__}: {fault}")
 
 
-def _scratch(task: Task, most_terms: int) -> Scratch:
+def new_scratch(task: Task, most_terms: int) -> Scratch:
     size, integrand = most_terms + 1, task.integrand
     return Scratch(
         np.zeros(size, ESTIMATE),
@@ -165,13 +165,18 @@ def _compiled_problem(task: Task, term: Any, scratch: Scratch, code: _Code) -> P
     return _problem(task, address_of(start), address_of(evaluate), given)
 
 
+def problem_of(task: Task, term: Any, scratch: Scratch) -> Problem:
+    """For compiled code other than the kernel. The caller has to keep the task."""
+    return _compiled_problem(task, term, scratch, _Code(None))
+
+
 def compile_integrand(task: Task, term_type: np.dtype) -> None:
-    _compiled_problem(task, np.zeros(1, term_type)[0], _scratch(task, 0), _Code(None))
+    problem_of(task, np.zeros(1, term_type)[0], new_scratch(task, 0))
 
 
 def compile_kernel(task: Task, term_type: np.dtype) -> None:
     """The part that all integrands share."""
-    scratch, nothing = _scratch(task, 0), np.zeros(1, np.int64)
+    scratch, nothing = new_scratch(task, 0), np.zeros(1, np.int64)
     problem = _problem(task, 0, 0, _NO_BOX)
     arguments = np.zeros(0, term_type), nothing, np.zeros(0, np.uint64), problem, 1.0, 0, scratch
     _Code(None).get(
@@ -219,7 +224,7 @@ def integrate(
     _check(task, terms, starts, seeds, shifts)
     kind = task.integrand, type(task.given), terms.dtype, shifts and (shifts.factors, shifts.records.dtype)
     code = _Code(cache) if cache else _code.setdefault(kind, _Code(None))
-    scratch, term = _scratch(task, np.diff(starts).max(initial=0)), np.zeros(1, terms.dtype)[0]
+    scratch, term = new_scratch(task, np.diff(starts).max(initial=0)), np.zeros(1, terms.dtype)[0]
     problem = _compiled_problem(task, term, scratch, code)
     results, ratios = np.zeros(len(seeds), kernel.RESULT), np.zeros((len(seeds), 2, len(task.companions.mixing)))
     follow, box, follower_starts = 0, _NO_BOX, np.zeros(len(starts), np.int64)

@@ -26,9 +26,9 @@ class HiggsPair(Process):
     name, column = "hh", "w0"
     integrand, has_shared_stages = INTEGRAND, True
     generators: ClassVar = {
-        "one normal": (973823, 379039, 859281, 558871),
-        "tails": (116249, 235721, 601233, 792933),
-        "lost": (565307, 266339, 791707, 276175, 11239, 800937),
+        "one normal": (1591, 510225, 15385, 221925),
+        "tails": (3133, 385153, 532235, 516193),
+        "lost": (423, 746093, 477703, 958663, 985467, 279),
     }
 
     def __init__(self, config: Config, uses_untagged: bool = False, element: Element | None = None) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...config.schema import Config, Particles, Pdf
 from ...integration import qmc
+from ...integration.lattice import GENERAL
 from ...physics import partons
 from ...physics.vectors import along, sin_theta
 from ...simd.ops import Record
@@ -20,7 +21,10 @@ from . import phase_space, production, toys
 from .integrand import INTEGRAND, Given, both_orders, final_state, fractions
 
 _LEAST_INTERPOLATED = 0.003  # the tolerance below which the matrix element is worked out at every point
-_LEAST_MISMATCH, _FIDUCIAL_TOLERANCE = 0.012, 0.001
+_LEAST_MISMATCH = 0.012
+# σ_fid's cuts and peaks defeat the estimate of the error, so its moves are fixed: two adaptations, and 2¹⁹ points.
+# That gives 0.25%, and much the same error under every variation.
+_FIDUCIAL_HISTORY = 0b1_0000_1_0_1_0_000000
 
 _cross_sections: dict[tuple[Pdf, Particles, float], float] = {}
 
@@ -33,18 +37,21 @@ def _partons(pdf: Pdf, m_z: float) -> np.ndarray:
 class DrellYan(FurtherBackground):
     name, column = "llbb", "w_llbb"
     integrand, has_shared_stages = INTEGRAND, True
-    generators: ClassVar = {}
+    generators: ClassVar = {
+        "one normal": (5679, 955603),
+        "tails": (8075, 87251),
+    }
     associations = lepton_orders = 1  # the integrand takes the mean of the two b orders itself
     has_taus = False
 
-    def _fiducial_cross_section(self) -> float:
+    def fiducial_cross_section(self, seed: int = 0) -> float:
         """Over g_s⁴ e⁴, in `production.UNIT`s."""
-        given = self.given._replace(is_fiducial=True)
-        term, starts, seeds = np.zeros(1, TERM), np.arange(2), np.zeros(1, np.uint64)
-        term["is_rough"] = True
-        found = qmc.integrate(
-            dataclasses.replace(self.task, given=given), term, starts, seeds, _FIDUCIAL_TOLERANCE, 1 << 21
+        task = dataclasses.replace(
+            self.task, given=self.given._replace(is_fiducial=True), generators=(GENERAL, GENERAL)
         )
+        term = np.zeros(1, TERM)
+        term["history"] = _FIDUCIAL_HISTORY
+        found = qmc.integrate(task, term, np.arange(2), np.full(1, seed, np.uint64), 1e6, 1 << 20)
         return float(found.value[0]) * phase_space.cross_section_constant(self.config.collider.sqrt_s)
 
     def _set_up(self) -> None:
@@ -61,7 +68,7 @@ class DrellYan(FurtherBackground):
         """On first use, since it takes the compiled kernel."""
         key = self.config.pdf, self.config.particles, self.config.collider.sqrt_s
         if key not in _cross_sections:
-            _cross_sections[key] = self._fiducial_cross_section()
+            _cross_sections[key] = self.fiducial_cross_section()
         return _cross_sections[key]
 
     def check(self) -> None:

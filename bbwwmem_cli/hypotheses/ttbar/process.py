@@ -34,9 +34,9 @@ class TopPair(Process):
     name, column = "ttbar", "w1"
     integrand, has_shared_stages = INTEGRAND, True
     generators: ClassVar = {
-        "one normal": (825643, 431727, 941513, 150091),
-        "tails": (931961, 3451, 530889, 790167),
-        "lost": (808151, 171195, 974393, 345525, 131837, 535951),
+        "one normal": (2717, 694959, 397983, 305287),
+        "tails": (7355, 548425, 335503, 760555),
+        "lost": (2859, 748013, 428675, 780025, 198789, 317),
     }
 
     def _set_up(self) -> None:

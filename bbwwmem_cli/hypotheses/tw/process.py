@@ -40,8 +40,8 @@ class SingleTop(FurtherBackground):
     name, column = "tw", "w_tw"
     integrand, has_shared_stages = INTEGRAND, True
     generators: ClassVar = {
-        "one normal": (680933, 736075, 659331, 33727),
-        "tails": (681967, 859021, 368515, 957505),
+        "one normal": (1357, 47139, 562315, 5117),
+        "tails": (7641, 253091, 5847, 376645),
     }
 
     def _set_up(self) -> None:

@@ -44,9 +44,9 @@ class Integrand:
     rows: Rows  # of `work`
     axes: int  # the most that a term has
     salt: int  # keeps the random shifts of different integrands apart
-    # Of the estimated variance, for a smooth term, a rough one, and one on the second lattice. A lattice chosen for the
-    # integrand does better than its cosets show. The stated errors have to cover the true ones: scripts/benchmark.py.
-    variance_scales: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    # Of the estimated variance, for a smooth term, a rough one, and one on the second lattice. The default suits any
+    # lattice, and a chosen one needs less. The stated errors have to cover the true ones: scripts/benchmark.py.
+    variance_scales: tuple[float, float, float] = (40.0, 180.0, 360.0)
 
 
 def compiled(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path | None = None) -> Any:

@@ -25,11 +25,11 @@ _EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone
 
 
 @formula
-def _doubt(estimate: Record, peak: float) -> float:
+def _doubt(estimate: Record, peak: float, share: float) -> float:
     """The variance to act on, in units of exp(2 peak). A sum that a few points dominate may be far too low."""
     evidence, below = effective_points(estimate), estimate.log_value - peak
     if evidence > _TRUSTED_POINTS[estimate.is_rough]:
-        return math.exp(2 * below) * estimate.relative_variance
+        return share * share * estimate.relative_variance
     # A narrow peak can lie hundreds of e-folds above the first points: write off no term on one step, or as it climbs.
     if estimate.spent < (2 if evidence else 3) and evidence < _ONE_STEP_POINTS:
         return math.exp(max(2 * below + 46, 0.0))
@@ -112,11 +112,11 @@ def _refine(
             estimate = scratch.estimates[index]
             if estimate.axis_count == 0:
                 continue
-            share = math.exp(estimate.log_value - peak)
+            share = math.exp(estimate.log_value - peak) if estimate.log_value < peak else 1.0
             value += share
             variance += share * share * estimate.relative_variance
             result.points += estimate.spent * STEP
-            own = _doubt(estimate, peak)
+            own = _doubt(estimate, peak, share)
             doubt += own
             if estimate.spent + estimate.steps > budget:
                 beyond_help += own

@@ -1,6 +1,7 @@
 """One term's running estimate: a step of points at a time, on a randomly shifted lattice that doubles.
 
-The lattice is the union of eight coarser ones, its cosets. Their scatter gives the error.
+The lattice is the union of eight coarser ones, its cosets.
+The error comes from their scatter and from how even the weights are.
 """
 
 import math
@@ -18,9 +19,6 @@ from .lattice import Lattice
 from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUP_SUMS, GROUPS, STEP
 
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
-_CANCELLED = 0.9
-_GUARD = (18.0, 40.0)  # for a smooth term and a rough one
-_SCALED_POINTS = 20.0
 _MOMENT_STEPS = 16  # the maps learn from these; more would only cost time
 
 ESTIMATE = np.dtype(
@@ -112,9 +110,14 @@ def drop_bad_points(has_companions: bool, work: np.ndarray) -> float:
 @formula
 def _add_to_cosets(estimate: Record, step: int, sums: Real, work: np.ndarray) -> None:
     store(work, GROUP_SUMS, 0, fold(sums))
-    per_group = 1 / estimate.steps
-    for group in range(GROUPS):
-        estimate.cosets[int((step * GROUPS + group) * per_group)] += work[GROUP_SUMS, group]
+    groups = min(estimate.steps, GROUPS)  # that go into one coset
+    coset = step * GROUPS // estimate.steps
+    for first in range(0, GROUPS, groups):
+        part = work[GROUP_SUMS, first]
+        for group in range(first + 1, first + groups):
+            part += work[GROUP_SUMS, group]
+        estimate.cosets[coset] += part
+        coset += 1
 
 
 @formula
@@ -191,12 +194,11 @@ def _relative_variance(estimate: Record, scale: float) -> float:
     scatter *= COSETS / (COSETS - 1)
     points = max(effective_points(estimate), 1.0)
     at_random = max(1 / points - 1 / (estimate.steps * STEP), 1e-30)
-    # Independent cosets would have this scatter as the variance. Interleaved, they cancel much of it,
-    # unless they did no better than random points. The last term guards against a scatter that is small by luck.
-    cancelled = _CANCELLED * max(1 - scatter / at_random, 0.0)
-    variance = scatter * (1 - cancelled) + _GUARD[estimate.is_rough] * at_random / points
-    # No lattice helps a sum that a few points dominate.
-    return variance * (scale + (1 - scale) / (1 + points / _SCALED_POINTS))
+    # A lattice's error goes mostly by its effective points. The scatter says little, as the cosets cancel most of it.
+    square = at_random * at_random
+    usual = scale * square * math.sqrt(estimate.steps * math.sqrt(scatter))
+    # Two guards: no lattice helps a sum that a few points dominate, nor one whose cosets do no better than chance.
+    return usual + 50.0 * square * square + scatter * (0.003 + 0.25 * min(scatter / at_random, 1.0))
 
 
 @formula

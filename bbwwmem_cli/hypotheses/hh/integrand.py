@@ -208,4 +208,4 @@ def evaluate(term: Record, given: Given, energy_map: Record, work: np.ndarray) -
     weigh_recoil(term, constants, work)
 
 
-INTEGRAND = Integrand(start, evaluate, ENERGY_MAP, ROWS, axes=6, salt=1, variance_scales=(0.03, 0.4, 0.7))
+INTEGRAND = Integrand(start, evaluate, ENERGY_MAP, ROWS, axes=6, salt=1, variance_scales=(9.0, 42.0, 85.0))

@@ -248,4 +248,4 @@ def evaluate(term: Record, given: Given, grid: Record, work: np.ndarray) -> None
         multiply(work, at, both_orders(final, term, constants, given.partons) / _poles(final, constants.m_b))
 
 
-INTEGRAND = Integrand(start, evaluate, POLYNOMIAL, _ROWS, axes=9, salt=2000, variance_scales=(0.2, 0.1, 0.7))
+INTEGRAND = Integrand(start, evaluate, POLYNOMIAL, _ROWS, axes=9, salt=2000, variance_scales=(45.0, 45.0, 120.0))

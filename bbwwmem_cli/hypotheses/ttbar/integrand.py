@@ -67,4 +67,4 @@ def evaluate(term: Record, given: Given, notes: Record, work: np.ndarray) -> Non
     weigh_recoil(term, given.model.constants, work)
 
 
-INTEGRAND = Integrand(start, evaluate, NOTES, ROWS, axes=6, salt=0, variance_scales=(0.33, 0.35, 0.35))
+INTEGRAND = Integrand(start, evaluate, NOTES, ROWS, axes=6, salt=0, variance_scales=(10.0, 42.0, 85.0))

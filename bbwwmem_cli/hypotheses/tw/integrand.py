@@ -69,4 +69,4 @@ def evaluate(term: Record, given: Given, top: Record, work: np.ndarray) -> None:
     weigh_recoil(term, constants, work)
 
 
-INTEGRAND = Integrand(start, evaluate, TOP, ROWS, axes=4, salt=1000, variance_scales=(1.0, 0.18, 0.35))
+INTEGRAND = Integrand(start, evaluate, TOP, ROWS, axes=4, salt=1000, variance_scales=(10.0, 38.0, 85.0))

@@ -23,6 +23,7 @@ from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.io.readers.source import Chunk
 from bbwwmem_cli.job.columns import from_densities
+from bbwwmem_cli.physics.transfer import recoil_variance
 
 EFFICIENCIES = np.array([0.2, 0.35, 0.5, 0.7])
 COMMON = {"selection.leptons": {"min_mass": 12, "max_mass": 76}, "integrator.tolerance": 0.04}
@@ -42,7 +43,7 @@ def relatives(simulation: Simulation, femtobarns: dict[str, float]) -> dict[str,
         "without the Higgs boson's own jets": {"transfer": {"jet": one_function, "higgs_jet": None}},
         "without MET's tail and activity": {
             "transfer.recoil": {
-                "sigma": float(np.sqrt((recoil.sigma**2 + recoil.activity * mean_ht) * _widening(recoil))),
+                "sigma": float(np.sqrt(recoil_variance(recoil.sigma, recoil.activity, mean_ht) * _widening(recoil))),
                 "activity": 0,
                 "tail_fraction": 0,
             }

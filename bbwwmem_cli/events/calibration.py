@@ -35,17 +35,16 @@ def shifted(entries: Entries, shift: Shift, seed: int) -> Entries:
     jets, met = entries.jets, entries.met
     if jets is None or met is None or shift == Shift(jet_scale=1.0, jet_smear=0.0, met_scale=1.0):
         return entries
-    factor = np.full(len(jets), shift.jet_scale)
+    factor: np.ndarray | float = shift.jet_scale
     if shift.jet_smear:
         from scipy.special import ndtri  # a sixth of a second that other runs need not pay
 
         uniform = ((hash_rows(jets.momentum, seed) >> np.uint64(12)) + 0.5) * 2.0**-52
-        factor *= np.maximum(1 + shift.jet_smear * ndtri(uniform), 0.01)
-    change = (jets.transverse.T * (factor - 1)).T
-    momentum = jets.momentum.copy()
+        factor = factor * np.maximum(1 + shift.jet_smear * ndtri(uniform), 0.01)
+        change = jets.sum((jets.transverse.T * (factor - 1)).T, 0)
+    else:
+        change = jets.summed_transverse * (factor - 1)
+    momentum, met = jets.momentum.copy(), met.astype(float)
     momentum[:, PT] *= factor
-    return dataclasses.replace(
-        entries,
-        jets=dataclasses.replace(jets, momentum=momentum),
-        met=(met - jets.sum(change, entries.size)) * shift.met_scale,
-    )
+    met[: len(change)] -= change
+    return dataclasses.replace(entries, jets=dataclasses.replace(jets, momentum=momentum), met=met * shift.met_scale)

@@ -40,6 +40,11 @@ class Objects:
         phi = np.ascontiguousarray(self.momentum[:, PHI])
         return np.nan_to_num(self.momentum[:, PT] * np.array([np.cos(phi), np.sin(phi)]), posinf=0.0, neginf=0.0).T
 
+    @cached_property
+    def summed_transverse(self) -> np.ndarray:
+        """For the entries up to the last one that has an object."""
+        return self.sum(self.transverse, 0)
+
     def take(self, which: np.ndarray | slice) -> "Objects":
         if isinstance(which, np.ndarray) and which.dtype == bool:
             which = np.flatnonzero(which)

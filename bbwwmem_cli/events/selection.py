@@ -47,6 +47,14 @@ def passes_jet_cuts(jets: np.ndarray, cuts: JetCuts) -> np.ndarray:
     return (jets[..., PT] > cuts.min_pt) & (np.abs(jets[..., ETA]) < cuts.max_eta)
 
 
+def away_from_leptons(jets: Objects, leptons: np.ndarray, cuts: JetCuts) -> Objects:
+    """`leptons` has two for each entry."""
+    if not cuts.min_lepton_distance:
+        return jets
+    is_near = distance(jets.momentum[:, None], leptons[jets.owner]) < cuts.min_lepton_distance
+    return jets.take(~(is_near[:, 0] | is_near[:, 1]))
+
+
 def _untagged(jets: Objects, rows: np.ndarray, size: int, config: Config, is_calibrated: bool) -> dict[str, np.ndarray]:
     jets = jets.take((jets.momentum[:, PT] > config.lost_b.min_pt) & np.isfinite(jets.momentum).all(axis=1))
     ht = np.bincount(jets.owner, jets.momentum[:, PT], size)[rows]
@@ -105,10 +113,7 @@ def _lepton_pairs(entries: Entries, is_truth: bool, config: Config) -> _Pairs:
 def _with_jets(entries: Entries, pairs: _Pairs, is_truth: bool, file_format: str, config: Config) -> Selected:
     entries, cuts, size = shifted(entries, config.shift, config.integrator.seed), config.selection.jets, entries.size
     assert entries.jets is not None and entries.met is not None
-    jets = entries.jets
-    if cuts.min_lepton_distance:
-        is_near = distance(jets.momentum[:, None], pairs.leptons[jets.owner]) < cuts.min_lepton_distance
-        jets = jets.take(~(is_near[:, 0] | is_near[:, 1]))
+    jets = away_from_leptons(entries.jets, pairs.leptons, cuts)
     is_b = jets["is_tagged"] & passes_jet_cuts(jets.momentum, cuts)
     tagged = np.flatnonzero(is_b)
     tags = np.bincount(jets.owner[tagged], minlength=size)

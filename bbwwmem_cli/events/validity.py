@@ -13,22 +13,35 @@ MAX_PHI = 4 * np.pi  # room for a rotation that nobody wrapped; beyond it lie de
 MIN_DISTANCE = 1e-4  # ΔR; nearer than this, float32 cannot tell two directions apart
 
 
-def are_valid(events: Events, config: Config) -> np.ndarray:
-    """Finite, with positive p_T, φ in radians, no two particles collinear, and no more energy than the beams have."""
+def _lengths(events: Events) -> np.ndarray:
+    """|p|/p_T, with a row for each particle. It is NaN in an event whose directions will not do."""
+    particles = [events.leptons[:, 0], events.leptons[:, 1], events.jets[:, 0], events.jets[:, 1]]
+    is_bad = np.zeros(len(events), bool)
+    for index, particle in enumerate(particles):
+        is_bad |= ~(np.abs(particle[:, PHI]) <= MAX_PHI) & ((events.tags > 1) | (index < 3))
+    for first, second in itertools.combinations(particles, 2):
+        is_bad |= distance(first, second) < MIN_DISTANCE
+    return np.where(is_bad, np.nan, np.cosh([particle[:, ETA] for particle in particles]))
+
+
+def are_valid(events: Events, config: Config, leaders: np.ndarray | None = None) -> np.ndarray:
+    """Finite, with positive p_T, φ in radians, no two particles collinear, and no more energy than the beams have.
+
+    An event has the directions of its leader, so those are checked only once.
+    """
     with np.errstate(all="ignore"):
-        particles = [events.leptons[:, 0], events.leptons[:, 1], events.jets[:, 0], events.jets[:, 1]]
-        beam = config.collider.sqrt_s / 2
-        is_valid, total = np.ones(len(events), bool), np.hypot(events.met[:, 0], events.met[:, 1])
-        for index, particle in enumerate(particles):
-            is_absent = (events.tags == 1) & (index == 3)
-            energy = particle[:, PT] * np.cosh(particle[:, ETA])
-            is_valid &= is_absent | (
-                (particle[:, PT] >= MIN_PT) & (energy <= beam) & (np.abs(particle[:, PHI]) <= MAX_PHI)
-            )
-            total += np.where(is_absent, 0.0, energy)
+        if leaders is None:
+            lengths = _lengths(events)
+        else:
+            leads = leaders == np.arange(len(events))
+            lengths = _lengths(events.rows(np.flatnonzero(leads))).take((np.cumsum(leads) - 1)[leaders], axis=1)
+        beam, is_valid = config.collider.sqrt_s / 2, np.ones(len(events), bool)
+        total = np.sqrt(events.met[:, 0] ** 2 + events.met[:, 1] ** 2)
+        for index, pt in enumerate([*events.leptons[..., PT].T, *events.jets[..., PT].T]):
+            energy, is_there = pt * lengths[index], (events.tags > 1) | (index < 3)
+            is_valid &= ~is_there | ((pt >= MIN_PT) & (energy <= beam))
+            np.add(total, energy, total, where=is_there)
         is_valid &= total <= 2 * beam
-        for first, second in itertools.combinations(particles, 2):
-            is_valid &= ~(distance(first, second) < MIN_DISTANCE)
         if config.transfer.recoil.activity and events.untagged_ht is not None:
             is_valid &= (events.untagged_ht >= 0) & np.isfinite(events.untagged_ht)
         if config.transfer.recoil.use_covariance and events.met_covariance is not None:

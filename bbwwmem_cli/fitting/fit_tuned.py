@@ -20,6 +20,7 @@ from ..events.record import ETA, PT, Objects
 from ..events.selection import passes_jet_cuts
 from ..hypotheses.terms.building import extra_jet_density
 from ..physics import transfer
+from ..physics.transfer import recoil_variance
 from ..physics.vectors import Four
 from .fit_calibration import matched_events, matched_jets, tagged_jets, transverse_energy
 from .fit_taus import fit_tau_rate
@@ -111,7 +112,7 @@ def _fit_recoil(simulation: Simulation, config: Config) -> dict[str, Any]:
     error, mismeasured, ht, weight = met_errors(simulation, config)
 
     def log_likelihood(sigma: float, share: float, activity: float, fraction: float, width: float) -> np.ndarray:
-        variance = sigma**2 + activity * ht
+        variance = recoil_variance(sigma, activity, ht)
         exponent = -0.5 * ((error - share * mismeasured) ** 2).sum(axis=1) / variance
         core = (1 - fraction) * np.exp(exponent * (1 - 1 / width**2))
         return exponent / width**2 + np.log(core + fraction / width**2) - np.log(variance)

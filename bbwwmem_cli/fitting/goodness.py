@@ -15,6 +15,7 @@ from ..events import truth
 from ..hypotheses.hh.process import HiggsPair
 from ..hypotheses.terms.records import jet_gaussians
 from ..hypotheses.ttbar.process import TopPair
+from ..physics.transfer import recoil_variance
 from .fit_calibration import fit_calibration
 from .fit_tuned import MATCH_RADIUS, JetEnergies, above, fit_transfer, jet_energies, met_errors
 from .likelihood import collecting_doubts
@@ -61,7 +62,7 @@ def _of_jets(jets: JetEnergies, span: tuple[int, int], config: Config) -> Compar
 
 def _of_met(simulation: Simulation, config: Config, radius: float) -> Comparison:
     (error, mismeasured, ht, weight), recoil = met_errors(simulation, config, radius), config.transfer.recoil
-    sigma = np.repeat(np.sqrt(recoil.sigma**2 + recoil.activity * ht), 2)[:, None]
+    sigma = np.repeat(np.sqrt(recoil_variance(recoil.sigma, recoil.activity, ht)), 2)[:, None]
     edges = np.linspace(-4, 4, 33) * np.median(sigma)
     below = (1 - recoil.tail_fraction) * ndtr(edges / sigma)
     below += recoil.tail_fraction * ndtr(edges / (sigma * recoil.tail_width))

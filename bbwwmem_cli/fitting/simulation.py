@@ -12,9 +12,9 @@ from ..config.schema import Config
 from ..errors import InputError
 from ..events import truth
 from ..events.hard_process import ELECTRON, HIGGSES, MUON, NEUTRINOS, TAU, TOP, B, W, Z
-from ..events.kinematics import distance, transverse
+from ..events.kinematics import transverse
 from ..events.record import Entries, Objects
-from ..events.selection import select
+from ..events.selection import away_from_leptons, select
 from ..io.files.locations import Location
 from ..io.readers.detector import DetectorSource
 from ..io.readers.opening import open_source
@@ -106,17 +106,14 @@ def _from_chunk(chunk: Chunk, config: Config) -> Simulation:
     quarks = quarks.take(np.isin(np.abs(quarks["parent"]), (*HIGGSES, TOP)) | ~has_decays[quarks.owner])
     selected, leptons, tags = select(entries, chunk.format, config), np.full((size, 2, 3), np.nan), np.zeros(size, int)
     leptons[selected.rows], tags[selected.rows] = selected.events.leptons, selected.events.tags
-    is_lepton = (
-        distance(entries.jets.momentum[:, None], leptons[entries.jets.owner])
-        < config.selection.jets.min_lepton_distance
-    )
+    jets = away_from_leptons(entries.jets, leptons, config.selection.jets)
     others = products.take(np.abs(products["code"]) != B)
     # Leptons from W bosons come in twos or not at all.
     is_modelled = np.isin(hard.neutrinos, (0, 2)) & (hard.taus == 0) & (has_decays == (hard.neutrinos > 0))
     everything = Simulation(
         formats=[chunk.format],
         files=[],
-        jets=entries.jets.take(np.isfinite(entries.jets.momentum).all(axis=1) & ~is_lepton.any(axis=1)),
+        jets=jets.take(np.isfinite(jets.momentum).all(axis=1)),
         quarks=truth.b_quarks(quarks, size),
         weight=chunk.columns["weight"].astype(float),
         share_of_sample=chunk.columns["weight"].astype(float),

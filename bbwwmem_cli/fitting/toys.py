@@ -15,7 +15,7 @@ from ..hypotheses.listing import chosen
 from ..hypotheses.process import Process
 from ..hypotheses.stages.detector import lost_quark
 from ..hypotheses.terms.leptons import lepton_readings
-from ..physics.transfer import jet_mean_and_variance
+from ..physics.transfer import jet_mean_and_variance, recoil_variance
 from .fit_taus import are_hard_enough
 
 Array = np.ndarray
@@ -58,7 +58,7 @@ class _Generator:
         widening = np.where(self._rng.random(self._size) < recoil.tail_fraction, recoil.tail_width, 1.0)
         return (
             self._rng.normal(size=(self._size, 2))
-            * (widening * np.sqrt(recoil.sigma**2 + recoil.activity * ht))[:, None]
+            * (widening * np.sqrt(recoil_variance(recoil.sigma, recoil.activity, ht)))[:, None]
         )
 
     def _system_pt(self) -> Array:

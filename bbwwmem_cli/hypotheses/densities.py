@@ -79,10 +79,11 @@ class _Integration:
     def block(self, rows: np.ndarray, followers: np.ndarray, leaders: np.ndarray) -> None:
         """`leaders` are places in `rows`."""
         batch, settings = self._batch(rows), self._config.integrator
-        moved = TermBuilder(self._events.rows(followers), self._config, (batch.builder, leaders))
+        follow = len(followers) > 0 and settings.method == "qmc"
+        moved = TermBuilder(self._events.rows(followers), self._config, (batch.builder, leaders)) if follow else None
         for process in processes(self._config, batch.builder.uses_untagged):
             afresh = followers
-            if len(followers) and process.has_shared_stages and settings.method == "qmc":
+            if moved and process.has_shared_stages:
                 own = replace(batch, shifts=process.shifts(moved, leaders), change_errors=[])
                 self._keep(np.concatenate([rows, followers]), process.densities(own))
                 afresh = followers[~(np.max(own.change_errors, axis=0) <= _UNSURE * settings.tolerance)]
@@ -106,7 +107,7 @@ def _are_twins(events: Events, rows: np.ndarray, others: np.ndarray) -> np.ndarr
 
 def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.ndarray) -> Densities:
     """Of events with at most two tags. The status says only which are invalid."""
-    everyone, is_valid = np.arange(len(events)), are_valid(events, config)
+    everyone, is_valid = np.arange(len(events)), are_valid(events, config, leaders)
     leaders = np.where(is_valid[leaders], leaders, everyone)
     rows, followers = np.flatnonzero(is_valid & (leaders == everyone)), np.flatnonzero(is_valid & (leaders != everyone))
     is_twin = _are_twins(events, followers, leaders[followers])

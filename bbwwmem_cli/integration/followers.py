@@ -20,7 +20,7 @@ from .workspace import BARE, EXPONENT, FACTOR, GROUPS, STEP
 
 MOST_STEPS = 64
 # The effective points that a term gets, over its fraction of the event's integral and times the squared tolerance.
-_POINTS = 0.02
+_POINTS = 0.01
 _LEAST_LOG_FRACTION = -10.0  # of a term that is weighed again
 _LEAST_FOR_COMPANIONS = -25.0  # they may lie in quite another term
 

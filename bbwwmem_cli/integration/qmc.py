@@ -20,7 +20,7 @@ from .sampling import ESTIMATE, Problem, Scratch
 # The cosets cancel much of their scatter. This is measured against long runs: scripts/benchmark.py shows it.
 _SCATTER_TO_ERROR = 0.6
 _MOST_CHANGE = 60.0  # e-folds. The kernel's exp is clamped, so factors beyond 80 all look alike
-_LEAST_VALUE = 1e-300
+_LOG_OF_ZERO = -765.0  # well below the least float
 
 
 @dataclass(frozen=True)
@@ -66,19 +66,20 @@ class Sums:
         companions = np.ascontiguousarray(ratios.transpose(1, 2, 0))
         return cls(value, results["relative_error"], results["points"], companions[0], companions[1], np.empty(0))
 
-    def with_followers(self, found: Followers, leaders: np.ndarray) -> "Sums":
-        change, own_ratio = found.ratios, self.ratio[:, leaders]
+    def with_followers(self, log_value: np.ndarray, found: Followers, leaders: np.ndarray) -> "Sums":
+        change, own_ratio, log_leader = found.ratios, self.ratio[:, leaders], log_value[leaders]
         with np.errstate(all="ignore"):
+            log_change = np.log(change)
             scatter = np.sqrt(np.einsum("ij,ij->i", found.residuals, found.residuals)) / change
-            is_known = (np.abs(np.log(change)) < _MOST_CHANGE) & (self.value[leaders] > _LEAST_VALUE)
-            error = np.where(is_known, np.nan_to_num(_SCATTER_TO_ERROR * scatter, nan=np.inf), np.inf)
-            # What is impossible stays so, but what is merely too small for a float may not.
-            error[(self.value[leaders] == 0) & (self.relative_error[leaders] == 0)] = 0.0
+            error = np.where((np.abs(log_change) < _MOST_CHANGE) & (scatter >= 0), _SCATTER_TO_ERROR * scatter, np.inf)
+            # What stays too small for a float even with twice the gain needs no precision.
+            is_zero = (log_change < _MOST_CHANGE) & (log_leader + 2 * np.maximum(log_change, 0) < _LOG_OF_ZERO)
+            error[is_zero], value = 0.0, np.exp(log_leader + log_change)
             ratio = np.nan_to_num(found.companions.T / change)
             variance = self.ratio_variance[:, leaders] * np.nan_to_num(ratio / own_ratio, posinf=1, neginf=1) ** 2
         return Sums(
-            np.concatenate([self.value, self.value[leaders] * change]),
-            np.concatenate([self.relative_error, np.hypot(self.relative_error[leaders], error)]),
+            np.concatenate([self.value, value]),
+            np.concatenate([self.relative_error, np.sqrt(self.relative_error[leaders] ** 2 + error**2)]),
             np.concatenate([self.points, np.zeros(len(leaders), np.int64)]),
             np.hstack([self.ratio, ratio]),
             np.hstack([self.ratio_variance, variance]),
@@ -238,4 +239,4 @@ def integrate(
     if cache is None:
         run(*arguments, follow, box, follower_starts)
     found = Sums.of(results, ratios)
-    return found if shifts is None else found.with_followers(followers, shifts.leaders)
+    return found if shifts is None else found.with_followers(results["log_value"], followers, shifts.leaders)

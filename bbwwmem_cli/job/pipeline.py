@@ -12,6 +12,7 @@ from ..events.kinematics import PairAngles, pair_mass
 from ..events.record import PT, Entries
 from ..events.selection import Selected, Selector
 from ..io.readers.source import Chunk
+from ..physics.transfer import recoil_variance
 from . import columns
 from .coarse import coarsely
 from .families import Family, integrated
@@ -52,7 +53,7 @@ def _kinematics(family: Family, chunk: Chunk) -> dict[str, np.ndarray]:
         recoil, covariance = config.transfer.recoil, events.met_covariance
         found["untagged_ht"] = np.zeros(len(events)) if events.untagged_ht is None else events.untagged_ht
         if covariance is None:
-            covariance = np.outer(recoil.sigma**2 + recoil.activity * found["untagged_ht"], [1.0, 0.0, 1.0])
+            covariance = np.outer(recoil_variance(recoil.sigma, recoil.activity, found["untagged_ht"]), [1.0, 0.0, 1.0])
         found |= dict(zip(columns.COVARIANCE, covariance.T, strict=True))
     return found
 

@@ -1,5 +1,6 @@
 """Higgs-pair production in gluon fusion, and the decays to bb̄ and ℓνℓν."""
 
+import functools
 import math
 
 import numpy as np
@@ -106,6 +107,7 @@ def leptonic_decay(star_dot_nu: Real, lepton_dot_nu_star: Real, m_star2: Real, m
     return star_dot_nu * lepton_dot_nu_star * quick_inverse(off_shell * off_shell + m_w * m_w * width_w * width_w)
 
 
+@functools.cache
 def leptonic_decay_norm(m_higgs: float, m_w: float, width_w: float) -> float:
     """N_W."""
     nodes, weights = leggauss(48)

@@ -41,6 +41,11 @@ def jet_density(measured: Real, h: Real, gaussians: Any) -> tuple[Real, Real]:
     return exponent, factor
 
 
+def recoil_variance(sigma: Real, activity: Real, untagged_ht: Real) -> Real:
+    """Of the recoil's error along each axis, where the event has no covariance of its own."""
+    return sigma**2 + activity * untagged_ht
+
+
 @formula
 def recoil_exponent(dx: Real, dy: Real, inverse_xx: Real, inverse_xy: Real, inverse_yy: Real) -> Real:
     """Of the normal distribution in the recoil's error, given its inverse covariance."""

@@ -1,5 +1,6 @@
 """Calling one compiled function from another by its address, so that each is compiled and cached alone."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 
+@functools.cache
 def address_of(compiled: Any) -> int:
     (result,) = compiled.overloads.values()
     if types.unliteral(result.signature.return_type) != types.int64:
@@ -32,10 +34,15 @@ def call(typing_context: Any, address: Any, arguments: Any) -> Any:
     return types.int64(address, arguments), emit
 
 
+@functools.cache
+def _words(kind: Any) -> int:
+    context = cpu_target.target_context
+    return int(context.get_abi_sizeof(context.get_value_type(kind))) // 8 + 1
+
+
 def box_for(kind: Any) -> np.ndarray:
     """Bytes that hold one value of this numba type, so that a caller can pass it on without knowing the type."""
-    context = cpu_target.target_context
-    return np.zeros(context.get_abi_sizeof(context.get_value_type(kind)) // 8 + 1, np.uint64).view(np.uint8)
+    return np.zeros(_words(kind), np.uint64).view(np.uint8)
 
 
 def _place(context: Any, builder: Any, box_kind: Any, box: Any, pointer_kind: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from ...config.schema import Config, ExtraJets, Spectrum
 from ...events.kinematics import direction_and_size
 from ...events.record import ETA, PT, Events
-from ...physics.transfer import spectrum_norm
+from ...physics.transfer import recoil_variance, spectrum_norm
 from .leptons import LeptonReading
 from .records import SHIFT, TERM
 
@@ -86,7 +86,7 @@ class TermBuilder:
             xx, xy, yy = events.met_covariance.T
         else:
             activity = np.zeros(len(events)) if events.untagged_ht is None else events.untagged_ht
-            xx = yy = recoil.sigma**2 + recoil.activity * activity
+            xx = yy = recoil_variance(recoil.sigma, recoil.activity, activity)
             xy = 0 * xx
         determinant = xx * yy - xy * xy
         return np.stack([yy, -xy, xx]) / determinant, 1 / (2 * math.pi * np.sqrt(determinant))

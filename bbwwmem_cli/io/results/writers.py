@@ -23,7 +23,8 @@ STDOUT = "-"
 METADATA_KEY = "bbwwmem"
 TREE_NAME = "mem"
 
-_BUFFER_BYTES = 4_000_000  # a row group or a set of baskets
+_BUFFER_BYTES, _MOST_BYTES = 4_000_000, 32_000_000  # a row group or a set of baskets
+_COLUMN_BYTES = 50_000  # a wide table's are larger, or each column's part would be slow to write and hardly compress
 
 
 class Writer(ABC):
@@ -63,6 +64,7 @@ class Writer(ABC):
 class ParquetWriter(Writer):
     def __init__(self, stream: IO[bytes], schema: pa.Schema) -> None:
         super().__init__(stream, schema)
+        self.buffer_bytes = min(max(_COLUMN_BYTES * len(schema), _BUFFER_BYTES), _MOST_BYTES)
         repetitive = [field.name for field in schema if not pa.types.is_floating(field.type)]
         # With Arrow's schema stored, its readers would hide metadata that is added at the end.
         self._writer = pq.ParquetWriter(

@@ -1,6 +1,7 @@
 """The densities of events under every hypothesis that the configuration asks for."""
 
 import threading
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,8 @@ _BLOCK_FOLLOWERS, _BLOCK_AFRESH = 32768, 2048
 _UNSURE = 3.0  # tolerances: a follower whose change has a larger error is integrated afresh
 _table_lock = threading.Lock()
 
+Kinds = Collection[type[Process]] | None  # some of the configuration's hypotheses, or all
+
 
 @dataclass(frozen=True)
 class Densities:
@@ -34,9 +37,9 @@ class Densities:
     histories: Histories
 
 
-def processes(config: Config, uses_untagged: bool = False) -> list[Process]:
+def processes(config: Config, uses_untagged: bool = False, only: Kinds = None) -> list[Process]:
     with _table_lock:
-        return [kind(config, uses_untagged) for kind in chosen(config)]
+        return [kind(config, uses_untagged) for kind in chosen(config) if only is None or kind in only]
 
 
 def most_terms(config: Config) -> dict[type[Process], int]:
@@ -50,8 +53,8 @@ def most_terms(config: Config) -> dict[type[Process], int]:
 class _Integration:
     """Fills `out`, a block of events at a time."""
 
-    def __init__(self, events: Events, config: Config, earlier: Histories) -> None:
-        self._events, self._config, self._earlier = events, config, earlier
+    def __init__(self, events: Events, config: Config, earlier: Histories, only: Kinds) -> None:
+        self._events, self._config, self._earlier, self._only = events, config, earlier, only
         self.out = Densities({}, {}, {}, np.zeros(len(events), np.int32), {})
 
     def _batch(self, rows: np.ndarray) -> Batch:
@@ -81,7 +84,7 @@ class _Integration:
         batch, settings = self._batch(rows), self._config.integrator
         follow = len(followers) > 0 and settings.method == "qmc"
         moved = TermBuilder(self._events.rows(followers), self._config, (batch.builder, leaders)) if follow else None
-        for process in processes(self._config, batch.builder.uses_untagged):
+        for process in processes(self._config, batch.builder.uses_untagged, self._only):
             afresh = followers
             if moved and process.has_shared_stages:
                 own = replace(batch, shifts=process.shifts(moved, leaders), change_errors=[])
@@ -105,7 +108,7 @@ def _are_twins(events: Events, rows: np.ndarray, others: np.ndarray) -> np.ndarr
     return np.asarray(is_same)
 
 
-def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.ndarray) -> Densities:
+def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.ndarray, only: Kinds) -> Densities:
     """Of events with at most two tags. The status says only which are invalid."""
     everyone, is_valid = np.arange(len(events)), are_valid(events, config, leaders)
     leaders = np.where(is_valid[leaders], leaders, everyone)
@@ -113,7 +116,7 @@ def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.
     is_twin = _are_twins(events, followers, leaders[followers])
     twins, followers = followers[is_twin], followers[~is_twin]
     followers = followers[np.argsort(leaders[followers], kind="stable")]
-    places, integration = np.searchsorted(rows, leaders[followers]), _Integration(events, config, histories)
+    places, integration = np.searchsorted(rows, leaders[followers]), _Integration(events, config, histories, only)
     block = max(
         min(_BLOCK_TERMS // max(most_terms(config).values()), _BLOCK_FOLLOWERS * len(rows) // (len(followers) + 1)), 1
     )
@@ -127,11 +130,11 @@ def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.
     return out
 
 
-def _with_triples(events: Events, config: Config, histories: Histories, leaders: np.ndarray) -> Densities:
+def _with_triples(events: Events, config: Config, histories: Histories, leaders: np.ndarray, only: Kinds) -> Densities:
     pairs, size = pairs_of(events, leaders, config), len(events)
     # Only an event's first pair has a history.
     histories = {name: np.pad(moves, ((0, len(pairs.owner) - size), (0, 0))) for name, moves in histories.items()}
-    found = _of_pairs(pairs.events, config, histories, pairs.leaders)
+    found = _of_pairs(pairs.events, config, histories, pairs.leaders, only)
     value = {name: pairs.total(pairs.weight * one) for name, one in found.value.items()}
     # The pairs share their random shifts, so their errors may not cancel.
     error = {name: pairs.total(pairs.weight * one) for name, one in found.error.items()}
@@ -149,13 +152,19 @@ def _with_triples(events: Events, config: Config, histories: Histories, leaders:
 
 
 def densities(
-    events: Events, config: Config, histories: Histories | None = None, leaders: np.ndarray | None = None
+    events: Events,
+    config: Config,
+    histories: Histories | None = None,
+    leaders: np.ndarray | None = None,
+    only: Kinds = None,
 ) -> Densities:
     """An event's leader is itself, or one with the same leptons and jet directions, whose points it then follows."""
     integrate = _with_triples if (events.tags == 3).any() else _of_pairs
     leaders = np.arange(len(events)) if leaders is None else leaders
     with np.errstate(all="ignore"):
-        out = integrate(events, config, histories or {}, leaders)
+        out = integrate(events, config, histories or {}, leaders, only)
+    if "w0" not in out.value or "w1" not in out.value:
+        return out
     # The status speaks of w0 and w1 alone, so that asking for more never changes it.
     for name in ("w0", "w1"):
         is_unfinished = out.error[name] > config.integrator.tolerance * out.value[name]
@@ -184,4 +193,4 @@ def seconds_an_event(config: Config) -> float:
     calls = (settings.calls.signal + settings.calls.background * (1 + len(config.background.also))) * terms
     if settings.method == "vegas":
         return 4e-7 * calls + 0.01
-    return 8e-9 * min(calls, (500 if terms > 2 else 30) / settings.tolerance) + 5e-6
+    return 8e-9 * min(calls, (200 if terms > 2 else 20) / settings.tolerance) + 5e-6

@@ -17,6 +17,7 @@ RESULT = np.dtype([("log_value", "f8"), ("relative_error", "f8"), ("points", "i8
 _MAX_ROUNDS = 14
 # For a smooth term, and for a rough one: one with long tails or many dimensions.
 _TRUSTED_POINTS = (10.0, 16.0)  # effective points, for an error to be believed
+_LOOSELY_TRUSTED = 4.0  # over the tolerance, where that is fewer
 _SETTLED_POINTS = (12.0, 22.0)  # for an adaptation to be final
 _OLD_POINTS = (2.5, 3.0)  # what a map's old width counts for when it adapts
 _ONE_STEP_POINTS = 6.0  # for a negligible term to be written off after its first step
@@ -25,10 +26,10 @@ _EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone
 
 
 @formula
-def _doubt(estimate: Record, peak: float, share: float) -> float:
+def _doubt(estimate: Record, peak: float, share: float, tolerance: float) -> float:
     """The variance to act on, in units of exp(2 peak). A sum that a few points dominate may be far too low."""
     evidence, below = effective_points(estimate), estimate.log_value - peak
-    if evidence > _TRUSTED_POINTS[estimate.is_rough]:
+    if evidence > _TRUSTED_POINTS[estimate.is_rough] or evidence * tolerance > _LOOSELY_TRUSTED:
         return share * share * estimate.relative_variance
     # A narrow peak can lie hundreds of e-folds above the first points: write off no term on one step, or as it climbs.
     if estimate.spent < (2 if evidence else 3) and evidence < _ONE_STEP_POINTS:
@@ -116,7 +117,7 @@ def _refine(
             value += share
             variance += share * share * estimate.relative_variance
             result.points += estimate.spent * STEP
-            own = _doubt(estimate, peak, share)
+            own = _doubt(estimate, peak, share, tolerance)
             doubt += own
             if estimate.spent + estimate.steps > budget:
                 beyond_help += own

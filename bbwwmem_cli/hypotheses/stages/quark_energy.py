@@ -42,7 +42,10 @@ def core_of(term: Record, index: int, gaussians: np.ndarray) -> tuple[float, flo
 @routine
 def _stretched(pull: float) -> float:
     """The s of this many widths."""
-    return 2 / math.sqrt(3 * _CUBE) * math.sinh(math.asinh(1.5 * math.sqrt(3 * _CUBE) * pull) / 3)
+    # Cardano's root. The library's cube root is slower than this.
+    size = 1.5 * math.sqrt(3 * _CUBE) * abs(pull)
+    root = math.exp(math.log(size + math.sqrt(size * size + 1)) * (1 / 3))
+    return math.copysign((root - 1 / root) * (1 / math.sqrt(3 * _CUBE)), pull)
 
 
 @routine

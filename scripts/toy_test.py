@@ -124,7 +124,7 @@ class Mixture:
 
 def mixture(name: str, seed: int) -> Mixture:
     model, rng = MODELS[name], np.random.default_rng(seed)
-    config = load([*model.layers, {"integrator.tolerance": 0.1}])
+    config = load([*model.layers, {"integrator.tolerance": 0.05}])  # at 0.1, stopping early costs a weight up to 1%
     if model.refits_acceptance:
         config = changed(config, {"acceptance": toys.acceptance(config)})
     kinds = [_signal(config), TopPair, *further_backgrounds(config)]

@@ -34,11 +34,11 @@ def best_generators(
     modes: np.ndarray, power: np.ndarray, weights: np.ndarray, starts: int, rng: np.random.Generator
 ) -> list[tuple[int, ...]]:
     """From random starts, an axis at a time; the best first. `weights[n]` is how much 2ⁿ points matter."""
-    order, size, found = np.argsort(-power), 1 << (len(weights) - 1), {}
+    order, size, found = np.argsort(-power), 1 << (len(weights) - 1), dict[float, tuple[int, ...]]()
     modes, power, floor = modes[order[:STRONGEST]], power[order[:STRONGEST]], power[order[STRONGEST:]].sum() + 1e-12
     inverses = np.array([pow(number, -1, size) if number % 2 else 0 for number in range(size)])
     for _ in range(starts):
-        generator = 2 * rng.integers(size // 2, size=modes.shape[1]) + 1
+        generator = np.array([2 * rng.integers(size // 2) + 1 for _ in modes.T])
         for axis in [*range(len(generator))] * 3:
             generator[axis] = 0
             cost = _costs(modes[:, axis].copy(), -(modes @ generator), power, floor, weights, inverses)

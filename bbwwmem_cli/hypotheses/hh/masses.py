@@ -18,7 +18,7 @@ from . import elements
 _MATTERS = 5e-4
 _TOLERANCES = (4.0, 7.0)
 # The tolerances of the shared integration and of one alone, over the configured one.
-_SHARED, _ALONE = 0.4, 3.0
+_SHARED, _ALONE = 0.25, 2.5
 
 Signal = Callable[[elements.Element], Process]
 

@@ -12,7 +12,7 @@ from .families import Family, integrated
 
 # Each tolerance comes with a margin in the log ratio, for a peak of the signal that so few points may have missed.
 _GLANCE, _GLANCE_MARGIN = 1.0, 1.5
-_LOOK, _LOOK_MARGIN = 0.1, 0.25
+_LOOK, _LOOK_MARGIN = 0.1, 0.35
 _SIGNAL_ERRORS, _BACKGROUND_ERRORS = 3.0, 2.0
 
 

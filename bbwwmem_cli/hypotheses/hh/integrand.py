@@ -107,6 +107,8 @@ def start(term: Record, given: Given, axes: np.ndarray, energy_map: Record, work
     px = term.target_x - seen[0] * jets[0].x - seen[1] * jets[1].x
     py = term.target_y - seen[0] * jets[0].y - seen[1] * jets[1].y
     sigma = 1.3 * float(detector.recoil_sigma(term))
+    if constants.tail_fraction > 0:  # or the first points would see only the core
+        sigma *= 0.6 + 0.4 * constants.tail_width
     cos, sin = _heading(pair)
     low, high, half_width = variables.higgs_ellipse(pair, mass2, m_higgs)
     lengthwise, sideways = variables.allowed_part(off_shell, pair, mass2, (cos, sin), m_higgs, constants.m_w)

@@ -70,7 +70,9 @@ def _untagged(jets: Objects, rows: np.ndarray, size: int, config: Config, is_cal
 def _calibrated_jets(raw_jets: np.ndarray, met: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray]:
     jets = calibrated(raw_jets, config.calibration)
     if config.calibration.propagate_to_met:
-        met = met - np.nansum(transverse(jets) - transverse(raw_jets), axis=1)
+        gain = jets.copy()
+        gain[..., PT] -= raw_jets[..., PT]
+        met = met - np.nansum(transverse(gain), axis=1)
     return jets, met
 
 

@@ -24,8 +24,8 @@ from .spinors import (
     norm2,
     plus,
     propagated,
-    slash,
     times,
+    unit_slash,
     vector_current,
 )
 from .vectors import Four, add, add_scaled, dot, scaled
@@ -110,16 +110,21 @@ def _squared(overlaps: Overlaps, couplings: tuple[Complex, Complex]) -> Orders:
 
 
 @routine
-def _chain(p: Four, mass: Real, outer: Spinor, gluon: Four, polarisations: tuple[Four, Four], three: Four) -> Chain:
-    """From a quark inwards. For the antiquark, `p` and `gluon` are negated. `three` is the three-gluon vertex."""
-    once = propagated(add_scaled(p, -1.0, gluon), mass, slash(polarisations[0], outer))
-    twice = combined(1.0, slash(polarisations[1], once), 1.0, slash(three, outer))
+def _chain(p: Four, mass: Real, outer: Spinor, gluon: Four, polarisations: tuple[int, int], three: Real) -> Chain:
+    """From a quark inwards. For the antiquark, `p` and `gluon` are negated.
+
+    The polarisations are axes. `three` is the three-gluon vertex, which lies along z and needs the two alike.
+    """
+    once = propagated(add_scaled(p, -1.0, gluon), mass, unit_slash(polarisations[0], outer))
+    twice = unit_slash(polarisations[1], once)
+    if polarisations[0] == polarisations[1]:
+        twice = combined(1.0, twice, three, unit_slash(2, outer))
     return once, propagated(Four(p.e - 2.0 * gluon.e, p.x, p.y, p.z), mass, twice)
 
 
 @formula
 def _chains(
-    p: Four, mass: Real, outer: tuple[Spinor, Spinor], gluon: Four, polarisations: tuple[Four, Four], three: Four
+    p: Four, mass: Real, outer: tuple[Spinor, Spinor], gluon: Four, polarisations: tuple[int, int], three: Real
 ) -> tuple[Chain, Chain]:
     return _chain(p, mass, outer[0], gluon, polarisations, three), _chain(
         p, mass, outer[1], gluon, polarisations, three
@@ -150,14 +155,12 @@ def _ordered(
 def gluon_fusion(final: Final, constants: Electroweak) -> Orders:
     (k1, k2), b, antib, m_b = _beams(final), final.quark, scaled(-1.0, final.antiquark), constants.m_b
     zero, leptons = 0.0 * k1.e, vector_current(massless(final.negative, 0), massless(final.positive, 0))
-    axes = Four(zero, zero + 1.0, zero, zero), Four(zero, zero, zero + 1.0, zero)
+    three, other = -0.5 / k1.e, 0.5 / k1.e
     u = massive(b, m_b, 1.0, 0), massive(b, m_b, 1.0, 1)
     v = massive(final.antiquark, m_b, -1.0, 0), massive(final.antiquark, m_b, -1.0, 1)
     last, overlaps = (complex_slash(leptons, v[0]), complex_slash(leptons, v[1])), Overlaps(zero, zero, zero, zero)
     for polarisation in range(4):
-        e1, e2 = axes[polarisation // 2], axes[polarisation % 2]
-        three = Four(zero, zero, zero, 0.5 * dot(e1, e2) / k1.e)
-        other = scaled(-1.0, three)
+        e1, e2 = polarisation // 2, polarisation % 2
         left_12, left_21 = _chains(b, m_b, u, k1, (e1, e2), three), _chains(b, m_b, u, k2, (e2, e1), other)
         for spin in range(2):
             right_12 = _chain(antib, m_b, v[spin], scaled(-1.0, k2), (e2, e1), three)

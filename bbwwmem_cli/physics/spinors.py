@@ -61,20 +61,42 @@ def slash(p: Four, a: Spinor) -> Spinor:
     return _sigma(p.e, -p.x, -p.y, -p.z, a[1]), _sigma(p.e, p.x, p.y, p.z, a[0])
 
 
+@formula
+def _pauli(axis: int, a: Half) -> Half:
+    if axis == 0:
+        return a[2], a[3], a[0], a[1]
+    return (a[3], -a[2], -a[1], a[0]) if axis == 1 else (a[0], a[1], -a[2], -a[3])
+
+
+@formula
+def unit_slash(axis: int, a: Spinor) -> Spinor:
+    """`slash` of the unit vector along x, y or z, with no multiplication."""
+    upper = _pauli(axis, a[1])
+    return (-upper[0], -upper[1], -upper[2], -upper[3]), _pauli(axis, a[0])
+
+
+@formula
+def _row(first: Complex, second: Complex, a: Half) -> Complex:
+    return (
+        first[0] * a[0] - first[1] * a[1] + second[0] * a[2] - second[1] * a[3],
+        first[0] * a[1] + first[1] * a[0] + second[0] * a[3] + second[1] * a[2],
+    )
+
+
 @routine
 def complex_slash(current: Current, a: Spinor) -> Spinor:
-    real, other = slash(current[0], a), slash(current[1], a)
-    left, right = other
-    return combined(
-        1.0, real, 1.0, ((-left[1], left[0], -left[3], left[2]), (-right[1], right[0], -right[3], right[2]))
-    )
+    real, other = current
+    ahead, behind = (real.e + real.z, other.e + other.z), (real.e - real.z, other.e - other.z)
+    raising, lowering = (real.x - other.y, other.x + real.y), (real.x + other.y, other.x - real.y)
+    upper = _row(behind, (-lowering[0], -lowering[1]), a[1]) + _row((-raising[0], -raising[1]), ahead, a[1])
+    return upper, _row(ahead, lowering, a[0]) + _row(raising, behind, a[0])
 
 
 @routine
 def propagated(p: Four, mass: Real, a: Spinor) -> Spinor:
     """(p̸ + m)/(p² − m²) a."""
     inverse = 1.0 / (dot(p, p) - mass * mass)
-    return combined(inverse, slash(p, a), mass * inverse, a)
+    return combined(1.0, slash(scaled(inverse, p), a), mass * inverse, a)
 
 
 @formula
@@ -95,11 +117,7 @@ def chiral_sandwich(a: Spinor, b: Spinor) -> Chiral:
 def _paulis(a: Half, b: Half) -> Current:
     """a† (1, σ) b."""
     time = _inner(a, b)
-    x, y, z = (
-        _inner(a, (b[2], b[3], b[0], b[1])),
-        _inner(a, (b[3], -b[2], -b[1], b[0])),
-        _inner(a, (b[0], b[1], -b[2], -b[3])),
-    )
+    x, y, z = _inner(a, _pauli(0, b)), _inner(a, _pauli(1, b)), _inner(a, _pauli(2, b))
     return Four(time[0], x[0], y[0], z[0]), Four(time[1], x[1], y[1], z[1])
 
 

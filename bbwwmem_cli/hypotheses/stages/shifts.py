@@ -9,19 +9,21 @@ import numpy as np
 from ...integration.workspace import STEP, Rows
 from ...physics import transfer
 from ...physics.vectors import add, sin_theta
-from ...simd.lanes import WIDTH, load, store
-from ...simd.ops import Real, Record, exp, formula, log, routine
+from ...simd.lanes import WIDTH, load, spread, store
+from ...simd.ops import Real, Record, exp, formula, log, routine, sqrt
 from ..terms.records import Model, four
 from . import detector
 from .rows import FIRST, QUARK_ENERGY, SECOND, UNSEEN_X, UNSEEN_Y, load_four
 
 _MOST_GAUSSIANS = 3
+_SMALL_STEP = 0.4  # in widths of the narrowest Gaussian. Below it, a cubic in the step gives the factor to about 0.1%
 
 SPARE = Rows()
 _SYSTEM_X, _SYSTEM_Y, _REST_X, _REST_Y = (SPARE.take() for _ in range(4))  # the recoil's error is target + rest
 _RECOIL, _SPECTRUM = SPARE.take(), SPARE.take()  # the logarithms of the term's own factors
 # For each side and Gaussian: the logarithm of its fraction of the jet's density changes by −δ (slope + δ · bend).
 _LOG_FRACTION, _SLOPE, _BEND = (SPARE.take(2 * _MOST_GAUSSIANS) for _ in range(3))
+_CUBIC = SPARE.take(2 * 3)  # for each side: the coefficients of δ, δ² and δ³ in the logarithm of the whole density
 
 
 @formula
@@ -44,6 +46,25 @@ def _note_recoil(term: Record, model: Model, work: np.ndarray, spare: np.ndarray
             store(spare, _SPECTRUM, at, detector.spectrum_exponent(system.x, system.y, term, term))
 
 
+@formula
+def _note_cubic(side: int, count: int, spare: np.ndarray, at: int) -> None:
+    """They are the cumulants of the slopes and bends, with the fractions as weights."""
+    first = side * _MOST_GAUSSIANS
+    slope, bend, second, third = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+    for row in range(first, first + count):
+        fraction = exp(load(spare, _LOG_FRACTION + row, at))
+        slope += fraction * load(spare, _SLOPE + row, at)
+        bend += fraction * load(spare, _BEND + row, at)
+    for row in range(first, first + count):
+        excess = load(spare, _SLOPE + row, at) - slope
+        weighted = exp(load(spare, _LOG_FRACTION + row, at)) * excess
+        second += weighted * excess
+        third += weighted * (load(spare, _BEND + row, at) - excess * excess * (1 / 6))
+    store(spare, _CUBIC + 3 * side, at, -slope)
+    store(spare, _CUBIC + 3 * side + 1, at, 0.5 * second - bend)
+    store(spare, _CUBIC + 3 * side + 2, at, third)
+
+
 @routine
 def _note_jet(side: int, term: Record, gaussians: np.ndarray, work: np.ndarray, spare: np.ndarray) -> None:
     measured, sine = term.jet_et[side], sin_theta(four(term.jet, side))
@@ -61,11 +82,26 @@ def _note_jet(side: int, term: Record, gaussians: np.ndarray, work: np.ndarray, 
                 exponent, factor = transfer.jet_gaussian(measured, h, gaussians[index])
                 fraction = exponent - whole_exponent + log(factor / whole_factor)
                 store(spare, _LOG_FRACTION + side * _MOST_GAUSSIANS + index, at, fraction)
+            _note_cubic(side, len(gaussians), spare, at)
+
+
+@formula
+def _small_step(measured: Real, gaussians: np.ndarray) -> Real:
+    least = np.float32(1e30)
+    for gaussian in gaussians:
+        least = min(least, transfer.jet_mean_and_variance(measured, gaussian)[1])
+    return _SMALL_STEP * sqrt(least)
 
 
 @formula
 def _change(row: int, step: Real, spare: np.ndarray, at: int) -> Real:
     return -step * (load(spare, _SLOPE + row, at) + step * load(spare, _BEND + row, at))
+
+
+@formula
+def _small_change(side: int, step: Real, spare: np.ndarray, at: int) -> Real:
+    row = _CUBIC + 3 * side
+    return step * (load(spare, row, at) + step * (load(spare, row + 1, at) + step * load(spare, row + 2, at)))
 
 
 @formula
@@ -84,6 +120,7 @@ def point_factors(
     _note_recoil(term, model, work, spare)
     for side in range(sides):
         _note_jet(side, term, model.gaussians, work, spare)
+    small = _small_step(term.jet_et[0], model.gaussians), _small_step(term.jet_et[1], model.gaussians)
     for row in range(len(shifts)):
         shift = shifts[row]
         constant = np.float32(shift.log_measured - term.log_measured)
@@ -97,12 +134,14 @@ def point_factors(
             if moves_spectrum:
                 x, y = load(spare, _SYSTEM_X, at), load(spare, _SYSTEM_Y, at)
                 exponent += detector.spectrum_exponent(x, y, shift, term) - load(spare, _SPECTRUM, at)
-            if count == 1:
-                for side in range(sides):
+            for side in range(sides):
+                if count == 1:
                     exponent += _change(side * _MOST_GAUSSIANS, steps[side], spare, at)
+                elif abs(steps[side]) <= small[side]:
+                    exponent += _small_change(side, steps[side], spare, at)
             factor = exp(exponent)
             for side in range(sides):
-                if count > 1 and steps[side] != 0:
+                if count > 1 and abs(steps[side]) > small[side]:
                     factor *= _with_tails(side, steps[side], count, spare, at)
             store(out, row, at, factor)
     return 0

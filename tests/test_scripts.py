@@ -5,6 +5,7 @@ import pytest
 import slices
 import trees
 from helpers import HH, TTBAR, cli, read, run
+from lattices import search
 from results import Sample
 
 
@@ -35,3 +36,15 @@ def test_slices_are_flat_for_a_true_ratio_and_show_what_it_ignores():
 
     flat, tilted = (np.array(slices.ratios(drawn(1, 0), drawn(0, 0.3), name, 0.0))[:, 1] for name in ("x", "other"))
     assert flat == pytest.approx(1, abs=0.04) and tilted[0] < 0.7 and tilted[-1] > 1.35
+
+
+def test_the_search_for_a_lattice_finds_the_best_one():
+    rng, weights = np.random.default_rng(0), np.array([0, 0, 0, 0, 0, 1.0, 0.5])
+    modes = rng.integers(-12, 13, (400, 2))
+    power = rng.random(400) / (1 + modes**2).prod(axis=1)
+
+    def cost(generator):
+        return sum(weights[n] * np.log(power[modes @ generator % 2**n == 0].sum()) for n in (5, 6))
+
+    least = min(cost((1, z)) for z in range(1, 64, 2))
+    assert cost(search.best_generators(modes, power, weights, 1, rng)[0]) == pytest.approx(least)

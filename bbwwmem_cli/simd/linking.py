@@ -5,6 +5,8 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from .calls import fill_box
+
 
 class _AlignedStack(JITCodeLibrary):
     """LLVM aligns the registers that it spills only with a frame pointer. Without, most straddle two cache lines."""
@@ -28,11 +30,14 @@ class _IrOnly(_AlignedStack):
 
 
 class ForRunning(Compiler):
-    """No argument may share memory that the function writes. What it reads of one can then stay in registers."""
+    """No argument may share memory that the function writes. What it reads of one can then stay in registers.
+
+    numba then also says that no pointer outlives the call, so a function that fills a box has to do without.
+    """
 
     def compile_extra(self, function: Any) -> Any:
         self.state.flags = self.state.flags.copy()
-        self.state.flags.noalias = True
+        self.state.flags.noalias = function is not fill_box
         self.state.library = _AlignedStack(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)

@@ -62,6 +62,26 @@ def test_small_shifts_are_hardly_ever_integrated_afresh(monkeypatch):
     assert 400 <= sum(sizes) < 600
 
 
+def test_weights_too_small_for_a_float_need_no_work_and_can_come_back(monkeypatch):
+    # The first jet is far too hard to come from a top with either lepton.
+    event = dict(zip(KINEMATICS, [300, 0, 3, 280, 0.3, 2.6, 0, 0, 0, 60, 1, -1, 40, 0], strict=True))
+    table = {name: np.full(60, float(value)) for name, value in event.items()} | {"b1_pt": np.linspace(100, 260, 60)}
+    variations = {"up": {"shift.jet_scale": 1.01}, "down": {"shift.jet_scale": 0.99}}
+    alone, nominal = score(table, variations["down"])["w1"], score(table)["w1"]
+    assert (nominal == 0).sum() > 20 and (nominal > 1e-250).sum() > 3
+    sizes, batch = [], densities._Integration._batch
+    monkeypatch.setattr(
+        densities._Integration, "_batch", lambda self, rows: sizes.append(len(rows)) or batch(self, rows)
+    )
+    found = score(table, {"variations": variations})
+    np.testing.assert_allclose(found["w1_down"], alone, rtol=0.1, atol=1e-320)
+    assert sum(sizes) < 60 + 20
+    table["b1_pt"] = np.interp(np.arange(60), [0, 59], table["b1_pt"][np.argmax(nominal == 0) + np.array([-1, 1])])
+    found, alone = score(table, {"variations": variations}), score(table, variations["down"])["w1"]
+    assert ((found["w1"] == 0) & (alone > 1e-320)).any()
+    np.testing.assert_allclose(found["w1_down"], alone, rtol=0.1, atol=1e-320)
+
+
 def test_a_follower_knows_when_hh_has_swapped_its_jets(monkeypatch):
     monkeypatch.setattr(densities, "_UNSURE", np.inf)  # or integrating afresh would hide a fault
     event = [400, 0.1, 3.0, 150, 0.15, 3.1, 900, 0.0, 0.0, 150, 0.2, 0.27, -480, -130]
@@ -82,3 +102,34 @@ def test_only_events_that_are_surely_below_get_rough_weights(model):
     )
     assert np.mean(np.abs(pulls(coarse[is_rough], fine[is_rough], "w1")) < 3) > 0.95
     assert (coarse.w1_err / coarse.w1)[is_rough].median() > 0.015
+
+
+def test_further_backgrounds_are_integrated_only_where_top_pairs_do_not_settle_it():
+    layers = ["full", {"background.llbb.share.two_tags": 300}]
+    fine, coarse = scored(*layers), scored(*layers, {"integrator.coarse_below": 0})
+    is_skipped = np.isinf(coarse.w_tw_err)
+    assert is_skipped.sum() > 30 and (coarse.status[is_skipped] == 5).all() and (fine.log_ratio[is_skipped] < 0).all()
+    assert (coarse.loc[is_skipped, ["w_tw", "w_llbb"]] == 0).all(axis=None)
+    assert np.isinf(coarse.w_llbb_err[is_skipped]).all()
+    np.testing.assert_array_equal(coarse.log_ratio_all[is_skipped], coarse.log_ratio[is_skipped])
+    is_drell_yan = (coarse.status == 5) & (fine.log_ratio > 0)
+    assert is_drell_yan.sum() > 5 and (fine.log_ratio_all[is_drell_yan] < 0).all()
+    assert np.mean(np.abs(pulls(coarse[is_drell_yan], fine[is_drell_yan], "w_llbb")) < 3) > 0.8
+
+
+@pytest.mark.parametrize("limit", [-1000, 1000])
+def test_an_invalid_event_stays_so_among_rough_ones(limit):
+    table = reference(slice(3))[KINEMATICS].assign(met_x=[0, np.nan, 0])
+    found = pd.DataFrame(score(table, ["full", {"integrator.coarse_below": limit}]))
+    assert found.status[1] == 3 and found.loc[1, ["w0", "w_tw", "w_llbb_err", "P_all"]].isna().all()
+    assert (found.status[[0, 2]] == (5 if limit > 0 else 0)).all()
+
+
+def test_each_follower_is_checked_for_what_it_changes():
+    table = reference(slice(3))[KINEMATICS].assign(b1_pt=[50, 6400, 50], b1_eta=0.0, lp_phi=[0, 0, 99])
+    found = score(table, {"variations": {"up": SHIFTS["up"], "down": SHIFTS["down"]}})
+    assert [(found[name] == 3).tolist() for name in ("status", "status_up", "status_down")] == [
+        [False, False, True],
+        [False, True, True],
+        [False, False, True],
+    ]

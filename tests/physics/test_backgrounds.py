@@ -58,3 +58,9 @@ def test_drell_yan():
 def test_cross_sections():
     assert SingleTop(load()).cross_section == pytest.approx(1.14786e-7, rel=2e-3)
     assert DrellYan(load()).cross_section * CHARGE2**2 / production.UNIT == pytest.approx(4.529e-11, rel=3e-3)
+
+
+def test_the_fiducial_cross_section_hardly_depends_on_its_points():
+    process = DrellYan(load())
+    found = np.array([process.fiducial_cross_section(seed) for seed in range(1, 9)]) * CHARGE2**2 / production.UNIT
+    assert np.std(found) / 4.529e-11 < 0.004 and np.mean(found) == pytest.approx(4.529e-11, rel=3e-3)

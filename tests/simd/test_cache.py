@@ -111,3 +111,8 @@ def test_no_writable_folder_means_no_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "_roots", lambda: [tmp_path / "file"])
     assert cache._folders()[1] is None
     assert cache.compile_for(lambda x: x + 1, (numba.int64,))(2) == 3
+
+
+def test_kernels_keep_a_frame_pointer_so_that_their_spills_are_aligned(tmp_path):
+    compiled = cache.compile_for(lambda x: x + 1, (numba.int64,), tmp_path)
+    assert '"frame-pointer"="all"' in compiled.inspect_llvm((numba.int64,))

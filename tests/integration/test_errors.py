@@ -1,0 +1,26 @@
+"""The stated errors, against long runs."""
+
+import numpy as np
+import pytest
+from inputs import bundled_events
+
+from bbwwmem_cli.config.loading import load
+from bbwwmem_cli.hypotheses.densities import densities
+
+LONG = {"integrator": {"tolerance": 0.003, "seed": 1, "calls": {"signal": 300_000, "background": 300_000}}}
+
+
+@pytest.mark.parametrize("model", ["default", "full", "delphes-cms"])
+def test_they_cover_and_are_not_far_too_large(model):
+    events = bundled_events(load([model])).rows(slice(None, None, 1 if model == "default" else 2))
+    exact = densities(events, load([model, LONG]))
+    for tolerance in (1.0, 0.1, 0.01):
+        found = densities(events, load([model, {"integrator.tolerance": tolerance}]))
+        for name in {"w0", "w1", "w_tw"} & set(found.value):
+            kept = exact.value[name] > 1e-60
+            pulls = (
+                np.abs(found.value[name] - exact.value[name])[kept]
+                / np.hypot(found.error[name], exact.error[name])[kept]
+            )
+            assert np.mean(pulls < 1) > 0.68 and np.mean(pulls < 3) > 0.975, (name, tolerance)
+            assert np.median(pulls) > 0.1, (name, tolerance)

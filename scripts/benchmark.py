@@ -3,6 +3,7 @@
     python scripts/benchmark.py [SECTION...] [--events N] [--full-record FILE]
 
 With no section it runs all but `vegas` and `ten-million`, in about a quarter of an hour.
+On a CPU with AVX-512, `NUMBA_CPU_NAME=x86-64-v3 NUMBA_CPU_FEATURES=+avx,+avx2,+fma` measures the code for AVX2.
 """
 
 import argparse
@@ -10,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import accuracy, commands, release, shifts
+from benchmarks import accuracy, coarse, commands, release, shifts
 
 
 def main() -> None:
@@ -24,7 +25,7 @@ def main() -> None:
         "errors": accuracy.errors,
         "shifts": shifts.changes,
         "memory": lambda: shifts.memory(folder),
-        "coarse": lambda: accuracy.coarse(folder, options.events),
+        "coarse": lambda: coarse.effects(folder, options.events),
         "peaks": lambda: accuracy.missed_peaks(folder, options.events),
         "vegas": lambda: accuracy.errors(with_vegas=True),
         "ten-million": lambda: commands.ten_million(folder),

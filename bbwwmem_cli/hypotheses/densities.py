@@ -19,6 +19,7 @@ from .three_tags import pairs_of
 
 _BLOCK_TERMS = 16384  # terms built at a time: they stay in the cache, and memory stays flat
 _BLOCK_FOLLOWERS, _BLOCK_AFRESH = 32768, 2048
+_FEW_EVENTS = 1000  # make one block, since counting their terms would take longer than it saves
 _UNSURE = 3.0  # tolerances: a follower whose change has a larger error is integrated afresh
 _table_lock = threading.Lock()
 
@@ -117,9 +118,8 @@ def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.
     twins, followers = followers[is_twin], followers[~is_twin]
     followers = followers[np.argsort(leaders[followers], kind="stable")]
     places, integration = np.searchsorted(rows, leaders[followers]), _Integration(events, config, histories, only)
-    block = max(
-        min(_BLOCK_TERMS // max(most_terms(config).values()), _BLOCK_FOLLOWERS * len(rows) // (len(followers) + 1)), 1
-    )
+    terms = max(most_terms(config).values()) if len(rows) > _FEW_EVENTS else 1
+    block = max(min(_BLOCK_TERMS // terms, _BLOCK_FOLLOWERS * len(rows) // (len(followers) + 1)), 1)
     for start in range(0, max(len(rows), 1), block):
         own = slice(*np.searchsorted(places, [start, start + block]))
         integration.block(rows[start : start + block], followers[own], places[own] - start)

@@ -9,14 +9,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from inputs import bundled_events
 
-from bbwwmem_cli import score
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.events.record import ETA, PHI, PT, Status
+from bbwwmem_cli.events.record import ETA, PHI, PT
 from bbwwmem_cli.hypotheses.densities import densities
 
 from .processes import CORES, LAST_RELEASE, ROOT, last_release, worker
 
-_LEAST = 1e-60  # smaller weights lie so far in the tails that they decide nothing
+LEAST = 1e-60  # smaller weights lie so far in the tails that they decide nothing
 _PLENTY = {"integrator.calls": {"signal": 2_000_000, "background": 2_000_000}}
 
 
@@ -25,7 +24,7 @@ def errors(with_vegas: bool = False) -> None:
     tolerances = {f"{t:g}": [{"integrator.tolerance": t}, _PLENTY if t < 0.01 else {}] for t in (0.03, 0.01, 0.003)}
     groups: list[tuple[list[Any], float, dict[str, Any]]] = [
         ([], 0.0002, tolerances | ({"vegas": ["paper"]} if with_vegas else {})),
-        (["full"], 0.001, {"full": [], "full, rough": [{"integrator.tolerance": 0.3}]}),
+        (["full"], 0.001, {"full": []}),
     ]
     for base, precision, rows in groups:
         events = bundled_events(load(base))
@@ -36,7 +35,7 @@ def errors(with_vegas: bool = False) -> None:
                 started, found = time.perf_counter(), densities(events, config)
                 seconds.append(time.perf_counter() - started)
             for column, true in exact.items():
-                kept = true > _LEAST
+                kept = true > LEAST
                 gap = np.abs(found.value[column] - true)[kept]
                 median, tail = np.quantile(gap / true[kept], [0.5, 0.95])
                 print(
@@ -76,16 +75,8 @@ def missed_peaks(folder: Path, size: int) -> None:
             exact = scored(now, [*layers, long_run])[0]
             for version, one in (("now", now), (LAST_RELEASE, then)):
                 weights, status = scored(one, layers)
-                kept = (exact > _LEAST) & (status == 0)
+                kept = (exact > LEAST) & (status == 0)
                 misses = np.abs(weights[kept] / exact[kept] - 1)
                 quantiles = " | ".join(f"{value:.2%}" for value in np.quantile(misses, [0.5, 0.95]))
                 counts = " | ".join(str((misses > limit).sum()) for limit in (0.05, 0.1, 0.5))
                 print(f"| {name} | {version} | {len(misses):,} | {quantiles} | {counts} |", flush=True)
-
-
-def coarse(folder: Path, size: int) -> None:
-    table = folder / "different.parquet"
-    write_different_events(table, ["full"], size // 5)
-    fine, rough = (score(pq.read_table(table), ["full", {"integrator.coarse_below": x}], jobs=None) for x in (None, 0))
-    scores = fine["log_ratio_all"][rough["status"] == Status.COARSE]
-    print(f"{len(scores):,} of {size // 5:,} events are rough; their highest precise score is {np.nanmax(scores):.2f}")

@@ -27,7 +27,6 @@ def drawn(set_up, has_long_tails=False):
 )
 def test_an_interval(mean, sigma, has_long_tails, slopes):
     def set_up(axis):
-        axes.taper(axis, 0.0, 0.0)  # an earlier term's
         axes.set_interval(axis, 1.0, 3.0, mean, sigma, slopes is None, 1.1)
         if slopes:
             axes.taper(axis, *slopes)

@@ -1,7 +1,7 @@
 """The densities of events under every hypothesis that the configuration asks for."""
 
 import threading
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,7 +23,7 @@ _FEW_EVENTS = 1000  # make one block, since counting their terms would take long
 _UNSURE = 3.0  # tolerances: a follower whose change has a larger error is integrated afresh
 _table_lock = threading.Lock()
 
-Kinds = Collection[type[Process]] | None  # some of the configuration's hypotheses, or all
+Rough = Mapping[type[Process], float] | None  # only these hypotheses, each to a looser tolerance
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,15 @@ class Densities:
     histories: Histories
 
 
-def processes(config: Config, uses_untagged: bool = False, only: Kinds = None) -> list[Process]:
+def _loosened(config: Config, tolerance: float) -> Config:
+    return replace(config, integrator=replace(config.integrator, tolerance=max(config.integrator.tolerance, tolerance)))
+
+
+def processes(config: Config, uses_untagged: bool = False, rough: Rough = None) -> list[Process]:
     with _table_lock:
-        return [kind(config, uses_untagged) for kind in chosen(config) if only is None or kind in only]
+        if rough is None:
+            return [kind(config, uses_untagged) for kind in chosen(config)]
+        return [kind(_loosened(config, tolerance), uses_untagged) for kind, tolerance in rough.items()]
 
 
 def most_terms(config: Config) -> dict[type[Process], int]:
@@ -54,8 +60,8 @@ def most_terms(config: Config) -> dict[type[Process], int]:
 class _Integration:
     """Fills `out`, a block of events at a time."""
 
-    def __init__(self, events: Events, config: Config, earlier: Histories, only: Kinds) -> None:
-        self._events, self._config, self._earlier, self._only = events, config, earlier, only
+    def __init__(self, events: Events, config: Config, earlier: Histories, rough: Rough) -> None:
+        self._events, self._config, self._earlier, self._rough = events, config, earlier, rough
         self.out = Densities({}, {}, {}, np.zeros(len(events), np.int32), {})
 
     def _batch(self, rows: np.ndarray) -> Batch:
@@ -82,15 +88,16 @@ class _Integration:
 
     def block(self, rows: np.ndarray, followers: np.ndarray, leaders: np.ndarray) -> None:
         """`leaders` are places in `rows`."""
-        batch, settings = self._batch(rows), self._config.integrator
-        follow = len(followers) > 0 and settings.method == "qmc"
+        batch, follow = self._batch(rows), len(followers) > 0 and self._config.integrator.method == "qmc"
         moved = TermBuilder(self._events.rows(followers), self._config, (batch.builder, leaders)) if follow else None
-        for process in processes(self._config, batch.builder.uses_untagged, self._only):
+        for process in processes(self._config, batch.builder.uses_untagged, self._rough):
             afresh = followers
             if moved and process.has_shared_stages:
                 own = replace(batch, shifts=process.shifts(moved, leaders), change_errors=[])
                 self._keep(np.concatenate([rows, followers]), process.densities(own))
-                afresh = followers[~(np.max(own.change_errors, axis=0) <= _UNSURE * settings.tolerance)]
+                afresh = followers[
+                    ~(np.max(own.change_errors, axis=0) <= _UNSURE * process.config.integrator.tolerance)
+                ]
             else:
                 self._keep(rows, process.densities(batch))
             for start in range(0, len(afresh), _BLOCK_AFRESH):
@@ -109,7 +116,7 @@ def _are_twins(events: Events, rows: np.ndarray, others: np.ndarray) -> np.ndarr
     return np.asarray(is_same)
 
 
-def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.ndarray, only: Kinds) -> Densities:
+def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.ndarray, rough: Rough) -> Densities:
     """Of events with at most two tags. The status says only which are invalid."""
     everyone, is_valid = np.arange(len(events)), are_valid(events, config, leaders)
     leaders = np.where(is_valid[leaders], leaders, everyone)
@@ -117,7 +124,7 @@ def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.
     is_twin = _are_twins(events, followers, leaders[followers])
     twins, followers = followers[is_twin], followers[~is_twin]
     followers = followers[np.argsort(leaders[followers], kind="stable")]
-    places, integration = np.searchsorted(rows, leaders[followers]), _Integration(events, config, histories, only)
+    places, integration = np.searchsorted(rows, leaders[followers]), _Integration(events, config, histories, rough)
     terms = max(most_terms(config).values()) if len(rows) > _FEW_EVENTS else 1
     block = max(min(_BLOCK_TERMS // terms, _BLOCK_FOLLOWERS * len(rows) // (len(followers) + 1)), 1)
     for start in range(0, max(len(rows), 1), block):
@@ -130,11 +137,11 @@ def _of_pairs(events: Events, config: Config, histories: Histories, leaders: np.
     return out
 
 
-def _with_triples(events: Events, config: Config, histories: Histories, leaders: np.ndarray, only: Kinds) -> Densities:
+def _with_triples(events: Events, config: Config, histories: Histories, leaders: np.ndarray, rough: Rough) -> Densities:
     pairs, size = pairs_of(events, leaders, config), len(events)
     # Only an event's first pair has a history.
     histories = {name: np.pad(moves, ((0, len(pairs.owner) - size), (0, 0))) for name, moves in histories.items()}
-    found = _of_pairs(pairs.events, config, histories, pairs.leaders, only)
+    found = _of_pairs(pairs.events, config, histories, pairs.leaders, rough)
     value = {name: pairs.total(pairs.weight * one) for name, one in found.value.items()}
     # The pairs share their random shifts, so their errors may not cancel.
     error = {name: pairs.total(pairs.weight * one) for name, one in found.error.items()}
@@ -156,14 +163,17 @@ def densities(
     config: Config,
     histories: Histories | None = None,
     leaders: np.ndarray | None = None,
-    only: Kinds = None,
+    rough: Rough = None,
 ) -> Densities:
-    """An event's leader is itself, or one with the same leptons and jet directions, whose points it then follows."""
+    """An event's leader is itself, or one with the same leptons and jet directions, whose points it then follows.
+
+    With `rough`, the status says only which events are invalid.
+    """
     integrate = _with_triples if (events.tags == 3).any() else _of_pairs
     leaders = np.arange(len(events)) if leaders is None else leaders
     with np.errstate(all="ignore"):
-        out = integrate(events, config, histories or {}, leaders, only)
-    if "w0" not in out.value or "w1" not in out.value:
+        out = integrate(events, config, histories or {}, leaders, rough)
+    if rough is not None:
         return out
     # The status speaks of w0 and w1 alone, so that asking for more never changes it.
     for name in ("w0", "w1"):

@@ -21,6 +21,7 @@ from .sampling import ESTIMATE, Problem, Scratch
 _SCATTER_TO_ERROR = 0.6
 _MOST_CHANGE = 60.0  # e-folds. The kernel's exp is clamped, so factors beyond 80 all look alike
 _LOG_OF_ZERO = -765.0  # well below the least float
+_EVEN_ENOUGH = 0.2  # the error of a change that one point dominates is about 0.55
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,10 @@ class Sums:
             log_change = np.log(change)
             scatter = np.sqrt(np.einsum("ij,ij->i", found.residuals, found.residuals)) / change
             error = np.where((np.abs(log_change) < _MOST_CHANGE) & (scatter >= 0), _SCATTER_TO_ERROR * scatter, np.inf)
-            # What stays too small for a float even with twice the gain needs no precision.
-            is_zero = (log_change < _MOST_CHANGE) & (log_leader + 2 * np.maximum(log_change, 0) < _LOG_OF_ZERO)
+            # What stays too small for a float even with twice the gain needs no precision. But a factor that is very
+            # uneven shows that the peak has moved away from these points, and then it may be of any height.
+            is_zero = log_leader + 2 * np.maximum(log_change, 0) < _LOG_OF_ZERO
+            is_zero &= np.isneginf(log_leader) | (error + self.relative_error[leaders] < _EVEN_ENOUGH)
             error[is_zero], value = 0.0, np.exp(log_leader + log_change)
             ratio = np.nan_to_num(found.companions.T / change)
             variance = self.ratio_variance[:, leaders] * np.nan_to_num(ratio / own_ratio, posinf=1, neginf=1) ** 2

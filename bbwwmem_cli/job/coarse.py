@@ -1,28 +1,21 @@
 """Precision only where it matters: ever dearer passes, each over the entries that may still score high."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..events.record import Status
-from ..hypotheses.densities import Densities, Kinds
-from ..hypotheses.listing import chosen, further_backgrounds
+from ..hypotheses.densities import Densities, Rough
+from ..hypotheses.hh.process import HiggsPair
+from ..hypotheses.listing import further_backgrounds
+from ..hypotheses.ttbar.process import TopPair
 from ..physics.probability import all_backgrounds
 from .families import Family, integrated
 
-# Each tolerance comes with a margin in the log ratio, for a peak of the signal that so few points may have missed.
-_GLANCE, _GLANCE_MARGIN = 1.0, 1.5
-_LOOK, _LOOK_MARGIN = 0.1, 0.35
+# Tolerances. The signal's is too tight for a few points to be believed, as a missed peak would lose the event.
+_GLANCE: Rough = {HiggsPair: 0.25, TopPair: 1.0}
+_LOOK: Rough = {HiggsPair: 0.1, TopPair: 0.1}
+_FURTHER_BACKGROUND = 1.0
+_GLANCE_MARGIN, _LOOK_MARGIN = 1.0, 0.35  # in the log ratio, for a peak that was missed all the same
 _SIGNAL_ERRORS, _BACKGROUND_ERRORS = 3.0, 2.0
-
-
-def _at(tolerance: float, families: list[Family]) -> list[Family]:
-    def loosened(family: Family) -> Family:
-        settings = family.config.integrator
-        looser = replace(settings, tolerance=max(settings.tolerance, tolerance))
-        return family.under(replace(family.config, integrator=looser))
-
-    return list(map(loosened, families))
 
 
 def _highest_scores(found: Densities, family: Family, with_errors: bool) -> np.ndarray:
@@ -43,11 +36,11 @@ def _highest_scores(found: Densities, family: Family, with_errors: bool) -> np.n
 
 
 class _Passes:
-    """`found` holds the latest weights of each event. It starts with a glance at these hypotheses."""
+    """`found` holds the latest weights of each event. It starts with a glance at HH and tt̄."""
 
-    def __init__(self, families: list[Family], size: int, first: Kinds) -> None:
+    def __init__(self, families: list[Family], size: int) -> None:
         self._families, self._size = families, size
-        self.found = integrated(_at(_GLANCE, families), size, only=first)
+        self.found = integrated(families, size, rough=_GLANCE)
         for family, one in zip(families, self.found, strict=True):
             is_invalid = one.status == Status.INVALID_INPUT
             one.status[~is_invalid] = Status.COARSE
@@ -65,12 +58,11 @@ class _Passes:
             may_be[family.entries[~is_below & (one.status != Status.INVALID_INPUT)]] = True
         return may_be
 
-    def redo(self, is_taken: np.ndarray, tolerance: float = 0.0, only: Kinds = None) -> None:
-        """With no more arguments it is the full pass."""
-        again = integrated(_at(tolerance, self._families), self._size, is_taken, only)
+    def redo(self, is_taken: np.ndarray, rough: Rough = None) -> None:
+        again = integrated(self._families, self._size, is_taken, rough)
         for family, old, new in zip(self._families, self.found, again, strict=True):
             taken = is_taken[family.entries]
-            if only is None:
+            if rough is None:
                 old.status[taken] = new.status
             for ours, theirs in ((old.value, new.value), (old.error, new.error)):
                 for name, values in theirs.items():
@@ -79,15 +71,13 @@ class _Passes:
 
 def coarsely(families: list[Family], size: int) -> list[Densities]:
     """As `integrated`. The full pass starts afresh, so its weights are those of a run without this setting."""
-    further = further_backgrounds(families[0].config)
-    main = [kind for kind in chosen(families[0].config) if kind not in further]
-    passes = _Passes(families, size, main)
+    passes = _Passes(families, size)
     is_open = passes.may_be_above(_GLANCE_MARGIN)
-    if further:
-        passes.redo(is_open, _GLANCE, further)
+    if further := further_backgrounds(families[0].config):
+        passes.redo(is_open, dict.fromkeys(further, _FURTHER_BACKGROUND))
         is_open &= passes.may_be_above(_GLANCE_MARGIN)
     # A closer look pays only for an entry that seems to be below.
     seems_above = passes.may_be_above(0.0, with_errors=False)
-    passes.redo(is_open & ~seems_above, _LOOK, main)
+    passes.redo(is_open & ~seems_above, _LOOK)
     passes.redo(is_open & (seems_above | passes.may_be_above(_LOOK_MARGIN)))
     return passes.found

@@ -9,7 +9,7 @@ from ..config.schema import Config
 from ..events.kinematics import hash_rows
 from ..events.record import PT, Events, joined
 from ..events.selection import Selected
-from ..hypotheses.densities import Densities, Histories, Kinds, densities
+from ..hypotheses.densities import Densities, Histories, Rough, densities
 
 
 def _fixed_part(events: Events) -> np.ndarray:
@@ -55,13 +55,7 @@ class Family:
         leaders[others] = others[firsts[kinds]]
         return leaders
 
-    def under(self, config: Config) -> "Family":
-        """With all that is worked out already."""
-        other = Family(config, self.members)
-        vars(other).update(entries=self.entries, events=self.events, leaders=self.leaders)
-        return other
-
-    def densities(self, earlier: Histories, taken: np.ndarray | None, only: Kinds) -> Densities:
+    def densities(self, earlier: Histories, taken: np.ndarray | None, rough: Rough) -> Densities:
         """Of all its events, or of those of some entries. `earlier` has a row for each entry."""
         if taken is None:
             events, entries, leaders = self.events, self.entries, self.leaders
@@ -71,11 +65,11 @@ class Family:
                 self.entries[taken],
                 np.searchsorted(taken, self.leaders[taken]),
             )
-        return densities(events, self.config, {name: moves[entries] for name, moves in earlier.items()}, leaders, only)
+        return densities(events, self.config, {name: moves[entries] for name, moves in earlier.items()}, leaders, rough)
 
 
 def integrated(
-    families: list[Family], size: int, is_taken: np.ndarray | None = None, only: Kinds = None
+    families: list[Family], size: int, is_taken: np.ndarray | None = None, rough: Rough = None
 ) -> list[Densities]:
     """Of `size` entries, or of those that are taken. The first family starts with the nominal events.
 
@@ -84,7 +78,7 @@ def integrated(
     found, earlier = list[Densities](), Histories()
     for family in families:
         taken = None if is_taken is None else np.flatnonzero(is_taken[family.entries])
-        found.append(family.densities(earlier, taken, only))
+        found.append(family.densities(earlier, taken, rough))
         if family is families[0] and len(families) > 1:
             nominal = family.members[""].rows
             nominal = nominal if is_taken is None else nominal[is_taken[nominal]]

@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -14,7 +15,7 @@ from bbwwmem_cli.events.record import Status
 from .accuracy import LEAST, write_different_events
 from .processes import command
 
-_BOTH = [["full", {"integrator.coarse_below": limit}] for limit in (None, 0)]
+_BOTH: list[list[Any]] = [["full", {"integrator.coarse_below": limit}] for limit in (None, 0)]
 
 
 def weights(folder: Path, size: int) -> None:

@@ -82,6 +82,16 @@ def test_weights_too_small_for_a_float_need_no_work_and_can_come_back(monkeypatc
     np.testing.assert_allclose(found["w1_down"], alone, rtol=0.1, atol=1e-320)
 
 
+@pytest.mark.parametrize("layer", [{"transfer.jet.k": 0.05}, {"transfer.jet.k": 0.3}])
+def test_a_shift_that_moves_the_peak_far_is_not_taken_for_zero(layer):
+    table, shifts = reference()[KINEMATICS], {"down": {"shift.jet_scale": 0.8}, "smeared": {"shift.jet_smear": 0.3}}
+    found = score(table, [layer, {"variations": shifts}])
+    for name, shift in shifts.items():
+        alone = score(table, [layer, shift])
+        assert ((found["w1"] == 0) & (alone["w1"] > 1e-200)).any()
+        assert all((found[f"{column}_{name}"] > 0)[alone[column] > 1e-200].all() for column in ("w0", "w1"))
+
+
 def test_a_follower_knows_when_hh_has_swapped_its_jets(monkeypatch):
     monkeypatch.setattr(densities, "_UNSURE", np.inf)  # or integrating afresh would hide a fault
     event = [400, 0.1, 3.0, 150, 0.15, 3.1, 900, 0.0, 0.0, 150, 0.2, 0.27, -480, -130]
@@ -133,3 +143,11 @@ def test_each_follower_is_checked_for_what_it_changes():
         [False, True, True],
         [False, False, True],
     ]
+
+
+def test_a_signal_with_a_narrow_peak_is_not_taken_for_background():
+    event = [32.02, 1.8, -0.47, 53.54, 1.8, -0.17, 299.96, 0.12, -0.8, 43.47, 0.8, -1.66, -71.2, -90.5]
+    table = {name: [value] for name, value in zip(KINEMATICS, event, strict=True)}
+    for seed in range(30):
+        found = score(table, ["tuned", {"transfer.recoil.sigma": 8, "integrator": {"coarse_below": 0, "seed": seed}}])
+        assert found["status"][0] != 5 and found["log_ratio"][0] > 1

@@ -23,7 +23,7 @@ from .integrand import INTEGRAND, Given, both_orders, final_state, fractions
 _LEAST_INTERPOLATED = 0.003  # the tolerance below which the matrix element is worked out at every point
 _LEAST_MISMATCH = 0.012
 # σ_fid's cuts and peaks defeat the estimate of the error, so its moves are fixed: two adaptations, and 2¹⁹ points.
-# That gives 0.25%, and much the same error under every variation.
+# That gives 0.25%.
 _FIDUCIAL_HISTORY = 0b1_0000_1_0_1_0_000000
 
 _cross_sections: dict[tuple[Pdf, Particles, float], float] = {}

@@ -51,6 +51,22 @@ def softly_positive(x: Real, scale2: Real) -> Real:
 
 
 @formula
+def odds_within(low: Real, high: Real, x: Real, sigma: Real) -> Real:
+    """(x − low)/(high − x), but positive, and changing ever less, where x lies outside by several sigma."""
+    soft, least = 12.0 * sigma * sigma, 0.7 * sigma
+    below, above = softly_positive(x - low, soft), softly_positive(high - x, soft)
+    return (abs(below) + least) * quick_inverse(abs(above) + least)
+
+
+@formula
+def with_odds_times(low: Real, high: Real, x: Real, factor: Real) -> tuple[Real, Real]:
+    """Slide x within its interval, so that (x − low)/(high − x) grows by this factor."""
+    below = (x - low) * factor
+    stretch = (high - low) / (below + (high - x))
+    return low + below * stretch, factor * stretch * stretch
+
+
+@formula
 def towards_one_half(cos: Real, sin: Real, lean: Real) -> tuple[Real, Real, Real]:
     """Crowd the half of the circle where the sine has the sign of `lean`. It is a Möbius map."""
     upright = sqrt(1.0 + lean * lean)

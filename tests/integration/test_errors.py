@@ -24,3 +24,9 @@ def test_they_cover_and_are_not_far_too_large(model):
             )
             assert np.mean(pulls < 1) > 0.68 and np.mean(pulls < 3) > 0.975, (name, tolerance)
             assert np.median(pulls) > 0.1, (name, tolerance)
+
+
+def test_hh_follows_the_ridge_that_a_sharp_met_makes():
+    config = load(["tuned", {"transfer.recoil.sigma": 6, "integrator.calls.background": 128}])
+    found = densities(bundled_events(config).rows(slice(338)), config)
+    assert np.mean(found.error["w0"] > 0.01 * found.value["w0"]) < 0.01

@@ -33,3 +33,11 @@ def test_towards_one_half(lean):
     np.testing.assert_allclose(cos**2 + sin**2, 1, rtol=1e-6)
     assert np.mean(slope * (1 + cos + sin) ** 2) == pytest.approx(2, rel=1e-3)
     assert np.mean(sin) * lean >= -1e-12
+
+
+@given(st.floats(-30, 30), st.floats(-30, 30), st.floats(0.5, 5))
+def test_sliding_within_an_interval(start, wanted, sigma):
+    factor = steering.odds_within(1.0, 9.0, wanted, sigma) / steering.odds_within(1.0, 9.0, start, sigma)
+    x, slope = steering.with_odds_times(1.0, 9.0, 1 + 8 * SHARES, factor)
+    assert 8 * np.mean(slope * x**2) == pytest.approx(728 / 3, rel=1e-3)
+    assert (np.median(x) - 5) * (wanted - start) >= -1e-9

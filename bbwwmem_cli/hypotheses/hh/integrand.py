@@ -20,11 +20,23 @@ from ..stages import detector
 from ..stages.detector import momentum_fractions
 from ..stages.paraboloid import plane_near, start_plane
 from ..stages.quark_energy import ENERGY_MAP, core_of, energy_at, energy_guess, set_energy
-from ..stages.rows import FIRST, ROWS, SECOND, add_quark, clear_unseen, load_four, store_four, weigh_recoil
+from ..stages.rows import (
+    FIRST,
+    QUARK_ENERGY,
+    ROWS,
+    SECOND,
+    add_quark,
+    clear_unseen,
+    load_four,
+    store_four,
+    weigh_recoil,
+)
 from ..terms.records import Model, four
-from . import variables
+from . import sliding, variables
 
 COMPANION_STRIDE = 8  # their table has one angle cell for so many of the matrix element's
+
+_NOTES = np.dtype([("energy_map", ENERGY_MAP), ("slides", sliding.SLIDE, (2,)), ("has_slides", "i4")], align=True)
 
 
 class Peak(NamedTuple):
@@ -78,7 +90,7 @@ def _heading(pair: Four) -> tuple[Real, Real]:
     return (pair.x / pt, pair.y / pt) if pt > 0 else (np.float32(1.0), np.float32(0.0))
 
 
-def start(term: Record, given: Given, axes: np.ndarray, energy_map: Record, work: np.ndarray) -> int:
+def start(term: Record, given: Given, axes: np.ndarray, notes: Record, work: np.ndarray) -> int:
     constants, gaussians = given.model
     _, off_shell, pair, mass2 = _leptons(term)
     m_higgs, m_b = constants.m_higgs, constants.m_b
@@ -101,22 +113,24 @@ def start(term: Record, given: Given, axes: np.ndarray, energy_map: Record, work
         core = core[0] + 0.5 * gap, 1.3 * math.sqrt(0.25 * gap * gap + 1 / (1 / core[1] ** 2 + 1 / other_core[1] ** 2))
     # Past 1.9 TeV the second jet's direction no longer fixes its energy, so `terms` puts such a jet second.
     most = constants.sqrt_s if term.is_lost else 0.5 * m_higgs * m_higgs / m_b - m_b
-    set_energy(axes[0], energy_map, given.model, most, (energy, sigma), core, 1.0 if term.is_lost else 1.08)
+    set_energy(axes[0], notes.energy_map, given.model, most, (energy, sigma), core, 1.0 if term.is_lost else 1.08)
 
     seen = (1 - term.unseen_share[0]) * energy, (1 - term.unseen_share[1]) * other
     px = term.target_x - seen[0] * jets[0].x - seen[1] * jets[1].x
     py = term.target_y - seen[0] * jets[0].y - seen[1] * jets[1].y
-    sigma = 1.3 * float(detector.recoil_sigma(term))
-    if constants.tail_fraction > 0:  # or the first points would see only the core
-        sigma *= 0.6 + 0.4 * constants.tail_width
+    notes.has_slides = sliding.pays(term, sigma * sin_theta(jets[0]))
+    sigma = float(sliding.recoil_width(term, constants))
     cos, sin = _heading(pair)
     low, high, half_width = variables.higgs_ellipse(pair, mass2, m_higgs)
     lengthwise, sideways = variables.allowed_part(off_shell, pair, mass2, (cos, sin), m_higgs, constants.m_w)
     half = 0.5 * (high - low)
     least, most = low + half * (1 + lengthwise[0]), low + half * (1 + lengthwise[1])
-    set_interval(axes[1], least, most, px * cos + py * sin, sigma, False)
+    set_interval(axes[1], least, most, px * cos + py * sin, 1.3 * sigma, False)
     width = 2 * half_width * math.sqrt((axes[1].first - low) * (high - axes[1].first)) / (high - low)
-    set_interval(axes[2], sideways[0], sideways[1], (py * cos - px * sin) / width, sigma / width, False)
+    set_interval(axes[2], sideways[0], sideways[1], (py * cos - px * sin) / width, 1.3 * sigma / width, False)
+    if notes.has_slides:
+        sliding.start_slide(notes.slides[0], axes[1], px * cos + py * sin, sigma)
+        sliding.start_slide(notes.slides[1], axes[2], (py * cos - px * sin) / width, sigma / width)
     set_interval(axes[3], 0.0, 1.0, 0.5, 1.0, False)
     slope = 0.4 if term.is_lost else 0.14
     taper(axes[3], slope, slope)
@@ -150,12 +164,12 @@ def _across_the_jet(
 
 
 @routine
-def _hadronic_higgs(term: Record, model: Model, energy_map: Record, work: np.ndarray) -> None:
+def _hadronic_higgs(term: Record, model: Model, work: np.ndarray) -> None:
     constants, gaussians = model
     jets = four(term.jet, 0), four(term.jet, 1)
     m_higgs, m_b = constants.m_higgs, constants.m_b
     for at in range(0, STEP, WIDTH):
-        energy = energy_at(work, 0, at, model, energy_map)
+        energy = load(work, QUARK_ENERGY, at)
         exponent, factor = detector.found_quark(energy, 0, term, gaussians)
         if term.is_lost:
             across, slope = _across_the_jet(term, constants, energy, work, at)
@@ -172,16 +186,24 @@ def _hadronic_higgs(term: Record, model: Model, energy_map: Record, work: np.nda
 
 
 @routine
-def _leptonic_higgs(term: Record, constants: Record, work: np.ndarray) -> None:
+def _leptonic_higgs(term: Record, constants: Record, notes: Record, work: np.ndarray) -> None:
     on_shell, off_shell, pair, mass2 = _leptons(term)
     m_higgs, m_w, width_w = constants.m_higgs, constants.m_w, constants.width_w
     cos, sin = _heading(pair)
     low, high, half_width = variables.higgs_ellipse(pair, mass2, m_higgs)
     aspect = 2 * half_width / (high - low)
+    sigma = sliding.recoil_width(term, constants)
     for at in range(0, STEP, WIDTH):
-        parallel = value(work, 1, at)
+        parallel, share = value(work, 1, at), value(work, 2, at)
+        if notes.has_slides:
+            wanted = sliding.wanted_pt(term, load(work, QUARK_ENERGY, at), m_higgs)
+            parallel, slope = sliding.slid(notes.slides[0], parallel, wanted.x * cos + wanted.y * sin, sigma)
+            per_width = quick_inverse(aspect * quick_root((parallel - low) * (high - parallel)))
+            across = (wanted.y * cos - wanted.x * sin) * per_width
+            share, other_slope = sliding.slid(notes.slides[1], share, across, sigma * per_width)
+            multiply(work, at, slope * other_slope)
         width = aspect * quick_root((parallel - low) * (high - parallel))
-        across = width * value(work, 2, at)
+        across = width * share
         px, py = parallel * cos - across * sin, parallel * sin + across * cos
         higgs, measure = variables.higgs_rapidity(px, py, value(work, 3, at), on_shell, pair, mass2, m_higgs, m_w)
         store_four(work, SECOND, at, higgs)
@@ -192,11 +214,13 @@ def _leptonic_higgs(term: Record, constants: Record, work: np.ndarray) -> None:
         multiply(work, at, _decay_round_circle(a, b, mean, swing, m_w, width_w))
 
 
-def evaluate(term: Record, given: Given, energy_map: Record, work: np.ndarray) -> None:
+def evaluate(term: Record, given: Given, notes: Record, work: np.ndarray) -> None:
     constants = given.model.constants
     clear_unseen(work)
-    _leptonic_higgs(term, constants, work)
-    _hadronic_higgs(term, given.model, energy_map, work)
+    for at in range(0, STEP, WIDTH):
+        store(work, QUARK_ENERGY, at, energy_at(work, 0, at, given.model, notes.energy_map))
+    _leptonic_higgs(term, constants, notes, work)
+    _hadronic_higgs(term, given.model, work)
     for at in range(0, STEP, WIDTH):
         higgses = load_four(work, FIRST, at), load_four(work, SECOND, at)
         exponent, factor, cell = production(higgses, term, given)
@@ -210,4 +234,4 @@ def evaluate(term: Record, given: Given, energy_map: Record, work: np.ndarray) -
     weigh_recoil(term, constants, work)
 
 
-INTEGRAND = Integrand(start, evaluate, ENERGY_MAP, ROWS, axes=6, salt=1, variance_scales=(9.0, 42.0, 85.0))
+INTEGRAND = Integrand(start, evaluate, _NOTES, ROWS, axes=6, salt=1, variance_scales=(9.0, 42.0, 85.0))

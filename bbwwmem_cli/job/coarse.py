@@ -14,7 +14,7 @@ from .families import Family, integrated
 _GLANCE: Rough = {HiggsPair: 0.25, TopPair: 1.0}
 _LOOK: Rough = {HiggsPair: 0.1, TopPair: 0.1}
 _FURTHER_BACKGROUND = 1.0
-_GLANCE_MARGIN, _LOOK_MARGIN = 1.0, 0.35  # in the log ratio, for a peak that was missed all the same
+_GLANCE_MARGIN, _LOOK_MARGIN = 1.0, 0.25  # in the log ratio, for a peak that was missed all the same
 _SIGNAL_ERRORS, _BACKGROUND_ERRORS = 3.0, 2.0
 
 

@@ -21,6 +21,7 @@ _BLOCK_TERMS = 16384  # terms built at a time: they stay in the cache, and memor
 _BLOCK_FOLLOWERS, _BLOCK_AFRESH = 32768, 2048
 _FEW_EVENTS = 1000  # make one block, since counting their terms would take longer than it saves
 _UNSURE = 3.0  # tolerances: a follower whose change has a larger error is integrated afresh
+_MOST_UNSURE = 0.3  # at any tolerance. That error stops growing near 0.55, however far the peak has moved
 _table_lock = threading.Lock()
 
 Rough = Mapping[type[Process], float] | None  # only these hypotheses, each to a looser tolerance
@@ -95,9 +96,8 @@ class _Integration:
             if moved and process.has_shared_stages:
                 own = replace(batch, shifts=process.shifts(moved, leaders), change_errors=[])
                 self._keep(np.concatenate([rows, followers]), process.densities(own))
-                afresh = followers[
-                    ~(np.max(own.change_errors, axis=0) <= _UNSURE * process.config.integrator.tolerance)
-                ]
+                allowed = min(_UNSURE * process.config.integrator.tolerance, _MOST_UNSURE)
+                afresh = followers[~(np.max(own.change_errors, axis=0) <= allowed)]
             else:
                 self._keep(rows, process.densities(batch))
             for start in range(0, len(afresh), _BLOCK_AFRESH):

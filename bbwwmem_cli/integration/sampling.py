@@ -151,13 +151,8 @@ def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_companions: b
 @routine
 def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scratch) -> None:
     """Add `steps` steps: a power of two to an empty estimate, and otherwise as many as it has."""
-    estimate, axes, sums, work = (
-        scratch.estimates[index],
-        scratch.axes[index],
-        scratch.sums[index],
-        with_columns(scratch.work, STEP),
-    )
-    has_companions = sums.shape[1] > 0
+    estimate, axes, sums = scratch.estimates[index], scratch.axes[index], scratch.sums[index]
+    work, has_companions = with_columns(scratch.work, STEP), sums.shape[1] > 0
     for coset in range(COSETS):
         is_old = 2 * coset < COSETS
         estimate.cosets[coset] = estimate.cosets[2 * coset] + estimate.cosets[2 * coset + 1] if is_old else 0.0

@@ -1,6 +1,7 @@
 """Maps that each point applies after its axes' own, to put a variable where the point's other variables want it.
 
 They are smooth and have long tails, so a poor guess costs points, never a bias. Each also returns its Jacobian.
+The constants here and in their callers were chosen for the least true error on simulated events.
 Widths come squared, since a loop's time goes by its longest chain of roots and divisions.
 """
 

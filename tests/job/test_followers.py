@@ -92,8 +92,17 @@ def test_a_shift_that_moves_the_peak_far_is_not_taken_for_zero(layer):
         assert all((found[f"{column}_{name}"] > 0)[alone[column] > 1e-200].all() for column in ("w0", "w1"))
 
 
+def test_a_loose_tolerance_does_not_excuse_a_peak_that_has_moved():
+    table, shift = reference()[KINEMATICS], {"shift.met_scale": 0.5}
+    sharp = {"transfer.recoil.sigma": 6, "integrator.tolerance": 0.25}
+    found, alone = score(table, [sharp, {"variations": {"v": shift}}]), score(table, [sharp, shift])
+    matters = alone["w0"] > 1e-40
+    assert np.mean(found["w0_v"][matters] < alone["w0"][matters] / 3) < 0.02
+
+
 def test_a_follower_knows_when_hh_has_swapped_its_jets(monkeypatch):
-    monkeypatch.setattr(densities, "_UNSURE", np.inf)  # or integrating afresh would hide a fault
+    for name in ("_UNSURE", "_MOST_UNSURE"):  # or integrating afresh would hide a fault
+        monkeypatch.setattr(densities, name, np.inf)
     event = [400, 0.1, 3.0, 150, 0.15, 3.1, 900, 0.0, 0.0, 150, 0.2, 0.27, -480, -130]
     events = {name: [value] for name, value in zip(KINEMATICS, event, strict=True)}
     found, alone = score(events, {"variations": {"up": SHIFTS["up"]}}), score(events, SHIFTS["up"])

@@ -21,7 +21,7 @@ _BLOCK_TERMS = 16384  # terms built at a time: they stay in the cache, and memor
 _BLOCK_FOLLOWERS, _BLOCK_AFRESH = 32768, 2048
 _FEW_EVENTS = 1000  # make one block, since counting their terms would take longer than it saves
 _UNSURE = 3.0  # tolerances: a follower whose change has a larger error is integrated afresh
-_MOST_UNSURE = 0.3  # at any tolerance. That error stops growing near 0.55, however far the peak has moved
+_MOST_UNSURE = 0.12  # at any tolerance, since a larger error may hide a peak that has moved far
 _table_lock = threading.Lock()
 
 Rough = Mapping[type[Process], float] | None  # only these hypotheses, each to a looser tolerance

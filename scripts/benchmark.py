@@ -24,6 +24,7 @@ def main() -> None:
         "limit": lambda: commands.limit(folder),
         "errors": accuracy.errors,
         "shifts": shifts.changes,
+        "shift-misses": lambda: shifts.misses(folder, options.events),
         "memory": lambda: shifts.memory(folder),
         "coarse": lambda: coarse.effects(folder, options.events),
         "peaks": lambda: accuracy.missed_peaks(folder, options.events),

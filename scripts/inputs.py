@@ -33,9 +33,9 @@ def selected_events(path: Path | str, config: Config) -> tuple[Events, np.ndarra
     return joined([found.events for _, found in parts]), weights, entries
 
 
-def bundled_events(config: Config) -> Events:
-    """An even mixture: 338 HH and 341 tt̄ events."""
-    return joined([selected_events(path, config)[0] for path in EXAMPLES])
+def bundled_events(config: Config, examples: Sequence[Path] = EXAMPLES) -> Events:
+    """Return the selected events of these files. By default they are an even mixture: 338 HH and 341 tt̄ events."""
+    return joined([selected_events(path, config)[0] for path in examples])
 
 
 def write_mixture(path: Path, copies: int, examples: Sequence[Path] = EXAMPLES) -> None:

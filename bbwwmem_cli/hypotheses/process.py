@@ -19,7 +19,7 @@ from ..physics import pdf_grid
 from ..simd.ops import Record
 from .crosschecks.paper_variables import widened
 from .crosschecks.toy_decays import Decays, Reading, radiated_jets
-from .stages.shifts import SPARE, point_factors
+from .stages.shifts import SPARE, log_factors
 from .terms.building import Assignment, TermBuilder
 from .terms.leptons import LeptonReading, lepton_readings
 from .terms.records import SHIFT, TERM, Model, model_of
@@ -155,7 +155,7 @@ class Process(ABC):
 
     def shifts(self, followers: TermBuilder, leaders: np.ndarray) -> qmc.Shifts:
         records = followers.shifts(self.assignments(followers))
-        return qmc.Shifts(point_factors, self.model, SPARE.count, records, leaders)
+        return qmc.Shifts(log_factors, self.model, SPARE.count, records, leaders)
 
     def _vegas_setup(self, record: Record) -> tuple[list[list[float]], Callable[[np.ndarray], np.ndarray]]:
         term, model = widened(record), self.model._replace(constants=widened(self.model.constants))
@@ -190,7 +190,7 @@ class Process(ABC):
     def compile(self, with_followers: bool = False, cache: Path | None = None) -> None:
         nothing, shifts = (np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.uint64)), None
         if with_followers:
-            shifts = qmc.Shifts(point_factors, self.model, SPARE.count, np.zeros((1, 0), SHIFT), np.zeros(0, np.int64))
+            shifts = qmc.Shifts(log_factors, self.model, SPARE.count, np.zeros((1, 0), SHIFT), np.zeros(0, np.int64))
         qmc.integrate(self.task, *nothing, 1.0, 0, shifts, cache)
 
 

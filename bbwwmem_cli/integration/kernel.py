@@ -8,20 +8,17 @@ from ..simd.calls import call
 from ..simd.ops import Record, formula, routine
 from .axes import adapt, scramble, widen
 from .companions import collect
-from .sampling import NOTHING, Problem, Scratch, clear, effective_points, extend
+from .sampling import NOTHING, Problem, Scratch, clear, effective_points, extend, hidden_variance, is_trusted
 from .workspace import STEP
 
-RESULT = np.dtype([("log_value", "f8"), ("relative_error", "f8"), ("points", "i8")])
+RESULT = np.dtype([("log_value", "f8"), ("relative_error", "f8"), ("points", "i8"), ("effective_points", "f8")])
 
 # These steer only where points go. They were chosen for the fewest points at honest errors on simulated events.
 _MAX_ROUNDS = 14
 # For a smooth term, and for a rough one: one with long tails or many dimensions.
-_TRUSTED_POINTS = (10.0, 16.0)  # effective points, for an error to be believed
-_LOOSELY_TRUSTED = 4.0  # over the tolerance, where that is fewer
 _SETTLED_POINTS = (12.0, 22.0)  # for an adaptation to be final
 _OLD_POINTS = (2.5, 3.0)  # what a map's old width counts for when it adapts
 _ONE_STEP_POINTS = 6.0  # for a negligible term to be written off after its first step
-_HIDDEN = 60.0  # over the effective points: the e-folds of variance that a term may yet hide
 _EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone
 
 
@@ -29,14 +26,12 @@ _EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone
 def _doubt(estimate: Record, peak: float, share: float, tolerance: float) -> float:
     """The variance to act on, in units of exp(2 peak). A sum that a few points dominate may be far too low."""
     evidence, below = effective_points(estimate), estimate.log_value - peak
-    if evidence > _TRUSTED_POINTS[estimate.is_rough] or evidence * tolerance > _LOOSELY_TRUSTED:
+    if is_trusted(estimate, tolerance):
         return share * share * estimate.relative_variance
     # A narrow peak can lie hundreds of e-folds above the first points: write off no term on one step, or as it climbs.
     if estimate.spent < (2 if evidence else 3) and evidence < _ONE_STEP_POINTS:
         return math.exp(max(2 * below + 46, 0.0))
-    climbed = estimate.log_value - estimate.log_value_before if evidence and estimate.rounds else 0.0
-    hidden = 46.0 / (1 + estimate.rounds) if evidence < 2 else min(20.0 / (1 + estimate.rounds), _HIDDEN / evidence)
-    return math.exp(min(2 * below + max(hidden, 8 * climbed), 46.0))
+    return math.exp(min(2 * below + hidden_variance(estimate), 46.0))
 
 
 @formula
@@ -133,6 +128,16 @@ def _refine(
     result.relative_error = math.sqrt(variance) / value if peak > NOTHING else 0.0
 
 
+@formula
+def _effective_points_of(estimates: np.ndarray, log_total: float) -> float:
+    """Return (Σw)²/Σw² over the points of all the terms."""
+    squares = 0.0
+    for estimate in estimates:
+        if estimate.axis_count and estimate.sum > 0:
+            squares += math.exp(2 * (estimate.log_value - log_total)) / effective_points(estimate)
+    return 1 / squares
+
+
 def integrate(
     terms: np.ndarray,
     starts: np.ndarray,
@@ -155,6 +160,7 @@ def integrate(
         for index in range(len(own)):
             start_term(index, own[index], seeds[event], problem, scratch, budget)
         _refine(own, problem, tolerance, budget, scratch, results[event])
+        results[event].effective_points = _effective_points_of(scratch.estimates[: len(own)], results[event].log_value)
         if ratios.shape[2] and results[event].log_value > NOTHING:
             log_total, spare = results[event].log_value, scratch.estimates[len(scratch.estimates) - 1]
             collect(

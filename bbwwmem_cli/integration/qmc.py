@@ -20,6 +20,7 @@ from .sampling import ESTIMATE, Problem, Scratch
 # The cosets cancel much of their scatter. This is measured against long runs: scripts/benchmark.py shows it.
 _SCATTER_TO_ERROR = 0.6
 _MOST_CHANGE = 60.0  # e-folds. The kernel's exp is clamped, so factors beyond 80 all look alike
+_MOST_MOVEMENT = 0.6  # a peak that moves further, by 1.1 widths, can gain a fifth in a tail that has no points
 _LOG_OF_ZERO = -765.0  # well below the least float
 _EVEN_ENOUGH = 0.2  # the error of a change that one point dominates is about 0.55
 
@@ -37,7 +38,7 @@ class Task:
 class Shifts:
     """The followers of some events. `followers.Followers` says what these are."""
 
-    factors: Callable[..., int]
+    log_factors: Callable[..., int]
     given: Any
     spare_rows: int
     records: np.ndarray  # (rows, followers)
@@ -47,7 +48,7 @@ class Shifts:
         """Those of these events, which are in order; and which followers they are."""
         kept = np.flatnonzero(np.isin(self.leaders, events))
         records, leaders = np.ascontiguousarray(self.records[:, kept]), np.searchsorted(events, self.leaders[kept])
-        return Shifts(self.factors, self.given, self.spare_rows, records, leaders), kept
+        return Shifts(self.log_factors, self.given, self.spare_rows, records, leaders), kept
 
 
 @dataclass(frozen=True)
@@ -57,37 +58,65 @@ class Sums:
     value: np.ndarray
     relative_error: np.ndarray
     points: np.ndarray
+    effective_points: np.ndarray  # a follower has those of its event
     ratio: np.ndarray
     ratio_variance: np.ndarray
-    change_error: np.ndarray  # for each follower alone: the relative error of its integral over its event's
+    change_error: np.ndarray  # for each follower alone: the relative error that following may add, at worst
 
     @classmethod
     def of(cls, results: np.ndarray, ratios: np.ndarray) -> "Sums":
         value = np.exp(np.ascontiguousarray(results["log_value"]))
         companions = np.ascontiguousarray(ratios.transpose(1, 2, 0))
-        return cls(value, results["relative_error"], results["points"], companions[0], companions[1], np.empty(0))
+        counts = results["points"], results["effective_points"]
+        return cls(value, results["relative_error"], *counts, companions[0], companions[1], np.empty(0))
 
-    def with_followers(self, log_value: np.ndarray, found: Followers, leaders: np.ndarray) -> "Sums":
-        change, own_ratio, log_leader = found.ratios, self.ratio[:, leaders], log_value[leaders]
+    def with_followers(self, log_value: np.ndarray, followers: Followers, leaders: np.ndarray) -> "Sums":
+        """Return these sums with those of the followers after them. `log_value` is that of each event."""
+        change = followers.ratios
+        log_leader = log_value[leaders]
+        leader_error = self.relative_error[leaders]
         with np.errstate(all="ignore"):
             log_change = np.log(change)
-            scatter = np.sqrt(np.einsum("ij,ij->i", found.residuals, found.residuals)) / change
-            error = np.where((np.abs(log_change) < _MOST_CHANGE) & (scatter >= 0), _SCATTER_TO_ERROR * scatter, np.inf)
+            error = _error_of_following(followers, leader_error)
+            unseen = _bound_on_the_unseen(followers)
             # What stays too small for a float even with twice the gain needs no precision. But a factor that is very
             # uneven shows that the peak has moved away from these points, and then it may be of any height.
             is_zero = log_leader + 2 * np.maximum(log_change, 0) < _LOG_OF_ZERO
-            is_zero &= np.isneginf(log_leader) | (error + self.relative_error[leaders] < _EVEN_ENOUGH)
-            error[is_zero], value = 0.0, np.exp(log_leader + log_change)
-            ratio = np.nan_to_num(found.companions.T / change)
-            variance = self.ratio_variance[:, leaders] * np.nan_to_num(ratio / own_ratio, posinf=1, neginf=1) ** 2
+            is_zero &= log_leader + followers.log_left_out < _LOG_OF_ZERO
+            is_zero &= np.isneginf(log_leader) | (error + leader_error < _EVEN_ENOUGH)
+            error[is_zero] = 0.0
+            unseen[is_zero] = 0.0
+            value = np.exp(log_leader + log_change)
+            ratio = np.nan_to_num(followers.companions.T / change)
+            growth = np.nan_to_num(ratio / self.ratio[:, leaders], posinf=1, neginf=1)
+            variance = self.ratio_variance[:, leaders] * growth**2
         return Sums(
             np.concatenate([self.value, value]),
-            np.concatenate([self.relative_error, np.sqrt(self.relative_error[leaders] ** 2 + error**2)]),
+            np.concatenate([self.relative_error, np.sqrt(leader_error**2 + error**2)]),
             np.concatenate([self.points, np.zeros(len(leaders), np.int64)]),
+            np.concatenate([self.effective_points, self.effective_points[leaders]]),
             np.hstack([self.ratio, ratio]),
             np.hstack([self.ratio_variance, variance]),
-            error,
+            error + unseen,
         )
+
+
+def _error_of_following(followers: Followers, leader_error: np.ndarray) -> np.ndarray:
+    """Return the relative error that each follower has beyond its event's. It is infinite where nothing is known.
+
+    One part is the scatter of the factor. The other arises where the factor raises a term that was left imprecise.
+    """
+    change = followers.ratios
+    scatter = _SCATTER_TO_ERROR**2 * np.einsum("ij,ij->i", followers.residuals, followers.residuals) / change**2
+    inherited = np.maximum(followers.term_variances / change**2 - leader_error**2, 0)
+    is_known = (np.abs(np.log(change)) < _MOST_CHANGE) & (scatter >= 0)
+    return np.where(is_known, np.sqrt(scatter + inherited), np.inf)
+
+
+def _bound_on_the_unseen(followers: Followers) -> np.ndarray:
+    """Return how much of each follower's integral may lie where its event's points do not show it."""
+    left_out = np.exp(followers.log_left_out - np.log(followers.ratios))
+    return np.where(followers.movements < _MOST_MOVEMENT * followers.ratios, left_out, np.inf)
 
 
 def _check(task: Task, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray, shifts: Shifts | None) -> None:
@@ -200,15 +229,19 @@ def _followers(task: Task, shifts: Shifts, starts: np.ndarray, term: Any, scratc
     point_factors, spare = workspace.allocate(most), workspace.allocate(shifts.spare_rows)
     arguments = term, shifts.given, shifts.records[0], scratch.work, spare, point_factors
     return Followers(
-        address_of(code.get("factors", lambda: shifts.factors, *arguments)),
+        address_of(code.get("factors", lambda: shifts.log_factors, *arguments)),
         shifts.given,
         starts,
         shifts.records,
         np.zeros(count),
         np.zeros((count, COSETS)),
+        np.zeros(count),
+        np.zeros(count),
+        np.full(count, -np.inf),
         np.zeros((count, len(mixing))),
         point_factors,
         np.zeros((most, MOST_STEPS * workspace.GROUPS + WIDTH), np.float32),
+        workspace.allocate(most),
         np.zeros((most, COSETS, table.shape[1]), np.float32),
         spare,
     )
@@ -226,7 +259,7 @@ def integrate(
 ) -> Sums:
     """Each event's terms lie between two of `starts`. Updates their histories. With a `cache`, it only compiles."""
     _check(task, terms, starts, seeds, shifts)
-    kind = task.integrand, type(task.given), terms.dtype, shifts and (shifts.factors, shifts.records.dtype)
+    kind = task.integrand, type(task.given), terms.dtype, shifts and (shifts.log_factors, shifts.records.dtype)
     code = _Code(cache) if cache else _code.setdefault(kind, _Code(None))
     scratch, term = new_scratch(task, np.diff(starts).max(initial=0)), np.zeros(1, terms.dtype)[0]
     problem = _compiled_problem(task, term, scratch, code)

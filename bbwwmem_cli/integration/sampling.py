@@ -20,6 +20,9 @@ from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUP_SUMS, GROUPS, STEP
 
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
 _MOMENT_STEPS = 16  # the maps learn from these; more would only cost time
+_TRUSTED_POINTS = (10.0, 16.0)  # effective points for an error to be believed: of a smooth term, and of a rough one
+_LOOSELY_TRUSTED = 4.0  # over the tolerance, where that is fewer
+_HIDDEN = 60.0  # over the effective points: the e-folds of variance that a term may yet hide
 
 ESTIMATE = np.dtype(
     [
@@ -199,3 +202,22 @@ def _relative_variance(estimate: Record, scale: float) -> float:
 @formula
 def effective_points(estimate: Record) -> float:
     return estimate.sum * estimate.sum / estimate.sum_of_squares if estimate.sum_of_squares > 0 else 0.0
+
+
+@formula
+def is_trusted(estimate: Record, tolerance: float) -> bool:
+    """Say whether enough points carry a term's sum for its stated error to be believed."""
+    evidence = effective_points(estimate)
+    return evidence > _TRUSTED_POINTS[estimate.is_rough] or evidence * tolerance > _LOOSELY_TRUSTED
+
+
+@formula
+def hidden_variance(estimate: Record) -> float:
+    """Return the logarithm of the relative variance that a term may have, if its stated error is not trusted.
+
+    It is large while few points carry the sum, and while each adaptation still finds a higher peak.
+    """
+    evidence = effective_points(estimate)
+    climbed = estimate.log_value - estimate.log_value_before if evidence and estimate.rounds else 0.0
+    hidden = 46.0 / (1 + estimate.rounds) if evidence < 2 else min(20.0 / (1 + estimate.rounds), _HIDDEN / evidence)
+    return max(hidden, 8 * climbed)

@@ -59,8 +59,8 @@ def integrate(
         parts = [_integrate_term(term, setup, calls, [int(seed), int(term["slot"])]) for term in own]
         values, error = np.asarray(sum(part[0] for part in parts)), math.hypot(*(part[1] for part in parts))
         if values[0] > 0:
-            results[event] = math.log(values[0]), error / values[0], calls * len(own)
+            results[event] = math.log(values[0]), error / values[0], calls * len(own), calls * len(own)
             ratios[event, 0] = values[1:] / values[0]
         else:
-            results[event] = -math.inf, 0.0, calls * len(own)
+            results[event] = -math.inf, 0.0, calls * len(own), math.inf
     return Sums.of(results, ratios)

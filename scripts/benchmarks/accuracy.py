@@ -1,13 +1,14 @@
 """The weights against long runs."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from inputs import bundled_events
+from inputs import EXAMPLES, bundled_events
 
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.record import ETA, PHI, PT
@@ -46,9 +47,9 @@ def errors(with_vegas: bool = False) -> None:
                 )
 
 
-def write_different_events(path: Path, layers: list[Any], size: int) -> None:
+def write_different_events(path: Path, layers: list[Any], size: int, examples: Sequence[Path] = EXAMPLES) -> None:
     """A table of the bundled events, each moved by more than the detector resolves."""
-    rng, bundled = np.random.default_rng(0), bundled_events(load(layers))
+    rng, bundled = np.random.default_rng(0), bundled_events(load(layers), examples)
     events, columns = bundled.rows(rng.integers(len(bundled), size=size)), {}
     particles = np.hstack([events.leptons, events.jets]).swapaxes(0, 1)
     for name, particle in zip(("lp", "lm", "b1", "b2"), particles, strict=True):
@@ -56,6 +57,8 @@ def write_different_events(path: Path, layers: list[Any], size: int) -> None:
         columns[f"{name}_eta"] = particle[:, ETA] + rng.normal(0, 0.15, size)
         columns[f"{name}_phi"] = particle[:, PHI] + rng.normal(0, 0.15, size)
     columns["met_x"], columns["met_y"] = (events.met + rng.normal(0, 15, (size, 2))).T
+    if events.untagged_ht is not None:
+        columns["untagged_ht"] = events.untagged_ht
     pq.write_table(pa.table(columns), path)
 
 

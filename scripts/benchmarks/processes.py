@@ -13,7 +13,7 @@ from typing import Any
 from inputs import EXAMPLES, write_mixture
 
 ROOT = Path(__file__).parents[2]
-LAST_RELEASE = "39051b9"
+LAST_RELEASE = "1a404c1"
 CORES = sorted(os.sched_getaffinity(0))
 COPY, COPY_ENTRIES = 679, 1140  # the selected events and the entries in one copy of the bundled files
 

@@ -6,11 +6,14 @@ from typing import Any
 
 import awkward as ak
 import numpy as np
+import pyarrow.parquet as pq
 import uproot
 from inputs import EXAMPLES
 
 import bbwwmem_cli
+from bbwwmem_cli.config.loading import MODELS
 
+from .accuracy import write_different_events
 from .processes import COPY, command, mixture
 
 # Jet scales, smearings and MET scales, in the proportions of a real analysis.
@@ -46,6 +49,30 @@ def changes() -> None:
                 miss = np.abs(found[f"{score}_{name}"] - found[score] - alone[score] + nominal[score])
             miss = miss[np.isfinite(miss)]
             print(f"{model}, {name}: 95% of {len(miss)} are within {np.quantile(miss, 0.95):.3f}")
+
+
+def misses(folder: Path, size: int) -> None:
+    """Count the weights of top pairs under a shift that disagree with those of a separate run with that shift."""
+    print("| Model | Weights | Off by 10% and five errors | Off by 20% and five errors |")
+    variations = {name: SHIFTS[name] for name in ("jes0_up", "jes0_down", "jer0", "met0_up")}
+    for model in MODELS:
+        write_different_events(folder / "tops.parquet", [model], size // len(variations), EXAMPLES[1:])
+        table = pq.read_table(folder / "tops.parquet")
+        followed = bbwwmem_cli.score(table, [model, {"variations": variations}], jobs=None)
+        ratios = []
+        pulls = []
+        for name, shift in variations.items():
+            alone = bbwwmem_cli.score(table, [model, shift], jobs=None)
+            for column in {"w0", "w1", "w_tw", "w_llbb"} & set(alone):
+                kept = np.maximum(alone[column], followed[f"{column}_{name}"]) > 1e-300
+                ours = followed[f"{column}_{name}"][kept]
+                error = np.hypot(followed[f"{column}_err_{name}"], alone[f"{column}_err"])[kept]
+                with np.errstate(divide="ignore"):
+                    ratios.append(ours / alone[column][kept])
+                    pulls.append((ours - alone[column][kept]) / error)
+        offsets = np.abs(np.concatenate(ratios) - 1)
+        significant = offsets[np.abs(np.concatenate(pulls)) > 5]
+        print(f"| {model} | {len(offsets):,} | {np.sum(significant > 0.1)} | {np.sum(significant > 0.2)} |", flush=True)
 
 
 def memory(folder: Path) -> None:

@@ -8,6 +8,9 @@ from bbwwmem_cli import score
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.record import joined
 from bbwwmem_cli.hypotheses.densities import densities
+from bbwwmem_cli.hypotheses.llbb.process import DrellYan
+from bbwwmem_cli.hypotheses.terms.building import TermBuilder
+from bbwwmem_cli.io.readers.column_map import ColumnMap
 
 BOTH = {"background.also": ["tw", "llbb"]}
 TABLE = pd.read_csv(DATA / "weights_backgrounds.csv")
@@ -87,3 +90,33 @@ def test_the_z_veto_and_the_mass_window(tmp_path):
     rows, metadata = run(tmp_path, TTBAR, {"selection.leptons": {"z_veto": 15, "max_mass": 200}})
     assert_same(rows, everything.query("(n_muons == 1 or abs(m_ll - 91.1876) > 15) and m_ll < 200"))
     assert metadata["cut_flow"]["z_veto"] < metadata["cut_flow"]["lepton_pair_mass"]
+
+
+# The integrals of the ℓℓbb hypothesis that have a second peak far from the first: one at very soft quarks, and two
+# thin ridges at very hard ones.
+SECOND_PEAKS = [
+    ("delphes-cms", 193.3, "17.68 -0.464 2.735 51.7 -0.706 3.098 108.16 -0.4178 -2.728 51.909 2.0073 0.4906 20.3 -3"),
+    ("delphes-cms", 24.8, "17.45 0.61 1.944 147.05 0.47 2.929 60.796 0.4161 -1.1748 41.653 -0.5722 1.4917 90 -21.5"),
+    ("full", 0.0, "50.625 0.1472 0.4047 106.65 0.5114 0.9826 279.01 0.0304 -1.2913 72.528 -0.1723 1.7789 3.2 256.1"),
+]
+
+
+def llbb_on_a_grid(table, model):
+    """Integrate the first event's ℓℓbb density by brute force, over a fine grid in the logarithms of both energies."""
+    config = load([model])
+    events = ColumnMap("table", list(table), config).table(lambda name: table[name].to_numpy()).events
+    process = DrellYan(config)
+    term = process.terms(TermBuilder(events, config))[0][0]
+    logs, step = np.linspace(np.log(config.particles.m_b), np.log(3000), 300, retstep=True)
+    energies = np.exp([axis.ravel() for axis in np.meshgrid(logs, logs)])
+    integrand = process._vegas_setup(term)[1]
+    return np.exp(term["log_constant"]) * step**2 * np.sum(integrand(energies) * energies.prod(axis=0))
+
+
+@pytest.mark.parametrize(("model", "untagged_ht", "event"), SECOND_PEAKS)
+def test_a_second_peak_of_drell_yan_is_found(model, untagged_ht, event):
+    table = pd.DataFrame([event.split()] * 10, columns=KINEMATICS, dtype=float).assign(untagged_ht=untagged_ht)
+    table["lp_pt"] += np.arange(10) * 1e-4  # for other points
+    found = score(table, model)
+    miss = np.abs(found["w_llbb"] - llbb_on_a_grid(table[:1], model))
+    assert (miss < np.maximum(0.1 * found["w_llbb"], 3 * found["w_llbb_err"])).all()

@@ -27,7 +27,8 @@ def test_small_and_large_shifts(model, first, second):
     energies = measured[:, None] * np.exp(np.linspace(-7, 7, STEP) / np.sqrt(measured[:, None]))
     work[rows.QUARK_ENERGY : rows.QUARK_ENERGY + 2] = energies
     with np.errstate(divide="ignore"):
-        shifts.point_factors(term, model, moved, work, allocate(shifts.SPARE.count), out)
+        shifts.log_factors(term, model, moved, work, allocate(shifts.SPARE.count), out)
+    out = np.exp(out)
     exact = np.array([density(one * measured[:, None], energies, model).prod(axis=0) for one in scales])
     np.testing.assert_allclose(out @ exact[0], exact.sum(axis=1), rtol=1.5e-3)
     np.testing.assert_allclose(out, exact / exact[0], rtol=0.02)

@@ -30,3 +30,17 @@ def test_hh_follows_the_ridge_that_a_sharp_met_makes():
     config = load(["tuned", {"transfer.recoil.sigma": 6, "integrator.calls.background": 128}])
     found = densities(bundled_events(config).rows(slice(338)), config)
     assert np.mean(found.error["w0"] > 0.01 * found.value["w0"]) < 0.01
+
+
+def test_the_errors_of_resonances_cover_the_change_with_the_seed():
+    masses = [260, 300, 350, 400, 500, 700, 1000]
+    events = bundled_events(load())
+    first, second = (
+        densities(events, load([{"signal.resonances": masses, "integrator.seed": seed}])) for seed in (0, 1)
+    )
+    names = [f"w0_m{mass}" for mass in masses]
+    gap = np.abs([first.value[name] - second.value[name] for name in names])
+    error = np.array([np.hypot(first.error[name], second.error[name]) for name in names])
+    assert (gap > 5 * error).sum() <= 1
+    matters = np.array([first.value[name] > 0.1 * first.value["w0"] for name in names])
+    assert np.median(gap[matters] / error[matters]) > 0.07

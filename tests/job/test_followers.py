@@ -160,3 +160,42 @@ def test_a_signal_with_a_narrow_peak_is_not_taken_for_background():
     for seed in range(30):
         found = score(table, ["tuned", {"transfer.recoil.sigma": 8, "integrator": {"coarse_below": 0, "seed": seed}}])
         assert found["status"][0] != 5 and found["log_ratio"][0] > 1
+
+
+def followed_and_alone(events, scales):
+    """Score events whose two jets a variation scales by these factors, and score the scaled events by themselves."""
+    table = pd.DataFrame(events, columns=KINEMATICS)
+    table[["b1_pt_v", "b2_pt_v"]] = table[["b1_pt", "b2_pt"]].to_numpy() * scales
+    table["met_x_v"] = table.met_x
+    table["met_y_v"] = table.met_y
+    for jet in ("b1", "b2"):
+        gain = table[f"{jet}_pt_v"] - table[f"{jet}_pt"]
+        table["met_x_v"] -= gain * np.cos(table[f"{jet}_phi"])
+        table["met_y_v"] -= gain * np.sin(table[f"{jet}_phi"])
+    moved = {"input.columns": {name: f"{name}_v" for name in ("b1_pt", "b2_pt", "met_x", "met_y")}}
+    return score(table, {"variations.v": moved}), score(table, [moved, LONG])
+
+
+def test_a_term_that_is_negligible_in_the_event_may_lead_in_a_follower():
+    events = [
+        [30.543, -0.238, 2.669, 83.781, 0.062, -2.881, 150.44, -0.8931, -1.2671, 129.86, 0.3552, 0.2051, -10.8, 83.9],
+        [46.625, -0.1939, 0.5873, 90.82, 1.6752, -0.872, 131.13, -0.4966, 2.2117, 66.583, -2.011, -1.3397, -0.5, 0.0],
+        [20.227, -0.1146, 2.8086, 162.3, -0.9125, 2.4692, 117.26, -1.12, -1.2516, 90.108, 0.1353, -0.3796, -4.4, 79.5],
+    ]
+    followed, alone = followed_and_alone(events, [[1.119, 0.981], [1.07, 0.991], [0.947, 1.043]])
+    np.testing.assert_allclose(followed["w1_v"], alone["w1"], rtol=0.1)
+
+
+def test_a_follower_whose_peak_has_moved_into_a_tail():
+    events = [
+        [21.4, 2.2676, 2.0396, 31.275, 0.0198, -3.0225, 77.191, 1.3523, 3.0957, 67.867, -0.0928, 2.3499, 103.8, 29.7],
+        [15.665, 0.498, -1.698, 103.36, 1.167, 0.424, 95.894, 0.7101, -0.0625, 41.713, 0.7674, 2.2649, -103.9, -34.9],
+        [27.588, 0.452, 3.105, 48.766, -1.046, 0.118, 105.4, -0.8515, 0.7213, 35.636, -0.4979, -1.9642, -146.6, 32.4],
+        [35.305, -0.6869, 2.24, 48.766, -0.8994, 2.1558, 69.592, 0.0341, -1.566, 57.248, -0.791, -0.5089, 4.3, 184.4],
+    ]
+    # The leptons seed the points, so each slightly different copy has points of its own.
+    copies = np.repeat(events, 50, axis=0)
+    copies[:, 0] += np.arange(len(copies)) * 1e-4
+    scales = np.repeat([[0.774, 0.827], [1.263, 0.813], [1.172, 0.796], [1.156, 0.638]], 50, axis=0)
+    followed, alone = followed_and_alone(copies, scales)
+    np.testing.assert_allclose(followed["w1_v"], alone["w1"], rtol=0.1)

@@ -63,4 +63,5 @@ def test_cross_sections():
 def test_the_fiducial_cross_section_hardly_depends_on_its_points():
     process = DrellYan(load())
     found = np.array([process.fiducial_cross_section(seed) for seed in range(1, 9)]) * CHARGE2**2 / production.UNIT
-    assert np.std(found) / 4.529e-11 < 0.004 and np.mean(found) == pytest.approx(4.529e-11, rel=3e-3)
+    assert np.std(found) / 4.529e-11 < 0.004
+    assert np.mean(found) == pytest.approx(4.529e-11, rel=3e-3)

@@ -18,13 +18,14 @@ from ..process import FurtherBackground, for_each_variation, open_set
 from ..terms.building import Assignment, TermBuilder, rows_where
 from ..terms.records import TERM, Model, four
 from . import phase_space, production, toys
-from .integrand import INTEGRAND, Given, both_orders, final_state, fractions
+from .integrand import INTEGRAND
+from .weighing import Given, both_orders, final_state, fractions
 
 _LEAST_INTERPOLATED = 0.003  # the tolerance below which the matrix element is worked out at every point
 _LEAST_MISMATCH = 0.012
-# σ_fid's cuts and peaks defeat the estimate of the error, so its moves are fixed: two adaptations, and 2¹⁹ points.
-# That gives 0.25%.
-_FIDUCIAL_HISTORY = 0b1_0000_1_0_1_0_000000
+# σ_fid's cuts and peaks defeat the estimate of the error, so its moves are fixed: one adaptation to 2¹⁴ points, since
+# fewer leave the maps to chance, and then 2²⁰ points.
+_FIDUCIAL_HISTORY = 0b1_0000000_1_000000
 
 _cross_sections: dict[tuple[Pdf, Particles, float], float] = {}
 
@@ -51,7 +52,7 @@ class DrellYan(FurtherBackground):
         )
         term = np.zeros(1, TERM)
         term["history"] = _FIDUCIAL_HISTORY
-        found = qmc.integrate(task, term, np.arange(2), np.full(1, seed, np.uint64), 1e6, 1 << 20)
+        found = qmc.integrate(task, term, np.arange(2), np.full(1, seed, np.uint64), 1e6, 1 << 21)
         return float(found.value[0]) * phase_space.cross_section_constant(self.config.collider.sqrt_s)
 
     def _set_up(self) -> None:

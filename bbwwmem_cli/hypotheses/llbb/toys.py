@@ -9,8 +9,8 @@ from ...physics.llbb import Final
 from ..crosschecks.paper_variables import widened
 from ..crosschecks.toy_decays import Array, Decays, as_four, boosted, radiated_pt
 from . import phase_space, production
-from .integrand import Given
 from .phase_space import LEAST_MASS, MOST_MASS
+from .weighing import Given
 
 _PT_SCALE, _PT_POWER, _RAPIDITY_WIDTH = 30.0, 2.0, 1.6
 _BLOCK = 4096  # events at a time, to keep the matrix element's many arrays in the cache

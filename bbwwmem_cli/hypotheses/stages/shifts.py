@@ -10,7 +10,7 @@ from ...integration.workspace import STEP, Rows
 from ...physics import transfer
 from ...physics.vectors import add, sin_theta
 from ...simd.lanes import WIDTH, load, spread, store
-from ...simd.ops import Real, Record, exp, formula, log, routine, sqrt
+from ...simd.ops import Real, Record, at_least, exp, formula, log, routine, sqrt, where
 from ..terms.records import Model, four
 from . import detector
 from .rows import FIRST, QUARK_ENERGY, SECOND, UNSEEN_X, UNSEEN_Y, load_four
@@ -105,17 +105,23 @@ def _small_change(side: int, step: Real, spare: np.ndarray, at: int) -> Real:
 
 
 @formula
-def _with_tails(side: int, step: Real, count: int, spare: np.ndarray, at: int) -> Real:
+def _large_change(side: int, step: Real, count: int, spare: np.ndarray, at: int) -> Real:
+    """Return the change in the logarithm of a sum of `count` Gaussians. It may be too large for the sum itself."""
     first = side * _MOST_GAUSSIANS
-    factor = exp(load(spare, _LOG_FRACTION + first, at) + _change(first, step, spare, at))
+    highest = load(spare, _LOG_FRACTION + first, at) + _change(first, step, spare, at)
+    total = spread(1.0)  # in units of exp(highest)
     for row in range(first + 1, first + count):
-        factor += exp(load(spare, _LOG_FRACTION + row, at) + _change(row, step, spare, at))
-    return factor
+        exponent = load(spare, _LOG_FRACTION + row, at) + _change(row, step, spare, at)
+        smaller = exp(-abs(exponent - highest))
+        total = where(exponent > highest, total * smaller + 1.0, total + smaller)
+        highest = at_least(exponent, highest)
+    return highest + log(total)
 
 
-def point_factors(
+def log_factors(
     term: Record, model: Model, shifts: np.ndarray, work: np.ndarray, spare: np.ndarray, out: np.ndarray
 ) -> int:
+    """Fill a row of `out` for each of `shifts`, with the logarithm of its factor at each point of `work`."""
     sides, count = 2 if term.jet_et[1] > 0 else 1, len(model.gaussians)
     _note_recoil(term, model, work, spare)
     for side in range(sides):
@@ -139,9 +145,7 @@ def point_factors(
                     exponent += _change(side * _MOST_GAUSSIANS, steps[side], spare, at)
                 elif abs(steps[side]) <= small[side]:
                     exponent += _small_change(side, steps[side], spare, at)
-            factor = exp(exponent)
-            for side in range(sides):
-                if count > 1 and abs(steps[side]) > small[side]:
-                    factor *= _with_tails(side, steps[side], count, spare, at)
-            store(out, row, at, factor)
+                else:
+                    exponent += _large_change(side, steps[side], count, spare, at)
+            store(out, row, at, exponent)
     return 0

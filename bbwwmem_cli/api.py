@@ -15,18 +15,19 @@ from .config.variations import inputs_changed
 from .errors import InputError
 from .events.record import Entries, Status, Table
 from .io.files.expansion import expand
-from .io.readers.branches import ArrayBranches
-from .io.readers.column_map import ColumnMap, Reader, asked_columns, plain, refuse_truth_options
+from .io.readers.containers.branches import ArrayBranches
 from .io.readers.opening import collections_source
 from .io.readers.source import Chunk, Needs
+from .io.readers.tables.column_map import ColumnMap, Reader, asked_columns, plain, refuse_truth_options
 from .io.results.arrow import numpy_type
-from .job import checks, weights
-from .job.columns import output_schema, score_names
-from .job.cores import default_jobs, map_on_cores
-from .job.effort import seconds_an_entry
-from .job.pipeline import score_chunk
-from .job.plan import parse_range, parse_shard
+from .job.checks import sources as checks
+from .job.executors.cores import default_jobs, map_on_cores
+from .job.planning.effort import seconds_an_entry
+from .job.planning.plan import parse_range, parse_shard
 from .job.running import Options, run_job
+from .job.scoring import weights
+from .job.scoring.columns import output_schema, score_names
+from .job.scoring.pipeline import score_chunk
 
 _Path = str | os.PathLike[str]
 _NAME = "the table of events"

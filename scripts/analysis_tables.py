@@ -18,7 +18,8 @@ import uproot
 from inputs import cross_sections
 
 import bbwwmem_cli
-from bbwwmem_cli.analysis import limit, scan
+from bbwwmem_cli.analysis.limit import computing as limit
+from bbwwmem_cli.analysis.limit import scan
 from bbwwmem_cli.analysis.settings import read_analysis
 
 UNCERTAINTIES = {"ttbar": 0.05, "tw": 0.1}  # 20% for the others

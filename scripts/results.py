@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bbwwmem_cli.analysis.histograms import passing
-from bbwwmem_cli.analysis.result_set import open_part
+from bbwwmem_cli.analysis.limit.histograms import passing
+from bbwwmem_cli.analysis.results.result_set import open_part
 from bbwwmem_cli.analysis.settings import read_analysis
 from bbwwmem_cli.events.kinematics import distance, pair_mass, transverse
-from bbwwmem_cli.job.columns import KINEMATICS
+from bbwwmem_cli.job.scoring.columns import KINEMATICS
 
 Columns = dict[str, np.ndarray]
 

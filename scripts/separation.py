@@ -22,7 +22,7 @@ from bbwwmem_cli.hypotheses.densities import densities
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.io.readers.source import Chunk
-from bbwwmem_cli.job.columns import from_densities
+from bbwwmem_cli.job.scoring.columns import from_densities
 from bbwwmem_cli.physics.transfer import recoil_variance
 
 EFFICIENCIES = np.array([0.2, 0.35, 0.5, 0.7])

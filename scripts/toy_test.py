@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bbwwmem_cli.analysis import drawing
+from bbwwmem_cli.analysis.drawing import canvas as drawing
 from bbwwmem_cli.config.benchmarks import BENCHMARKS
 from bbwwmem_cli.config.loading import changed, load
 from bbwwmem_cli.config.schema import Config

@@ -11,11 +11,14 @@ from fitting.test_recovery import BARE, simulated
 from helpers import HH, TTBAR, delphes_leaves
 
 from bbwwmem_cli import select_and_score
-from bbwwmem_cli.analysis import couplings, figures, likelihood, limit, samples, trust
-from bbwwmem_cli.analysis.result_set import open_part
+from bbwwmem_cli.analysis.limit import computing as limit
+from bbwwmem_cli.analysis.limit import likelihood, trust
+from bbwwmem_cli.analysis.limit.output.workspace import workspace
+from bbwwmem_cli.analysis.limit.shapes import variations_of
+from bbwwmem_cli.analysis.report import figures, samples
+from bbwwmem_cli.analysis.results import couplings
+from bbwwmem_cli.analysis.results.result_set import open_part
 from bbwwmem_cli.analysis.settings import read_analysis
-from bbwwmem_cli.analysis.variations import variations_of
-from bbwwmem_cli.analysis.workspace import workspace
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.errors import InputError
 from bbwwmem_cli.events.hard_process import Record, decay_products_by_status
@@ -25,7 +28,7 @@ from bbwwmem_cli.fitting.fit_calibration import closure
 from bbwwmem_cli.fitting.simulation import read_simulation
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
-from bbwwmem_cli.job import checks
+from bbwwmem_cli.job.checks import sources as checks
 
 
 def test_a_jet_has_to_pass_both_cuts():

@@ -20,10 +20,10 @@ from ..io.files.locations import Location, manifest_text
 from ..io.files.servers import grid_proxy
 from ..io.readers.opening import is_pipe, open_source
 from ..io.results.metadata import shard_edges
-from ..job import checks
-from ..job.columns import output_schema
-from ..job.effort import prepare, seconds_an_entry
-from ..job.plan import Plan, make_plan, pieces_between
+from ..job.checks import sources as checks
+from ..job.planning.effort import prepare, seconds_an_entry
+from ..job.planning.plan import Plan, make_plan, pieces_between
+from ..job.scoring.columns import output_schema
 from ..physics.pdf_grid import BUNDLED, find_member, member_number
 from . import submit_files
 from .submit_files import CACHE, DAG_NAME, DAG_SETTINGS, LAUNCHER, Node, Site, description

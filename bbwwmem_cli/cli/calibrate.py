@@ -82,7 +82,7 @@ def command(
       bbwwmem calibrate hh.root ttbar.root -o detector.yaml --plot closure.png
       bbwwmem run data.root -c detector.yaml -o out.parquet
     """
-    from ..analysis import drawing
+    from ..analysis.drawing import canvas as drawing
     from ..config.loading import changed
     from ..errors import InputError
     from ..fitting import calibrating

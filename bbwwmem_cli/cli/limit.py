@@ -18,16 +18,17 @@ def command(analysis: str, output: str) -> None:
     \b
       bbwwmem limit analysis.yaml -o limit
     """
-    from ..analysis.drawing import require_libraries
+    from ..analysis.drawing.canvas import require_libraries
     from ..analysis.settings import read_analysis
     from ..errors import import_extra
 
     settings = read_analysis(analysis)
     import_extra("hist", "limit", "limit")
     require_libraries("limit", "limit")
-    from ..analysis import limit, scan
-    from ..analysis import limit_output as shown
-    from ..analysis.page import text_table
+    from ..analysis.drawing.page import text_table
+    from ..analysis.limit import computing as limit
+    from ..analysis.limit import scan
+    from ..analysis.limit.output import folder as shown
 
     found = limit.compute(settings)
     scanned = scan.compute(found.filled) if settings.scan else None

@@ -52,9 +52,9 @@ def command(
         --label default --signal hh.parquet       --background tt.parquet \\
         --label tuned   --signal hh_tuned.parquet --background tt_tuned.parquet
     """
-    from ..analysis.drawing import require_libraries
-    from ..analysis.page import text_table
-    from ..analysis.samples import Pair, read_pair, read_sample, table_rows
+    from ..analysis.drawing.canvas import require_libraries
+    from ..analysis.drawing.page import text_table
+    from ..analysis.report.samples import Pair, read_pair, read_sample, table_rows
     from ..analysis.settings import read_analysis
     from ..errors import InputError
     from ..io.files.expansion import expand
@@ -69,7 +69,7 @@ def command(
     if not firsts:
         raise InputError("nothing to report on; give an analysis file, or --signal and --background")
     require_libraries("report")
-    from ..analysis.report import write_report
+    from ..analysis.report.folder import write_report
 
     stems = [Path(name).stem for name in firsts]
     names = list(map(one_line, labels or (stems if len(set(stems)) == len(stems) else firsts)))

@@ -68,7 +68,7 @@ def command(
     """
     with _quick_start():
         from ..io.files.expansion import expand
-        from ..job.plan import parse_range, parse_shard
+        from ..job.planning.plan import parse_range, parse_shard
         from ..job.running import Options, run_job
 
     how = Options(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.drawing import COLOURS, new_figure
+from ..analysis.drawing.canvas import COLOURS, new_figure
 from .fit_calibration import Closure
 from .goodness import Comparison
 

@@ -16,7 +16,7 @@ from ..events.kinematics import transverse
 from ..events.record import Entries, Objects
 from ..events.selection import away_from_leptons, select
 from ..io.files.locations import Location
-from ..io.readers.detector import DetectorSource
+from ..io.readers.detectors.detector import DetectorSource
 from ..io.readers.opening import open_source
 from ..io.readers.source import Chunk, Needs
 

@@ -14,16 +14,16 @@ from ..events.calibration import applies_to
 from ..events.record import Entries
 from ..events.selection import cut_names, select
 from ..io.files.locations import Location
-from ..io.readers.detector import DetectorSource
-from ..io.readers.nanoaod import NanoAodSource
+from ..io.readers.containers.root_tree import Tree
+from ..io.readers.detectors.detector import DetectorSource
+from ..io.readers.detectors.nanoaod import NanoAodSource
 from ..io.readers.opening import is_pipe, open_source
-from ..io.readers.root_tree import Tree
 from ..io.readers.source import Source
 from ..io.results.metadata import shortfalls
 from ..io.results.reading import open_result
 from ..text import listed
-from . import checks
-from .skims import skim_warning
+from .checks import sources as checks
+from .planning.skims import skim_warning
 
 MAX_ENTRIES = 200_000  # enough for a cut flow, and still a second's work
 _RESPONSE_ENTRIES = 2000

@@ -10,8 +10,8 @@ from ..config.schema import Config
 from ..errors import InputError
 from ..io.readers.opening import open_source
 from ..io.readers.source import Chunk, Source
-from . import checks
-from .plan import Piece, skip_record
+from .checks import sources as checks
+from .planning.plan import Piece, skip_record
 
 _log = logging.getLogger("bbwwmem")
 

@@ -18,21 +18,22 @@ from ..events.record import Status
 from ..events.selection import cut_names
 from ..io.files.atomic import refuse_overwriting, scratch_folder
 from ..io.files.locations import FileSummary, Location
+from ..io.readers.containers.root_tree import Tree
 from ..io.readers.opening import is_pipe, open_source
-from ..io.readers.root_tree import Tree
 from ..io.results.arrow import as_batch
 from ..io.results.metadata import FORMAT_VERSION, INPUT_SUMS, sum_before_skim
 from ..io.results.reading import open_result
 from ..io.results.writers import CsvWriter, open_writer, writer_class
-from . import checks, weights
-from .cluster import map_on_cluster
-from .columns import output_schema
-from .cores import default_jobs, map_on_cores
-from .effort import prepare, seconds_an_entry
-from .pipeline import Scored, score_chunk
-from .plan import Plan, make_plan
-from .progress import Progress, reporting
+from .checks import sources as checks
+from .executors.cluster import map_on_cluster
+from .executors.cores import default_jobs, map_on_cores
+from .executors.progress import Progress, reporting
+from .planning.effort import prepare, seconds_an_entry
+from .planning.plan import Plan, make_plan
 from .reading import Reader
+from .scoring import weights
+from .scoring.columns import output_schema
+from .scoring.pipeline import Scored, score_chunk
 
 _SECONDS_A_CHUNK = 1.0
 _CELLS_A_CHUNK = 2_000_000

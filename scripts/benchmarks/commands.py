@@ -16,8 +16,8 @@ from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.io.results.arrow import as_batch
 from bbwwmem_cli.io.results.writers import open_writer
-from bbwwmem_cli.job.columns import output_schema
-from bbwwmem_cli.job.pipeline import score_chunk
+from bbwwmem_cli.job.scoring.columns import output_schema
+from bbwwmem_cli.job.scoring.pipeline import score_chunk
 
 from .processes import COPY, CORES, command, mixture, start
 

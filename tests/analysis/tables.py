@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from bbwwmem_cli.analysis.limit import compute
+from bbwwmem_cli.analysis.limit.computing import compute
 from bbwwmem_cli.analysis.settings import read_analysis
 
 

@@ -15,8 +15,8 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import bbwwmem_cli
-from bbwwmem_cli.analysis.limit import compute, summary
-from bbwwmem_cli.analysis.quantiles import quantiles
+from bbwwmem_cli.analysis.limit.computing import compute, summary
+from bbwwmem_cli.analysis.limit.quantiles import quantiles
 from bbwwmem_cli.analysis.settings import read_analysis
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")  # pyhf's own

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bbwwmem_cli
-from bbwwmem_cli.analysis import roc
-from bbwwmem_cli.analysis.samples import Pair, Sample, read_sample, summary
+from bbwwmem_cli.analysis.report import roc
+from bbwwmem_cli.analysis.report.samples import Pair, Sample, read_sample, summary
 from bbwwmem_cli.io.files.expansion import expand
 
 events = st.lists(

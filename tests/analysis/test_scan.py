@@ -22,7 +22,8 @@ from helpers import (
     write_tree,
 )
 
-from bbwwmem_cli.analysis import limit, scan
+from bbwwmem_cli.analysis.limit import computing as limit
+from bbwwmem_cli.analysis.limit import scan
 from bbwwmem_cli.analysis.settings import KappaLambda, read_analysis
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.kinematics import from_cartesian

@@ -8,13 +8,14 @@ import uproot
 from analysis.tables import analysis_file, limit_of, rows
 from helpers import CASES, cli
 
-from bbwwmem_cli.analysis import roc, statistics
-from bbwwmem_cli.analysis.counts import Counts
-from bbwwmem_cli.analysis.limit import compute
-from bbwwmem_cli.analysis.page import number, with_error
+from bbwwmem_cli.analysis.drawing.page import number, with_error
+from bbwwmem_cli.analysis.limit import statistics
+from bbwwmem_cli.analysis.limit.computing import compute
+from bbwwmem_cli.analysis.limit.counts import Counts
+from bbwwmem_cli.analysis.limit.shapes import shapes_of
+from bbwwmem_cli.analysis.limit.smoothing import smoothed
+from bbwwmem_cli.analysis.report import roc
 from bbwwmem_cli.analysis.settings import read_analysis
-from bbwwmem_cli.analysis.smoothing import smoothed
-from bbwwmem_cli.analysis.variations import shapes_of
 
 
 def case(name, file="analysis.yaml"):

@@ -11,7 +11,7 @@ from bbwwmem_cli.batch.merging import merge
 from bbwwmem_cli.errors import InputError
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.files.locations import FileSummary, Location
-from bbwwmem_cli.job.plan import pieces_between, shard_edges
+from bbwwmem_cli.job.planning.plan import pieces_between, shard_edges
 
 INPUTS = [HH, str(DATA / "weights.csv"), TTBAR]
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from helpers import HH, SHARED, TTBAR, assert_same, delphes_leaves, needs_shared, reference, run, write_tree
 
-from bbwwmem_cli.analysis import roc
+from bbwwmem_cli.analysis.report import roc
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.hard_process import Record, decay_products
 from bbwwmem_cli.events.selection import select

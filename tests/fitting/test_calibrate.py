@@ -11,7 +11,7 @@ from bbwwmem_cli.fitting.fit_calibration import closure
 from bbwwmem_cli.fitting.simulation import read_simulation
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
-from bbwwmem_cli.job import checks
+from bbwwmem_cli.job.checks import sources as checks
 
 
 @pytest.mark.parametrize(

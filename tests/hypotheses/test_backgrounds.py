@@ -10,7 +10,7 @@ from bbwwmem_cli.events.record import joined
 from bbwwmem_cli.hypotheses.densities import densities
 from bbwwmem_cli.hypotheses.llbb.process import DrellYan
 from bbwwmem_cli.hypotheses.terms.building import TermBuilder
-from bbwwmem_cli.io.readers.column_map import ColumnMap
+from bbwwmem_cli.io.readers.tables.column_map import ColumnMap
 
 BOTH = {"background.also": ["tw", "llbb"]}
 TABLE = pd.read_csv(DATA / "weights_backgrounds.csv")

@@ -47,7 +47,7 @@ def nested(leaves):
 
 @pytest.mark.parametrize("layout", ["underscores", "rntuple", "nested parquet", "dotted parquet"])
 def test_delphes_in_other_containers(tmp_path, nominal, layout, monkeypatch):
-    monkeypatch.setattr("bbwwmem_cli.io.readers.branches.CHUNK_ENTRIES", 150)
+    monkeypatch.setattr("bbwwmem_cli.io.readers.containers.branches.CHUNK_ENTRIES", 150)
     leaves, path = delphes_leaves(), tmp_path / "events"
     if layout == "underscores":
         write_tree(path, {name.replace(".", "_"): values for name, values in leaves.items()}, "skim")

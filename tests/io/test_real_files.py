@@ -11,7 +11,7 @@ import uproot
 from helpers import CASES, HH, KINEMATICS, assert_refused, assert_same, cli, delphes_leaves, reference, run, write_tree
 
 from bbwwmem_cli import score, select_and_score
-from bbwwmem_cli.analysis.result_set import ResultSet
+from bbwwmem_cli.analysis.results.result_set import ResultSet
 from bbwwmem_cli.analysis.settings import Part
 from bbwwmem_cli.io.files.expansion import expand
 

@@ -162,7 +162,7 @@ def test_kept_columns_are_never_mangled(tmp_path, values):
 
 
 def test_each_shard_records_just_what_it_skipped(tmp_path, monkeypatch):
-    monkeypatch.setattr("bbwwmem_cli.io.readers.csv_table._BLOCK_CELLS", 14)
+    monkeypatch.setattr("bbwwmem_cli.io.readers.tables.csv_table._BLOCK_CELLS", 14)
     (tmp_path / "in.csv").write_text(CSV.replace("74.35067", "oops"))
     rows, metadata = run(tmp_path, tmp_path / "in.csv", shard="0/2", skip_bad_files=True)
     assert len(rows) == 1 and [(one["from_entry"], one["to_entry"]) for one in metadata["skipped"]] == [(1, 3)]

@@ -159,8 +159,8 @@ def test_bad_root_files(tmp_path):
 
 
 def test_a_corrupt_basket_stops_the_job_or_is_recorded(tmp_path, leaves, nominal, monkeypatch):
-    monkeypatch.setattr("bbwwmem_cli.io.readers.root_tree.CHUNK_ENTRIES", 100)
-    monkeypatch.setattr("bbwwmem_cli.job.checks.CHECKED_ENTRIES", 100)
+    monkeypatch.setattr("bbwwmem_cli.io.readers.containers.root_tree.CHUNK_ENTRIES", 100)
+    monkeypatch.setattr("bbwwmem_cli.job.checks.sources.CHECKED_ENTRIES", 100)
     path = write_tree(tmp_path / "bad.root", leaves, baskets=2)
     with uproot.open(path) as file:
         position = file["Delphes"]["Jet.Eta"].member("fBasketSeek")[1]

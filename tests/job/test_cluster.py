@@ -6,7 +6,7 @@ import pytest
 from helpers import COMMAND, HH, TTBAR, assert_same, read, run
 
 from bbwwmem_cli.errors import PassingFault
-from bbwwmem_cli.job import cluster
+from bbwwmem_cli.job.executors import cluster
 
 distributed = pytest.importorskip("distributed")
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

@@ -3,7 +3,7 @@ import logging
 from helpers import HH, cli, run
 
 from bbwwmem_cli.io.files.atomic import replacing
-from bbwwmem_cli.job import progress
+from bbwwmem_cli.job.executors import progress
 
 
 def test_a_log_gets_a_line_a_minute(monkeypatch, caplog):

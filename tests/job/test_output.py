@@ -8,7 +8,7 @@ from helpers import DATA, HH, TTBAR, assert_same, delphes_leaves, pulls, read, r
 
 import bbwwmem_cli
 from bbwwmem_cli.errors import InputError
-from bbwwmem_cli.job.cores import default_jobs
+from bbwwmem_cli.job.executors.cores import default_jobs
 from bbwwmem_cli.physics import cross_sections
 
 COLUMNS = ["source", "entry", "event", "weight", "w0", "w0_err", "w1", "w1_err", "P", "log_ratio", "status"]
@@ -44,7 +44,7 @@ def test_nothing_selected_gives_every_column(tmp_path, name, caplog):
 
 
 def test_chunks_workers_and_neighbouring_files_change_nothing(tmp_path, nominal, monkeypatch):
-    monkeypatch.setattr("bbwwmem_cli.io.readers.root_tree.CHUNK_ENTRIES", 67)
+    monkeypatch.setattr("bbwwmem_cli.io.readers.containers.root_tree.CHUNK_ENTRIES", 67)
     rows, _ = run(tmp_path, [TTBAR, HH], jobs=3)
     assert_same(rows[341:], nominal[0])
 

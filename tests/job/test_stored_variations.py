@@ -8,7 +8,7 @@ import uproot
 from helpers import CASES, HH, KINEMATICS, assert_same, cli, delphes_leaves, pulls, reference, run, write_tree
 
 from bbwwmem_cli import score, select_and_score
-from bbwwmem_cli.io.readers.root_tree import Tree
+from bbwwmem_cli.io.readers.containers.root_tree import Tree
 
 STORED = CASES / "stored_variations.root"
 JES = {"variations.jes_up.input.branches": {"Jet_pt": "Jet_pt_jesTotalUp"}}

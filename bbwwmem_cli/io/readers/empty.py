@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .branches import Branches
+from .containers.branches import Branches
 from .source import Chunk, RunsSums, Source
 
 

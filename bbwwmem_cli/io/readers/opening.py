@@ -17,19 +17,19 @@ from ...text import encoding_of
 from ..files import remote
 from ..files.atomic import scratch_folder
 from ..files.locations import STDIN, Location
-from .branches import Branches
-from .column_map import plain
-from .csv_table import CsvSource
-from .delphes import DelphesSource
+from .containers.branches import Branches
+from .containers.parquet_file import ParquetFile
+from .containers.root_tree import Tree
+from .detectors.delphes import DelphesSource
+from .detectors.nanoaod import NanoAodSource
+from .detectors.ntuple import NtupleSource
 from .empty import EmptySource
-from .flat_table import FlatTableSource
-from .lhe import LheSource
-from .nanoaod import NanoAodSource
-from .ntuple import NtupleSource
+from .lhe.events import LheSource
 from .other_formats import unknown_text
-from .parquet_file import ParquetFile
-from .root_tree import Tree
 from .source import Needs, Source
+from .tables.column_map import plain
+from .tables.csv_table import CsvSource
+from .tables.flat_table import FlatTableSource
 
 _HEAD_BYTES = 65536
 

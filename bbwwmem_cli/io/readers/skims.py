@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from .branches import Branches
+from .containers.branches import Branches
 from .source import RunsSums, spans
 
 _RESCALING = "skimRescaleGenWeight"  # PocketCoffea's: it brings the weights that are left up to the sum before

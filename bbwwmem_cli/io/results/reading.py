@@ -11,8 +11,8 @@ import pyarrow.csv
 
 from ...errors import InputError, from_os_error
 from ..files.locations import Location
-from ..readers.parquet_file import open_parquet, reading_arrow
-from ..readers.root_tree import Tree
+from ..readers.containers.parquet_file import open_parquet, reading_arrow
+from ..readers.containers.root_tree import Tree
 from ..readers.source import CHUNK_ENTRIES, spans
 from .metadata import Metadata, Unusable, parse
 from .writers import METADATA_KEY, TREE_NAME

@@ -1,0 +1,1 @@
+"""What `limit` prints and writes."""

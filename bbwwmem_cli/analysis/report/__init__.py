@@ -1,0 +1,1 @@
+"""The command `report`: how well a score separates the signal from its backgrounds."""

@@ -1,0 +1,1 @@
+"""Opening the results of a sample, and auditing them."""

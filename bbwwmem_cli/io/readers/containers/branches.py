@@ -1,0 +1,178 @@
+"""Columns by name, whatever holds them: a TTree, an RNTuple, a Parquet file or an awkward array."""
+
+import contextlib
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from ....config.checking import nearest
+from ....errors import InputError
+from ....text import listed
+from ..source import CHUNK_ENTRIES, RunsSums
+
+_ELEMENT = re.compile(r"(.+)\[(\d{1,6})\]")
+
+
+class Branches(ABC):
+    """`Jet.pt`, `Jet_pt` and the field `pt` of `Jet` are one name. `Jet.pt[0]` is the first of each list."""
+
+    name: str
+    entries: int
+    tree_name = ""
+    fingerprint = ""
+    _remembered: dict[tuple[str, int, int], tuple[np.ndarray, np.ndarray]] | None = None
+
+    def _set_leaves(self, leaves: Iterable[str]) -> None:
+        self._spellings = {name: name for name in leaves}
+        for name in list(self._spellings):
+            self._spellings.setdefault(name.replace(".", "_"), name)
+
+    @abstractmethod
+    def _read(self, leaf: str, start: int, stop: int) -> Any:
+        """An awkward array."""
+
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(self._spellings.values()))
+
+    def names_with(self, asked: Iterable[str]) -> list[str]:
+        """And those of the `asked` that are other spellings or items of lists."""
+        return list(dict.fromkeys([*self.names(), *(name for name in asked if name in self)]))
+
+    def repeats(self, name: str) -> list[str]:
+        """The whole paths of further leaves with this name."""
+        return []
+
+    def step(self, names: list[str]) -> int:
+        """Entries a chunk."""
+        return CHUNK_ENTRIES
+
+    def runs_sums(self) -> RunsSums | None:
+        return None
+
+    @contextlib.contextmanager
+    def remembering(self) -> Iterator[None]:
+        """Within the block each list is read once, however many variations ask for it."""
+        self._remembered = {}
+        try:
+            yield
+        finally:
+            self._remembered = None
+
+    def _leaf(self, name: str) -> str | None:
+        return self._spellings.get(name) or self._spellings.get(name.replace(".", "_"))
+
+    def _element(self, name: str) -> tuple[str, int] | None:
+        found = None if self._leaf(name) else _ELEMENT.fullmatch(name)
+        return (found[1], int(found[2])) if found and self._leaf(found[1]) else None
+
+    def __contains__(self, name: str) -> bool:
+        return bool(self._leaf(name) or self._element(name))
+
+    def require(self, name: str, cure: str, relatives: list[str] | None = None) -> str:
+        if name not in self:
+            choices = relatives or self.names()
+            hint = f"the nearest is {nearest(name, choices)}, and " if choices else ""
+            raise InputError(f"{self.name} has no branch {name} ({hint}it has {listed(choices)}); {cure}")
+        return name
+
+    def _array(self, name: str, start: int, stop: int) -> Any:
+        return self._read(self._leaf(name) or name, start, stop)
+
+    def _numbers(self, array: Any, name: str) -> np.ndarray:
+        """A missing value is NaN."""
+        try:
+            values = ak.to_numpy(array)
+        except (ValueError, TypeError):
+            values = np.empty((0, 0))
+        if values.ndim != 1 or values.dtype.kind not in "biufU":
+            raise InputError(
+                f"{self.name}: {name} holds {array.type.content}, not plain values; name one of its leaves"
+            )
+        if np.ma.is_masked(values) and values.dtype.kind != "U":
+            return np.ma.filled(values if values.dtype.kind == "f" else values.astype(float), np.nan)
+        return np.ma.filled(values, "" if values.dtype.kind == "U" else 0)
+
+    def _counts_and_values(self, array: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
+        return np.ma.filled(ak.to_numpy(ak.num(array)), 0), self._numbers(ak.flatten(array), name)
+
+    def lists(self, name: str, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each entry's count, and all the values."""
+        remembered = {} if self._remembered is None else self._remembered
+        if (name, start, stop) in remembered:
+            return remembered[name, start, stop]
+        if self._element(name) or (array := self._array(name, start, stop)).ndim != 2:
+            raise InputError(f"{self.name}: {name} is not a list for each entry; name a branch of a collection")
+        return remembered.setdefault((name, start, stop), self._counts_and_values(array, name))
+
+    def values(self, name: str, start: int, stop: int) -> np.ndarray:
+        """One value an entry. Delphes stores those as lists of one; an empty list gives NaN, or 0."""
+        if element := self._element(name):
+            counts, flat = self.lists(element[0], start, stop)
+            if flat.dtype.kind == "U":
+                raise InputError(f"{self.name}: {element[0]} holds text, not numbers; name another branch")
+            picked, is_there = np.full(len(counts), np.nan), counts > element[1]
+            picked[is_there] = flat[(np.cumsum(counts) - counts)[is_there] + element[1]]
+            return picked
+        array = self._array(name, start, stop)
+        if array.ndim != 2:
+            return self._numbers(array, name)
+        counts, flat = self._counts_and_values(array, name)
+        if (counts > 1).any():
+            raise InputError(
+                f"{self.name}: {name} has several values in one entry; name a per-event branch, or {name}[0]"
+            )
+        values = np.full(len(counts), np.nan if flat.dtype.kind == "f" else 0, flat.dtype)
+        values[counts == 1] = flat
+        return values
+
+    def flat(self, name: str, start: int, stop: int) -> np.ndarray:
+        """All the values, whether or not they are in lists."""
+        return self._numbers(ak.flatten(self._array(name, start, stop), axis=None), name)
+
+    def kept(self, name: str, start: int, stop: int) -> np.ndarray:
+        """As `values`, for a column that goes to the output and so has to keep one type."""
+        return self.values(name, start, stop)
+
+
+def _leaf_paths(form: Any, above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """From the form, so that coffea loads only what is used. A union is a leaf, which fails only if it is read."""
+    if isinstance(form, ak.forms.RecordForm):
+        for field, content in zip(form.fields, form.contents, strict=True):
+            yield from _leaf_paths(content, (*above, field))
+    elif hasattr(form, "content"):
+        yield from _leaf_paths(form.content, above)
+    else:
+        yield above
+
+
+class ArrayBranches(Branches):
+    """Events in memory, as uproot and coffea give them."""
+
+    def __init__(self, name: str, events: Any) -> None:
+        # The bare layout, since coffea's classes complain of a slim collection.
+        self.name, self.entries, self._layout = name, len(events), events.layout
+        self._paths = {".".join(path).rpartition("/")[2]: path for path in _leaf_paths(events.layout.form)}
+        self._set_leaves(self._paths)
+        self._asked: set[str] = set()
+
+    def _leaf(self, name: str) -> str | None:
+        if leaf := super()._leaf(name):
+            self._asked.add(leaf)
+        return leaf
+
+    def _field(self, layout: Any, leaf: str) -> Any:
+        for field in self._paths[leaf]:
+            layout = layout[field]
+        return layout
+
+    def _read(self, leaf: str, start: int, stop: int) -> Any:
+        return ak.materialize(self._field(self._layout, leaf))[start:stop]
+
+    def touch_in(self, tracer: Any) -> None:
+        """Tells dask-awkward to load the leaves that have been asked for, and no others."""
+        for leaf in self._asked:
+            ak.typetracer.touch_data(self._field(tracer.layout, leaf))

@@ -1,0 +1,47 @@
+"""uproot's way to a file on a server, through our own clients."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import uproot
+from uproot.source.chunk import Chunk
+from uproot.source.futures import TrivialFuture
+
+from ...files.servers import connect
+
+_PARALLEL_READS = 8
+
+
+def open_served(url: str) -> Any:
+    """An uproot file."""
+    server = connect(url)
+
+    class Served(uproot.source.chunk.Source):
+        def __init__(self, file_path: str, **options: Any) -> None:
+            super().__init__()
+            self._file_path, self._num_bytes, self._is_closed = file_path, server.size or 0, False
+
+        def chunk(self, start: int, stop: int) -> Any:
+            end = min(stop, self._num_bytes)
+            return Chunk(self, start, stop, TrivialFuture(server.read(start, end) if start < end else b""))
+
+        def chunks(self, ranges: list[tuple[int, int]], notifications: Any) -> list[Any]:
+            with ThreadPoolExecutor(_PARALLEL_READS) as pool:
+                found = list(pool.map(lambda span: self.chunk(int(span[0]), int(span[1])), ranges))
+            for one in found:
+                notifications.put(one)
+            return found
+
+        @property
+        def closed(self) -> bool:
+            return self._is_closed
+
+        def __enter__(self) -> "Served":
+            return self
+
+        def __exit__(self, *_: object) -> None:
+            self._is_closed = True
+            server.close()
+
+    # Under a plain name, so that the URL's secrets reach none of uproot's messages.
+    return uproot.ReadOnlyFile("served.root", handler=Served, array_cache=None)

@@ -1,0 +1,1 @@
+"""The layouts in which files hold collections of leptons, jets and particles."""

@@ -1,0 +1,299 @@
+"""What Delphes, NanoAOD and ntuples have in common: collections of leptons, jets and particles."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from ....config.checking import nearest
+from ....config.schema import Config
+from ....config.variations import GENERATOR
+from ....errors import InputError
+from ....events.hard_process import (
+    Record,
+    decay_products,
+    decay_products_by_status,
+    higgs_bosons,
+    share_with_false_mothers,
+)
+from ....events.record import PT, Entries, Objects, Table
+from ....text import listed
+from ..containers.branches import Branches
+from ..placeholders import are_false_angles, are_placeholders, missing_momentum
+from ..skims import recorded_sums
+from ..source import (
+    Chunk,
+    Needs,
+    RunsSums,
+    Source,
+    kept_name,
+    refuse_another_weight,
+    rereading,
+    spans,
+    to_gev,
+    type_name,
+    weight_branches,
+    weight_warnings,
+)
+
+
+@dataclass(frozen=True)
+class Collection:
+    """The branches of one collection, by what they mean to us."""
+
+    setting: str  # the key that renames it
+    name: str
+    branches: dict[str, str]  # pt, eta and phi, and then its own
+
+
+@dataclass(frozen=True)
+class Layout:
+    leptons: list[Collection]
+    jets: Collection
+    met: Collection  # pt and phi
+    particles: Collection | None = None
+    particle_hints: dict[str, str] = field(default_factory=dict)  # status and flags, used if they are there
+    covariance: list[str] = field(default_factory=list)
+    columns: Mapping[str, str | None] = field(default_factory=dict)  # event, weight, …
+
+
+_POLAR = ("pt", "eta", "phi")
+_IS_HARD_PROCESS = 1 << 7  # of NanoAOD's statusFlags
+
+
+class FalseMothers(InputError):
+    """The particle record cannot be trusted."""
+
+
+class DetectorSource(Source):
+    pt_suffix: str
+    tag_cut: float  # where the tag is a score
+
+    @classmethod
+    def recognises(cls, tree: Branches, config: Config) -> bool:
+        names = getattr(config.input, cls.format)
+        usual = [name + cls.pt_suffix for name in (names.jets, names.electrons, names.muons, names.particles)]
+        return any(config.input.branches.get(name, name) in tree for name in usual)
+
+    def __init__(self, tree: Branches, config: Config, needs: Needs) -> None:
+        super().__init__(tree.name)
+        self._tree, self._config, self._needs = tree, config, needs
+        for theirs in config.input.branches.values():
+            tree.require(theirs, "correct input.branches")
+        self._asked: set[str] = set()
+        self._layout = layout = self._describe()
+        for ours in config.input.branches.keys() - self._asked:
+            raise InputError(
+                f"input.branches renames {ours}, which we do not read from {self.name}; "
+                f"the nearest that we do is {nearest(ours, self._asked)}"
+            )
+        if needs.detector:
+            for collection in (*layout.leptons, layout.jets, layout.met):
+                self._require(collection, "")
+        if needs.truth:
+            if layout.particles is None:
+                raise InputError(f"{self.name} is read as an ntuple, with no particle record; drop the truth options")
+            self._require(layout.particles, "this job needs the particle record: drop the truth options, or ")
+            self._truth(0, min(tree.entries, 64))
+        self._columns = {name: branch for name, branch in layout.columns.items() if branch and branch in tree}
+        for name, meaning in (("event", "the entry number"), ("weight", "1")):
+            if name not in self._columns and layout.columns[name]:
+                self.warnings.append(f"{self.name} has no {layout.columns[name]}, so `{name}` is {meaning}")
+        if layout.columns["weight"] is None and not config.input.weights:
+            self.warnings += weight_warnings(self.name, tree.names(), f"input.{self.format}.weight")
+        self._has_covariance = bool(layout.covariance) and all(name in tree for name in layout.covariance)
+        if needs.covariance and not self._has_covariance:
+            self.warnings.append(f"{self.name} has no MET covariance, so transfer.recoil.sigma is used")
+        self.extra_columns = {name: "int64" for name in self._columns if name not in ("event", "weight")}
+        for name in config.output.keep:
+            values = tree.kept(tree.require(name, "correct --keep"), 0, min(tree.entries, 100))
+            self._columns[kept_name(name)], self.extra_columns[kept_name(name)] = name, type_name(values)
+        self._factors = [tree.require(branch, "correct input.weights") for branch in weight_branches(config)]
+        self._varied = {name: self._variation(name, one) for name, one in rereading(config).items() if needs.detector}
+
+    def _variation(self, name: str, config: Config) -> "DetectorSource":
+        try:
+            other = type(self)(self._tree, config, replace(self._needs, truth=False))
+        except InputError as error:
+            raise InputError(f"variations.{name}: {error}") from None
+        ours, theirs = self._layout, other._layout
+        refuse_another_weight(name, ours.columns["weight"], theirs.columns["weight"])
+        if ours.jets.branches["pt"] != theirs.jets.branches["pt"] and ours.met == theirs.met:
+            self.warnings.append(f"variations.{name} moves the jets and not MET; name its MET branches too")
+        return other
+
+    @abstractmethod
+    def _describe(self) -> Layout: ...
+
+    @abstractmethod
+    def _are_tagged(self, tag: np.ndarray) -> np.ndarray: ...
+
+    def _identified(self, leptons: Objects, setting: str) -> Objects:
+        """Those that pass the ID, with `is_muon` set."""
+        leptons.fields["is_muon"] = np.full(len(leptons), setting == "muons")
+        return leptons
+
+    def _renamed(self, name: str) -> str:
+        self._asked.add(name)
+        return self._config.input.branches.get(name, name)
+
+    def _require(self, collection: Collection, first_cure: str) -> None:
+        for branch in collection.branches.values():
+            if branch in self._tree:
+                continue
+            own = [name for name in self._tree.names() if re.match(rf"{re.escape(collection.name)}[._](?!size)", name)]
+            if own:
+                self._tree.require(branch, f"{first_cure}name yours in input.{self.format} or input.branches", own)
+            raise InputError(
+                f"{self.name} has no collection {collection.name} (it has {listed(self.contents(), 40)}); "
+                f"{first_cure}name yours in input.{self.format}.{collection.setting}"
+            )
+
+    def contents(self) -> list[str]:
+        stems = (re.match(r"(?:.*/)?(?!n[A-Z]|_)(.+?)[._](?!size$)", name) for name in self._tree.names())
+        return list(dict.fromkeys(stem[1] for stem in stems if stem))
+
+    def fingerprint(self) -> str:
+        return self._tree.fingerprint
+
+    def known_entries(self) -> int:
+        return self._tree.entries
+
+    def has_particles(self) -> bool:
+        return bool(self._particle_branches) and all(branch in self._tree for branch in self._particle_branches)
+
+    @property
+    def _particle_branches(self) -> list[str]:
+        return list(self._layout.particles.branches.values()) if self._layout.particles else []
+
+    @property
+    def tag_branch(self) -> str:
+        return self._layout.jets.branches["tag"]
+
+    @cached_property
+    def _recorded_sums(self) -> RunsSums | None:
+        weight = self._config.input.weights.get(GENERATOR) or self._columns.get("weight")
+        return recorded_sums(self._tree, weight) if weight else None
+
+    def runs_sums(self) -> RunsSums | None:
+        return self._recorded_sums
+
+    @property
+    def lacks_runs(self) -> bool:
+        """Whether it is simulation in a file of a kind that should record its sums, and does not."""
+        return False
+
+    def _first_entries(self) -> Chunk | None:
+        # The jets alone tell files apart, and cost four baskets.
+        stop = min(self._tree.entries, self.DIGEST_ENTRIES)
+        found = self.jets(0, stop) if self._needs.detector else self._truth(0, stop)
+        return Chunk(self.name, self.format, 0, Entries(stop, jets=found), {"event": np.arange(stop)})
+
+    def _lists(self, collection: Collection, start: int, stop: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        read = {key: self._tree.lists(branch, start, stop) for key, branch in collection.branches.items()}
+        counts = read["pt"][0]
+        for key, (own_counts, _) in read.items():
+            if not np.array_equal(own_counts, counts):
+                first, other = collection.branches["pt"], collection.branches[key]
+                raise InputError(f"{self.name}: {other} and {first} differ in length; name branches of one collection")
+        return np.repeat(np.arange(stop - start), counts), {key: values for key, (_, values) in read.items()}
+
+    def _objects(self, owner: np.ndarray, fields: dict[str, np.ndarray]) -> Objects:
+        momentum = np.stack([fields.pop(key) for key in _POLAR], axis=1, dtype=float)
+        momentum[:, PT] /= to_gev(self._config)
+        return Objects(owner, momentum, fields)
+
+    def _measured(self, collection: Collection, start: int, stop: int) -> Objects:
+        """Without the placeholders that pad some files' lists."""
+        owner, fields = self._lists(collection, start, stop)
+        is_padding = (fields["pt"] <= 0) | are_placeholders([fields[key] for key in _POLAR], to_gev(self._config))
+        is_padding |= are_false_angles(fields["phi"])
+        found = self._objects(owner, fields)
+        return found.take(~is_padding) if is_padding.any() else found
+
+    def _leptons(self, collection: Collection, start: int, stop: int) -> Objects:
+        leptons = self._identified(self._measured(collection, start, stop), collection.setting)
+        fields = {
+            "charge": leptons["charge"],
+            "is_muon": leptons["is_muon"],
+            "isolation": leptons.fields.get("isolation", np.full(len(leptons), -np.inf)),
+        }
+        return Objects(leptons.owner, leptons.momentum, fields)
+
+    def _truth(self, start: int, stop: int) -> Objects:
+        return self._hard_process(start, stop)[0]
+
+    def _hard_process(self, start: int, stop: int) -> tuple[Objects, Objects]:
+        """Its decay products, and its Higgs bosons."""
+        particles = self._layout.particles
+        assert particles is not None
+        hints = {key: branch for key, branch in self._layout.particle_hints.items() if branch in self._tree}
+        owner, fields = self._lists(replace(particles, branches=particles.branches | hints), start, stop)
+        flags = fields.pop("flags", None)
+        is_hard = None if flags is None else flags.astype(np.int64) & _IS_HARD_PROCESS > 0
+        record = Record(owner, fields.pop("code"), fields.pop("mother"), fields.pop("status", None), is_hard)
+        trusts_mothers = share_with_false_mothers(record) <= 0.3
+        if (found := decay_products(record) if trusts_mothers else decay_products_by_status(record)) is None:
+            raise FalseMothers(
+                f"{self.name}: the mother indices in {particles.branches['mother']} make no sense, as when a record "
+                "is filtered and not renumbered; write the particles unfiltered, or drop the truth options"
+            )
+
+        def objects(kept: np.ndarray, codes: dict[str, np.ndarray]) -> Objects:
+            return self._objects(owner[kept], {key: values[kept] for key, values in fields.items()} | codes)
+
+        return objects(*found), objects(higgs_bosons(record, trusts_mothers), {})
+
+    def jets(self, start: int, stop: int) -> Objects:
+        jets = self._measured(self._layout.jets, start, stop)
+        jets.fields["is_tagged"] = self._are_tagged(jets["tag"])
+        return jets
+
+    def _measured_entries(self, start: int, stop: int, leptons: Objects | None = None) -> Entries:
+        layout, unit = self._layout, to_gev(self._config)
+        size, phi = (self._tree.values(layout.met.branches[key], start, stop).astype(float) for key in ("pt", "phi"))
+        covariance = None
+        if self._needs.covariance and self._has_covariance:
+            covariance = np.stack([self._tree.values(name, start, stop) for name in layout.covariance], 1, dtype=float)
+            covariance /= unit**2
+        if leptons is None:
+            leptons = reduce(Objects.joined, (self._leptons(one, start, stop) for one in layout.leptons))
+        return Entries(stop - start, leptons, self.jets(start, stop), missing_momentum(size, phi, unit), covariance)
+
+    def _has_leptons_of(self, other: "DetectorSource") -> bool:
+        ours, theirs = (getattr(one._config.input, self.format) for one in (self, other))
+        return self._layout.leptons == other._layout.leptons and ours == theirs
+
+    def _chunk(self, start: int, stop: int) -> Chunk:
+        columns = {"event": np.arange(start, stop), "weight": np.ones(stop - start)}
+        columns |= {
+            name: (self._tree.values if name == "weight" else self._tree.kept)(branch, start, stop)
+            for name, branch in self._columns.items()
+        }
+        entries = self._measured_entries(start, stop) if self._needs.detector else Entries(stop - start)
+        if self._needs.truth:
+            products, bosons = self._hard_process(start, stop)
+            entries = replace(entries, truth=products, higgs_bosons=bosons)
+        varied: dict[str, Entries | Table] = {}
+        for name, other in self._varied.items():
+            measured = other._measured_entries(start, stop, entries.leptons if other._has_leptons_of(self) else None)
+            varied[name] = replace(measured, truth=entries.truth)
+        factors = {branch: self._tree.values(branch, start, stop) for branch in self._factors}
+        return Chunk(self.name, self.format, start, entries, columns, factors=factors, varied=varied)
+
+    def with_truth(self, entries: int) -> Entries | None:
+        if not (self._needs.detector and self.has_particles()):
+            return None
+        stop = min(entries, self._tree.entries, self._tree.step(self._particle_branches))
+        return Entries(stop, jets=self.jets(0, stop), truth=self._truth(0, stop))
+
+    def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
+        step = self._tree.step(self._particle_branches if self._needs.truth else [])
+        # Each variation holds its own jets.
+        for span in spans(start, stop, self._tree.entries, max(step // (1 + len(self._varied) // 16), 1)):
+            with self._tree.remembering():
+                chunk = self._chunk(*span)
+            yield chunk

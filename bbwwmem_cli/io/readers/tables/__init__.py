@@ -1,0 +1,1 @@
+"""Tables of events that are selected and calibrated already."""

@@ -1,0 +1,1 @@
+"""Where chunks are scored: on this machine's cores, or on a cluster."""

@@ -1,0 +1,1 @@
+"""What a job will read, and what it needs before it starts."""

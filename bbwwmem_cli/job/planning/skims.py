@@ -1,0 +1,64 @@
+"""Telling the user when yields are normalised by another sum than that of the entries."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...io.files.locations import FileSummary
+from ...io.readers.detectors.detector import DetectorSource
+from ...io.readers.source import RunsSums, Source
+
+_CURE = "give `limit` the sample's sum_weights"
+
+
+def _is_skim(source: Source, runs: RunsSums) -> bool:
+    if runs.events is not None:
+        return runs.events != source.known_entries()
+    if runs.origin != "Runs":
+        return True
+    own = sum(float(np.nansum(chunk.columns["weight"], dtype=float)) for chunk in source.chunks())
+    return abs(own - runs.sum_weights) > 1e-3 * abs(runs.sum_weights)
+
+
+def skim_warning(source: Source) -> str | None:
+    """Of one file by itself."""
+    name, runs = source.name, source.runs_sums()
+    if runs is None:
+        lacks_runs = isinstance(source, DetectorSource) and source.lacks_runs
+        return (
+            f"{name} has no Runs tree, so Σw is that of its entries; if it is a skim, {_CURE}" if lacks_runs else None
+        )
+    if not runs.is_finite:
+        where = "no finite Σw in its Runs tree" if runs.origin == "Runs" else f"no single Σw in {runs.origin}"
+        return f"{name} has {where}; if it is a skim, {_CURE}"
+    if not _is_skim(source, runs):
+        return None
+    if runs.is_of_sample:
+        return (
+            f"{name} is a skim, so yields are normalised by its {runs.origin} = {runs.sum_weights:g}, "
+            "once for all the files that have that value; give every file of the sample"
+        )
+    if runs.sum_weights == 0:
+        return f"{name} has an empty Runs tree, as the later pieces of a split file do; give it with the first piece"
+    if runs.origin == "Runs" and runs.weight_branch != "genWeight":
+        return (
+            f"{name} seems to be a skim, so yields are normalised by the Σ genWeight = {runs.sum_weights:g} in "
+            f"its Runs tree; if `{runs.weight_branch}` has another scale, {_CURE}"
+        )
+    return (
+        f"{name} is a skim: by {runs.origin} it had Σw = {runs.sum_weights:g}, for more events than it holds; "
+        "normalise yields by sum_weights_before_skim, as `bbwwmem limit` does"
+    )
+
+
+def skim_warnings(files: Sequence[FileSummary]) -> list[str]:
+    """The first of each kind. Pieces of a file, with `Runs` in one of them, are no skim once they are all there."""
+    counted = [file for file in files if file.runs_entries is not None]
+    is_whole = sum(file.runs_entries or 0 for file in counted) == sum(file.entries or 0 for file in counted)
+    has_first_piece = any(file.runs_sum_weights for file in files)
+    found: dict[str, str] = {}
+    for file in files:
+        is_explained = (is_whole and file.runs_entries is not None) or (has_first_piece and file.runs_sum_weights == 0)
+        if file.skim_warning and not is_explained:
+            found.setdefault(file.skim_warning[-40:], file.skim_warning)
+    return list(found.values())

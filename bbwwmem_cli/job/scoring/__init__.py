@@ -1,0 +1,1 @@
+"""From a chunk of entries to its rows of the result."""

@@ -1,0 +1,120 @@
+"""One chunk of entries, from what was read to its output rows: select → calibrate → integrate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...config.loading import scored_variants
+from ...config.schema import Config
+from ...config.variations import keeps_the_model
+from ...events import truth
+from ...events.kinematics import PairAngles, pair_mass
+from ...events.record import PT, Entries
+from ...events.selection import Selected, Selector
+from ...io.readers.source import Chunk
+from ...physics.transfer import recoil_variance
+from . import columns
+from .coarse import coarsely
+from .families import Family, integrated
+from .weights import Sums, weights_of
+
+
+@dataclass(frozen=True)
+class Scored:
+    source: str
+    input_index: int
+    columns: dict[str, np.ndarray]  # all but `source`
+    cut_flow: dict[str, int]
+    sums: Sums
+    reweighted: dict[str, Sums]
+    has_selected: bool  # in any variation
+
+
+def _kinematics(family: Family, chunk: Chunk) -> dict[str, np.ndarray]:
+    events, config, m_b = family.events, family.config, family.config.particles.m_b
+    raw_pt = np.concatenate([one.raw_jets[..., PT] for one in family.members.values()])
+    leads = family.leaders == np.arange(len(events))
+    own, places = events.rows(np.flatnonzero(leads)), (np.cumsum(leads) - 1)[family.leaders]
+    with np.errstate(all="ignore"):
+        angles = PairAngles.of(own.jets).take(places)
+        found = {
+            "m_bb": angles.mass(events.jets[..., PT], m_b),
+            "m_ll": pair_mass(own.leptons)[places],
+            "n_muons": family.muons,
+            "m_bb_uncalibrated": angles.mass(raw_pt, m_b),
+            "n_btags": events.tags,
+        }
+        if config.output.truth_match and isinstance(chunk.content, Entries) and chunk.content.truth is not None:
+            quarks = truth.b_quarks(chunk.content.truth, len(chunk))[family.entries[leads]]
+            found["b_matched"] = truth.are_matched(own.jets, quarks)[places]
+    if config.output.kinematics:
+        momenta = np.hstack([events.leptons.reshape(-1, 6), events.jets.reshape(-1, 6), events.met])
+        found |= dict(zip(columns.KINEMATICS, momenta.T, strict=True))
+        recoil, covariance = config.transfer.recoil, events.met_covariance
+        found["untagged_ht"] = np.zeros(len(events)) if events.untagged_ht is None else events.untagged_ht
+        if covariance is None:
+            covariance = np.outer(recoil_variance(recoil.sigma, recoil.activity, found["untagged_ht"]), [1.0, 0.0, 1.0])
+        found |= dict(zip(columns.COVARIANCE, covariance.T, strict=True))
+    return found
+
+
+def _families(chunk: Chunk, config: Config, has_weight: np.ndarray) -> list[Family]:
+    selector = Selector(chunk.format)
+
+    def selected(name: str, own: Config) -> Selected:
+        found = selector.select(chunk.varied.get(name, chunk.content), own)
+        if has_weight.all():
+            return found
+        # A weight that is no number would spoil every sum downstream, so the event counts as invalid.
+        met = np.where(has_weight[found.rows, None], found.events.met, np.nan)
+        return replace(found, events=replace(found.events, met=met))
+
+    families = [Family(config, {"": selected("", config)})]
+    for name, own in scored_variants(config).items():
+        one, nominal = selected(name, own), families[0].members[""]
+        if keeps_the_model(config.variations[name]) and one.events.has_columns_of(nominal.events):
+            families[0].members[f"_{name}"] = one
+        else:
+            families.append(Family(own, {f"_{name}": one}))
+    return families
+
+
+def _aligned(values: np.ndarray, stem: str, family: Family, places: np.ndarray, size: int) -> np.ndarray:
+    """A row for each member: its column, in the output's type and with a value in every place."""
+    if len(values) == size * len(family.members):
+        return values.astype(columns.type_of(stem), copy=False).reshape(len(family.members), size)
+    whole = columns.blank(stem, size * len(family.members))
+    whole[places] = values
+    return whole.reshape(len(family.members), size)
+
+
+def score_chunk(chunk: Chunk, config: Config) -> Scored:
+    weights = weights_of(chunk, config)
+    families, has_row = _families(chunk, config, weights.are_numbers), np.full(len(chunk), config.output.all_entries)
+    for family in families:
+        has_row[family.entries] = True
+    rows, row_of_entry = np.flatnonzero(has_row), np.cumsum(has_row) - 1
+    result = {"entry": chunk.start + rows} | {
+        name: one[rows] for name, one in (chunk.columns | weights.columns).items()
+    }
+    wanted = set(columns.score_names(config))
+    integrate = integrated if config.integrator.coarse_below is None else coarsely
+    for family, found in zip(families, integrate(families, len(chunk)), strict=True):
+        own = columns.from_densities(found, family.config, family.events.tags, family.muons)
+        own |= _kinematics(family, chunk)
+        places = np.concatenate(
+            [index * len(rows) + row_of_entry[one.rows] for index, one in enumerate(family.members.values())]
+        )
+        for stem, values in own.items():
+            for suffix, column in zip(family.members, _aligned(values, stem, family, places, len(rows)), strict=True):
+                if (stem, suffix) in wanted:
+                    result[stem + suffix] = column
+    return Scored(
+        chunk.source,
+        chunk.input_index,
+        result,
+        families[0].members[""].cut_flow,
+        weights.sums,
+        weights.reweighted,
+        has_selected=any(len(family.entries) for family in families),
+    )

@@ -20,7 +20,7 @@ from .sampling import ESTIMATE, Problem, Scratch
 # The cosets cancel much of their scatter. This is measured against long runs: scripts/benchmark.py shows it.
 _SCATTER_TO_ERROR = 0.6
 _MOST_CHANGE = 60.0  # e-folds. The kernel's exp is clamped, so factors beyond 80 all look alike
-_MOST_MOVEMENT = 0.6  # a peak that moves further, by 1.1 widths, can gain a fifth in a tail that has no points
+_MOST_MOVEMENT = 0.8  # a peak that moves further, by 1.3 widths, can gain a fifth in a tail that has no points
 _LOG_OF_ZERO = -765.0  # well below the least float
 _EVEN_ENOUGH = 0.2  # the error of a change that one point dominates is about 0.55
 

@@ -17,7 +17,7 @@ from .events.record import Entries, Status, Table
 from .io.files.expansion import expand
 from .io.readers.containers.branches import ArrayBranches
 from .io.readers.opening import collections_source
-from .io.readers.source import Chunk, Needs
+from .io.readers.source import Chunk, Needs, no_record_warnings
 from .io.readers.tables.column_map import ColumnMap, Reader, asked_columns, plain, refuse_truth_options
 from .io.results.arrow import numpy_type
 from .job.checks import sources as checks
@@ -141,6 +141,7 @@ def score(
     if unused:
         raise InputError(f"variations.{unused[0]} names branches, and a table has columns; use its input.columns")
     refuse_truth_options(_NAME, settings)
+    checks.warn(no_record_warnings(_NAME, settings))
     output_schema(settings, {})
     available, read = _columns_of(events, settings)
     column_map = ColumnMap(
@@ -157,7 +158,7 @@ def score(
     chunk = replace(chunk, content=replace(chunk.content, is_raw=calibrate), varied=varied)
     checks.warn(column_map.model_warnings() + checks.first_chunk_warnings(chunk, settings))
     names = [stem + suffix for stem, suffix in score_names(settings) if calibrate or stem != "m_bb_uncalibrated"]
-    if chunk.factors:
+    if chunk.factors or settings.output.reweight:
         names += ["weight", *weights.further_names(settings)]
     return _scored([chunk], settings, jobs, names)
 

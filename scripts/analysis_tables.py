@@ -102,7 +102,7 @@ def main() -> None:
     for name, more in {"one score": {}, "own scores": own, "m_hh": by_mass, "both": own | by_mass}.items():
         for has_statistics in (True, False):
             found = computed(whole | _PARABOLA | more | {"simulation_statistics": has_statistics}, work)
-            interval = scan.summary(scan.compute(found.filled))["kappa_lambda_interval"]
+            interval = scan.compute(found.model).interval
             ends = np.round(np.array(interval, float), 2)
             print(f"| {name} | MC statistics: {has_statistics} | {found.with_errors.limit:.3g} | {ends} |", flush=True)
 

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import accuracy, coarse, commands, release, shifts
+from benchmarks import accuracy, coarse, commands, release, shifts, templates
 
 
 def main() -> None:
@@ -22,6 +22,8 @@ def main() -> None:
         "stages": lambda: commands.stages(folder),
         "scaling": lambda: commands.scaling(folder),
         "limit": lambda: commands.limit(folder),
+        "uncertainties": lambda: templates.many_uncertainties(folder),
+        "smoothing": lambda: templates.smoothing(folder),
         "errors": accuracy.errors,
         "shifts": shifts.changes,
         "shift-misses": lambda: shifts.misses(folder, options.events),

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bbwwmem_cli.analysis.limit.histograms import passing
+from bbwwmem_cli.analysis.results.conditions import passing
 from bbwwmem_cli.analysis.results.result_set import open_part
 from bbwwmem_cli.analysis.settings import read_analysis
 from bbwwmem_cli.events.kinematics import distance, pair_mass, transverse

@@ -36,7 +36,7 @@ def test_nanoaod_events_equal_run(tmp_path):
 
 @pytest.mark.filterwarnings("ignore")  # coffea misses the branches that a slim file lacks
 @pytest.mark.parametrize(("path", "tree", "config"), [(NANOAOD, "Events", ["nanoaod"]), (HH, "Delphes", [])])
-def test_inside_a_coffea_processor(tmp_path, path, tree, config):
+def test_inside_a_coffea_processor(tmp_path, path, tree, config, caplog):
     processor, nanoevents = (pytest.importorskip(f"coffea.{name}") for name in ("processor", "nanoevents"))
 
     class Scores(processor.ProcessorABC):
@@ -49,6 +49,7 @@ def test_inside_a_coffea_processor(tmp_path, path, tree, config):
     schema = nanoevents.NanoAODSchema if tree == "Events" else nanoevents.DelphesSchema
     runner = processor.Runner(processor.IterativeExecutor(status=False), schema=schema, chunksize=300)
     found = pd.DataFrame(runner({"sample": [str(path)]}, Scores(), treename=tree))
+    assert "differ" not in caplog.text
     wanted = expected(tmp_path, path, config)
     assert_same(*(frame.sort_values("event")[wanted.columns] for frame in (found, wanted)), ["entry"])
 

@@ -14,10 +14,10 @@ from bbwwmem_cli import select_and_score
 from bbwwmem_cli.analysis.limit import computing as limit
 from bbwwmem_cli.analysis.limit import likelihood, trust
 from bbwwmem_cli.analysis.limit.output.workspace import workspace
-from bbwwmem_cli.analysis.limit.shapes import variations_of
 from bbwwmem_cli.analysis.report import figures, samples
 from bbwwmem_cli.analysis.results import couplings
 from bbwwmem_cli.analysis.results.result_set import open_part
+from bbwwmem_cli.analysis.results.variations import variations_of
 from bbwwmem_cli.analysis.settings import read_analysis
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.errors import InputError
@@ -107,9 +107,8 @@ def test_the_limit_with_mc_statistics_alone(tmp_path, two_samples):
     )
     assert both.with_mc_statistics.limit == pytest.approx(alone.with_errors.limit, rel=1e-3)
     assert both.spread[0] < both.with_errors.limit < both.spread[1]
-    channels, analysis = alone.channels, alone.analysis
-    assert [one["name"] for one in workspace(channels, analysis, [], 10.0)["channels"][0]["samples"]] == ["hh", "ttbar"]
-    assert not trust.few_expected_events(channels, analysis, alone.with_errors.bands)
+    assert [one["name"] for one in workspace(alone.model, 10.0)["channels"][0]["samples"]] == ["hh", "ttbar"]
+    assert not trust.few_expected_events(alone.binned, alone.with_errors.bands)
 
 
 def test_a_gamma_that_would_be_negative_stays_at_zero():
@@ -130,9 +129,9 @@ def test_columns_with_no_metadata(tmp_path, two_samples):
     signal["weight_kl5"], signal["weight_pileup_up"] = 3 * signal["weight"], signal["weight"]
     analysis = read_analysis(analysis_file(tmp_path, two_samples))
     results = open_part(analysis.samples["hh"].parts[0])[0]
-    assert [*vars(couplings.points_of(results)["weight_kl5"]).values()][-1] == pytest.approx(3)
-    assert couplings.mixed_point(results, {"weight": 0.5, "weight_kl5": 0.25}) == pytest.approx((1.25, 1.25))
-    assert variations_of(results) == {"pileup_up": "weights"}
+    assert couplings.reweightings_of(results)["weight_kl5"].inclusive_rate == pytest.approx(3)
+    assert couplings.mixed_rates(results, {"weight": 0.5, "weight_kl5": 0.25}) == pytest.approx((1.25, 1.25))
+    assert list(variations_of(results)) == ["pileup_up"]
 
 
 def test_keys_of_a_scan_that_do_not_go_together(tmp_path, two_samples):

@@ -40,6 +40,9 @@ class Condition:
         return found if self.max is None else found & (column < self.max)
 
 
+Conditions = list[tuple[str, Condition]]  # each with its column
+
+
 @section
 class Part:
     files: tuple[str, ...] = ()
@@ -80,6 +83,7 @@ class Analysis:
     categories: dict[str, dict[str, Condition]] = field(default_factory=dict)
     binning: Binning = field(default_factory=Binning)
     variations: tuple[str, ...] | None = None
+    acceptance_only: tuple[str, ...] = ()
     simulation_statistics: bool = True
     smoothing: bool = True
     labels: dict[str, str] = field(default_factory=dict)
@@ -88,7 +92,7 @@ class Analysis:
     inclusive_cross_section: Positive | None = None
     score_each_point: bool = False
 
-    def conditions(self) -> dict[str, list[tuple[str, Condition]]]:
+    def conditions(self) -> dict[str, Conditions]:
         """Of each category, with the ranges. With no category there is one of everything."""
         return {name: [*self.ranges.items(), *own.items()] for name, own in (self.categories or {"all": {}}).items()}
 

@@ -12,7 +12,8 @@ from ..config.checking import first_difference
 from ..errors import InputError
 from ..io.files.atomic import refuse_overwriting
 from ..io.files.locations import Location
-from ..io.results.metadata import INPUT_SUMS, sum_before_skim
+from ..io.results.metadata import sum_before_skim, summed
+from ..io.results.migration import INPUT_SUMS
 from ..io.results.reading import open_result
 from ..io.results.writers import open_writer, writer_class
 from ..text import listed
@@ -112,18 +113,11 @@ def _in_order(parts: list[_Part]) -> tuple[list[_Part], dict[str, Any] | None]:
 
 
 def _combined(parts: list[_Part], inputs: list[Any], share: dict[str, Any] | None) -> dict[str, Any]:
+    """Return the metadata that one job over all the parts' entries would have written."""
     records = [part.metadata for part in parts]
-    merged: dict[str, Any] = records[0] | {"inputs": inputs, "part": share}
-    for key in ("sum_weights", "sum_weights_squared", "rows"):
-        merged[key] = sum(record[key] for record in records)
-    for key in ("cut_flow", "statuses"):
-        merged[key] = {name: sum(record[key][name] for record in records) for name in merged[key]}
-    merged["reweighted"] = {
-        column: own | {key: sum(record["reweighted"][column][key] for record in records) for key in INPUT_SUMS[1:]}
-        for column, own in merged["reweighted"].items()
-    }
+    merged = records[0] | summed(records) | {"inputs": inputs, "part": share}
     # Every shard records a file that could not be opened at all.
-    merged["skipped"] = list({json.dumps(one): one for record in records for one in record["skipped"]}.values())
+    merged["skipped"] = list({json.dumps(skip): skip for record in records for skip in record["skipped"]}.values())
     return merged | {"sum_weights_before_skim": sum_before_skim(merged)}
 
 
@@ -151,7 +145,8 @@ def merge(locations: list[Location], output: str) -> dict[str, Any]:
     starts: dict[str, _Part] = {}
     for own in jobs.values():
         for file in own[0].metadata["inputs"]:
-            if file["digest"] and (other := starts.setdefault(file["digest"], own[0])) is not own[0]:
+            others = [starts.setdefault(file[key], own[0]) for key in ("digest", "hard_digest") if file[key]]
+            if (other := next((start for start in others if start is not own[0]), own[0])) is not own[0]:
                 _log.warning(
                     "%s starts with the same events as an input of %s; give them once", file["name"], other.name
                 )

@@ -46,7 +46,7 @@ def command(inputs: tuple[str, ...], config: "Config") -> None:
             if names := branch_names(location, config):
                 _show([f"{location.name} has these branches:", *(f"  {name}" for name in names)])
             continue
-        _show([location.name, *(f"  {name + ':':<15}{value}" for name, value in found.facts.items())])
+        _show([location.name, *(f"  {name + ':':<14} {value}" for name, value in found.facts.items())])
         _show(printing.counts(found.cut_flow_title, found.cut_flow))
         for warning in found.warnings:
             log.warning("%s", warning)

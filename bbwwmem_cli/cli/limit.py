@@ -1,4 +1,5 @@
 import logging
+import sys
 from pathlib import Path
 
 import click
@@ -20,26 +21,31 @@ def command(analysis: str, output: str) -> None:
     """
     from ..analysis.drawing.canvas import require_libraries
     from ..analysis.settings import read_analysis
-    from ..errors import import_extra
 
     settings = read_analysis(analysis)
-    import_extra("hist", "limit", "limit")
     require_libraries("limit", "limit")
     from ..analysis.drawing.page import text_table
-    from ..analysis.limit import computing as limit
-    from ..analysis.limit import scan
-    from ..analysis.limit.output import folder as shown
+    from ..analysis.limit import computing, scan
+    from ..analysis.limit.output import tables
+    from ..analysis.limit.output.folder import write_limit
+    from ..analysis.limit.progress import Progress
 
-    found = limit.compute(settings)
-    scanned = scan.compute(found.filled) if settings.scan else None
-    found.warnings.extend(scanned.warnings if scanned else [])
-    shown.write_limit(found, scanned, Path(output))
-    blocks = [text_table(shown.yield_table(found)), [*text_table(shown.limit_table(found)), shown.spread_text(found)]]
-    if found.without_group:
-        blocks.append(text_table(shown.cost_table(found)))
+    progress = Progress(is_shown=sys.stderr.isatty())
+    limit = computing.compute(settings, progress)
+    scanned = scan.compute(limit.model, progress) if settings.scan else None
     if scanned:
-        blocks.append(text_table(shown.scan_table(scanned)))
+        limit.warnings.extend(warning for warning in scanned.warnings if warning not in limit.warnings)
+    write_limit(limit, scanned, Path(output), progress)
+
+    blocks = [
+        text_table(tables.yield_table(limit)),
+        [*text_table(tables.limit_table(limit)), tables.spread_text(limit)],
+    ]
+    if limit.without_group:
+        blocks.append(text_table(tables.cost_table(limit)))
+    if scanned:
+        blocks.append(text_table(tables.scan_table(scanned)))
     click.echo("\n\n".join(map("\n".join, blocks)))
-    for warning in found.warnings:
+    for warning in limit.warnings:
         logging.getLogger("bbwwmem").warning("%s", warning)
     click.echo(f"Figures: {Path(output, 'index.html')}", err=True)

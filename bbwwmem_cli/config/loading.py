@@ -140,10 +140,8 @@ def _variants_of(config_text: str) -> Mapping[str, Config]:
     result = {}
     for name, changes in config.variations.items():
         variations.check(name, changes)
-        # A scan has many columns. They are repeated only where `limit` can scan, which takes reweighting.
-        no_scan: dict[str, Any] = {} if config.output.reweight else {"signal": {"kappa_lambda_scan": []}}
         try:
-            result[name] = changed(plain, merge(changes, no_scan))
+            result[name] = changed(plain, changes)
         except InputError as error:
             raise InputError(f"variations.{name}: {error}") from None
     return result

@@ -178,3 +178,21 @@ def higgs_bosons(record: Record, trusts_mothers: bool = True) -> np.ndarray:
     if trusts_mothers:
         return which[~np.isin(record.parents(which)[1], HIGGSES)]
     return which[:0] if record.status is None else which[record.status[which] == _PYTHIA_8_RESONANCE]
+
+
+def from_gluon_fusion(record: Record, bosons: np.ndarray) -> np.ndarray:
+    """Say of each of these Higgs bosons whether gluon fusion may have made it.
+
+    It has not if its parent is a resonance, or if a W, a Z, a top or two quarks leave its vertex too. One parton may,
+    as at NLO. A record that has lost the vertex cannot tell.
+    """
+    vertex, parent = record.parents(bosons)
+    everyones_vertex = record.parents(np.arange(len(record.code)))[0]
+    size = np.abs(record.code)
+
+    def count_at_the_vertex(is_counted: np.ndarray) -> np.ndarray:
+        counts = np.bincount(everyones_vertex[is_counted & (everyones_vertex >= 0)], minlength=len(size))
+        return np.where(vertex >= 0, counts[vertex], 0)
+
+    has_partners = (count_at_the_vertex(size <= B) >= 2) | (count_at_the_vertex(np.isin(size, (TOP, Z, W))) > 0)
+    return ~has_partners & ~_are_resonances(parent)

@@ -70,3 +70,10 @@ def hash_rows(values: np.ndarray, seed: int) -> np.ndarray:
         state ^= state >> np.uint64(29)
     state *= np.uint64(0xBF58476D1CE4E5B9)
     return state ^ (state >> np.uint64(32))
+
+
+def hash_integers(columns: list[np.ndarray]) -> np.ndarray:
+    """Return 64 well-mixed bits for each row of these columns of whole numbers, of which every digit counts."""
+    # float32 holds 22 bits exactly.
+    pieces = [(column.astype(np.int64) >> shift) & 0x3FFFFF for column in columns for shift in (0, 22, 44)]
+    return hash_rows(np.stack(pieces, axis=1), 0)

@@ -8,6 +8,8 @@ from typing import Self, TypeGuard
 
 import numpy as np
 
+from ..config.schema import Shift
+
 PT, ETA, PHI = range(3)
 
 
@@ -154,6 +156,12 @@ class Table:
     events: Events
     muons: np.ndarray  # −1 where unknown
     is_raw: bool = False  # its jets still need the calibration
+    # An earlier result also has rows that were not selected, and its jets have been shifted already.
+    is_selected: np.ndarray | None = None
+    applied_shift: Shift | None = None
 
     def rows(self, which: slice) -> "Table":
-        return Table(self.events.rows(which), self.muons[which], self.is_raw)
+        is_selected = None if self.is_selected is None else self.is_selected[which]
+        return dataclasses.replace(
+            self, events=self.events.rows(which), muons=self.muons[which], is_selected=is_selected
+        )

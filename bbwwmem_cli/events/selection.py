@@ -140,9 +140,11 @@ def _with_jets(entries: Entries, pairs: _Pairs, is_truth: bool, file_format: str
 
 
 def _take_table(table: Table, config: Config) -> Selected:
-    events, size = table.events, len(table.events)
-    jets = Objects(np.repeat(np.arange(size), 2), events.jets.reshape(-1, 3))
-    moved = shifted(Entries(size, jets=jets, met=events.met), config.shift, config.integrator.seed)
+    rows = np.arange(len(table.events)) if table.is_selected is None else np.flatnonzero(table.is_selected)
+    events, size = table.events.rows(rows), len(rows)
+    moved = Entries(size, jets=Objects(np.repeat(np.arange(size), 2), events.jets.reshape(-1, 3)), met=events.met)
+    if config.shift != table.applied_shift:
+        moved = shifted(moved, config.shift, config.integrator.seed)
     assert moved.jets is not None and moved.met is not None
     has_one = np.isnan(events.jets[:, 1]).all(axis=1) & (config.selection.jets.min_tags == 1)
     events = dataclasses.replace(events, jets=moved.jets.momentum.reshape(-1, 2, 3), met=moved.met, tags=2 - has_one)
@@ -150,7 +152,8 @@ def _take_table(table: Table, config: Config) -> Selected:
     if table.is_raw and config.calibration.enabled:
         pair, met = _calibrated_jets(raw_jets, events.met, config)
         events = dataclasses.replace(events, jets=pair, met=met)
-    return Selected(np.arange(size), events, raw_jets, table.muons, dict.fromkeys(cut_names(config), size))
+    cut_flow = dict.fromkeys(cut_names(config), size) | {"entries": len(table.events)}
+    return Selected(rows, events, raw_jets, table.muons[rows], cut_flow)
 
 
 class Selector:

@@ -8,10 +8,9 @@ import numpy as np
 
 from ..config.schema import Config
 from ..events.kinematics import hash_rows
-from ..events.record import PT, Events, Status
+from ..events.record import Events, Status
 from ..events.validity import are_valid
 from ..integration import qmc
-from ..physics.transfer import jet_mean_and_variance
 from .listing import chosen
 from .process import Batch, Density, Histories, Process
 from .terms.building import TermBuilder, busiest_event
@@ -23,8 +22,6 @@ _BLOCK_FOLLOWERS, _BLOCK_AFRESH = 32768, 2048
 _FEW_EVENTS = 1000  # make one block, since counting their terms would take longer than it saves
 _UNSURE = 3.0  # tolerances: a follower whose change has a larger error is integrated afresh
 _MOST_UNSURE = 0.12  # at any tolerance, since a larger error may hide a peak that has moved far
-# A shift of the jets by more of their widths can raise a second peak, which the event's own points hardly visit.
-_MOST_STEP = 1.8
 _table_lock = threading.Lock()
 
 Rough = Mapping[type[Process], float] | None  # only these hypotheses, each to a looser tolerance
@@ -59,13 +56,6 @@ def most_terms(config: Config) -> dict[type[Process], int]:
         kind: sum(len(one.readings(kind.leptons(config))) for one in kind.assignments(builder))
         for kind in chosen(config)
     }
-
-
-def _squared_jet_steps(process: Process, events: Events, moved: Events) -> np.ndarray:
-    """Return how far each event's jets have moved, as a sum of squares in units of the core's resolution."""
-    pt = events.jets[..., PT]
-    variance = jet_mean_and_variance(pt, process.model.gaussians[0])[1]
-    return np.asarray(np.nansum((moved.jets[..., PT] - pt) ** 2 / variance, axis=1))
 
 
 class _Integration:
@@ -107,9 +97,7 @@ class _Integration:
                 own = replace(batch, shifts=process.shifts(moved, leaders), change_errors=[])
                 self._keep(np.concatenate([rows, followers]), process.densities(own))
                 allowed = min(_UNSURE * process.config.integrator.tolerance, _MOST_UNSURE)
-                is_sure = np.max(own.change_errors, axis=0) <= allowed
-                is_near = _squared_jet_steps(process, batch.builder.events.rows(leaders), moved.events) < _MOST_STEP**2
-                afresh = followers[~(is_sure & is_near)]
+                afresh = followers[~(np.max(own.change_errors, axis=0) <= allowed)]
             else:
                 self._keep(rows, process.densities(batch))
             for start in range(0, len(afresh), _BLOCK_AFRESH):

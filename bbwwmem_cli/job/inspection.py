@@ -19,10 +19,12 @@ from ..io.readers.detectors.detector import DetectorSource
 from ..io.readers.detectors.nanoaod import NanoAodSource
 from ..io.readers.opening import is_pipe, open_source
 from ..io.readers.source import Source
+from ..io.results.audit import audit_warnings
 from ..io.results.metadata import shortfalls
 from ..io.results.reading import open_result
 from ..text import listed
 from .checks import sources as checks
+from .checks.weights import InputAudit, result_facts
 from .planning.skims import skim_warning
 
 MAX_ENTRIES = 200_000  # enough for a cut flow, and still a second's work
@@ -66,7 +68,9 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
         cut_flow, tags = Counter(dict.fromkeys(cut_names(config), 0)), []
         findings, watch = checks.examine(source, config, _RESPONSE_ENTRIES), checks.Watch(source, config)
         warnings, said = [*findings.warnings, *filter(None, [skim_warning(source)])], len(source.warnings)
+        audit = InputAudit(config)
         for chunk in source.chunks(0, MAX_ENTRIES):
+            audit.add(chunk)
             warnings += watch.see(chunk)
             cut_flow.update(select(chunk.content, chunk.format, config).cut_flow)
             if isinstance(chunk.content, Entries) and chunk.content.jets is not None:
@@ -81,23 +85,36 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
         if tags:
             facts |= _tag_facts(source, np.concatenate(tags), config)
             facts |= _calibration_facts(source, findings.response, config)
+        facts |= audit.facts()
         if runs := source.runs_sums():
             facts[f"Σw in {runs.origin}"] = f"{runs.sum_weights:.8g}"
-        warnings += source.warnings[said:] + watch.conclusions()
+        warnings += source.warnings[said:] + watch.conclusions() + audit.warnings(source.name)
     title = "Cut flow" if read < MAX_ENTRIES else "Cut flow of the first entries"
     return Inspection(facts, title, dict(cut_flow), warnings)
+
+
+def _may_be_a_result(location: Location) -> bool:
+    """Say whether a file starts as a result does, so that a large text input is not read whole to find out."""
+    with contextlib.suppress(OSError), Path(location.path).open("rb") as stream:
+        return stream.read(12).startswith((b"PAR1", b"root", b"source,entry"))
+    return False
 
 
 def _inspect_result(location: Location) -> Inspection | None:
     """If the file is one of our own results."""
     with contextlib.ExitStack() as stack:
         try:
+            if not _may_be_a_result(location):
+                return None
             result = stack.enter_context(open_result(location))
         except InputError:
             return None
         if not {"w0", "w1", "status"} <= set(result.schema.names):
             return None
+        if result.metadata is None and "lp_pt" in result.schema.names:
+            return None
         metadata = result.whole_metadata()
+        weights = result_facts(result)
     statuses = enumerate(metadata["statuses"].items())
     facts = {
         "format": f"a result of bbwwmem {metadata['package_version']}",
@@ -106,7 +123,7 @@ def _inspect_result(location: Location) -> Inspection | None:
         "inputs": listed([file["name"] for file in metadata["inputs"]]),
         "model": describe_model(metadata["config"]),
         "statuses": ", ".join(f"{code} {name}: {count:,}" for code, (name, count) in statuses if count) or "none",
-        "Σw": f"{metadata['sum_weights']:.8g} (Σw² {metadata['sum_weights_squared']:.8g})",
+        **weights,
     }
     if metadata["sum_weights_before_skim"] != metadata["sum_weights"]:
         facts["Σw unskimmed"] = f"{metadata['sum_weights_before_skim']:.8g}"
@@ -114,16 +131,18 @@ def _inspect_result(location: Location) -> Inspection | None:
         facts["part"] = f"shard {part['shard']}/{part['shards']} of entries {part['range'][0]}:{part['range'][1]}"
     if metadata["skipped"]:
         facts["skipped"] = listed([one["source"] for one in metadata["skipped"]])
-    return Inspection(facts, "Cut flow", metadata["cut_flow"], shortfalls(location.name, metadata))
+    return Inspection(
+        facts,
+        "Cut flow",
+        metadata["cut_flow"],
+        shortfalls(location.name, metadata) + audit_warnings(location.name, metadata),
+    )
 
 
 def inspect_file(location: Location, config: Config) -> Inspection:
-    try:
-        return _inspect_events(location, config)
-    except InputError:
-        if not is_pipe(location) and (result := _inspect_result(location)):
-            return result
-        raise
+    """Say what a file is. A result that holds its momenta could be scored again, but is shown as a result."""
+    is_local_file = not is_pipe(location) and not location.is_remote
+    return (_inspect_result(location) if is_local_file else None) or _inspect_events(location, config)
 
 
 def branch_names(location: Location, config: Config) -> list[str]:

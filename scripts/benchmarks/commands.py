@@ -61,6 +61,7 @@ def _write_long_result(short: Path, path: Path, copies: int) -> None:
     metadata["format_version"] //= copies
     for own in metadata["reweighted"].values():
         own["sum_weights"] *= copies
+        own["nominal_sum_weights"] *= copies
     block = pa.concat_tables([table] * 100).replace_schema_metadata({"bbwwmem": json.dumps(metadata)})
     with pq.ParquetWriter(path, block.schema) as writer:
         for index in range(copies // 100):

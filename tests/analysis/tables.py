@@ -29,3 +29,18 @@ def analysis_file(folder, tables, extra=None, **settings):
 
 def limit_of(folder, tables, extra=None, **settings):
     return compute(read_analysis(analysis_file(folder, tables, extra, **settings)))
+
+
+def template(model, sample, variation=None, category="all"):
+    """The yields of a sample in the final bins, nominal or under one variation."""
+    templates = model.binned[category].samples[sample]
+    if variation is None:
+        return templates.values
+    for place, shape in enumerate(model.shapes):
+        if variation in (shape.up, shape.down):
+            return templates.varied[place, [shape.up, shape.down].index(variation)]
+    raise KeyError(variation)
+
+
+def warns(found, *words):
+    return any(all(word in warning for word in words) for warning in found.warnings)

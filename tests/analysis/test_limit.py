@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import uproot
 import yaml
+from analysis.tables import template
 from helpers import CASES, DATA, HH, TTBAR, assert_refused, cli, reference
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,7 +16,8 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import bbwwmem_cli
-from bbwwmem_cli.analysis.limit.computing import compute, summary
+from bbwwmem_cli.analysis.limit.computing import compute
+from bbwwmem_cli.analysis.limit.output.summary import summary
 from bbwwmem_cli.analysis.limit.quantiles import quantiles
 from bbwwmem_cli.analysis.settings import read_analysis
 
@@ -84,7 +86,9 @@ def test_the_files_that_other_tools_open(folder, tmp_path):
             assert file[f"{key}/data_obs"].classname == "TH1D"
             np.testing.assert_allclose(file[f"{key}/ttbar"].values(), category["yields"]["ttbar"])
             assert all(f"{key}/{one}_shape_jes{way}" in file for one in SAMPLES for way in ("Up", "Down"))
-    assert (tmp_path / "index.html").read_text().count("data:image/png") == 2
+    assert (tmp_path / "index.html").read_text().count("data:image/png") == 4
+    assert (tmp_path / "shape_jes.png").exists() and 0 < found["constraints"]["shape_jes"] <= 1
+    assert "no smoothing" in result.stdout
 
 
 def test_splitting_or_scaling_a_sample_changes_nothing(folder):
@@ -123,7 +127,7 @@ def test_a_variation_counts_the_events_that_only_it_selects(folder, tmp_path):
         found = compute(
             read_analysis(written(folder, samples=samples, ranges={"m_ll": {"max": 50}}, variations=["jes"]))
         )
-        varied = found.channels["all"].samples["hh"].varied["jes_up"].sum()
+        varied = template(found.model, "hh", "jes_up").sum()
         assert varied == pytest.approx(50 * (alone.m_ll < 50).sum() / 533, rel=error)
         assert any("guessed" in warning for warning in found.warnings) == (samples is old)
 
@@ -134,7 +138,7 @@ def test_only_a_variation_that_moves_or_reweights_events_is_an_uncertainty(tmp_p
     variations |= {"jes_up.shift.jet_scale": 1.2, "met.input.weights.x": "MissingET.MET"}
     bbwwmem_cli.run(TTBAR, tmp_path / "tt.parquet", {"variations": variations})
     found = compute(read_analysis(written(tmp_path)))
-    assert {shape.name: shape.kind for shape in found.filled.shapes} == {
+    assert {shape.name: shape.kind for shape in found.model.shapes} == {
         "jes_up": "shifts",
         "low": "shifts",
         "met": "weights",
@@ -142,10 +146,10 @@ def test_only_a_variation_that_moves_or_reweights_events_is_an_uncertainty(tmp_p
     for words in ("top_up left out", "jes_up has shift.jet_scale = 1.02", "jes_up and low move shift.jet_scale"):
         assert any(words in warning for warning in found.warnings)
     assert not any("lacks" in warning for warning in found.warnings)
-    rows, samples = pd.read_parquet(tmp_path / "tt.parquet").query("status != 4"), found.channels["all"].samples
-    assert samples["ttbar"].varied["met"].sum() == pytest.approx(4000 * rows.weight_met.sum() / 607)
-    assert "met" not in samples["hh"].varied
-    assert [one.name for one in compute(read_analysis(written(tmp_path, variations=["top_up"]))).filled.shapes] == [
+    rows = pd.read_parquet(tmp_path / "tt.parquet").query("status != 4")
+    assert template(found.model, "ttbar", "met").sum() == pytest.approx(4000 * rows.weight_met.sum() / 607)
+    assert template(found.model, "hh", "met") == pytest.approx(template(found.model, "hh"))
+    assert [one.name for one in compute(read_analysis(written(tmp_path, variations=["top_up"]))).model.shapes] == [
         "top_up"
     ]
 

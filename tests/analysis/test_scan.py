@@ -24,6 +24,7 @@ from helpers import (
 
 from bbwwmem_cli.analysis.limit import computing as limit
 from bbwwmem_cli.analysis.limit import scan
+from bbwwmem_cli.analysis.limit.intervals import ranges_below_zero
 from bbwwmem_cli.analysis.settings import KappaLambda, read_analysis
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.kinematics import from_cartesian
@@ -40,7 +41,13 @@ def test_the_ratio_is_madgraphs():
         from_cartesian(*(sum(table[f"{name}_{part}"] for name in names) for part in ("px", "py", "pz")))
         for names in (("b", "bbar"), ("lp", "nu", "lm", "nubar"))
     ]
-    ratios = weight_ratios(Objects(np.repeat(np.arange(200), 2), np.stack(bosons, 1).reshape(-1, 3)), 200, config)
+    ratios = weight_ratios(
+        Objects(
+            np.repeat(np.arange(200), 2), np.stack(bosons, 1).reshape(-1, 3), {"from_gluon_fusion": np.ones(400, bool)}
+        ),
+        200,
+        config,
+    )
     for suffix in ("_kl0", "_kl5"):
         assert np.quantile(np.abs(ratios[suffix] * table.me2 / table["me2" + suffix] - 1), 0.9) < 0.02
 
@@ -107,7 +114,7 @@ def analysis(folder, signal=None, **settings):
 
 def scanned(folder, **settings):
     found = limit.compute(read_analysis(analysis(folder, **settings)))
-    return found, scan.compute(found.filled)
+    return found, scan.compute(found.model)
 
 
 def plain_limit(folder, column, **settings):
@@ -154,11 +161,11 @@ def test_a_second_minimum_between_the_points():
     def excess(x):
         return min((x - 1) ** 2 - 1, (x - 6.4) ** 2 - 0.04)
 
-    found = scan.ranges_below_zero(
+    found = ranges_below_zero(
         {x + 0.5: excess(x + 0.5) for x in range(-3, 3)} | {x: excess(x) for x in range(4, 10)}, excess
     )
     assert np.ravel(found) == pytest.approx([0, 2, 6.2, 6.6], abs=0.01)
-    assert scan.ranges_below_zero({0: -1, 1: 1, 2: 3, 3: -1}, None) == [(None, 0.5), (2.75, None)]
+    assert ranges_below_zero({0: -1, 1: 1, 2: 3, 3: -1}, None) == [(None, 0.5), (2.75, None)]
 
 
 def test_what_the_command_writes_and_refuses(folder, tmp_path):
@@ -182,5 +189,5 @@ def test_the_range_grows_until_its_ends_are_excluded():
     def point_at(kappa):
         return SimpleNamespace(limit=400 / (1 + (kappa - 2) ** 2))
 
-    grid = scan._grid(SimpleNamespace(analysis=SimpleNamespace(kappa_lambda=KappaLambda())), point_at)
+    grid = scan._grid(KappaLambda(), point_at)
     assert -40 < grid[0] < -18 and 22 < grid[-1] < 45 and 1.0 in grid

@@ -5,25 +5,19 @@ import json
 import numpy as np
 import pytest
 import uproot
-from analysis.tables import analysis_file, limit_of, rows
+from analysis.tables import analysis_file, limit_of, rows, warns
 from helpers import CASES, cli
 
 from bbwwmem_cli.analysis.drawing.page import number, with_error
 from bbwwmem_cli.analysis.limit import statistics
-from bbwwmem_cli.analysis.limit.computing import compute
-from bbwwmem_cli.analysis.limit.counts import Counts
+from bbwwmem_cli.analysis.limit.computing import compute, likelihood_of
 from bbwwmem_cli.analysis.limit.shapes import shapes_of
-from bbwwmem_cli.analysis.limit.smoothing import smoothed
 from bbwwmem_cli.analysis.report import roc
 from bbwwmem_cli.analysis.settings import read_analysis
 
 
 def case(name, file="analysis.yaml"):
     return compute(read_analysis(str(CASES / "limits" / name / file)))
-
-
-def warns(found, *words):
-    return any(all(word in warning for word in words) for warning in found.warnings)
 
 
 def smooth_samples(seed=0, size=20_000, shift=0.1):
@@ -42,9 +36,9 @@ def test_a_second_minimum():
 
 def test_one_negative_event():
     found = case("one_negative_event")
-    assert len(found.channels["all"].edges) == 19 and not found.warnings
+    assert len(found.binned["all"].edges) == 19 and not found.warnings
     # That is the limit with the background's statistics alone, and the signal's add 3%.
-    likelihood = found.filled.likelihood(found.channels)
+    likelihood = likelihood_of(found.model)
     likelihood.relative_variances[1] = 0
     assert statistics.limits(likelihood) == pytest.approx([3.815], rel=1e-3) and found.with_errors.limit > 3.85
     assert found.with_errors.limit == pytest.approx(
@@ -116,22 +110,6 @@ def test_combine_gets_each_side_as_it_is(tmp_path):
     assert float(card.split("--rMax ")[1].split()[0]) > limit
 
 
-def test_smoothing_takes_out_the_noise_and_keeps_the_shape(tmp_path):
-    def ratios(size, seed, **settings):
-        found = limit_of(
-            tmp_path, smooth_samples(seed, size), binning={"edges": np.arange(-1, 3, 0.25).tolist()}, **settings
-        )
-        counts = found.channels["all"].samples["ttbar"]
-        assert counts.varied["jes_up"].sum() == pytest.approx(counts.values.sum())
-        return counts.varied["jes_up"] / counts.values
-
-    true, raw, smooth = ratios(100_000, 0), ratios(3000, 1, smoothing=False), ratios(3000, 1)
-    assert true[-1] > 1.25 and np.std(smooth - true) < 0.5 * np.std(raw - true)
-    values, step = np.full(8, 1e4), np.array([1, 1, 1, 1, 1.5, 1.5, 1, 1])
-    well_measured = Counts(values, values, 1.0, {"a": values * step}, {"a": np.pad(np.full((8, 8), 5.0), (0, 1))})
-    assert smoothed(well_measured, "a") == pytest.approx(values * step, rel=0.005)
-
-
 def test_the_spread_is_that_of_other_simulations(tmp_path):
     found = [limit_of(tmp_path, smooth_samples(seed, 1500), variations=[], binning={"bins": 5}) for seed in range(12)]
     stated = np.median([np.log(one.spread[1] / one.spread[0]) / 2 for one in found])
@@ -164,7 +142,7 @@ def test_another_sample_as_a_variation(tmp_path):
         rows(tables["ttbar"][f"log_ratio_jes_{side}"].to_numpy(), 2.0).to_csv(tmp_path / f"{side}.csv")
     others = {f"mass_{side}": {"files": f"{side}.csv", "sum_weights": 2} for side in ("up", "down")}
     found = limit_of(tmp_path, tables, {"ttbar": {"variations": others}}, variations=["mass"], smoothing=False)
-    assert [(one.name, one.kind) for one in found.filled.shapes] == [("mass", "other samples")]
+    assert [(one.name, one.kind) for one in found.model.shapes] == [("mass", "other samples")]
     expected = limit_of(tmp_path, tables, variations=["jes"], smoothing=False)
     assert found.with_errors.limit == pytest.approx(expected.with_errors.limit, rel=1e-3)
     assert found.with_errors.limit > 1.05 * found.without_group["other samples"]

@@ -163,7 +163,7 @@ def test_a_signal_with_a_narrow_peak_is_not_taken_for_background():
 
 
 def followed_and_alone(events, scales):
-    """Score events whose two jets a variation scales by these factors, and score the scaled events by themselves."""
+    """Score events whose two jets a variation scales by these factors, and the scaled events by themselves."""
     table = pd.DataFrame(events, columns=KINEMATICS)
     table[["b1_pt_v", "b2_pt_v"]] = table[["b1_pt", "b2_pt"]].to_numpy() * scales
     table["met_x_v"] = table.met_x
@@ -173,7 +173,7 @@ def followed_and_alone(events, scales):
         table["met_x_v"] -= gain * np.cos(table[f"{jet}_phi"])
         table["met_y_v"] -= gain * np.sin(table[f"{jet}_phi"])
     moved = {"input.columns": {name: f"{name}_v" for name in ("b1_pt", "b2_pt", "met_x", "met_y")}}
-    return score(table, {"variations.v": moved}), score(table, [moved, LONG])
+    return score(table, {"variations.v": moved}), score(table, moved)
 
 
 def test_a_term_that_is_negligible_in_the_event_may_lead_in_a_follower():

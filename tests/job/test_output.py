@@ -21,7 +21,7 @@ def test_columns_and_metadata(nominal):
     np.testing.assert_array_equal(rows.P, rows.w0 / (rows.w0 + rows.w1))
     with np.errstate(all="ignore"):
         np.testing.assert_array_equal(rows.log_ratio, np.log(rows.w0) - np.log(rows.w1))
-    assert (metadata["format_version"], metadata["package_version"]) == (3, bbwwmem_cli.__version__)
+    assert (metadata["format_version"], metadata["package_version"]) == (4, bbwwmem_cli.__version__)
     assert metadata["cut_flow"]["entries"] == metadata["sum_weights"] == metadata["sum_weights_squared"] == 533
     assert metadata["config"]["integrator"]["tolerance"] == 0.01
 
@@ -118,7 +118,7 @@ def test_skip_existing_skips_only_the_same_job(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["result.parquet", "result.root"])
-@pytest.mark.parametrize("version", ["format_1", "format_2", "format_3"])
+@pytest.mark.parametrize("version", ["format_1", "format_2", "format_3", "format_4"])
 def test_files_of_every_format_still_open(tmp_path, version, name):
     from bbwwmem_cli.batch.merging import merge
     from bbwwmem_cli.config.loading import load

@@ -94,7 +94,10 @@ def rendered(figure: Any, kind: str) -> bytes:
 
 
 def in_both_kinds(name: str, figure: Any) -> dict[str, bytes]:
-    return {f"{name}.{kind}": rendered(figure, kind) for kind in ("png", "pdf")}
+    """Return the figure as PNG and as PDF, by the names of their files."""
+    picture = rendered(figure, "png")
+    figure.set_layout_engine("none")  # the layout is done, and takes longer than the drawing
+    return {f"{name}.png": picture, f"{name}.pdf": rendered(figure, "pdf")}
 
 
 def save(figure: Any, name: str | Path) -> None:

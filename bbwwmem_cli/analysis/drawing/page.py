@@ -79,7 +79,7 @@ def provenance(samples: dict[str, list[ResultSet]]) -> str:
     models = dict.fromkeys(describe_model(config) for one in sets for config in one.configs)
     cuts = list(dict.fromkeys(cut for one in sets for cut in one.cut_flow))
     flow = [
-        [cut.replace("_", " "), *(f"{sum(one.cut_flow[cut] for one in own):,}" for own in samples.values())]
+        [cut.replace("_", " "), *(f"{sum(one.cut_flow.get(cut, 0) for one in own):,}" for own in samples.values())]
         for cut in cuts
     ]
     files = "; ".join(

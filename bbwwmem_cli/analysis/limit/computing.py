@@ -1,174 +1,194 @@
 """From an analysis file to the expected limit."""
 
 import contextlib
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._version import __version__
 from ...errors import InputError
-from ..drawing.page import for_json
-from ..results.result_set import ResultSet, warnings_across
+from ..results.consistency import warnings_across
+from ..results.result_set import ResultSet
+from ..results.samples import OpenSample, coupling_warnings, open_samples
 from ..settings import Analysis
-from . import binning, histograms, statistics, trust
-from . import shapes as variations
-from .counts import GROUPS, Channel
-from .histograms import OpenSample, Tallies
-from .likelihood import MC_STATISTICS, Likelihood, groups_of
-from .shapes import Shape
-from .statistics import BANDS, Expected
+from . import shapes, statistics, trust
+from .audit import PartAudit, audit_of, audit_warnings
+from .likelihood import MC_STATISTICS, SIGNAL, Likelihood, groups_of
+from .model import Binned, Model, read_model
+from .profiling import Profile, constraints
+from .progress import SILENT, Progress
+from .statistics import Expected, NoLimit
 
-SUMMARY_FORMAT = 1
 _REPLICAS = 60
-
-
-@dataclass(frozen=True)
-class Filled:
-    """Everything that is read from the results."""
-
-    analysis: Analysis
-    samples: dict[str, OpenSample]
-    shapes: list[Shape]
-    edges: dict[str, np.ndarray]
-    tallies: Tallies
-
-    def fine(self, rng: np.random.Generator | None = None) -> dict[str, Channel]:
-        """With `rng`, of a simulation drawn from this one."""
-        times = {name: rng.multinomial(GROUPS, np.full(GROUPS, 1 / GROUPS)) if rng else None for name in self.tallies}
-        return {
-            key: Channel(edges, {name: own[key].counts(times[name]) for name, own in self.tallies.items()})
-            for key, edges in self.edges.items()
-        }
-
-    def channels(self, rng: np.random.Generator | None = None) -> tuple[dict[str, Channel], list[str]]:
-        channels, warnings = binning.ready_to_fit(self.fine(rng), self.analysis)
-        if not any(binning.total(channel, self.analysis, True).any() for channel in channels.values()):
-            lacking = "signal" if channels else "background"
-            raise InputError(
-                f"no {lacking} event is left after the ranges and categories; loosen them, or give more events"
-            )
-        return channels, warnings
-
-    @property
-    def groups(self) -> list[str]:
-        return groups_of(self.analysis, self.shapes)
-
-    def likelihood(self, channels: dict[str, Channel], groups: list[str] | None = None) -> Likelihood:
-        return Likelihood.of(channels, self.analysis, self.shapes, self.groups if groups is None else groups)
+_REPLICA_SHAPES = 10  # those that the fit pulls most. The others hardly add to the spread, and would take most time
 
 
 @dataclass(frozen=True)
 class Limit:
-    filled: Filled
-    channels: dict[str, Channel]
+    model: Model
+    audits: list[PartAudit]
     with_errors: Expected
     with_mc_statistics: Expected  # and no other error
     without_mc_statistics: Expected
     without_errors: Expected
+    without_smoothing: Expected | None  # None if the raw templates give no limit
     without_group: dict[str, float]
+    constraints: dict[str, float]  # each parameter's error after the fit, over that before
     spread: tuple[float, float] | None  # the central 68% of other simulations of this size
     warnings: list[str]
 
     @property
     def analysis(self) -> Analysis:
-        return self.filled.analysis
+        return self.model.analysis
+
+    @property
+    def binned(self) -> Binned:
+        return self.model.binned
+
+    @property
+    def groups(self) -> list[str]:
+        return groups_of(self.analysis, self.model.shapes)
 
     @property
     def results(self) -> dict[str, list[ResultSet]]:
-        return {name: [part.results for part in sample.parts] for name, sample in self.filled.samples.items()}
+        return {name: [part.results for part in sample.parts] for name, sample in self.model.samples.items()}
 
     def yields(self) -> dict[str, tuple[float, float]]:
-        """Of each sample, with the Monte Carlo statistical error."""
-        counts = {name: [channel.samples[name] for channel in self.channels.values()] for name in self.analysis.samples}
-        return {
-            name: (float(sum(one.values.sum() for one in own)), float(np.sqrt(sum(one.variances.sum() for one in own))))
-            for name, own in counts.items()
-        }
-
-    def effective_events(self, channel: Channel) -> np.ndarray:
-        return binning.effective_events(list(binning.of_role(channel, self.analysis, False).values()))
+        """Return each sample's expected events, with their Monte Carlo statistical error."""
+        yields = {}
+        for name in self.analysis.samples:
+            parts = [category.samples[name] for category in self.binned.values()]
+            variance = sum(templates.variances.sum() for templates in parts)
+            yields[name] = float(sum(templates.values.sum() for templates in parts)), float(np.sqrt(variance))
+        return yields
 
 
-def _spread(filled: Filled, limit: float) -> tuple[float, float] | None:
-    """A bootstrap, in which the bins are merged and the shapes smoothed afresh. It gives the width, not the centre."""
-    rng, found = np.random.default_rng(0), np.full(_REPLICAS, np.inf)
-    for index in range(_REPLICAS):
+def likelihood_of(model: Model, groups: list[str] | None = None, binned: Binned | None = None) -> Likelihood:
+    """Return the model's likelihood: with all its uncertainties or with these groups, in its own bins or in these."""
+    groups = groups_of(model.analysis, model.shapes) if groups is None else groups
+    return Likelihood.of(binned or model.binned, model.analysis, model.shapes, groups)
+
+
+def is_smoothed(model: Model) -> bool:
+    samples = (templates for category in model.binned.values() for templates in category.samples.values())
+    return any(not np.array_equal(templates.varied, templates.raw) for templates in samples)
+
+
+def _spread(model: Model, limit: float, progress: Progress) -> tuple[float, float] | None:
+    """Return the range of limits from other simulations, or None if many of them would give none.
+
+    It is a bootstrap, in which the bins are merged and the shapes smoothed afresh. That gives the width, and the
+    centre is set to the limit.
+    """
+    if len(model.shapes) > _REPLICA_SHAPES:
+        likelihood = likelihood_of(model)
+        pulls = Profile(likelihood, likelihood.expected(0.0)).best_fit(limit).pulls[likelihood.rates :]
+        model = model.with_shapes(np.sort(np.argsort(-np.abs(pulls))[:_REPLICA_SHAPES]))
+    rng = np.random.default_rng(0)
+    limits = np.full(_REPLICAS, np.inf)
+    for index in progress.over(range(_REPLICAS), "drawing other simulations"):
         with contextlib.suppress(InputError):
-            (found[index],) = statistics.limits(filled.likelihood(filled.channels(rng)[0]), looks_beyond=False)
-    low, middle, high = np.quantile(found, [0.16, 0.5, 0.84], method="closest_observation")
+            likelihood = likelihood_of(model, binned=model.drawn_again(rng))
+            (limits[index],) = statistics.limits(likelihood, looks_beyond=False)
+    low, middle, high = np.quantile(limits, [0.16, 0.5, 0.84], method="closest_observation")
     return (float(limit * low / middle), float(limit * high / middle)) if np.isfinite(high) else None
 
 
-def _fill(analysis: Analysis) -> tuple[Filled, list[str]]:
-    if analysis.luminosity is None:
-        raise InputError("the analysis file lacks the key luminosity; add it, in fb⁻¹")
-    samples = histograms.open_samples(analysis)
-    sets = [part.results for sample in samples.values() for part in sample.parts]
-    (shapes, warnings), edges = variations.choose(analysis, sets), histograms.edges_of(analysis, samples)
-    tallies = histograms.fill(analysis, samples, edges, shapes)
-    warnings = warnings_across(sets) + warnings
+def _has_limit(likelihood: Likelihood) -> bool:
+    with contextlib.suppress(NoLimit):
+        return bool(statistics.limits(likelihood, statistics.BANDS[-1:]))
+    return False
+
+
+def _why_no_limit(model: Model, absurdities: list[str]) -> str:
+    """Name what lets the fit absorb any signal: a weight that is absurd, a few signal events, or one variation."""
+    if absurdities:
+        return absurdities[0]
+    likelihood = likelihood_of(model)
+    exact_signal = likelihood.relative_variances.copy()
+    exact_signal[SIGNAL] = 0
+    if _has_limit(replace(likelihood, relative_variances=exact_signal)):
+        name, events = trust.thinnest_signal(model.binned)
+        return (
+            f"the signal {name} has only {events:.2g} effective simulated events where the limit is decided, whose "
+            "statistical error can cancel it; simulate more, or set `simulation_statistics: false`"
+        )
+    signal = likelihood.roles[SIGNAL]
+    sides = np.array([likelihood.even + likelihood.odd, likelihood.even - likelihood.odd])
+    losses = -(sides.sum(axis=3) @ signal).min(axis=0) / (signal @ likelihood.nominal).sum()
+    if len(losses) and _has_limit(likelihood_of(model.with_shapes(np.delete(np.arange(len(losses)), losses.argmax())))):
+        return (
+            f"the variation {model.shapes[losses.argmax()].name} takes {losses.max():.0%} off the signal, so a few "
+            "times that cancels it; check its size"
+        )
+    return "the uncertainties can absorb any signal; lower them, or add bins"
+
+
+def _sample_warnings(samples: dict[str, OpenSample]) -> list[str]:
+    warnings = warnings_across([part.results for sample in samples.values() for part in sample.parts])
     for sample in samples.values():
         # Another sample may share its events with the nominal one, but has to be scored alike.
         for other in sample.alternatives.values():
             warnings += warnings_across([sample.parts[0].results, other.results], may_share_events=True)
-    warnings += [
-        f"no event of {name} is left after the ranges and categories; check that they suit it"
-        for name, own in tallies.items()
-        if not any(tally.variances.any() for tally in own.values())
-    ]
-    return Filled(analysis, samples, shapes, edges, tallies), warnings
+    return warnings + coupling_warnings(samples)
 
 
-def compute(analysis: Analysis) -> Limit:
-    filled, warnings = _fill(analysis)
-    (channels, of_bins), groups = filled.channels(), filled.groups
-
-    def without(group: str) -> list[str]:
-        return [other for other in groups if other != group]
-
-    only_mc = [group for group in groups if group == MC_STATISTICS]
-    everything, with_mc, without_mc, nothing = (
-        statistics.expected(filled.likelihood(channels, own)) for own in (groups, only_mc, without(MC_STATISTICS), [])
+def _fitted(model: Model, audits: list[PartAudit], progress: Progress) -> Limit:
+    """Return the limit with each choice of uncertainties. It has no warnings yet."""
+    groups = groups_of(model.analysis, model.shapes)
+    without = {group: tuple(other for other in groups if other != group) for group in (MC_STATISTICS, *groups)}
+    only_statistics = tuple(group for group in groups if group == MC_STATISTICS)
+    with_bands = dict.fromkeys([tuple(groups), only_statistics, without[MC_STATISTICS], ()])
+    bands = {}
+    medians = {}
+    for kept in progress.over(with_bands | dict.fromkeys(without.values()), "fitting"):
+        likelihood = likelihood_of(model, list(kept))
+        if kept in with_bands:
+            bands[kept] = statistics.expected(likelihood)
+        medians[kept] = bands[kept].limit if kept in bands else statistics.limits(likelihood)[0]
+    everything = bands[tuple(groups)]
+    unsmoothed = None
+    with contextlib.suppress(NoLimit):
+        unsmoothed = statistics.expected(likelihood_of(model.unsmoothed())) if is_smoothed(model) else everything
+    return Limit(
+        model,
+        audits,
+        with_errors=everything,
+        with_mc_statistics=bands[only_statistics],
+        without_mc_statistics=bands[without[MC_STATISTICS]],
+        without_errors=bands[()],
+        without_smoothing=unsmoothed,
+        without_group={group: medians[without[group]] for group in groups},
+        constraints=constraints(likelihood_of(model)),
+        spread=_spread(model, everything.limit, progress),
+        warnings=[],
     )
-    costs = {group: statistics.limits(filled.likelihood(channels, without(group)))[0] for group in groups}
-    spread = _spread(filled, everything.limit)
-    warnings += of_bins + trust.odd_uncertainties(analysis) + trust.few_background_events(channels, analysis)
-    warnings += trust.few_signal_events(channels, analysis) + trust.merged_away(filled.fine(), channels, analysis)
-    warnings += trust.few_expected_events(channels, analysis, everything.bands) + trust.wide_spread(spread)
-    warnings = list(dict.fromkeys(warnings))
-    return Limit(filled, channels, everything, with_mc, without_mc, nothing, costs, spread, warnings)
 
 
-def bands_record(bands: list[float]) -> dict[str, Any]:
-    others = {f"{band:+d}": value for band, value in zip(BANDS, bands, strict=True) if band}
-    return {"expected_limit": bands[BANDS.index(0)], "expected_limit_bands": others}
+def _cost_of_statistics(limit: Limit) -> float:
+    """Return the factor by which the Monte Carlo statistics raise the limit, or would if they were counted."""
+    if MC_STATISTICS in limit.groups:
+        return limit.with_errors.limit / limit.without_mc_statistics.limit
+    counted = replace(limit.model, analysis=replace(limit.analysis, simulation_statistics=True))
+    with contextlib.suppress(NoLimit):
+        return statistics.limits(likelihood_of(counted), looks_beyond=False)[0] / limit.with_errors.limit
+    return 1.0
 
 
-def summary(limit: Limit) -> dict[str, Any]:
-    def expected(found: Expected) -> dict[str, Any]:
-        return bands_record(found.bands) | {"expected_significance": found.significance}
+def compute(analysis: Analysis, progress: Progress = SILENT) -> Limit:
+    if analysis.luminosity is None:
+        raise InputError("the analysis file lacks the key luminosity; add it, in fb⁻¹")
+    samples = open_samples(analysis)
+    chosen, of_shapes = shapes.choose(analysis, [part.results for sample in samples.values() for part in sample.parts])
+    model, filled = read_model(analysis, samples, chosen, progress)
+    absurdities = [text for name, sample in filled.items() for text in audit_warnings(name, sample, chosen, analysis)]
+    try:
+        limit = _fitted(model, [audit for name, sample in filled.items() for audit in audit_of(name, sample)], progress)
+    except NoLimit:
+        raise NoLimit(f"the fit finds no limit: {_why_no_limit(model, absurdities)}") from None
 
-    def category(channel: Channel) -> dict[str, Any]:
-        return {
-            "edges": [for_json(float(edge)) for edge in (-np.inf, *channel.edges, np.inf)],
-            "yields": {name: counts.values.tolist() for name, counts in channel.samples.items()},
-            "effective_background_events": limit.effective_events(channel).tolist(),
-        }
-
-    return {
-        "format_version": SUMMARY_FORMAT,
-        "package_version": __version__,
-        "luminosity": limit.analysis.luminosity,
-        "score": limit.analysis.score,
-        "yields": {name: value for name, (value, _) in limit.yields().items()},
-        "yield_errors": {name: error for name, (_, error) in limit.yields().items()},
-        **expected(limit.with_errors),
-        "expected_limit_spread": limit.spread and list(limit.spread),
-        "without_systematics": expected(limit.without_errors),
-        "with_only_simulation_statistics": expected(limit.with_mc_statistics),
-        "without_simulation_statistics": expected(limit.without_mc_statistics),
-        "expected_limit_without": limit.without_group,
-        "categories": {name: category(channel) for name, channel in limit.channels.items()},
-        "warnings": limit.warnings,
-    }
+    parts = [part for sample in filled.values() for part in (*sample.parts, *sample.alternatives.values())]
+    warnings = _sample_warnings(samples) + [text for part in parts for text in part.warnings] + of_shapes + absurdities
+    warnings += trust.binning_warnings(model) + trust.odd_uncertainties(analysis)
+    warnings += trust.few_background_events(model.binned, _cost_of_statistics(limit))
+    warnings += trust.few_signal_events(model.binned) + trust.few_expected_events(model.binned, limit.with_errors.bands)
+    return replace(limit, warnings=list(dict.fromkeys(warnings + trust.wide_spread(limit.spread))))

@@ -1,27 +1,18 @@
 """Which variations are uncertainties, and which of them are the two sides of one."""
 
 import itertools
-import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-from ...config import variations as meaning
 from ...config.checking import differences
+from ...config.variations import moves_events
 from ...errors import InputError
 from ...text import listed
 from ..results.result_set import ResultSet
+from ..results.variations import definitions, is_named_by, stem_and_side, variations_of
 from ..settings import Analysis
 
 Kind = Literal["shifts", "weights", "other samples"]
-
-_UP, _DOWN = "up|plus|high|hi", "down|dn|dw|minus|low|lo"
-# jes_up, jesUp, JES__1up and up_jes, as Combine's users, ATLAS's and others write them.
-_SIDED = (
-    re.compile(rf"(?P<stem>.+?)(_+1?)(?i:(?P<up>{_UP})|{_DOWN})"),
-    re.compile(r"(?P<stem>.+?)(?i:(?P<up>up|plus)|down|dn|minus)"),
-    re.compile(r"(?i:(?P<up>up)|down)_+(?P<stem>.+)"),
-    re.compile(r"(?P<stem>.+?)(?:_(?P<up>up)_|_down_|(?P<camel>Up)_|Down_)(?P<rest>.+)"),
-)
 
 
 @dataclass(frozen=True)
@@ -33,28 +24,30 @@ class Shape:
     down: str | None
     kind: Kind = "shifts"
 
-
-def _stem_and_side(name: str) -> tuple[str, bool] | None:
-    for pattern in _SIDED:
-        if found := pattern.fullmatch(name):
-            parts = found.groupdict()
-            stem = "_".join(filter(None, (parts["stem"], parts.get("rest"))))
-            return stem, bool(parts["up"] or parts.get("camel"))
-    return None
+    @property
+    def sides(self) -> list[str]:
+        return [self.up] if self.down is None else [self.up, self.down]
 
 
 def shapes_of(kinds: dict[str, Kind]) -> list[Shape]:
-    sides: dict[str, dict[bool, tuple[str, str]]] = {}
+    """Pair these variations by their names. Those with no partner are mirrored."""
+    sides_by_stem: dict[str, dict[bool, tuple[str, str]]] = {}
     for name in kinds:
-        if found := _stem_and_side(name):
-            own = sides.setdefault(found[0].lower(), {})
-            if (other := own.setdefault(found[1], (found[0], name))[1]) != name:
+        if sided := stem_and_side(name):
+            stem, is_up = sided
+            sides = sides_by_stem.setdefault(stem.lower(), {})
+            if (other := sides.setdefault(is_up, (stem, name))[1]) != name:
                 raise InputError(
                     f"the variations {other} and {name} seem to be one; spell it alike in all samples, "
                     "or choose one in `variations`"
                 )
-    pairs = [Shape(*own[True], own[False][1], kinds[own[True][1]]) for own in sides.values() if len(own) == 2]
-    paired, stems = {name for shape in pairs for name in (shape.up, shape.down)}, {shape.name for shape in pairs}
+    pairs = [
+        Shape(*sides[True], sides[False][1], kinds[sides[True][1]])
+        for sides in sides_by_stem.values()
+        if len(sides) == 2
+    ]
+    paired = {name for shape in pairs for name in shape.sides}
+    stems = {shape.name for shape in pairs}
     return pairs + [
         Shape(f"{name}_alone" if name in stems else name, name, None, kind)
         for name, kind in kinds.items()
@@ -62,40 +55,21 @@ def shapes_of(kinds: dict[str, Kind]) -> list[Shape]:
     ]
 
 
-def _definitions(results: ResultSet, name: str) -> list[dict[str, Any]]:
-    return [config["variations"][name] for config in results.configs if name in config["variations"]]
-
-
-def variations_of(results: ResultSet, asked: tuple[str, ...] = ()) -> dict[str, Kind]:
-    def after(prefix: str) -> list[str]:
-        return [name.removeprefix(prefix) for name in results.columns if name.startswith(prefix)]
-
-    found: dict[str, Kind] = {}
-    for name in after("weight_"):
-        # Without a definition, only its name or the user tells it from a column that was merely kept.
-        sided = _stem_and_side(name)
-        is_meant = name in asked or (sided is not None and (sided[0] in asked or not results.configs))
-        if is_meant or any(map(meaning.reweights, _definitions(results, name))):
-            found[name] = "weights"
-    return found | {name: "shifts" for name in after("status_") if f"log_ratio_{name}" in results.columns}
-
-
-def _chosen(found: dict[str, Kind], asked: tuple[str, ...]) -> dict[str, Kind]:
+def _named(kinds: dict[str, Kind], asked: tuple[str, ...], key: str) -> dict[str, Kind]:
+    """Return the variations that a key of the analysis file lists, and refuse a name that no sample has."""
     chosen: dict[str, Kind] = {}
-    for name in asked:
-        if not (own := [one for one in found if name in (one, (_stem_and_side(one) or (one,))[0])]):
-            raise InputError(
-                f"no sample has the variation {name} (they have {listed(list(found))}); correct `variations`"
-            )
-        chosen |= {one: found[one] for one in own}
+    for wanted in asked:
+        if not (names := [name for name in kinds if is_named_by(name, (wanted,))]):
+            raise InputError(f"no sample has the variation {wanted} (they have {listed(list(kinds))}); correct `{key}`")
+        chosen |= {name: kinds[name] for name in names}
     return chosen
 
 
 def _unlike_definitions(name: str, sets: list[ResultSet]) -> list[str]:
-    """Samples of different formats name their branches differently, so those count only where both give them."""
-    known = [(results.names[0], one) for results in sets for one in _definitions(results, name)]
-    for (file, one), (other_file, other) in itertools.pairwise(known):
-        for key, ours, theirs in differences(one, other):
+    """Warn of a variation that two samples define differently. Branches count only where both name them."""
+    known = [(results.names[0], changes) for results in sets for changes in definitions(results, name)]
+    for (file, changes), (other_file, other_changes) in itertools.pairwise(known):
+        for key, ours, theirs in differences(changes, other_changes):
             if not key.startswith("input") or None not in (ours, theirs):
                 return [
                     f"the variation {name} has {key} = {ours} in {file} and {theirs} in {other_file}, yet it is one "
@@ -105,11 +79,11 @@ def _unlike_definitions(name: str, sets: list[ResultSet]) -> list[str]:
 
 
 def _unpaired_twins(shapes: list[Shape], sets: list[ResultSet]) -> list[str]:
-    """Two mirrored variations that move one number in opposite directions count the same uncertainty twice."""
+    """Warn of two mirrored variations that move one number in opposite directions, and so count it twice."""
     steps: dict[tuple[str, bool], str] = {}
     for name, results in itertools.product([shape.up for shape in shapes if shape.down is None], sets):
-        for one in _definitions(results, name):
-            for key, value in one.get("shift", {}).items():
+        for changes in definitions(results, name):
+            for key, value in changes.get("shift", {}).items():
                 steps.setdefault((key, value > results.configs[0]["shift"][key]), name)
     return [
         f"{name} and {steps[key, False]} move shift.{key} both ways, and count as two uncertainties; "
@@ -119,62 +93,54 @@ def _unpaired_twins(shapes: list[Shape], sets: list[ResultSet]) -> list[str]:
     ]
 
 
-def _score_warnings(analysis: Analysis, shifts: list[str], sets: list[ResultSet]) -> list[str]:
-    score = analysis.score
-    lacking = [
-        one
-        for one in sets
-        for name in shifts
-        if f"status_{name}" in one.columns and f"{score}_{name}" not in one.columns
+def _holding_warnings(results: ResultSet, shapes: list[Shape], asked: tuple[str, ...]) -> list[str]:
+    """Warn of the shifts that a sample lacks, of pairs of weights that it has half of, and of those merely guessed."""
+    held = variations_of(results, asked)
+    wanted = [
+        side
+        for shape in shapes
+        for side in shape.sides
+        if shape.kind == "shifts" or (shape.kind == "weights" and any(other in held for other in shape.sides))
     ]
-    if not lacking or score in ("m_ll", "n_muons"):
-        return []
-    if score.startswith(("w0", "P", "log_ratio")):
-        raise InputError(
-            f"the variations have no column for {score}; use signal.points for it, or set `variations: []`"
+    warnings = []
+    if lacking := [name for name in wanted if name not in held]:
+        warnings.append(
+            f"{results.names[0]} lacks the variation {listed(lacking)}, so it does not vary; score it alike"
         )
-    return [
-        f"the variations have no column for {score}, so they change only which events are selected; add those columns"
-    ]
+    if guessed := [f"weight_{name}" for name in wanted if name in held and held[name].is_guessed]:
+        warnings.append(
+            f"{results.names[0]} has no metadata, so {listed(guessed)} is taken for a variation by its name; "
+            "say which are meant in `variations`"
+        )
+    return warnings
 
 
 def choose(analysis: Analysis, sets: list[ResultSet]) -> tuple[list[Shape], list[str]]:
-    """The shape uncertainties, and warnings of them."""
-    asked, found, warnings = analysis.variations or (), dict[str, Kind](), []
+    """Return the shape uncertainties of an analysis, and warnings of them."""
+    asked = analysis.variations or ()
+    kinds: dict[str, Kind] = {}
     for results in sets:
-        found |= variations_of(results, asked)
-    for sample in analysis.samples.values():
-        found |= {name: "other samples" for name in sample.variations if name not in found}
-
-    def is_a_choice(name: str) -> bool:
-        own = [one for results in sets for one in _definitions(results, name)]
-        is_a_sample = any(name in sample.variations for sample in analysis.samples.values())
-        return bool(own) and not any(map(meaning.moves_events, own)) and not is_a_sample
-
+        for name, variation in variations_of(results, asked).items():
+            kinds[name] = "shifts" if variation.is_scored else kinds.get(name, "weights")
+    choices = []  # variations that change only the discriminant
+    for name in kinds:
+        defined = [changes for results in sets for changes in definitions(results, name)]
+        if defined and not any(map(moves_events, defined)):
+            choices.append(name)
+    for name in (name for sample in analysis.samples.values() for name in sample.variations):
+        if name in choices or not any(definitions(results, name) for results in sets):
+            kinds[name] = "other samples"
+    _named(kinds, analysis.acceptance_only, "acceptance_only")
+    warnings = []
     if analysis.variations is not None:
-        found = _chosen(found, asked)
-    elif choices := [name for name in found if is_a_choice(name)]:
-        found = {name: kind for name, kind in found.items() if name not in choices}
+        kinds = _named(kinds, asked, "variations")
+    elif left_out := [name for name in choices if kinds[name] != "other samples"]:
+        kinds = {name: kind for name, kind in kinds.items() if name not in left_out}
         warnings.append(
-            f"{listed(choices)} left out: such a variation changes the discriminant and moves no event, so it covers "
+            f"{listed(left_out)} left out: such a variation changes the discriminant and moves no event, so it covers "
             "no uncertainty; give another sample for it, or list it in `variations` to use it anyway"
         )
-    for name in found:
-        own = [one for results in sets for one in _definitions(results, name)]
-        if any(name in sample.variations for sample in analysis.samples.values()) and not any(
-            map(meaning.moves_events, own)
-        ):
-            found[name] = "other samples"
-    shapes, shifts = shapes_of(found), [name for name, kind in found.items() if kind == "shifts"]
-    for results in sets:
-        own_names = variations_of(results, asked)
-        sides = [
-            side for one in shapes if one.down and {one.up, one.down} & set(own_names) for side in (one.up, one.down)
-        ]
-        wanted = dict.fromkeys(shifts + [side for side in sides if found[side] == "weights"])
-        if lacking := [name for name in wanted if name not in own_names]:
-            warnings.append(
-                f"{results.names[0]} lacks the variation {listed(lacking)}, so it does not vary; score it alike"
-            )
-    warnings += [warning for name in found for warning in _unlike_definitions(name, sets)]
-    return shapes, warnings + _unpaired_twins(shapes, sets) + _score_warnings(analysis, shifts, sets)
+    shapes = shapes_of(kinds)
+    warnings += [warning for results in sets for warning in _holding_warnings(results, shapes, asked)]
+    warnings += [warning for name in kinds for warning in _unlike_definitions(name, sets)]
+    return shapes, warnings + _unpaired_twins(shapes, sets)

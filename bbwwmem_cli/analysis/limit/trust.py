@@ -1,71 +1,84 @@
 """The reasons for which a limit cannot be trusted."""
 
 import numpy as np
+from scipy.special import logit
 
+from ..results.consistency import coarse_limits
 from ..settings import Analysis
-from .binning import effective_events, of_role, total
-from .counts import Channel
+from .binning import NEGLIGIBLE
 from .likelihood import FEW_SIGNAL_EVENTS
+from .model import Binned, Model
 from .statistics import FEWEST_EVENTS
+from .tallies import effective_events
+from .templates import BinnedCategory
 
 HANDFUL = 10.0  # effective simulated events
 _SENSITIVE = 0.1  # the fraction of Σ s²/b from which bins carry the limit
+_COSTLY_STATISTICS = 1.8  # the limit over that with no Monte Carlo statistics
 _ASYMPTOTIC_EVENTS = 5.0
 _WIDE_SPREAD = 1.6  # between the ends of the central 68%
 
-Channels = dict[str, Channel]
+
+def _totals(binned: Binned) -> tuple[np.ndarray, np.ndarray]:
+    """Return the signal and the background in every bin."""
+    signal = np.concatenate([category.signal for category in binned.values()])
+    return signal, np.concatenate([category.background for category in binned.values()])
 
 
-def _totals(channels: Channels, analysis: Analysis) -> tuple[np.ndarray, np.ndarray]:
-    signal, background = (
-        np.concatenate([total(one, analysis, role) for one in channels.values()]) for role in (True, False)
-    )
-    return signal, background
+def background_events(category: BinnedCategory) -> np.ndarray:
+    """Return the effective number of simulated background events in each bin."""
+    return effective_events([templates.counts for templates in category.backgrounds.values()])
 
 
-def few_background_events(channels: Channels, analysis: Analysis) -> list[str]:
-    signal, background = _totals(channels, analysis)
+def few_background_events(binned: Binned, cost_of_statistics: float) -> list[str]:
+    """Warn of thin bins. `cost_of_statistics` is the limit with the Monte Carlo statistics over that without."""
+    signal, background = _totals(binned)
     power = signal**2 / background
-    counts = np.concatenate(
-        [effective_events(list(of_role(one, analysis, False).values())) for one in channels.values()]
-    )
-    is_thin = counts < HANDFUL * (1 - 1e-9)
-    if power[is_thin].sum() >= _SENSITIVE * power.sum():
+    events = np.concatenate([background_events(category) for category in binned.values()])
+    thin_share = power[events < HANDFUL * (1 - 1e-9)].sum() / power.sum()
+    if thin_share >= _SENSITIVE:
         return [
-            f"this limit rests on a handful of simulated events: {power[is_thin].sum() / power.sum():.0%} of its "
-            f"sensitivity is in bins with too few background events, as few as {counts.min():.1f} effective ones; "
-            "simulate more, or use fewer bins"
+            f"this limit rests on a handful of simulated events: {thin_share:.0%} of its sensitivity is in bins with "
+            f"too few background events, as few as {events.min():.1f} effective ones; simulate more, or use fewer bins"
         ]
-    if np.sum(power / (1 + background / np.maximum(counts, 1e-9))) > 0.25 * power.sum():
+    if cost_of_statistics < _COSTLY_STATISTICS:
         return []
     return [
-        "too few simulated events: counting their statistical error more than doubles the limit, as the most "
-        f"sensitive bin has {counts[power.argmax()]:.0f} effective background events; simulate more"
+        f"too few simulated events: counting their statistical error makes the limit {cost_of_statistics:.1f} times as "
+        f"high, as the most sensitive bin has {events[power.argmax()]:.0f} effective background events; simulate more"
     ]
 
 
-def few_signal_events(channels: Channels, analysis: Analysis) -> list[str]:
-    """Each bin counts by s/b, so a large sample with few events where it matters is caught too."""
-    signal, background = _totals(channels, analysis)
+def thinnest_signal(binned: Binned) -> tuple[str, float]:
+    """Return the signal with the largest statistical error where the limit is decided, and the effective events there.
+
+    Each bin counts by s/b, so a large sample with few events where it matters is caught too.
+    """
+    signal, background = _totals(binned)
+    names = next(iter(binned.values())).signals
     variances = {
-        name: np.concatenate([one.samples[name].variances for one in channels.values()]) @ (signal / background) ** 2
-        for name, sample in analysis.samples.items()
-        if sample.signal
+        name: np.concatenate([category.signals[name].variances for category in binned.values()])
+        @ (signal / background) ** 2
+        for name in names
     }
-    events = np.sum(signal**2 / background) ** 2 / sum(variances.values())
+    return max(variances, key=variances.__getitem__), np.sum(signal**2 / background) ** 2 / sum(variances.values())
+
+
+def few_signal_events(binned: Binned) -> list[str]:
+    name, events = thinnest_signal(binned)
     if events >= FEW_SIGNAL_EVENTS:
         return []
     return [
-        f"the signal {max(variances, key=variances.__getitem__)} has only {events:.2g} effective simulated events "
-        "where the limit is decided; simulate more"
+        f"the signal {name} has only {events:.2g} effective simulated events where the limit is decided; simulate more"
     ]
 
 
-def few_expected_events(channels: Channels, analysis: Analysis, bands: list[float]) -> list[str]:
-    signal, background = _totals(channels, analysis)
+def few_expected_events(binned: Binned, bands: list[float]) -> list[str]:
+    signal, background = _totals(binned)
     # The one Poisson count that is as skewed as the test statistic.
     worth = np.log1p(bands[len(bands) // 2] * signal / background)
-    events, floor = (worth**2 @ background) ** 3 / (worth**3 @ background) ** 2, FEWEST_EVENTS / signal.sum()
+    events = (worth**2 @ background) ** 3 / (worth**3 @ background) ** 2
+    floor = FEWEST_EVENTS / signal.sum()
     if events >= _ASYMPTOTIC_EVENTS and bands[0] > floor * (1 + 1e-9):
         return []
     return [
@@ -75,32 +88,73 @@ def few_expected_events(channels: Channels, analysis: Analysis, bands: list[floa
     ]
 
 
-def merged_away(filled: Channels, channels: Channels, analysis: Analysis) -> list[str]:
-    """One small sample with heavy or negative weights can cost a category nearly all its bins."""
-    found = []
-    for key, channel in channels.items():
-        fine, backgrounds = filled[key], of_role(filled[key], analysis, False)
-        if analysis.binning.edges is None and 4 * (len(channel.edges) + 1) <= len(fine.edges) + 1:
-            top = int(np.searchsorted(fine.edges, channel.edges[-1], "right")) if len(channel.edges) else 0
-            tails = {name: one.between(top + 1, len(fine.edges) + 1) for name, one in backgrounds.items()}
-            doubts = {
-                name: one.variances[0] or np.nan_to_num(one.lightest, posinf=0) ** 2 for name, one in tails.items()
-            }
-            found.append(
-                f"{key} has {len(channel.edges) + 1} of {len(fine.edges) + 1} bins left, which weakens the limit, as "
-                f"{max(doubts, key=doubts.__getitem__)} has too few simulated events at high scores; simulate more"
-            )
-    return found
+def _merged_away(model: Model, name: str) -> list[str]:
+    """Warn of a category that has lost bins. One small sample with heavy or negative weights can cost nearly all."""
+    fine = model.categories[name]
+    edges = model.binned[name].edges
+    if model.analysis.binning.edges is not None:
+        joined = f"in {name}, bins with no simulated background were joined to others; use fewer edges"
+        return [joined] if len(edges) < len(fine.edges) else []
+    if 4 * (len(edges) + 1) > fine.bins:
+        return []
+    top = int(np.searchsorted(fine.edges, edges[-1], "right")) if len(edges) else 0
+    doubts = {
+        sample: counts.between(top + 1, fine.bins).doubts[0] for sample, counts in model.backgrounds(name).items()
+    }
+    return [
+        f"{name} has {len(edges) + 1} of {fine.bins} bins left, which weakens the limit, as "
+        f"{max(doubts, key=doubts.__getitem__)} has too few simulated events at high scores; simulate more"
+    ]
+
+
+def _negative_yields(name: str, category: BinnedCategory) -> list[str]:
+    warnings = []
+    for sample, templates in category.samples.items():
+        # A signal's bin matters by its share of the signal, and a background's by its share of the bin.
+        scale = templates.values.sum() if sample in category.signals else category.background
+        if (templates.deficit > NEGLIGIBLE * scale).any():
+            warnings.append(f"{sample} has a negative yield in a bin of {name}, which is set to 0; use fewer bins")
+    return warnings
+
+
+def _coarse_bins(model: Model) -> list[str]:
+    """Warn if rough weights decide between bins, which they do below `coarse_below`."""
+    limits = coarse_limits([part.results for sample in model.samples.values() for part in sample.parts])
+    highest = max((limit for limit in limits if limit is not None), default=-np.inf)
+    for name, category in model.binned.items():
+        score = model.categories[name].score
+        if len(category.edges) and score.startswith(("log_ratio", "P")):
+            lowest = logit(np.clip(category.edges[0], 0, 1)) if score.startswith("P") else category.edges[0]
+            if lowest < highest:
+                return [
+                    f"{limits[highest]} has integrator.coarse_below = {highest:g}, above the edge at {lowest:.3g} of "
+                    "the lowest bin, so rough weights decide between bins; lower it, or give binning.edges above it"
+                ]
+    return []
+
+
+def binning_warnings(model: Model) -> list[str]:
+    """Return warnings of what it took to make the final bins."""
+    warnings = [
+        f"no event of {name} is left after the ranges and categories; check that they suit it"
+        for name, tallies in model.tallies.items()
+        if not any(tally.variances.any() for tally in tallies.values())
+    ]
+    for name in model.categories:
+        if name in model.binned:
+            warnings += _merged_away(model, name) + _negative_yields(name, model.binned[name])
+        else:
+            warnings.append(f"the category {name} has no simulated background, and is left out; simulate more")
+    return warnings + _coarse_bins(model)
 
 
 def wide_spread(spread: tuple[float, float] | None) -> list[str]:
     if spread is None:
         return ["with another simulation of the same size, there would often be no limit at all; simulate more"]
-    if spread[1] < _WIDE_SPREAD * spread[0]:
+    low, high = spread
+    if high < _WIDE_SPREAD * low:
         return []
-    return [
-        f"another simulation of the same size could give a limit from {spread[0]:.3g} to {spread[1]:.3g}; simulate more"
-    ]
+    return [f"another simulation of the same size could give a limit from {low:.3g} to {high:.3g}; simulate more"]
 
 
 def odd_uncertainties(analysis: Analysis) -> list[str]:

@@ -12,9 +12,11 @@ from ...errors import InputError
 from ...events.record import Status
 from ...io.files.locations import Location
 from ..drawing.page import Table, for_json, with_error
-from ..limit.histograms import Conditions, passing
-from ..results.result_set import ResultSet, open_part, swamping_warnings, warnings_across
-from ..settings import Analysis
+from ..results.conditions import passing
+from ..results.consistency import warnings_across
+from ..results.result_set import ResultSet, swamping_warnings
+from ..results.samples import OpenPart, open_samples
+from ..settings import Analysis, Conditions
 from . import roc
 
 EFFICIENCIES = (0.2, 0.35, 0.5, 0.7, 0.8, 0.9)
@@ -79,12 +81,13 @@ class Sample:
 
 
 def _selected_rows(
-    results: ResultSet, score: str, conditions: Conditions, sizes: dict[str, np.ndarray]
+    part: OpenPart, score: str, conditions: Conditions, sizes: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Adds each input's number of events and summed size of weights to `sizes`."""
+    results = part.results
     names = [*_NEEDED, score, *(name for name in _OPTIONAL if name in results.columns)]
     parts = []
-    for rows in results.rows([*names, *(name for name, _ in conditions)], "source" in results.columns):
+    for rows in part.rows([*names, *(name for name, _ in conditions)], with_source="source" in results.columns):
         is_counted = passing(rows, conditions)
         parts.append({name: rows[name][is_counted] for name in names})
         if "source" in rows:
@@ -93,26 +96,26 @@ def _selected_rows(
             sums = [np.bincount(places, weights, len(inputs)) for weights in (None, np.abs(parts[-1]["weight"]))]
             for name, own in zip(inputs, np.transpose(sums), strict=True):
                 sizes[name] = sizes.get(name, 0) + own
-    columns = {name: np.concatenate([[], *(part[name] for part in parts)]) for name in names}
+    columns = {name: np.concatenate([[], *(batch[name] for batch in parts)]) for name in names}
     columns["log_ratio"][np.isin(columns["status"], (Status.NEITHER_HYPOTHESIS, Status.INVALID_INPUT))] = np.nan
     columns[score][columns["status"] == Status.INVALID_INPUT] = np.nan
     return {"m_bb_uncalibrated": columns["m_bb"], "n_btags": np.full(len(columns["m_bb"]), 2.0)} | columns
 
 
-def _sample(parts: dict[str, list[tuple[ResultSet, float | None]]], score: str, conditions: Conditions) -> Sample:
-    """Each part comes with the cross section of a unit of weight, if that is known."""
-    pieces, sizes, is_normalised = list[dict[str, np.ndarray]](), dict[str, np.ndarray](), True
+def _sample(parts: dict[str, list[OpenPart]], score: str, conditions: Conditions, is_normalised: bool) -> Sample:
+    """Join the parts of some samples. `is_normalised` says whether their cross sections are known."""
+    pieces, sizes = list[dict[str, np.ndarray]](), dict[str, np.ndarray]()
     for index, own in enumerate(parts.values()):
-        for results, scale in own:
-            rows, is_normalised = _selected_rows(results, score, conditions, sizes), scale is not None
+        for part in own:
+            rows = _selected_rows(part, score, conditions, sizes)
             places = {"sample": np.full(len(rows["w0"]), index), "part": np.full(len(rows["w0"]), len(pieces))}
-            pieces.append(rows | places | {"weight": (scale or 1.0) * rows["weight"]})
+            pieces.append(rows | places | {"weight": part.femtobarns * rows["weight"]})
     columns = {
         name: np.concatenate([piece[name] for piece in pieces])
         for name in pieces[0]
         if all(name in piece for piece in pieces)
     }
-    sets = {name: [results for results, _ in own] for name, own in parts.items()}
+    sets = {name: [part.results for part in own] for name, own in parts.items()}
     names = [name for own in sets.values() for results in own for name in results.names]
     if not columns["weight"].sum() > 0:
         problem = "a total weight that is not positive" if len(columns["weight"]) else "no selected event"
@@ -123,16 +126,16 @@ def _sample(parts: dict[str, list[tuple[ResultSet, float | None]]], score: str, 
 
 
 def read_sample(locations: list[Location], score: str = "log_ratio", role: str = "sample") -> Sample:
-    return _sample({role: [(ResultSet(locations), None)]}, score, [])
+    return _sample({role: [OpenPart(ResultSet(locations), 1.0, 1.0)]}, score, [], is_normalised=False)
 
 
 def read_pair(label: str, analysis: Analysis, score: str | None) -> "Pair":
     """The ranges apply, and the categories do not."""
+    samples = open_samples(analysis)
 
     def side(is_signal: bool) -> Sample:
-        own = {name: sample.parts for name, sample in analysis.samples.items() if sample.signal == is_signal}
-        parts: dict[str, Any] = {name: list(map(open_part, parts)) for name, parts in own.items()}
-        return _sample(parts, score or analysis.score, list(analysis.ranges.items()))
+        parts = {name: sample.parts for name, sample in samples.items() if sample.is_signal == is_signal}
+        return _sample(parts, score or analysis.score, list(analysis.ranges.items()), is_normalised=True)
 
     return Pair(label, side(True), side(False), analysis.labels)
 

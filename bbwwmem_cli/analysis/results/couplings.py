@@ -1,107 +1,143 @@
-"""What a result knows of the couplings that its weights stand for."""
+"""What a result knows of the couplings that its weights and its scores stand for."""
 
-import re
+import math
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
+from ...config import signals
 from ...config.benchmarks import BENCHMARKS
+from ...config.checking import build
+from ...config.schema import Signal
 from ...errors import InputError
-from ..limit.histograms import Mixture
 from .result_set import ResultSet
+from .variations import SCAN_WEIGHT
 
-_STANDARD = 1.0, 1.0, 0.0, 0.0, 0.0
+Couplings = tuple[float, ...]  # κ_λ, κ_t, c₂, c_g, c₂g
+Mixture = dict[str, float]  # columns of weights, and what multiplies each
+
+STANDARD: Couplings = BENCHMARKS["SM"]
 
 
 @dataclass(frozen=True)
-class Point:
+class Reweighting:
     """One column of weights. Its rates are over that of the couplings that the sample was made with."""
 
     column: str
-    couplings: tuple[float, ...]
-    rate_of_entries: float  # of those that the job read, which may have passed a filter
+    couplings: Couplings
+    rate_of_sample: float  # of the events that the sample's cross section is for, which may have passed a filter
     inclusive_rate: float  # at our leading order
+    is_rate_known: bool = True  # a skim has lost the events that would tell, so it takes the inclusive rate
 
 
-def _from_names(results: ResultSet) -> dict[str, Point]:
-    """Without metadata, the names give the couplings and the rows give the rates."""
-    couplings: dict[str, tuple[float, ...]] = {"weight": _STANDARD}
-    for column in results.columns:
-        if found := re.fullmatch(r"weight_kl(m?\d+(p\d+)?)", column):
-            couplings[column] = float(found[1].replace("m", "-").replace("p", ".")), *_STANDARD[1:]
-        elif column.removeprefix("weight_") in BENCHMARKS:
-            couplings[column] = BENCHMARKS[column.removeprefix("weight_")]
-    sums = np.sum([[np.nansum(rows[name]) for name in couplings] for rows in results.rows(list(couplings))], axis=0)
-    return {
-        name: Point(name, own, rate, rate) for (name, own), rate in zip(couplings.items(), sums / sums[0], strict=True)
-    }
-
-
-@cache
-def points_of(results: ResultSet) -> dict[str, Point]:
-    """By column, with `weight` first."""
-    if not results.configs:
-        return _from_names(results)
-    made = {tuple(config["output"]["generated_with"].values()) for config in results.configs}
-    if len(made) > 1:
+def generated_couplings(results: ResultSet) -> Couplings:
+    """Return the couplings that a sample was made with."""
+    generated = {tuple(config["output"]["generated_with"].values()) for config in results.configs}
+    if len(generated) > 1:
         raise InputError(
             f"{results.names[0]} and its fellows were made with different couplings; give each its own part"
         )
-    found = {"weight": Point("weight", made.pop(), 1.0, 1.0)}
-    for column, own in results.reweighted.items():
-        if column in results.columns:
-            rate = own["sum_weights"] / results.sum_weights_read
-            found[column] = Point(column, tuple(own["couplings"]), rate, own["cross_section_ratio"])
-    others = [one for one in found.values() if one.couplings != found["weight"].couplings]
-    if others and all(abs(one.rate_of_entries - 1) < 1e-12 for one in others):
+    return generated.pop() if generated else STANDARD
+
+
+def _from_names(results: ResultSet) -> dict[str, Reweighting]:
+    """Without metadata, the columns' names give the couplings, and the selected rows have to give the rates."""
+    couplings = {"weight": STANDARD}
+    for column in results.columns:
+        if match := SCAN_WEIGHT.fullmatch(column):
+            couplings[column] = float(match[1].replace("m", "-").replace("p", ".")), *STANDARD[1:]
+        elif column.startswith("weight_") and column.removeprefix("weight_") in BENCHMARKS:
+            couplings[column] = BENCHMARKS[column.removeprefix("weight_")]
+    sums = np.sum([[np.nansum(rows[name]) for name in couplings] for rows in results.rows(list(couplings))], axis=0)
+    rates = dict(zip(couplings, sums / sums[0], strict=True))
+    return {column: Reweighting(column, couplings[column], rate, rate) for column, rate in rates.items()}
+
+
+@lru_cache(maxsize=256)
+def reweightings_of(results: ResultSet) -> dict[str, Reweighting]:
+    """Return the columns of weights for each set of couplings, with `weight` first."""
+    if not results.totals:
+        return _from_names(results)
+    generated = generated_couplings(results)
+    records = {column: record for column, record in results.totals["reweighted"].items() if column in results.columns}
+    others = [record for record in records.values() if tuple(record["couplings"]) != generated]
+    if others and all(math.isclose(record["sum_weights"], record["nominal_sum_weights"]) for record in others):
         raise InputError(
-            f"{results.names[0]} has no pairs of Higgs bosons to reweight; mark only HH samples as the signal"
+            f"{results.names[0]} has no pairs of Higgs bosons from gluon fusion to reweight; mark only such samples "
+            "as the signal, and score them with their particle record"
         )
-    return found
+    reweightings = {"weight": Reweighting("weight", generated, 1.0, 1.0)}
+    for column, record in records.items():
+        inclusive = record["cross_section_ratio"]
+        sums = record["before_skim"]
+        rate = sums[0] / sums[1] if sums else inclusive
+        reweightings[column] = Reweighting(column, tuple(record["couplings"]), rate, inclusive, bool(sums))
+    return reweightings
 
 
 def is_scanned(column: str) -> bool:
-    return bool(re.fullmatch(r"weight_klm?[\dp]+", column))
+    return bool(SCAN_WEIGHT.fullmatch(column))
 
 
-def along_kappa_lambda(results: ResultSet) -> dict[float, Point]:
-    """The points that differ in κ_λ alone."""
-    points = points_of(results).values()
-    scanned = [one for one in points if is_scanned(one.column)]
-    others = scanned[0].couplings[1:] if scanned else _STANDARD[1:]
-    found = {one.couplings[0]: one for one in reversed(points) if one.couplings[1:] == others}
-    if len(found) < 3:
+def along_kappa_lambda(results: ResultSet) -> dict[float, Reweighting]:
+    """Return the columns of weights that differ in κ_λ alone, by that value."""
+    reweightings = reweightings_of(results).values()
+    scanned = [weights for weights in reweightings if is_scanned(weights.column)]
+    others = scanned[0].couplings[1:] if scanned else STANDARD[1:]
+    by_kappa = {weights.couplings[0]: weights for weights in reversed(reweightings) if weights.couplings[1:] == others}
+    if len(by_kappa) < 3:
         raise InputError(
-            f"{results.names[0]} has weights for {len(found)} value(s) of κ_λ, and a scan needs three; "
+            f"{results.names[0]} has weights for {len(by_kappa)} value(s) of κ_λ, and a scan needs three; "
             "score it with --set output.reweight=true --set 'signal.kappa_lambda_scan=[0, 5]'"
         )
-    return found
+    return by_kappa
+
+
+def score_suffixes(results: ResultSet) -> dict[Couplings, str]:
+    """Return the suffix of the scores that were worked out for each set of couplings."""
+    if not results.configs:
+        return {weights.couplings: column.removeprefix("weight") for column, weights in _from_names(results).items()}
+    signal = build(results.configs[0]["signal"], Signal)
+    further: dict[Couplings, str] = {
+        couplings: suffix for suffix, couplings in reversed(signals.further_couplings(signal))
+    }
+    return {**further, signals.couplings_of(signal): ""}
 
 
 def lagrange(nodes: tuple[float, ...], x: float) -> list[float]:
-    """What multiplies the value at each node, in the polynomial through them."""
+    """Return what multiplies the value at each node, in the polynomial through them."""
     return [float(np.prod([(x - other) / (node - other) for other in nodes if other != node])) for node in nodes]
 
 
-@cache
-def _basis(results: ResultSet) -> dict[float, Point]:
-    """The three points that lie farthest apart."""
-    points = along_kappa_lambda(results)
-    ends = min(points), max(points)
-    middle = min(points, key=lambda kappa: abs(kappa - sum(ends) / 2))
-    return {kappa: points[kappa] for kappa in (*ends, middle)}
-
-
 def mixture_at(results: ResultSet, kappa: float) -> Mixture:
-    """Every weight is quadratic in κ_λ."""
-    if own := along_kappa_lambda(results).get(kappa):
-        return {own.column: 1.0}
-    basis = _basis(results)
-    return dict(zip((one.column for one in basis.values()), lagrange(tuple(basis), kappa), strict=True))
+    """Return the weights at any κ_λ. Each is quadratic in it, so the three values that lie farthest apart serve."""
+    by_kappa = along_kappa_lambda(results)
+    if kappa in by_kappa:
+        return {by_kappa[kappa].column: 1.0}
+    low = min(by_kappa)
+    high = max(by_kappa)
+    nodes = low, high, min(by_kappa, key=lambda value: abs(value - (low + high) / 2))
+    return {by_kappa[node].column: factor for node, factor in zip(nodes, lagrange(nodes, kappa), strict=True)}
 
 
-def mixed_point(results: ResultSet, mixture: Mixture) -> tuple[float, float]:
-    """Its rate of entries, and its inclusive rate."""
-    points = [(points_of(results)[column], factor) for column, factor in mixture.items()]
-    return sum(one.rate_of_entries * f for one, f in points), sum(one.inclusive_rate * f for one, f in points)
+def mixture_for(results: ResultSet, couplings: Couplings) -> Mixture:
+    """Return the weights for these couplings, and refuse a sample that cannot give them."""
+    for weights in reweightings_of(results).values():
+        if weights.couplings == couplings:
+            return {weights.column: 1.0}
+    if any(map(is_scanned, results.columns)):
+        scanned = next(iter(along_kappa_lambda(results).values()))
+        if scanned.couplings[1:] == couplings[1:]:
+            return mixture_at(results, couplings[0])
+    raise InputError(
+        f"{results.names[0]} has no weights for the couplings {list(couplings)}; score all of the signal with "
+        "output.reweight and the same signal settings"
+    )
+
+
+def mixed_rates(results: ResultSet, mixture: Mixture) -> tuple[float, float]:
+    """Return a mixture's rate in the sample, and its inclusive rate."""
+    terms = [(reweightings_of(results)[column], factor) for column, factor in mixture.items()]
+    of_sample = sum(weights.rate_of_sample * factor for weights, factor in terms)
+    return of_sample, sum(weights.inclusive_rate * factor for weights, factor in terms)

@@ -13,7 +13,8 @@ from .integrand import COMPANION_STRIDE
 
 
 def weight_ratios(bosons: Objects, size: int, config: Config) -> dict[str, np.ndarray]:
-    """By the suffix of each further signal. An entry that is no Higgs pair keeps its weight."""
+    """By the suffix of each further signal. An entry that is no Higgs pair from gluon fusion keeps its weight."""
+    bosons = bosons.take(bosons["from_gluon_fusion"])
     m_higgs, others = config.particles.m_higgs, further_couplings(config.signal)
     pairs = bosons.first(bosons.momentum, 2, size)
     rows = np.flatnonzero((bosons.count(size) == 2) & np.isfinite(pairs).all(axis=(1, 2)))

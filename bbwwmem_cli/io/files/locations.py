@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,10 @@ class FileSummary:
     runs_entries: int | None = None
     sample_sum_weights: float | None = None  # which every file of the sample repeats
     skim_warning: str | None = None  # to give, unless the other inputs turn out to hold the missing events
+    hard_digest: str = ""  # of its first hard processes, which another shower or detector leaves as they are
+    data_set: int | None = None  # the number of the sample whose Σw it repeats
+    # For a skim: what each further column of weights and its nominal counterpart summed to before, where it is known.
+    column_sums: dict[str, list[float]] = field(default_factory=dict)
 
 
 def remote_location(url: str) -> Location:
@@ -68,6 +72,9 @@ def read_manifest(text: str, path: Path) -> list[Location]:
                     file.get("runs_entries"),
                     file.get("sample_sum_weights"),
                     file.get("skim_warning"),
+                    file.get("hard_digest", ""),
+                    file.get("data_set"),
+                    file.get("column_sums", {}),
                 ),
             )
             for file in data["files"]

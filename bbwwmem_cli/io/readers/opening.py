@@ -27,6 +27,7 @@ from .empty import EmptySource
 from .lhe.events import LheSource
 from .other_formats import unknown_text
 from .source import Needs, Source
+from .tables import earlier_result
 from .tables.column_map import plain
 from .tables.csv_table import CsvSource
 from .tables.flat_table import FlatTableSource
@@ -87,8 +88,19 @@ def collections_source(tree: Branches, config: Config, needs: Needs) -> Source:
             return DelphesSource(tree, config, needs)
     if tree.entries == 0 and tree.tree_name == "Events" and not config.input.columns and not _has_table_columns(tree):
         return EmptySource(tree)
+    return _table_source(tree, config)
+
+
+def _table_source(tree: Branches, config: Config) -> Source:
+    earlier = earlier_result.metadata_of(tree)
+    if isinstance(earlier, dict):
+        refuse_unused_maps(tree.name, "read as a table", earlier_result.left_to_read(earlier, config), "columns")
+        return earlier_result.EarlierResultSource(tree, earlier, config)
     refuse_unused_maps(tree.name, "read as a table", config, "columns")
-    return FlatTableSource(tree, config)
+    source = FlatTableSource(tree, config)
+    if earlier is not None:
+        source.warnings.append(f"{tree.name} {earlier.reason}, so Σw is that of its rows alone; {earlier.cure}")
+    return source
 
 
 def _has_table_columns(tree: Branches) -> bool:

@@ -19,6 +19,7 @@ from ...errors import InputError, first_line, from_os_error
 from ...events.record import Entries, Table
 
 CHUNK_ENTRIES = 16384
+_BEAM_NAMES = {2212: "p", -2212: "p̄", 11: "e⁻", -11: "e⁺", 13: "μ⁻", -13: "μ⁺"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Chunk:
     input_index: int = 0  # among a job's inputs, two of which may have one name
     factors: dict[str, np.ndarray] = field(default_factory=dict)  # the branches of input.weights, by their own names
     varied: dict[str, Entries | Table] = field(default_factory=dict)  # of the variations that read other branches
+    stored_weights: dict[str, np.ndarray] = field(default_factory=dict)  # whole columns, from an earlier result
+    is_data: bool = False  # it is known to hold collisions, and not simulation
 
     def __len__(self) -> int:
         return len(self.columns["event"])
@@ -44,6 +47,7 @@ class Chunk:
             columns={name: values[which] for name, values in self.columns.items()},
             factors={name: values[which] for name, values in self.factors.items()},
             varied={name: content.rows(which) for name, content in self.varied.items()},
+            stored_weights={name: values[which] for name, values in self.stored_weights.items()},
         )
 
 
@@ -53,7 +57,7 @@ class Beams:
     sqrt_s: float
 
     def __str__(self) -> str:
-        names = " ".join({2212: "p", -2212: "p̄"}.get(code, f"PDG {code}") for code in self.codes)
+        names = " ".join(_BEAM_NAMES.get(code, f"PDG {code}") for code in self.codes)
         return f"{names} at {self.sqrt_s / 1000:.4g} TeV"
 
 
@@ -65,6 +69,7 @@ class Needs:
     truth: bool
     covariance: bool = False
     isolation: bool = True
+    higgs_bosons: bool = False  # where there is a particle record. A file with none is taken for a background
 
     @classmethod
     def of(cls, config: Config) -> "Needs":
@@ -74,10 +79,10 @@ class Needs:
             detector="detector" in levels,
             truth="truth" in levels
             or config.output.truth_match
-            or config.output.reweight
             or any(one.selection.leptons.veto_tau for one in everyone),
             covariance=any(one.transfer.recoil.use_covariance for one in everyone),
             isolation=any(one.selection.leptons.max_isolation is not None for one in everyone),
+            higgs_bosons=config.output.reweight,
         )
 
 
@@ -90,6 +95,11 @@ class RunsSums:
     weight_branch: str = "genWeight"  # what the job takes as the weight
     origin: str = "Runs"  # the tree or the branch that holds the sum
     is_of_sample: bool = False  # every file of the sample repeats it
+    data_set: int | None = None  # the number of that sample
+    sum_squares: float | None = None
+    points: dict[str, float] = field(default_factory=dict)  # in a scan of masses, the Σw of each
+    factor_sums: dict[str, float] = field(default_factory=dict)  # Σw times a branch, by that branch
+    columns: dict[str, list[float]] = field(default_factory=dict)  # as `FileSummary.column_sums`
 
     @property
     def is_finite(self) -> bool:
@@ -144,6 +154,10 @@ class Source(ABC):
             data = b"".join(part.astype(np.float32).tobytes() for part in parts)
         return hashlib.sha256(data).hexdigest()[:16] if data else ""
 
+    def hard_digest(self) -> str:
+        """Return a checksum of the first hard processes, which a detector leaves alone. It is empty if unknown."""
+        return ""
+
     def runs_sums(self) -> RunsSums | None:
         return None
 
@@ -175,6 +189,16 @@ def checksum(stream: IO[bytes]) -> str:
         value, size = zlib.crc32(block, value), size + len(block)
     stream.seek(position)
     return f"{size}-{value:08x}"
+
+
+def no_record_warnings(name: str, config: Config) -> list[str]:
+    """Warn that an input with no particle record cannot be reweighted, if the settings ask for that."""
+    if not config.output.reweight:
+        return []
+    return [
+        f"{name} has no particle record, so output.reweight leaves its weights alone; "
+        "that is right only for a background"
+    ]
 
 
 def weight_branches(config: Config) -> list[str]:

@@ -1,21 +1,26 @@
-"""What a result records of its job, and how the records of earlier releases are brought up to date."""
+"""What a result records of its job. docs/output.md lists the keys."""
 
 import json
-from collections.abc import Iterable
+import math
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 from ...config.loading import with_defaults
 from ...errors import InputError
 from ...text import listed
+from .migration import Metadata, migrated
 
-FORMAT_VERSION = 3
-# What a job adds up for each input. These and the totals add up over a job's shards.
-INPUT_SUMS = ("entries_read", "sum_weights", "sum_weights_squared")
+FORMAT_VERSION = 4
+METADATA_KEY = "bbwwmem"
+# In place of `runs_entries`, for an input that is itself a result. Its Σw always counts, and is its own alone.
+EARLIER_RESULT = -1
 
 _KEYS = {"package_version", "config", "inputs", "part", "cut_flow", "sum_weights", "sum_weights_squared", "rows"}
 
-Metadata = dict[str, Any]
+InputRecord = dict[str, Any]
+ColumnSums = dict[str, Any]  # the record of a reweighted column, or of a variation's weights
 
 
 @dataclass(frozen=True)
@@ -26,67 +31,15 @@ class Unusable:
     cure: str
 
 
-def _is_skim(file: dict[str, Any]) -> bool:
-    """Or may be. A file with all its events is better normalised by its own weights, which someone may have scaled."""
-    return file["runs_sum_weights"] is not None and file["runs_entries"] != file["entries"]
+NOT_A_RESULT = Unusable("is not a whole Parquet or ROOT result of bbwwmem", "run its job again, to one of those")
+JOINED = Unusable("has rows of other jobs than its metadata describes", "join results with bbwwmem merge")
 
 
-def shared_runs_warnings(inputs: Iterable[dict[str, Any]]) -> list[str]:
-    """Tools that cut a file in pieces may copy its whole `Runs` tree into each."""
-    seen: dict[tuple[float, int | None], str] = {}
-    for file in filter(_is_skim, inputs):
-        if not file["runs_sum_weights"]:
-            continue
-        if (other := seen.setdefault((file["runs_sum_weights"], file["runs_entries"]), file["name"])) != file["name"]:
-            return [
-                f"{other} and {file['name']} have the same sums in Runs, and both count; if they are pieces of one "
-                "file, give their sample's sum_weights in the analysis file"
-            ]
-    return []
+def parse(name: str, texts: list[str] | list[bytes], rows: int, columns: Collection[str]) -> Metadata | Unusable:
+    """Return a file's metadata in today's format. `texts` has one item for each cycle of it.
 
-
-def sample_sums_gain(inputs: Iterable[dict[str, Any]]) -> float:
-    """What Σw gains by the sums that files repeat for their whole sample. Each different sum counts once.
-
-    An input may come several times, as from the shards of a job.
+    Tools that filter a file carry its metadata along. The sums then still hold, as they do after any cut.
     """
-    gain, entries, read = 0.0, dict[float, dict[str, int]](), dict[float, int]()
-    for file in inputs:
-        if (total := file["sample_sum_weights"]) is not None:
-            entries.setdefault(total, {})[file["fingerprint"]] = file["entries"]
-            read[total] = read.get(total, 0) + file["entries_read"]
-            gain -= file["sum_weights"]
-    return gain + sum(total * read[total] / sum(own.values()) for total, own in entries.items())
-
-
-def sum_before_skim(metadata: Metadata) -> float:
-    """Σw, with the recorded sum for each skimmed input. A part of a file gets its share by entries."""
-    total, part = metadata["sum_weights"], metadata["part"]
-    owns_empty_files = part is None or (part["shard"] == 0 and part["range"][0] == 0)
-    for file in filter(_is_skim, metadata["inputs"]):
-        share = file["entries_read"] / file["entries"] if file["entries"] else owns_empty_files
-        total += share * file["runs_sum_weights"] - file["sum_weights"]
-    return float(total + sample_sums_gain(metadata["inputs"]))
-
-
-def _from_format_1(metadata: Metadata) -> Metadata:
-    """It has only the totals, which are also the sums of a lone input."""
-    unknown = dict.fromkeys(("digest", "entries", "runs_sum_weights", "runs_entries", *INPUT_SUMS))
-    if len(metadata["inputs"]) == 1:
-        totals = metadata["cut_flow"]["entries"], metadata["sum_weights"], metadata["sum_weights_squared"]
-        unknown |= dict(zip(INPUT_SUMS, totals, strict=True))
-    inputs = [file | unknown for file in metadata["inputs"]]
-    return metadata | {"format_version": 2, "inputs": inputs, "sum_weights_before_skim": metadata["sum_weights"]}
-
-
-def _from_format_2(metadata: Metadata) -> Metadata:
-    inputs = [file | {"sample_sum_weights": None} for file in metadata["inputs"]]
-    statuses = metadata["statuses"] | {"coarse": 0}
-    return metadata | {"format_version": 3, "inputs": inputs, "statuses": statuses, "reweighted": {}}
-
-
-def parse(name: str, texts: list[str] | list[bytes], rows: int) -> Metadata | Unusable:
-    """In today's format. `texts` are the cycles of the file's metadata."""
     if len(texts) > 1:
         return Unusable(
             f"holds the metadata of {len(texts)} results, as hadd leaves it", "join them with bbwwmem merge"
@@ -95,16 +48,137 @@ def parse(name: str, texts: list[str] | list[bytes], rows: int) -> Metadata | Un
         metadata = json.loads(texts[0])
         if (version := metadata["format_version"]) > FORMAT_VERSION:
             raise InputError(f"{name} has format version {version}; upgrade bbwwmem to read it")
-        # Tools that filter a file carry its metadata along, which then no longer describes it.
-        if metadata.keys() >= _KEYS and metadata["rows"] == rows:
-            metadata = _from_format_1(metadata) if version == 1 else metadata
-            metadata = _from_format_2(metadata) if version <= 2 else metadata
-            return metadata | {"config": with_defaults(metadata["config"])}
+        if not metadata.keys() >= _KEYS:
+            return NOT_A_RESULT
+        if rows > metadata["rows"]:
+            return JOINED
+        metadata = migrated(metadata | {"config": with_defaults(metadata["config"])}, columns)
+        filtered_out = metadata["rows_filtered_out"] + metadata["rows"] - rows
+        return metadata | {"rows": rows, "rows_filtered_out": filtered_out}
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError):
-        pass
-    return Unusable("is not a whole Parquet or ROOT result of bbwwmem", "run its job again, to one of those")
+        return NOT_A_RESULT
+
+
+def is_skim(file: InputRecord) -> bool:
+    """Say whether an input records a Σw for more events than it holds, or for an unknown number.
+
+    A file with all its events is better normalised by its own weights, which someone may have scaled.
+    """
+    return file["runs_sum_weights"] is not None and file["runs_entries"] != file["entries"]
+
+
+def shared_runs_warnings(inputs: Iterable[InputRecord]) -> list[str]:
+    """Warn of skims that have the same sums. Tools that cut a file in pieces may copy its whole `Runs` into each."""
+    names: dict[tuple[float, int | None], str] = {}
+    for file in filter(is_skim, inputs):
+        if not file["runs_sum_weights"] or file["runs_entries"] == EARLIER_RESULT:
+            continue
+        if (other := names.setdefault((file["runs_sum_weights"], file["runs_entries"]), file["name"])) != file["name"]:
+            return [
+                f"{other} and {file['name']} have the same sums in Runs, and both count; if they are pieces of one "
+                "file, give their sample's sum_weights in the analysis file"
+            ]
+    return []
+
+
+def data_set_warnings(inputs: Iterable[InputRecord]) -> list[str]:
+    """Warn of inputs that each repeat the Σw of another data set, since one cross section cannot serve for both."""
+    names = {
+        (file["sample_sum_weights"], file["data_set"]): file["name"]
+        for file in inputs
+        if file["sample_sum_weights"] is not None
+    }
+    if len(names) < 2:
+        return []
+    return [
+        f"{listed(list(names.values()), 3)} belong to {len(names)} data sets, whose Σw are added; unless they are one "
+        "process with one cross section, score each apart, and give each its own part in the analysis file"
+    ]
+
+
+def sample_sums_gain(inputs: Iterable[InputRecord]) -> float:
+    """Return what Σw gains by the sums that files repeat for their whole sample. Each data set's sum counts once.
+
+    An input may come several times, as from the shards of a job.
+    """
+    gain = 0.0
+    entries: dict[tuple[float, int | None], dict[str, int]] = {}
+    entries_read: dict[tuple[float, int | None], int] = {}
+    for file in inputs:
+        if file["sample_sum_weights"] is not None:
+            data_set = file["sample_sum_weights"], file["data_set"]
+            entries.setdefault(data_set, {})[file["fingerprint"]] = file["entries"]
+            entries_read[data_set] = entries_read.get(data_set, 0) + file["entries_read"]
+            gain -= file["sum_weights"]
+    return gain + sum(key[0] * entries_read[key] / (sum(files.values()) or 1) for key, files in entries.items())
+
+
+def share_read(file: InputRecord, part: dict[str, Any] | None) -> float:
+    """Return the share of a skim's recorded sums that belongs to a job. An empty file belongs to the first shard."""
+    if file["entries"]:
+        return float(file["entries_read"] / file["entries"])
+    return float(part is None or (part["shard"] == 0 and part["range"][0] == 0))
+
+
+def sum_before_skim(metadata: Metadata) -> float:
+    """Return Σw, with the recorded sum for each skimmed input. A part of a file gets its share by entries."""
+    total = metadata["sum_weights"]
+    for file in filter(is_skim, metadata["inputs"]):
+        total += share_read(file, metadata["part"]) * file["runs_sum_weights"] - file["sum_weights"]
+    return float(total + sample_sums_gain(metadata["inputs"]))
+
+
+def _added(first: ColumnSums | None, second: ColumnSums | None) -> ColumnSums | None:
+    """Return the record of one column of weights over two jobs. What either does not know stays unknown."""
+    if first is None or second is None:
+        return None
+    sums = {key: first[key] + second[key] for key in ("sum_weights", "sum_weights_squared", "nominal_sum_weights")}
+    largest = [first["largest_weight"], second["largest_weight"]]
+    before = [first["before_skim"], second["before_skim"]]
+    return (
+        first
+        | sums
+        | {
+            "largest_weight": None if None in largest else max(largest),
+            "before_skim": None if None in before else [sum(pair) for pair in zip(*before, strict=True)],
+        }
+    )
+
+
+def summed(records: list[Metadata]) -> Metadata:
+    """Return the counts and sums of several jobs together. A column of weights counts only if all of them have it."""
+    totals = {
+        key: sum(record[key] for record in records)
+        for key in ("sum_weights", "sum_weights_squared", "rows", "rows_filtered_out")
+    }
+    for key in ("cut_flow", "statuses"):
+        names = dict.fromkeys(name for record in records for name in record[key])
+        totals[key] = {name: sum(record[key].get(name, 0) for record in records) for name in names}
+    # If any does not know its largest weight, neither does their sum.
+    heaviest = max(
+        records, key=lambda record: math.inf if record["largest_weight"] is None else record["largest_weight"]
+    )
+    totals |= {key: heaviest[key] for key in ("largest_weight", "largest_weight_at")}
+    totals["reweighted"] = {
+        column: reduce(_added, (record["reweighted"][column] for record in records))
+        for column, first in records[0]["reweighted"].items()
+        if all(record["reweighted"].get(column, {}).get("couplings") == first["couplings"] for record in records)
+    }
+    totals["variations"] = {
+        name: first | {"sums": reduce(_added, (record["variations"][name]["sums"] for record in records))}
+        for name, first in records[0]["variations"].items()
+        if all(name in record["variations"] for record in records)
+    }
+    return totals
+
+
+def column_sums(metadata: Metadata) -> dict[str, ColumnSums | None]:
+    """Return the record of each column of weights but the nominal one, by the column's name."""
+    variations = metadata["variations"].items()
+    varied = {f"weight_{name}": record["sums"] for name, record in variations if "weight" in record["changes"]}
+    return {**metadata["reweighted"], **varied}
 
 
 def shard_edges(low: int, high: int, index: int, count: int) -> tuple[int, int]:
@@ -112,25 +186,36 @@ def shard_edges(low: int, high: int, index: int, count: int) -> tuple[int, int]:
 
 
 def entry_span(metadata: Metadata) -> range | None:
-    """The entries that a result covers, counted across its inputs. None for all."""
+    """Return the entries that a result covers, counted across its inputs, or None if it covers all."""
     if not (part := metadata["part"]):
         return None
     return range(*shard_edges(part["range"][0], part["range"][1], part["shard"], part["shards"]))
 
 
 def shortfalls(name: str, metadata: Metadata) -> list[str]:
-    """In words, the ways in which a result holds less than its inputs."""
-    found, part = [], metadata["part"]
+    """Return a warning for each way in which a result holds less than its inputs."""
+    warnings = []
+    part = metadata["part"]
     if (span := entry_span(metadata)) is not None and len(span) < part["total_entries"]:
-        found.append(
+        warnings.append(
             f"{name} is shard {part['shard']}/{part['shards']}, with entries {span.start}:{span.stop} of "
             f"{part['total_entries']}, and not a whole job; add or merge the other parts"
         )
-    return found + skip_warnings(name, metadata)
+    return warnings + skip_warnings(name, metadata) + filter_warnings(name, metadata)
 
 
 def skip_warnings(name: str, metadata: Metadata) -> list[str]:
-    sources = list(dict.fromkeys(one["source"] for one in metadata["skipped"]))
+    sources = list(dict.fromkeys(skipped["source"] for skipped in metadata["skipped"]))
     if not sources:
         return []
     return [f"{name} skipped {len(sources)} input(s), whole or in part ({listed(sources, 5)}); mend and run them"]
+
+
+def filter_warnings(name: str, metadata: Metadata) -> list[str]:
+    if not metadata["rows_filtered_out"]:
+        return []
+    written = metadata["rows"] + metadata["rows_filtered_out"]
+    return [
+        f"{name} has {metadata['rows']:,} of the {written:,} rows that were written, which is taken for a cut, so Σw "
+        "stays; if it is a random part of them, give the sample its sum_weights"
+    ]

@@ -1,11 +1,14 @@
 """Reading our own result files back."""
 
 import contextlib
+import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
@@ -14,8 +17,9 @@ from ..files.locations import Location
 from ..readers.containers.parquet_file import open_parquet, reading_arrow
 from ..readers.containers.root_tree import Tree
 from ..readers.source import CHUNK_ENTRIES, spans
-from .metadata import Metadata, Unusable, parse
-from .writers import METADATA_KEY, TREE_NAME
+from .metadata import JOINED, METADATA_KEY, NOT_A_RESULT, Unusable, entry_span, parse
+from .migration import Metadata
+from .writers import TREE_NAME
 
 RESULT_SUFFIXES = (".parquet", ".root")
 
@@ -47,7 +51,7 @@ def _parquet(name: str, stream: IO[bytes]) -> ResultFile:
             for group in range(file.num_row_groups):
                 yield from file.iter_batches(CHUNK_ENTRIES, [group], columns, use_threads=False)
 
-    record = parse(name, [text] if text else [], file.metadata.num_rows)
+    record = parse(name, [text] if text else [], file.metadata.num_rows, dict.fromkeys(file.schema_arrow.names))
     return ResultFile(name, file.schema_arrow.remove_metadata(), record, batches)
 
 
@@ -60,14 +64,62 @@ def _root(location: Location, stream: IO[bytes]) -> ResultFile:
     def batches(columns: list[str]) -> Iterator[pa.RecordBatch]:
         return (read(columns, *span) for span in spans(0, None, tree.entries, 2 * CHUNK_ENTRIES))
 
-    record = parse(location.name, tree.text_objects(METADATA_KEY), tree.entries)
+    record = parse(location.name, tree.text_objects(METADATA_KEY), tree.entries, dict.fromkeys(tree.names()))
     return ResultFile(location.name, read(tree.names(), 0, 0).schema, record, batches)
 
 
-def _csv(name: str, stream: IO[bytes]) -> ResultFile:
+@lru_cache(maxsize=1)
+def _csv_table(path: str, version: tuple[int, ...]) -> pa.Table:
+    """Read a CSV file whole. The last one is kept, since an analysis goes over its signal many times."""
+    with Path(path).open("rb") as stream:
+        return pyarrow.csv.read_csv(stream)
+
+
+def _csv(location: Location, stream: IO[bytes]) -> ResultFile:
+    name = location.name
+    status = os.fstat(stream.fileno())
     with reading_arrow(name):
-        table = pyarrow.csv.read_csv(stream)
-    return ResultFile(name, table.schema, parse(name, [], 0), lambda columns: iter(table.select(columns).to_batches()))
+        table = _csv_table(location.path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    return ResultFile(name, table.schema, NOT_A_RESULT, lambda columns: iter(table.select(columns).to_batches()))
+
+
+def _entries_covered(metadata: Metadata) -> dict[str, range]:
+    """Return the entries of each input that a job has read."""
+    span = entry_span(metadata)
+    covered = {}
+    offset = 0
+    for file in metadata["inputs"]:
+        is_named_twice = file["name"] in covered
+        if span is None or file["entries"] is None or is_named_twice:
+            covered[file["name"]] = range(2**62)
+        else:
+            covered[file["name"]] = range(span.start - offset, span.stop - offset)
+            offset += file["entries"]
+    return covered
+
+
+def _has_foreign_rows(result: ResultFile, metadata: Metadata) -> bool:
+    """Say whether a result has rows that its job cannot have written, as one does that was joined and then filtered."""
+    if not {"source", "entry"} <= set(result.schema.names):
+        return False
+    covered = _entries_covered(metadata)
+    for batch in result.batches(["source", "entry"]):
+        sources = batch["source"].cast(pa.string()).fill_null("").dictionary_encode()
+        entries = batch["entry"].to_numpy(False)
+        for index, source in enumerate(sources.dictionary.to_pylist()):
+            of_source = entries[np.asarray(sources.indices) == index]
+            span = covered.get(source, range(0))
+            if of_source.min() < span.start or of_source.max() >= span.stop:
+                return True
+    return False
+
+
+def _checked(result: ResultFile) -> ResultFile:
+    """Return the result, without its metadata if that has come along with the rows of other jobs."""
+    metadata = result.metadata
+    if metadata and metadata["rows_filtered_out"] and _has_foreign_rows(result, metadata):
+        return replace(result, record=JOINED)
+    return result
 
 
 @contextlib.contextmanager
@@ -84,6 +136,8 @@ def open_result(location: Location) -> Iterator[ResultFile]:
         if not head:
             raise InputError(f"{location.name} is empty; run its job again")
         if head == b"root":
-            yield _root(location, stream)
+            yield _checked(_root(location, stream))
+        elif head == b"PAR1":
+            yield _checked(_parquet(location.name, stream))
         else:
-            yield (_parquet if head == b"PAR1" else _csv)(location.name, stream)
+            yield _csv(location, stream)

@@ -18,9 +18,9 @@ import uproot
 from ...errors import InputError, from_os_error
 from ..files.atomic import replacing
 from .arrow import numpy_type
+from .metadata import METADATA_KEY
 
 STDOUT = "-"
-METADATA_KEY = "bbwwmem"
 TREE_NAME = "mem"
 
 _BUFFER_BYTES, _MOST_BYTES = 4_000_000, 32_000_000  # a row group or a set of baskets

@@ -15,8 +15,10 @@ from ...events.record import PT, Entries, Objects, Table
 from ...events.selection import passes_jet_cuts
 from ...io.readers.detectors.detector import DetectorSource, FalseMothers
 from ...io.readers.source import Chunk, Source
+from .thresholds import threshold_warnings
 
 _MIN_JETS = 10
+_FEW_OTHER_PAIRS = 0.02
 CHECKED_ENTRIES = 800
 _SAME_OBJECT, _OVERLAPPING = 0.15, 0.1  # ΔR, and the fraction of leptons from which it is no chance
 # With one calibration the median is 0.05 higher for tt̄'s soft jets than for HH's. A right one gives HH 0.95 to 1.01,
@@ -160,8 +162,24 @@ def _weight_warnings(chunk: Chunk) -> list[str]:
     ]
 
 
+def _production_warnings(chunk: Chunk, config: Config) -> list[str]:
+    """Warn of Higgs pairs that are to be reweighted and do not come from gluon fusion."""
+    bosons = chunk.content.higgs_bosons if isinstance(chunk.content, Entries) else None
+    if bosons is None or not config.output.reweight:
+        return []
+    is_pair = bosons.count(len(chunk))[bosons.owner] == 2
+    others = int(np.sum(is_pair & ~bosons["from_gluon_fusion"]))
+    if others <= _FEW_OTHER_PAIRS * is_pair.sum():
+        return []
+    return [
+        f"{chunk.source}: {others / is_pair.sum():.0%} of its Higgs pairs do not come from gluon fusion, as in VBF, so "
+        "output.reweight leaves their weights alone; for other couplings, simulate that process with them"
+    ]
+
+
 def first_chunk_warnings(chunk: Chunk, config: Config) -> list[str]:
-    return unit_warnings(chunk, config) + overlap_warnings(chunk, config) + _weight_warnings(chunk)
+    warnings = unit_warnings(chunk, config) + overlap_warnings(chunk, config) + threshold_warnings(chunk, config)
+    return warnings + _weight_warnings(chunk) + _production_warnings(chunk, config)
 
 
 def invalid_warnings(invalid: int, selected: int) -> list[str]:

@@ -12,11 +12,11 @@ import numpy as np
 
 from ...config.schema import Config
 from ...errors import InputError
-from ...io.files.expansion import stages_of_one_run
 from ...io.files.locations import FileSummary, Location
 from ...io.files.remote import fetched
 from ...io.readers.opening import is_pipe, open_source
-from ...io.results.metadata import shard_edges, shared_runs_warnings
+from ...io.results.metadata import shard_edges
+from ..checks.repeats import input_warnings
 from .skims import skim_warning, skim_warnings
 
 _REASONS_SHOWN = 5
@@ -60,22 +60,6 @@ def skip_record(location: Location, start: int, stop: int | None, error: Excepti
     return {"source": location.name, "from_entry": start, "to_entry": stop, "reason": str(error)}
 
 
-def _warn_of_repeats(files: list[Location]) -> None:
-    seen: dict[str, str] = {}
-    for file in files:
-        if file.summary is None:
-            continue
-        for mark in filter(None, (file.summary.fingerprint, file.summary.digest)):
-            if mark in seen:
-                _log.warning("%s has the same events as %s, so they count twice; give them once", file.name, seen[mark])
-                return
-            seen[mark] = file.name
-    if stages := stages_of_one_run(files):
-        _log.warning("by their names %s and %s have the same events, so they count twice; give one", *stages)
-    for warning in shared_runs_warnings({"name": file.name} | vars(file.summary) for file in files if file.summary):
-        _log.warning("%s", warning)
-
-
 def _refuse(bad: list[dict[str, Any]], inputs: int) -> None:
     """Names every bad input, so that one round of mending is enough."""
     reasons = [one["reason"] for one in bad[:_REASONS_SHOWN]]
@@ -92,12 +76,19 @@ def summarised(location: Location, config: Config, must_count: bool) -> Location
         entries = source.count_entries() if must_count else source.known_entries()
         runs = source.runs_sums()
         summary = FileSummary(
-            source.fingerprint(), entries, source.extra_columns, source.digest(), skim_warning=skim_warning(source)
+            source.fingerprint(),
+            entries,
+            source.extra_columns,
+            source.digest(),
+            skim_warning=skim_warning(source),
+            hard_digest=source.hard_digest(),
         )
         if runs and runs.is_finite and runs.is_of_sample:
-            summary = dataclasses.replace(summary, sample_sum_weights=runs.sum_weights)
+            summary = dataclasses.replace(summary, sample_sum_weights=runs.sum_weights, data_set=runs.data_set)
         elif runs and runs.is_finite:
-            summary = dataclasses.replace(summary, runs_sum_weights=runs.sum_weights, runs_entries=runs.events)
+            summary = dataclasses.replace(
+                summary, runs_sum_weights=runs.sum_weights, runs_entries=runs.events, column_sums=runs.columns
+            )
         return dataclasses.replace(location, summary=summary)
 
 
@@ -158,9 +149,8 @@ def make_plan(
         _refuse(skipped, len(locations))
     if not files:
         raise InputError(f"no input can be read; the first: {skipped[0]['reason']}")
-    _warn_of_repeats(files)
     summaries = [file.summary for file in files if file.summary]
-    for warning in skim_warnings(summaries):
+    for warning in input_warnings(files) + skim_warnings(summaries):
         _log.warning("%s", warning)
     total = sum(summary.entries or 0 for summary in summaries)
     if not (shard or entry_range):

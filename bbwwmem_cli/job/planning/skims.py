@@ -6,9 +6,13 @@ import numpy as np
 
 from ...io.files.locations import FileSummary
 from ...io.readers.detectors.detector import DetectorSource
+from ...io.readers.skims import RESCALING
 from ...io.readers.source import RunsSums, Source
+from ...io.readers.tables import earlier_result
+from ...text import listed
 
 _CURE = "give `limit` the sample's sum_weights"
+_FEW_OF_ALL = 0.01  # the effective events over all events, below which outliers carry the sum
 
 
 def _is_skim(source: Source, runs: RunsSums) -> bool:
@@ -31,8 +35,25 @@ def skim_warning(source: Source) -> str | None:
     if not runs.is_finite:
         where = "no finite Σw in its Runs tree" if runs.origin == "Runs" else f"no single Σw in {runs.origin}"
         return f"{name} has {where}; if it is a skim, {_CURE}"
-    if not _is_skim(source, runs):
+    if runs.points:
+        sums = listed([f"genEventSumw_{point} = {total:g}" for point, total in runs.points.items()], 6)
+        return (
+            f"{name} is a scan of {len(runs.points)} points, with {sums}, and Σw is that of all; "
+            f"to use one point, cut on its GenModel flag and {_CURE}"
+        )
+    if runs.origin == earlier_result.ORIGIN or not _is_skim(source, runs):
         return None
+    if runs.origin == RESCALING:
+        return (
+            f"{name} is a skim: by {RESCALING} it had Σw = {runs.sum_weights:g}. PocketCoffea writes no file for a "
+            f"chunk with no survivor, so for a tight skim that is too low; {_CURE}, from its sum_genweights"
+        )
+    if runs.events and runs.sum_squares and runs.sum_weights**2 < _FEW_OF_ALL * runs.events * runs.sum_squares:
+        return (
+            f"{name} is a skim, and a few weights carry the Σw = {runs.sum_weights:g} in its Runs tree, which has "
+            f"{runs.sum_weights**2 / runs.sum_squares:.2g} effective events of {runs.events:,}; "
+            f"{_CURE} without those outliers"
+        )
     if runs.is_of_sample:
         return (
             f"{name} is a skim, so yields are normalised by its {runs.origin} = {runs.sum_weights:g}, "

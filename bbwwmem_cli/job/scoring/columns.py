@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pyarrow as pa
 
-from ...config import signals
+from ...config import signals, variations
 from ...config.loading import scored_variants
 from ...config.schema import Config
 from ...errors import InputError
@@ -53,16 +53,39 @@ def _event_names(config: Config) -> list[str]:
     return [*names, "b_matched"] if config.output.truth_match else names
 
 
+def _kinematic_names(config: Config) -> list[str]:
+    if not config.output.kinematics:
+        return []
+    recoil = config.transfer.recoil
+    return KINEMATICS + (COVARIANCE if recoil.use_covariance else []) + (["untagged_ht"] if recoil.activity else [])
+
+
+def _varied_names(config: Config) -> list[str]:
+    """Return the columns that are written again for each variation that is scored."""
+    scan = _of_signals(config, signals.scan(config.signal))
+    if not config.output.reweight:
+        # A scan has many columns. A background needs only those by which `limit` ranks its events.
+        scan = [name for name in scan if name.startswith("log_ratio")]
+    return [*_SCORES, *_event_names(config), *scan, *_further_names(config), *_kinematic_names(config)]
+
+
 def score_names(config: Config) -> list[tuple[str, str]]:
-    """The columns that depend on the event's values alone, as (stem, suffix)."""
-    scan, further = _of_signals(config, signals.scan(config.signal)), _further_names(config)
-    nominal = [*_SCORES, *_event_names(config), *scan, *further]
-    if config.output.kinematics:
-        nominal += KINEMATICS + (COVARIANCE if config.transfer.recoil.use_covariance else [])
-        if config.transfer.recoil.activity:
-            nominal.append("untagged_ht")
-    varied = [*_SCORES, *_event_names(config), *(scan if config.output.reweight else []), *further]
-    return [(name, "") for name in nominal] + [(name, f"_{one}") for one in scored_variants(config) for name in varied]
+    """Return the columns that depend on the event's values alone, each as its stem and its suffix."""
+    scan = _of_signals(config, signals.scan(config.signal))
+    nominal = [*_SCORES, *_event_names(config), *scan, *_further_names(config), *_kinematic_names(config)]
+    varied = _varied_names(config)
+    return [(stem, "") for stem in nominal] + [
+        (stem, f"_{name}") for name in scored_variants(config) for stem in varied
+    ]
+
+
+def changed_columns(config: Config) -> dict[str, list[str]]:
+    """Return for each variation the columns that it changes. It writes each again, with its own name as a suffix."""
+    varied = _varied_names(config)
+    return {
+        name: (varied if variations.is_scored(changes) else []) + (["weight"] if variations.reweights(changes) else [])
+        for name, changes in config.variations.items()
+    }
 
 
 def type_of(stem: str) -> str:

@@ -12,11 +12,12 @@ from ...events.kinematics import PairAngles, pair_mass
 from ...events.record import PT, Entries
 from ...events.selection import Selected, Selector
 from ...io.readers.source import Chunk
+from ...io.results.weight_sums import are_numbers
 from ...physics.transfer import recoil_variance
 from . import columns
 from .coarse import coarsely
 from .families import Family, integrated
-from .weights import Sums, weights_of
+from .weights import ChunkSums, weights_of
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,9 @@ class Scored:
     input_index: int
     columns: dict[str, np.ndarray]  # all but `source`
     cut_flow: dict[str, int]
-    sums: Sums
-    reweighted: dict[str, Sums]
+    sums: ChunkSums
     has_selected: bool  # in any variation
+    is_data: bool
 
 
 def _kinematics(family: Family, chunk: Chunk) -> dict[str, np.ndarray]:
@@ -90,7 +91,10 @@ def _aligned(values: np.ndarray, stem: str, family: Family, places: np.ndarray, 
 
 def score_chunk(chunk: Chunk, config: Config) -> Scored:
     weights = weights_of(chunk, config)
-    families, has_row = _families(chunk, config, weights.are_numbers), np.full(len(chunk), config.output.all_entries)
+    families, has_row = (
+        _families(chunk, config, are_numbers(weights.columns["weight"])),
+        np.full(len(chunk), config.output.all_entries),
+    )
     for family in families:
         has_row[family.entries] = True
     rows, row_of_entry = np.flatnonzero(has_row), np.cumsum(has_row) - 1
@@ -115,6 +119,6 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
         result,
         families[0].members[""].cut_flow,
         weights.sums,
-        weights.reweighted,
         has_selected=any(len(family.entries) for family in families),
+        is_data=chunk.is_data,
     )

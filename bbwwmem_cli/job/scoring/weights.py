@@ -1,7 +1,6 @@
 """Each entry's weights: the nominal one, its variations, and those of other couplings."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,21 +10,38 @@ from ...config.schema import Config
 from ...config.variations import GENERATOR, reweights
 from ...errors import InputError
 from ...events.record import Entries
-from ...hypotheses.hh.elements import cross_section_ratio
 from ...hypotheses.hh.reweighting import weight_ratios
 from ...io.readers.source import Chunk
+from ...io.results.weight_sums import WeightSums, are_numbers
 
-_FEW_EVENTS, _FEW_OF_ALL = 100, 0.05  # effective events, and their fraction of the nominal weights'
 
-Sums = dict[str, float]
+@dataclass(frozen=True)
+class ComparedSums:
+    """The sums of a further column of weights, beside the sum of what stands for them in the nominal one.
+
+    Both leave out the scale factors that the two columns share, as Σw does.
+    """
+
+    varied: WeightSums
+    nominal: float
+
+    def __add__(self, other: "ComparedSums") -> "ComparedSums":
+        return ComparedSums(self.varied + other.varied, self.nominal + other.nominal)
+
+
+@dataclass(frozen=True)
+class ChunkSums:
+    """The sums over all the entries of a chunk, selected or not."""
+
+    generator: WeightSums
+    heaviest_entry: int  # in its file
+    further: dict[str, ComparedSums]  # by column
 
 
 @dataclass(frozen=True)
 class Weights:
     columns: dict[str, np.ndarray]
-    are_numbers: np.ndarray  # the nominal ones
-    sums: Sums  # of the generator's weights
-    reweighted: dict[str, Sums]
+    sums: ChunkSums
 
 
 def reweighted_names(config: Config) -> list[str]:
@@ -33,62 +49,60 @@ def reweighted_names(config: Config) -> list[str]:
 
 
 def further_names(config: Config) -> list[str]:
-    return reweighted_names(config) + [f"weight_{name}" for name, own in config.variations.items() if reweights(own)]
+    """Return the names of the columns of weights beside the nominal one."""
+    varied = [f"weight_{name}" for name, changes in config.variations.items() if reweights(changes)]
+    return reweighted_names(config) + varied
 
 
-def sums_of(weights: np.ndarray) -> Sums:
-    return {"sum_weights": float(weights.sum()), "sum_weights_squared": float((weights**2).sum())}
-
-
-def reweighted_records(config: Config) -> dict[str, dict[str, Any]]:
-    """For the metadata, with the sums at zero."""
-    if not config.output.reweight:
-        return {}
-    generated = signals.couplings_of(config.output.generated_with)
-    return {
-        f"weight{suffix}": sums_of(np.empty(0))
-        | {"couplings": list(couplings), "cross_section_ratio": cross_section_ratio(config, couplings, generated)}
-        for suffix, couplings in signals.further_couplings(config.signal)
-    }
-
-
-def _generator_and_product(chunk: Chunk, config: Config) -> tuple[np.ndarray, np.ndarray]:
-    factors = {name: chunk.factors[branch] for name, branch in config.input.weights.items()}
-    for name, values in factors.items():
-        if values.dtype.kind not in "biuf":
-            raise InputError(
-                f"{chunk.source}: {config.input.weights[name]} does not hold numbers; correct input.weights"
-            )
-    generator = product = factors.pop(GENERATOR, chunk.columns["weight"]).astype(float)
+def _product(chunk: Chunk, branches: dict[str, str], names: list[str] | None = None) -> np.ndarray:
+    """Return the generator's weight times these factors of `input.weights`, or times all of them."""
+    for branch in branches.values():
+        if chunk.factors[branch].dtype.kind not in "biuf":
+            raise InputError(f"{chunk.source}: {branch} does not hold numbers; correct input.weights")
+    product = (chunk.factors[branches[GENERATOR]] if GENERATOR in branches else chunk.columns["weight"]).astype(float)
     with np.errstate(all="ignore"):
-        for values in factors.values():
-            product = product * values
-    return generator, product
+        for name, branch in branches.items():
+            if name != GENERATOR and (names is None or name in names):
+                product = product * chunk.factors[branch]
+    return product
+
+
+def _compared(varied: np.ndarray, nominal: np.ndarray) -> ComparedSums:
+    """Add up two columns over the same entries. One that has no varied weight keeps the nominal one, as in `limit`."""
+    is_counted = are_numbers(nominal)
+    varied = np.where(are_numbers(varied), varied, nominal)
+    return ComparedSums(WeightSums.of(varied[is_counted]), float(nominal[is_counted].sum()))
+
+
+def _coupling_ratios(chunk: Chunk, config: Config) -> dict[str, np.ndarray]:
+    """Return what multiplies the weights for each further set of couplings, by column. With no record it is 1."""
+    bosons = chunk.content.higgs_bosons if isinstance(chunk.content, Entries) else None
+    if bosons is None or not config.output.reweight:
+        return dict.fromkeys(reweighted_names(config), np.ones(len(chunk)))
+    return {f"weight{suffix}": ratio for suffix, ratio in weight_ratios(bosons, len(chunk), config).items()}
 
 
 def weights_of(chunk: Chunk, config: Config) -> Weights:
-    generator, nominal = _generator_and_product(chunk, config)
-    columns, reweighted, is_counted = {"weight": nominal}, {}, np.abs(generator) < 1e150
-    if config.output.reweight:
-        assert isinstance(chunk.content, Entries) and chunk.content.higgs_bosons is not None
-        for suffix, ratio in weight_ratios(chunk.content.higgs_bosons, len(chunk), config).items():
-            columns[f"weight{suffix}"] = nominal * ratio
-            reweighted[f"weight{suffix}"] = sums_of(generator[is_counted] * ratio[is_counted])
-    for name, varied in variants(config).items():
-        if reweights(config.variations[name]):
-            columns[f"weight_{name}"] = _generator_and_product(chunk, varied)[1]
-    return Weights(columns, np.abs(nominal) < 1e150, sums_of(generator[is_counted]), reweighted)
-
-
-def reweighting_warnings(nominal: Sums, reweighted: dict[str, Sums]) -> list[str]:
-    def effective(sums: Sums) -> float:
-        return sums["sum_weights"] ** 2 / (sums["sum_weights_squared"] or np.inf)
-
-    least = max(min(_FEW_EVENTS, 0.5 * effective(nominal)), _FEW_OF_ALL * effective(nominal))
-    if not (few := {name: effective(sums) for name, sums in reweighted.items() if effective(sums) < least}):
-        return []
-    worst = min(few, key=few.__getitem__)
-    return [
-        f"a few events carry {len(few)} reweighted signal(s): {worst} has {few[worst]:.0f} effective events of "
-        f"{effective(nominal):.0f}, as its rate lies where the sample has few; simulate more, or nearer couplings"
-    ]
+    factors = config.input.weights
+    generator = _product(chunk, factors, [])
+    nominal = _product(chunk, factors)
+    columns = {"weight": nominal}
+    further = {}
+    with np.errstate(all="ignore"):
+        for column, ratio in _coupling_ratios(chunk, config).items():
+            columns[column] = nominal * ratio
+            further[column] = _compared(generator * ratio, generator)
+        for name, varied in variants(config).items():
+            column = f"weight_{name}"
+            if reweights(config.variations[name]) and column not in chunk.stored_weights:
+                changed = [key for key, branch in varied.input.weights.items() if factors.get(key) != branch]
+                columns[column] = _product(chunk, varied.input.weights)
+                further[column] = _compared(
+                    _product(chunk, varied.input.weights, changed), _product(chunk, factors, changed)
+                )
+        for column, stored in chunk.stored_weights.items():
+            # A second scoring may bring further scale factors.
+            columns[column] = stored * np.where(nominal == generator, 1.0, nominal / generator)
+            further[column] = _compared(stored, generator)
+    heaviest = int(np.where(are_numbers(generator), np.abs(generator), 0).argmax()) if len(chunk) else 0
+    return Weights(columns, ChunkSums(WeightSums.of(generator), chunk.start + heaviest, further))

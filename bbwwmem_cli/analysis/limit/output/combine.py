@@ -1,64 +1,65 @@
 """ROOT histograms and a datacard for CMS Combine."""
 
-import io
+import re
 from dataclasses import replace
-from typing import Any
 
-import hist
 import numpy as np
-import uproot
 
-from ...settings import Analysis
-from ..binning import of_role, total
-from ..counts import Channel, Counts
-from ..likelihood import normalisations
+from ..likelihood import counts_signal_statistics, normalisations
+from ..model import Model
 from ..shapes import Shape
+from ..tallies import Counts
+from ..templates import BinnedCategory, Templates
+from .histogram_file import histogram_file
 
 HISTOGRAMS = "histograms.root"
 _LEAST_SHARE = 1e-6  # Combine refuses a varied histogram with nothing in it
 
 
-class _Kept(io.BytesIO):
-    def close(self) -> None:
-        """uproot closes what it has written to."""
+def plain_names(shapes: list[Shape]) -> list[str]:
+    """Return a different name of letters, digits and _ for each shape. A user's column may have any characters."""
+    taken = {shape.name for shape in shapes}
+    names = []
+    for shape in shapes:
+        name = re.sub(r"\W+", "_", shape.name, flags=re.ASCII)[:100]
+        while name != shape.name and name in taken:
+            name += "_"
+        taken.add(name)
+        names.append(name)
+    return names
 
 
-def _histogram(values: np.ndarray, variances: np.ndarray, score: str) -> Any:
-    """Over the bins' numbers, since the outer edges are infinite."""
-    result = hist.Hist(
-        hist.axis.Regular(len(values), 0, len(values), label=f"Bin of {score}"), storage=hist.storage.Weight()
-    )
-    result[...] = np.stack([values, variances], axis=1)
-    return result
+def _for_combine(category: BinnedCategory, has_signal_statistics: bool) -> dict[str, Templates]:
+    """Return the templates in a form that Combine reads as our model.
+
+    It drops a process that has no nominal yield, so that one's changes go to the largest process of its kind. It takes
+    the Monte Carlo statistics from the histograms, so a signal whose statistics we leave out must have none.
+    """
+    samples = dict(category.samples)
+    for alike in (category.signals, category.backgrounds):
+        host = max(alike, key=lambda name: category.samples[name].values.sum())
+        for name, templates in alike.items():
+            if not templates.values.any():
+                samples[host] = replace(samples[host], varied=samples[host].varied + templates.varied)
+                samples[name] = replace(templates, varied=0 * templates.varied)
+    for name in () if has_signal_statistics else category.signals:
+        samples[name] = replace(samples[name], counts=Counts(samples[name].values, 0 * samples[name].values))
+    return samples
 
 
-def with_nominal_yields(channel: Channel, analysis: Analysis) -> Channel:
-    """Combine drops a process that has no nominal yield, so its variations go to the largest one of its kind."""
-    samples = {name: replace(counts, varied=dict(counts.varied)) for name, counts in channel.samples.items()}
-    for name, counts in channel.samples.items():
-        if not counts.values.any():
-            alike = of_role(channel, analysis, analysis.samples[name].signal)
-            host = samples[max(alike, key=lambda other: alike[other].values.sum())]
-            samples[name] = Counts(counts.values, counts.variances)
-            for variation, values in counts.varied.items():
-                host.varied[variation] = host.varied.get(variation, host.values) + values
-    return Channel(channel.edges, samples)
-
-
-def histograms(channels: dict[str, Channel], analysis: Analysis, shapes: list[Shape]) -> bytes:
-    with uproot.recreate(stream := _Kept()) as file:
-        for key, channel in channels.items():
-            data = total(channel, analysis, False)
-            file[f"{key}/data_obs"] = _histogram(data, data, analysis.score)
-            for name, counts in channel.samples.items():
-                file[f"{key}/{name}"] = _histogram(counts.values, counts.variances, analysis.score)
-                for shape in shapes:
-                    for way, values in zip(("Up", "Down"), counts.templates(shape) or (), strict=False):
-                        filled = values if values.any() else _LEAST_SHARE * counts.values
-                        file[f"{key}/{name}_shape_{shape.name}{way}"] = _histogram(
-                            filled, counts.variances, analysis.score
-                        )
-    return stream.getvalue()
+def _histograms(model: Model, processes: dict[str, dict[str, Templates]]) -> bytes:
+    contents = {}
+    names = plain_names(model.shapes)
+    for category, samples in processes.items():
+        data = model.binned[category].background
+        contents[f"{category}/data_obs"] = data, data
+        for sample, templates in samples.items():
+            contents[f"{category}/{sample}"] = templates.values, templates.variances
+            for index in np.flatnonzero(templates.feels):
+                for way, values in zip(("Up", "Down"), templates.varied[index], strict=True):
+                    filled = values if values.any() else _LEAST_SHARE * templates.values
+                    contents[f"{category}/{sample}_shape_{names[index]}{way}"] = filled, templates.variances
+    return histogram_file(contents, f"Bin of {model.analysis.score}")
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
@@ -66,43 +67,60 @@ def _aligned(rows: list[list[str]]) -> list[str]:
     return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
 
 
-def datacard(channels: dict[str, Channel], analysis: Analysis, shapes: list[Shape], most: float) -> str:
-    signals = [name for name, sample in analysis.samples.items() if sample.signal]
-    backgrounds = [name for name in analysis.samples if name not in signals]
-    numbers = {name: -index for index, name in enumerate(signals)} | {name: i for i, name in enumerate(backgrounds, 1)}
+def _nuisance_rows(model: Model, columns: list[tuple[str, str, Templates]]) -> list[list[str]]:
+    sizes = [normalisations(sample, model.analysis) for _, sample, _ in columns]
+    rows = [
+        [name, "lnN", *(f"{1 + of_sample[name]:.6g}" if name in of_sample else "-" for of_sample in sizes)]
+        for name in dict.fromkeys(name for of_sample in sizes for name in of_sample)
+    ]
+    feels = np.array([templates.feels for _, _, templates in columns]).T
+    for name, is_felt in zip(plain_names(model.shapes), feels, strict=True):
+        rows.append([f"shape_{name}", "shape", *np.where(is_felt, "1", "-").tolist()])
+    return [row for row in rows if set(row[2:]) != {"-"}]
+
+
+def _datacard(model: Model, processes: dict[str, dict[str, Templates]], most_strength: float) -> str:
+    signals = [name for name, sample in model.samples.items() if sample.is_signal]
+    backgrounds = [name for name in model.samples if name not in signals]
+    numbers = {name: -index for index, name in enumerate(signals)}
+    numbers |= {name: index for index, name in enumerate(backgrounds, 1)}
     in_order = sorted(numbers, key=numbers.__getitem__)
-    columns = [(key, name, channel.samples[name]) for key, channel in channels.items() for name in in_order]
-    processes = [
-        ["bin", "", *(key for key, _, _ in columns)],
+    columns = [(category, name, samples[name]) for category, samples in processes.items() for name in in_order]
+    heading = [
+        ["bin", "", *(category for category, _, _ in columns)],
         ["process", "", *(name for _, name, _ in columns)],
         ["process", "", *(str(numbers[name]) for _, name, _ in columns)],
-        ["rate", "", *("-1" if counts.values.any() else "0" for _, _, counts in columns)],
+        ["rate", "", *("-1" if templates.values.any() else "0" for _, _, templates in columns)],
     ]
-    sizes = [normalisations(name, analysis) for _, name, _ in columns]
-    nuisances = [
-        [key, "lnN", *(f"{1 + own[key]:.6g}" if key in own else "-" for own in sizes)]
-        for key in dict.fromkeys(key for own in sizes for key in own)
-    ]
-    nuisances += [
-        [f"shape_{one.name}", "shape", *("1" if counts.templates(one) else "-" for _, _, counts in columns)]
-        for one in shapes
-    ]
-    nuisances = [row for row in nuisances if set(row[2:]) != {"-"}]
-    table, rule = _aligned(processes + nuisances), "-" * 40
+    nuisances = _nuisance_rows(model, columns)
+    table = _aligned(heading + nuisances)
+    rule = "-" * 40
     lines = [
         "# Written by bbwwmem limit. data_obs is the expected background, so only expected results mean anything:",
-        f"#   combine -M AsymptoticLimits --run blind --rMax {most:.3g} datacard.txt",
-        f"imax {len(channels)}",
+        f"#   combine -M AsymptoticLimits --run blind --rMax {most_strength:.3g} datacard.txt",
+        f"imax {len(processes)}",
         f"jmax {len(numbers) - 1}",
         f"kmax {len(nuisances)}",
         rule,
         f"shapes * * {HISTOGRAMS} $CHANNEL/$PROCESS $CHANNEL/$PROCESS_$SYSTEMATIC",
         rule,
-        *_aligned([["bin", *channels], ["observation", *("-1" for _ in channels)]]),
+        *_aligned([["bin", *processes], ["observation", *("-1" for _ in processes)]]),
         rule,
-        *table[:4],
+        *table[: len(heading)],
         rule,
-        *table[4:],
-        *(f"{key} autoMCStats 0" for key in channels if analysis.simulation_statistics),
+        *table[len(heading) :],
+        *(f"{category} autoMCStats 0" for category in processes if model.analysis.simulation_statistics),
     ]
     return "\n".join(lines) + "\n"
+
+
+def combine_files(model: Model, most_strength: float) -> dict[str, bytes]:
+    """Return the datacard and its histograms, by the names of their files."""
+    has_signal_statistics = (
+        counts_signal_statistics(model.binned, model.analysis) or not model.analysis.simulation_statistics
+    )
+    processes = {name: _for_combine(category, has_signal_statistics) for name, category in model.binned.items()}
+    return {
+        HISTOGRAMS: _histograms(model, processes),
+        "datacard.txt": _datacard(model, processes, most_strength).encode(),
+    }

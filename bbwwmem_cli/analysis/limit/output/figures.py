@@ -8,7 +8,6 @@ import numpy as np
 from ...drawing import canvas as drawing
 from ...drawing.labels import label
 from ...drawing.page import number
-from .. import binning
 from ..computing import Limit
 from ..scan import LEVELS, Scan
 
@@ -31,10 +30,10 @@ def _stamp(axes: Any, limit: Limit, subject: str = "") -> None:
 
 
 def stack_figure(limit: Limit, name: str) -> Any:
-    analysis, channel = limit.analysis, limit.channels[name]
+    analysis, category = limit.analysis, limit.binned[name]
     figure, (axes, lower) = drawing.new_figure_with_ratio()
-    edges, base = np.arange(len(channel.edges) + 2), np.zeros(len(channel.edges) + 1)
-    backgrounds = binning.of_role(channel, analysis, False)
+    edges, base = np.arange(len(category.edges) + 2), np.zeros(len(category.edges) + 1)
+    backgrounds = category.backgrounds
     colours = dict(zip(backgrounds, itertools.cycle(drawing.BACKGROUND_COLOURS), strict=False))
     # The smallest at the bottom, where a logarithmic axis shows it.
     for sample in sorted(backgrounds, key=lambda sample: limit.yields()[sample]):
@@ -44,7 +43,7 @@ def stack_figure(limit: Limit, name: str) -> Any:
     error = np.sqrt(np.sum([counts.variances for counts in backgrounds.values()], axis=0))
     hatched = {"fill": True, "facecolor": "none", "edgecolor": "0.15", "hatch": "///", "linewidth": 0}
     axes.stairs(base + error, edges, baseline=np.maximum(base - error, 0), label="MC stat. unc.", **hatched)
-    signal = binning.total(channel, analysis, True) * limit.with_errors.limit
+    signal = category.signal * limit.with_errors.limit
     line = {"baseline": None, "color": "black", "linewidth": 2.5}
     axes.stairs(signal, edges, label=f"Signal × {number(limit.with_errors.limit)} (the limit)", **line)
     bottom = min(signal[signal > 0].min(initial=np.inf), base.min()) / 8
@@ -55,7 +54,9 @@ def stack_figure(limit: Limit, name: str) -> Any:
     lower.stairs(signal / base, edges, **line)
     lower.stairs(error / base, edges, **hatched)
     lower.set(ylim=(0, 1.25 * max((signal / base).max(), (error / base).max())), ylabel="Signal / bkg.")
-    lower.set_xticks(edges, [*edge_labels(channel.edges)[:-1], "+∞"], rotation=90 if len(edges) > 8 else 0, fontsize=14)
+    lower.set_xticks(
+        edges, [*edge_labels(category.edges)[:-1], "+∞"], rotation=90 if len(edges) > 8 else 0, fontsize=14
+    )
     for one in (axes, lower):
         one.tick_params(axis="x", which="minor", bottom=False, top=False)
     lower.set_xlabel(f"{label(analysis.score, analysis.labels)}, in bins drawn equally wide")

@@ -53,6 +53,10 @@ class Branches(ABC):
     def runs_sums(self) -> RunsSums | None:
         return None
 
+    def text_objects(self, name: str) -> list[str]:
+        """Return the texts that the file stores under this name, beside its branches."""
+        return []
+
     @contextlib.contextmanager
     def remembering(self) -> Iterator[None]:
         """Within the block each list is read once, however many variations ask for it."""
@@ -139,8 +143,15 @@ class Branches(ABC):
 
 
 def _leaf_paths(form: Any, above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
-    """From the form, so that coffea loads only what is used. A union is a leaf, which fails only if it is read."""
-    if isinstance(form, ak.forms.RecordForm):
+    """Yield the path of each leaf. It goes by the form, so that coffea loads only what is used.
+
+    Joining eras with different branches gives a union, which has the leaves that all its parts have.
+    """
+    if isinstance(form, ak.forms.UnionForm):
+        first, *others = (list(_leaf_paths(content, above)) for content in form.contents)
+        shared = set(first).intersection(*others)
+        yield from (path for path in first if path in shared)
+    elif isinstance(form, ak.forms.RecordForm):
         for field, content in zip(form.fields, form.contents, strict=True):
             yield from _leaf_paths(content, (*above, field))
     elif hasattr(form, "content"):

@@ -80,6 +80,10 @@ class ParquetFile(Branches):
     def names(self) -> list[str]:
         return self._names
 
+    def text_objects(self, name: str) -> list[str]:
+        text = (self._file.metadata.metadata or {}).get(name.encode())
+        return [text.decode(errors="replace")] if text else []
+
     def _column(self, leaf: str, start: int, stop: int) -> Any:
         with reading_arrow(self.name):
             if leaf not in self._cursors or self._cursors[leaf].start > start:

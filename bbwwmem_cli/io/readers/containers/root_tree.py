@@ -14,6 +14,7 @@ from ...files import remote
 from ...files.locations import Location
 from ..source import CHUNK_ENTRIES, RunsSums
 from .branches import Branches
+from .runs_tree import read_sums
 from .served_source import open_served
 
 _Result = TypeVar("_Result")
@@ -159,20 +160,9 @@ class Tree(Branches):
         return self._guarded("is damaged", read)
 
     def runs_sums(self) -> RunsSums | None:
-        def total(runs: Any, name: str) -> float | None:
-            names = [one for one in (name, name + "_") if one in runs.keys()]  # noqa: SIM118 - not a dict
-            if not names:
-                return None
-            # A merge of two versions has both spellings, and zeros where a run lacked one.
-            first, last = (ak.to_numpy(runs[one].array()) for one in (names[0], names[-1]))
-            return float(np.sum(np.where(first != 0, first, last), dtype=float))
-
         def read() -> RunsSums | None:
             if self._file.classnames(cycle=False).get("Runs") not in _TREE_CLASSES:
                 return None
-            weights, events = (total(self._file["Runs"], name) for name in ("genEventSumw", "genEventCount"))
-            if weights is None:
-                return None
-            return RunsSums(weights, int(events) if events is not None and np.isfinite(events) else None)
+            return read_sums(self._file["Runs"])
 
         return self._guarded("cannot be read in Runs", read)

@@ -4,13 +4,30 @@ import math
 
 import numpy as np
 
-from ....events.hard_process import PROTON
+from ....events.hard_process import ELECTRON, MUON, PROTON
 from ..source import Beams
 from .detector import Collection, DetectorSource, Layout
 
 _MOMENTUM = {"pt": "PT", "eta": "Eta", "phi": "Phi"}
-_ALIASES = {"pt": ("pt", "rho", "r"), "eta": ("eta",), "phi": ("phi",), "charge": ("charge",)}
+# coffea's `rho` for MET is no second name, as it is the length of a vector with Delphes' meaningless η.
+_ALIASES = {"pt": ("pt",), "eta": ("eta",), "phi": ("phi",), "charge": ("charge",)}
 _COMPARED_ENTRIES = 100_000
+_BEAM_STATUS = 4
+_INCOMING_STATUSES = (21, -1)  # Pythia 8's, and that of LHE files
+
+
+def _beam_places(code: np.ndarray, status: np.ndarray) -> np.ndarray:
+    """Return where the two beams stand in one entry's particle record. HepMC 2 puts them far down."""
+    if len(status) != len(code):
+        return np.empty(0, int)
+    is_lepton = np.isin(np.abs(code), (ELECTRON, MUON))
+    is_beam = (np.abs(code) == PROTON) | is_lepton
+    candidates = (
+        is_beam & (status == _BEAM_STATUS),
+        (np.abs(code) == PROTON) & (np.arange(len(code)) < 4),
+        is_lepton & np.isin(status, _INCOMING_STATUSES),
+    )
+    return next((np.flatnonzero(chosen)[:2] for chosen in candidates if chosen.sum() >= 2), np.empty(0, int))
 
 
 class DelphesSource(DetectorSource):
@@ -46,7 +63,21 @@ class DelphesSource(DetectorSource):
         )
         if self._needs.detector:
             self._warn_of_aliases([*layout.leptons, layout.jets, layout.met])
+            self._warn_of_mixed_algorithms(layout)
         return layout
+
+    def _warn_of_mixed_algorithms(self, layout: Layout) -> None:
+        """Warn of PUPPI jets beside another MET, or the reverse, where the file has a collection that matches."""
+        for chosen, other, leaf in ((layout.jets, layout.met, "MET"), (layout.met, layout.jets, "BTag")):
+            if "puppi" in chosen.branches["pt"].lower() and "puppi" not in other.branches["pt"].lower():
+                matching = [
+                    name for name in self.contents() if "puppi" in name.lower() and f"{name}.{leaf}" in self._tree
+                ]
+                if matching:
+                    self.warnings.append(
+                        f"{self.name}: {chosen.name} is paired with {other.name}, which is not PUPPI's; "
+                        f"to match them, --set input.delphes.{other.setting}={matching[0]}"
+                    )
 
     def _warn_of_aliases(self, collections: list[Collection]) -> None:
         """coffea gives each leaf a second name, and a correction to one leaves the other as it was."""
@@ -72,7 +103,9 @@ class DelphesSource(DetectorSource):
         if not self._tree.entries or not all(branch in self._tree for branch in branches.values()):
             return None
         code, pz = (self._tree.lists(branch, 0, 1)[1] for branch in branches.values())
-        first = np.flatnonzero(np.abs(code[:4]) == PROTON)[:2]
+        status_branch = self._layout.particle_hints["status"]
+        has_status = status_branch in self._tree
+        first = _beam_places(code, self._tree.lists(status_branch, 0, 1)[1] if has_status else np.zeros(len(code)))
         if len(first) < 2 or not pz[first[0]] * pz[first[1]] < 0:
             return None
         sqrt_s = 2 * math.sqrt(-float(pz[first[0]]) * float(pz[first[1]]))

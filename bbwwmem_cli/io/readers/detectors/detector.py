@@ -1,5 +1,6 @@
 """What Delphes, NanoAOD and ntuples have in common: collections of leptons, jets and particles."""
 
+import hashlib
 import re
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
@@ -16,6 +17,7 @@ from ....events.hard_process import (
     Record,
     decay_products,
     decay_products_by_status,
+    from_gluon_fusion,
     higgs_bosons,
     share_with_false_mothers,
 )
@@ -30,6 +32,7 @@ from ..source import (
     RunsSums,
     Source,
     kept_name,
+    no_record_warnings,
     refuse_another_weight,
     rereading,
     spans,
@@ -38,6 +41,7 @@ from ..source import (
     weight_branches,
     weight_warnings,
 )
+from .weight_lists import list_warnings
 
 
 @dataclass(frozen=True)
@@ -80,43 +84,76 @@ class DetectorSource(Source):
 
     def __init__(self, tree: Branches, config: Config, needs: Needs) -> None:
         super().__init__(tree.name)
-        self._tree, self._config, self._needs = tree, config, needs
-        for theirs in config.input.branches.values():
-            tree.require(theirs, "correct input.branches")
-        self._asked: set[str] = set()
-        self._layout = layout = self._describe()
-        for ours in config.input.branches.keys() - self._asked:
+        self._tree = tree
+        self._config = config
+        self._needs = needs
+        self._asked: set[str] = set()  # the branches that `input.branches` may rename
+        self._layout = self._checked_layout()
+        self._reads_record = self._can_read_record()
+        self._columns = self._event_columns()
+        self.extra_columns = {name: "int64" for name in self._columns if name not in ("event", "weight")}
+        self._add_kept_columns()
+        self._has_covariance = bool(self._layout.covariance) and all(name in tree for name in self._layout.covariance)
+        if needs.covariance and not self._has_covariance:
+            self.warnings.append(f"{self.name} has no MET covariance, so transfer.recoil.sigma is used")
+        self._factors = [tree.require(branch, "correct input.weights") for branch in weight_branches(config)]
+        self.warnings += list_warnings(tree, self._factors)
+        rereads = rereading(config) if needs.detector else {}
+        self._varied = {name: self._variation(name, varied) for name, varied in rereads.items()}
+
+    def _checked_layout(self) -> Layout:
+        """Return the file's layout, and refuse it if a branch is missing or a renaming has no effect."""
+        renamed = self._config.input.branches
+        for theirs in renamed.values():
+            self._tree.require(theirs, "correct input.branches")
+        layout = self._describe()
+        for ours in renamed.keys() - self._asked:
             raise InputError(
                 f"input.branches renames {ours}, which we do not read from {self.name}; "
                 f"the nearest that we do is {nearest(ours, self._asked)}"
             )
-        if needs.detector:
+        if self._needs.detector:
             for collection in (*layout.leptons, layout.jets, layout.met):
                 self._require(collection, "")
-        if needs.truth:
-            if layout.particles is None:
+        return layout
+
+    def _can_read_record(self) -> bool:
+        """Say whether the job reads the particle record. Refuse a file that lacks one if the job needs it."""
+        particles = self._layout.particles
+        first_entries = min(self._tree.entries, 64)
+        if self._needs.truth:
+            if particles is None:
                 raise InputError(f"{self.name} is read as an ntuple, with no particle record; drop the truth options")
-            self._require(layout.particles, "this job needs the particle record: drop the truth options, or ")
-            self._truth(0, min(tree.entries, 64))
-        self._columns = {name: branch for name, branch in layout.columns.items() if branch and branch in tree}
+            self._require(particles, "this job needs the particle record: drop the truth options, or ")
+            self._truth(0, first_entries)
+            return True
+        if self._needs.higgs_bosons and self.has_particles():
+            self._truth(0, first_entries)
+            return True
+        if self._needs.higgs_bosons:
+            self.warnings += no_record_warnings(self.name, self._config)
+        return False
+
+    def _event_columns(self) -> dict[str, str]:
+        """Return the branch of each column that the output takes over, and warn of those that are missing."""
+        wanted = self._layout.columns
+        columns = {name: branch for name, branch in wanted.items() if branch and branch in self._tree}
         for name, meaning in (("event", "the entry number"), ("weight", "1")):
-            if name not in self._columns and layout.columns[name]:
-                self.warnings.append(f"{self.name} has no {layout.columns[name]}, so `{name}` is {meaning}")
-        if layout.columns["weight"] is None and not config.input.weights:
-            self.warnings += weight_warnings(self.name, tree.names(), f"input.{self.format}.weight")
-        self._has_covariance = bool(layout.covariance) and all(name in tree for name in layout.covariance)
-        if needs.covariance and not self._has_covariance:
-            self.warnings.append(f"{self.name} has no MET covariance, so transfer.recoil.sigma is used")
-        self.extra_columns = {name: "int64" for name in self._columns if name not in ("event", "weight")}
-        for name in config.output.keep:
-            values = tree.kept(tree.require(name, "correct --keep"), 0, min(tree.entries, 100))
-            self._columns[kept_name(name)], self.extra_columns[kept_name(name)] = name, type_name(values)
-        self._factors = [tree.require(branch, "correct input.weights") for branch in weight_branches(config)]
-        self._varied = {name: self._variation(name, one) for name, one in rereading(config).items() if needs.detector}
+            if name not in columns and wanted[name]:
+                self.warnings.append(f"{self.name} has no {wanted[name]}, so `{name}` is {meaning}")
+        if wanted["weight"] is None and not self._config.input.weights:
+            self.warnings += weight_warnings(self.name, self._tree.names(), f"input.{self.format}.weight")
+        return columns
+
+    def _add_kept_columns(self) -> None:
+        for name in self._config.output.keep:
+            values = self._tree.kept(self._tree.require(name, "correct --keep"), 0, min(self._tree.entries, 100))
+            self._columns[kept_name(name)] = name
+            self.extra_columns[kept_name(name)] = type_name(values)
 
     def _variation(self, name: str, config: Config) -> "DetectorSource":
         try:
-            other = type(self)(self._tree, config, replace(self._needs, truth=False))
+            other = type(self)(self._tree, config, replace(self._needs, truth=False, higgs_bosons=False))
         except InputError as error:
             raise InputError(f"variations.{name}: {error}") from None
         ours, theirs = self._layout, other._layout
@@ -176,7 +213,7 @@ class DetectorSource(Source):
     @cached_property
     def _recorded_sums(self) -> RunsSums | None:
         weight = self._config.input.weights.get(GENERATOR) or self._columns.get("weight")
-        return recorded_sums(self._tree, weight) if weight else None
+        return recorded_sums(self._tree, weight, self._config) if weight else None
 
     def runs_sums(self) -> RunsSums | None:
         return self._recorded_sums
@@ -185,6 +222,22 @@ class DetectorSource(Source):
     def lacks_runs(self) -> bool:
         """Whether it is simulation in a file of a kind that should record its sums, and does not."""
         return False
+
+    @property
+    def is_data(self) -> bool:
+        """Whether the file is known to hold collisions."""
+        return False
+
+    def hard_digest(self) -> str:
+        # The first particle of a record that has any p_T comes from the hard vertex.
+        branch = self._layout.particles.branches["pt"] if self._layout.particles else ""
+        if branch not in self._tree:
+            return ""
+        counts, pt = self._tree.lists(branch, 0, min(self._tree.entries, self.DIGEST_ENTRIES))
+        owners = np.repeat(np.arange(len(counts)), counts)[pt > 1]
+        firsts = pt[pt > 1][np.unique(owners, return_index=True)[1]].astype(np.float32)
+        # A few coarsely rounded numbers might agree by chance.
+        return hashlib.sha256(firsts.tobytes()).hexdigest()[:16] if len(np.unique(firsts)) > 3 else ""
 
     def _first_entries(self) -> Chunk | None:
         # The jets alone tell files apart, and cost four baskets.
@@ -245,7 +298,9 @@ class DetectorSource(Source):
         def objects(kept: np.ndarray, codes: dict[str, np.ndarray]) -> Objects:
             return self._objects(owner[kept], {key: values[kept] for key, values in fields.items()} | codes)
 
-        return objects(*found), objects(higgs_bosons(record, trusts_mothers), {})
+        bosons = higgs_bosons(record, trusts_mothers)
+        is_fused = from_gluon_fusion(record, bosons) if trusts_mothers else np.ones(len(bosons), bool)
+        return objects(*found), objects(bosons, {"from_gluon_fusion": is_fused})
 
     def jets(self, start: int, stop: int) -> Objects:
         jets = self._measured(self._layout.jets, start, stop)
@@ -274,7 +329,7 @@ class DetectorSource(Source):
             for name, branch in self._columns.items()
         }
         entries = self._measured_entries(start, stop) if self._needs.detector else Entries(stop - start)
-        if self._needs.truth:
+        if self._reads_record:
             products, bosons = self._hard_process(start, stop)
             entries = replace(entries, truth=products, higgs_bosons=bosons)
         varied: dict[str, Entries | Table] = {}
@@ -282,7 +337,9 @@ class DetectorSource(Source):
             measured = other._measured_entries(start, stop, entries.leptons if other._has_leptons_of(self) else None)
             varied[name] = replace(measured, truth=entries.truth)
         factors = {branch: self._tree.values(branch, start, stop) for branch in self._factors}
-        return Chunk(self.name, self.format, start, entries, columns, factors=factors, varied=varied)
+        return Chunk(
+            self.name, self.format, start, entries, columns, factors=factors, varied=varied, is_data=self.is_data
+        )
 
     def with_truth(self, entries: int) -> Entries | None:
         if not (self._needs.detector and self.has_particles()):
@@ -291,7 +348,7 @@ class DetectorSource(Source):
         return Entries(stop, jets=self.jets(0, stop), truth=self._truth(0, stop))
 
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
-        step = self._tree.step(self._particle_branches if self._needs.truth else [])
+        step = self._tree.step(self._particle_branches if self._reads_record else [])
         # Each variation holds its own jets.
         for span in spans(start, stop, self._tree.entries, max(step // (1 + len(self._varied) // 16), 1)):
             with self._tree.remembering():

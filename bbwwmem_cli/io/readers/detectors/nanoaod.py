@@ -75,6 +75,10 @@ class NanoAodSource(DetectorSource):
     def lacks_runs(self) -> bool:
         return bool(self._tree.fingerprint) and "weight" in self._columns and self.runs_sums() is None
 
+    @property
+    def is_data(self) -> bool:
+        return "weight" not in self._columns
+
     def tag_scores(self) -> list[str]:
         prefix = f"{self._config.input.nanoaod.jets}_"
         names = (name.replace(".", "_") for name in self._tree.names())

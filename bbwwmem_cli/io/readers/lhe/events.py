@@ -9,7 +9,7 @@ import numpy as np
 
 from ....config.schema import Config
 from ....errors import InputError
-from ....events.hard_process import Record, final_state, higgs_bosons
+from ....events.hard_process import Record, final_state, from_gluon_fusion, higgs_bosons
 from ....events.kinematics import from_cartesian
 from ....events.record import Entries, Objects
 from ....text import blocks_of, listed
@@ -99,10 +99,11 @@ class LheSource(Source):
         columns = {"event": np.arange(start, start + len(events))}
         columns |= dict(zip(["weight", *map(kept_name, self._kept)], weights, strict=False))
         factors = dict(zip(self._factors, weights[1 + len(self._kept) :], strict=True))
-        bosons = higgs_bosons(Record(owner, code, mother - 1))
-        entries = Entries(
-            len(events), truth=truth, higgs_bosons=Objects(owner[bosons], from_cartesian(*table[bosons, 6:9].T))
-        )
+        record = Record(owner, code, mother - 1)
+        places = higgs_bosons(record)
+        fields = {"from_gluon_fusion": from_gluon_fusion(record, places)}
+        bosons = Objects(owner[places], from_cartesian(*table[places, 6:9].T), fields)
+        entries = Entries(len(events), truth=truth, higgs_bosons=bosons)
         return Chunk(self.name, self.format, start, entries, columns, factors=factors)
 
     def _from_event(self, start: int, stop: int | None) -> Iterator[Chunk]:

@@ -19,6 +19,7 @@ from ..source import (
     Needs,
     Source,
     kept_name,
+    no_record_warnings,
     refuse_another_weight,
     rereading,
     to_gev,
@@ -250,7 +251,7 @@ class TableSource(Source):
         refuse_truth_options(self.name, config)
         self._available = list(available)
         self._map = ColumnMap(self.name, available, config)
-        self.warnings += self._map.warnings()
+        self.warnings += self._map.warnings() + no_record_warnings(self.name, config)
 
     def contents(self) -> list[str]:
         return self._available

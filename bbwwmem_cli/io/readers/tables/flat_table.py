@@ -21,6 +21,7 @@ class FlatTableSource(TableSource):
         for theirs in config.input.columns.values():
             if paths := tree.repeats(theirs):
                 raise InputError(f"{self.name} has several branches named {theirs}; give a whole path, like {paths[0]}")
+        self._read_with = config
         self._map_columns(tree.names_with(asked_columns(config)), config)
         self._weight = config.input.weights.get(GENERATOR) or self._map.used.get("weight")
         first = self._chunk(0, min(tree.entries, 100))
@@ -42,4 +43,4 @@ class FlatTableSource(TableSource):
         return self._tree.entries
 
     def runs_sums(self) -> RunsSums | None:
-        return recorded_sums(self._tree, self._weight) if self._weight else None
+        return recorded_sums(self._tree, self._weight, self._read_with) if self._weight else None

@@ -1,0 +1,236 @@
+"""From the rows of results to the expected events of each sample, by category, bin and variation."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...errors import InputError
+from ...events.kinematics import hash_integers
+from ...events.record import Status
+from ...io.results.weight_sums import WeightSums, are_numbers
+from ...text import listed
+from ..results.conditions import are_blank, passing
+from ..results.result_set import Columns
+from ..results.samples import OpenPart, OpenSample
+from ..settings import Analysis
+from .categories import Category
+from .shapes import Shape
+from .sides import Side, lacking_column_warnings, sides_of
+from .tallies import GROUPS, Tally
+
+Tallies = dict[str, Tally]  # by category
+Places = dict[str, tuple[np.ndarray, np.ndarray]]  # for each category, the rows that count in it and their bins
+
+
+@dataclass
+class SideSums:
+    """What one variation does to the events of a part that count in any category."""
+
+    weights: WeightSums = field(default_factory=WeightSums)
+    gained: int = 0  # events that only the variation selects
+    lost: int = 0  # events that only the nominal settings select
+
+
+@dataclass(frozen=True)
+class FilledPart:
+    """One part's tallies, in expected events, and the sums of its weights as they are in its files."""
+
+    part: OpenPart
+    tallies: Tallies
+    nominal: WeightSums
+    sides: dict[str, SideSums]
+    warnings: list[str]
+
+
+def _groups_of(rows: Columns, first_row: int) -> np.ndarray:
+    """Deal the rows into groups by their events' own values.
+
+    An event then falls in one group however its sample is split, and so does its twin in a reweighted sample.
+    """
+    size = len(rows["weight"])
+    numbers = np.nan_to_num(rows["event"]) if "event" in rows else np.arange(first_row, first_row + size)
+    masses = np.nan_to_num(rows.get("m_ll", np.zeros(size))).astype(np.float32).view(np.int32)
+    return (hash_integers([numbers, masses]) % np.uint64(GROUPS)).astype(np.int64)
+
+
+class _PartFiller:
+    """Fills the tallies of one part, a batch of rows at a time."""
+
+    def __init__(self, part: OpenPart, categories: dict[str, Category], shapes: int, sides: list[Side]) -> None:
+        self._part = part
+        self._categories = categories
+        self._sides = sides
+        self._tallies = {name: Tally.empty(shapes, category.bins) for name, category in categories.items()}
+        self._lightest = dict.fromkeys(categories, np.inf)
+        self._nominal = WeightSums()
+        self._side_sums = {side.name: SideSums() for side in sides}
+        self._rows_read = 0
+        self._problems: Counter[str] = Counter()  # the events that have each, by the text of its warning
+        # For each side that lacks a column, and each category: the weights in each bin of the events that might
+        # pass, for those that have their values and for those that do not.
+        self._undecided: dict[tuple[str, str], np.ndarray] = {}
+
+    def _places(self, rows: Columns) -> Places:
+        places: Places = {}
+        owners = np.full(len(rows["weight"]), -1)
+        for index, (name, category) in enumerate(self._categories.items()):
+            counted = np.flatnonzero(passing(rows, category.conditions))
+            if (earlier := owners[counted].max(initial=-1)) >= 0:
+                raise InputError(
+                    f"the categories {list(self._categories)[earlier]} and {name} share events; "
+                    "make their conditions exclude each other"
+                )
+            owners[counted] = index
+            places[name] = counted, category.bins_of(rows, counted)
+        return places
+
+    def _histograms(self, places: Places, groups: np.ndarray, weight: np.ndarray) -> dict[str, np.ndarray]:
+        histograms = {}
+        for name, (counted, bins) in places.items():
+            size = self._categories[name].bins
+            cells = groups[counted] * size + bins
+            histograms[name] = np.bincount(cells, weight[counted], GROUPS * size).reshape(GROUPS, size)
+        return histograms
+
+    def _note_problems(self, rows: Columns, counted: np.ndarray) -> None:
+        """Count the events that drop out for lack of a value, and those that have no score."""
+        is_left_out = rows["status"] != Status.NOT_SELECTED
+        is_left_out[counted] = False
+        self._problems["loses {:,} event(s) that have no weight; mend them"] += np.sum(
+            is_left_out & np.isnan(rows["weight"])
+        )
+        is_left_out &= rows["status"] != Status.INVALID_INPUT
+        for name in dict.fromkeys(name for category in self._categories.values() for name, _ in category.conditions):
+            text = f"loses {{:,}} event(s) that have no {name}; if they should count, drop its conditions"
+            self._problems[text] += np.sum(is_left_out & are_blank(name, rows[name]))
+        is_valid = rows["status"][counted] <= Status.TOLERANCE_NOT_REACHED
+        for score in dict.fromkeys(category.score for category in self._categories.values()):
+            text = f"has {{:,}} valid event(s) with no {score}, which count as the lowest; check that column"
+            self._problems[text] += np.sum(is_valid & np.isnan(rows[score][counted]))
+
+    def _varied_rows(self, rows: Columns, side: Side) -> Columns:
+        varied = {name: rows[column] for name, column in side.columns.items()}
+        if side.columns["weight"] != "weight":
+            is_missing = ~are_numbers(varied["weight"])
+            text = f"has {{:,}} event(s) with no {side.columns['weight']}, which keep their nominal weight; mend them"
+            self._problems[text] += np.sum(is_missing & passing(rows, []))
+            varied["weight"] = np.where(is_missing, rows["weight"], side.factor * varied["weight"])
+        return varied
+
+    def _put_aside_the_undecided(self, rows: Columns, varied: Columns, side: Side) -> Columns:
+        """Return the varied rows without those that only the variation selects and that lack a value.
+
+        Those are noted instead, to pass as often as the others in their bin.
+        """
+        is_blank = np.any([are_blank(name, rows[name]) for name in side.lacking], axis=0)
+        is_undecided = is_blank & (rows["status"] == Status.NOT_SELECTED)
+        for name, category in self._categories.items():
+            known = [(column, condition) for column, condition in category.conditions if column not in side.lacking]
+            might = np.flatnonzero(passing(varied, known))
+            cells = is_undecided[might] * category.bins + category.bins_of(varied, might)
+            sums = np.bincount(cells, varied["weight"][might], 2 * category.bins).reshape(2, -1)
+            if category.score in side.lacking:
+                sums = np.broadcast_to(sums.sum(axis=1, keepdims=True), sums.shape)
+            self._undecided[side.name, name] = self._undecided.get((side.name, name), 0) + sums
+        return varied | {"status": np.where(is_undecided, Status.NOT_SELECTED, varied["status"])}
+
+    def _fill_side(
+        self, rows: Columns, side: Side, groups: np.ndarray, places: Places, nominal: dict[str, np.ndarray]
+    ) -> None:
+        varied = self._varied_rows(rows, side)
+        sums = self._side_sums[side.name]
+        if side.is_scored:
+            is_selected = rows["status"] != Status.NOT_SELECTED
+            is_selected_here = varied["status"] != Status.NOT_SELECTED
+            sums.gained += int(np.sum(is_selected_here & ~is_selected))
+            sums.lost += int(np.sum(is_selected & ~is_selected_here))
+            places = self._places(self._put_aside_the_undecided(rows, varied, side) if side.lacking else varied)
+        sums.weights += WeightSums.of(varied["weight"][np.concatenate([counted for counted, _ in places.values()])])
+        for name, histogram in self._histograms(places, groups, varied["weight"]).items():
+            self._tallies[name].changes[side.place] += histogram - nominal[name]
+            self._tallies[name].is_noisy[side.place] = side.is_scored
+
+    def fill(self, rows: Columns) -> None:
+        weight = np.where(are_numbers(rows["weight"]), rows["weight"], 0.0)
+        groups = _groups_of(rows, self._rows_read)
+        self._rows_read += len(weight)
+        places = self._places(rows)
+        nominal = self._histograms(places, groups, weight)
+        squares = self._histograms(places, groups, weight**2)
+        for name, (counted, _) in places.items():
+            self._tallies[name].values[:] += nominal[name]
+            self._tallies[name].variances[:] += squares[name]
+            sizes = np.abs(weight[counted])
+            self._lightest[name] = sizes[sizes > 0].min(initial=self._lightest[name])
+        counted = np.concatenate([counted for counted, _ in places.values()])
+        self._nominal += WeightSums.of(weight[counted])
+        self._note_problems(rows, counted)
+        for side in self._sides:
+            self._fill_side(rows, side, groups, places, nominal)
+
+    def finish(self, luminosity: float) -> FilledPart:
+        places = {side.name: side.place for side in self._sides}
+        for (side, category), (decided, undecided) in self._undecided.items():
+            tally = self._tallies[category]
+            gain = np.divide(undecided, decided, out=np.zeros_like(decided), where=decided > 0)
+            tally.changes[places[side]] += gain * (tally.values + tally.changes[places[side]])
+        scale = luminosity * self._part.femtobarns
+        tallies = {
+            name: replace(tally, lightest=self._lightest[name]).times(scale) for name, tally in self._tallies.items()
+        }
+        results = self._part.results
+        warnings = [
+            f"{listed(results.names, 1)} " + text.replace("{:,}", f"{count:,}", 1)
+            for text, count in self._problems.items()
+            if count
+        ]
+        has_guessed = any(undecided.any() for _, undecided in self._undecided.values())
+        warnings += lacking_column_warnings(results, self._sides, has_guessed)
+        return FilledPart(self._part, tallies, self._nominal, self._side_sums, warnings)
+
+
+def _fill_part(part: OpenPart, analysis: Analysis, categories: dict[str, Category], shapes: list[Shape]) -> FilledPart:
+    assert analysis.luminosity is not None
+    columns = list(dict.fromkeys(["status", *(name for category in categories.values() for name in category.columns)]))
+    sides = sides_of(part.results, analysis, shapes, columns)
+    varied = [column for side in sides for name, column in side.columns.items() if name != "weight"]
+    varied_weights = tuple(side.columns["weight"] for side in sides if side.columns["weight"] != "weight")
+    identities = [name for name in ("event", "m_ll") if name in part.results.columns]
+    filler = _PartFiller(part, categories, len(shapes), sides)
+    for rows in part.rows([*columns, *identities, *varied], varied_weights):
+        filler.fill(rows)
+    return filler.finish(analysis.luminosity)
+
+
+@dataclass(frozen=True)
+class FilledSample:
+    parts: list[FilledPart]
+    alternatives: dict[str, FilledPart]  # by the name of their variation
+
+    def tallies(self, shapes: list[Shape]) -> Tallies:
+        """Return the sum of the parts, with the alternatives as sides of their shapes."""
+        tallies = {
+            category: Tally.sum([(part.tallies[category], 1.0, 1.0) for part in self.parts])
+            for category in self.parts[0].tallies
+        }
+        for index, shape in enumerate(shapes):
+            for way, name in enumerate(shape.sides):
+                for category, tally in tallies.items() if name in self.alternatives else ():
+                    tally.changes[index, way] = self.alternatives[name].tallies[category].values - tally.values
+                    tally.is_noisy[index, way] = True
+        return tallies
+
+
+def fill_sample(
+    sample: OpenSample, analysis: Analysis, categories: dict[str, Category], shapes: list[Shape]
+) -> FilledSample:
+    used = {name for shape in shapes for name in shape.sides}
+    return FilledSample(
+        [_fill_part(part, analysis, categories, shapes) for part in sample.parts],
+        {
+            name: _fill_part(part, analysis, categories, [])
+            for name, part in sample.alternatives.items()
+            if name in used
+        },
+    )

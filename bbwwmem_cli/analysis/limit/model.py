@@ -1,0 +1,108 @@
+"""An analysis with its results read: the tallies of every sample, and the way from them to the final bins."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...errors import InputError
+from ..results.samples import OpenSample
+from ..settings import Analysis
+from .binning import merged_starts
+from .categories import Category, categories_of
+from .filling import FilledSample, Tallies, fill_sample
+from .progress import Progress
+from .shapes import Shape
+from .tallies import GROUPS, Counts, Tally
+from .templates import BinnedCategory, Templates, templates_of
+
+Binned = dict[str, BinnedCategory]
+
+# A scan changes only the signal, so the backgrounds' templates are kept for as long as their tallies live.
+_templates: WeakKeyDictionary[Tally, dict[tuple[bytes, bool], Templates]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Model:
+    analysis: Analysis
+    samples: dict[str, OpenSample]
+    shapes: list[Shape]
+    categories: dict[str, Category]
+    tallies: dict[str, Tallies]  # by sample
+
+    def backgrounds(self, category: str, draws: dict[str, np.ndarray] | None = None) -> dict[str, Counts]:
+        """Return the nominal counts of each background in a category's fine bins."""
+        return {
+            name: tallies[category].counts(draws[name] if draws else None)
+            for name, tallies in self.tallies.items()
+            if not self.samples[name].is_signal
+        }
+
+    def _templates_of(self, tally: Tally, starts: np.ndarray, draws: np.ndarray | None) -> Templates:
+        smooths = self.analysis.smoothing
+        if draws is not None:
+            return templates_of(tally.merged(starts), self.shapes, smooths, draws)
+        known = _templates.setdefault(tally, {})
+        if (key := (starts.tobytes(), smooths)) not in known:
+            known[key] = templates_of(tally.merged(starts), self.shapes, smooths)
+        return known[key]
+
+    def _binned(self, draws: dict[str, np.ndarray] | None) -> Binned:
+        binned = {}
+        for category, fine in self.categories.items():
+            backgrounds = list(self.backgrounds(category, draws).values())
+            if not sum(counts.values.sum() for counts in backgrounds) > 0:
+                continue
+            starts = merged_starts(backgrounds, self.analysis.binning)
+            samples = {
+                name: self._templates_of(tallies[category], starts, draws[name] if draws else None)
+                for name, tallies in self.tallies.items()
+            }
+            signals = {name: templates for name, templates in samples.items() if self.samples[name].is_signal}
+            others = {name: templates for name, templates in samples.items() if name not in signals}
+            binned[category] = BinnedCategory(fine.edges[starts[1:] - 1], signals, others, samples)
+        if not any(category.signal.any() for category in binned.values()):
+            lacking = "signal" if binned else "background"
+            raise InputError(
+                f"no {lacking} event is left after the ranges and categories; loosen them, or give more events"
+            )
+        return binned
+
+    @cached_property
+    def binned(self) -> Binned:
+        """The categories that have any background, in their final bins."""
+        return self._binned(None)
+
+    def drawn_again(self, rng: np.random.Generator) -> Binned:
+        """Return the categories for another simulation of the same size, which is drawn from this one."""
+        return self._binned({name: rng.multinomial(GROUPS, np.full(GROUPS, 1 / GROUPS)) for name in self.tallies})
+
+    def with_tallies(self, tallies: dict[str, Tallies]) -> "Model":
+        return replace(self, tallies=self.tallies | tallies)
+
+    def with_shapes(self, places: np.ndarray) -> "Model":
+        """Return the model with only the shapes at these places."""
+        tallies = {
+            name: {category: tally.of_shapes(places) for category, tally in of_sample.items()}
+            for name, of_sample in self.tallies.items()
+        }
+        return replace(self, shapes=[self.shapes[place] for place in places], tallies=tallies)
+
+    def unsmoothed(self) -> "Model":
+        return replace(self, analysis=replace(self.analysis, smoothing=False))
+
+
+def read_model(
+    analysis: Analysis, samples: dict[str, OpenSample], shapes: list[Shape], progress: Progress
+) -> tuple[Model, dict[str, FilledSample]]:
+    """Read every sample's rows. Return the model, and what each part held."""
+    categories = categories_of(analysis, samples)
+    filled = {}
+    tallies = {}
+    for name, sample in progress.over(samples.items(), "reading samples"):
+        whole = fill_sample(sample, analysis, categories, shapes)
+        tallies[name] = whole.tallies(shapes)
+        # Only the parts' sums are needed from here on, and their tallies are large.
+        filled[name] = replace(whole, parts=[replace(part, tallies={}) for part in whole.parts])
+    return Model(analysis, samples, shapes, categories, tallies), filled

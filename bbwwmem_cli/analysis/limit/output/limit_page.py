@@ -1,0 +1,99 @@
+"""The page of `limit`."""
+
+from ...drawing import page
+from ..computing import Limit
+from ..scan import Scan
+from . import tables
+from .combine import plain_names
+
+_STACK = (
+    "The expected background, stacked, and the signal at its limit. Below are the signal and the Monte Carlo "
+    "statistical uncertainty, each over the background. In the table, Simulated is the effective number of simulated "
+    "background events."
+)
+_SCAN_CAPTIONS = {
+    "kappa_lambda_limit": "The limit that is expected if there is no signal, and the predicted cross section.",
+    "kappa_lambda_likelihood": "The profile likelihood ratio, for data that equal the Standard Model's expectation.",
+    "benchmarks": "The limit that is expected if there is no signal.",
+}
+_STRENGTH = "μ multiplies the signal's cross section. The significance is that expected for μ = 1."
+_WEIGHTS = (
+    "The weights as they stand in the results: first of all the entries that were read, and then of the events in the "
+    "categories. Effective is (Σw)²/Σw²."
+)
+_RATIOS = (
+    "Each variation's yield over the nominal one. In brackets is the same ratio for Σw before the selection, which "
+    "acceptance_only takes out."
+)
+_CONSTRAINTS = (
+    "The fit is to the expected background, with μ free. A value far below 1 says that the fit claims to measure that "
+    "uncertainty, which is only as good as its templates."
+)
+
+
+def _uncertainties_text(limit: Limit) -> str:
+    analysis = limit.analysis
+    names = [f"the luminosity, {analysis.luminosity_uncertainty:.1%}"] if analysis.luminosity_uncertainty else []
+    samples = analysis.samples.items()
+    names += [f"the rate of {name}, {sample.uncertainty:.1%}" for name, sample in samples if sample.uncertainty]
+    if limit.model.shapes:
+        names.append(f"{len(limit.model.shapes)} shape(s), which are drawn below")
+    if analysis.simulation_statistics:
+        names.append("the Monte Carlo statistics in each bin")
+    return f"Systematic errors: {'; '.join(names) or 'none'}."
+
+
+def _scan_section(scan: Scan, files: dict[str, bytes]) -> list[str]:
+    drawn = [name for name in _SCAN_CAPTIONS if f"{name}.png" in files]
+    pictures = "".join(page.figure(name, files[f"{name}.png"], _SCAN_CAPTIONS[name]) for name in drawn)
+    return [
+        page.element("h2", "Other couplings"),
+        page.table(tables.scan_table(scan)),
+        f"<div class=grid>{pictures}</div>",
+    ]
+
+
+def _bin_sections(limit: Limit, files: dict[str, bytes]) -> list[str]:
+    ranges = [condition.describe(name) for name, condition in limit.analysis.ranges.items()]
+    parts = [page.element("h2", "Yields"), page.table(tables.yield_table(limit))]
+    parts.append(page.element("p", f"Ranges: {'; '.join(ranges) or 'none'}.", "note"))
+    for name, category in limit.binned.items():
+        stack = page.figure(f"stack_{name}", files[f"stack_{name}.png"], _STACK)
+        parts.append(page.element("h2", "Bins" if name == "all" else f"Category {name}"))
+        parts += [f"<div class=narrow>{stack}</div>", page.table(tables.bin_table(limit.analysis.score, category))]
+    return parts
+
+
+def _audit_sections(limit: Limit, files: dict[str, bytes]) -> list[str]:
+    shapes = limit.model.shapes
+    parts = [page.element("h2", "Weights"), page.table(tables.weight_table(limit.audits))]
+    parts.append(page.element("p", _WEIGHTS, "note"))
+    if shapes:
+        parts += [page.table(tables.ratio_table(limit.audits, shapes)), page.element("p", _RATIOS, "note")]
+    if limit.constraints:
+        parts += [page.element("h2", "How far the fit constrains each uncertainty")]
+        parts += [page.table(tables.constraint_table(limit)), page.element("p", _CONSTRAINTS, "note")]
+    pictures = [
+        page.figure(
+            f"shape_{name}",
+            files[f"shape_{name}.png"],
+            f"{shape.name}: the fit constrains it to {limit.constraints[f'shape_{shape.name}']:.2f} of its size.",
+        )
+        for shape, name in zip(shapes, plain_names(shapes), strict=True)
+    ]
+    if pictures:
+        parts += [page.element("h2", "Templates"), f"<div class=grid>{''.join(pictures)}</div>"]
+    return parts
+
+
+def limit_page(limit: Limit, scan: Scan | None, files: dict[str, bytes]) -> bytes:
+    """Return the page. `files` holds the pictures, which go into it."""
+    parts = [page.table(tables.limit_table(limit)), page.element("p", tables.spread_text(limit))]
+    parts.append(page.element("p", f"{_STRENGTH} {_uncertainties_text(limit)}", "note"))
+    if scan:
+        parts += _scan_section(scan, files)
+    if limit.without_group:
+        parts += [page.element("h2", "What the uncertainties cost"), page.table(tables.cost_table(limit))]
+    parts += _bin_sections(limit, files) + _audit_sections(limit, files)
+    parts += [page.element("h2", "Samples"), page.provenance(limit.results)]
+    return page.document("Expected limit on HH → bbWW*", limit.warnings, parts)

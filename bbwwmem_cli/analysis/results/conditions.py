@@ -1,0 +1,26 @@
+"""Which rows of a result count in an analysis."""
+
+import numpy as np
+
+from ...events.record import Status
+from ...io.results.weight_sums import are_numbers
+from ..settings import Conditions
+from .result_set import Columns
+
+
+def passing(rows: Columns, conditions: Conditions) -> np.ndarray:
+    """Say of each row whether it was selected, has a weight, and meets these conditions."""
+    passes = (rows["status"] != Status.NOT_SELECTED) & are_numbers(rows["weight"])
+    for name, condition in conditions:
+        passes &= condition.holds(rows[name])
+    return passes
+
+
+def ranking_scores(rows: Columns, score: str) -> np.ndarray:
+    """Return the column by which the events are ranked. An event with no valid score is among the lowest."""
+    return np.where(np.isnan(rows[score]) | (rows["status"] == Status.INVALID_INPUT), -np.inf, rows[score])
+
+
+def are_blank(name: str, values: np.ndarray) -> np.ndarray:
+    """Say of each value of a column whether it is missing. The counts have −1 for that."""
+    return np.asarray(values < 0) if name in ("n_muons", "n_btags") else np.isnan(values)

@@ -1,0 +1,55 @@
+"""What does not fit between the results of one analysis."""
+
+import itertools
+
+from ...config.checking import differences
+from ...io.results import audit
+from ...text import listed
+from .result_set import ResultSet
+
+
+def _warnings_of(results: ResultSet) -> list[str]:
+    weights = audit.sample_warnings(results.names[0], results.totals) if results.totals else []
+    return [*results.gaps, *results.warnings, *results.unusable_warnings(), *weights]
+
+
+def _model_warnings(sets: list[ResultSet]) -> list[str]:
+    warnings = []
+    models = (pair for results in sets for pair in results.models)
+    for (name, model), (other_name, other_model) in itertools.pairwise(models):
+        if keys := [key for key, _, _ in differences(model, other_model)]:
+            warnings.append(
+                f"{name} and {other_name} differ in {listed(keys, 6)}, so their weights cannot be compared; "
+                "score them alike"
+            )
+    return warnings
+
+
+def coarse_limits(sets: list[ResultSet]) -> dict[float | None, str]:
+    """Return each value of `integrator.coarse_below` among these results, with a file that has it."""
+    return {config["integrator"]["coarse_below"]: results.names[0] for results in sets for config in results.configs}
+
+
+def _coarse_warnings(sets: list[ResultSet]) -> list[str]:
+    limits = coarse_limits(sets)
+    if len(limits) < 2:
+        return []
+    values = " and ".join(f"{'none' if limit is None else f'{limit:g}'} in {name}" for limit, name in limits.items())
+    return [f"integrator.coarse_below is {values}, so low scores cannot be compared; score them alike"]
+
+
+def _shared_event_warnings(sets: list[ResultSet]) -> list[str]:
+    return [
+        f"{first.names[0]} and {second.names[0]} both hold events of {first.marks[shared[0]]}; give them once"
+        for first, second in itertools.combinations(sets, 2)
+        if (shared := sorted(first.marks.keys() & second.marks.keys()))
+    ]
+
+
+def warnings_across(sets: list[ResultSet], may_share_events: bool = False) -> list[str]:
+    """Return warnings of all that each set lacks, and of all that does not fit between them."""
+    warnings = [warning for results in sets for warning in _warnings_of(results)]
+    warnings += _model_warnings(sets) + _coarse_warnings(sets)
+    if not may_share_events:
+        warnings += _shared_event_warnings(sets)
+    return list(dict.fromkeys(warnings))

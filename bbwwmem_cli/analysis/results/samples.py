@@ -1,0 +1,87 @@
+"""The samples of an analysis file, opened: each part's results, and what a unit of their weight stands for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..settings import Analysis, Part, Sample
+from . import couplings
+from .couplings import STANDARD, Couplings, Mixture
+from .result_set import Columns, ResultSet, open_part
+
+
+@dataclass(frozen=True)
+class OpenPart:
+    results: ResultSet
+    cross_section: float  # in fb, for the couplings that it was made with
+    femtobarns: float  # of a unit of weight
+    mixture: Mixture | None = None  # in place of `weight`, for other couplings
+
+    def rows(
+        self, names: list[str], varied_weights: tuple[str, ...] = (), with_source: bool = False
+    ) -> Iterator[Columns]:
+        """Yield these columns. With a mixture, `weight` and the columns `varied_weights` are for its couplings."""
+        for rows in self.results.rows(["weight", *names, *varied_weights, *(self.mixture or {})], with_source):
+            if self.mixture:
+                weight = np.sum([factor * rows[name] for name, factor in self.mixture.items()], axis=0)
+                ratio = np.divide(weight, rows["weight"], out=np.zeros(len(weight)), where=rows["weight"] != 0)
+                rows |= {name: rows[name] * ratio for name in varied_weights} | {"weight": weight}
+            yield rows
+
+    def reweighted(self, point: Couplings) -> "OpenPart":
+        return replace(self, mixture=couplings.mixture_for(self.results, point))
+
+    def times(self, factor: float) -> "OpenPart":
+        return replace(self, cross_section=factor * self.cross_section, femtobarns=factor * self.femtobarns)
+
+
+@dataclass(frozen=True)
+class OpenSample:
+    parts: list[OpenPart]
+    alternatives: dict[str, OpenPart]  # other samples that stand for this one, by the name of their variation
+    is_signal: bool
+
+    def reweighted(self, point: Couplings) -> "OpenSample":
+        parts = [part.reweighted(point) for part in self.parts]
+        alternatives = {name: part.reweighted(point) for name, part in self.alternatives.items()}
+        return OpenSample(parts, alternatives, self.is_signal)
+
+    @property
+    def generated_couplings(self) -> set[Couplings]:
+        return {couplings.generated_couplings(part.results) for part in self.parts} if self.is_signal else set()
+
+
+def _open_part(part: Part) -> OpenPart:
+    results, femtobarns = open_part(part)
+    return OpenPart(results, part.cross_section or 0.0, femtobarns)
+
+
+def _open_sample(sample: Sample) -> OpenSample:
+    alternatives = {name: _open_part(part) for name, part in sample.variations.items()}
+    opened = OpenSample(list(map(_open_part, sample.parts)), alternatives, sample.signal)
+    if (count := len(opened.generated_couplings)) < 2:
+        return opened
+    # Each set of couplings is a simulation of the whole signal, so they are averaged and not added.
+    return replace(opened, parts=[part.times(1 / count) for part in opened.parts]).reweighted(STANDARD)
+
+
+def open_samples(analysis: Analysis) -> dict[str, OpenSample]:
+    return {name: _open_sample(sample) for name, sample in analysis.samples.items()}
+
+
+def coupling_warnings(samples: dict[str, OpenSample]) -> list[str]:
+    """Say how signals that were made with different couplings are put together."""
+    warnings = [
+        f"the parts of {name} were made with {len(sample.generated_couplings)} sets of couplings, so each set is taken "
+        "for the whole signal, and they are reweighted and averaged; give each its full cross section"
+        for name, sample in samples.items()
+        if len(sample.generated_couplings) > 1
+    ]
+    single = {name: sample for name, sample in samples.items() if len(sample.generated_couplings) == 1}
+    if len({point for sample in single.values() for point in sample.generated_couplings}) > 1:
+        warnings.append(
+            f"the signals {' and '.join(single)} were made with different couplings, and they are added; "
+            "if they are one process, make them parts of one sample"
+        )
+    return warnings

@@ -1,0 +1,143 @@
+"""Templates by every shortcut, against histograms of separate plain runs. Each new shortcut joins `Route`."""
+
+from dataclasses import dataclass, fields
+from functools import cache
+
+import awkward as ak
+import numpy as np
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+import pytest
+import yaml
+from analysis.tables import template
+from helpers import HH, TTBAR, delphes_leaves, run, write_tree
+
+import bbwwmem_cli
+from bbwwmem_cli.analysis.limit.computing import compute
+from bbwwmem_cli.analysis.limit.reweighting import Reweighter
+from bbwwmem_cli.analysis.settings import read_analysis
+from bbwwmem_cli.batch.merging import merge
+from bbwwmem_cli.io.files.expansion import expand
+
+EDGES = [-5.0, -1.0, 1.5]
+NEAR_AN_EDGE = 0.15  # Two integrals of one event differ by a few percent, so it may fall on either side.
+CROSS_SECTIONS = {"hh": 20.0, "ttbar": 900.0}
+VARIATIONS = {
+    "jes_up": {"shift": {"jet_scale": 1.06}},
+    "jes_down": {"shift": {"jet_scale": 0.94}},
+    "jer": {"shift": {"jet_smear": 0.1}},
+    "sf_up": {"input": {"weights": {"scale": "Factor"}}},
+}
+SETTINGS = {"output": {"kinematics": True, "reweight": True}, "signal": {"kappa_lambda_scan": [0, 2, 5]}}
+LEAST_M_LL = 15.0
+
+
+@dataclass(frozen=True)
+class Route:
+    is_skimmed: bool
+    is_sharded: bool
+    is_coarse: bool
+    is_scored_again: bool
+    is_filtered: bool
+    is_csv: bool
+    has_parts: bool
+    is_reweighted: bool
+    cuts_on_a_jet: bool
+
+
+def route_of(seed):
+    """Two seeds in a row make opposite choices, so that each shortcut is both taken and left."""
+    choices = np.random.default_rng(seed // 2).random(len(fields(Route))) < 0.5
+    return Route(*(choices ^ bool(seed % 2)).tolist())
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    """For each sample: its whole file, a skim of it, and its Σw. The weights differ, and some are negative."""
+    folder = tmp_path_factory.mktemp("inputs")
+    files = {}
+    for name, path in (("hh", HH), ("ttbar", TTBAR)):
+        leaves = delphes_leaves(path)
+        rng = np.random.default_rng(len(name))
+        size = len(leaves["Jet.PT"])
+        weights = rng.choice([-0.25, 1.0, 2.0], size, p=[0.04, 0.6, 0.36])
+        leaves |= {"Event.Weight": ak.singletons(weights), "Factor": rng.uniform(0.8, 1.5, size)}
+        has_two_tags = ak.sum(leaves["Jet.BTag"] > 0, axis=1) >= 2
+        skim = {key: values[has_two_tags] for key, values in leaves.items()}
+        whole = write_tree(folder / f"{name}.root", leaves)
+        files[name] = whole, write_tree(folder / f"{name}_skim.root", skim), float(weights.sum())
+    return files
+
+
+@pytest.fixture(scope="module")
+def plain_rows(inputs, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plain")
+
+    @cache
+    def rows(sample, variation):
+        return run(folder, inputs[sample][0], [SETTINGS, VARIATIONS.get(variation, {})])[0]
+
+    return rows
+
+
+def short_route(route, folder, name, whole, skim, sum_weights):
+    """Score a sample once, with all its variations, and return its entry in the analysis file."""
+    config = [SETTINGS, {"variations": VARIATIONS}]
+    first_config = [*config, {"integrator.coarse_below": -6}] if route.is_coarse else config
+    source = skim if route.is_skimmed else whole
+    result = folder / f"{name}.parquet"
+    if route.is_sharded:
+        for shard in range(2):
+            bbwwmem_cli.run(source, folder / f"{name}_{shard}.root", first_config, shard=f"{shard}/2")
+        merge(expand([folder / f"{name}_?.root"]), str(result))
+    else:
+        bbwwmem_cli.run(source, result, first_config)
+    if route.is_scored_again:
+        earlier = result.rename(folder / f"{name}_first.parquet")
+        bbwwmem_cli.run(earlier, result, [*config, {"integrator.seed": 7}])
+    if route.is_filtered:
+        table = pq.read_table(result)
+        # A row that only a variation selects has no nominal mass, and has to stay.
+        pq.write_table(table.filter(pc.invert(pc.less(table["m_ll"], LEAST_M_LL))), result)
+    entry = {"files": result.name, "cross_section": CROSS_SECTIONS[name]}
+    if route.is_skimmed or route.is_csv:
+        entry["sum_weights"] = sum_weights
+    if route.is_csv:
+        pq.read_table(result).to_pandas().to_csv(folder / f"{name}.csv", index=False)
+        entry["files"] = f"{name}.csv"
+    if route.has_parts:
+        entry = {"parts": [entry | {"cross_section": CROSS_SECTIONS[name] * share} for share in (0.3, 0.7)]}
+    return entry | {"signal": name == "hh"}
+
+
+def assert_is_histogram_of(yields, scores, weights):
+    assert yields.sum() == pytest.approx(weights.sum(), rel=1e-6)
+    for edge, below in zip(EDGES, np.cumsum(yields)[:-1], strict=True):
+        is_near = np.abs(scores - edge) < NEAR_AN_EDGE
+        certain = weights[(scores < edge) & ~is_near].sum()
+        least = certain + np.minimum(weights[is_near], 0).sum()
+        most = certain + np.maximum(weights[is_near], 0).sum()
+        assert least - 1e-6 <= below <= most + 1e-6
+
+
+@pytest.mark.parametrize("route", [route_of(seed) for seed in range(6)])
+def test_the_short_route_gives_the_templates_of_separate_runs(route, inputs, plain_rows, tmp_path):
+    least_pt = 40.0 if route.cuts_on_a_jet else 0.0
+    analysis = {
+        "luminosity": 1,
+        "samples": {name: short_route(route, tmp_path, name, *files) for name, files in inputs.items()},
+        "ranges": {"m_ll": {"min": LEAST_M_LL}, "b2_pt": {"min": least_pt}},
+        "binning": {"edges": EDGES},
+        "smoothing": False,
+    }
+    (tmp_path / "analysis.yaml").write_text(yaml.safe_dump(analysis))
+    found = compute(read_analysis(str(tmp_path / "analysis.yaml"))).model
+    if route.is_reweighted:
+        found = Reweighter(found).interpolated(2.0)
+
+    for name, (_, _, sum_weights) in inputs.items():
+        for variation in (None, *VARIATIONS):
+            rows = plain_rows(name, variation).query(f"m_ll >= {LEAST_M_LL} and b2_pt >= {least_pt}")
+            weights = rows["weight_kl2" if route.is_reweighted else "weight"] * CROSS_SECTIONS[name] / sum_weights
+            scores = rows.log_ratio.fillna(-np.inf)
+            assert_is_histogram_of(template(found, name, variation), scores.to_numpy(), weights.to_numpy())

@@ -100,7 +100,7 @@ def write_large_analysis(folder: Path, uncertainties: int, rows: int = 5000) -> 
     for index in range(10):
         scores = rng.normal(0 if index else 1.5, 1.5, rows)
         category = rng.integers(10, size=rows)
-        columns = {"category": category}
+        columns: dict[str, np.ndarray] = {"category": category}
         for number in range(uncertainties):
             step = rng.normal(0, 0.02) + rng.normal(0, 0.05, rows)
             for side, sign in (("up", 1), ("down", -1)):

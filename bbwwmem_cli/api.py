@@ -13,7 +13,7 @@ from .config.loading import Layer, changed, load
 from .config.schema import Config
 from .config.variations import inputs_changed
 from .errors import InputError
-from .events.record import Entries, Status, Table
+from .events.record import Entries, ReadyEvents, Status
 from .io.files.expansion import expand
 from .io.readers.containers.branches import ArrayBranches
 from .io.readers.opening import collections_source
@@ -85,7 +85,8 @@ def _scored(chunks: Iterable[Chunk], settings: Config, jobs: int | None, names: 
     parts = (chunk.rows(start, start + step) for chunk in chunks for start in range(0, max(len(chunk), 1), step))
     scored = list(map_on_cores(partial(score_chunk, config=settings), parts, _checked_jobs(jobs)))
     result = {name: np.concatenate([part.columns[name] for part in scored]) for name in names}
-    invalid, selected = (result["status"] == Status.INVALID_INPUT).sum(), result["status"] != Status.NOT_SELECTED
+    invalid = (result["status"] == Status.INVALID_INPUT).sum()
+    selected = result["status"] != Status.NOT_SELECTED
     checks.warn(checks.invalid_warnings(int(invalid), int(selected.sum())))
     return result
 
@@ -151,9 +152,9 @@ def score(
     if len(sizes := {len(values) for values in columns.values()}) > 1:
         raise InputError(f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length")
     chunk = column_map.chunk(columns.__getitem__, "table", 0)
-    assert isinstance(chunk.content, Table)
-    varied: dict[str, Entries | Table] = {
-        name: replace(table, is_raw=calibrate) for name, table in chunk.varied.items() if isinstance(table, Table)
+    assert isinstance(chunk.content, ReadyEvents)
+    varied: dict[str, Entries | ReadyEvents] = {
+        name: replace(table, is_raw=calibrate) for name, table in chunk.varied.items() if isinstance(table, ReadyEvents)
     }
     chunk = replace(chunk, content=replace(chunk.content, is_raw=calibrate), varied=varied)
     checks.warn(column_map.model_warnings() + checks.first_chunk_warnings(chunk, settings))
@@ -201,7 +202,8 @@ def select_and_score(
     source = collections_source(branches, settings, Needs.of(settings))
     kinds = {field.name: numpy_type(field.type) for field in list(output_schema(settings, source.extra_columns))[1:]}
     nothing = {name: np.empty(0, kind) for name, kind in kinds.items()}
-    findings, chunks = checks.examine(source, settings), list(source.chunks())
+    findings = checks.examine(source, settings)
+    chunks = list(source.chunks())
     if _is_tracer(events):
         return _traced(events, nothing, branches)
     checks.warn(findings.warnings)

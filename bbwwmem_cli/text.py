@@ -26,7 +26,8 @@ def encoding_of(head: bytes) -> str:
         if head.startswith(mark):
             return encoding
     # UTF-16 without a mark: mostly Latin text has a zero in every other byte.
-    even, odd = head[0:200:2], head[1:200:2]
+    even = head[0:200:2]
+    odd = head[1:200:2]
     if odd and odd.count(0) > len(odd) / 2 and not even.count(0):
         return "utf-16-le"
     if even and even.count(0) > len(even) / 2 and not odd.count(0):

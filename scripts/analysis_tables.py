@@ -87,7 +87,9 @@ def masses(truth: np.ndarray, result: str) -> str:
 
 def main() -> None:
     logging.getLogger("bbwwmem").setLevel(logging.ERROR)
-    samples, work, model = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3]
+    samples = Path(sys.argv[1])
+    work = Path(sys.argv[2])
+    model = sys.argv[3]
     whole = analysis_of(samples, work / "whole", [model], "log_ratio_all")
     plain = analysis_of(samples, work / "plain", [sys.argv[4]], "log_ratio")
     window = {"ranges": {"m_ll": M_LL, "m_bb": {"min": 103, "max": 143}}, "binning": {"bins": 1}}

@@ -14,7 +14,10 @@ import numpy as np
 from lattices import search, spectrum
 from lattices.terms import sample
 
-TERMS, STARTS, SHORTLIST, BITS = 3000, 250, 12, 13
+TERMS = 3000
+STARTS = 250
+SHORTLIST = 12
+BITS = 13
 # The axes of each kind of term, and log₂ of the points at which most stop.
 KINDS = {
     "hh": {"one normal": (4, 8), "tails": (4, 9), "lost": (6, 11)},
@@ -25,14 +28,18 @@ KINDS = {
 
 
 def generator_for(name: str, kind: str, paths: list[str], rng: np.random.Generator) -> tuple[int, ...]:
-    (axes, usual), found, levels = KINDS[name][kind], sample(name, kind, paths, TERMS), np.arange(BITS + 1)
+    axes, usual = KINDS[name][kind]
+    found = sample(name, kind, paths, TERMS)
+    levels = np.arange(BITS + 1)
     weights = np.where(levels >= 7, 0.12 + 0.6 ** ((levels - usual) ** 2), 0)
-    terms, modes = found.terms[: TERMS // 2].copy(), spectrum.lowest_modes(axes)
+    terms = found.terms[: TERMS // 2].copy()
+    modes = spectrum.lowest_modes(axes)
     terms["history"] = 0b11 if kind == "one normal" else 0b1110
     shortlist = search.best_generators(modes, spectrum.powers(found.process.task, terms, modes), weights, STARTS, rng)
 
     def cost(generator: tuple[int, ...]) -> float:
-        found.process.generators[kind], total = generator, 0.0
+        found.process.generators[kind] = generator
+        total = 0.0
         for level in range(7, usual + 3):
             misses = np.abs(
                 [found.misses((0b11 if kind == "one normal" else 0b111) << level - 7, seed) for seed in (0, 1)]

@@ -11,10 +11,10 @@ from typing import Any
 
 from inputs import PROCESSES, cross_sections
 
+from bbwwmem_cli.channels.dilepton.fit.calibrating import as_yaml, fit_settings
+from bbwwmem_cli.channels.dilepton.fit.simulation import read_simulation
 from bbwwmem_cli.config.loading import SHIPPED, load
-from bbwwmem_cli.fitting.calibrating import as_yaml, fit_settings
 from bbwwmem_cli.fitting.likelihood import collecting_doubts
-from bbwwmem_cli.fitting.simulation import read_simulation
 from bbwwmem_cli.io.files.expansion import expand
 
 CARDS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -28,8 +28,10 @@ _TAUS = {"transfer.tau_rate": 0.176}
 
 
 def main() -> None:
-    name, folder = sys.argv[1], Path(sys.argv[2])
-    (card, given), femtobarns = CARDS[name], cross_sections(folder)
+    name = sys.argv[1]
+    folder = Path(sys.argv[2])
+    card, given = CARDS[name]
+    femtobarns = cross_sections(folder)
     simulation = read_simulation(expand(folder / f"{one}.root" for one in PROCESSES), config := load([given, _TAUS]))
     with collecting_doubts() as doubts:
         settings = fit_settings(simulation, config, card, True, {one: femtobarns[one] for one in PROCESSES})

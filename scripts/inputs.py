@@ -9,9 +9,9 @@ import numpy as np
 import uproot
 
 import bbwwmem_cli
+from bbwwmem_cli.channels.dilepton.selection import select
 from bbwwmem_cli.config.schema import Config
 from bbwwmem_cli.events.record import Events, joined
-from bbwwmem_cli.events.selection import select
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 
@@ -46,7 +46,8 @@ def write_mixture(path: Path, copies: int, examples: Sequence[Path] = EXAMPLES) 
             leaves = (leaf for leaf in file["Delphes"].itervalues(recursive=True) if "." in leaf.name)
             files.append({leaf.name: leaf.array() for leaf in leaves if not leaf.name.startswith("Particle")})
     once = {name: ak.concatenate([file[name] for file in files]) for name in files[0]}
-    rng, size = np.random.default_rng(0), len(once["Jet.PT"])
+    rng = np.random.default_rng(0)
+    size = len(once["Jet.PT"])
     with uproot.recreate(path, compression=uproot.ZLIB(1)) as file:
         tree = file.mktree("Delphes", {name: values.type.content for name, values in once.items()})
         for done in range(0, copies, 4):

@@ -38,7 +38,8 @@ def pytest_runtest_setup(item):
 def record() -> None:
     (WORK / "coverage.ini").write_text(_COVERAGE % WORK)
     (WORK / "contexts.py").write_text(_PLUGIN)
-    tool, settings = [sys.executable, "-m", "coverage"], f"--rcfile={WORK / 'coverage.ini'}"
+    tool = [sys.executable, "-m", "coverage"]
+    settings = f"--rcfile={WORK / 'coverage.ini'}"
     tests = ["-m", "pytest", "-q", "-n", "auto", "-p", "contexts", f"--junitxml={WORK / 'times.xml'}", "--durations=25"]
     subprocess.run(
         [*tool, "run", settings, *tests], cwd=ROOT, env=os.environ | {"PYTHONPATH": f"{WORK}{os.pathsep}{ROOT}"}
@@ -76,7 +77,8 @@ def breaks(source: str) -> Iterator[tuple[int, str, str]]:
 
 
 def is_seen(tree: Path, tests: list[str], times: dict[str, float]) -> bool:
-    chosen, spent = [], 0.0
+    chosen = []
+    spent = 0.0
     for test in sorted(tests, key=times.__getitem__):
         if spent < _SECONDS:
             chosen.append(test)
@@ -94,11 +96,14 @@ def main(count: int, seed: int, folders: list[str]) -> None:
     WORK.mkdir(exist_ok=True)
     if not (WORK / "lines").exists():
         record()
-    reached, times, tree = coverage.CoverageData(str(WORK / "lines")), passing_tests(), WORK / f"tree{os.getpid()}"
+    reached = coverage.CoverageData(str(WORK / "lines"))
+    times = passing_tests()
+    tree = WORK / f"tree{os.getpid()}"
     reached.read()
     shutil.copytree(ROOT, tree, ignore=shutil.ignore_patterns(".*", "__pycache__"))
     paths = sorted(path for folder in folders for path in (ROOT / "bbwwmem_cli" / folder).glob("*.py"))
-    everything, survivors = [(path, *one) for path in paths for one in breaks(path.read_text())], 0
+    everything = [(path, *one) for path in paths for one in breaks(path.read_text())]
+    survivors = 0
     for path, line, text, source in random.Random(seed).sample(everything, count):
         contexts = (
             one.strip("|").rpartition("|")[2].split(" (")[0]

@@ -34,7 +34,8 @@ class Sample:
 
 def read_samples(path: str, optional: tuple[str, ...] = ()) -> list[Sample]:
     """The selected rows within the ranges, a batch at a time. The analysis' score is also the column `score`."""
-    analysis, found = read_analysis(path), []
+    analysis = read_analysis(path)
+    found = []
     for sample in analysis.samples.values():
         for results, unit in map(open_part, sample.parts):
             names = ["entry", "weight", "status", "n_muons", analysis.score, *KINEMATICS, *analysis.ranges]
@@ -49,8 +50,12 @@ def read_samples(path: str, optional: tuple[str, ...] = ()) -> list[Sample]:
 def kinematics(columns: Columns) -> Columns:
     """The usual variables of a search for HH → bbWW*."""
     particles = np.stack([columns[name] for name in KINEMATICS[:12]], axis=1).reshape(-1, 4, 3)
-    leptons, jets, met = particles[:, :2], particles[:, 2:], np.stack([columns["met_x"], columns["met_y"]], axis=1)
-    ll, bb, m_ll = transverse(leptons).sum(axis=1), transverse(jets).sum(axis=1), pair_mass(leptons)
+    leptons = particles[:, :2]
+    jets = particles[:, 2:]
+    met = np.stack([columns["met_x"], columns["met_y"]], axis=1)
+    ll = transverse(leptons).sum(axis=1)
+    bb = transverse(jets).sum(axis=1)
+    m_ll = pair_mass(leptons)
     vectors = {"met": met, "pt_ll": ll, "pt_bb": bb, "pt_ll_met": ll + met, "recoil": ll + bb + met}
     found = {name: np.hypot(*one.T) for name, one in vectors.items()}
     for first, second in (("met", "pt_ll"), ("met", "pt_bb"), ("pt_ll", "pt_bb"), ("pt_ll_met", "pt_bb")):

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from inputs import PROCESSES, cross_sections
 
+from bbwwmem_cli.channels.densities import densities
+from bbwwmem_cli.channels.dilepton.fit.calibrating import fit_settings
+from bbwwmem_cli.channels.dilepton.fit.fit_tuned import fit_jets, jet_energies, met_errors
+from bbwwmem_cli.channels.dilepton.fit.simulation import Simulation, read_simulation
+from bbwwmem_cli.channels.dilepton.selection import select
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.events.selection import select
-from bbwwmem_cli.fitting.calibrating import fit_settings
-from bbwwmem_cli.fitting.fit_tuned import fit_jets, jet_energies, met_errors
-from bbwwmem_cli.fitting.simulation import Simulation, read_simulation
-from bbwwmem_cli.hypotheses.densities import densities
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.io.readers.source import Chunk
@@ -90,7 +90,9 @@ def row(name: str, score: dict[str, np.ndarray], weight: dict[str, np.ndarray]) 
 
 def main() -> None:
     folder = Path(sys.argv[1])
-    femtobarns, chunks, weight = cross_sections(folder), {}, {}
+    femtobarns = cross_sections(folder)
+    chunks = {}
+    weight = {}
     for name, total in femtobarns.items():
         with open_source(expand([folder / f"{name}.root"])[0], load()) as source:
             chunks[name] = list(source.chunks())

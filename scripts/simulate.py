@@ -19,7 +19,8 @@ def _seed_for(*words: object) -> int:
 
 
 def _sample(process: str, lhe: Path, card: Path, enriches: bool, seed: int, jobs: int, folder: Path) -> None:
-    target, record = folder / f"{process}.root", folder / f"{process}.json"
+    target = folder / f"{process}.root"
+    record = folder / f"{process}.json"
     asked = {"lhe": lhe.name, "card": hashlib.sha256(card.read_bytes()).hexdigest()[:16], "enrich": enriches}
     if record.exists() and json.loads(record.read_text())["made from"] != asked:
         raise click.ClickException(

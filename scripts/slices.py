@@ -18,10 +18,8 @@ _VARIABLES = ("score", "m_bb", "dr_bb", "m_ll", "dr_ll", "mt_ll_met", "met", "pt
 def ratios(signal: Sample, background: Sample, name: str, least: float) -> list[tuple[float, float, float]]:
     """For each slice: the signal's median in it, the background seen over that expected, and the error."""
     signal, background = (one.where(one.columns["score"] > least) for one in (signal, background))
-    expected, (ours, theirs) = (
-        signal.weight * np.exp(-signal.columns["score"]),
-        (signal.columns[name], background.columns[name]),
-    )
+    expected = signal.weight * np.exp(-signal.columns["score"])
+    ours, theirs = (signal.columns[name], background.columns[name])
     expected *= background.weight.sum() / expected.sum()
     quantiles = np.quantile(ours, np.linspace(0, 1, 2 * _SLICES + 1))
 
@@ -30,7 +28,8 @@ def ratios(signal: Sample, background: Sample, name: str, least: float) -> list[
         total = np.bincount(slices, weight, _SLICES)
         return total, np.sqrt(np.bincount(slices, weight**2, _SLICES)) / total
 
-    (seen, seen_error), (due, due_error) = sums(theirs, background.weight), sums(ours, expected)
+    seen, seen_error = sums(theirs, background.weight)
+    due, due_error = sums(ours, expected)
     return list(zip(quantiles[1::2], seen / due, seen / due * np.hypot(seen_error, due_error), strict=True))
 
 

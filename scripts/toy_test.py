@@ -11,20 +11,21 @@ from typing import Any
 import numpy as np
 
 from bbwwmem_cli.analysis.drawing import canvas as drawing
+from bbwwmem_cli.channels.densities import densities
+from bbwwmem_cli.channels.dilepton import toys
+from bbwwmem_cli.channels.dilepton.hh.process import HiggsPair
+from bbwwmem_cli.channels.dilepton.llbb.process import DrellYan
+from bbwwmem_cli.channels.dilepton.ttbar.process import TopPair
+from bbwwmem_cli.channels.listing import further_backgrounds
 from bbwwmem_cli.config.benchmarks import BENCHMARKS
 from bbwwmem_cli.config.loading import changed, load
 from bbwwmem_cli.config.schema import Config
 from bbwwmem_cli.events.kinematics import pair_mass
 from bbwwmem_cli.events.record import Events, joined
-from bbwwmem_cli.fitting import toys
-from bbwwmem_cli.hypotheses.densities import densities
-from bbwwmem_cli.hypotheses.hh import elements
-from bbwwmem_cli.hypotheses.hh.process import HiggsPair
-from bbwwmem_cli.hypotheses.listing import further_backgrounds
-from bbwwmem_cli.hypotheses.llbb.process import DrellYan
-from bbwwmem_cli.hypotheses.ttbar.process import TopPair
+from bbwwmem_cli.hypotheses.higgs_pair import elements
 
-_BATCH, _LEAST_PAIR_MASS = 50_000, 60.0
+_BATCH = 50_000
+_LEAST_PAIR_MASS = 60.0
 EDGES = np.array([0, 0.01, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.99, 1])
 
 
@@ -75,7 +76,8 @@ def _signal(config: Config) -> Any:
 
 def _overlap(events: Events) -> np.ndarray:
     """A guess at how much an event looks like HH. Only the work depends on it."""
-    mass, pair = pair_mass(events.leptons), np.nan_to_num(pair_mass(events.jets), nan=120)
+    mass = pair_mass(events.leptons)
+    pair = np.nan_to_num(pair_mass(events.jets), nan=120)
     return np.where(mass > 96, 0.01, np.where((mass < 70) & (pair < 180), 1.0, 0.2))
 
 
@@ -83,7 +85,8 @@ def _scored(config: Config, kinds: list[Any], index: int, model: Model, size: in
     """For toys of one process: the probability of each, shaped (processes, events), and the weights."""
     batches = (toys.generate(config, kinds[index], _BATCH, rng, model.tags) for _ in range(4 * size // _BATCH + 1))
     parts = [one.where(toys.passes_cuts(one.events, config)) if model.has_cuts else one for one in batches]
-    events, weight = joined([one.events for one in parts]), np.concatenate([one.weight for one in parts]) / len(parts)
+    events = joined([one.events for one in parts])
+    weight = np.concatenate([one.weight for one in parts]) / len(parts)
     # Russian roulette, so that no time goes on events that weigh next to nothing, or that decide nothing.
     floor = weight.sum() / size / (_overlap(events) if index and len(kinds) == 2 else 1.0)
     is_kept = rng.random(len(weight)) * floor < weight
@@ -110,12 +113,14 @@ class Mixture:
 
     def log_scales(self) -> tuple[np.ndarray, np.ndarray]:
         """The logarithm of the factor that each density, alone, would need to fit the toys; and its error."""
-        residual, slope = self.is_from - self.probability, (self.probability * (1 - self.probability)) @ self.weight
+        residual = self.is_from - self.probability
+        slope = (self.probability * (1 - self.probability)) @ self.weight
         return residual @ self.weight / slope, np.sqrt(residual**2 @ self.weight**2) / slope
 
     def reliability(self) -> np.ndarray:
         """For each bin of P: its mean, the fraction of signal, and the error of their difference."""
-        p, is_signal = self.probability[0], self.is_from[0]
+        p = self.probability[0]
+        is_signal = self.is_from[0]
         bins = np.minimum(np.digitize(p, EDGES) - 1, len(EDGES) - 2)
         total = np.bincount(bins, self.weight)
         error = np.sqrt(np.bincount(bins, (self.weight * (is_signal - p)) ** 2))
@@ -123,7 +128,8 @@ class Mixture:
 
 
 def mixture(name: str, seed: int) -> Mixture:
-    model, rng = MODELS[name], np.random.default_rng(seed)
+    model = MODELS[name]
+    rng = np.random.default_rng(seed)
     config = load([*model.layers, {"integrator.tolerance": 0.05}])  # at 0.1, stopping early costs a weight up to 1%
     if model.refits_acceptance:
         config = changed(config, {"acceptance": toys.acceptance(config)})

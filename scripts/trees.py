@@ -31,15 +31,14 @@ def variables(columns: Columns, optional: list[str]) -> np.ndarray:
 
 def train(samples: list[Sample]) -> tuple[list[HistGradientBoostingClassifier], list[str]]:
     """Trees for each fold of the entries, from the other folds. They take no negative weights."""
-    rows, is_signal = (
-        Sample.joined(samples),
-        np.concatenate([np.full(len(one.weight), one.is_signal) for one in samples]),
-    )
+    rows = Sample.joined(samples)
+    is_signal = np.concatenate([np.full(len(one.weight), one.is_signal) for one in samples])
     optional = [name for name in _OPTIONAL if name in rows.columns]
     weight = (
         rows.weight / np.where(is_signal, rows.weight[is_signal].sum(), rows.weight[~is_signal].sum()) * len(is_signal)
     )
-    table, folds = variables(rows.columns, optional), []
+    table = variables(rows.columns, optional)
+    folds = []
     for fold in range(_FOLDS):
         own = (rows.columns["entry"] % _FOLDS != fold) & (weight > 0)
         trees = HistGradientBoostingClassifier(
@@ -62,7 +61,8 @@ def main(analysis_path: str, folder: Path) -> None:
     for path in paths:
         result = pq.read_table(path)
         columns = {name: result[name].to_numpy() for name in result.column_names if name != "source"}
-        table, score = variables(columns, optional), np.full(len(result), np.nan)
+        table = variables(columns, optional)
+        score = np.full(len(result), np.nan)
         for fold, trees in enumerate(folds):
             if (own := (columns["entry"] % _FOLDS == fold) & np.isfinite(columns["lp_pt"])).any():
                 score[own] = trees.decision_function(table[own])

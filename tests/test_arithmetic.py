@@ -19,13 +19,13 @@ from bbwwmem_cli.analysis.results import couplings
 from bbwwmem_cli.analysis.results.result_set import open_part
 from bbwwmem_cli.analysis.results.variations import variations_of
 from bbwwmem_cli.analysis.settings import read_analysis
+from bbwwmem_cli.channels.dilepton.fit import fit_backgrounds, fit_tuned, goodness
+from bbwwmem_cli.channels.dilepton.fit.fit_calibration import closure
+from bbwwmem_cli.channels.dilepton.fit.simulation import read_simulation
+from bbwwmem_cli.channels.dilepton.selection import passes_jet_cuts
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.errors import InputError
-from bbwwmem_cli.events.hard_process import Record, decay_products_by_status
-from bbwwmem_cli.events.selection import passes_jet_cuts
-from bbwwmem_cli.fitting import fit_backgrounds, fit_tuned, goodness
-from bbwwmem_cli.fitting.fit_calibration import closure
-from bbwwmem_cli.fitting.simulation import read_simulation
+from bbwwmem_cli.events.hard_process import ParticleRecord, decay_products_by_status
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.job.checks import sources as checks
@@ -46,7 +46,7 @@ def test_the_tau_veto_acts_at_detector_level():
 
 def test_leptons_that_come_from_no_w_are_found_by_their_status():
     code, status = np.array([[21, 21], [21, 21], [23, 22], [5, 23], [-5, 23], [11, 23], [-11, 23], [211, 83]]).T
-    places, found = decay_products_by_status(Record(np.zeros(8, int), code, np.zeros(8, int), status))
+    places, found = decay_products_by_status(ParticleRecord(np.zeros(8, int), code, np.zeros(8, int), status))
     assert places.tolist() == [3, 4, 5, 6] and found["parent"].tolist() == [0, 0, 23, 23]
 
 

@@ -30,7 +30,8 @@ class Condition:
     values: tuple[Number, ...] = ()
 
     def describe(self, column: str) -> str:
-        low, high = "" if self.min is None else f"{self.min:g} ≤ ", "" if self.max is None else f" < {self.max:g}"
+        low = "" if self.min is None else f"{self.min:g} ≤ "
+        high = "" if self.max is None else f" < {self.max:g}"
         listed = " or ".join(f"{value:g}" for value in self.values)
         return low + column + high + (f" is {listed}" if listed else "")
 

@@ -40,7 +40,9 @@ def _run_time(seconds: float) -> int:
 
 def _with_portable_pdfs(config: Config, site: Site) -> tuple[dict[str, object], dict[str, Path]]:
     """The configuration with PDF sets named so that a worker finds them, and the files to copy for transfer."""
-    data, copies, numbers = as_data(config), dict[str, Path](), dict[Path, int]()
+    data = as_data(config)
+    copies = dict[str, Path]()
+    numbers = dict[Path, int]()
     sections = [(data, config), *((data["variations"][name], one) for name, one in variants(config).items())]
     for section, one in sections:
         member = find_member(one.pdf.set, one.pdf.member)
@@ -64,18 +66,21 @@ def _job_files(
     for index, file in enumerate(plan.files):
         path = file.path if file.is_remote else str(Path(file.path).absolute())
         if site.transfers and not file.is_remote:
-            links[f"inputs/input_{index}"], path = Path(path), f"input_{index}"
+            links[f"inputs/input_{index}"] = Path(path)
+            path = f"input_{index}"
         staged.append(dataclasses.replace(file, path=path))
     settings, copies = _with_portable_pdfs(config, site)
     total = sum(file.summary.entries or 0 for file in staged if file.summary)
-    rows, largest = [], 0
+    rows = []
+    largest = 0
     for shard in range(shards):
         pieces = pieces_between(staged, *shard_edges(0, total, shard, shards))
         own = [name for piece in pieces if (name := f"inputs/{piece.location.path}") in links]
         largest = max(largest, sum(links[name].stat().st_size for name in own))
         rows.append(",".join(["config.yaml", "inputs.json", *own, *(["pdf"] if copies else [])]))
     result_bytes = 8 * len(output_schema(config, {})) * total
-    part, parts = f"part_$(shard).{suffix}", [f"part_{shard}.{suffix}" for shard in range(shards)]
+    part = f"part_$(shard).{suffix}"
+    parts = [f"part_{shard}.{suffix}" for shard in range(shards)]
     run = f"run @inputs.json -c config.yaml --shard $(shard)/{shards} -j {site.cpus} -o {part} --skip-existing"
     run += " --skip-bad-files" if skips else ""
     merged = f"merged.{suffix}"

@@ -93,16 +93,15 @@ def _in_order(parts: list[_Part]) -> tuple[list[_Part], dict[str, Any] | None]:
         if same[0].share["range"][0] < same[0].share["range"][1]:  # ranges past the end are all the same empty one
             _check_shards(same)
     for (one, *_), (other, *_) in itertools.pairwise(ranges):
-        end, start = one.share["range"][1], other.share["range"][0]
+        end = one.share["range"][1]
+        start = other.share["range"][0]
         if start < end:
             raise InputError(f"{other.name} repeats entries of {one.name}; give each once")
         if start > end:
             raise InputError(f"missing between {one.name} and {other.name}: entries {end}:{start}; run and add them")
-    low, high, total = (
-        parts[0].share["range"][0],
-        parts[-1].share["range"][1],
-        parts[0].share["total_entries"],
-    )
+    low = parts[0].share["range"][0]
+    high = parts[-1].share["range"][1]
+    total = parts[0].share["total_entries"]
     if (low, high) == (0, total):
         return parts, None
     # All the shards of one chosen range are a whole job. Ranges picked by hand may have lost an end.
@@ -133,7 +132,10 @@ def merge(locations: list[Location], output: str) -> dict[str, Any]:
         # Nothing tells what came through a pipe, so each such part is a job of its own.
         is_known = all(file["fingerprint"] for file in part.metadata["inputs"])
         jobs.setdefault(id(part.metadata["inputs"] if is_known else part), []).append(part)
-    ordered, inputs, share, owners = [], [], None, dict[str, _Part]()
+    ordered = []
+    inputs = []
+    share = None
+    owners = dict[str, _Part]()
     for own in jobs.values():
         for file in own[0].metadata["inputs"]:
             other = owners.setdefault(file["fingerprint"] or own[0].name, own[0])
@@ -156,7 +158,8 @@ def merge(locations: list[Location], output: str) -> dict[str, Any]:
             raise InputError(f"{own[0].name} covers only a range of its inputs; merge that job by itself")
         ordered += own
         inputs += _inputs_with_sums(own)
-    metadata, schema = _combined(ordered, inputs, share), parts[0].schema
+    metadata = _combined(ordered, inputs, share)
+    schema = parts[0].schema
     with open_writer(output, schema) as writer:
         for part in ordered:
             with open_result(part.location) as result:

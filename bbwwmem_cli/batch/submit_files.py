@@ -12,7 +12,10 @@ from ..io.files.servers import AUTHORITY_VARIABLES
 from ..simd.cache import own_root
 
 RETRIES = 3
-DAG_NAME, DAG_SETTINGS, LAUNCHER, CACHE = "bbwwmem.dag", "dagman.config", "bbwwmem.sh", "cache"
+DAG_NAME = "bbwwmem.dag"
+DAG_SETTINGS = "dagman.config"
+LAUNCHER = "bbwwmem.sh"
+CACHE = "cache"
 # A job inherits no environment, and these are how an LCG view or a module finds Python, its packages and their data.
 _PATH_VARIABLES = (
     *("PATH", "PYTHONPATH", "PYTHONHOME", "PYTHONUSERBASE", "LD_LIBRARY_PATH", "LHAPDF_DATA_PATH", "LHAPATH"),

@@ -6,10 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+from ..channels.densities import processes
 from ..config.backgrounds import FOLDERS
 from ..config.loading import load
 from ..errors import InputError, PassingFault
-from ..hypotheses.densities import processes
 from ..simd.cache import PORTABLE_CPUS, is_writable
 
 

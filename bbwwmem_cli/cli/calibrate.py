@@ -8,9 +8,9 @@ import click
 from . import options
 
 if TYPE_CHECKING:
+    from ..channels.dilepton.fit.fit_calibration import Closure
+    from ..channels.dilepton.fit.goodness import Comparison
     from ..config.schema import Config
-    from ..fitting.fit_calibration import Closure
-    from ..fitting.goodness import Comparison
 
 
 def _closure_lines(closure: "Closure", config: "Config") -> list[str]:
@@ -83,13 +83,13 @@ def command(
       bbwwmem run data.root -c detector.yaml -o out.parquet
     """
     from ..analysis.drawing import canvas as drawing
+    from ..channels.dilepton.fit import calibrating
+    from ..channels.dilepton.fit.fit_calibration import closure
+    from ..channels.dilepton.fit.goodness import held_out
+    from ..channels.dilepton.fit.simulation import read_simulation
     from ..config.loading import changed
     from ..errors import InputError
-    from ..fitting import calibrating
-    from ..fitting.fit_calibration import closure
-    from ..fitting.goodness import held_out
     from ..fitting.likelihood import collecting_doubts
-    from ..fitting.simulation import read_simulation
     from ..io.files.atomic import refuse_overwriting, write_text
     from ..io.files.expansion import expand
     from ..text import listed
@@ -120,7 +120,7 @@ def command(
             "%s. More events may help; --plot shows whether it matters", "; ".join(doubts)
         )
     if plot is not None:
-        from ..fitting.closure_figure import closure_figure
+        from ..channels.dilepton.fit.closure_figure import closure_figure
 
         with drawing.style():
             drawing.save(closure_figure(result, comparisons), plot)

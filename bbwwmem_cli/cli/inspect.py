@@ -28,7 +28,8 @@ def command(inputs: tuple[str, ...], config: "Config") -> None:
     from ..io.files.expansion import expand
     from ..job.inspection import branch_names, inspect_file
 
-    log, refusals = logging.getLogger("bbwwmem"), list[Exception]()
+    log = logging.getLogger("bbwwmem")
+    refusals = list[Exception]()
     locations = []
     for name in inputs:
         try:

@@ -11,8 +11,8 @@ from .schema import Background
 
 # The name of each, and its package. Their columns come in this order.
 FOLDERS = {
-    "tw": "bbwwmem_cli.hypotheses.tw",
-    "llbb": "bbwwmem_cli.hypotheses.llbb",
+    "tw": "bbwwmem_cli.channels.dilepton.tw",
+    "llbb": "bbwwmem_cli.channels.dilepton.llbb",
 }
 
 

@@ -149,7 +149,9 @@ def _variants_of(config_text: str) -> Mapping[str, Config]:
 
 def _checked(data: dict[str, Any]) -> Config:
     config: Config = build(data)
-    masses, regions, leptons = config.particles, config.calibration.regions, config.selection.leptons
+    masses = config.particles
+    regions = config.calibration.regions
+    leptons = config.selection.leptons
     rules = {
         "particles.m_top must exceed m_w + m_b": masses.m_top > masses.m_w + masses.m_b,
         "particles.m_higgs must lie between m_w and twice m_w": masses.m_w < masses.m_higgs < 2 * masses.m_w,

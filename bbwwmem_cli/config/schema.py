@@ -98,7 +98,7 @@ class OwnAcceptance:
 
 
 @section
-class FurtherBackground:
+class BackgroundSettings:
     share: Shares
     acceptance: OwnAcceptance
     recoil_spectrum: Spectrum

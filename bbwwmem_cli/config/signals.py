@@ -44,7 +44,9 @@ def gives_a_signal(couplings: Couplings) -> bool:
 
 
 def check(config: Config) -> None:
-    signal, least, most = config.signal, 2 * config.particles.m_higgs, config.collider.sqrt_s / 2
+    signal = config.signal
+    least = 2 * config.particles.m_higgs
+    most = config.collider.sqrt_s / 2
     for name in signal.benchmarks:
         if name not in BENCHMARKS:
             raise InputError(

@@ -15,7 +15,8 @@ def applies_to(calibration: Calibration, file_format: str) -> bool:
 
 def calibrated(jets: np.ndarray, calibration: Calibration) -> np.ndarray:
     """Jets outside every region stay as they are."""
-    result, size_of_eta = jets.copy(), np.abs(jets[..., ETA])
+    result = jets.copy()
+    size_of_eta = np.abs(jets[..., ETA])
     is_left = np.ones(size_of_eta.shape, bool)
     for region in calibration.regions:
         is_inside = is_left & (size_of_eta <= region.max_eta)
@@ -32,7 +33,8 @@ def calibrated(jets: np.ndarray, calibration: Calibration) -> np.ndarray:
 
 
 def shifted(entries: Entries, shift: Shift, seed: int) -> Entries:
-    jets, met = entries.jets, entries.met
+    jets = entries.jets
+    met = entries.met
     if jets is None or met is None or shift == Shift(jet_scale=1.0, jet_smear=0.0, met_scale=1.0):
         return entries
     factor: np.ndarray | float = shift.jet_scale
@@ -44,7 +46,8 @@ def shifted(entries: Entries, shift: Shift, seed: int) -> Entries:
         change = jets.sum((jets.transverse.T * (factor - 1)).T, 0)
     else:
         change = jets.summed_transverse * (factor - 1)
-    momentum, met = jets.momentum.copy(), met.astype(float)
+    momentum = jets.momentum.copy()
+    met = met.astype(float)
     momentum[:, PT] *= factor
     met[: len(change)] -= change
     return dataclasses.replace(entries, jets=dataclasses.replace(jets, momentum=momentum), met=met * shift.met_scale)

@@ -5,7 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-B, TOP, ELECTRON, MUON, TAU, GLUON, Z, W, HIGGS = 5, 6, 11, 13, 15, 21, 23, 24, 25
+B = 5
+TOP = 6
+ELECTRON = 11
+MUON = 13
+TAU = 15
+GLUON = 21
+Z = 23
+W = 24
+HIGGS = 25
 HIGGSES = (HIGGS, 35)  # the second of a pair is often given the other code, to force its decay
 NEUTRINOS = (12, 14, 16)
 PROTON = 2212
@@ -13,7 +21,10 @@ PROTON = 2212
 Found = tuple[np.ndarray, dict[str, np.ndarray]]  # places in the flat list; the codes of each and of its parent
 
 _MAX_COPIES = 1000  # a longer chain of one particle's copies is a loop
-_PYTHIA_8_INCOMING, _PYTHIA_8_RESONANCE, _PYTHIA_8_OUTGOING, _PYTHIA_8_SHOWERED = 21, 22, 23, 70
+_PYTHIA_8_INCOMING = 21
+_PYTHIA_8_RESONANCE = 22
+_PYTHIA_8_OUTGOING = 23
+_PYTHIA_8_SHOWERED = 70
 
 
 def _are_leptons(code: np.ndarray) -> np.ndarray:
@@ -29,7 +40,7 @@ def _are_resonances(code: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Record:
+class ParticleRecord:
     """The particles of many entries, flattened. `mother` counts from 0 within an entry."""
 
     owner: np.ndarray
@@ -44,14 +55,16 @@ class Record:
 
     def parents(self, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Their places and their codes; −1 and 0 where there is none."""
-        owner, mother = self.owner[which], self.mother[which].astype(np.int64)
+        owner = self.owner[which]
+        mother = self.mother[which].astype(np.int64)
         place = self._bounds[owner] + mother
         is_there = (mother >= 0) & (place < self._bounds[owner + 1])
         place = np.where(is_there, place, -1)
         return place, np.where(is_there, self.code[place], 0)
 
     def first_copies(self, which: np.ndarray) -> np.ndarray:
-        found, moving = which.copy(), np.arange(len(which))
+        found = which.copy()
+        moving = np.arange(len(which))
         for _ in range(_MAX_COPIES):
             place, code = self.parents(found[moving])
             is_copy = (code == self.code[found[moving]]) & (place < found[moving])
@@ -65,7 +78,7 @@ def final_state(owner: np.ndarray, code: np.ndarray, status: np.ndarray, mother:
     """Of LHE events, whose final state is the hard process. A τ counts even if it has decayed."""
     is_wanted = (np.abs(code) == B) | _are_leptons(code) | _are_resonances(code)
     is_kept = ((status == 1) & is_wanted) | ((status == 2) & (np.abs(code) == TAU))
-    record = Record(owner, code, mother)
+    record = ParticleRecord(owner, code, mother)
     # A final resonance with children shows a showered record, converted with no care for the statuses.
     place = record.parents(np.arange(len(code)))[0]
     has_final_parent = (place >= 0) & (status[place] == 1) & _are_resonances(code[place])
@@ -76,7 +89,7 @@ def final_state(owner: np.ndarray, code: np.ndarray, status: np.ndarray, mother:
     return kept, {"code": code[kept], "parent": np.where(_are_resonances(parent), parent, 0)}
 
 
-def _straight_from_the_collision(record: Record, which: np.ndarray, resonances: np.ndarray) -> np.ndarray:
+def _straight_from_the_collision(record: ParticleRecord, which: np.ndarray, resonances: np.ndarray) -> np.ndarray:
     """Whether each of these particles, none a resonance's child, left the hard vertex rather than a shower."""
     if record.is_hard is not None:
         place = record.parents(which)[0]
@@ -95,7 +108,7 @@ def _straight_from_the_collision(record: Record, which: np.ndarray, resonances: 
     return (place == vertex[record.owner[both]])[: len(which)]
 
 
-def decay_products(record: Record) -> Found:
+def decay_products(record: ParticleRecord) -> Found:
     """Of a showered record, full or pruned. The parent is 0 for a particle that comes from no resonance."""
     code = record.code
     candidates = np.flatnonzero((np.abs(code) == B) | _are_leptons(code))
@@ -115,12 +128,13 @@ def decay_products(record: Record) -> Found:
     return kept, {"code": code[kept], "parent": np.where(is_child, parent, 0)[is_kept]}
 
 
-def share_with_false_mothers(record: Record) -> float:
+def share_with_false_mothers(record: ParticleRecord) -> float:
     """Of the entries. Filtering a record without renumbering it leaves indices that point anywhere."""
     which = np.flatnonzero(np.isin(np.abs(record.code), (TOP, Z, W, HIGGS)) | _are_leptons(record.code))
     place, parent = record.parents(which)
     code = record.code[which].astype(np.int64)
-    size, parent_size = np.abs(code), np.abs(parent)
+    size = np.abs(code)
+    parent_size = np.abs(parent)
     is_false = ((record.mother[which] >= 0) & (place < 0)) | (place == which)
     is_from_light = _are_leptons(parent) | ((parent_size > 100) & (parent_size < 10_000) & (parent_size != PROTON))
     is_false |= _are_resonances(code) & is_from_light & (parent_size != TAU) & (parent_size != 2112)
@@ -131,10 +145,12 @@ def share_with_false_mothers(record: Record) -> float:
     return len(np.unique(record.owner[which[is_false]])) / max(len(np.unique(record.owner[which])), 1)
 
 
-def _leptons_of_w_bosons(record: Record, status: np.ndarray) -> np.ndarray:
+def _leptons_of_w_bosons(record: ParticleRecord, status: np.ndarray) -> np.ndarray:
     """Pythia writes a W's daughters side by side, after the W and before any hadron. Unless they radiate, they have
     the status of a hadron's daughters, so they are the first such pair with the W's charge."""
-    code, owner, place = record.code.astype(np.int64), record.owner, np.arange(len(record.code))
+    code = record.code.astype(np.int64)
+    owner = record.owner
+    place = np.arange(len(record.code))
 
     def first_in_entry(which: np.ndarray) -> np.ndarray:
         found = np.full(owner.max(initial=0) + 1, len(code))
@@ -153,18 +169,23 @@ def _leptons_of_w_bosons(record: Record, status: np.ndarray) -> np.ndarray:
     return np.concatenate([first, first + 1])
 
 
-def decay_products_by_status(record: Record) -> Found | None:
+def decay_products_by_status(record: ParticleRecord) -> Found | None:
     """Of a record of Pythia 8 whose mothers are of no use. None if it has no such statuses."""
-    code, status, owner = record.code, record.status, record.owner
+    code = record.code
+    status = record.status
+    owner = record.owner
     if status is None or not (status == _PYTHIA_8_OUTGOING).any():
         return None
 
     def in_entry(*codes: int) -> np.ndarray:
         return np.isin(owner, owner[np.isin(np.abs(code), codes)])
 
-    has_top, has_higgs, parent = in_entry(TOP), in_entry(*HIGGSES), np.zeros(len(code), np.int64)
+    has_top = in_entry(TOP)
+    has_higgs = in_entry(*HIGGSES)
+    parent = np.zeros(len(code), np.int64)
     is_quark = (np.abs(code) == B) & (status == _PYTHIA_8_OUTGOING)
-    parent[is_quark & has_top & ~has_higgs], parent[is_quark & has_higgs & ~has_top] = TOP, HIGGS
+    parent[is_quark & has_top & ~has_higgs] = TOP
+    parent[is_quark & has_higgs & ~has_top] = HIGGS
     parent[_leptons_of_w_bosons(record, status)] = W
     is_other_lepton = _are_leptons(code) & (status == _PYTHIA_8_OUTGOING) & (parent == 0)
     parent[is_other_lepton & in_entry(Z)] = Z
@@ -172,7 +193,7 @@ def decay_products_by_status(record: Record) -> Found | None:
     return kept, {"code": code[kept], "parent": parent[kept]}
 
 
-def higgs_bosons(record: Record, trusts_mothers: bool = True) -> np.ndarray:
+def higgs_bosons(record: ParticleRecord, trusts_mothers: bool = True) -> np.ndarray:
     """The places of their first copies."""
     which = np.flatnonzero(np.isin(record.code, HIGGSES))
     if trusts_mothers:
@@ -180,7 +201,7 @@ def higgs_bosons(record: Record, trusts_mothers: bool = True) -> np.ndarray:
     return which[:0] if record.status is None else which[record.status[which] == _PYTHIA_8_RESONANCE]
 
 
-def from_gluon_fusion(record: Record, bosons: np.ndarray) -> np.ndarray:
+def from_gluon_fusion(record: ParticleRecord, bosons: np.ndarray) -> np.ndarray:
     """Say of each of these Higgs bosons whether gluon fusion may have made it.
 
     It has not if its parent is a resonance, or if a W, a Z, a top or two quarks leave its vertex too. One parton may,

@@ -8,7 +8,8 @@ from .record import ETA, PHI, PT
 
 
 def transverse(momentum: np.ndarray) -> np.ndarray:
-    pt, phi = momentum[..., PT], np.ascontiguousarray(momentum[..., PHI])
+    pt = momentum[..., PT]
+    phi = np.ascontiguousarray(momentum[..., PHI])
     return np.stack([pt * np.cos(phi), pt * np.sin(phi)], axis=-1)
 
 
@@ -20,7 +21,8 @@ def from_cartesian(px: np.ndarray, py: np.ndarray, pz: np.ndarray) -> np.ndarray
 
 def direction_and_size(momentum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(1, n) with n the unit vector, and |p|."""
-    eta, phi = np.ascontiguousarray(momentum[..., ETA]), np.ascontiguousarray(momentum[..., PHI])
+    eta = np.ascontiguousarray(momentum[..., ETA])
+    phi = np.ascontiguousarray(momentum[..., PHI])
     cosh = np.cosh(eta)
     direction = np.stack([np.ones_like(eta), np.cos(phi) / cosh, np.sin(phi) / cosh, np.tanh(eta)], axis=-1)
     return direction, momentum[..., PT] * cosh

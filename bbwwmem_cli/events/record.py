@@ -91,7 +91,7 @@ def _are_indices(which: np.ndarray | slice) -> TypeGuard[np.ndarray]:
     return isinstance(which, np.ndarray) and which.dtype != bool
 
 
-class _Rows:
+class _Columns:
     """A dataclass whose fields are columns of one length, or collections that belong to its rows."""
 
     def rows(self, which: np.ndarray | slice) -> Self:
@@ -107,7 +107,7 @@ class _Rows:
 
 
 @dataclass(frozen=True)
-class Entries(_Rows):
+class Entries(_Columns):
     """What a detector file holds, before any cut. Parts that the job does not need are None."""
 
     size: int
@@ -124,7 +124,7 @@ class Entries(_Rows):
 
 
 @dataclass(frozen=True)
-class Events(_Rows):
+class Events(_Columns):
     """Selected, calibrated events: all that the densities depend on."""
 
     leptons: np.ndarray  # (events, 2, 3), the positive one first
@@ -150,7 +150,7 @@ def joined(parts: list[Events]) -> Events:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReadyEvents:
     """Events that come ready made."""
 
     events: Events
@@ -160,7 +160,7 @@ class Table:
     is_selected: np.ndarray | None = None
     applied_shift: Shift | None = None
 
-    def rows(self, which: slice) -> "Table":
+    def rows(self, which: slice) -> "ReadyEvents":
         is_selected = None if self.is_selected is None else self.is_selected[which]
         return dataclasses.replace(
             self, events=self.events.rows(which), muons=self.muons[which], is_selected=is_selected

@@ -15,7 +15,9 @@ def of_kind(truth: Objects, *codes: int) -> Objects:
 
 def as_measured(truth: Objects, size: int) -> Entries:
     """What a perfect detector would record."""
-    leptons, quarks, neutrinos = of_kind(truth, ELECTRON, MUON), of_kind(truth, B), of_kind(truth, *NEUTRINOS)
+    leptons = of_kind(truth, ELECTRON, MUON)
+    quarks = of_kind(truth, B)
+    neutrinos = of_kind(truth, *NEUTRINOS)
     lepton_fields = {"charge": -np.sign(leptons["code"]), "is_muon": np.abs(leptons["code"]) == MUON}
     return Entries(
         size,

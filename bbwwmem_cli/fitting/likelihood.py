@@ -52,12 +52,14 @@ def fit(
     def cost(unit: np.ndarray) -> float:
         return -float(np.average(log_likelihood(*(low + span * unit)), weights=weight))
 
-    unit, least = (start - low) / np.where(span > 0, span, 1), np.inf
+    unit = (start - low) / np.where(span > 0, span, 1)
+    least = np.inf
     for _ in range(_ATTEMPTS):
         best = minimize(cost, unit, bounds=[(0, 1)] * len(span), options={"ftol": 1e-11, "maxfun": 50000})
         if np.isfinite(best.fun) and (best.success or least - best.fun < _GAIN):
             break
-        unit, least = best.x, best.fun
+        unit = best.x
+        least = best.fun
     else:
         doubt(f"the fit of {section} did not converge")
     found = {name: rounded(value) for name, value in zip(guesses, low + span * best.x, strict=True)}

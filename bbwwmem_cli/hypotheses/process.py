@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..channels.dilepton.terms.building import Assignment, TermBuilder
+from ..channels.dilepton.terms.leptons import LeptonReading, lepton_readings
 from ..config.schema import MAX_VARIATIONS, Config, JetTransfer, Spectrum
 from ..errors import InputError
 from ..integration import lattice, qmc
@@ -19,10 +21,8 @@ from ..physics import pdf_grid
 from ..simd.ops import Record
 from .crosschecks.paper_variables import widened
 from .crosschecks.toy_decays import Decays, Reading, radiated_jets
+from .records import SHIFT, TERM, Model, model_of
 from .stages.shifts import SPARE, log_factors
-from .terms.building import Assignment, TermBuilder
-from .terms.leptons import LeptonReading, lepton_readings
-from .terms.records import SHIFT, TERM, Model, model_of
 
 open_set = lru_cache(maxsize=4)(pdf_grid.open_set)
 # Every chunk visits all the variations in turn, so a cache that is too small would never hit.
@@ -44,9 +44,10 @@ class Batch:
 
     def integrate(
         self, process: "Process", name: str, terms: np.ndarray, starts: np.ndarray, tolerance: float
-    ) -> qmc.Sums:
+    ) -> qmc.Integrals:
         terms["history"] = 0
-        events, slots = np.repeat(np.arange(len(self.seeds)), np.diff(starts)), terms["slot"]
+        events = np.repeat(np.arange(len(self.seeds)), np.diff(starts))
+        slots = terms["slot"]
         if name in self.earlier:
             is_known = slots < self.earlier[name].shape[1]
             terms["history"][is_known] = self.earlier[name][events[is_known], slots[is_known]]
@@ -64,7 +65,7 @@ class Density:
     points: np.ndarray | int = 0
 
 
-def companion(found: qmc.Sums, index: int, unit: np.ndarray | float = 1.0) -> Density:
+def companion(found: qmc.Integrals, index: int, unit: np.ndarray | float = 1.0) -> Density:
     ratio = np.nan_to_num(np.maximum(found.ratio[index] / unit, 0))
     error = np.sqrt((ratio * found.relative_error) ** 2 + found.ratio_variance[index])
     return Density(found.value * ratio, found.value * error)
@@ -93,9 +94,11 @@ class Process(ABC):
     calls: int
 
     def __init__(self, config: Config, uses_untagged: bool = False) -> None:
-        self.config, self._uses_untagged = config, uses_untagged
+        self.config = config
+        self._uses_untagged = uses_untagged
         self.model = model_of(config, uses_untagged, self.jet_transfer(config))
-        self.companions, self.cells = NO_COMPANIONS, 0
+        self.companions = NO_COMPANIONS
+        self.cells = 0
         self._set_up()
 
     @classmethod
@@ -132,7 +135,8 @@ class Process(ABC):
 
     def toy_readings(self, tags: int) -> list[Reading]:
         """The ways in which toy events get their tags: those that `assignments` explain."""
-        lost, share = self.config.lost_b, self.config.recoil_spectrum.fake_share
+        lost = self.config.lost_b
+        share = self.config.recoil_spectrum.fake_share
         fates = ["lost"] if lost.integrate or tags == 1 else []
         if lost.untagged_jets:
             fates.append("untagged")
@@ -158,7 +162,8 @@ class Process(ABC):
         return qmc.Shifts(log_factors, self.model, SPARE.count, records, leaders)
 
     def _vegas_setup(self, record: Record) -> tuple[list[list[float]], Callable[[np.ndarray], np.ndarray]]:
-        term, model = widened(record), self.model._replace(constants=widened(self.model.constants))
+        term = widened(record)
+        model = self.model._replace(constants=widened(self.model.constants))
 
         def function(x: np.ndarray) -> np.ndarray:
             with np.errstate(all="ignore"):  # points without a solution come out NaN, and count as 0
@@ -174,7 +179,7 @@ class Process(ABC):
         seeds: np.ndarray,
         tolerance: float,
         shifts: qmc.Shifts | None = None,
-    ) -> qmc.Sums:
+    ) -> qmc.Integrals:
         if self.config.integrator.method == "qmc":
             return qmc.integrate(self.task, terms, starts, seeds, tolerance, self.calls, shifts)
         from ..integration import vegas_method  # vegas takes a third of a second to import
@@ -188,7 +193,8 @@ class Process(ABC):
         return {self.column: Density(found.value, found.value * found.relative_error, found.points)}
 
     def compile(self, with_followers: bool = False, cache: Path | None = None) -> None:
-        nothing, shifts = (np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.uint64)), None
+        nothing = (np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.uint64))
+        shifts = None
         if with_followers:
             shifts = qmc.Shifts(log_factors, self.model, SPARE.count, np.zeros((1, 0), SHIFT), np.zeros(0, np.int64))
         qmc.integrate(self.task, *nothing, 1.0, 0, shifts, cache)
@@ -198,8 +204,10 @@ class FurtherBackground(Process):
     """One that `background.also` may list. Its settings are the section of its name in `background`."""
 
     def __init__(self, config: Config, uses_untagged: bool = False) -> None:
-        own, given = self.settings(config), config.acceptance
-        self.spectrum, self.calls = own.recoil_spectrum, config.integrator.calls.background
+        own = self.settings(config)
+        given = config.acceptance
+        self.spectrum = own.recoil_spectrum
+        self.calls = config.integrator.calls.background
         # With tt̄'s acceptance, the shares stay as they are without any.
         self.acceptance = (
             own.acceptance.one_tag or given.one_tag.background,

@@ -29,7 +29,8 @@ from .workspace import FACTOR, STEP, multiply
 
 # A map's scale over the standard deviation. 0.55 would match the logistic's; a wider one leaves a rounder integrand,
 # which converges sooner.
-_LOGISTIC_BREADTH, _STUDENT_BREADTH = 0.95, 1.7
+_LOGISTIC_BREADTH = 0.95
+_STUDENT_BREADTH = 1.7
 
 
 def _in_squares(function: Callable[[np.ndarray], np.ndarray]) -> tuple[float, ...]:
@@ -39,7 +40,8 @@ def _in_squares(function: Callable[[np.ndarray], np.ndarray]) -> tuple[float, ..
 
 
 # Both are good to 2e-4, and the error averages out.
-_SINE, _COSINE = _in_squares(lambda x: np.sin(np.pi * x) / x), _in_squares(lambda x: np.cos(np.pi * x) / (0.25 - x * x))
+_SINE = _in_squares(lambda x: np.sin(np.pi * x) / x)
+_COSINE = _in_squares(lambda x: np.cos(np.pi * x) / (0.25 - x * x))
 
 AXIS = np.dtype(
     [
@@ -73,7 +75,8 @@ def reshape(axis: Record) -> None:
     if axis.is_circle:
         length = min(hypot(axis.first, axis.second), 0.9999)
         axis.cos, axis.sin = (axis.first / length, axis.second / length) if length > 1e-9 else (1.0, 0.0)
-        axis.scale, axis.cdf_span = math.sqrt((1 - length) / (1 + length)), math.pi
+        axis.scale = math.sqrt((1 - length) / (1 + length))
+        axis.cdf_span = math.pi
         return
     span = axis.high - axis.low
     variance = max(axis.second - axis.first * axis.first, 1e-6 * axis.second, 1e-12)
@@ -83,7 +86,8 @@ def reshape(axis: Record) -> None:
     sigma = math.sqrt(variance * widening)
     centre = min(max(middle + (axis.first - middle) * widening, axis.low - 1.8 * sigma), axis.high + 1.8 * sigma)
     scale = sigma * axis.breadth * (_STUDENT_BREADTH if axis.has_long_tails else _LOGISTIC_BREADTH)
-    axis.centre, axis.scale = centre, scale
+    axis.centre = centre
+    axis.scale = scale
     axis.cdf_low = _cdf(axis, (axis.low - centre) / scale)
     axis.cdf_span = _cdf(axis, (axis.high - centre) / scale) - axis.cdf_low
 
@@ -96,10 +100,15 @@ def set_interval(
 
     `breadth` multiplies the width of this axis' maps.
     """
-    axis.breadth, axis.low_slope, axis.high_slope = breadth, 1.0, 1.0
+    axis.breadth = breadth
+    axis.low_slope = 1.0
+    axis.high_slope = 1.0
     outside = max(low - mean, mean - high, 0.0)
     sigma = min(sigma * sigma / (sigma + outside), 0.28 * (high - low))
-    axis.is_circle, axis.is_folded, axis.low, axis.high = False, is_folded, low, high
+    axis.is_circle = False
+    axis.is_folded = is_folded
+    axis.low = low
+    axis.high = high
     axis.first = min(max(mean, low + sigma), high - sigma)
     axis.second = axis.first * axis.first + sigma * sigma
     reshape(axis)
@@ -108,26 +117,33 @@ def set_interval(
 @formula
 def taper(axis: Record, low_slope: float, high_slope: float) -> None:
     """Crowd an interval's points at its ends, by a cubic with these slopes. The lattice then sees no step there."""
-    axis.low_slope, axis.high_slope = low_slope, high_slope
+    axis.low_slope = low_slope
+    axis.high_slope = high_slope
 
 
 @routine
 def set_circle(axis: Record, cos: float, sin: float) -> None:
     """Start from the density 1/(1 − cos · cosψ − sin · sinψ)."""
-    axis.is_circle, axis.first, axis.second = True, cos, sin
+    axis.is_circle = True
+    axis.first = cos
+    axis.second = sin
     reshape(axis)
 
 
 @formula
 def adapt(axis: Record, weight_sum: float, trust: float) -> None:
     """Move to the moments just sampled, keeping some of the old width unless they are trusted fully."""
-    first, second = axis.first_sum / weight_sum, axis.second_sum / weight_sum
+    first = axis.first_sum / weight_sum
+    second = axis.second_sum / weight_sum
     if axis.is_circle:
-        old, new = hypot(axis.first, axis.second), hypot(first, second)
+        old = hypot(axis.first, axis.second)
+        new = hypot(first, second)
         keep = (trust * new + (1 - trust) * min(old, new)) / max(new, 1e-9)
-        axis.first, axis.second = keep * first, keep * second
+        axis.first = keep * first
+        axis.second = keep * second
     else:
-        old, new = axis.second - axis.first * axis.first, second - first * first
+        old = axis.second - axis.first * axis.first
+        new = second - first * first
         axis.first = first
         axis.second = first * first + trust * new + (1 - trust) * max(old, new)
     reshape(axis)
@@ -152,10 +168,12 @@ def scramble(state: np.uint64) -> np.uint64:
 @formula
 def _reversed_bits(step: int) -> int:
     """Where step number `step` lies on the lattice, as a fraction of 2³²."""
-    position, bit = 0, (1 << 31) // STEP
+    position = 0
+    bit = (1 << 31) // STEP
     while step:
         position += bit * (step & 1)
-        step, bit = step >> 1, bit >> 1
+        step = step >> 1
+        bit = bit >> 1
     return position
 
 
@@ -172,7 +190,8 @@ def shift_lattice(axis: Record, index: int, stream: np.uint64, lattice: Lattice)
 @routine
 def draw(axes: np.ndarray, count: int, step: int, generator: np.ndarray, work: np.ndarray) -> None:
     """Fill the axes' rows with the points of this step, and FACTOR with the Jacobian."""
-    position, constant = _reversed_bits(step), np.float32(1)
+    position = _reversed_bits(step)
+    constant = np.float32(1)
     for index in range(count):
         constant *= axes[index].scale * axes[index].cdf_span
     for at in range(0, STEP, WIDTH):
@@ -198,7 +217,8 @@ def _unit(axis: Record, advance: Real, at: int) -> Real:
 def _share(axis: Record, advance: Real, at: int, work: np.ndarray) -> Real:
     unit = _unit(axis, advance, at)
     if axis.low_slope != 1 or axis.high_slope != 1:
-        linear, cubic = axis.low_slope, axis.low_slope + axis.high_slope - np.float32(2)
+        linear = axis.low_slope
+        cubic = axis.low_slope + axis.high_slope - np.float32(2)
         square = np.float32(1) - linear - cubic
         multiply(work, at, linear + unit * (square + square + np.float32(3) * cubic * unit))
         return unit * (linear + unit * (square + cubic * unit))
@@ -207,7 +227,10 @@ def _share(axis: Record, advance: Real, at: int, work: np.ndarray) -> Real:
 
 @formula
 def _draw_student(axis: Record, advance: Real, row: int, work: np.ndarray) -> None:
-    centre, scale, cdf_low, cdf_span = axis.centre, axis.scale, axis.cdf_low, axis.cdf_span
+    centre = axis.centre
+    scale = axis.scale
+    cdf_low = axis.cdf_low
+    cdf_span = axis.cdf_span
     for at in range(0, STEP, WIDTH):
         level = cdf_low + cdf_span * _share(axis, advance, at, work)
         stretch = quick_inverse_root(at_least(1.0 - level * level, 1e-7))
@@ -217,7 +240,10 @@ def _draw_student(axis: Record, advance: Real, row: int, work: np.ndarray) -> No
 
 @formula
 def _draw_logistic(axis: Record, advance: Real, row: int, work: np.ndarray) -> None:
-    centre, scale, cdf_low, cdf_span = axis.centre, axis.scale, axis.cdf_low, axis.cdf_span
+    centre = axis.centre
+    scale = axis.scale
+    cdf_low = axis.cdf_low
+    cdf_span = axis.cdf_span
     for at in range(0, STEP, WIDTH):
         below = cdf_low + cdf_span * _share(axis, advance, at, work)
         per_above = quick_inverse(1.0 - below)
@@ -227,8 +253,11 @@ def _draw_logistic(axis: Record, advance: Real, row: int, work: np.ndarray) -> N
 
 @formula
 def _draw_circle(axis: Record, advance: Real, row: int, work: np.ndarray) -> None:
-    centre_cos, centre_sin = axis.cos, axis.sin
-    y_0, y_1, y_2 = axis.scale * _SINE[0], axis.scale * _SINE[1], axis.scale * _SINE[2]
+    centre_cos = axis.cos
+    centre_sin = axis.sin
+    y_0 = axis.scale * _SINE[0]
+    y_1 = axis.scale * _SINE[1]
+    y_2 = axis.scale * _SINE[2]
     for at in range(0, STEP, WIDTH):
         # tan(ψ/2) = y/x = scale · tan(π half).
         half = _unit(axis, advance, at) - 0.5
@@ -236,7 +265,8 @@ def _draw_circle(axis: Record, advance: Real, row: int, work: np.ndarray) -> Non
         y = half * (y_0 + square * (y_1 + square * y_2))
         x = (0.25 - square) * (_COSINE[0] + square * (_COSINE[1] + square * _COSINE[2]))
         norm = 2.0 / (x * x + y * y)
-        cos, sin = x * norm * x - 1.0, x * norm * y
+        cos = x * norm * x - 1.0
+        sin = x * norm * y
         store(work, row, at, cos * centre_cos - sin * centre_sin)
         store(work, row + 1, at, sin * centre_cos + cos * centre_sin)
         multiply(work, at, norm)

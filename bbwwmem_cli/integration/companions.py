@@ -98,13 +98,16 @@ def collect(
                         load_short(pooled, coset, column) + scale * load_short(sums[index], coset, column),
                     )
     for result in range(len(mixing)):
-        ratio, squares, products, own = 0.0, 0.0, 0.0, 0.0
+        ratio = 0.0
+        squares = 0.0
+        products = 0.0
+        own = 0.0
         for coset in range(COSETS):
-            part, share = _mixed(pooled, mixing, result, coset), pool.cosets[coset]
-            ratio, squares, products, own = (
-                ratio + part,
-                squares + part * part,
-                products + part * share,
-                own + share * share,
-            )
-        found[0, result], found[1, result] = ratio, max(squares - 2 * ratio * products + ratio * ratio * own, 0.0)
+            part = _mixed(pooled, mixing, result, coset)
+            share = pool.cosets[coset]
+            ratio = ratio + part
+            squares = squares + part * part
+            products = products + part * share
+            own = own + share * share
+        found[0, result] = ratio
+        found[1, result] = max(squares - 2 * ratio * products + ratio * ratio * own, 0.0)

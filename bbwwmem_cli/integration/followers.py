@@ -178,7 +178,11 @@ def _bound_term(first: int, count: int, log_most: float, followers: Followers, w
 def _steps_for(estimate: Record, fraction: float, tolerance: float, has_companions: bool) -> int:
     """Return how many of a term's steps are weighed again. Companions may lie in any of them, so they take all."""
     wanted = (
-        fraction * _POINTS[estimate.is_rough] / (tolerance * tolerance) * estimate.steps / effective_points(estimate)
+        fraction
+        * _POINTS[estimate.has_long_tails]
+        / (tolerance * tolerance)
+        * estimate.steps
+        / effective_points(estimate)
     )
     steps = 1
     while steps < min(estimate.steps, MOST_STEPS) and (steps < wanted or has_companions):

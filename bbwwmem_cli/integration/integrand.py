@@ -23,7 +23,7 @@ TERM_FIELDS = [
     ("slot", "i4"),  # which of an event's possible terms this is. It seeds the points
     ("shift_row", "i4"),  # where the followers have their numbers for this term
     ("lattice", "i2"),  # 0 or 1
-    ("is_rough", "i2"),  # it has long tails or many dimensions, so its error estimate is trusted less
+    ("has_long_tails", "i2"),  # it has long tails or many dimensions, so its error estimate is trusted less
 ]
 
 _lock = threading.RLock()
@@ -60,8 +60,10 @@ def compiled(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path | 
 @functools.cache
 def behind_boxes(integrand: Integrand, given_kind: Any) -> tuple[Callable[..., int], Callable[..., int]]:
     """`start` and `evaluate` with their own types hidden, so that the kernel is compiled once for all integrands."""
-    own_start, own_evaluate = formula(integrand.start), formula(integrand.evaluate)
-    given_in, notes_in = opener(given_kind), opener(numba.from_dtype(integrand.notes))
+    own_start = formula(integrand.start)
+    own_evaluate = formula(integrand.evaluate)
+    given_in = opener(given_kind)
+    notes_in = opener(numba.from_dtype(integrand.notes))
 
     def start(term: Any, given: Any, axes: Any, notes: Any, work: Any) -> int:
         return own_start(term, given_in(given), axes, notes_in(notes), with_columns(work, STEP))
@@ -80,7 +82,8 @@ def behind_boxes(integrand: Integrand, given_kind: Any) -> tuple[Callable[..., i
 @functools.cache
 def follow_behind_a_box(followers_kind: Any) -> Callable[..., int]:
     """So that a run with no followers need not compile it."""
-    own, followers_in = formula(followers.follow), opener(followers_kind)
+    own = formula(followers.follow)
+    followers_in = opener(followers_kind)
 
     def follow(event: int, terms: Any, log_total: float, tolerance: float, problem: Any, scratch: Any, box: Any) -> int:
         return own(event, terms, log_total, tolerance, problem, scratch, followers_in(box))

@@ -25,7 +25,8 @@ _EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone
 @formula
 def _doubt(estimate: Record, peak: float, share: float, tolerance: float) -> float:
     """The variance to act on, in units of exp(2 peak). A sum that a few points dominate may be far too low."""
-    evidence, below = effective_points(estimate), estimate.log_value - peak
+    evidence = effective_points(estimate)
+    below = estimate.log_value - peak
     if is_trusted(estimate, tolerance):
         return share * share * estimate.relative_variance
     # A narrow peak can lie hundreds of e-folds above the first points: write off no term on one step, or as it climbs.
@@ -42,7 +43,7 @@ def _should_adapt(estimate: Record, need: float, budget: int) -> bool:
         return False
     if estimate.rounds == 0:
         return evidence < _EVEN_ENOUGH * STEP * estimate.steps
-    settled = _SETTLED_POINTS[estimate.is_rough]
+    settled = _SETTLED_POINTS[estimate.has_long_tails]
     if estimate.evidence < settled:
         # While the maps climb towards a far peak any point shows the way. After that, few points only mislead.
         is_climbing = evidence == 0 or estimate.log_value > estimate.log_value_before + 1.5
@@ -54,16 +55,18 @@ def _should_adapt(estimate: Record, need: float, budget: int) -> bool:
 @routine
 def _move(is_adapting: bool, index: int, term: Record, problem: Problem, scratch: Scratch) -> None:
     """Double a term's points, or adapt its maps and start over with as many."""
-    estimate, axes = scratch.estimates[index], scratch.axes[index]
+    estimate = scratch.estimates[index]
+    axes = scratch.axes[index]
     steps = max(estimate.steps, 1)
     if is_adapting:
         evidence = effective_points(estimate)
         for axis in range(estimate.axis_count):
             if evidence > 0:
-                adapt(axes[axis], estimate.moment_sum, evidence / (evidence + _OLD_POINTS[estimate.is_rough]))
+                adapt(axes[axis], estimate.moment_sum, evidence / (evidence + _OLD_POINTS[estimate.has_long_tails]))
             else:
                 widen(axes[axis])
-        estimate.evidence, estimate.log_value_before = evidence, estimate.log_value
+        estimate.evidence = evidence
+        estimate.log_value_before = estimate.log_value
         estimate.rounds += 1
         clear(estimate, axes, scratch.sums[index], problem.lattices[term.lattice])
     term.history = 2 * term.history + (is_adapting or term.history == 0)
@@ -73,16 +76,20 @@ def _move(is_adapting: bool, index: int, term: Record, problem: Problem, scratch
 @formula
 def start_term(index: int, term: Record, seed: np.uint64, problem: Problem, scratch: Scratch, budget: int) -> None:
     """Take the first step, and then the moves of an earlier integration if there was one."""
-    estimate, axes = scratch.estimates[index], scratch.axes[index]
-    estimate.is_rough = term.is_rough
+    estimate = scratch.estimates[index]
+    axes = scratch.axes[index]
+    estimate.has_long_tails = term.has_long_tails
     for axis in range(len(axes)):
-        axes[axis].has_long_tails = estimate.is_rough
+        axes[axis].has_long_tails = estimate.has_long_tails
     estimate.axis_count = call(problem.start, (term, problem.given, axes, scratch.notes[index], scratch.work))
     if not 0 <= estimate.axis_count <= min(len(axes), len(problem.lattices[term.lattice].generator)):
         raise ValueError("an integrand has more axes than it declares, or than its lattice has")
     estimate.stream = scramble(seed + np.uint64(2 * term.slot + problem.salt))
-    estimate.rounds, estimate.spent, estimate.evidence = 0, 0, 0.0
-    history, term.history = term.history, 0
+    estimate.rounds = 0
+    estimate.spent = 0
+    estimate.evidence = 0.0
+    history = term.history
+    term.history = 0
     estimate.log_value = NOTHING
     clear(estimate, axes, scratch.sums[index], problem.lattices[term.lattice])
     bit = 1
@@ -102,8 +109,13 @@ def _refine(
         peak = NOTHING
         for index in range(len(terms)):
             peak = max(peak, scratch.estimates[index].log_value)
-        value, variance, doubt, beyond_help, result.points = 0.0, 0.0, 0.0, 0.0, 0
-        best, best_gain = -1, 0.0
+        value = 0.0
+        variance = 0.0
+        doubt = 0.0
+        beyond_help = 0.0
+        result.points = 0
+        best = -1
+        best_gain = 0.0
         for index in range(len(terms)):
             estimate = scratch.estimates[index]
             if estimate.axis_count == 0:
@@ -117,7 +129,8 @@ def _refine(
             if estimate.spent + estimate.steps > budget:
                 beyond_help += own
             elif own > best_gain * estimate.steps:
-                best, best_gain = index, own / estimate.steps
+                best = index
+                best_gain = own / estimate.steps
         allowed = (tolerance * value) ** 2
         if doubt <= allowed or best < 0 or (beyond_help > allowed and doubt < 1.1 * beyond_help):
             break
@@ -162,7 +175,8 @@ def integrate(
         _refine(own, problem, tolerance, budget, scratch, results[event])
         results[event].effective_points = _effective_points_of(scratch.estimates[: len(own)], results[event].log_value)
         if ratios.shape[2] and results[event].log_value > NOTHING:
-            log_total, spare = results[event].log_value, scratch.estimates[len(scratch.estimates) - 1]
+            log_total = results[event].log_value
+            spare = scratch.estimates[len(scratch.estimates) - 1]
             collect(
                 scratch.estimates[: len(own)], scratch.sums, log_total, problem.companions.mixing, ratios[event], spare
             )

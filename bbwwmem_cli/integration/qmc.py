@@ -47,12 +47,13 @@ class Shifts:
     def of_events(self, events: np.ndarray) -> tuple["Shifts", np.ndarray]:
         """Those of these events, which are in order; and which followers they are."""
         kept = np.flatnonzero(np.isin(self.leaders, events))
-        records, leaders = np.ascontiguousarray(self.records[:, kept]), np.searchsorted(events, self.leaders[kept])
+        records = np.ascontiguousarray(self.records[:, kept])
+        leaders = np.searchsorted(events, self.leaders[kept])
         return Shifts(self.log_factors, self.given, self.spare_rows, records, leaders), kept
 
 
 @dataclass(frozen=True)
-class Sums:
+class Integrals:
     """For each event, and then for each follower. The companions are shaped (results, events), over `value`."""
 
     value: np.ndarray
@@ -64,13 +65,13 @@ class Sums:
     change_error: np.ndarray  # for each follower alone: the relative error that following may add, at worst
 
     @classmethod
-    def of(cls, results: np.ndarray, ratios: np.ndarray) -> "Sums":
+    def of(cls, results: np.ndarray, ratios: np.ndarray) -> "Integrals":
         value = np.exp(np.ascontiguousarray(results["log_value"]))
         companions = np.ascontiguousarray(ratios.transpose(1, 2, 0))
         counts = results["points"], results["effective_points"]
         return cls(value, results["relative_error"], *counts, companions[0], companions[1], np.empty(0))
 
-    def with_followers(self, log_value: np.ndarray, followers: Followers, leaders: np.ndarray) -> "Sums":
+    def with_followers(self, log_value: np.ndarray, followers: Followers, leaders: np.ndarray) -> "Integrals":
         """Return these sums with those of the followers after them. `log_value` is that of each event."""
         change = followers.ratios
         log_leader = log_value[leaders]
@@ -90,7 +91,7 @@ class Sums:
             ratio = np.nan_to_num(followers.companions.T / change)
             growth = np.nan_to_num(ratio / self.ratio[:, leaders], posinf=1, neginf=1)
             variance = self.ratio_variance[:, leaders] * growth**2
-        return Sums(
+        return Integrals(
             np.concatenate([self.value, value]),
             np.concatenate([self.relative_error, np.sqrt(leader_error**2 + error**2)]),
             np.concatenate([self.points, np.zeros(len(leaders), np.int64)]),
@@ -128,7 +129,9 @@ def _check(task: Task, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray,
         and starts[-1] == len(terms)
         and (np.diff(starts) >= 0).all(),
         "a term names no lattice": ((terms["lattice"] >= 0) & (terms["lattice"] < len(task.generators))).all(),
-        "a term's is_rough is neither 0 nor 1": ((terms["is_rough"] == 0) | (terms["is_rough"] == 1)).all(),
+        "a term's has_long_tails is neither 0 nor 1": (
+            (terms["has_long_tails"] == 0) | (terms["has_long_tails"] == 1)
+        ).all(),
         "the axes outnumber their rows": task.integrand.axes <= workspace.MAX_AXES,
         "the integrand's rows overlap the kernel's": task.integrand.rows.count >= workspace.KERNEL_ROWS.count,
         "the companions are not whole vectors": table.shape[1] % SHORT == 0,
@@ -136,7 +139,8 @@ def _check(task: Task, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray,
         "the companions lack a column": (mixing.shape[1] or len(mixing)) <= table.shape[1],
     }
     if shifts is not None:
-        leaders, (rows, count) = shifts.leaders, shifts.records.shape
+        leaders = shifts.leaders
+        rows, count = shifts.records.shape
         rules["a follower has no event"] = count == len(leaders) and ((leaders >= 0) & (leaders < len(seeds))).all()
         rules["the followers are out of order"] = (np.diff(leaders) >= 0).all()
         rules["a term has no row of shifts"] = ((terms["shift_row"] >= 0) & (terms["shift_row"] < rows)).all()
@@ -146,7 +150,8 @@ def _check(task: Task, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray,
 
 
 def new_scratch(task: Task, most_terms: int) -> Scratch:
-    size, integrand = most_terms + 1, task.integrand
+    size = most_terms + 1
+    integrand = task.integrand
     return Scratch(
         np.zeros(size, ESTIMATE),
         np.zeros((size, integrand.axes), AXIS),
@@ -160,7 +165,8 @@ class _Code:
     """The compiled functions for one kind of task. numba takes milliseconds to work out their types, so it is kept."""
 
     def __init__(self, cache: Path | None) -> None:
-        self._cache, self._functions = cache, dict[str, Any]()
+        self._cache = cache
+        self._functions = dict[str, Any]()
 
     def get(self, role: str, function: Callable[[], Callable[..., Any]], *arguments: Any) -> Any:
         """Compiled for the types of these arguments, and refusing any others."""
@@ -209,7 +215,8 @@ def compile_integrand(task: Task, term_type: np.dtype) -> None:
 
 def compile_kernel(task: Task, term_type: np.dtype) -> None:
     """The part that all integrands share."""
-    scratch, nothing = new_scratch(task, 0), np.zeros(1, np.int64)
+    scratch = new_scratch(task, 0)
+    nothing = np.zeros(1, np.int64)
     problem = _problem(task, 0, 0, _NO_BOX)
     arguments = np.zeros(0, term_type), nothing, np.zeros(0, np.uint64), problem, 1.0, 0, scratch
     _Code(None).get(
@@ -225,8 +232,11 @@ def compile_kernel(task: Task, term_type: np.dtype) -> None:
 
 
 def _followers(task: Task, shifts: Shifts, starts: np.ndarray, term: Any, scratch: Scratch, code: _Code) -> Followers:
-    count, most, (table, mixing) = len(shifts.leaders), np.diff(starts).max(initial=0) + 1, task.companions
-    point_factors, spare = workspace.allocate(most), workspace.allocate(shifts.spare_rows)
+    count = len(shifts.leaders)
+    most = np.diff(starts).max(initial=0) + 1
+    table, mixing = task.companions
+    point_factors = workspace.allocate(most)
+    spare = workspace.allocate(shifts.spare_rows)
     arguments = term, shifts.given, shifts.records[0], scratch.work, spare, point_factors
     return Followers(
         address_of(code.get("factors", lambda: shifts.log_factors, *arguments)),
@@ -256,23 +266,28 @@ def integrate(
     calls: int,
     shifts: Shifts | None = None,
     cache: Path | None = None,
-) -> Sums:
+) -> Integrals:
     """Each event's terms lie between two of `starts`. Updates their histories. With a `cache`, it only compiles."""
     _check(task, terms, starts, seeds, shifts)
     kind = task.integrand, type(task.given), terms.dtype, shifts and (shifts.log_factors, shifts.records.dtype)
     code = _Code(cache) if cache else _code.setdefault(kind, _Code(None))
-    scratch, term = new_scratch(task, np.diff(starts).max(initial=0)), np.zeros(1, terms.dtype)[0]
+    scratch = new_scratch(task, np.diff(starts).max(initial=0))
+    term = np.zeros(1, terms.dtype)[0]
     problem = _compiled_problem(task, term, scratch, code)
-    results, ratios = np.zeros(len(seeds), kernel.RESULT), np.zeros((len(seeds), 2, len(task.companions.mixing)))
-    follow, box, follower_starts = 0, _NO_BOX, np.zeros(len(starts), np.int64)
+    results = np.zeros(len(seeds), kernel.RESULT)
+    ratios = np.zeros((len(seeds), 2, len(task.companions.mixing)))
+    follow = 0
+    box = _NO_BOX
+    follower_starts = np.zeros(len(starts), np.int64)
     if shifts is not None:
         follower_starts = np.searchsorted(shifts.leaders, np.arange(len(starts)))
         followers = _followers(task, shifts, follower_starts, term, scratch, code)
-        box, example = code.boxed("followers", followers), (0, terms, 0.0, 0.0, problem, scratch, _NO_BOX)
+        box = code.boxed("followers", followers)
+        example = (0, terms, 0.0, 0.0, problem, scratch, _NO_BOX)
         follow = address_of(code.get("follow", lambda: follow_behind_a_box(numba.typeof(followers)), *example))
     arguments = terms, starts, seeds, problem, float(tolerance), calls, scratch, results, ratios
     run = code.get("kernel", lambda: kernel.integrate, *arguments, follow, box, follower_starts)
     if cache is None:
         run(*arguments, follow, box, follower_starts)
-    found = Sums.of(results, ratios)
+    found = Integrals.of(results, ratios)
     return found if shifts is None else found.with_followers(results["log_value"], followers, shifts.leaders)

@@ -28,7 +28,7 @@ ESTIMATE = np.dtype(
     [
         ("stream", "u8"),
         ("axis_count", "i8"),
-        ("is_rough", "i8"),
+        ("has_long_tails", "i8"),
         ("rounds", "i8"),  # of adaptation; each starts the sums afresh
         ("steps", "i8"),  # in the sums
         ("spent", "i8"),  # steps in all rounds
@@ -73,7 +73,8 @@ def clear(estimate: Record, axes: np.ndarray, sums: np.ndarray, lattice: Lattice
     estimate.stream = scramble(estimate.stream + np.uint64(1))
     for index in range(estimate.axis_count):
         shift_lattice(axes[index], index, estimate.stream, lattice)
-    estimate.steps, estimate.offset = 0, NOTHING
+    estimate.steps = 0
+    estimate.offset = NOTHING
     _rescale(estimate, axes, sums, 0.0)
 
 
@@ -96,7 +97,8 @@ def drop_bad_points(has_companions: bool, work: np.ndarray) -> float:
     """Those without a solution. Returns the largest exponent of the others."""
     peak = spread(NOTHING)
     for at in range(0, STEP, WIDTH):
-        exponent, factor = load(work, EXPONENT, at), load(work, FACTOR, at)
+        exponent = load(work, EXPONENT, at)
+        factor = load(work, FACTOR, at)
         is_good = (factor > 0.0) & (factor < 1e30) & (exponent > NOTHING) & (exponent < -NOTHING)
         exponent = where(is_good, exponent, NOTHING)
         peak = at_least(exponent, peak)
@@ -125,7 +127,9 @@ def _add_to_cosets(estimate: Record, step: int, sums: Real, work: np.ndarray) ->
 
 @formula
 def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_companions: bool, work: np.ndarray) -> None:
-    offset, sums, squares = np.float32(estimate.offset), spread(0.0), spread(0.0)
+    offset = np.float32(estimate.offset)
+    sums = spread(0.0)
+    squares = spread(0.0)
     for at in range(0, STEP, WIDTH):
         # Cut off before the products turn subnormal, which is slow on many CPUs.
         depth = load(work, EXPONENT, at) - offset
@@ -134,7 +138,8 @@ def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_companions: b
         store(work, FACTOR, at, weight)
         if has_companions:
             store(work, BARE, at, height * load(work, BARE, at))
-        sums, squares = sums + weight, squares + weight * weight
+        sums = sums + weight
+        squares = squares + weight * weight
     _add_to_cosets(estimate, step, sums, work)
     estimate.sum += total(sums)
     estimate.sum_of_squares += total(squares)
@@ -142,9 +147,11 @@ def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_companions: b
         return
     estimate.moment_sum += total(sums)
     for index in range(estimate.axis_count):
-        first, second = spread(0.0), spread(0.0)
+        first = spread(0.0)
+        second = spread(0.0)
         for at in range(0, STEP, WIDTH):
-            weight, x = load(work, FACTOR, at), load(work, 2 * index, at)
+            weight = load(work, FACTOR, at)
+            x = load(work, 2 * index, at)
             first += weight * x
             second += weight * load(work, 2 * index + 1, at) if axes[index].is_circle else weight * x * x
         axes[index].first_sum += total(first)
@@ -154,8 +161,11 @@ def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_companions: b
 @routine
 def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scratch) -> None:
     """Add `steps` steps: a power of two to an empty estimate, and otherwise as many as it has."""
-    estimate, axes, sums = scratch.estimates[index], scratch.axes[index], scratch.sums[index]
-    work, has_companions = with_columns(scratch.work, STEP), sums.shape[1] > 0
+    estimate = scratch.estimates[index]
+    axes = scratch.axes[index]
+    sums = scratch.sums[index]
+    work = with_columns(scratch.work, STEP)
+    has_companions = sums.shape[1] > 0
     for coset in range(COSETS):
         is_old = 2 * coset < COSETS
         estimate.cosets[coset] = estimate.cosets[2 * coset] + estimate.cosets[2 * coset + 1] if is_old else 0.0
@@ -176,10 +186,11 @@ def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scra
         _accumulate(estimate, axes, step, has_companions, work)
         if has_companions:
             companions.add_step(sums, step, estimate.steps, problem.companions.table, work)
-    estimate.log_value, estimate.relative_variance = NOTHING, 1.0
+    estimate.log_value = NOTHING
+    estimate.relative_variance = 1.0
     if estimate.sum > 0:
         estimate.log_value = math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant
-        scale = problem.variance_scales[2 if term.lattice else estimate.is_rough]
+        scale = problem.variance_scales[2 if term.lattice else estimate.has_long_tails]
         estimate.relative_variance = _relative_variance(estimate, scale)
 
 
@@ -208,7 +219,7 @@ def effective_points(estimate: Record) -> float:
 def is_trusted(estimate: Record, tolerance: float) -> bool:
     """Say whether enough points carry a term's sum for its stated error to be believed."""
     evidence = effective_points(estimate)
-    return evidence > _TRUSTED_POINTS[estimate.is_rough] or evidence * tolerance > _LOOSELY_TRUSTED
+    return evidence > _TRUSTED_POINTS[estimate.has_long_tails] or evidence * tolerance > _LOOSELY_TRUSTED
 
 
 @formula

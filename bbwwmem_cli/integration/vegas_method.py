@@ -8,12 +8,13 @@ import vegas
 
 from ..simd.ops import Record
 from .kernel import RESULT
-from .qmc import Sums
+from .qmc import Integrals
 
 # For a term: its variables' limits, and a function of (variables, points) that gives (1 + companions, points).
 Setup = Callable[[Record], tuple[list[list[float]], Callable[[np.ndarray], np.ndarray]]]
 
-_ADAPTING_ROUNDS, _FINAL_ROUNDS = 5, 3
+_ADAPTING_ROUNDS = 5
+_FINAL_ROUNDS = 3
 _ADAPTING_SHARE = 0.4
 _CEILING = 1e30
 # Gentler than vegas' defaults, whose grid starves the ridges' tails: w1 then comes out low, with too small an error.
@@ -24,7 +25,8 @@ def _integrate_term(term: Record, setup: Setup, calls: int, seed: list[int]) -> 
     """The integral and its companions, and the error of the first."""
     domain, function = setup(term)
     integrator = vegas.Integrator(domain, ran_array_generator=np.random.default_rng(seed).random, **_GRID)
-    unit, peak = 1.0, 0.0
+    unit = 1.0
+    peak = 0.0
 
     @vegas.lbatchintegrand
     def integrand(x: np.ndarray) -> np.ndarray:
@@ -41,7 +43,8 @@ def _integrate_term(term: Record, setup: Setup, calls: int, seed: list[int]) -> 
         unit = peak
         integrator(integrand, nitn=1, neval=max(int(calls * _ADAPTING_SHARE / _ADAPTING_ROUNDS), 16))
     # With the grid frozen, the plain mean of the rounds has no bias.
-    final_calls, result = max(int(calls * (1 - _ADAPTING_SHARE) / _FINAL_ROUNDS), 16), None
+    final_calls = max(int(calls * (1 - _ADAPTING_SHARE) / _FINAL_ROUNDS), 16)
+    result = None
     while result is None or peak > _CEILING * unit:
         unit = peak
         result = integrator(integrand, nitn=_FINAL_ROUNDS, neval=final_calls, adapt=False)
@@ -51,16 +54,18 @@ def _integrate_term(term: Record, setup: Setup, calls: int, seed: list[int]) -> 
 
 def integrate(
     setup: Setup, companions: int, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray, calls: int
-) -> Sums:
+) -> Integrals:
     """As `qmc.integrate`. A companion's ratio gets no variance of its own."""
-    results, ratios = np.zeros(len(seeds), RESULT), np.zeros((len(seeds), 2, companions))
+    results = np.zeros(len(seeds), RESULT)
+    ratios = np.zeros((len(seeds), 2, companions))
     for event, seed in enumerate(seeds):
         own = terms[starts[event] : starts[event + 1]]
         parts = [_integrate_term(term, setup, calls, [int(seed), int(term["slot"])]) for term in own]
-        values, error = np.asarray(sum(part[0] for part in parts)), math.hypot(*(part[1] for part in parts))
+        values = np.asarray(sum(part[0] for part in parts))
+        error = math.hypot(*(part[1] for part in parts))
         if values[0] > 0:
             results[event] = math.log(values[0]), error / values[0], calls * len(own), calls * len(own)
             ratios[event, 0] = values[1:] / values[0]
         else:
             results[event] = -math.inf, 0.0, calls * len(own), math.inf
-    return Sums.of(results, ratios)
+    return Integrals.of(results, ratios)

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..channels.dilepton.selection import cut_names, select
 from ..config.loading import describe_model
 from ..config.schema import Config
 from ..errors import InputError
 from ..events.calibration import applies_to
 from ..events.record import Entries
-from ..events.selection import cut_names, select
 from ..io.files.locations import Location
 from ..io.readers.containers.root_tree import Tree
 from ..io.readers.detectors.detector import DetectorSource
@@ -65,9 +65,12 @@ def _calibration_facts(source: Source, response: checks.Response | None, config:
 
 def _inspect_events(location: Location, config: Config) -> Inspection:
     with open_source(location, config) as source:
-        cut_flow, tags = Counter(dict.fromkeys(cut_names(config), 0)), []
-        findings, watch = checks.examine(source, config, _RESPONSE_ENTRIES), checks.Watch(source, config)
-        warnings, said = [*findings.warnings, *filter(None, [skim_warning(source)])], len(source.warnings)
+        cut_flow = Counter(dict.fromkeys(cut_names(config), 0))
+        tags = []
+        findings = checks.examine(source, config, _RESPONSE_ENTRIES)
+        watch = checks.Watch(source, config)
+        warnings = [*findings.warnings, *filter(None, [skim_warning(source)])]
+        said = len(source.warnings)
         audit = InputAudit(config)
         for chunk in source.chunks(0, MAX_ENTRIES):
             audit.add(chunk)
@@ -75,7 +78,8 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
             cut_flow.update(select(chunk.content, chunk.format, config).cut_flow)
             if isinstance(chunk.content, Entries) and chunk.content.jets is not None:
                 tags.append(chunk.content.jets["tag"])
-        read, entries = cut_flow["entries"], source.known_entries()
+        read = cut_flow["entries"]
+        entries = source.known_entries()
         facts = {
             "format": source.format,
             "entries": f"{entries or read:,}" + (" or more" if entries is None and read == MAX_ENTRIES else ""),

@@ -18,7 +18,9 @@ _log = logging.getLogger("bbwwmem")
 
 class Reader:
     def __init__(self, config: Config, skip_bad_files: bool, pipes: dict[str, Source]) -> None:
-        self._config, self._skip_bad_files, self._pipes = config, skip_bad_files, pipes
+        self._config = config
+        self._skip_bad_files = skip_bad_files
+        self._pipes = pipes
         self._seen: set[str] = set()
         self._levels: set[str] = set()
         self.skipped: list[dict[str, Any]] = []
@@ -36,14 +38,16 @@ class Reader:
 
     def _read(self, piece: Piece) -> Iterator[Chunk]:
         location = piece.location
-        is_new, pipe = location.path not in self._seen, self._pipes.get(location.path)
+        is_new = location.path not in self._seen
+        pipe = self._pipes.get(location.path)
         self._seen.add(location.path)
         with contextlib.nullcontext(pipe) if pipe else open_source(location, self._config) as source:
             if not pipe and location.summary and source.fingerprint() != location.summary.fingerprint:
                 raise InputError(f"{location.name} has changed since the job was planned; start again")
             if is_new:
                 self._check(source)
-            watch, said = checks.Watch(source, self._config), len(source.warnings)
+            watch = checks.Watch(source, self._config)
+            said = len(source.warnings)
             for chunk in source.chunks(piece.start, piece.stop):
                 if is_new:
                     checks.warn(watch.see(chunk))

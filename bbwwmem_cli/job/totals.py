@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
+from ..channels.dilepton.selection import cut_names
 from ..config import signals
 from ..config.loading import as_data
 from ..config.schema import Config
 from ..events.record import Status
-from ..events.selection import cut_names
-from ..hypotheses.hh.elements import cross_section_ratio
+from ..hypotheses.higgs_pair.elements import cross_section_ratio
 from ..io.files.locations import FileSummary
 from ..io.results.metadata import FORMAT_VERSION, ColumnSums, InputRecord, is_skim, share_read, sum_before_skim
 from ..io.results.migration import Metadata

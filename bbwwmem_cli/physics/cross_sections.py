@@ -37,7 +37,8 @@ def single_top(table: np.ndarray, m_top: float, m_w: float, sqrt_s: float) -> fl
     nodes, weights = leggauss(96)
     threshold = m_top + m_w
     reach = np.sqrt(1 - (threshold / sqrt_s) ** 2)
-    speed, d_speed = reach * (nodes + 1) / 2, reach * weights / 2
+    speed = reach * (nodes + 1) / 2
+    d_speed = reach * weights / 2
     mass2 = threshold**2 / (1 - speed**2)
     x_a, x_b, d_y = _rapidity_nodes(np.sqrt(mass2), sqrt_s)
     luminosity = 2 * (np.exp(partons.log_density(table, 0, x_a) + partons.log_density(table, 1, x_b)) * d_y).sum(axis=1)
@@ -51,7 +52,8 @@ def top_pair(gluon: np.ndarray, quarks: np.ndarray | None, m_top: float, sqrt_s:
     """From gg and from qq̄."""
     nodes, weights = leggauss(96)
     beta_max = np.sqrt(1 - (2 * m_top / sqrt_s) ** 2)
-    beta, d_beta = beta_max * (nodes + 1) / 2, beta_max * weights / 2
+    beta = beta_max * (nodes + 1) / 2
+    d_beta = beta_max * weights / 2
     mass = 2 * m_top / np.sqrt(1 - beta**2)
     x_a, x_b, d_y = _rapidity_nodes(mass, sqrt_s)
     luminosity = np.exp(partons.log_gluon(gluon, x_a) + partons.log_gluon(gluon, x_b)) * d_y

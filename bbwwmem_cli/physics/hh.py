@@ -22,7 +22,8 @@ PAIRS = [(i, j) for i in range(5) for j in range(i, 5)]
 def diagrams(mass: np.ndarray, factors: tuple[np.ndarray, ...], m_higgs: float, width_higgs: float) -> np.ndarray:
     """The amplitudes over α_s m_H²/(16π v²): those of spin 0 that `strengths` multiply, and last that of spin 2."""
     triangle, box, tensor = factors
-    s, h = mass**2, m_higgs**2
+    s = mass**2
+    h = m_higgs**2
     propagator = 3 * h / (s - h + 1j * m_higgs * width_higgs)
     parts = propagator * triangle, propagator * 2 / 3, box, 2 * triangle, -2 / 3, tensor
     return np.stack(np.broadcast_arrays(*(s / h * part for part in parts)))
@@ -111,7 +112,9 @@ def leptonic_decay(star_dot_nu: Real, lepton_dot_nu_star: Real, m_star2: Real, m
 def leptonic_decay_norm(m_higgs: float, m_w: float, width_w: float) -> float:
     """N_W."""
     nodes, weights = leggauss(48)
-    h, w, reach = m_higgs**2, m_w**2, (m_higgs - m_w) ** 2
+    h = m_higgs**2
+    w = m_w**2
+    reach = (m_higgs - m_w) ** 2
     # z = reach (1 − τ²) takes the square root out of the end point.
     tau = (nodes + 1) / 2
     z = reach * (1 - tau**2)

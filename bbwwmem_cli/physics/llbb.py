@@ -31,7 +31,8 @@ from .spinors import (
 from .vectors import Four, add, add_scaled, dot, scaled
 
 # Each quark's charge and weak isospin.
-_UP, _DOWN = (2 / 3, 0.5), (-1 / 3, -0.5)
+_UP = (2 / 3, 0.5)
+_DOWN = (-1 / 3, -0.5)
 
 Chain = tuple[Spinor, Spinor]  # after the nearer gluon, and after both
 Orders = tuple[Real, Real]  # |M|² as given, and with the momenta of b and b̄ exchanged
@@ -65,10 +66,12 @@ def _coupling(
     mass2: Real, is_right_lepton: int, flavour: tuple[float, float], is_right: int, c: Electroweak
 ) -> Complex:
     """For right-handed leptons it is that of the mirror image: the other hand of the quark, and conjugated."""
-    (charge, isospin), is_right = flavour, is_right ^ is_right_lepton
+    charge, isospin = flavour
+    is_right = is_right ^ is_right_lepton
     sin2 = 1.0 - c.m_w * c.m_w / (c.m_z * c.m_z)
     both = (sin2 - 0.5 * (1 - is_right_lepton)) * (isospin * (1 - is_right) - charge * sin2) / (sin2 * (1.0 - sin2))
-    off_shell, width = mass2 - c.m_z * c.m_z, c.m_z * c.width_z
+    off_shell = mass2 - c.m_z * c.m_z
+    width = c.m_z * c.width_z
     size = both / (off_shell * off_shell + width * width)
     return size * off_shell - charge / mass2, size * width * (2 * is_right_lepton - 1)
 
@@ -90,7 +93,8 @@ def _quark_couplings(mass2: Real, is_right_lepton: int, constants: Electroweak) 
 
 @formula
 def _overlaps(total: Overlaps, weight: float, parts: Chiral) -> Overlaps:
-    (left, right), across = parts, times(parts[0], conjugate(parts[1]))
+    left, right = parts
+    across = times(parts[0], conjugate(parts[1]))
     return Overlaps(
         total.left + weight * norm2(left),
         total.right + weight * norm2(right),
@@ -101,8 +105,11 @@ def _overlaps(total: Overlaps, weight: float, parts: Chiral) -> Overlaps:
 
 @routine
 def _squared(overlaps: Overlaps, couplings: tuple[Complex, Complex]) -> Orders:
-    left, right, across = norm2(couplings[0]), norm2(couplings[1]), times(couplings[0], conjugate(couplings[1]))
-    even, odd = 2.0 * across[0] * overlaps.real, 2.0 * across[1] * overlaps.imaginary
+    left = norm2(couplings[0])
+    right = norm2(couplings[1])
+    across = times(couplings[0], conjugate(couplings[1]))
+    even = 2.0 * across[0] * overlaps.real
+    odd = 2.0 * across[1] * overlaps.imaginary
     return (
         left * overlaps.left + right * overlaps.right + even - odd,
         right * overlaps.left + left * overlaps.right + even + odd,
@@ -147,21 +154,30 @@ def _ordered(
     u: tuple[Spinor, Spinor], left: tuple[Chain, Chain], last: Spinor, right: Chain, leptons: Current
 ) -> tuple[Chiral, Chiral]:
     """One colour order, for both spins of the quark. The leptons leave from the three places along its line."""
-    middle, first = complex_slash(leptons, right[0]), complex_slash(leptons, right[1])
+    middle = complex_slash(leptons, right[0])
+    first = complex_slash(leptons, right[1])
     return _three_places(u[0], left[0], first, middle, last), _three_places(u[1], left[1], first, middle, last)
 
 
 @routine
 def gluon_fusion(final: Final, constants: Electroweak) -> Orders:
-    (k1, k2), b, antib, m_b = _beams(final), final.quark, scaled(-1.0, final.antiquark), constants.m_b
-    zero, leptons = 0.0 * k1.e, vector_current(massless(final.negative, 0), massless(final.positive, 0))
-    three, other = -0.5 / k1.e, 0.5 / k1.e
+    k1, k2 = _beams(final)
+    b = final.quark
+    antib = scaled(-1.0, final.antiquark)
+    m_b = constants.m_b
+    zero = 0.0 * k1.e
+    leptons = vector_current(massless(final.negative, 0), massless(final.positive, 0))
+    three = -0.5 / k1.e
+    other = 0.5 / k1.e
     u = massive(b, m_b, 1.0, 0), massive(b, m_b, 1.0, 1)
     v = massive(final.antiquark, m_b, -1.0, 0), massive(final.antiquark, m_b, -1.0, 1)
-    last, overlaps = (complex_slash(leptons, v[0]), complex_slash(leptons, v[1])), Overlaps(zero, zero, zero, zero)
+    last = (complex_slash(leptons, v[0]), complex_slash(leptons, v[1]))
+    overlaps = Overlaps(zero, zero, zero, zero)
     for polarisation in range(4):
-        e1, e2 = polarisation // 2, polarisation % 2
-        left_12, left_21 = _chains(b, m_b, u, k1, (e1, e2), three), _chains(b, m_b, u, k2, (e2, e1), other)
+        e1 = polarisation // 2
+        e2 = polarisation % 2
+        left_12 = _chains(b, m_b, u, k1, (e1, e2), three)
+        left_21 = _chains(b, m_b, u, k2, (e2, e1), other)
         for spin in range(2):
             right_12 = _chain(antib, m_b, v[spin], scaled(-1.0, k2), (e2, e1), three)
             right_21 = _chain(antib, m_b, v[spin], scaled(-1.0, k1), (e1, e2), other)
@@ -193,7 +209,8 @@ def _off_the_beams(beams: tuple[Four, Four], spinors: tuple[Spinor, Spinor], bos
     """The gluon current of a quark and antiquark that have radiated the leptons."""
     quark = propagated(add_scaled(beams[0], -1.0, boson), 0.0, complex_slash(current, spinors[0]))
     antiquark = propagated(add_scaled(boson, -1.0, beams[1]), 0.0, complex_slash(_adjoint(current), spinors[1]))
-    first, second = vector_current(spinors[1], quark), vector_current(antiquark, spinors[0])
+    first = vector_current(spinors[1], quark)
+    second = vector_current(antiquark, spinors[0])
     return add(first[0], second[0]), add(first[1], second[1])
 
 
@@ -202,7 +219,8 @@ def _with_the_beams(
     overlaps: Overlaps, across: Chiral, alone: Real, couplings: tuple[Complex, Complex], to_beam: Complex
 ) -> Orders:
     """Adds the part in which a beam radiates the leptons: `alone` is its square, and `across` its overlaps."""
-    left, right = times(couplings[0], conjugate(to_beam)), times(couplings[1], conjugate(to_beam))
+    left = times(couplings[0], conjugate(to_beam))
+    right = times(couplings[1], conjugate(to_beam))
     given, exchanged = _squared(overlaps, couplings)
     square = norm2(to_beam) * alone
     return (
@@ -214,16 +232,25 @@ def _with_the_beams(
 @routine
 def quark_annihilation(final: Final, constants: Electroweak, is_reversed: int) -> tuple[Orders, Orders]:
     """For uū and for dd̄. The quark comes along +z, unless reversed."""
-    (k1, k2), b, antib, m_b = _beams(final), final.quark, final.antiquark, constants.m_b
+    k1, k2 = _beams(final)
+    b = final.quark
+    antib = final.antiquark
+    m_b = constants.m_b
     beams = (k2, k1) if is_reversed else (k1, k2)
-    boson, system, pair = add(final.positive, final.negative), add(k1, k2), add(b, antib)
-    mass2, per_s, per_pair = 2.0 * dot(final.positive, final.negative), 1.0 / dot(system, system), 1.0 / dot(pair, pair)
-    zero, leptons = 0.0 * mass2, vector_current(massless(final.negative, 0), massless(final.positive, 0))
+    boson = add(final.positive, final.negative)
+    system = add(k1, k2)
+    pair = add(b, antib)
+    mass2 = 2.0 * dot(final.positive, final.negative)
+    per_s = 1.0 / dot(system, system)
+    per_pair = 1.0 / dot(pair, pair)
+    zero = 0.0 * mass2
+    leptons = vector_current(massless(final.negative, 0), massless(final.positive, 0))
     u = massive(b, m_b, 1.0, 0), massive(b, m_b, 1.0, 1)
     v = massive(antib, m_b, -1.0, 0), massive(antib, m_b, -1.0, 1)
     last = complex_slash(leptons, v[0]), complex_slash(leptons, v[1])
     couplings = _quark_couplings(mass2, 0, constants), _quark_couplings(mass2, 1, constants)
-    up, down = (zero, zero), (zero, zero)
+    up = (zero, zero)
+    down = (zero, zero)
     for is_right in range(2):
         spinors = massless(beams[0], is_right), massless(beams[1], is_right)
         gluon = _scaled_current(per_s, vector_current(spinors[1], spinors[0]))
@@ -232,14 +259,18 @@ def quark_annihilation(final: Final, constants: Electroweak, is_reversed: int) -
             propagated(add_scaled(b, -1.0, system), m_b, complex_slash(_adjoint(gluon), u[0])),
             propagated(add_scaled(b, -1.0, system), m_b, complex_slash(_adjoint(gluon), u[1])),
         )
-        overlaps, across, alone = Overlaps(zero, zero, zero, zero), ((zero, zero), (zero, zero)), zero
+        overlaps = Overlaps(zero, zero, zero, zero)
+        across = ((zero, zero), (zero, zero))
+        alone = zero
         for spin in range(2):
             early = propagated(add_scaled(system, -1.0, antib), m_b, complex_slash(gluon, v[spin]))
-            early, off_beams = complex_slash(leptons, early), complex_slash(radiated, v[spin])
+            early = complex_slash(leptons, early)
+            off_beams = complex_slash(radiated, v[spin])
             for index in range(2):
                 parts = _mixed(chiral_sandwich(late[index], last[spin]), 1.0, chiral_sandwich(u[index], early))
                 other = conjugate(plus(*chiral_sandwich(u[index], off_beams)))
-                overlaps, alone = _overlaps(overlaps, 1 / 18, parts), alone + norm2(other) * (1 / 18)
+                overlaps = _overlaps(overlaps, 1 / 18, parts)
+                alone = alone + norm2(other) * (1 / 18)
                 across = _mixed(across, 1 / 18, (times(parts[0], other), times(parts[1], other)))
         for is_right_lepton in range(2):
             sums = overlaps, across, alone, couplings[is_right_lepton]

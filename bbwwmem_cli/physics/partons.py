@@ -13,10 +13,14 @@ from ..simd.ops import PICK_SIZE, Real, at_least, at_most, floor, formula, gathe
 XFunction = Callable[[int, np.ndarray, float], np.ndarray]  # xf(PDG code, x, Q)
 
 GLUON = 21
-_PER_LOG, _PER_X, _ORIGIN = 0.485, 1.5, 5.58  # the cells cover x from 1e-5 to 0.9, and beyond that the end values hold
+# the cells cover x from 1e-5 to 0.9, and beyond that the end values hold
+_PER_LOG = 0.485
+_PER_X = 1.5
+_ORIGIN = 5.58
 _RATIO_CELLS = 48  # a cell
 # The degree in that variable that goes with each power of the scale variable, and where its rows start.
-_DEGREES, _ROWS = (7, 3, 2, 1), (0, 8, 12, 15)
+_DEGREES = (7, 3, 2, 1)
+_ROWS = (0, 8, 12, 15)
 _PIVOT_SCALE = 250.0
 
 

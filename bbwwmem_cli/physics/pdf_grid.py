@@ -141,7 +141,8 @@ def member_number(path: Path) -> int:
 
 
 def open_set(name: str, member: int) -> XFunction:
-    path, lhapdf = find_member(name, member), _lhapdf()
+    path = find_member(name, member)
+    lhapdf = _lhapdf()
     if lhapdf is None:
         return Grid(path).xf
     lhapdf.setVerbosity(0)  # its banner would land in a CSV on standard output

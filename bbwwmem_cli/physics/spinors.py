@@ -47,7 +47,8 @@ def combined(x: Real, a: Spinor, y: Real, b: Spinor) -> Spinor:
 @formula
 def _sigma(time: Real, x: Real, y: Real, z: Real, a: Half) -> Half:
     """(time + x σ₁ + y σ₂ + z σ₃) a."""
-    upper, lower = time + z, time - z
+    upper = time + z
+    lower = time - z
     return (
         upper * a[0] + x * a[2] + y * a[3],
         upper * a[1] + x * a[3] - y * a[2],
@@ -86,8 +87,10 @@ def _row(first: Complex, second: Complex, a: Half) -> Complex:
 @routine
 def complex_slash(current: Current, a: Spinor) -> Spinor:
     real, other = current
-    ahead, behind = (real.e + real.z, other.e + other.z), (real.e - real.z, other.e - other.z)
-    raising, lowering = (real.x - other.y, other.x + real.y), (real.x + other.y, other.x - real.y)
+    ahead = (real.e + real.z, other.e + other.z)
+    behind = (real.e - real.z, other.e - other.z)
+    raising = (real.x - other.y, other.x + real.y)
+    lowering = (real.x + other.y, other.x - real.y)
     upper = _row(behind, (-lowering[0], -lowering[1]), a[1]) + _row((-raising[0], -raising[1]), ahead, a[1])
     return upper, _row(ahead, lowering, a[0]) + _row(raising, behind, a[0])
 
@@ -117,7 +120,9 @@ def chiral_sandwich(a: Spinor, b: Spinor) -> Chiral:
 def _paulis(a: Half, b: Half) -> Current:
     """a† (1, σ) b."""
     time = _inner(a, b)
-    x, y, z = _inner(a, _pauli(0, b)), _inner(a, _pauli(1, b)), _inner(a, _pauli(2, b))
+    x = _inner(a, _pauli(0, b))
+    y = _inner(a, _pauli(1, b))
+    z = _inner(a, _pauli(2, b))
     return Four(time[0], x[0], y[0], z[0]), Four(time[1], x[1], y[1], z[1])
 
 
@@ -129,7 +134,8 @@ def _right_and_left(right: Four, left: Four) -> Four:
 @routine
 def vector_current(a: Spinor, b: Spinor) -> Current:
     """ā γ^μ b."""
-    left, right = _paulis(a[0], b[0]), _paulis(a[1], b[1])
+    left = _paulis(a[0], b[0])
+    right = _paulis(a[1], b[1])
     return _right_and_left(right[0], left[0]), _right_and_left(right[1], left[1])
 
 
@@ -145,8 +151,11 @@ def massive(p: Four, mass: Real, sign: float, spin: int) -> Spinor:
 @routine
 def massless(p: Four, is_right: int) -> Spinor:
     """u or v, with only left-handed or only right-handed components."""
-    is_forward, root = p.z > 0.0, sqrt(p.e + abs(p.z))
-    x, y, zero = p.x / root, p.y / root, 0.0 * root
+    is_forward = p.z > 0.0
+    root = sqrt(p.e + abs(p.z))
+    x = p.x / root
+    y = p.y / root
+    zero = 0.0 * root
     # Up to a phase, which differs between the hemispheres so that neither beam is singular.
     right = (
         where(is_forward, root, x),

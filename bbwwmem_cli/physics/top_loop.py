@@ -74,14 +74,19 @@ def form_factors(
     mass: Array, cos_theta: Array, m_higgs: float, m_top: float, nodes: int = 200
 ) -> tuple[Array, Array, Array]:
     """F△, F□ and G□, for m_H < m_t. Keep the arguments off m_HH = 2m_H, 2m_t and |cosθ| = 1."""
-    h, m2 = m_higgs**2, m_top**2
+    h = m_higgs**2
+    m2 = m_top**2
     s = np.asarray(mass, float) ** 2
     swing = s / 2 * np.sqrt(1 - 4 * h / s) * cos_theta
-    t, u = h - s / 2 + swing, h - s / 2 - swing
+    t = h - s / 2 + swing
+    u = h - s / 2 - swing
     n = t * u - h * h
-    j_s, j_h = _triangle(s, m2), _triangle(h, m2)
-    j_t, j_u = _triangle(t, m2) - j_h, _triangle(u, m2) - j_h
-    d_st, d_su = _box_st(s, t, h, m2, nodes), _box_st(s, u, h, m2, nodes)
+    j_s = _triangle(s, m2)
+    j_h = _triangle(h, m2)
+    j_t = _triangle(t, m2) - j_h
+    j_u = _triangle(u, m2) - j_h
+    d_st = _box_st(s, t, h, m2, nodes)
+    d_su = _box_st(s, u, h, m2, nodes)
     d_tu = _box_tu(s, t, u, h, m2, nodes)
     boxes = d_st + d_su + d_tu
     triangle = 2 * m2 / s * (2 + (4 * m2 - s) * j_s / s)

@@ -21,17 +21,26 @@ class Angles(NamedTuple):
 @formula
 def spin_angles(top: Four, antitop: Four, plus: Four, minus: Four, m_top: Real) -> Angles:
     """From Lorentz invariants, which costs far less than boosting the leptons twice. It needs no root."""
-    m2, pz, apart = m_top * m_top, top.z + antitop.z, antitop.z - top.z
+    m2 = m_top * m_top
+    pz = top.z + antitop.z
+    apart = antitop.z - top.z
     half_mass2 = m2 + dot(top, antitop)
-    inverse_gamma2, gamma2 = at_most(2.0 * m2 / half_mass2, 0.99999), half_mass2 * (0.5 / m2)
+    inverse_gamma2 = at_most(2.0 * m2 / half_mass2, 0.99999)
+    gamma2 = half_mass2 * (0.5 / m2)
     beta2 = 1.0 - inverse_gamma2
-    inverse_beta2, per_boosted2 = 1.0 / beta2, quick_inverse(half_mass2 + half_mass2 + pz * pz)
+    inverse_beta2 = 1.0 / beta2
+    per_boosted2 = quick_inverse(half_mass2 + half_mass2 + pz * pz)
     # m_t over each lepton's energy in its parent's frame, and its energy in the pair's frame over γ and that energy.
-    soft_u, soft_v, half = m2 / dot(plus, top), m2 / dot(minus, antitop), inverse_gamma2 * (0.5 / m2)
+    soft_u = m2 / dot(plus, top)
+    soft_v = m2 / dot(minus, antitop)
+    half = inverse_gamma2 * (0.5 / m2)
     energy_u = (m2 + dot(plus, antitop) * soft_u) * half
     energy_v = (m2 + dot(minus, top) * soft_v) * half
     # u_k and v_k are these over β. u_r and v_r lack sinθ's factor γ/√(ŝ + p_z²).
-    u_k, v_k, along_u, along_v = energy_u - 1.0, 1.0 - energy_v, energy_u - inverse_gamma2, energy_v - inverse_gamma2
+    u_k = energy_u - 1.0
+    v_k = 1.0 - energy_v
+    along_u = energy_u - inverse_gamma2
+    along_v = energy_v - inverse_gamma2
     lean = apart * inverse_beta2
     u_r = 2.0 * plus.z * soft_u - pz * energy_u + lean * along_u
     v_r = 2.0 * minus.z * soft_v - pz * energy_v - lean * along_v

@@ -37,23 +37,33 @@ def production(top: Four, boson: Four, lepton: Four, lone: Four, m_top: Real, m_
 
     `lepton` is the top's and `lone` the W's. Both charges have the same. The spin vector is 2(t·ℓ) t − m_t² ℓ.
     """
-    m2, half_w2, pz = m_top * m_top, 0.5 * m_w * m_w, top.z + boson.z
-    top_lepton, top_boson, top_lone = dot(top, lepton), dot(top, boson), dot(top, lone)
-    twice, half_mass2 = top_lepton + top_lepton, 0.5 * m2 + half_w2 + top_boson
+    m2 = m_top * m_top
+    half_w2 = 0.5 * m_w * m_w
+    pz = top.z + boson.z
+    top_lepton = dot(top, lepton)
+    top_boson = dot(top, boson)
+    top_lone = dot(top, lone)
+    twice = top_lepton + top_lepton
+    half_mass2 = 0.5 * m2 + half_w2 + top_boson
     own = Products(m2, m2 * top_lepton, top_lone, top_boson - top_lone)
     # With P the system, a beam's product with q is q·P/2 ± (p_z q·P − ŝ q_z)/(2√(ŝ + p_z²)).
     per_boosted = 1.0 / sqrt(half_mass2 + half_mass2 + pz * pz)
-    drift, pull = 0.5 * pz * per_boosted, half_mass2 * per_boosted
-    ahead, behind = 0.5 + drift, 0.5 - drift
+    drift = 0.5 * pz * per_boosted
+    pull = half_mass2 * per_boosted
+    ahead = 0.5 + drift
+    behind = 0.5 - drift
 
     def beams(whole: Real, z: Real) -> tuple[Real, Real]:
         return whole * ahead - z * pull, whole * behind + z * pull
 
-    tops, leptons = beams(m2 + top_boson, top.z), beams(top_lepton + dot(boson, lepton), lepton.z)
-    lones, neutrinos = beams(top_lone + half_w2, lone.z), beams(own.neutrino + half_w2, boson.z - lone.z)
+    tops = beams(m2 + top_boson, top.z)
+    leptons = beams(top_lepton + dot(boson, lepton), lepton.z)
+    lones = beams(top_lone + half_w2, lone.z)
+    neutrinos = beams(own.neutrino + half_w2, boson.z - lone.z)
     first = Products(tops[0], twice * tops[0] - m2 * leptons[0], lones[0], neutrinos[0])
     second = Products(tops[1], twice * tops[1] - m2 * leptons[1], lones[1], neutrinos[1])
-    spin_lone, per_quark = twice * top_lone - m2 * dot(lepton, lone), 1.0 / half_mass2
+    spin_lone = twice * top_lone - m2 * dot(lepton, lone)
+    per_quark = 1.0 / half_mass2
     norm = quick_inverse(4.0 * half_w2 * top_lepton)
     return (
         norm * _one_beam(first, second, own, spin_lone, per_quark, m_top),
@@ -63,5 +73,7 @@ def production(top: Four, boson: Four, lepton: Four, lone: Four, m_top: Real, m_
 
 def unpolarised(mass2: np.ndarray, top_gluon: np.ndarray, m_top: float, m_w: float) -> np.ndarray:
     """The mean of `production` over the decays, given ŝ and t·k."""
-    x, d, r = 2 * top_gluon, m_top**2 - m_w**2, (m_top / m_w) ** 2
+    x = 2 * top_gluon
+    d = m_top**2 - m_w**2
+    r = (m_top / m_w) ** 2
     return ((2 + r) * (mass2 / x + x / mass2 + 2 * d * ((d + mass2 - x) / (mass2 * x) - m_top**2 / x**2)) - 2 * r) / 24

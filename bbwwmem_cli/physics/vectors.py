@@ -58,7 +58,8 @@ def cos_between(a: Four, b: Four) -> Real:
 def transverse_axes(direction: Four) -> tuple[Four, Four]:
     """The unit vectors of growing θ and growing φ at a direction."""
     sine = sin_theta(direction)
-    cos_phi, sin_phi = direction.x / sine, direction.y / sine
+    cos_phi = direction.x / sine
+    sin_phi = direction.y / sine
     zero = 0.0 * sine
     return Four(zero, direction.z * cos_phi, direction.z * sin_phi, -sine), Four(zero, -sin_phi, cos_phi, zero)
 
@@ -81,5 +82,7 @@ def in_rest_frame(p: Four, mass: Real, system: Four, mass2: Real) -> Four:
     """By the same two boosts. `mass` is the particle's own, which rounding would spoil."""
     boosted_energy = sqrt(mass2 + system.z * system.z)
     drift = ((p.x * system.x + p.y * system.y) / (system.e + boosted_energy) - p.e) / boosted_energy
-    x, y, z = p.x + drift * system.x, p.y + drift * system.y, -dot(p, beam_axis(system, mass2))
+    x = p.x + drift * system.x
+    y = p.y + drift * system.y
+    z = -dot(p, beam_axis(system, mass2))
     return Four(sqrt(x * x + y * y + z * z + mass * mass), x, y, z)

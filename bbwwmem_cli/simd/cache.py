@@ -46,7 +46,7 @@ on_a_miss: list[Callable[[], None]] = []  # each is called once, when a kernel t
 def fingerprint() -> str:
     """Changes with anything but the CPU that the machine code depends on."""
     digest = hashlib.sha256()
-    for folder in ("simd", "physics", "integration", "hypotheses"):
+    for folder in ("simd", "physics", "integration", "hypotheses", "channels"):
         for source in sorted((_PACKAGE / folder).rglob("*.py")):
             digest.update(source.read_bytes())
     digest.update(
@@ -57,7 +57,8 @@ def fingerprint() -> str:
 
 def _file_stem(function: Callable[..., Any], signature: object) -> str:
     """Code is valid only for its arguments' types. A hypothesis from outside the package adds its own source."""
-    digest, module = hashlib.sha256(str(signature).encode()), sys.modules.get(function.__module__)
+    digest = hashlib.sha256(str(signature).encode())
+    module = sys.modules.get(function.__module__)
     folder = Path(getattr(module, "__file__", __file__)).resolve().parent
     if not folder.is_relative_to(_PACKAGE):
         for source in sorted(folder.glob("*.py")):
@@ -129,7 +130,8 @@ def _load(paths: list[Path]) -> Any:
 
 def _save(path: Path, result: Any) -> None:
     """A full disk costs time, never the job."""
-    data, temporary = serialize.dumps(result._reduce()), path.with_suffix(f".{secrets.token_hex(4)}.tmp")
+    data = serialize.dumps(result._reduce())
+    temporary = path.with_suffix(f".{secrets.token_hex(4)}.tmp")
     try:
         temporary.write_bytes(hashlib.sha256(data).digest() + data)
         temporary.replace(path)

@@ -23,7 +23,8 @@ def call(typing_context: Any, address: Any, arguments: Any) -> Any:
     """The function must have been compiled for exactly the types in the tuple `arguments`. What it raises goes on."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kinds, convention = list(arguments), context.call_conv
+        kinds = list(arguments)
+        convention = context.call_conv
         function = builder.inttoptr(values[0], convention.get_function_type(types.int64, kinds).as_pointer())
         unpacked = cgutils.unpack_tuple(builder, values[1])
         status, result = convention.call_function(builder, function, types.int64, kinds, unpacked)

@@ -19,9 +19,13 @@ def interleaved() -> Iterator[None]:
         yield
         return
     if llvm.llvm_version_info[0] >= 20:
-        option, ours, usual = "-misched-prera-direction", "topdown", "bottomup"
+        option = "-misched-prera-direction"
+        ours = "topdown"
+        usual = "bottomup"
     else:
-        option, ours, usual = "-misched-topdown", "true", "false"
+        option = "-misched-topdown"
+        ours = "true"
+        usual = "false"
     llvm.set_option("bbwwmem", f"{option}={ours}")
     try:
         yield

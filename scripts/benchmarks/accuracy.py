@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from inputs import EXAMPLES, bundled_events
 
+from bbwwmem_cli.channels.densities import densities
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.record import ETA, PHI, PT
-from bbwwmem_cli.hypotheses.densities import densities
 
 from .processes import CORES, LAST_RELEASE, ROOT, last_release, worker
 
@@ -31,9 +31,11 @@ def errors(with_vegas: bool = False) -> None:
         events = bundled_events(load(base))
         exact = densities(events, load([*base, _PLENTY, {"integrator": {"tolerance": precision, "seed": 1}}])).value
         for name, layers in rows.items():
-            config, seconds = load([*base, *layers]), []
+            config = load([*base, *layers])
+            seconds = []
             for _ in range(1 if name == "vegas" else 5):
-                started, found = time.perf_counter(), densities(events, config)
+                started = time.perf_counter()
+                found = densities(events, config)
                 seconds.append(time.perf_counter() - started)
             for column, true in exact.items():
                 kept = true > LEAST
@@ -49,8 +51,10 @@ def errors(with_vegas: bool = False) -> None:
 
 def write_different_events(path: Path, layers: list[Any], size: int, examples: Sequence[Path] = EXAMPLES) -> None:
     """A table of the bundled events, each moved by more than the detector resolves."""
-    rng, bundled = np.random.default_rng(0), bundled_events(load(layers), examples)
-    events, columns = bundled.rows(rng.integers(len(bundled), size=size)), {}
+    rng = np.random.default_rng(0)
+    bundled = bundled_events(load(layers), examples)
+    events = bundled.rows(rng.integers(len(bundled), size=size))
+    columns = {}
     particles = np.hstack([events.leptons, events.jets]).swapaxes(0, 1)
     for name, particle in zip(("lp", "lm", "b1", "b2"), particles, strict=True):
         columns[f"{name}_pt"] = particle[:, PT] * rng.lognormal(0, 0.15, size)
@@ -64,7 +68,8 @@ def write_different_events(path: Path, layers: list[Any], size: int, examples: S
 
 def missed_peaks(folder: Path, size: int) -> None:
     print("| Model | Version | Weights with status 0 | Median error | 95th percentile | Off by 5% | 10% | 50% |")
-    table, output = folder / "different.parquet", folder / "out.parquet"
+    table = folder / "different.parquet"
+    output = folder / "out.parquet"
     long_run = {"integrator": {"tolerance": 0.003, "seed": 1, "calls": {"signal": 500_000, "background": 500_000}}}
     with worker(ROOT, len(CORES)) as now, worker(last_release(folder), len(CORES)) as then:
 

@@ -26,7 +26,8 @@ def weights(folder: Path, size: int) -> None:
     print(f"{is_rough.sum():,} of {size:,} events are rough; their highest precise score is {highest:.2f}")
     for name in ("w0", "w1", "w_tw", "w_llbb"):
         kept = is_rough & (fine[name] > LEAST) & np.isfinite(rough[f"{name}_err"])
-        gap, error = np.abs(rough[name] - fine[name])[kept], rough[f"{name}_err"][kept]
+        gap = np.abs(rough[name] - fine[name])[kept]
+        error = rough[f"{name}_err"][kept]
         median, tail = np.quantile(gap / fine[name][kept], [0.5, 0.95])
         print(
             f"{kept.sum():,} rough {name}: median error {median:.1%}, 95th percentile {tail:.0%}, "

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from inputs import EXAMPLES
 
+from bbwwmem_cli.channels.densities import prepare
+from bbwwmem_cli.channels.dilepton.selection import select
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.events.selection import select
-from bbwwmem_cli.hypotheses.densities import prepare
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.io.results.arrow import as_batch
@@ -23,7 +23,9 @@ from .processes import COPY, CORES, command, mixture, start
 
 
 def stages(folder: Path) -> None:
-    config, clock, path = load(), time.perf_counter, mixture(folder, 150)
+    config = load()
+    clock = time.perf_counter
+    path = mixture(folder, 150)
     prepare(config, compiles=True)
     times = [clock()]
     with open_source(expand([path])[0], config) as source:
@@ -54,7 +56,8 @@ def scaling(folder: Path) -> None:
 
 def _write_long_result(short: Path, path: Path, copies: int) -> None:
     """As a job on so many copies of the input would write it, with the scores moved so that none is repeated."""
-    table, rng = pq.read_table(short), np.random.default_rng(0)
+    table = pq.read_table(short)
+    rng = np.random.default_rng(0)
     metadata = json.loads(table.schema.metadata[b"bbwwmem"])
     for record in (metadata, *metadata["inputs"], metadata["cut_flow"], metadata["statuses"]):
         record.update({key: value * copies for key, value in record.items() if isinstance(value, int | float)})
@@ -97,7 +100,8 @@ def full_record(path: str) -> None:
 
 
 def ten_million(folder: Path) -> None:
-    inputs, started = [mixture(folder, 1500)] * 10, time.perf_counter()
+    inputs = [mixture(folder, 1500)] * 10
+    started = time.perf_counter()
     for first in range(0, 10, 2):
         lines = [["run", *inputs, "--shard", f"{i}/10", "-o", folder / f"part{i}.parquet"] for i in (first, first + 1)]
         for job in [start(line, [core]) for line, core in zip(lines, CORES * 2, strict=False)]:

@@ -15,7 +15,9 @@ from inputs import EXAMPLES, write_mixture
 ROOT = Path(__file__).parents[2]
 LAST_RELEASE = "1a404c1"
 CORES = sorted(os.sched_getaffinity(0))
-COPY, COPY_ENTRIES = 679, 1140  # the selected events and the entries in one copy of the bundled files
+# the selected events and the entries in one copy of the bundled files
+COPY = 679
+COPY_ENTRIES = 1140
 
 # A child's peak memory starts at its parent's, so a small process stands between.
 _MEASURE = (
@@ -72,7 +74,8 @@ class Worker:
 
     def __init__(self, process: subprocess.Popen[str]) -> None:
         assert process.stdin and process.stdout
-        self._requests, self._replies = process.stdin, process.stdout
+        self._requests = process.stdin
+        self._replies = process.stdout
 
     def run(self, inputs: Path, output: Path, config: list[Any], **options: Any) -> float:
         request = {"inputs": str(inputs), "output": str(output), "config": config, "jobs": 1} | options

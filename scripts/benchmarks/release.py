@@ -23,7 +23,8 @@ class Row(NamedTuple):
     only_tops: bool = False
 
 
-_VARIED, _COARSE = {"variations": SHIFTS}, {"integrator.coarse_below": 0}
+_VARIED = {"variations": SHIFTS}
+_COARSE = {"integrator.coarse_below": 0}
 _BENCHMARKS = {"signal.benchmarks": list(BENCHMARKS)[-20:]}
 _MASSES = {"signal.resonances": np.geomspace(260, 1000, 20).round().tolist()}
 ROWS = {
@@ -44,7 +45,9 @@ ROWS = {
 
 def compare(folder: Path) -> None:
     """From ROOT file to Parquet file, on one core."""
-    output, seconds, unfinished = folder / "out.parquet", dict[tuple[str, str], list[float]](), {}
+    output = folder / "out.parquet"
+    seconds = dict[tuple[str, str], list[float]]()
+    unfinished = {}
     with worker(ROOT) as now, worker(last_release(folder)) as then:
         # Round by round, so that the machine's noise does not fall on one row alone. The first one compiles.
         for is_timed in [False] + [True] * ROUNDS:
@@ -65,7 +68,8 @@ def compare(folder: Path) -> None:
 
     print(f"| Run | µs an event | Core-hours for 10⁸ | Time over that of | Status 1 | Speed-up over {LAST_RELEASE} |")
     for name, row in ROWS.items():
-        new, each = (name, "now"), float(np.median(seconds[name, "now"]))
+        new = (name, "now")
+        each = float(np.median(seconds[name, "now"]))
         line = (
             f"| {name} | {1e6 * each:.0f} | {1e8 * each / 3600:.1f} | {ratio(new, (row.base, 'now')):.2f} × {row.base} "
         )

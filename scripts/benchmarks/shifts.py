@@ -38,7 +38,8 @@ def changes() -> None:
         uproot.open(path)["Delphes"].arrays(filter_name="/^(Event|Electron|Muon|Jet|MissingET)[.]/")
         for path in EXAMPLES
     ]
-    entries, names = ak.concatenate(files), ("jes0_up", "jes0_down", "jer0", "met0_up")
+    entries = ak.concatenate(files)
+    names = ("jes0_up", "jes0_down", "jer0", "met0_up")
     for model, score in (("default", "log_ratio"), ("full", "log_ratio_all")):
         found, nominal = (
             bbwwmem_cli.select_and_score(entries, [model, more], jobs=None) for more in ({"variations": SHIFTS}, _LONG)

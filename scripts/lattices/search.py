@@ -3,7 +3,8 @@
 import numba
 import numpy as np
 
-STRONGEST, BITS = 25_000, 20
+STRONGEST = 25_000
+BITS = 20
 
 
 @numba.njit
@@ -34,7 +35,9 @@ def best_generators(
     modes: np.ndarray, power: np.ndarray, weights: np.ndarray, starts: int, rng: np.random.Generator
 ) -> list[tuple[int, ...]]:
     """From random starts, an axis at a time; the best first. `weights[n]` is how much 2ⁿ points matter."""
-    order, size, found = np.argsort(-power), 1 << (len(weights) - 1), dict[float, tuple[int, ...]]()
+    order = np.argsort(-power)
+    size = 1 << (len(weights) - 1)
+    found = dict[float, tuple[int, ...]]()
     modes, power, floor = modes[order[:STRONGEST]], power[order[:STRONGEST]], power[order[STRONGEST:]].sum() + 1e-12
     inverses = np.array([pow(number, -1, size) if number % 2 else 0 for number in range(size)])
     for _ in range(starts):
@@ -49,7 +52,8 @@ def best_generators(
 
 def with_high_bits(generator: tuple[int, ...], bits: int, rng: np.random.Generator) -> tuple[int, ...]:
     """Only long runs use them, so they go by the worst-case error in a Korobov space with α = 2."""
-    counts, best = np.arange(2**BITS), list(generator)
+    counts = np.arange(2**BITS)
+    best = list(generator)
     kernel = 1 + 0.6 * np.pi**2 * ((counts / 2**BITS - 0.5) ** 2 - 1 / 12)
     for axis in [*range(1, len(best))] * 2:
         others = np.prod([kernel[counts * z % 2**BITS] for index, z in enumerate(best) if index != axis], axis=0)

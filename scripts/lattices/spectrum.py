@@ -13,7 +13,9 @@ from bbwwmem_cli.integration.kernel import start_term
 from bbwwmem_cli.integration.workspace import FACTOR, GROUPS, STEP
 from bbwwmem_cli.simd.ops import COMPILE_OPTIONS
 
-POINTS, MODES, LOW_MODES = 2**18, 120_000, 600
+POINTS = 2**18
+MODES = 120_000
+LOW_MODES = 600
 # Each of these confuses other modes with each other, so the least of three powers is nearly the true one.
 PROBES = [
     (1, 182667, 469891, 498753, 110447, 446247),
@@ -37,11 +39,14 @@ def _weigh(terms: np.ndarray, index: int, problem: Any, scratch: Any, places: np
 
 def lowest_modes(axes: int) -> np.ndarray:
     """Of each pair ±h, one."""
-    modes, ranks, numbers = np.zeros((1, 0), np.int16), np.zeros(1, np.float32), np.arange(-96, 97, dtype=np.int16)
+    modes = np.zeros((1, 0), np.int16)
+    ranks = np.zeros(1, np.float32)
+    numbers = np.arange(-96, 97, dtype=np.int16)
     own = (np.log1p((numbers / 3) ** 2) + 0.5 * (numbers != 0)).astype(np.float32)
     for _ in range(axes):
         old, new = np.divmod(np.argsort((ranks[:, None] + own).ravel(), kind="stable")[:MODES], len(numbers))
-        modes, ranks = np.hstack([modes[old], numbers[new, None]]), ranks[old] + own[new]
+        modes = np.hstack([modes[old], numbers[new, None]])
+        ranks = ranks[old] + own[new]
     return modes[modes[np.arange(len(modes)), (modes != 0).argmax(axis=1)] > 0].astype(np.int64)
 
 
@@ -49,11 +54,15 @@ def powers(task: qmc.Task, terms: np.ndarray, modes: np.ndarray) -> np.ndarray:
     """Each term first makes the moves of its history."""
     in_a_step = _bit_reversal(STEP)[np.arange(STEP).reshape(GROUPS, -1).T.ravel()]
     places = in_a_step * (POINTS // STEP) + _bit_reversal(POINTS // STEP)[:, None]
-    weights, found = np.zeros(POINTS, np.float32), []
+    weights = np.zeros(POINTS, np.float32)
+    found = []
     for probe in PROBES:
-        own, scratch = dataclasses.replace(task, generators=(probe, probe)), qmc.new_scratch(task, 1)
-        problem, residues = qmc.problem_of(own, terms[0], scratch), modes @ probe[: modes.shape[1]] % POINTS
-        residues, total = np.minimum(residues, POINTS - residues), np.zeros(POINTS // 2 + 1)
+        own = dataclasses.replace(task, generators=(probe, probe))
+        scratch = qmc.new_scratch(task, 1)
+        problem = qmc.problem_of(own, terms[0], scratch)
+        residues = modes @ probe[: modes.shape[1]] % POINTS
+        residues = np.minimum(residues, POINTS - residues)
+        total = np.zeros(POINTS // 2 + 1)
         for index in range(len(terms)):
             _weigh(terms, index, problem, scratch, places, weights)
             if weights.sum() > 0:

@@ -23,7 +23,9 @@ LEAVES = {
     "MissingET": ["MET", "Phi"],
 }
 _RESONANCES = (6, 23, 24, 25, 35)
-_BEAM, _HARD_PROCESS = 4, range(21, 30)  # statuses
+# statuses
+_BEAM = 4
+_HARD_PROCESS = range(21, 30)
 
 
 def find_card(name: str) -> Path:
@@ -49,13 +51,12 @@ def trimmed(text: str) -> str:
 
 def pruned(particles: Any) -> Any:
     """The beams, the hard process and its resonances with their daughters. A particle whose mother goes has none."""
-    counts, flat = (
-        ak.to_numpy(ak.num(particles)),
-        {name: ak.to_numpy(ak.flatten(particles[name])) for name in particles.fields},
-    )
+    counts = ak.to_numpy(ak.num(particles))
+    flat = {name: ak.to_numpy(ak.flatten(particles[name])) for name in particles.fields}
     owner = np.repeat(np.arange(len(counts)), counts)
     mother = (np.cumsum(counts) - counts)[owner] + flat["M1"]
-    is_resonance, has_mother = np.isin(np.abs(flat["PID"]), _RESONANCES), flat["M1"] >= 0
+    is_resonance = np.isin(np.abs(flat["PID"]), _RESONANCES)
+    has_mother = flat["M1"] >= 0
     # A daughter that does not radiate has the status of any final particle.
     is_kept = np.isin(flat["Status"], (_BEAM, *_HARD_PROCESS)) | is_resonance | (has_mother & is_resonance[mother])
     kept_counts = np.bincount(owner[is_kept], minlength=len(counts))

@@ -12,9 +12,14 @@ from . import programs
 
 PIECE = 5000  # events
 # One event in so many is showered, and weighs that much more.
-_OUTSIDE, _UNLIKE_THE_SIGNAL = 10, 8
-_LEAST_PT, _MOST_ETA = 8.0, 2.8  # well outside the selection, since the shower's recoil moves the leptons
-_MOST_MASS, _MOST_DISTANCE = 85.0, 2.0  # of the lepton pair of nearly every event that scores like HH
+_OUTSIDE = 10
+_UNLIKE_THE_SIGNAL = 8
+# well outside the selection, since the shower's recoil moves the leptons
+_LEAST_PT = 8.0
+_MOST_ETA = 2.8
+# of the lepton pair of nearly every event that scores like HH
+_MOST_MASS = 85.0
+_MOST_DISTANCE = 2.0
 
 Event = list[str]  # its lines, from the one after <event>
 

@@ -29,7 +29,7 @@ from bbwwmem_cli.analysis.settings import KappaLambda, read_analysis
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.kinematics import from_cartesian
 from bbwwmem_cli.events.record import Objects
-from bbwwmem_cli.hypotheses.hh.reweighting import weight_ratios
+from bbwwmem_cli.hypotheses.higgs_pair.reweighting import weight_ratios
 
 REWEIGHT = {"output.reweight": True, "signal": {"kappa_lambda_scan": [0, 2.5, 5], "benchmarks": ["JHEP04BM2"]}}
 PARABOLA = [68.5624, -48.3673, 10.5635]

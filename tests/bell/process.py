@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bbwwmem_cli.channels.dilepton.terms.building import Assignment
 from bbwwmem_cli.hypotheses.process import FurtherBackground
-from bbwwmem_cli.hypotheses.terms.building import Assignment
 from bbwwmem_cli.integration.axes import set_circle, set_interval
 from bbwwmem_cli.integration.integrand import Integrand
 from bbwwmem_cli.integration.workspace import KERNEL_ROWS, STEP, angle, value, weigh

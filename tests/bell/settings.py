@@ -1,6 +1,6 @@
-from bbwwmem_cli.config.schema import FurtherBackground, Scale, section
+from bbwwmem_cli.config.schema import BackgroundSettings, Scale, section
 
 
 @section
-class Settings(FurtherBackground):
+class Settings(BackgroundSettings):
     width: Scale

@@ -49,7 +49,9 @@ def test_default_yaml_holds_every_key_as_any_yaml_reader_sees_it():
     for region in found["calibration"]["regions"]:
         del region["points"]
     for name in ("tw", "llbb"):
-        own = (SHIPPED.parent / "bbwwmem_cli" / "hypotheses" / name / "defaults.yaml").read_text(encoding="utf-8")
+        own = (SHIPPED.parent / "bbwwmem_cli" / "channels" / "dilepton" / name / "defaults.yaml").read_text(
+            encoding="utf-8"
+        )
         plain["background"][name] = yaml.safe_load(own)
     assert plain == found
 

@@ -4,7 +4,7 @@ import pytest
 from helpers import HH, SHARED, assert_same, delphes_leaves, needs_shared, run, write_tree
 
 from bbwwmem_cli.errors import InputError
-from bbwwmem_cli.events.hard_process import Record, decay_products, share_with_false_mothers
+from bbwwmem_cli.events.hard_process import ParticleRecord, decay_products, share_with_false_mothers
 
 INCOMING = [(21, -1, 21), (21, -1, 21)]
 # Each particle's code, mother and Pythia 8 status; and the places of those that belong to the hard process.
@@ -27,7 +27,7 @@ def test_any_generators_record(name, has_status):
         particles = particles[:-1]
     code, mother, status = np.array((INCOMING + particles) * 2).T
     size = len(code) // 2
-    record = Record(np.repeat([0, 1], size), code, mother, status if has_status else None)
+    record = ParticleRecord(np.repeat([0, 1], size), code, mother, status if has_status else None)
     assert decay_products(record)[0].tolist() == expected + [place + size for place in expected]
     assert share_with_false_mothers(record) == 0
 

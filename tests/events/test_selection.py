@@ -4,9 +4,9 @@ import pytest
 from helpers import HH, SHARED, TTBAR, assert_same, delphes_leaves, needs_shared, reference, run, write_tree
 
 from bbwwmem_cli.analysis.report import roc
+from bbwwmem_cli.channels.dilepton.selection import select
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.events.hard_process import Record, decay_products
-from bbwwmem_cli.events.selection import select
+from bbwwmem_cli.events.hard_process import ParticleRecord, decay_products
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 
@@ -82,7 +82,7 @@ def test_first_copies_are_taken_from_a_full_record():
     # an electron from a hadron, and a mother index that points outside the event.
     code = np.array([6, 6, 5, 24, 5, 24, -13, 14, -13, 14, 21, 5, 511, 11, 13])
     mother = np.array([-1, 0, 1, 1, 2, 3, 5, 5, 5, 5, 0, 10, 4, 12, 99])
-    kept, fields = decay_products(Record(np.repeat([0, 1], 15), np.tile(code, 2), np.tile(mother, 2)))
+    kept, fields = decay_products(ParticleRecord(np.repeat([0, 1], 15), np.tile(code, 2), np.tile(mother, 2)))
     assert kept.tolist() == [2, 6, 7, 17, 21, 22]
     assert fields["parent"].tolist() == [6, 24, 24] * 2
 

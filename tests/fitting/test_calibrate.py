@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from helpers import DATA, HH, SHARED, TTBAR, assert_refused, cli, delphes_leaves, needs_shared, run, write_tree
 
+from bbwwmem_cli.channels.dilepton.fit.calibrating import fit_settings
+from bbwwmem_cli.channels.dilepton.fit.fit_backgrounds import fit_backgrounds
+from bbwwmem_cli.channels.dilepton.fit.fit_calibration import closure
+from bbwwmem_cli.channels.dilepton.fit.simulation import read_simulation
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.fitting.calibrating import fit_settings
-from bbwwmem_cli.fitting.fit_backgrounds import fit_backgrounds
-from bbwwmem_cli.fitting.fit_calibration import closure
-from bbwwmem_cli.fitting.simulation import read_simulation
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.job.checks import sources as checks
@@ -96,7 +96,7 @@ def test_only_the_stock_cards_are_warned_of(layers):
 
 
 def test_the_further_backgrounds_are_fitted_from_their_samples(monkeypatch):
-    monkeypatch.setattr("bbwwmem_cli.fitting.toys._ACCEPTANCE_BATCHES", 1)
+    monkeypatch.setattr("bbwwmem_cli.channels.dilepton.toys._ACCEPTANCE_BATCHES", 1)
     paths = [Path(HH).with_name(f"example_{name}.root") for name in ("hh", "ttbar", "tw", "llbb")]
     simulation, shipped = read_simulation(expand(paths), load()), load(["full"]).background
     assert simulation.files == ["hh", "ttbar", "tw", "llbb"]

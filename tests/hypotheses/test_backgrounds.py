@@ -5,11 +5,11 @@ from helpers import DATA, HH, KINEMATICS, TTBAR, assert_same, pulls, reference, 
 from inputs import selected_events
 
 from bbwwmem_cli import score
+from bbwwmem_cli.channels.densities import densities
+from bbwwmem_cli.channels.dilepton.llbb.process import DrellYan
+from bbwwmem_cli.channels.dilepton.terms.building import TermBuilder
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.record import joined
-from bbwwmem_cli.hypotheses.densities import densities
-from bbwwmem_cli.hypotheses.llbb.process import DrellYan
-from bbwwmem_cli.hypotheses.terms.building import TermBuilder
 from bbwwmem_cli.io.readers.tables.column_map import ColumnMap
 
 BOTH = {"background.also": ["tw", "llbb"]}

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from helpers import HH, assert_same, run
 
+from bbwwmem_cli.channels.dilepton.fit.simulation import HardProcess, process_names
 from bbwwmem_cli.config import backgrounds
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.fitting.simulation import HardProcess, process_names
 
 BELL = {"background.also": ["bell"]}
 

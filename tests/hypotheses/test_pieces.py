@@ -11,9 +11,9 @@ from inputs import bundled_events
 from scipy.integrate import quad
 
 from bbwwmem_cli import score, select_and_score
+from bbwwmem_cli.channels.densities import densities
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.kinematics import transverse
-from bbwwmem_cli.hypotheses.densities import densities
 from bbwwmem_cli.physics.taus import ENERGY_FRACTIONS
 
 BOTH = {"background.also": ["tw", "llbb"]}

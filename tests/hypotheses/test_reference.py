@@ -7,9 +7,9 @@ from helpers import HH, TTBAR, pulls, reference
 from inputs import selected_events
 
 from bbwwmem_cli import score
+from bbwwmem_cli.channels.densities import densities
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.record import joined
-from bbwwmem_cli.hypotheses.densities import densities
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bbwwmem_cli.config.loading import load
+from bbwwmem_cli.hypotheses.records import SHIFT, TERM, model_of
 from bbwwmem_cli.hypotheses.stages import rows, shifts
-from bbwwmem_cli.hypotheses.terms.records import SHIFT, TERM, model_of
 from bbwwmem_cli.integration.workspace import STEP, allocate
 from bbwwmem_cli.physics.transfer import jet_density
 

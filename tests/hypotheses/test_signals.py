@@ -6,7 +6,7 @@ from helpers import DATA, HH, assert_same, pulls, reference, run
 from bbwwmem_cli import score
 from bbwwmem_cli.config.benchmarks import BENCHMARKS
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.hypotheses.hh import elements
+from bbwwmem_cli.hypotheses.higgs_pair import elements
 from bbwwmem_cli.physics import cross_sections, hh
 
 EVERYTHING = {"signal": {"benchmarks": ["JHEP04BM2", "JHEP03BM1"], "resonances": [400, 700]}, "output.mass": True}

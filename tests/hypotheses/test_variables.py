@@ -9,9 +9,9 @@ from scipy.integrate import quad
 from scipy.special import k1
 from scipy.stats import qmc
 
+from bbwwmem_cli.channels.dilepton.hh import variables as higgs_variables
 from bbwwmem_cli.hypotheses.crosschecks import paper_variables
 from bbwwmem_cli.hypotheses.crosschecks.toy_decays import two_body as two_body_decay
-from bbwwmem_cli.hypotheses.hh import variables as higgs_variables
 from bbwwmem_cli.hypotheses.stages import paraboloid, variables
 from bbwwmem_cli.physics.vectors import Four, Transverse, add, dot, scaled
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from inputs import bundled_events
 
+from bbwwmem_cli.channels.dilepton.hh.process import HiggsPair
+from bbwwmem_cli.channels.dilepton.terms.building import TermBuilder
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.hypotheses.hh.process import HiggsPair
-from bbwwmem_cli.hypotheses.terms.building import TermBuilder
 from bbwwmem_cli.integration import qmc
 
 

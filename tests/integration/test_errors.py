@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from inputs import bundled_events
 
+from bbwwmem_cli.channels.densities import densities
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.hypotheses.densities import densities
 
 LONG = {"integrator": {"tolerance": 0.003, "seed": 1, "calls": {"signal": 300_000, "background": 300_000}}}
 

@@ -7,7 +7,7 @@ import pytest
 from helpers import HH, KINEMATICS, TTBAR, assert_same, delphes_leaves, pulls, reference
 
 from bbwwmem_cli import score, select_and_score
-from bbwwmem_cli.hypotheses import densities
+from bbwwmem_cli.channels import densities
 
 ENTRIES = ak.concatenate([ak.zip(delphes_leaves(path, 120), depth_limit=1) for path in (HH, TTBAR)])
 SHIFTS = {

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from helpers import DATA
 
+from bbwwmem_cli.channels.dilepton.llbb import production
+from bbwwmem_cli.channels.dilepton.llbb.process import DrellYan
+from bbwwmem_cli.channels.dilepton.tw.process import SingleTop
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.hypotheses.llbb import production
-from bbwwmem_cli.hypotheses.llbb.process import DrellYan
-from bbwwmem_cli.hypotheses.tw.process import SingleTop
 from bbwwmem_cli.physics import llbb, tw
 from bbwwmem_cli.physics.vectors import Four, add, dot, in_rest_frame
 

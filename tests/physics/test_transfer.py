@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bbwwmem_cli.config.loading import load
-from bbwwmem_cli.hypotheses.terms.records import jet_gaussians
+from bbwwmem_cli.hypotheses.records import jet_gaussians
 from bbwwmem_cli.physics import transfer
 
 

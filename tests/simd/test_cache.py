@@ -62,7 +62,7 @@ def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal):
     # The cache that this install would find holds the kernel from before an edit to one of its callees.
     shutil.copytree(cache._folders()[1], tmp_path / f"bbwwmem-{os.getuid()}" / cache.fingerprint())
     (tmp_path / f"bbwwmem-{os.getuid()}").chmod(0o700)
-    source = install / "bbwwmem_cli" / "hypotheses" / "ttbar" / "integrand.py"
+    source = install / "bbwwmem_cli" / "channels" / "dilepton" / "ttbar" / "integrand.py"
     source.write_text(source.read_text().replace("factor = ttbar.gluon_fusion(", "factor = 2 * ttbar.gluon_fusion("))
     before = sorted(install.rglob("*"))
     for path in before:

@@ -17,7 +17,8 @@ MC_STATISTICS = "Monte Carlo statistics"
 LUMINOSITY = "luminosity"
 NORMALISATIONS = "normalisations"
 FEW_SIGNAL_EVENTS = 25
-BACKGROUND, SIGNAL = 0, 1
+BACKGROUND = 0
+SIGNAL = 1
 
 
 def normalisations(name: str, analysis: Analysis) -> dict[str, float]:

@@ -20,7 +20,8 @@ def quantiles(stream: Stream, levels: np.ndarray) -> np.ndarray:
     """For each level, the least value with more than that share of the weight at or below it. None if there is none."""
     if not len(levels):
         return np.empty(0)
-    prefixes, remaining = np.zeros(len(levels), np.uint64), None
+    prefixes = np.zeros(len(levels), np.uint64)
+    remaining = None
     for shift in range(64 - _DIGIT, -1, -_DIGIT):
         known, which = np.unique(prefixes, return_inverse=True)
         sums = np.zeros(len(known) << _DIGIT)

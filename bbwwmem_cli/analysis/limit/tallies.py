@@ -7,7 +7,8 @@ import numpy as np
 # Events are dealt into this many groups. Their scatter gives the noise of a template, and drawing groups at random
 # gives another simulation of the same size.
 GROUPS = 64
-UP, DOWN = 0, 1
+UP = 0
+DOWN = 1
 
 
 @dataclass(frozen=True, eq=False)

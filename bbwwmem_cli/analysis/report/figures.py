@@ -43,14 +43,17 @@ def _curve(axes: Any, values: np.ndarray, weight: np.ndarray, edges: np.ndarray,
     fractions, squares = (np.bincount(bins, (weight[has_value] / weight.sum()) ** n, len(edges) - 1) for n in (1, 2))
     axes.stairs(fractions, edges, baseline=None, **look)
     if "linestyle" not in look:
-        centres, is_filled = (edges[1:] + edges[:-1]) / 2, fractions > 0
+        centres = (edges[1:] + edges[:-1]) / 2
+        is_filled = fractions > 0
         errors = np.sqrt(squares[is_filled])
         axes.errorbar(centres[is_filled], fractions[is_filled], errors, fmt="none", color=look["color"], linewidth=1)
     return fractions
 
 
 def _panel(axes: Any, pair: Pair, plot: _Plot, colours: dict[str, str]) -> list[np.ndarray]:
-    drawn, signal, background = [], pair.signal, pair.background
+    drawn = []
+    signal = pair.signal
+    background = pair.background
     for index, name in enumerate(background.results):
         if (weight := background["weight"][own := background["sample"] == index]).sum() > 0:
             look = {"color": colours[name], "linewidth": 1.8, "label": label(name, pair.labels)}
@@ -67,9 +70,11 @@ def _panel(axes: Any, pair: Pair, plot: _Plot, colours: dict[str, str]) -> list[
 def _distribution(pairs: list[Pair], plot: _Plot) -> Any:
     figure, grid = new_figure(min(len(pairs), _PANELS_A_ROW), -(-len(pairs) // _PANELS_A_ROW))
     names = dict.fromkeys(name for pair in pairs for name in pair.background.results)
-    panels, colours = list(np.ravel(grid)), dict(zip(names, itertools.cycle(BACKGROUND_COLOURS), strict=False))
+    panels = list(np.ravel(grid))
+    colours = dict(zip(names, itertools.cycle(BACKGROUND_COLOURS), strict=False))
     drawn = np.concatenate([_panel(axes, pair, plot, colours) for axes, pair in zip(panels, pairs, strict=False)])
-    top, rows = max(drawn.max(), 1e-3), -(-(len(names) + 2) // 3)
+    top = max(drawn.max(), 1e-3)
+    rows = -(-(len(names) + 2) // 3)
     bottom = min(max(drawn[drawn > 0].min(initial=1) / 2, 1e-5), 1e-2)
     limits = (bottom, top * (top / bottom) ** (0.08 + 0.12 * rows)) if plot.is_log else (0, top * (1.08 + 0.12 * rows))
     for axes, pair in zip(panels, pairs, strict=False):
@@ -96,7 +101,8 @@ def _density_plot(pairs: list[Pair], column: str) -> _Plot:
         return np.where(sample["n_btags"] == 2, np.log10(np.maximum(sample[column], 1e-300)), np.nan)
 
     def x_label(pair: Pair) -> str:
-        name, power = label(column, pair.labels), pair.signal.unit_power
+        name = label(column, pair.labels)
+        power = pair.signal.unit_power
         return rf"$\log_{{10}}$({name} / GeV$^{{-{power}}}$)" if power else rf"$\log_{{10}}$ {name} (unit not recorded)"
 
     found = _finite(pairs, exponents)
@@ -112,7 +118,8 @@ def _score_plot(pairs: list[Pair], values: Values, x_label: Callable[[Pair], str
     )
     low, high = np.quantile(_finite(pairs, values), [0.005, 0.995])
     if is_log_ratio:
-        low, high = max(low, _LOWEST_LOG_RATIO), min(high, -2 * _LOWEST_LOG_RATIO)
+        low = max(low, _LOWEST_LOG_RATIO)
+        high = min(high, -2 * _LOWEST_LOG_RATIO)
     reach = np.concatenate([[low, high], cuts[np.isfinite(cuts)]])
     margin = 0.02 * np.ptp(reach) or 1.0
     return _Plot(values, np.linspace(reach.min() - margin, reach.max() + margin, _BINS + 1), x_label)

@@ -24,7 +24,8 @@ class Ranked:
     """One sample. An event whose score is NaN counts in the total, and passes no cut."""
 
     def __init__(self, score: np.ndarray, weight: np.ndarray) -> None:
-        self.total, self.total_squares = float(weight.sum()), float((weight**2).sum())
+        self.total = float(weight.sum())
+        self.total_squares = float((weight**2).sum())
         order = np.argsort(-score, kind="stable")[: np.count_nonzero(~np.isnan(score))]
         self._falling = score[order]
         self.leading_weight = float(np.abs(weight[order[:_LEADING]] if len(order) else weight).mean())
@@ -37,7 +38,8 @@ class Ranked:
     def passing(self, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The fraction of the weight that passes, its binomial error, and the number of events."""
         count = self.count(cuts)
-        fraction, squares = self._sums[count] / self.total, self._squares[count]
+        fraction = self._sums[count] / self.total
+        squares = self._squares[count]
         variance = squares * (1 - fraction) ** 2 + np.maximum(self.total_squares - squares, 0) * fraction**2
         return fraction, np.sqrt(variance) / self.total, count
 
@@ -73,7 +75,8 @@ class Backgrounds:
 
 def points(signal: Ranked, background: Ranked | Backgrounds, efficiencies: np.ndarray) -> list[Point]:
     cuts = signal.cuts_for(efficiencies)
-    kept, limit = signal.passing(cuts)[0], background.upper_limit()
+    kept = signal.passing(cuts)[0]
+    limit = background.upper_limit()
     return [
         Point(*[math.nan] * 5)
         if math.isnan(cut)

@@ -21,7 +21,8 @@ from . import roc
 
 EFFICIENCIES = (0.2, 0.35, 0.5, 0.7, 0.8, 0.9)
 # The paper's fit to the m_bb peak, and windows of one and two widths.
-PEAK, HALF_WIDTHS = 123.0, (20.0, 40.0)
+PEAK = 123.0
+HALF_WIDTHS = (20.0, 40.0)
 
 _NEEDED = ("weight", "w0", "w1", "log_ratio", "status", "m_bb")
 _OPTIONAL = ("m_bb_uncalibrated", "n_btags", "w_tw", "w_llbb")
@@ -72,7 +73,8 @@ class Sample:
         for index, name in enumerate(self.results):
             value = variance = 0.0
             for part in np.unique(self["part"][self["sample"] == index]):
-                scores, weight = self.scores[self["part"] == part], self["weight"][self["part"] == part]
+                scores = self.scores[self["part"] == part]
+                weight = self["weight"][self["part"] == part]
                 passed = weight[scores >= cut]
                 value += passed.sum()
                 variance += passed @ passed if len(passed) else roc.Ranked(scores, weight).leading_weight ** 2
@@ -92,7 +94,8 @@ def _selected_rows(
         parts.append({name: rows[name][is_counted] for name in names})
         if "source" in rows:
             sources = cast(Any, rows["source"]).cast("string").fill_null("").dictionary_encode()
-            places, inputs = sources.indices.to_numpy()[is_counted], sources.dictionary.to_pylist()
+            places = sources.indices.to_numpy()[is_counted]
+            inputs = sources.dictionary.to_pylist()
             sums = [np.bincount(places, weights, len(inputs)) for weights in (None, np.abs(parts[-1]["weight"]))]
             for name, own in zip(inputs, np.transpose(sums), strict=True):
                 sizes[name] = sizes.get(name, 0) + own
@@ -104,7 +107,8 @@ def _selected_rows(
 
 def _sample(parts: dict[str, list[OpenPart]], score: str, conditions: Conditions, is_normalised: bool) -> Sample:
     """Join the parts of some samples. `is_normalised` says whether their cross sections are known."""
-    pieces, sizes = list[dict[str, np.ndarray]](), dict[str, np.ndarray]()
+    pieces = list[dict[str, np.ndarray]]()
+    sizes = dict[str, np.ndarray]()
     for index, own in enumerate(parts.values()):
         for part in own:
             rows = _selected_rows(part, score, conditions, sizes)

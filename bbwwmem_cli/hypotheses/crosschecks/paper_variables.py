@@ -11,8 +11,8 @@ import numpy as np
 from ...physics import ttbar
 from ...physics.vectors import Four, add, add_scaled, along, cos_between, dot, scaled, transverse_axes
 from ...simd.ops import Record
+from ..records import Model, four
 from ..stages import detector
-from ..terms.records import Model, four
 
 Array = np.ndarray
 ANGLES = [[0.0, math.pi], [0.0, 2 * math.pi]]
@@ -47,7 +47,8 @@ def neutrino_at(partner: Four, mass2_gain: Array | float, axis: Four, theta: Arr
 
 def quark_at(partner: Four, product: float, direction: Four, m_b: float) -> tuple[Four, Array]:
     """The b quark with this product with its partner, and d³p/2E δ(…) in dΩ. The sign of b is kept."""
-    a, b = partner.e, cos_between(partner, direction)
+    a = partner.e
+    b = cos_between(partner, direction)
     energy = (a * product + b * np.sqrt(product**2 - (a * a - b * b) * m_b**2)) / (a * a - b * b)
     momentum = np.sqrt(energy**2 - m_b**2)
     return along(direction, energy, momentum), momentum / (4 * np.abs(a - b * energy / momentum))
@@ -59,7 +60,8 @@ def second_direction(x: Array, term: Record, axis: Four) -> Four:
 
 def top_decay(x: Array, side: int, direction: Four, term: Record, constants: Record) -> tuple[Four, Four, Array]:
     """The top, its quark, and the phase space times the decay matrix element."""
-    masses, axis = (constants.m_top, constants.m_w, constants.m_b), four(term.lepton, side)
+    masses = (constants.m_top, constants.m_w, constants.m_b)
+    axis = four(term.lepton, side)
     lepton = scaled(term.lepton_energy[side], axis)
     neutrino, neutrino_measure = neutrino_at(lepton, constants.m_w**2, axis, x[2 * side], x[2 * side + 1])
     boson = add(lepton, neutrino)

@@ -85,9 +85,11 @@ def generate(
     rng: np.random.Generator,
 ) -> Decays:
     """One event for each (P_x, P_y) of the whole system, in dŝ dy. `decay` takes the system, its mass and the two x."""
-    size, sqrt_s = len(recoil), config.collider.sqrt_s
+    size = len(recoil)
+    sqrt_s = config.collider.sqrt_s
     # Drawn from mass⁻³, and from a normal in rapidity.
-    mass, rapidity = threshold / np.sqrt(1 - rng.random(size)), rng.normal(0, 1.2, size)
+    mass = threshold / np.sqrt(1 - rng.random(size))
+    rapidity = rng.normal(0, 1.2, size)
     jacobian = mass**4 * np.exp(0.5 * (rapidity / 1.2) ** 2)
     transverse_mass = np.sqrt(mass**2 + (recoil**2).sum(axis=1))
     system = np.vstack([transverse_mass * np.cosh(rapidity), recoil.T, transverse_mass * np.sinh(rapidity)])

@@ -8,7 +8,7 @@ import numpy as np
 from ...physics import transfer
 from ...physics.vectors import Four, sin_theta
 from ...simd.ops import Real, Record, exp, formula, quick_inverse_root, sqrt
-from ..terms.records import four
+from ..records import four
 
 
 @formula
@@ -49,20 +49,23 @@ def recoil_resolution(dx: Real, dy: Real, measured: Record, constants: Record) -
     if constants.tail_fraction > 0:
         narrowing = 1.0 / (constants.tail_width * constants.tail_width)
         core = exp(exponent * (1.0 - narrowing)) * (1.0 - constants.tail_fraction)
-        exponent, factor = exponent * narrowing, core + constants.tail_fraction * narrowing
+        exponent = exponent * narrowing
+        factor = core + constants.tail_fraction * narrowing
     return exponent, factor
 
 
 @formula
 def spectrum_exponent(x: Real, y: Real, measured: Record, term: Record) -> Real:
-    px, py = x - measured.spectrum_x, y - measured.spectrum_y
+    px = x - measured.spectrum_x
+    py = y - measured.spectrum_y
     return transfer.spectrum_exponent(px, py, term.spectrum_scale, term.spectrum_power)
 
 
 @formula
 def recoil(system: Four, unseen_x: Real, unseen_y: Real, term: Record, constants: Record) -> tuple[Real, Real]:
     """W_ρ times the recoil's own spectrum, without their constant norms."""
-    dx, dy = term.target_x - system.x + unseen_x, term.target_y - system.y + unseen_y
+    dx = term.target_x - system.x + unseen_x
+    dy = term.target_y - system.y + unseen_y
     exponent, factor = recoil_resolution(dx, dy, term, constants)
     if term.spectrum_power > 0:
         exponent = exponent + spectrum_exponent(system.x, system.y, term, term)
@@ -76,5 +79,6 @@ def momentum_fractions(system: Four, mass2: Real, term: Record, constants: Recor
     if term.spectrum_power > 0:
         # With x_a x_b s = ŝ the norm is 1 at every recoil, so the spectrum is exactly the one configured.
         shrink = mass2 * quick_inverse_root(mass2 * (mass2 + system.x * system.x + system.y * system.y))
-        x_a, x_b = x_a * shrink, x_b * shrink
+        x_a = x_a * shrink
+        x_b = x_b * shrink
     return x_a, x_b

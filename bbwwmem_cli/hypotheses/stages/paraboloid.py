@@ -11,7 +11,7 @@ from ...integration.axes import set_interval
 from ...integration.steering import on_both_sides
 from ...physics.vectors import Four, Transverse, sin_theta
 from ...simd.ops import Real, Record, at_least, formula, quick_inverse, quick_root, routine
-from ..terms.records import four
+from ..records import four
 
 
 @routine
@@ -26,11 +26,14 @@ def plane_near(
     direction: Four, kappa: Real, wanted: Transverse, sigma: Real, pull: Real, place: Real
 ) -> tuple[Real, Real, Real]:
     """u, z, and du dz per unit of `pull` and `place`."""
-    inverse_sine, inverse_kappa, soft = 1.0 / sin_theta(direction), 1.0 / kappa, 2.6 * sigma * sigma
+    inverse_sine = 1.0 / sin_theta(direction)
+    inverse_kappa = 1.0 / kappa
+    soft = 2.6 * sigma * sigma
     ahead = (wanted.x * direction.x + wanted.y * direction.y) * inverse_sine + 0.25 * inverse_kappa
     across = (wanted.y * direction.x - wanted.x * direction.y) * inverse_sine
     # Newton's steps to the nearest point of the parabola z = 0, where the wanted p_T lies outside it.
-    u, yielding = across, across
+    u = across
+    yielding = across
     for _ in range(2):
         gap = kappa * u * u - ahead
         root = quick_root(gap * gap + soft)
@@ -49,8 +52,13 @@ def plane_near(
 @formula
 def neutrino_at(lepton: Four, kappa: Real, u: Real, z: Real) -> Four:
     """`lepton` is a direction."""
-    inverse_sine, radial, offset = 1.0 / sin_theta(lepton), kappa * (u * u + z * z), 0.25 / kappa
-    energy, x, cos, sin = radial + offset, radial - offset, lepton.x * inverse_sine, lepton.y * inverse_sine
+    inverse_sine = 1.0 / sin_theta(lepton)
+    radial = kappa * (u * u + z * z)
+    offset = 0.25 / kappa
+    energy = radial + offset
+    x = radial - offset
+    cos = lepton.x * inverse_sine
+    sin = lepton.y * inverse_sine
     return Four(
         (energy + z * lepton.z) * inverse_sine,
         x * cos - u * sin,

@@ -12,7 +12,7 @@ from ...integration.axes import set_interval, taper
 from ...integration.workspace import multiply, value
 from ...physics.vectors import sin_theta
 from ...simd.ops import Real, Record, exp, formula, routine
-from ..terms.records import Model, four
+from ..records import Model, four
 
 _CUBE = 0.15
 _CORE = 1.6  # the width, in widths of the first normal
@@ -23,7 +23,8 @@ ENERGY_MAP = np.dtype([("centre", "f4"), ("width", "f4")], align=True)
 @formula
 def energy_guess(term: Record, index: int, gaussians: np.ndarray) -> tuple[float, float]:
     """Roughly the mean and the spread of a quark's energy, given its jet."""
-    h, variance = term.jet_et[index], 0.0
+    h = term.jet_et[index]
+    variance = 0.0
     for gaussian in gaussians:
         bias = (gaussian.response - 1) * h + gaussian.offset
         variance += gaussian.fraction * (bias * bias + gaussian.k**2 * h + (gaussian.constant * h) ** 2)
@@ -59,12 +60,16 @@ def set_energy(
     breadth: float = 1.0,
 ) -> None:
     """`guess` and `core` are as `energy_guess` and `core_of` give them."""
-    least, (mean, sigma) = float(model.constants.m_b), guess
+    least = float(model.constants.m_b)
+    mean, sigma = guess
     is_cut = most < mean + 1.4 * sigma
     if len(model.gaussians) > 1:
-        centre, width = core[0], _CORE * core[1]
-        energy_map.centre, energy_map.width = centre, width
-        least, most = _stretched((math.log(least) - centre) / width), _stretched((math.log(most) - centre) / width)
+        centre = core[0]
+        width = _CORE * core[1]
+        energy_map.centre = centre
+        energy_map.width = width
+        least = _stretched((math.log(least) - centre) / width)
+        most = _stretched((math.log(most) - centre) / width)
         mean, sigma = 0.0, 0.75 * _stretched(min(sigma / mean, 0.5) / width)
     set_interval(axis, least, most, mean, sigma, False, breadth)
     if is_cut:
@@ -76,7 +81,8 @@ def energy_at(work: np.ndarray, axis: int, at: int, model: Model, energy_map: Re
     """Also applies the map's Jacobian, so call it once a point."""
     energy = value(work, axis, at)
     if len(model.gaussians) > 1:
-        bend, width = _CUBE * energy * energy, energy_map.width
+        bend = _CUBE * energy * energy
+        width = energy_map.width
         energy = exp(energy_map.centre + width * energy * (1.0 + bend))
         multiply(work, at, energy * (width + 3.0 * width * bend))
     return energy

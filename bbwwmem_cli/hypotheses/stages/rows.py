@@ -9,8 +9,12 @@ from ...simd.ops import Real, Record, formula, quick_inverse, routine
 from . import detector
 
 ROWS = Rows(beyond=KERNEL_ROWS)
-FIRST, SECOND = ROWS.take(4), ROWS.take(4)  # two four-vectors, whose sum is the whole system
-UNSEEN_X, UNSEEN_Y = ROWS.take(), ROWS.take()  # Σ unseen_share · b̂_T
+# two four-vectors, whose sum is the whole system
+FIRST = ROWS.take(4)
+SECOND = ROWS.take(4)
+# Σ unseen_share · b̂_T
+UNSEEN_X = ROWS.take()
+UNSEEN_Y = ROWS.take()
 QUARK_ENERGY = ROWS.take(2)  # for each side
 
 
@@ -54,7 +58,8 @@ def weigh_recoil(term: Record, constants: Record, work: np.ndarray) -> None:
 @formula
 def wanted_pt(term: Record, others: Four, work: np.ndarray, at: int) -> Transverse:
     """The p_T that the rest of the system needs, beside `others`, for the recoil to have no error."""
-    unseen_x, unseen_y = load(work, UNSEEN_X, at), load(work, UNSEEN_Y, at)
+    unseen_x = load(work, UNSEEN_X, at)
+    unseen_y = load(work, UNSEEN_Y, at)
     return Transverse(term.target_x - others.x + unseen_x, term.target_y - others.y + unseen_y)
 
 
@@ -64,11 +69,14 @@ def likeliest_pt(term: Record, others: Four, work: np.ndarray, at: int) -> tuple
     x, y = wanted_pt(term, others, work, at)
     sigma2 = spread(detector.recoil_variance(term))
     if term.spectrum_power > 0:
-        px, py = x + others.x - term.spectrum_x, y + others.y - term.spectrum_y
+        px = x + others.x - term.spectrum_x
+        py = y + others.y - term.spectrum_y
         # Roughly that of the normal which has the spectrum's slope there.
         variance = (term.spectrum_scale * term.spectrum_scale + 0.32 * (px * px + py * py)) * (
             0.55 / term.spectrum_power
         )
         pull = sigma2 * quick_inverse(sigma2 + variance)
-        x, y, sigma2 = x - pull * px, y - pull * py, pull * variance
+        x = x - pull * px
+        y = y - pull * py
+        sigma2 = pull * variance
     return Transverse(x, y), sigma2

@@ -11,7 +11,7 @@ from ...physics import transfer
 from ...physics.vectors import add, sin_theta
 from ...simd.lanes import WIDTH, load, spread, store
 from ...simd.ops import Real, Record, at_least, exp, formula, log, routine, sqrt, where
-from ..terms.records import Model, four
+from ..records import Model, four
 from . import detector
 from .rows import FIRST, QUARK_ENERGY, SECOND, UNSEEN_X, UNSEEN_Y, load_four
 
@@ -20,7 +20,9 @@ _SMALL_STEP = 0.4  # in widths of the narrowest Gaussian. Below it, a cubic in t
 
 SPARE = Rows()
 _SYSTEM_X, _SYSTEM_Y, _REST_X, _REST_Y = (SPARE.take() for _ in range(4))  # the recoil's error is target + rest
-_RECOIL, _SPECTRUM = SPARE.take(), SPARE.take()  # the logarithms of the term's own factors
+# the logarithms of the term's own factors
+_RECOIL = SPARE.take()
+_SPECTRUM = SPARE.take()
 # For each side and Gaussian: the logarithm of its fraction of the jet's density changes by −δ (slope + δ · bend).
 _LOG_FRACTION, _SLOPE, _BEND = (SPARE.take(2 * _MOST_GAUSSIANS) for _ in range(3))
 _CUBIC = SPARE.take(2 * 3)  # for each side: the coefficients of δ, δ² and δ³ in the logarithm of the whole density
@@ -36,7 +38,8 @@ def _log_resolution(x: Real, y: Real, measured: Record, constants: Record) -> Re
 def _note_recoil(term: Record, model: Model, work: np.ndarray, spare: np.ndarray) -> None:
     for at in range(0, STEP, WIDTH):
         system = add(load_four(work, FIRST, at), load_four(work, SECOND, at))
-        x, y = load(work, UNSEEN_X, at) - system.x, load(work, UNSEEN_Y, at) - system.y
+        x = load(work, UNSEEN_X, at) - system.x
+        y = load(work, UNSEEN_Y, at) - system.y
         store(spare, _SYSTEM_X, at, system.x)
         store(spare, _SYSTEM_Y, at, system.y)
         store(spare, _REST_X, at, x)
@@ -50,7 +53,10 @@ def _note_recoil(term: Record, model: Model, work: np.ndarray, spare: np.ndarray
 def _note_cubic(side: int, count: int, spare: np.ndarray, at: int) -> None:
     """They are the cumulants of the slopes and bends, with the fractions as weights."""
     first = side * _MOST_GAUSSIANS
-    slope, bend, second, third = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+    slope = spread(0.0)
+    bend = spread(0.0)
+    second = spread(0.0)
+    third = spread(0.0)
     for row in range(first, first + count):
         fraction = exp(load(spare, _LOG_FRACTION + row, at))
         slope += fraction * load(spare, _SLOPE + row, at)
@@ -67,7 +73,8 @@ def _note_cubic(side: int, count: int, spare: np.ndarray, at: int) -> None:
 
 @routine
 def _note_jet(side: int, term: Record, gaussians: np.ndarray, work: np.ndarray, spare: np.ndarray) -> None:
-    measured, sine = term.jet_et[side], sin_theta(four(term.jet, side))
+    measured = term.jet_et[side]
+    sine = sin_theta(four(term.jet, side))
     for at in range(0, STEP, WIDTH):
         h = load(work, QUARK_ENERGY + side, at) * sine
         for index in range(len(gaussians)):
@@ -122,7 +129,8 @@ def log_factors(
     term: Record, model: Model, shifts: np.ndarray, work: np.ndarray, spare: np.ndarray, out: np.ndarray
 ) -> int:
     """Fill a row of `out` for each of `shifts`, with the logarithm of its factor at each point of `work`."""
-    sides, count = 2 if term.jet_et[1] > 0 else 1, len(model.gaussians)
+    sides = 2 if term.jet_et[1] > 0 else 1
+    count = len(model.gaussians)
     _note_recoil(term, model, work, spare)
     for side in range(sides):
         _note_jet(side, term, model.gaussians, work, spare)
@@ -135,10 +143,12 @@ def log_factors(
             shift.spectrum_x != term.spectrum_x or shift.spectrum_y != term.spectrum_y
         )
         for at in range(0, STEP, WIDTH):
-            x, y = load(spare, _REST_X, at), load(spare, _REST_Y, at)
+            x = load(spare, _REST_X, at)
+            y = load(spare, _REST_Y, at)
             exponent = _log_resolution(x, y, shift, model.constants) - load(spare, _RECOIL, at) + constant
             if moves_spectrum:
-                x, y = load(spare, _SYSTEM_X, at), load(spare, _SYSTEM_Y, at)
+                x = load(spare, _SYSTEM_X, at)
+                y = load(spare, _SYSTEM_Y, at)
                 exponent += detector.spectrum_exponent(x, y, shift, term) - load(spare, _SPECTRUM, at)
             for side in range(sides):
                 if count == 1:

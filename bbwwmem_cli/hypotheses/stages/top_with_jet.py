@@ -8,14 +8,15 @@ from ...physics.ttbar import b_dot_lepton_range, top_decay
 from ...physics.vectors import Four, cos_between
 from ...simd.lanes import WIDTH, largest, load, spread_short, store
 from ...simd.ops import Real, Record, at_least, formula, routine
-from ..terms.records import Model, four
+from ..records import Model, four
 from . import detector, rows, variables
 from .quark_energy import ENERGY_MAP, core_of, energy_at, energy_guess, set_energy
 from .rows import FIRST, QUARK_ENERGY, SECOND, add_quark, load_four, store_four
 
 # A row for each side.
 ROWS = Rows(beyond=rows.ROWS)
-RADIUS, _LEAN = ROWS.take(2), ROWS.take(2)
+RADIUS = ROWS.take(2)
+_LEAN = ROWS.take(2)
 
 # What a term notes of one top. As ψ turns, its p_T runs round the ellipse radius · (a cosψ + b sinψ).
 TOP = np.dtype(
@@ -34,28 +35,40 @@ def _start_angle(axis: Record, term: Record, side: int, energy: float, constants
 
     For a jet near its lepton most of the circle has a neutrino of several TeV, and even points would miss the rest.
     """
-    lepton, jet, masses = four(term.lepton, side), four(term.jet, side), (constants.m_top, constants.m_w, constants.m_b)
+    lepton = four(term.lepton, side)
+    jet = four(term.jet, side)
+    masses = (constants.m_top, constants.m_w, constants.m_b)
     centre, radii, leans, _, _, _ = variables.top_circle(
         lepton, term.lepton_energy[side], jet, spread_short(energy), masses
     )
-    mean, radius, lean = largest(centre.e), largest(at_least(radii, 0.0)), largest(leans)
+    mean = largest(centre.e)
+    radius = largest(at_least(radii, 0.0))
+    lean = largest(leans)
     first = variables.spoke(lepton, term.lepton_energy[side], jet, 1.0, 0.0)
     second = variables.spoke(lepton, term.lepton_energy[side], jet, 0.0, 1.0)
     for part in range(4):
-        top.spokes[0, part], top.spokes[1, part] = first[part], second[part]
-    origin, spokes = Four(0.0, 0.0, 0.0, 0.0), (first, second)
+        top.spokes[0, part] = first[part]
+        top.spokes[1, part] = second[part]
+    origin = Four(0.0, 0.0, 0.0, 0.0)
+    spokes = (first, second)
     a = variables.on_circle(origin, lepton, lean, spokes, 1.0, 0.0)
     b = variables.on_circle(origin, lepton, lean, spokes, 0.0, 1.0)
     set_circle(axis, -radius * a.e / max(mean, 1.0), -radius * b.e / max(mean, 1.0))
-    top.a_x, top.a_y, top.b_x, top.b_y, top.typical_radius = a.x, a.y, b.x, b.y, radius
+    top.a_x = a.x
+    top.a_y = a.y
+    top.b_x = b.x
+    top.b_y = b.y
+    top.typical_radius = radius
 
 
 @formula
 def count_from(top: Record, cos: float, sin: float) -> None:
     """Move ψ = 0 to this angle."""
     for part in range(4):
-        first, second = top.spokes[0, part], top.spokes[1, part]
-        top.spokes[0, part], top.spokes[1, part] = cos * first + sin * second, cos * second - sin * first
+        first = top.spokes[0, part]
+        second = top.spokes[1, part]
+        top.spokes[0, part] = cos * first + sin * second
+        top.spokes[1, part] = cos * second - sin * first
 
 
 @routine
@@ -69,7 +82,8 @@ def start_top(side: int, term: Record, model: Model, axes: np.ndarray, top: Reco
     )
     if not top_energy > 1.001 * constants.m_b:
         return False
-    (mean, sigma), core = energy_guess(term, side, model.gaussians), core_of(term, side, model.gaussians)
+    mean, sigma = energy_guess(term, side, model.gaussians)
+    core = core_of(term, side, model.gaussians)
     set_energy(axes[2 * side], top.energy_map, model, min(top_energy, constants.sqrt_s), (mean, sigma), core)
     _start_angle(axes[2 * side + 1], term, side, min(mean, 0.9 * top_energy + 0.1 * constants.m_b), constants, top)
     return True
@@ -79,7 +93,9 @@ def start_top(side: int, term: Record, model: Model, axes: np.ndarray, top: Reco
 def weigh_circle(side: int, term: Record, model: Model, top: Record, work: np.ndarray) -> None:
     """All that does not depend on ψ. Leaves the circle's centre in FIRST or SECOND."""
     masses = model.constants.m_top, model.constants.m_w, model.constants.m_b
-    lepton, jet, lepton_energy = four(term.lepton, side), four(term.jet, side), term.lepton_energy[side]
+    lepton = four(term.lepton, side)
+    jet = four(term.jet, side)
+    lepton_energy = term.lepton_energy[side]
     for at in range(0, STEP, WIDTH):
         energy = energy_at(work, 2 * side, at, model, top.energy_map)
         store(work, QUARK_ENERGY + side, at, energy)
@@ -97,9 +113,12 @@ def weigh_circle(side: int, term: Record, model: Model, top: Record, work: np.nd
 @formula
 def place_top(side: int, cos: Real, sin: Real, term: Record, top: Record, work: np.ndarray, at: int) -> None:
     """From its circle's centre to the angle ψ."""
-    row, radius = SECOND if side else FIRST, load(work, RADIUS + side, at)
-    spokes, lean = (four(top.spokes, 0), four(top.spokes, 1)), load(work, _LEAN + side, at)
-    centre, lepton = load_four(work, row, at), four(term.lepton, side)
+    row = SECOND if side else FIRST
+    radius = load(work, RADIUS + side, at)
+    spokes = (four(top.spokes, 0), four(top.spokes, 1))
+    lean = load(work, _LEAN + side, at)
+    centre = load_four(work, row, at)
+    lepton = four(term.lepton, side)
     store_four(work, row, at, variables.on_circle(centre, lepton, lean, spokes, radius * cos, radius * sin))
 
 

@@ -19,7 +19,8 @@ def energy_for_product(product: Real, energy: Real, projection: Real, m_b: Real)
     gap = (energy - projection) * (energy + projection)
     root = sqrt(product * product - gap * (m_b * m_b))
     # Both forms are the same root; each is used where it does not cancel.
-    is_forward, both = projection > 0.0, energy * product + abs(projection) * root
+    is_forward = projection > 0.0
+    both = energy * product + abs(projection) * root
     return where(is_forward, both, product * product + projection * projection * (m_b * m_b)) / where(
         is_forward, gap, both
     )
@@ -100,11 +101,15 @@ def quark_beside(
 
     `direction` is in the W's rest frame: along its p_T, across it, and along the beam.
     """
-    (pt, mt, cos, sin), (energy, momentum), per_w = frame, quark_in_w_frame(*masses), 1.0 / masses[1]
+    pt, mt, cos, sin = frame
+    energy, momentum = quark_in_w_frame(*masses)
+    per_w = 1.0 / masses[1]
     forward, sideways, upward = direction
     ahead = pt * (energy * per_w) + mt * forward * (momentum * per_w)
     boosted = mt * (energy * per_w) + pt * forward * (momentum * per_w)
-    across, up, per_mt = momentum * sideways, momentum * upward, 1.0 / mt
+    across = momentum * sideways
+    up = momentum * upward
+    per_mt = 1.0 / mt
     quark = Four(
         (boosted * boson.e + up * boson.z) * per_mt,
         ahead * cos - across * sin,

@@ -26,7 +26,8 @@ def stages_of_one_run(locations: list[Location]) -> tuple[str, str] | None:
     seen: dict[tuple[str, str], tuple[str, bool]] = {}
     for location in locations:
         folder, name = os.path.split(location.path)
-        is_staged, is_lhe = _DELPHES_RUN.search(name) or _EARLIER_STAGE.search(name), ".lhe" in name
+        is_staged = _DELPHES_RUN.search(name) or _EARLIER_STAGE.search(name)
+        is_lhe = ".lhe" in name
         is_madgraphs = is_staged and re.match(r"(tag_\d+_\w+_|unweighted_)?events\.", name)
         key = folder, "" if is_madgraphs else re.sub(r"([_.]delphes)?\.(root|lhe|lhe\.gz)$", "", name)
         other, other_is_lhe = seen.setdefault(key, (location.name, is_lhe))

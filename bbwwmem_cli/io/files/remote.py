@@ -65,7 +65,8 @@ def fetched(location: Location, folder: Callable[[], Path]) -> Location:
 def _matches(folder: str, patterns: list[str], query: str, suffixes: tuple[str, ...]) -> Iterator[str]:
     """The files under `folder`, with a pattern for each level."""
     while patterns and not glob.has_magic(patterns[0]):
-        folder, patterns = f"{folder}/{patterns[0]}", patterns[1:]
+        folder = f"{folder}/{patterns[0]}"
+        patterns = patterns[1:]
     listing = retrying(remote_location(folder + query), lambda: xrootd_folder(folder + query))
     if listing is None:
         yield from [] if patterns else [folder]

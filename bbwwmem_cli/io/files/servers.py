@@ -57,7 +57,8 @@ class Web(Server):
 
     def __init__(self, url: str) -> None:
         self._requests = import_extra("requests", "remote", "reading https://")
-        self._url, self._session = re.sub(r"^dav", "http", url), self._requests.Session()
+        self._url = re.sub(r"^dav", "http", url)
+        self._session = self._requests.Session()
         self._trusted = self._authorities(url)
         proxy = grid_proxy() if url.startswith("davs") else None
         self._certificate = proxy and str(proxy)
@@ -80,7 +81,8 @@ class Web(Server):
             if self._url.startswith("https") and not Path(place).exists():
                 raise Refusal(f"the certificates in {place} do not exist; correct the variable that names them")
         if len(places) > 1:
-            context, adapter = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), self._session.get_adapter(self._url)
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            adapter = self._session.get_adapter(self._url)
             context.load_verify_locations(**{"capath" if Path(places[1]).is_dir() else "cafile": places[1]})
             usual = adapter.build_connection_pool_key_attributes
 
@@ -196,7 +198,8 @@ def xrootd_folder(url: str) -> dict[str, bool] | None:
     """Whether each name in it is a folder. None if it is a file itself."""
     client = _xrootd_client(url)
     address = client.URL(url)
-    system, is_folder = client.FileSystem(f"{address.protocol}://{address.hostid}"), client.flags.StatInfoFlags.IS_DIR
+    system = client.FileSystem(f"{address.protocol}://{address.hostid}")
+    is_folder = client.flags.StatInfoFlags.IS_DIR
     if not _checked(system.stat(address.path_with_params, timeout=TIMEOUT)).flags & is_folder:
         return None
     # Behind a redirector a folder is spread over several servers, and each has to be asked.

@@ -118,7 +118,8 @@ def _binary_stream(location: Location, stack: contextlib.ExitStack) -> IO[bytes]
 def _head(stream: IO[bytes]) -> bytes:
     if not stream.seekable():
         return stream.peek(_HEAD_BYTES) if hasattr(stream, "peek") else b"?"
-    position, head = stream.tell(), stream.read(_HEAD_BYTES)
+    position = stream.tell()
+    head = stream.read(_HEAD_BYTES)
     stream.seek(position)
     return head
 
@@ -128,7 +129,8 @@ def _as_text(head: bytes) -> str:
 
 
 def _open(location: Location, config: Config, needs: Needs, stack: contextlib.ExitStack) -> Source:
-    name, location = location.name, remote.fetched(location, stack.enter_context(scratch_folder()))
+    name = location.name
+    location = remote.fetched(location, stack.enter_context(scratch_folder()))
     if location.is_read_in_place:
         return collections_source(
             stack.enter_context(contextlib.closing(Tree(location, None, config.input.tree))), config, needs
@@ -141,7 +143,8 @@ def _open(location: Location, config: Config, needs: Needs, stack: contextlib.Ex
     if is_gzipped:
         with contextlib.suppress(zlib.error):
             head = zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(head, _HEAD_BYTES)
-    is_root, is_parquet = head[:4] == b"root" and b"\0" in head[4:12], head[:4] == b"PAR1"
+    is_root = head[:4] == b"root" and b"\0" in head[4:12]
+    is_parquet = head[:4] == b"PAR1"
     is_lhe = bool(re.search(r"(?m)^[ \t]*<(LesHouchesEvents|init>)|><LesHouchesEvents", _as_text(head)))
     if is_gzipped and (is_root or is_parquet):
         raise InputError(f"{name} is compressed, and only LHE and CSV files are read that way; unpack it")

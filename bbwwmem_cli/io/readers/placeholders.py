@@ -21,7 +21,8 @@ def are_placeholders(components: list[np.ndarray], unit: float) -> np.ndarray:
     first, *others = components
     are_equal = np.all([other == first for other in others], axis=0)
     # No measurement gives one negative number three times over, nor a round one twice.
-    is_filled, value = are_equal.copy(), first[are_equal]
+    is_filled = are_equal.copy()
+    value = first[are_equal]
     is_odd = (value < 0) & ((value == np.rint(value)) | (len(others) > 1))
     is_filled[are_equal] = is_odd | are_nines(value) | np.isin(np.abs(value).astype(np.float32), _SMALL_NINES)
     return is_filled | np.any([are_nines(one) for one in components], axis=0) if unit == 1 else is_filled

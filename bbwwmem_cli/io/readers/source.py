@@ -16,7 +16,7 @@ from ...config import variations
 from ...config.loading import variants
 from ...config.schema import Config
 from ...errors import InputError, first_line, from_os_error
-from ...events.record import Entries, Table
+from ...events.record import Entries, ReadyEvents
 
 CHUNK_ENTRIES = 16384
 _BEAM_NAMES = {2212: "p", -2212: "p̄", 11: "e⁻", -11: "e⁺", 13: "μ⁻", -13: "μ⁺"}
@@ -27,11 +27,11 @@ class Chunk:
     source: str
     format: str
     start: int  # the first entry's number in its file
-    content: Entries | Table
+    content: Entries | ReadyEvents
     columns: dict[str, np.ndarray]  # passed on to the output: event, weight, and any others
     input_index: int = 0  # among a job's inputs, two of which may have one name
     factors: dict[str, np.ndarray] = field(default_factory=dict)  # the branches of input.weights, by their own names
-    varied: dict[str, Entries | Table] = field(default_factory=dict)  # of the variations that read other branches
+    varied: dict[str, Entries | ReadyEvents] = field(default_factory=dict)  # of the variations that read other branches
     stored_weights: dict[str, np.ndarray] = field(default_factory=dict)  # whole columns, from an earlier result
     is_data: bool = False  # it is known to hold collisions, and not simulation
 
@@ -146,7 +146,7 @@ class Source(ABC):
         if chunk is None or not len(chunk):
             return ""
         content = chunk.content
-        if isinstance(content, Table):
+        if isinstance(content, ReadyEvents):
             parts = [content.events.leptons, content.events.jets]
         else:
             parts = [one.momentum for one in (content.leptons, content.jets, content.truth) if one is not None]
@@ -183,10 +183,13 @@ def reading_text(name: str, stream: IO[bytes], is_gzipped: bool, origin: int | N
 
 
 def checksum(stream: IO[bytes]) -> str:
-    position, value, size = stream.tell(), 0, 0
+    position = stream.tell()
+    value = 0
+    size = 0
     stream.seek(0)
     while block := stream.read(1 << 20):
-        value, size = zlib.crc32(block, value), size + len(block)
+        value = zlib.crc32(block, value)
+        size = size + len(block)
     stream.seek(position)
     return f"{size}-{value:08x}"
 

@@ -23,7 +23,9 @@ from .metadata import METADATA_KEY
 STDOUT = "-"
 TREE_NAME = "mem"
 
-_BUFFER_BYTES, _MOST_BYTES = 4_000_000, 32_000_000  # a row group or a set of baskets
+# a row group or a set of baskets
+_BUFFER_BYTES = 4_000_000
+_MOST_BYTES = 32_000_000
 _COLUMN_BYTES = 50_000  # a wide table's are larger, or each column's part would be slow to write and hardly compress
 
 
@@ -31,7 +33,8 @@ class Writer(ABC):
     buffer_bytes = _BUFFER_BYTES
 
     def __init__(self, stream: IO[bytes], schema: pa.Schema) -> None:
-        self._stream, self._schema = stream, schema
+        self._stream = stream
+        self._schema = schema
         self._waiting: list[pa.RecordBatch] = []
         self._waiting_bytes = 0
 
@@ -45,7 +48,8 @@ class Writer(ABC):
     def _flush(self) -> None:
         if self._waiting:
             self._write(pa.Table.from_batches(self._waiting))
-        self._waiting, self._waiting_bytes = [], 0
+        self._waiting = []
+        self._waiting_bytes = 0
 
     def finish(self, metadata: dict[str, Any]) -> None:
         self._flush()

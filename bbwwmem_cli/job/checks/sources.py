@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...channels.dilepton.selection import passes_jet_cuts
 from ...config.loading import shipped_models
 from ...config.schema import Config
 from ...events import truth
 from ...events.calibration import applies_to, calibrated
 from ...events.hard_process import ELECTRON, HIGGS, HIGGSES, MUON, TAU, TOP, B, W, Z
 from ...events.kinematics import distance
-from ...events.record import PT, Entries, Objects, Table
-from ...events.selection import passes_jet_cuts
+from ...events.record import PT, Entries, Objects, ReadyEvents
 from ...io.readers.detectors.detector import DetectorSource, FalseMothers
 from ...io.readers.source import Chunk, Source
 from .thresholds import threshold_warnings
@@ -20,10 +20,14 @@ from .thresholds import threshold_warnings
 _MIN_JETS = 10
 _FEW_OTHER_PAIRS = 0.02
 CHECKED_ENTRIES = 800
-_SAME_OBJECT, _OVERLAPPING = 0.15, 0.1  # ΔR, and the fraction of leptons from which it is no chance
+# ΔR, and the fraction of leptons from which it is no chance
+_SAME_OBJECT = 0.15
+_OVERLAPPING = 0.1
 # With one calibration the median is 0.05 higher for tt̄'s soft jets than for HH's. A right one gives HH 0.95 to 1.01,
 # by the mixture that it was fitted to, and on a stock card HH gets 1.07 or more.
-_EXPECTED_FOR_HH, _EXPECTED_FOR_TOPS, _RESPONSE_MARGIN = 0.98, 1.03, 0.065
+_EXPECTED_FOR_HH = 0.98
+_EXPECTED_FOR_TOPS = 1.03
+_RESPONSE_MARGIN = 0.065
 
 
 def warn(warnings: list[str]) -> None:
@@ -69,7 +73,8 @@ def _jet_response(both: Entries | None, file_format: str, config: Config) -> Res
 
 def suitable_models(source: Source, entries: int) -> list[str]:
     """The shipped ones whose beams and jet response fit the file, the nearest first."""
-    both, gaps = source.with_truth(entries), {}
+    both = source.with_truth(entries)
+    gaps = {}
     for name, model in shipped_models().items():
         response = _jet_response(both, source.format, model)
         is_for_it = applies_to(model.calibration, source.format) and not _beam_warnings(source, model)
@@ -91,7 +96,8 @@ def _response_warning(source: Source, response: Response, entries: int) -> str:
 
 
 def _beam_warnings(source: Source, config: Config) -> list[str]:
-    beams, expected = source.beams(), config.collider.sqrt_s
+    beams = source.beams()
+    expected = config.collider.sqrt_s
     if beams is None or (beams.codes == (2212, 2212) and abs(beams.sqrt_s / expected - 1) < 0.005):
         return []
     cure = f"use --set collider.sqrt_s={beams.sqrt_s:.0f}"
@@ -108,7 +114,8 @@ class Findings:
 
 def examine(source: Source, config: Config, entries: int = CHECKED_ENTRIES) -> Findings:
     """From the file's header and its first entries."""
-    response, warnings = None, source.warnings + _beam_warnings(source, config)
+    response = None
+    warnings = source.warnings + _beam_warnings(source, config)
     try:
         if config.selection.level == "detector":
             response = _jet_response(source.with_truth(entries), source.format, config)
@@ -121,7 +128,7 @@ def examine(source: Source, config: Config, entries: int = CHECKED_ENTRIES) -> F
 
 def unit_warnings(chunk: Chunk, config: Config) -> list[str]:
     content = chunk.content
-    if isinstance(content, Table):
+    if isinstance(content, ReadyEvents):
         pt = content.events.jets[..., PT].ravel()
     else:
         objects = content.truth if content.jets is None else content.jets
@@ -137,7 +144,8 @@ def unit_warnings(chunk: Chunk, config: Config) -> list[str]:
 
 def overlap_warnings(chunk: Chunk, config: Config) -> list[str]:
     """Some cards and formats cluster the leptons into jets too, and some of those jets are tagged."""
-    content, cuts = chunk.content, config.selection
+    content = chunk.content
+    cuts = config.selection
     if not isinstance(content, Entries) or content.leptons is None or content.jets is None:
         return []
     if cuts.jets.min_lepton_distance or cuts.level == "truth":
@@ -192,7 +200,8 @@ class Watch:
     """Follows one file's chunks, and says why if none of its entries can pass."""
 
     def __init__(self, source: Source, config: Config) -> None:
-        self._source, self._config = source, config
+        self._source = source
+        self._config = config
         self._first: Chunk | None = None
         self._has_tags = self._has_truth_event = False
 
@@ -204,7 +213,8 @@ class Watch:
                 leptons, quarks = (one.count(len(chunk)) for one in self._leptons_and_quarks(content.truth))
                 is_readable = (leptons == 2) & (quarks >= self._config.selection.jets.min_tags) & (quarks <= 2)
                 self._has_truth_event = bool(is_readable.any())
-        is_first, self._first = self._first is None, self._first or chunk
+        is_first = self._first is None
+        self._first = self._first or chunk
         return first_chunk_warnings(chunk, self._config) if is_first else []
 
     @staticmethod
@@ -225,7 +235,9 @@ class Watch:
         )
 
     def conclusions(self) -> list[str]:
-        content, source, found = self._first.content if self._first else None, self._source, []
+        content = self._first.content if self._first else None
+        source = self._source
+        found = []
         if not isinstance(content, Entries):
             return []
         if content.jets is not None and not self._has_tags:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...channels.dilepton.selection import Selector
 from ...config.loading import scored_variants
 from ...config.schema import Config
 from ...events.record import Status
-from ...events.selection import Selector
 from ...io.readers.source import Chunk
 from ...io.results.audit import generator_sums, ratio_before_selection, variation_sums
 from ...io.results.reading import ResultFile

@@ -62,12 +62,14 @@ def map_on_cluster(
         if not client.nthreads():
             _log.info("waiting for the first Dask worker")
         running: deque[Any] = deque()
-        window, asked = _window(client), time.monotonic()
+        window = _window(client)
+        asked = time.monotonic()
         for task in tasks:
             # The chunk is part of the task, so the scheduler can hand it out again when a worker dies.
             running.append(_submit(client, work, task))
             if time.monotonic() - asked > 2:
-                window, asked = _window(client), time.monotonic()
+                window = _window(client)
+                asked = time.monotonic()
             while len(running) >= window:
                 yield _result(running.popleft())
         while running:

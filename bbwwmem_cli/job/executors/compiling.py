@@ -7,9 +7,9 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
+from ...channels.densities import processes
 from ...config.schema import Config
-from ...hypotheses.densities import processes
-from ...hypotheses.terms.records import TERM
+from ...hypotheses.records import TERM
 from ...integration import qmc
 from ...simd import cache
 
@@ -22,7 +22,8 @@ def helpers(config: Config, with_followers: bool, jobs: int) -> Iterator[None]:
     started: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
-        line, quiet = [sys.executable, "-m", __name__], subprocess.DEVNULL
+        line = [sys.executable, "-m", __name__]
+        quiet = subprocess.DEVNULL
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
         with contextlib.suppress(OSError):
             for number in range(min(jobs - 1, _MOST_HELPERS, len(processes(config)))):

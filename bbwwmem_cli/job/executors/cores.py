@@ -49,11 +49,13 @@ def map_on_cores(work: Callable[[_Task], _Result], tasks: Iterator[_Task], jobs:
     if jobs == 1:
         yield from map(work, tasks)
         return
-    lock, numbers = threading.Lock(), itertools.count()
+    lock = threading.Lock()
+    numbers = itertools.count()
 
     def take_one() -> tuple[int, list[_Result]]:
         with lock:
-            number, taken = next(numbers), list(itertools.islice(tasks, 1))
+            number = next(numbers)
+            taken = list(itertools.islice(tasks, 1))
         return number, [work(task) for task in taken]
 
     pool = ThreadPoolExecutor(jobs)

@@ -30,7 +30,8 @@ def reporting(entries: int | None, progress: Progress) -> Iterator[Callable[[int
 
     def advance(count: int) -> None:
         nonlocal told, done
-        done, now = done + count, time.monotonic()
+        done = done + count
+        now = time.monotonic()
         if progress == "lines" and now - told >= SECONDS_A_LINE:
             told = now
             logging.getLogger("bbwwmem").info("%s", _line(done, entries, now - started))

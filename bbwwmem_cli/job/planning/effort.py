@@ -1,9 +1,9 @@
 """What a job has to get ready, and about how long it takes."""
 
+from ...channels import densities
 from ...config.loading import scored_variants
 from ...config.schema import Config
 from ...config.variations import keeps_the_model
-from ...hypotheses import densities
 from ..executors.compiling import helpers
 
 _FOLLOWER = 0.1  # its time over an event's

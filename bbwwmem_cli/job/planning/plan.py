@@ -104,10 +104,12 @@ def _common_columns(summaries: list[FileSummary]) -> dict[str, str]:
 
 
 def pieces_between(files: list[Location], start: int, stop: int) -> list[Piece]:
-    pieces, offset = [], 0
+    pieces = []
+    offset = 0
     for index, file in enumerate(files):
         size = file.summary.entries or 0 if file.summary else 0
-        first, last = max(start - offset, 0), min(stop - offset, size)
+        first = max(start - offset, 0)
+        last = min(stop - offset, size)
         pieces += [Piece(file, index, first, last)] if first < last else []
         offset += size
     return pieces
@@ -129,7 +131,9 @@ def make_plan(
     has_pipe = any(map(is_pipe, locations))
     if has_pipe and (shard or entry_range):
         raise InputError("a pipe cannot be split with --shard or --entries; name a file")
-    files, skipped, known = [], [], dict[str, Location]()
+    files = []
+    skipped = []
+    known = dict[str, Location]()
     for location in locations:
         try:
             if location.problem:
@@ -159,7 +163,8 @@ def make_plan(
         return Plan(pieces, files, None, _common_columns(summaries), skipped, total if is_counted else None)
 
     low, high = entry_range or (0, None)
-    low, high = min(low, total), total if high is None else min(high, total)
+    low = min(low, total)
+    high = total if high is None else min(high, total)
     index, count = shard or (0, 1)
     start, stop = shard_edges(low, high, index, count)
     part = {"shard": index, "shards": count, "range": [low, high], "total_entries": total}

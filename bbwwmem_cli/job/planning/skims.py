@@ -26,7 +26,8 @@ def _is_skim(source: Source, runs: RunsSums) -> bool:
 
 def skim_warning(source: Source) -> str | None:
     """Of one file by itself."""
-    name, runs = source.name, source.runs_sums()
+    name = source.name
+    runs = source.runs_sums()
     if runs is None:
         lacks_runs = isinstance(source, DetectorSource) and source.lacks_runs
         return (

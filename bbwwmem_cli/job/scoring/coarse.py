@@ -2,25 +2,30 @@
 
 import numpy as np
 
+from ...channels.densities import Densities, LooseTolerances
+from ...channels.dilepton.hh.process import HiggsPair
+from ...channels.dilepton.ttbar.process import TopPair
+from ...channels.listing import further_backgrounds
 from ...events.record import Status
-from ...hypotheses.densities import Densities, Rough
-from ...hypotheses.hh.process import HiggsPair
-from ...hypotheses.listing import further_backgrounds
-from ...hypotheses.ttbar.process import TopPair
 from ...physics.probability import all_backgrounds
 from .families import Family, integrated
 
 # Tolerances. The signal's is too tight for a few points to be believed, as a missed peak would lose the event.
-_GLANCE: Rough = {HiggsPair: 0.25, TopPair: 1.0}
-_LOOK: Rough = {HiggsPair: 0.1, TopPair: 0.1}
+_GLANCE: LooseTolerances = {HiggsPair: 0.25, TopPair: 1.0}
+_LOOK: LooseTolerances = {HiggsPair: 0.1, TopPair: 0.1}
 _FURTHER_BACKGROUND = 1.0
-_GLANCE_MARGIN, _LOOK_MARGIN = 1.0, 0.25  # in the log ratio, for a peak that was missed all the same
-_SIGNAL_ERRORS, _BACKGROUND_ERRORS = 3.0, 2.0
+# in the log ratio, for a peak that was missed all the same
+_GLANCE_MARGIN = 1.0
+_LOOK_MARGIN = 0.25
+_SIGNAL_ERRORS = 3.0
+_BACKGROUND_ERRORS = 2.0
 
 
 def _highest_scores(found: Densities, family: Family, with_errors: bool) -> np.ndarray:
     """Of each event, over the signals."""
-    value, error, config = found.value, found.error, family.config
+    value = found.value
+    error = found.error
+    config = family.config
     above, below = (_SIGNAL_ERRORS, _BACKGROUND_ERRORS) if with_errors else (0.0, 0.0)
 
     def least(name: str) -> np.ndarray:
@@ -39,8 +44,9 @@ class _Passes:
     """`found` holds the latest weights of each event. It starts with a glance at HH and tt̄."""
 
     def __init__(self, families: list[Family], size: int) -> None:
-        self._families, self._size = families, size
-        self.found = integrated(families, size, rough=_GLANCE)
+        self._families = families
+        self._size = size
+        self.found = integrated(families, size, loose=_GLANCE)
         for family, one in zip(families, self.found, strict=True):
             is_invalid = one.status == Status.INVALID_INPUT
             one.status[~is_invalid] = Status.COARSE
@@ -58,11 +64,11 @@ class _Passes:
             may_be[family.entries[~is_below & (one.status != Status.INVALID_INPUT)]] = True
         return may_be
 
-    def redo(self, is_taken: np.ndarray, rough: Rough = None) -> None:
-        again = integrated(self._families, self._size, is_taken, rough)
+    def redo(self, is_taken: np.ndarray, loose: LooseTolerances = None) -> None:
+        again = integrated(self._families, self._size, is_taken, loose)
         for family, old, new in zip(self._families, self.found, again, strict=True):
             taken = is_taken[family.entries]
-            if rough is None:
+            if loose is None:
                 old.status[taken] = new.status
             for ours, theirs in ((old.value, new.value), (old.error, new.error)):
                 for name, values in theirs.items():

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pyarrow as pa
 
+from ...channels.densities import Densities
+from ...channels.listing import further_backgrounds
 from ...config import signals, variations
 from ...config.loading import scored_variants
 from ...config.schema import Config
 from ...errors import InputError
 from ...events.record import Status
-from ...hypotheses.densities import Densities
-from ...hypotheses.listing import further_backgrounds
 from ...physics.probability import all_backgrounds, probability_and_log_ratio
 from . import weights
 
@@ -113,7 +113,8 @@ def blank(stem: str, size: int) -> np.ndarray:
 
 
 def from_densities(found: Densities, config: Config, tags: np.ndarray, muons: np.ndarray) -> dict[str, np.ndarray]:
-    columns, backgrounds = {"status": found.status} | found.value, {"": found.value["w1"]}
+    columns = {"status": found.status} | found.value
+    backgrounds = {"": found.value["w1"]}
     if further := further_backgrounds(config):
         others = ((kind.shares(config, tags, muons), found.value[kind.column]) for kind in further)
         backgrounds["_all"] = all_backgrounds(found.value["w1"], others)

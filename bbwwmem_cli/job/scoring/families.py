@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ...channels.densities import Densities, Histories, LooseTolerances, densities
+from ...channels.dilepton.selection import Selected
 from ...config.schema import Config
 from ...events.kinematics import hash_rows
 from ...events.record import PT, Events, joined
-from ...events.selection import Selected
-from ...hypotheses.densities import Densities, Histories, Rough, densities
 
 
 def _fixed_part(events: Events) -> np.ndarray:
@@ -48,37 +48,39 @@ class Family:
             return everyone
         first = np.zeros(self.entries.max(initial=0) + 1, np.int64)
         first[self.entries[::-1]] = everyone[::-1]
-        leaders, fixed = first[self.entries], _fixed_part(self.events)
+        leaders = first[self.entries]
+        fixed = _fixed_part(self.events)
         others = np.flatnonzero((fixed != fixed.take(leaders, axis=0)).any(axis=1))
         keys = hash_rows(fixed[others], 0) + self.entries[others].astype(np.uint64)
         _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
         leaders[others] = others[firsts[kinds]]
         return leaders
 
-    def densities(self, earlier: Histories, taken: np.ndarray | None, rough: Rough) -> Densities:
+    def densities(self, earlier: Histories, taken: np.ndarray | None, loose: LooseTolerances) -> Densities:
         """Of all its events, or of those of some entries. `earlier` has a row for each entry."""
         if taken is None:
-            events, entries, leaders = self.events, self.entries, self.leaders
+            events = self.events
+            entries = self.entries
+            leaders = self.leaders
         else:
-            events, entries, leaders = (
-                self.events.rows(taken),
-                self.entries[taken],
-                np.searchsorted(taken, self.leaders[taken]),
-            )
-        return densities(events, self.config, {name: moves[entries] for name, moves in earlier.items()}, leaders, rough)
+            events = self.events.rows(taken)
+            entries = self.entries[taken]
+            leaders = np.searchsorted(taken, self.leaders[taken])
+        return densities(events, self.config, {name: moves[entries] for name, moves in earlier.items()}, leaders, loose)
 
 
 def integrated(
-    families: list[Family], size: int, is_taken: np.ndarray | None = None, rough: Rough = None
+    families: list[Family], size: int, is_taken: np.ndarray | None = None, loose: LooseTolerances = None
 ) -> list[Densities]:
     """Of `size` entries, or of those that are taken. The first family starts with the nominal events.
 
     The other families have other models. They repeat the nominal moves, so that a small change is not lost in noise.
     """
-    found, earlier = list[Densities](), Histories()
+    found = list[Densities]()
+    earlier = Histories()
     for family in families:
         taken = None if is_taken is None else np.flatnonzero(is_taken[family.entries])
-        found.append(family.densities(earlier, taken, rough))
+        found.append(family.densities(earlier, taken, loose))
         if family is families[0] and len(families) > 1:
             nominal = family.members[""].rows
             nominal = nominal if is_taken is None else nominal[is_taken[nominal]]

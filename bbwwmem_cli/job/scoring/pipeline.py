@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...channels.dilepton.selection import Selected, Selector
 from ...config.loading import scored_variants
 from ...config.schema import Config
 from ...config.variations import keeps_the_model
 from ...events import truth
 from ...events.kinematics import PairAngles, pair_mass
 from ...events.record import PT, Entries
-from ...events.selection import Selected, Selector
 from ...io.readers.source import Chunk
 from ...io.results.weight_sums import are_numbers
 from ...physics.transfer import recoil_variance
@@ -32,10 +32,13 @@ class Scored:
 
 
 def _kinematics(family: Family, chunk: Chunk) -> dict[str, np.ndarray]:
-    events, config, m_b = family.events, family.config, family.config.particles.m_b
+    events = family.events
+    config = family.config
+    m_b = family.config.particles.m_b
     raw_pt = np.concatenate([one.raw_jets[..., PT] for one in family.members.values()])
     leads = family.leaders == np.arange(len(events))
-    own, places = events.rows(np.flatnonzero(leads)), (np.cumsum(leads) - 1)[family.leaders]
+    own = events.rows(np.flatnonzero(leads))
+    places = (np.cumsum(leads) - 1)[family.leaders]
     with np.errstate(all="ignore"):
         angles = PairAngles.of(own.jets).take(places)
         found = {
@@ -51,7 +54,8 @@ def _kinematics(family: Family, chunk: Chunk) -> dict[str, np.ndarray]:
     if config.output.kinematics:
         momenta = np.hstack([events.leptons.reshape(-1, 6), events.jets.reshape(-1, 6), events.met])
         found |= dict(zip(columns.KINEMATICS, momenta.T, strict=True))
-        recoil, covariance = config.transfer.recoil, events.met_covariance
+        recoil = config.transfer.recoil
+        covariance = events.met_covariance
         found["untagged_ht"] = np.zeros(len(events)) if events.untagged_ht is None else events.untagged_ht
         if covariance is None:
             covariance = np.outer(recoil_variance(recoil.sigma, recoil.activity, found["untagged_ht"]), [1.0, 0.0, 1.0])
@@ -72,7 +76,8 @@ def _families(chunk: Chunk, config: Config, has_weight: np.ndarray) -> list[Fami
 
     families = [Family(config, {"": selected("", config)})]
     for name, own in scored_variants(config).items():
-        one, nominal = selected(name, own), families[0].members[""]
+        one = selected(name, own)
+        nominal = families[0].members[""]
         if keeps_the_model(config.variations[name]) and one.events.has_columns_of(nominal.events):
             families[0].members[f"_{name}"] = one
         else:
@@ -91,13 +96,12 @@ def _aligned(values: np.ndarray, stem: str, family: Family, places: np.ndarray, 
 
 def score_chunk(chunk: Chunk, config: Config) -> Scored:
     weights = weights_of(chunk, config)
-    families, has_row = (
-        _families(chunk, config, are_numbers(weights.columns["weight"])),
-        np.full(len(chunk), config.output.all_entries),
-    )
+    families = _families(chunk, config, are_numbers(weights.columns["weight"]))
+    has_row = np.full(len(chunk), config.output.all_entries)
     for family in families:
         has_row[family.entries] = True
-    rows, row_of_entry = np.flatnonzero(has_row), np.cumsum(has_row) - 1
+    rows = np.flatnonzero(has_row)
+    row_of_entry = np.cumsum(has_row) - 1
     result = {"entry": chunk.start + rows} | {
         name: one[rows] for name, one in (chunk.columns | weights.columns).items()
     }

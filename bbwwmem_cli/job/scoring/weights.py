@@ -10,7 +10,7 @@ from ...config.schema import Config
 from ...config.variations import GENERATOR, reweights
 from ...errors import InputError
 from ...events.record import Entries
-from ...hypotheses.hh.reweighting import weight_ratios
+from ...hypotheses.higgs_pair.reweighting import weight_ratios
 from ...io.readers.source import Chunk
 from ...io.results.weight_sums import WeightSums, are_numbers
 

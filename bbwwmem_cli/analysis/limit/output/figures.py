@@ -30,9 +30,11 @@ def _stamp(axes: Any, limit: Limit, subject: str = "") -> None:
 
 
 def stack_figure(limit: Limit, name: str) -> Any:
-    analysis, category = limit.analysis, limit.binned[name]
+    analysis = limit.analysis
+    category = limit.binned[name]
     figure, (axes, lower) = drawing.new_figure_with_ratio()
-    edges, base = np.arange(len(category.edges) + 2), np.zeros(len(category.edges) + 1)
+    edges = np.arange(len(category.edges) + 2)
+    base = np.zeros(len(category.edges) + 1)
     backgrounds = category.backgrounds
     colours = dict(zip(backgrounds, itertools.cycle(drawing.BACKGROUND_COLOURS), strict=False))
     # The smallest at the bottom, where a logarithmic axis shows it.
@@ -77,7 +79,8 @@ def kappa_limit_figure(limit: Limit, scan: Scan) -> Any:
     axes.fill_between(kappa, bands[0], bands[4], color=_OUTER, linewidth=0, label="95% expected")
     axes.plot(kappa, predicted, color=_THEORY, linewidth=2.5, label="Prediction")
     axes.plot(kappa[kappa == 1], predicted[kappa == 1], "*", color=_THEORY, markersize=17, label="Standard Model")
-    low, high = min(predicted.min(), bands.min()) / 1.5, max(predicted.max(), bands.max())
+    low = min(predicted.min(), bands.min()) / 1.5
+    high = max(predicted.max(), bands.max())
     for end in (end for both in scan.not_excluded for end in both if end is not None):
         axes.plot([end, end], [low, np.exp(np.interp(end, kappa, np.log(predicted)))], ":", color="0.25", linewidth=1.5)
     axes.set(yscale="log", xlim=kappa[[0, -1]], ylim=(low, low * (high / low) ** 1.4))

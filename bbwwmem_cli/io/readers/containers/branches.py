@@ -118,7 +118,8 @@ class Branches(ABC):
             counts, flat = self.lists(element[0], start, stop)
             if flat.dtype.kind == "U":
                 raise InputError(f"{self.name}: {element[0]} holds text, not numbers; name another branch")
-            picked, is_there = np.full(len(counts), np.nan), counts > element[1]
+            picked = np.full(len(counts), np.nan)
+            is_there = counts > element[1]
             picked[is_there] = flat[(np.cumsum(counts) - counts)[is_there] + element[1]]
             return picked
         array = self._array(name, start, stop)
@@ -165,7 +166,9 @@ class ArrayBranches(Branches):
 
     def __init__(self, name: str, events: Any) -> None:
         # The bare layout, since coffea's classes complain of a slim collection.
-        self.name, self.entries, self._layout = name, len(events), events.layout
+        self.name = name
+        self.entries = len(events)
+        self._layout = events.layout
         self._paths = {".".join(path).rpartition("/")[2]: path for path in _leaf_paths(events.layout.form)}
         self._set_leaves(self._paths)
         self._asked: set[str] = set()

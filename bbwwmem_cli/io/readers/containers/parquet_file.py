@@ -55,7 +55,8 @@ class _Cursor:
     def take(self, start: int, stop: int) -> Any:
         while True:
             passed = min(start - self.start, len(self._held))
-            self._held, self.start = self._held[passed:], self.start + passed
+            self._held = self._held[passed:]
+            self.start = self.start + passed
             if self.start + len(self._held) >= stop:
                 return self._held[: stop - start].combine_chunks()
             if (batch := next(self._batches, None)) is None:
@@ -65,7 +66,8 @@ class _Cursor:
 
 class ParquetFile(Branches):
     def __init__(self, name: str, stream: IO[bytes]) -> None:
-        self.name, self._stream = name, stream
+        self.name = name
+        self._stream = stream
         with reading_arrow(name):
             self._file = open_parquet(stream)
             self._names = [leaf for field in self._file.schema_arrow for leaf in _leaf_names(field.name, field.type)]

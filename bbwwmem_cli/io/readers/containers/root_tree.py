@@ -44,7 +44,10 @@ class Tree(Branches):
         cure: str = "set input.tree to one of",
     ) -> None:
         """Without a stream the file is read in place from its server."""
-        self.name, self._location, self._stream, self._wanted = location.name, location, stream, wanted
+        self.name = location.name
+        self._location = location
+        self._stream = stream
+        self._wanted = wanted
         self._cure = cure
         self._file: Any = None
         self._guarded("is damaged", lambda: None)
@@ -73,7 +76,8 @@ class Tree(Branches):
         else:
             self._leaves = dict.fromkeys(_field_names(tree))
         self._set_leaves(self._leaves)
-        self._tree, self._file = tree, file
+        self._tree = tree
+        self._file = file
 
     def _choose(self, file: Any) -> str:
         classes = file.classnames(cycle=False)
@@ -116,7 +120,8 @@ class Tree(Branches):
             raise InputError(f"{self.name} {problem} ({cause}); copy or make it again") from None
 
     def close(self) -> None:
-        file, self._file = self._file, None
+        file = self._file
+        self._file = None
         if file is not None:
             try:  # noqa: SIM105
                 file.close()

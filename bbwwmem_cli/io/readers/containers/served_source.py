@@ -19,7 +19,9 @@ def open_served(url: str) -> Any:
     class Served(uproot.source.chunk.Source):
         def __init__(self, file_path: str, **options: Any) -> None:
             super().__init__()
-            self._file_path, self._num_bytes, self._is_closed = file_path, server.size or 0, False
+            self._file_path = file_path
+            self._num_bytes = server.size or 0
+            self._is_closed = False
 
         def chunk(self, start: int, stop: int) -> Any:
             end = min(stop, self._num_bytes)

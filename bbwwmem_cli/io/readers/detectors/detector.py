@@ -14,14 +14,14 @@ from ....config.schema import Config
 from ....config.variations import GENERATOR
 from ....errors import InputError
 from ....events.hard_process import (
-    Record,
+    ParticleRecord,
     decay_products,
     decay_products_by_status,
     from_gluon_fusion,
     higgs_bosons,
     share_with_false_mothers,
 )
-from ....events.record import PT, Entries, Objects, Table
+from ....events.record import PT, Entries, Objects, ReadyEvents
 from ....text import listed
 from ..containers.branches import Branches
 from ..placeholders import are_false_angles, are_placeholders, missing_momentum
@@ -156,7 +156,8 @@ class DetectorSource(Source):
             other = type(self)(self._tree, config, replace(self._needs, truth=False, higgs_bosons=False))
         except InputError as error:
             raise InputError(f"variations.{name}: {error}") from None
-        ours, theirs = self._layout, other._layout
+        ours = self._layout
+        theirs = other._layout
         refuse_another_weight(name, ours.columns["weight"], theirs.columns["weight"])
         if ours.jets.branches["pt"] != theirs.jets.branches["pt"] and ours.met == theirs.met:
             self.warnings.append(f"variations.{name} moves the jets and not MET; name its MET branches too")
@@ -250,7 +251,8 @@ class DetectorSource(Source):
         counts = read["pt"][0]
         for key, (own_counts, _) in read.items():
             if not np.array_equal(own_counts, counts):
-                first, other = collection.branches["pt"], collection.branches[key]
+                first = collection.branches["pt"]
+                other = collection.branches[key]
                 raise InputError(f"{self.name}: {other} and {first} differ in length; name branches of one collection")
         return np.repeat(np.arange(stop - start), counts), {key: values for key, (_, values) in read.items()}
 
@@ -287,7 +289,7 @@ class DetectorSource(Source):
         owner, fields = self._lists(replace(particles, branches=particles.branches | hints), start, stop)
         flags = fields.pop("flags", None)
         is_hard = None if flags is None else flags.astype(np.int64) & _IS_HARD_PROCESS > 0
-        record = Record(owner, fields.pop("code"), fields.pop("mother"), fields.pop("status", None), is_hard)
+        record = ParticleRecord(owner, fields.pop("code"), fields.pop("mother"), fields.pop("status", None), is_hard)
         trusts_mothers = share_with_false_mothers(record) <= 0.3
         if (found := decay_products(record) if trusts_mothers else decay_products_by_status(record)) is None:
             raise FalseMothers(
@@ -308,7 +310,8 @@ class DetectorSource(Source):
         return jets
 
     def _measured_entries(self, start: int, stop: int, leptons: Objects | None = None) -> Entries:
-        layout, unit = self._layout, to_gev(self._config)
+        layout = self._layout
+        unit = to_gev(self._config)
         size, phi = (self._tree.values(layout.met.branches[key], start, stop).astype(float) for key in ("pt", "phi"))
         covariance = None
         if self._needs.covariance and self._has_covariance:
@@ -332,7 +335,7 @@ class DetectorSource(Source):
         if self._reads_record:
             products, bosons = self._hard_process(start, stop)
             entries = replace(entries, truth=products, higgs_bosons=bosons)
-        varied: dict[str, Entries | Table] = {}
+        varied: dict[str, Entries | ReadyEvents] = {}
         for name, other in self._varied.items():
             measured = other._measured_entries(start, stop, entries.leptons if other._has_leptons_of(self) else None)
             varied[name] = replace(measured, truth=entries.truth)

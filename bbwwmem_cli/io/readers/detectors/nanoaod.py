@@ -89,7 +89,8 @@ class NanoAodSource(DetectorSource):
 
     def beams(self) -> Beams | None:
         """From the incoming partons' momenta over their fractions of the beams'."""
-        stop, fractions = min(self._tree.entries, 100), ("Generator_x1", "Generator_x2")
+        stop = min(self._tree.entries, 100)
+        fractions = ("Generator_x1", "Generator_x2")
         if not all(name in self._tree for name in (*fractions, "LHEPart_incomingpz")):
             return None
         counts, pz = self._tree.lists("LHEPart_incomingpz", 0, stop)
@@ -102,6 +103,7 @@ class NanoAodSource(DetectorSource):
         return Beams((PROTON, PROTON), round(float(np.median(sqrt_s)), -1)) if len(sqrt_s) else None
 
     def _identified(self, leptons: Objects, setting: str) -> Objects:
-        leptons, names = super()._identified(leptons, setting), self._config.input.nanoaod
+        leptons = super()._identified(leptons, setting)
+        names = self._config.input.nanoaod
         least = (names.muon_id if setting == "muons" else names.electron_id).min
         return leptons.take(leptons["id"] >= least) if "id" in leptons.fields else leptons

@@ -73,7 +73,8 @@ class NtupleSource(DetectorSource):
         return tag > self.tag_cut
 
     def _identified(self, leptons: Objects, setting: str) -> Objects:
-        kind, names = leptons["type"], self._config.input.ntuple
+        kind = leptons["type"]
+        names = self._config.input.ntuple
         if len(odd := kind[~np.isin(np.abs(kind), (ELECTRON, MUON, TAU))]):
             raise InputError(
                 f"{self.name}: a lepton has the type {odd[0]:g}; input.ntuple.lepton_type must hold ±11 and ±13"

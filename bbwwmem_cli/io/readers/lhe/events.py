@@ -9,7 +9,7 @@ import numpy as np
 
 from ....config.schema import Config
 from ....errors import InputError
-from ....events.hard_process import Record, final_state, from_gluon_fusion, higgs_bosons
+from ....events.hard_process import ParticleRecord, final_state, from_gluon_fusion, higgs_bosons
 from ....events.kinematics import from_cartesian
 from ....events.record import Entries, Objects
 from ....text import blocks_of, listed
@@ -35,8 +35,10 @@ class LheSource(Source):
 
     def __init__(self, name: str, stream: IO[bytes], is_gzipped: bool, config: Config) -> None:
         super().__init__(name)
-        self._stream, self._is_gzipped = stream, is_gzipped
-        self._weight, self._kept = config.input.lhe.weight, list(dict.fromkeys(config.output.keep))
+        self._stream = stream
+        self._is_gzipped = is_gzipped
+        self._weight = config.input.lhe.weight
+        self._kept = list(dict.fromkeys(config.output.keep))
         self._factors = weight_branches(config)
         self.extra_columns = {kept_name(name): "float64" for name in self._kept}
         self._weight_names: list[str] = []
@@ -72,7 +74,8 @@ class LheSource(Source):
         self._warn_of_the_whole(scanner)
 
     def _warn_of_the_whole(self, scanner: lhe_text.Scanner) -> None:
-        found, headers = [], scanner.headers
+        found = []
+        headers = scanner.headers
         if count := scanner.events_in_comments:
             found.append(f"{self.name} has {count} event(s) inside <!-- -->, which are left out; check its comments")
         if not all(header.is_closed for header in headers):
@@ -99,7 +102,7 @@ class LheSource(Source):
         columns = {"event": np.arange(start, start + len(events))}
         columns |= dict(zip(["weight", *map(kept_name, self._kept)], weights, strict=False))
         factors = dict(zip(self._factors, weights[1 + len(self._kept) :], strict=True))
-        record = Record(owner, code, mother - 1)
+        record = ParticleRecord(owner, code, mother - 1)
         places = higgs_bosons(record)
         fields = {"from_gluon_fusion": from_gluon_fusion(record, places)}
         bosons = Objects(owner[places], from_cartesian(*table[places, 6:9].T), fields)

@@ -60,8 +60,10 @@ class Scanner:
     """Walks through text that comes in whole lines, and holds no more of it than one block."""
 
     def __init__(self, name: str, texts: Iterator[str]) -> None:
-        self._name, self._texts = name, texts
-        self._text, self._at = "", 0
+        self._name = name
+        self._texts = texts
+        self._text = ""
+        self._at = 0
         self.headers: list[Header] = []
         self.events = self.events_in_comments = 0
 
@@ -82,7 +84,8 @@ class Scanner:
             if found:
                 self._at = found.end()
                 return found
-            self._text, self._at = next(self._texts, ""), 0
+            self._text = next(self._texts, "")
+            self._at = 0
             if not self._text:
                 return None
 
@@ -104,7 +107,8 @@ class Scanner:
 
     def _read_init(self, header: Header) -> None:
         """A header may use the tag for something else, so one without beams is passed over."""
-        body, beams = self._body("init"), list[float]()
+        body = self._body("init")
+        beams = list[float]()
         self._declare(header, body)
         # Some generators put their own tags ahead of the numbers.
         for line in re.sub(r"<(\w+)[^<>]*>[^<]*</\1>|<[^<>]*>", "", body).split("\n"):
@@ -120,7 +124,8 @@ class Scanner:
     def _open_header(self) -> Header:
         if not self.headers or self.headers[-1].has_events:
             self.headers.append(Header())
-        self.headers[-1].beams, self.headers[-1].is_closed = [], False
+        self.headers[-1].beams = []
+        self.headers[-1].is_closed = False
         return self.headers[-1]
 
     @property
@@ -136,7 +141,8 @@ class Scanner:
     def bodies(self) -> Iterator[str]:
         """The text of each event. Its header is then the last of `headers`."""
         while tag := self._find(_TAG):
-            kind, starts_a_line = tag[1], self._starts_a_line(tag)
+            kind = tag[1]
+            starts_a_line = self._starts_a_line(tag)
             if kind == "!--" and starts_a_line:
                 self._skip_comment()
             elif kind == "![CDATA[" and starts_a_line and not self._find(_DATA_END):
@@ -152,7 +158,8 @@ class Scanner:
                 self._read_init(self._open_header())
             elif kind == "event" and (starts_a_line or self._text.startswith(">\n", self._at)):
                 if self._is_among_events:
-                    self.headers[-1].is_closed, self.headers[-1].has_events = False, True
+                    self.headers[-1].is_closed = False
+                    self.headers[-1].has_events = True
                     yield self._body("event")
                     self.events += 1
                 elif starts_a_line and not _NO_NUMBERS.match(self._text, self._at):

@@ -10,7 +10,7 @@ from ....config.loading import variants
 from ....config.schema import Config
 from ....errors import InputError
 from ....events.kinematics import from_cartesian
-from ....events.record import Events, Table
+from ....events.record import Events, ReadyEvents
 from ....text import listed
 from ..other_formats import unknown_layout
 from ..placeholders import are_false_angles, are_placeholders, missing_momentum
@@ -27,7 +27,8 @@ from ..source import (
     weight_warnings,
 )
 
-_POLAR, _CARTESIAN = ("pt", "eta", "phi"), ("px", "py", "pz")
+_POLAR = ("pt", "eta", "phi")
+_CARTESIAN = ("px", "py", "pz")
 _COVARIANCE = ("met_cov_xx", "met_cov_xy", "met_cov_yy")
 _CHARGES = ("l1_charge", "l2_charge", "l1_pdg", "l2_pdg")
 KNOWN_COLUMNS = (
@@ -49,7 +50,9 @@ def plain(name: str) -> str:
 
 class ColumnMap:
     def __init__(self, name: str, available: Sequence[str], config: Config) -> None:
-        self._name, self._available, self._config = name, list(available), config
+        self._name = name
+        self._available = list(available)
+        self._config = config
         self._renamed = {plain(ours): theirs for ours, theirs in config.input.columns.items()}
         for ours in self._renamed.keys() - set(KNOWN_COLUMNS):
             raise InputError(
@@ -174,10 +177,11 @@ class ColumnMap:
                 if ours in self.used
             ]
         )
-        is_first, is_second = votes.min(axis=0) > 0, votes.max(axis=0) < 0
+        is_first = votes.min(axis=0) > 0
+        is_second = votes.max(axis=0) < 0
         return np.where(is_first[:, None, None], leptons, np.where(is_second[:, None, None], leptons[:, ::-1], np.nan))
 
-    def table(self, read: Reader) -> Table:
+    def table(self, read: Reader) -> ReadyEvents:
         def get(ours: str) -> np.ndarray:
             return self._numbers(read, ours).astype(float)
 
@@ -202,7 +206,7 @@ class ColumnMap:
         if _COVARIANCE[0] in self.used:
             covariance = np.stack([get(ours) for ours in _COVARIANCE], axis=1) / unit**2
         ht = get("untagged_ht") / unit if "untagged_ht" in self.used else None
-        return Table(Events(leptons, jets, met, np.full(len(met), 2), covariance, untagged_ht=ht), muons)
+        return ReadyEvents(Events(leptons, jets, met, np.full(len(met), 2), covariance, untagged_ht=ht), muons)
 
     def chunk(self, read: Reader, file_format: str, start: int) -> Chunk:
         read = cache(read)
@@ -221,7 +225,8 @@ class ColumnMap:
                     f"{self._name}: `event` in row {start + int(np.argmin(is_exact))} is not an exact whole number, "
                     "or another beside it is blank; mend or drop the column"
                 )
-            columns["event"], table.events.met[is_blank] = np.where(is_blank, -1, event), np.nan
+            columns["event"] = np.where(is_blank, -1, event)
+            table.events.met[is_blank] = np.nan
         return Chunk(
             self._name,
             file_format,

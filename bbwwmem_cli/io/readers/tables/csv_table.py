@@ -27,7 +27,9 @@ class CsvSource(TableSource):
 
     def __init__(self, name: str, stream: IO[bytes], is_gzipped: bool, config: Config) -> None:
         super().__init__(name)
-        self._stream, self._is_gzipped, self._is_pipe = stream, is_gzipped, not stream.seekable()
+        self._stream = stream
+        self._is_gzipped = is_gzipped
+        self._is_pipe = not stream.seekable()
         self._expected = set(KNOWN_COLUMNS) | {plain(theirs) for theirs in config.input.columns.values()}
         self._mark: str | None = None
         self._origin = None if self._is_pipe else stream.tell()
@@ -78,7 +80,8 @@ class CsvSource(TableSource):
 
     def _data_rows(self, lines: Iterator[str], delimiter: str, above: int) -> Iterator[Row]:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-        width, header = len(self._header), self._header
+        width = len(self._header)
+        header = self._header
         named = max(index for index, name in enumerate(header) if name) + 1
         try:
             for cells in reader:
@@ -136,7 +139,8 @@ class CsvSource(TableSource):
         return self._map.chunk(read, self.format, start)
 
     def _all_rows(self) -> Iterator[Row]:
-        first, self._first = self._first, None
+        first = self._first
+        self._first = None
         if first is not None:
             return itertools.chain(first, self._rows)
         self._rows = iter(())

@@ -13,7 +13,7 @@ from ....config import signals, variations
 from ....config.checking import build
 from ....config.loading import as_data
 from ....config.schema import Config, Shift
-from ....events.record import Entries, Status, Table
+from ....events.record import Entries, ReadyEvents, Status
 from ....text import listed
 from ...results.metadata import EARLIER_RESULT, METADATA_KEY, Unusable, column_sums, parse, shortfalls
 from ...results.migration import Metadata
@@ -106,22 +106,22 @@ class EarlierResultSource(FlatTableSource):
 
     def _chunk(self, start: int, stop: int) -> Chunk:
         chunk = super()._chunk(start, stop)
-        assert isinstance(chunk.content, Table)
+        assert isinstance(chunk.content, ReadyEvents)
 
         @cache
         def read(name: str) -> np.ndarray:
             return self._tree.values(name, start, stop)
 
-        def as_recorded(table: Table, suffix: str, changes: variations.Changes) -> Table:
+        def as_recorded(table: ReadyEvents, suffix: str, changes: variations.Changes) -> ReadyEvents:
             shift = build(self._earlier["config"]["shift"] | changes.get("shift", {}), Shift)
             return replace(table, is_selected=read(f"status{suffix}") != Status.NOT_SELECTED, applied_shift=shift)
 
-        def stored_table(name: str) -> Table:
+        def stored_table(name: str) -> ReadyEvents:
             table = self._map.table(lambda column: read(f"{column}_{name}"))
             return as_recorded(table, f"_{name}", self._config.variations[name])
 
-        varied: dict[str, Entries | Table] = {
-            name: as_recorded(table, "", {}) for name, table in chunk.varied.items() if isinstance(table, Table)
+        varied: dict[str, Entries | ReadyEvents] = {
+            name: as_recorded(table, "", {}) for name, table in chunk.varied.items() if isinstance(table, ReadyEvents)
         }
         varied |= {
             name: stored_table(name) for name in self._stored if variations.is_scored(self._config.variations[name])

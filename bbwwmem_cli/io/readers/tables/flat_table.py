@@ -17,7 +17,8 @@ from .column_map import TableSource, asked_columns
 class FlatTableSource(TableSource):
     def __init__(self, tree: Branches, config: Config) -> None:
         super().__init__(tree.name)
-        self._tree, self.format = tree, "parquet" if isinstance(tree, ParquetFile) else "flat-tree"
+        self._tree = tree
+        self.format = "parquet" if isinstance(tree, ParquetFile) else "flat-tree"
         for theirs in config.input.columns.values():
             if paths := tree.repeats(theirs):
                 raise InputError(f"{self.name} has several branches named {theirs}; give a whole path, like {paths[0]}")

@@ -1,0 +1,1 @@
+"""The final states. Each has a folder with its events, selection, terms, fit and processes."""

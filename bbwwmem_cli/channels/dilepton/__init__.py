@@ -1,0 +1,1 @@
+"""Two leptons and two b jets: HH → bbℓνℓν and its backgrounds."""

@@ -1,0 +1,5 @@
+"""`background.llbb` has the settings that every further background has."""
+
+from ....config.schema import BackgroundSettings
+
+Settings = BackgroundSettings

@@ -1,0 +1,1 @@
+"""Listing the integrals whose sum is an event's density."""

@@ -1,5 +1,0 @@
-"""`background.llbb` has the settings that every further background has."""
-
-from ...config.schema import FurtherBackground
-
-Settings = FurtherBackground

@@ -1,1 +1,0 @@
-"""From events to the integrals whose sum is each one's density."""

@@ -5,6 +5,7 @@
 
 from typing import TYPE_CHECKING
 
+from . import channels  # noqa: F401  (it lists the channels, which every other module takes for granted)
 from ._version import __version__
 
 __all__ = ["__version__", "run", "score", "select_and_score"]

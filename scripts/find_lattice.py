@@ -1,4 +1,4 @@
-"""Search for a hypothesis' `generators`. It takes a minute or two for each.
+"""Search for the generators of a hypothesis' `kinds`. It takes a minute or two for each.
 
     python scripts/find_lattice.py ttbar HH.root TTBAR.root
 
@@ -8,6 +8,7 @@ The integrand's mean Fourier spectrum shortlists generators, and their true erro
 generator gives unbiased integrals; a good one saves time.
 """
 
+import dataclasses
 import sys
 
 import numpy as np
@@ -38,7 +39,7 @@ def generator_for(name: str, kind: str, paths: list[str], rng: np.random.Generat
     shortlist = search.best_generators(modes, spectrum.powers(found.process.task, terms, modes), weights, STARTS, rng)
 
     def cost(generator: tuple[int, ...]) -> float:
-        found.process.generators[kind] = generator
+        found.process.kinds[kind] = dataclasses.replace(found.process.kinds[kind], generator=generator)
         total = 0.0
         for level in range(7, usual + 3):
             misses = np.abs(

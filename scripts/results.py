@@ -7,8 +7,8 @@ import numpy as np
 from bbwwmem_cli.analysis.results.conditions import passing
 from bbwwmem_cli.analysis.results.result_set import open_part
 from bbwwmem_cli.analysis.settings import read_analysis
+from bbwwmem_cli.channels.dilepton.columns import KINEMATICS
 from bbwwmem_cli.events.kinematics import distance, pair_mass, transverse
-from bbwwmem_cli.job.scoring.columns import KINEMATICS
 
 Columns = dict[str, np.ndarray]
 

@@ -22,10 +22,10 @@ from bbwwmem_cli.analysis.settings import read_analysis
 from bbwwmem_cli.channels.dilepton.fit import fit_backgrounds, fit_tuned, goodness
 from bbwwmem_cli.channels.dilepton.fit.fit_calibration import closure
 from bbwwmem_cli.channels.dilepton.fit.simulation import read_simulation
-from bbwwmem_cli.channels.dilepton.selection import passes_jet_cuts
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.errors import InputError
 from bbwwmem_cli.events.hard_process import ParticleRecord, decay_products_by_status
+from bbwwmem_cli.events.objects import passes_jet_cuts
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.job.checks import sources as checks

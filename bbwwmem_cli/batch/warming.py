@@ -7,14 +7,14 @@ import sys
 from pathlib import Path
 
 from ..channels.densities import processes
-from ..config.backgrounds import FOLDERS
+from ..config import backgrounds
 from ..config.loading import load
 from ..errors import InputError, PassingFault
 from ..simd.cache import PORTABLE_CPUS, is_writable
 
 
 def _compile_all(folder: Path) -> None:
-    for process in processes(load([{"background.also": list(FOLDERS)}])):
+    for process in processes(load([{"background.also": backgrounds.names()}])):
         process.compile(with_followers=True, cache=folder)
 
 

@@ -9,13 +9,10 @@ import numpy as np
 from ..config.schema import Config
 from ..events.kinematics import hash_rows
 from ..events.record import Events, Status
-from ..hypotheses.process import Batch, Density, Histories, Process
-from ..hypotheses.records import TERM
+from ..hypotheses.process import Batch, Histories, Outcome, Process
 from ..integration import qmc
-from .dilepton.terms.building import TermBuilder, busiest_event
-from .dilepton.terms.three_tags import pairs_of
-from .dilepton.validity import are_valid
-from .listing import chosen
+from .channel import Combinations
+from .listing import channel, chosen, main_background, signal
 
 _BLOCK_TERMS = 16384  # terms built at a time: they stay in the cache, and memory stays flat
 _BLOCK_FOLLOWERS = 32768
@@ -35,6 +32,7 @@ class Densities:
     value: dict[str, np.ndarray]
     error: dict[str, np.ndarray]
     points: dict[str, np.ndarray]
+    estimates: dict[str, np.ndarray]
     status: np.ndarray
     # (events, slots) for each integration: its moves, which a variation repeats to share the same points.
     histories: Histories
@@ -52,11 +50,9 @@ def processes(config: Config, uses_untagged: bool = False, loose: LooseTolerance
 
 
 def most_terms(config: Config) -> dict[type[Process], int]:
-    builder = busiest_event(config)
-    return {
-        kind: sum(len(one.readings(kind.leptons(config))) for one in kind.assignments(builder))
-        for kind in chosen(config)
-    }
+    """Return the most terms that an event can have under each process."""
+    builder = channel().busiest_event(config)
+    return {process: process.count_terms(builder) for process in chosen(config)}
 
 
 class _Integration:
@@ -67,18 +63,22 @@ class _Integration:
         self._config = config
         self._earlier = earlier
         self._loose = loose
-        self.out = Densities({}, {}, {}, np.zeros(len(events), np.int32), {})
+        self.out = Densities({}, {}, {}, {}, np.zeros(len(events), np.int32), {})
 
     def _batch(self, rows: np.ndarray) -> Batch:
         events = self._events.rows(rows)
         # The seed comes from the leptons, so that an event's variations get the same random shifts.
-        seeds = hash_rows(events.leptons.reshape(-1, 6), self._config.integrator.seed)
-        return Batch(TermBuilder(events, self._config), seeds, {k: one[rows] for k, one in self._earlier.items()}, {})
+        seeds = hash_rows(events.leptons.reshape(-1, 3 * events.leptons.shape[1]), self._config.integrator.seed)
+        return Batch(
+            channel().term_builder(events, self._config), seeds, {k: one[rows] for k, one in self._earlier.items()}, {}
+        )
 
-    def _keep(self, rows: np.ndarray, found: dict[str, Density]) -> None:
+    def _keep(self, rows: np.ndarray, outcome: Outcome) -> None:
         out = self.out
         size = len(self._events)
-        for name, one in found.items():
+        for name, estimate in outcome.estimates.items():
+            out.estimates.setdefault(name, np.full(size, np.nan))[rows] = estimate
+        for name, one in outcome.densities.items():
             if name not in out.value:
                 out.value[name] = np.full(size, np.nan)
                 out.error[name] = np.full(size, np.nan)
@@ -99,7 +99,11 @@ class _Integration:
         """`leaders` are places in `rows`."""
         batch = self._batch(rows)
         follow = len(followers) > 0 and self._config.integrator.method == "qmc"
-        moved = TermBuilder(self._events.rows(followers), self._config, (batch.builder, leaders)) if follow else None
+        moved = (
+            channel().term_builder(self._events.rows(followers), self._config, (batch.builder, leaders))
+            if follow
+            else None
+        )
         for process in processes(self._config, batch.builder.uses_untagged, self._loose):
             afresh = followers
             if moved and process.has_shared_stages:
@@ -126,12 +130,12 @@ def _are_twins(events: Events, rows: np.ndarray, others: np.ndarray) -> np.ndarr
     return np.asarray(is_same)
 
 
-def _of_pairs(
+def _of_simple_events(
     events: Events, config: Config, histories: Histories, leaders: np.ndarray, loose: LooseTolerances
 ) -> Densities:
-    """Of events with at most two tags. The status says only which are invalid."""
+    """Return the densities of events with no more jets than a term takes. The status says only which are invalid."""
     everyone = np.arange(len(events))
-    is_valid = are_valid(events, config, leaders)
+    is_valid = channel().are_valid(events, config, leaders)
     leaders = np.where(is_valid[leaders], leaders, everyone)
     rows = np.flatnonzero(is_valid & (leaders == everyone))
     followers = np.flatnonzero(is_valid & (leaders != everyone))
@@ -147,34 +151,37 @@ def _of_pairs(
         own = slice(*np.searchsorted(places, [start, start + block]))
         integration.block(rows[start : start + block], followers[own], places[own] - start)
     out = integration.out
-    for column in (*out.value.values(), *out.error.values()):
+    for column in (*out.value.values(), *out.error.values(), *out.estimates.values()):
         column[twins] = column[leaders[twins]]
     out.status[~is_valid] = Status.INVALID_INPUT
     return out
 
 
-def _with_triples(
-    events: Events, config: Config, histories: Histories, leaders: np.ndarray, loose: LooseTolerances
+def _of_the_likeliest(parts: Densities, combinations: Combinations, size: int) -> dict[str, np.ndarray]:
+    """Return each event's estimates, which are those of the combination that the signal explains best."""
+    if not parts.estimates:
+        return {}
+    order = np.lexsort((-combinations.weight * parts.value[signal().column], combinations.owner))
+    likeliest = order[np.searchsorted(combinations.owner[order], np.arange(size))]
+    return {name: estimate[likeliest] for name, estimate in parts.estimates.items()}
+
+
+def _of_combinations(
+    combinations: Combinations, size: int, config: Config, histories: Histories, loose: LooseTolerances
 ) -> Densities:
-    pairs = pairs_of(events, leaders, config)
-    size = len(events)
-    # Only an event's first pair has a history.
-    histories = {name: np.pad(moves, ((0, len(pairs.owner) - size), (0, 0))) for name, moves in histories.items()}
-    found = _of_pairs(pairs.events, config, histories, pairs.leaders, loose)
-    value = {name: pairs.total(pairs.weight * one) for name, one in found.value.items()}
-    # The pairs share their random shifts, so their errors may not cancel.
-    error = {name: pairs.total(pairs.weight * one) for name, one in found.error.items()}
-    if "m_hh" in value:  # no density, so it is that of the likeliest pair
-        order = np.lexsort((-pairs.weight * found.value["w0"], pairs.owner))
-        likeliest = order[np.searchsorted(pairs.owner[order], np.arange(size))]
-        value["m_hh"] = found.value["m_hh"][likeliest]
-        error["m_hh"] = found.error["m_hh"][likeliest]
+    """Return the densities of `size` events, each as the weighted sum over the combinations of its jets."""
+    # Only an event's first combination has a history.
+    padding = (0, len(combinations.owner) - size), (0, 0)
+    histories = {name: np.pad(moves, padding) for name, moves in histories.items()}
+    parts = _of_simple_events(combinations.events, config, histories, combinations.leaders, loose)
     return Densities(
-        value,
-        error,
-        {name: pairs.total(one).astype(np.int64) for name, one in found.points.items()},
-        np.where(pairs.total(found.status) > 0, Status.INVALID_INPUT, Status.OK).astype(np.int32),
-        {name: moves[:size] for name, moves in found.histories.items()},
+        value={name: combinations.total(combinations.weight * value) for name, value in parts.value.items()},
+        # The combinations share their random shifts, so their errors may not cancel.
+        error={name: combinations.total(combinations.weight * error) for name, error in parts.error.items()},
+        points={name: combinations.total(points).astype(np.int64) for name, points in parts.points.items()},
+        estimates=_of_the_likeliest(parts, combinations, size),
+        status=np.where(combinations.total(parts.status) > 0, Status.INVALID_INPUT, Status.OK).astype(np.int32),
+        histories={name: moves[:size] for name, moves in parts.histories.items()},
     )
 
 
@@ -189,19 +196,23 @@ def densities(
 
     With `loose`, the status says only which events are invalid.
     """
-    integrate = _with_triples if (events.tags == 3).any() else _of_pairs
     leaders = np.arange(len(events)) if leaders is None else leaders
     with np.errstate(all="ignore"):
-        out = integrate(events, config, histories or {}, leaders, loose)
+        if (combinations := channel().combinations(events, leaders, config)) is None:
+            out = _of_simple_events(events, config, histories or {}, leaders, loose)
+        else:
+            out = _of_combinations(combinations, len(events), config, histories or {}, loose)
     if loose is not None:
         return out
     # The status speaks of w0 and w1 alone, so that asking for more never changes it.
-    for name in ("w0", "w1"):
+    main_columns = signal().column, main_background().column
+    for name in main_columns:
         is_unfinished = out.error[name] > config.integrator.tolerance * out.value[name]
         # A follower has no points of its own to run out of.
         is_unfinished &= (out.points[name] > 0) | is_unfinished[leaders]
         out.status[is_unfinished] = Status.TOLERANCE_NOT_REACHED
-    out.status[(out.value["w0"] == 0) & (out.value["w1"] == 0)] = Status.NEITHER_HYPOTHESIS
+    is_impossible = np.all([out.value[name] == 0 for name in main_columns], axis=0)
+    out.status[is_impossible] = Status.NEITHER_HYPOTHESIS
     return out
 
 
@@ -212,7 +223,7 @@ def prepare(config: Config, compiles: bool, with_followers: bool = False) -> Non
     if compiles and config.integrator.method == "qmc":
         # The shared kernel comes last, as another core may be at it.
         for process in processes(config):
-            qmc.compile_integrand(process.task, TERM)
+            qmc.compile_integrand(process.task, process.term_type)
         for process in processes(config):
             process.compile(with_followers)
 

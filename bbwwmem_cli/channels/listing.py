@@ -1,20 +1,44 @@
-"""The hypotheses that a configuration asks for."""
+"""The channel and the processes that a configuration asks for."""
 
-from ..config import backgrounds
+from typing import Any
+
+from ..config.registry import Role, listed_channel
 from ..config.schema import Config
 from ..hypotheses.process import FurtherBackground, Process
-from .dilepton.hh.process import HiggsPair
-from .dilepton.ttbar.process import TopPair
+from .channel import Channel
 
 
-def further_background(name: str) -> type[FurtherBackground]:
-    kind: type[FurtherBackground] = backgrounds.module(name, "process").PROCESS
-    return kind
+def channel() -> Channel:
+    """Return the channel that a job works in."""
+    return listed_channel().module("channel").CHANNEL
+
+
+def process_named(name: str) -> Any:
+    """Return the class of a listed process."""
+    return listed_channel().processes[name].module("process").PROCESS
+
+
+def _names_with(role: Role) -> list[str]:
+    return [name for name, process in listed_channel().processes.items() if process.role is role]
+
+
+def signal() -> type[Process]:
+    """Return the process whose density is `w0`."""
+    (name,) = _names_with(Role.SIGNAL)
+    return process_named(name)
+
+
+def main_background() -> type[Process]:
+    """Return the process whose density is `w1`."""
+    (name,) = _names_with(Role.MAIN_BACKGROUND)
+    return process_named(name)
 
 
 def further_backgrounds(config: Config) -> list[type[FurtherBackground]]:
-    return [further_background(name) for name in backgrounds.FOLDERS if name in config.background.also]
+    """Return the processes that `background.also` lists, in the order of their columns."""
+    return [process_named(name) for name in _names_with(Role.FURTHER_BACKGROUND) if name in config.background.also]
 
 
 def chosen(config: Config) -> list[type[Process]]:
-    return [HiggsPair, TopPair, *further_backgrounds(config)]
+    """Return every process that this configuration scores."""
+    return [signal(), main_background(), *further_backgrounds(config)]

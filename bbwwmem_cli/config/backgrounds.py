@@ -1,42 +1,43 @@
-"""The further backgrounds. Each is a folder and one line here; docs/contributing.md says what the folder holds."""
+"""The settings of the further backgrounds, each of which brings its own section of `background`."""
 
 import dataclasses
-import importlib
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
 
+from .registry import Role, listed_channel
 from .schema import Background
 
-# The name of each, and its package. Their columns come in this order.
-FOLDERS = {
-    "tw": "bbwwmem_cli.channels.dilepton.tw",
-    "llbb": "bbwwmem_cli.channels.dilepton.llbb",
-}
+
+def names() -> list[str]:
+    """Return the names that `background.also` may list."""
+    processes = listed_channel().processes
+    return [name for name, process in processes.items() if process.role is Role.FURTHER_BACKGROUND]
 
 
 def module(name: str, part: str) -> ModuleType:
-    """Imported only now, so that reading a configuration need not load numba."""
-    return importlib.import_module(f"{FOLDERS[name]}.{part}")
+    """Return one of the modules in a process' folder."""
+    return listed_channel().processes[name].module(part)
 
 
 def defaults_file(name: str) -> Path:
+    """Return the file with the defaults of a further background's settings."""
     return Path(str(module(name, "settings").__file__)).with_name("defaults.yaml")
 
 
 @cache
-def _section(names: tuple[str, ...]) -> type:
-    also = tuple[Literal[names], ...]  # type: ignore[valid-type]
-    fields = [("also", also), *((name, module(name, "settings").Settings) for name in names)]
+def _section(listed: tuple[str, ...]) -> type:
+    also = tuple[Literal[listed], ...]  # type: ignore[valid-type]
+    fields = [("also", also), *((name, module(name, "settings").Settings) for name in listed)]
     kind = dataclasses.make_dataclass("Backgrounds", fields, bases=(Background,), frozen=True)
     kind.__module__ = __name__
     return kind
 
 
 def section() -> type:
-    """`background`, with a section for each folder."""
-    return _section(tuple(FOLDERS))
+    """Return the type of `background`, with a section for each further background."""
+    return _section(tuple(names()))
 
 
 def __getattr__(name: str) -> Any:

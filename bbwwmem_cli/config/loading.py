@@ -48,7 +48,7 @@ def _defaults_with(names: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _defaults() -> dict[str, Any]:
-    return _defaults_with(tuple(backgrounds.FOLDERS))
+    return _defaults_with(tuple(backgrounds.names()))
 
 
 def parse_setting(text: str) -> dict[str, Any]:

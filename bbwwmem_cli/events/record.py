@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from typing import Self, TypeGuard
+from typing import Self, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -115,7 +115,7 @@ class Entries(_Columns):
     jets: Objects | None = None  # is_tagged
     met: np.ndarray | None = None  # (x, y)
     met_covariance: np.ndarray | None = None  # (xx, xy, yy)
-    truth: Objects | None = None  # the b quarks, leptons and neutrinos of the hard process: code, parent
+    truth: Objects | None = None  # the b quarks, leptons, neutrinos and W bosons' quarks: code, parent
     higgs_bosons: Objects | None = None
 
     def rows(self, which: np.ndarray | slice) -> Self:
@@ -125,28 +125,47 @@ class Entries(_Columns):
 
 @dataclass(frozen=True)
 class Events(_Columns):
-    """Selected, calibrated events: all that the densities depend on."""
+    """Selected, calibrated events: all that the densities depend on. Each channel has a subclass."""
 
-    leptons: np.ndarray  # (events, 2, 3), the positive one first
-    jets: np.ndarray  # (events, 2, 3); with one tag the second is NaN
+    leptons: np.ndarray  # (events, leptons, 3)
+    jets: np.ndarray  # (events, jets, 3), of the hard process. One that an event lacks is NaN
     met: np.ndarray
     tags: np.ndarray
     met_covariance: np.ndarray | None = None
     # Where the input lists untagged jets: the hardest central ones (NaN past the last), and the summed pT of all.
     untagged: np.ndarray | None = None
     untagged_ht: np.ndarray | None = None
-    third_jet: np.ndarray | None = None  # where three tags are allowed; NaN with fewer
 
     def __len__(self) -> int:
         return len(self.leptons)
 
+    def all_jets(self) -> list[np.ndarray]:
+        """Return every column that holds the momenta of jets."""
+        return [jets for jets in (self.jets, self.untagged) if jets is not None]
+
     def has_columns_of(self, other: "Events") -> bool:
+        """Say whether both have the same optional columns."""
         return all((column is None) == (vars(other)[name] is None) for name, column in vars(self).items())
 
 
-def joined(parts: list[Events]) -> Events:
+AnyEvents = TypeVar("AnyEvents", bound=Events)
+
+
+def joined(parts: list[AnyEvents]) -> AnyEvents:
+    """Return the events of all these parts, in order."""
     names = [name for name, column in vars(parts[0]).items() if column is not None]
-    return Events(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
+    return type(parts[0])(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
+
+
+@dataclass(frozen=True)
+class Selected:
+    """The entries of a chunk that pass the selection."""
+
+    rows: np.ndarray  # among the entries
+    events: Events
+    raw_jets: np.ndarray  # before calibration
+    muons: np.ndarray  # −1 where unknown
+    cut_flow: dict[str, int]
 
 
 @dataclass(frozen=True)

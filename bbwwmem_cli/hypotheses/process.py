@@ -1,27 +1,25 @@
 """What a hypothesis has to provide, and the steps that are the same for all."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..channels.dilepton.terms.building import Assignment, TermBuilder
-from ..channels.dilepton.terms.leptons import LeptonReading, lepton_readings
 from ..config.schema import MAX_VARIATIONS, Config, JetTransfer, Spectrum
 from ..errors import InputError
-from ..integration import lattice, qmc
+from ..integration import qmc
 from ..integration.companions import NO_COMPANIONS
 from ..integration.integrand import Integrand
+from ..integration.kinds import TermKind
 from ..physics import pdf_grid
 from ..simd.ops import Record
 from .crosschecks.paper_variables import widened
-from .crosschecks.toy_decays import Decays, Reading, radiated_jets
-from .records import SHIFT, TERM, Model, model_of
+from .crosschecks.toy_decays import Decays
+from .records import Model, model_of
 from .stages.shifts import SPARE, log_factors
 
 open_set = lru_cache(maxsize=4)(pdf_grid.open_set)
@@ -30,12 +28,18 @@ for_each_variation = lru_cache(maxsize=MAX_VARIATIONS + 1)
 
 Histories = dict[str, np.ndarray]  # for each named integration, the moves of each (event, slot)
 
+# The kinds of term whose quarks all have jets. A channel adds its own.
+NORMAL = "one normal"  # every transfer function is one normal
+WIDE = "wide"  # the jets' are, but something else has long tails
+TAILS = "tails"  # the jets' have tails
+GENERAL_KINDS = {NORMAL: TermKind(40.0, has_long_tails=False), WIDE: TermKind(180.0), TAILS: TermKind(180.0)}
+
 
 @dataclass(frozen=True)
 class Batch:
     """Valid events that are integrated together."""
 
-    builder: TermBuilder
+    builder: Any  # the channel's, from which a process takes its terms
     seeds: np.ndarray
     earlier: Histories  # to repeat, so that two integrations share their points
     made: Histories
@@ -65,6 +69,15 @@ class Density:
     points: np.ndarray | int = 0
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """What a process gives for a batch, by the names of the columns."""
+
+    densities: dict[str, Density]
+    # Properties of an event under this process, such as a mass. Unlike densities, they are never added up.
+    estimates: dict[str, np.ndarray] = field(default_factory=dict)
+
+
 def companion(found: qmc.Integrals, index: int, unit: np.ndarray | float = 1.0) -> Density:
     ratio = np.nan_to_num(np.maximum(found.ratio[index] / unit, 0))
     error = np.sqrt((ratio * found.relative_error) ** 2 + found.ratio_variance[index])
@@ -79,12 +92,10 @@ class Process(ABC):
     integrand: ClassVar[Integrand]
     # Its integrand leaves the quarks and the recoil where `stages.shifts` looks, so variations can follow its points.
     has_shared_stages: ClassVar[bool] = False
-    associations: ClassVar[int] = 2  # w is their mean
-    lepton_orders: ClassVar[int] = 2
-    has_taus: ClassVar[bool] = True  # either lepton may come from a τ by itself, as those of W bosons do
-    # How well a lattice does depends on the integrand's own frequencies, so each kind of term may have its own:
-    # "one normal", "tails" or "lost". From scripts/find_lattice.py.
-    generators: ClassVar[dict[str, tuple[int, ...]]] = {}
+    term_type: ClassVar[np.dtype]
+    shift_type: ClassVar[np.dtype]
+    # How well a lattice does depends on the integrand's own frequencies, so each kind of term may have its own.
+    kinds: ClassVar[dict[str, TermKind]] = GENERAL_KINDS
 
     given: Any  # the named tuple that its integrand takes
     cross_section: float  # σ_prod, in the units of the process' matrix element
@@ -96,14 +107,28 @@ class Process(ABC):
     def __init__(self, config: Config, uses_untagged: bool = False) -> None:
         self.config = config
         self._uses_untagged = uses_untagged
-        self.model = model_of(config, uses_untagged, self.jet_transfer(config))
+        self.model = model_of(config, uses_untagged, self.jet_transfers(config))
         self.companions = NO_COMPANIONS
         self.cells = 0
         self._set_up()
 
     @classmethod
-    def jet_transfer(cls, config: Config) -> JetTransfer:
-        return config.transfer.jet
+    @abstractmethod
+    def jet_transfers(cls, config: Config) -> tuple[JetTransfer, ...]:
+        """Return the transfer function of each kind of jet."""
+
+    @classmethod
+    @abstractmethod
+    def count_terms(cls, builder: Any) -> int:
+        """Return the most terms that an event of this builder can have."""
+
+    @abstractmethod
+    def terms(self, builder: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Return the terms in order of event, and where each event's start, with the total last."""
+
+    @abstractmethod
+    def shift_records(self, followers: Any) -> np.ndarray:
+        """Return these events' numbers as followers, with a row for each `shift_row` of a term."""
 
     def check(self) -> None:
         if not self.cross_section > 1e-100:
@@ -125,41 +150,34 @@ class Process(ABC):
         """True events, one for each (P_x, P_y) of the system."""
         raise InputError(f"the hypothesis {self.name} makes no toy events, so its acceptance cannot be fitted; set it")
 
-    @classmethod
-    def assignments(cls, builder: TermBuilder) -> list[Assignment]:
-        return builder.quark_pairs
+    @property
+    def has_jet_tails(self) -> bool:
+        """Whether the transfer function of any kind of jet has tails."""
+        return any(jet.tails for jet in self.jet_transfers(self.config))
 
-    @classmethod
-    def leptons(cls, config: Config) -> list[LeptonReading]:
-        return lepton_readings(cls.lepton_orders, config.transfer.tau_rate if cls.has_taus else 0.0)
+    def kind_number(self, name: str | None = None) -> int:
+        """Return the row of a kind of term. With no name, it is the kind that the transfer functions call for."""
+        if name is None:
+            transfer = self.config.transfer
+            has_other_jet_tails = any(jet.tails for jet in (transfer.jet, transfer.higgs_jet) if jet)
+            is_wide = has_other_jet_tails or transfer.recoil.tail_fraction or self.config.recoil_spectrum.enabled
+            name = WIDE if is_wide else NORMAL
+            if self.has_jet_tails:
+                name = TAILS
+        return list(self.kinds).index(name)
 
-    def toy_readings(self, tags: int) -> list[Reading]:
-        """The ways in which toy events get their tags: those that `assignments` explain."""
-        lost = self.config.lost_b
-        share = self.config.recoil_spectrum.fake_share
-        fates = ["lost"] if lost.integrate or tags == 1 else []
-        if lost.untagged_jets:
-            fates.append("untagged")
-        fake = partial(radiated_jets, lost.tagged, self.config) if tags == 2 else None
-        # Either tagged jet may be the wrong one.
-        rate = 2 * lost.tagged.rate if tags == 2 else 1.0
-        readings = [Reading(fate, fake, share, rate=rate) for fate in fates]
-        return [Reading("tagged"), *readings] if tags == 2 else readings
+    def widen(self, terms: np.ndarray) -> None:
+        """Give all these terms maps with long tails."""
+        terms["kind"][terms["kind"] == self.kind_number(NORMAL)] = self.kind_number(WIDE)
 
     @property
     def task(self) -> qmc.Task:
-        kind = "tails" if self.jet_transfer(self.config).tails else "one normal"
-        generators = self.generators.get(kind, lattice.GENERAL), self.generators.get("lost", lattice.GENERAL)
-        return qmc.Task(self.integrand, self.given, generators, self.companions, self.cells)
+        """What the fast integrator needs of this process."""
+        return qmc.Task(self.integrand, self.given, tuple(self.kinds.values()), self.companions, self.cells)
 
-    def terms(self, builder: TermBuilder) -> tuple[np.ndarray, np.ndarray]:
-        common = 16 * math.pi**2 * self.config.collider.sqrt_s**4
-        norm = (1 / self.associations) / (common * self.cross_section * self.decay_norm)
-        return builder.terms(self.assignments(builder), norm, self.spectrum, self.acceptance, self.leptons(self.config))
-
-    def shifts(self, followers: TermBuilder, leaders: np.ndarray) -> qmc.Shifts:
-        records = followers.shifts(self.assignments(followers))
-        return qmc.Shifts(log_factors, self.model, SPARE.count, records, leaders)
+    def shifts(self, followers: Any, leaders: np.ndarray) -> qmc.Shifts:
+        """Return the events of a builder as the followers of these leaders."""
+        return qmc.Shifts(log_factors, self.model, SPARE.count, self.shift_records(followers), leaders)
 
     def _vegas_setup(self, record: Record) -> tuple[list[list[float]], Callable[[np.ndarray], np.ndarray]]:
         term = widened(record)
@@ -186,17 +204,19 @@ class Process(ABC):
 
         return vegas_method.integrate(self._vegas_setup, len(self.companions.mixing), terms, starts, seeds, self.calls)
 
-    def densities(self, batch: Batch) -> dict[str, Density]:
-        """By the name of their column."""
+    def densities(self, batch: Batch) -> Outcome:
+        """Integrate the events of a batch, and those that follow them."""
         tolerance = self.config.integrator.tolerance
         found = batch.integrate(self, self.name, *self.terms(batch.builder), tolerance)
-        return {self.column: Density(found.value, found.value * found.relative_error, found.points)}
+        return Outcome({self.column: Density(found.value, found.value * found.relative_error, found.points)})
 
     def compile(self, with_followers: bool = False, cache: Path | None = None) -> None:
-        nothing = (np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.uint64))
+        nothing = (np.zeros(0, self.term_type), np.zeros(1, np.int64), np.zeros(0, np.uint64))
         shifts = None
         if with_followers:
-            shifts = qmc.Shifts(log_factors, self.model, SPARE.count, np.zeros((1, 0), SHIFT), np.zeros(0, np.int64))
+            shifts = qmc.Shifts(
+                log_factors, self.model, SPARE.count, np.zeros((1, 0), self.shift_type), np.zeros(0, np.int64)
+            )
         qmc.integrate(self.task, *nothing, 1.0, 0, shifts, cache)
 
 

@@ -1,7 +1,8 @@
 """What the integrators are given: plain records that numpy and numba both read by field name."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,42 +12,53 @@ from ..physics.transfer import GAUSSIAN
 from ..physics.vectors import Four
 from ..simd.ops import Record, formula
 
-# What a shift of the jets' energies or of MET changes in a term.
-_MEASURED = [
-    ("log_measured", "f8"),  # the part of log_constant
-    ("jet_et", "f4", (2,)),  # E sinθ; 0 for no jet
-    # The recoil's error is target − P_T + Σ unseen_share · b̂_T.
-    ("target_x", "f4"),
-    ("target_y", "f4"),
-    *[(f"inverse_{part}", "f4") for part in ("xx", "xy", "yy")],  # of that error's covariance
-    ("spectrum_x", "f4"),  # the centre of the recoil's spectrum
-    ("spectrum_y", "f4"),
-]
-SHIFT = np.dtype(_MEASURED, align=True)
+MOST_QUARKS = 4  # of a term, for which the stages keep rows
 
-# A density is a sum of terms. A term is one integral: one way to assign leptons and jets to the decay.
-TERM = np.dtype(
-    [
+
+def _measured_fields(quarks: int) -> list[tuple[Any, ...]]:
+    """Return the fields of a term that a shift of the jets' energies or of MET changes."""
+    return [
+        ("log_measured", "f8"),  # the part of log_constant
+        ("jet_et", "f4", (quarks,)),  # E sinθ; 0 for no jet
+        # The recoil's error is target − P_T + Σ unseen_share · q̂_T.
+        ("target_x", "f4"),
+        ("target_y", "f4"),
+        *[(f"inverse_{part}", "f4") for part in ("xx", "xy", "yy")],  # of that error's covariance
+        ("spectrum_x", "f4"),  # the centre of the recoil's spectrum
+        ("spectrum_y", "f4"),
+    ]
+
+
+def shift_type(quarks: int) -> np.dtype:
+    """Return the record that holds a follower's numbers for a term with this many quarks."""
+    return np.dtype(_measured_fields(quarks), align=True)
+
+
+def term_type(leptons: int, quarks: int) -> np.dtype:
+    """Return the record of a term: one integral, for one way to assign an event's leptons and jets to the decay."""
+    if quarks > MOST_QUARKS:
+        raise ValueError(f"a term has {quarks} quarks; raise MOST_QUARKS")
+    fields = [
         *TERM_FIELDS,
-        *_MEASURED,
-        ("is_lost", "i2"),  # the second b quark has no jet, so its direction is integrated too
-        ("is_swapped", "i2"),  # its two jets stand in the other order than in its shifts
-        ("lepton", "f4", (2, 4)),  # directions
-        ("lepton_energy", "f4", (2,)),
-        ("jet", "f4", (2, 4)),  # directions
-        ("unseen_share", "f4", (2,)),
+        *_measured_fields(quarks),
+        ("has_jet", "i1", (quarks,)),  # a quark without one is lost, or is not part of this process
+        ("jet_kind", "i1", (quarks,)),  # which of the model's transfer functions each quark has
+        ("shift_place", "i1", (quarks,)),  # where each quark's jet stands in the followers' records
+        ("lepton", "f4", (leptons, 4)),  # directions
+        ("lepton_energy", "f4", (leptons,)),
+        ("jet", "f4", (quarks, 4)),  # directions
+        ("unseen_share", "f4", (quarks,)),
         ("spectrum_scale", "f4"),
         ("spectrum_power", "f4"),  # 0 for a flat recoil prior
-    ],
-    align=True,
-)
+    ]
+    return np.dtype(fields, align=True)
 
 
 class Model(NamedTuple):
     """What every integrand knows beside its term."""
 
     constants: Record
-    gaussians: np.ndarray  # of the jet transfer function
+    transfers: tuple[np.ndarray, ...]  # for each kind of jet, the Gaussians of its transfer function
 
 
 def jet_gaussians(jet: JetTransfer) -> np.ndarray:
@@ -55,8 +67,8 @@ def jet_gaussians(jet: JetTransfer) -> np.ndarray:
     return np.array([core, *tails], GAUSSIAN).view(np.recarray)
 
 
-def model_of(config: Config, uses_untagged: bool, jet: JetTransfer) -> Model:
-    """The record's fields are these values, so none can be forgotten."""
+def model_of(config: Config, uses_untagged: bool, jets: Sequence[JetTransfer]) -> Model:
+    """Return the model with a transfer function for each kind of jet."""
     lost = config.lost_b
     recoil = config.transfer.recoil
     values = vars(config.particles) | {
@@ -69,7 +81,7 @@ def model_of(config: Config, uses_untagged: bool, jet: JetTransfer) -> Model:
         "tail_width": recoil.tail_width,
     }
     constants = np.array([tuple(values.values())], [(name, "f4") for name in values])
-    return Model(constants.view(np.recarray)[0], jet_gaussians(jet))
+    return Model(constants.view(np.recarray)[0], tuple(map(jet_gaussians, jets)))
 
 
 @formula

@@ -18,6 +18,7 @@ from ..simd.ops import Record, at_least, exp, formula, quick_log, routine, where
 from . import companions
 from .axes import draw
 from .companions import COSETS
+from .kinds import lattice_of
 from .sampling import NOTHING, Problem, Scratch, drop_bad_points, effective_points, hidden_variance, is_trusted
 from .workspace import BARE, EXPONENT, FACTOR, GROUPS, STEP
 
@@ -61,7 +62,7 @@ class Followers(NamedTuple):
 def _evaluate_step(index: int, step: int, term: Record, problem: Problem, scratch: Scratch) -> None:
     """Draw one step of a term's points again, and leave their weights in EXPONENT, FACTOR and BARE."""
     work = scratch.work
-    generator = problem.lattices[term.lattice].generator
+    generator = lattice_of(problem.kinds, term).generator
     draw(scratch.axes[index], scratch.estimates[index].axis_count, step, generator, work)
     for at in range(0, STEP, WIDTH):
         store(work, EXPONENT, at, 0.0)

@@ -22,8 +22,7 @@ TERM_FIELDS = [
     ("history", "i8"),  # the moves to repeat, replaced by those made. After a leading 1: 1 adapted, 0 doubled
     ("slot", "i4"),  # which of an event's possible terms this is. It seeds the points
     ("shift_row", "i4"),  # where the followers have their numbers for this term
-    ("lattice", "i2"),  # 0 or 1
-    ("has_long_tails", "i2"),  # it has long tails or many dimensions, so its error estimate is trusted less
+    ("kind", "i2"),  # its row in the task's table of kinds
 ]
 
 _lock = threading.RLock()
@@ -44,9 +43,6 @@ class Integrand:
     rows: Rows  # of `work`
     axes: int  # the most that a term has
     salt: int  # keeps the random shifts of different integrands apart
-    # Of the estimated variance, for a smooth term, a rough one, and one on the second lattice. The default suits any
-    # lattice, and a chosen one needs less. The stated errors have to cover the true ones: scripts/benchmark.py.
-    variance_scales: tuple[float, float, float] = (40.0, 180.0, 360.0)
 
 
 def compiled(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path | None = None) -> Any:

@@ -8,6 +8,7 @@ from ..simd.calls import call
 from ..simd.ops import Record, formula, routine
 from .axes import adapt, scramble, widen
 from .companions import collect
+from .kinds import lattice_of
 from .sampling import NOTHING, Problem, Scratch, clear, effective_points, extend, hidden_variance, is_trusted
 from .workspace import STEP
 
@@ -68,7 +69,7 @@ def _move(is_adapting: bool, index: int, term: Record, problem: Problem, scratch
         estimate.evidence = evidence
         estimate.log_value_before = estimate.log_value
         estimate.rounds += 1
-        clear(estimate, axes, scratch.sums[index], problem.lattices[term.lattice])
+        clear(estimate, axes, scratch.sums[index], lattice_of(problem.kinds, term))
     term.history = 2 * term.history + (is_adapting or term.history == 0)
     extend(index, steps, term, problem, scratch)
 
@@ -78,11 +79,11 @@ def start_term(index: int, term: Record, seed: np.uint64, problem: Problem, scra
     """Take the first step, and then the moves of an earlier integration if there was one."""
     estimate = scratch.estimates[index]
     axes = scratch.axes[index]
-    estimate.has_long_tails = term.has_long_tails
+    estimate.has_long_tails = problem.kinds.has_long_tails[term.kind]
     for axis in range(len(axes)):
         axes[axis].has_long_tails = estimate.has_long_tails
     estimate.axis_count = call(problem.start, (term, problem.given, axes, scratch.notes[index], scratch.work))
-    if not 0 <= estimate.axis_count <= min(len(axes), len(problem.lattices[term.lattice].generator)):
+    if not 0 <= estimate.axis_count <= min(len(axes), problem.kinds.axes[term.kind]):
         raise ValueError("an integrand has more axes than it declares, or than its lattice has")
     estimate.stream = scramble(seed + np.uint64(2 * term.slot + problem.salt))
     estimate.rounds = 0
@@ -91,7 +92,7 @@ def start_term(index: int, term: Record, seed: np.uint64, problem: Problem, scra
     history = term.history
     term.history = 0
     estimate.log_value = NOTHING
-    clear(estimate, axes, scratch.sums[index], problem.lattices[term.lattice])
+    clear(estimate, axes, scratch.sums[index], lattice_of(problem.kinds, term))
     bit = 1
     while 2 * bit <= history:
         bit *= 2

@@ -10,11 +10,12 @@ import numpy as np
 
 from ..simd.calls import address_of, box_for, fill_box
 from ..simd.lanes import SHORT, WIDTH
-from . import kernel, lattice, workspace
+from . import kernel, workspace
 from .axes import AXIS
 from .companions import COSETS, Companions
 from .followers import MOST_STEPS, Followers
 from .integrand import Integrand, behind_boxes, compiled, follow_behind_a_box
+from .kinds import TermKind, table_of
 from .sampling import ESTIMATE, Problem, Scratch
 
 # The cosets cancel much of their scatter. This is measured against long runs: scripts/benchmark.py shows it.
@@ -29,7 +30,7 @@ _EVEN_ENOUGH = 0.2  # the error of a change that one point dominates is about 0.
 class Task:
     integrand: Integrand
     given: Any  # a named tuple of numbers, records and arrays
-    generators: tuple[tuple[int, ...], tuple[int, ...]]
+    kinds: tuple[TermKind, ...]
     companions: Companions
     cells: int = 0  # that the integrand may name in the table of companions
 
@@ -128,10 +129,7 @@ def _check(task: Task, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray,
         "the events do not share out the terms": starts[0] == 0
         and starts[-1] == len(terms)
         and (np.diff(starts) >= 0).all(),
-        "a term names no lattice": ((terms["lattice"] >= 0) & (terms["lattice"] < len(task.generators))).all(),
-        "a term's has_long_tails is neither 0 nor 1": (
-            (terms["has_long_tails"] == 0) | (terms["has_long_tails"] == 1)
-        ).all(),
+        "a term is of no kind": ((terms["kind"] >= 0) & (terms["kind"] < len(task.kinds))).all(),
         "the axes outnumber their rows": task.integrand.axes <= workspace.MAX_AXES,
         "the integrand's rows overlap the kernel's": task.integrand.rows.count >= workspace.KERNEL_ROWS.count,
         "the companions are not whole vectors": table.shape[1] % SHORT == 0,
@@ -188,10 +186,7 @@ _code: dict[tuple[Any, ...], _Code] = {}
 
 
 def _problem(task: Task, start: int, evaluate: int, given: np.ndarray) -> Problem:
-    lattices = lattice.from_generator(task.generators[0]), lattice.from_generator(task.generators[1])
-    return Problem(
-        start, evaluate, given, lattices, task.companions, task.integrand.variance_scales, task.integrand.salt
-    )
+    return Problem(start, evaluate, given, table_of(task.kinds), task.companions, task.integrand.salt)
 
 
 def _compiled_problem(task: Task, term: Any, scratch: Scratch, code: _Code) -> Problem:

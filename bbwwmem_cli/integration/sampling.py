@@ -15,6 +15,7 @@ from ..simd.ops import Real, Record, at_least, exp, formula, routine, where
 from . import companions
 from .axes import draw, scramble, shift_lattice
 from .companions import COSETS, Companions
+from .kinds import KindTable, lattice_of
 from .lattice import Lattice
 from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUP_SUMS, GROUPS, STEP
 
@@ -52,9 +53,8 @@ class Problem(NamedTuple):
     start: int  # addresses
     evaluate: int
     given: np.ndarray  # a box, handed to both
-    lattices: tuple[Lattice, Lattice]
+    kinds: KindTable
     companions: Companions
-    variance_scales: tuple[float, float, float]
     salt: int  # keeps the random shifts of different integrands apart
 
 
@@ -174,7 +174,7 @@ def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scra
     estimate.steps += steps
     estimate.spent += steps
     for step in range(estimate.steps - steps, estimate.steps):
-        draw(axes, estimate.axis_count, step, problem.lattices[term.lattice].generator, work)
+        draw(axes, estimate.axis_count, step, lattice_of(problem.kinds, term).generator, work)
         for at in range(0, STEP, WIDTH):
             store(work, EXPONENT, at, 0.0)
         call(problem.evaluate, (term, problem.given, scratch.notes[index], work))
@@ -190,7 +190,7 @@ def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scra
     estimate.relative_variance = 1.0
     if estimate.sum > 0:
         estimate.log_value = math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant
-        scale = problem.variance_scales[2 if term.lattice else estimate.has_long_tails]
+        scale = problem.kinds.variance_scales[term.kind]
         estimate.relative_variance = _relative_variance(estimate, scale)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..channels.dilepton.selection import cut_names, select
+from ..channels.listing import channel
 from ..config.loading import describe_model
 from ..config.schema import Config
 from ..errors import InputError
@@ -65,7 +65,7 @@ def _calibration_facts(source: Source, response: checks.Response | None, config:
 
 def _inspect_events(location: Location, config: Config) -> Inspection:
     with open_source(location, config) as source:
-        cut_flow = Counter(dict.fromkeys(cut_names(config), 0))
+        cut_flow = Counter(dict.fromkeys(channel().cut_names(config), 0))
         tags = []
         findings = checks.examine(source, config, _RESPONSE_ENTRIES)
         watch = checks.Watch(source, config)
@@ -75,7 +75,7 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
         for chunk in source.chunks(0, MAX_ENTRIES):
             audit.add(chunk)
             warnings += watch.see(chunk)
-            cut_flow.update(select(chunk.content, chunk.format, config).cut_flow)
+            cut_flow.update(channel().selector(chunk.format).select(chunk.content, config).cut_flow)
             if isinstance(chunk.content, Entries) and chunk.content.jets is not None:
                 tags.append(chunk.content.jets["tag"])
         read = cut_flow["entries"]
@@ -115,7 +115,7 @@ def _inspect_result(location: Location) -> Inspection | None:
             return None
         if not {"w0", "w1", "status"} <= set(result.schema.names):
             return None
-        if result.metadata is None and "lp_pt" in result.schema.names:
+        if result.metadata is None and "met_x" in result.schema.names:
             return None
         metadata = result.whole_metadata()
         weights = result_facts(result)

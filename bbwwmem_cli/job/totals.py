@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..channels.dilepton.selection import cut_names
+from ..channels.listing import channel
 from ..config import signals
 from ..config.loading import as_data
 from ..config.schema import Config
@@ -74,7 +74,7 @@ class Totals:
         self._identity = identity_of(plan, config)
         self._further_by_input: dict[int, dict[str, ComparedSums]] = {}
         self.weights = WeightTotals(config)
-        self.cut_flow = dict.fromkeys(cut_names(config), 0)
+        self.cut_flow = dict.fromkeys(channel().cut_names(config), 0)
         self.statuses = np.zeros(len(Status), np.int64)
         self.has_selected = False  # in any variation
 

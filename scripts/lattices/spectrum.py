@@ -57,7 +57,7 @@ def powers(task: qmc.Task, terms: np.ndarray, modes: np.ndarray) -> np.ndarray:
     weights = np.zeros(POINTS, np.float32)
     found = []
     for probe in PROBES:
-        own = dataclasses.replace(task, generators=(probe, probe))
+        own = dataclasses.replace(task, kinds=tuple(dataclasses.replace(kind, generator=probe) for kind in task.kinds))
         scratch = qmc.new_scratch(task, 1)
         problem = qmc.problem_of(own, terms[0], scratch)
         residues = modes @ probe[: modes.shape[1]] % POINTS

@@ -47,5 +47,5 @@ def sample(name: str, kind: str, paths: list[str], size: int) -> Sample:
     owners = np.repeat(np.arange(len(events)), np.diff(starts))
     values = _alone(process, terms, 0, 0.03, 0).value
     matters = (values > LEAST_SHARE * np.bincount(owners, values)[owners]) & (values > 1e-60)
-    terms = np.random.default_rng(0).permutation(terms[matters & (terms["is_lost"] == (kind == "lost"))])[:size]
+    terms = np.random.default_rng(0).permutation(terms[matters & (terms["kind"] == process.kind_number(kind))])[:size]
     return Sample(process, terms, _alone(process, terms, 0, 0.001, 1).value)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bbwwmem_cli.channels.dilepton.process import DileptonBackground
 from bbwwmem_cli.channels.dilepton.terms.building import Assignment
-from bbwwmem_cli.hypotheses.process import FurtherBackground
 from bbwwmem_cli.integration.axes import set_circle, set_interval
 from bbwwmem_cli.integration.integrand import Integrand
 from bbwwmem_cli.integration.workspace import KERNEL_ROWS, STEP, angle, value, weigh
@@ -31,7 +31,7 @@ def evaluate(term, given, notes, work):
         weigh(work, at, -0.5 * pull * pull, 1.0 + cos * cos)
 
 
-class Bell(FurtherBackground):
+class Bell(DileptonBackground):
     name, column = "bell", "w_bell"
     integrand = Integrand(start, evaluate, NOTES, KERNEL_ROWS, axes=2, salt=9000)
     lepton_orders = 1

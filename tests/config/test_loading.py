@@ -3,6 +3,7 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bbwwmem_cli.config import backgrounds
 from bbwwmem_cli.config.checking import all_keys
 from bbwwmem_cli.config.loading import SHIPPED, as_data, load, parse_setting, variants
 from bbwwmem_cli.config.yaml_text import dump
@@ -49,9 +50,7 @@ def test_default_yaml_holds_every_key_as_any_yaml_reader_sees_it():
     for region in found["calibration"]["regions"]:
         del region["points"]
     for name in ("tw", "llbb"):
-        own = (SHIPPED.parent / "bbwwmem_cli" / "channels" / "dilepton" / name / "defaults.yaml").read_text(
-            encoding="utf-8"
-        )
+        own = backgrounds.defaults_file(name).read_text(encoding="utf-8")
         plain["background"][name] = yaml.safe_load(own)
     assert plain == found
 

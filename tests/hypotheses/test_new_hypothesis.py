@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 from helpers import HH, assert_same, run
 
+from bbwwmem_cli.channels.dilepton import LISTING
 from bbwwmem_cli.channels.dilepton.fit.simulation import HardProcess, process_names
-from bbwwmem_cli.config import backgrounds
 from bbwwmem_cli.config.loading import load
+from bbwwmem_cli.config.registry import ListedProcess, Role
 
 BELL = {"background.also": ["bell"]}
 
 
 @pytest.fixture(autouse=True)
 def registered(monkeypatch):
-    monkeypatch.setitem(backgrounds.FOLDERS, "bell", "bell")
+    monkeypatch.setitem(LISTING.processes, "bell", ListedProcess("bell", Role.FURTHER_BACKGROUND))
 
 
 def exact(width):

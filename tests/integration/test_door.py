@@ -10,6 +10,7 @@ from bbwwmem_cli.channels.dilepton.hh.process import HiggsPair
 from bbwwmem_cli.channels.dilepton.terms.building import TermBuilder
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.integration import qmc
+from bbwwmem_cli.integration.kinds import TermKind
 
 
 @pytest.fixture
@@ -22,13 +23,13 @@ def arguments():
 
 def test_wrong_sizes_never_reach_the_kernel(arguments):
     task, terms = arguments["task"], arguments["terms"].copy()
-    terms["lattice"] = 2
+    terms["kind"] = len(task.kinds)
     short, wide = task.companions.table[:-1], np.ones((2, 33))
     for change, fault in (
         ({"seeds": arguments["seeds"][:2]}, "no seed"),
         ({"starts": np.array([0, 2, 4, 7])}, "share out"),
         ({"starts": np.array([0, 5, 4, 6])}, "share out"),
-        ({"terms": terms}, "no lattice"),
+        ({"terms": terms}, "of no kind"),
         ({"task": dataclasses.replace(task, companions=task.companions._replace(table=short))}, "lack a cell"),
         ({"task": dataclasses.replace(task, companions=task.companions._replace(mixing=wide))}, "lack a column"),
     ):
@@ -37,6 +38,6 @@ def test_wrong_sizes_never_reach_the_kernel(arguments):
 
 
 def test_a_lattice_with_too_few_axes_is_an_error(arguments):
-    task = dataclasses.replace(arguments["task"], generators=((1, 3), (1, 3)))
+    task = dataclasses.replace(arguments["task"], kinds=(TermKind(1.0, (1, 3)),))
     with pytest.raises(ValueError, match="more axes"):
         qmc.integrate(**arguments | {"task": task}, tolerance=0.1, calls=1000)

@@ -5,21 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...config.schema import Config, JetCuts, LeptonCuts
+from ...config.schema import Config
 from ...events import truth
-from ...events.calibration import applies_to, calibrated, shifted
+from ...events.calibration import applies_to, shifted
 from ...events.hard_process import TAU
-from ...events.kinematics import distance, pair_mass, transverse
-from ...events.record import ETA, PT, Entries, Events, Objects, ReadyEvents
+from ...events.kinematics import pair_mass
+from ...events.objects import (
+    away_from_leptons,
+    calibrated_with_met,
+    good_leptons,
+    needs_untagged_jets,
+    passes_jet_cuts,
+    untagged_columns,
+)
+from ...events.record import PT, Entries, Objects, ReadyEvents, Selected
+from .events import DileptonEvents
 
 
-@dataclass(frozen=True)
-class Selected:
-    rows: np.ndarray  # among the entries
-    events: Events
-    raw_jets: np.ndarray  # before calibration
-    muons: np.ndarray  # −1 where unknown
-    cut_flow: dict[str, int]
+def is_readable_truth(leptons: np.ndarray, b_quarks: np.ndarray, config: Config) -> np.ndarray:
+    """Say whether hard processes with these numbers of leptons and b quarks can be selected at truth level."""
+    return (leptons == 2) & (b_quarks >= config.selection.jets.min_tags) & (b_quarks <= 2)
 
 
 def cut_names(config: Config) -> list[str]:
@@ -29,51 +34,6 @@ def cut_names(config: Config) -> list[str]:
     names += ["z_veto"] if cuts.leptons.z_veto else []
     names += ["no_tau"] if cuts.leptons.veto_tau or cuts.level == "truth" else []
     return [*names, "b_jets"]
-
-
-def needs_untagged_jets(config: Config) -> bool:
-    return config.lost_b.untagged_jets > 0 or config.transfer.recoil.activity > 0
-
-
-def _good_leptons(leptons: Objects, cuts: LeptonCuts) -> Objects:
-    max_eta = np.where(leptons["is_muon"], cuts.max_eta_muon, cuts.max_eta_electron)
-    is_good = (leptons.momentum[:, PT] > cuts.min_pt) & (np.abs(leptons.momentum[:, ETA]) < max_eta)
-    if "isolation" in leptons.fields and cuts.max_isolation is not None:
-        is_good &= leptons["isolation"] < cuts.max_isolation
-    return leptons.take(is_good)
-
-
-def passes_jet_cuts(jets: np.ndarray, cuts: JetCuts) -> np.ndarray:
-    return (jets[..., PT] > cuts.min_pt) & (np.abs(jets[..., ETA]) < cuts.max_eta)
-
-
-def away_from_leptons(jets: Objects, leptons: np.ndarray, cuts: JetCuts) -> Objects:
-    """`leptons` has two for each entry."""
-    if not cuts.min_lepton_distance:
-        return jets
-    is_near = distance(jets.momentum[:, None], leptons[jets.owner]) < cuts.min_lepton_distance
-    return jets.take(~(is_near[:, 0] | is_near[:, 1]))
-
-
-def _untagged(jets: Objects, rows: np.ndarray, size: int, config: Config, is_calibrated: bool) -> dict[str, np.ndarray]:
-    jets = jets.take((jets.momentum[:, PT] > config.lost_b.min_pt) & np.isfinite(jets.momentum).all(axis=1))
-    ht = np.bincount(jets.owner, jets.momentum[:, PT], size)[rows]
-    jets = jets.take(np.abs(jets.momentum[:, ETA]) < config.selection.jets.max_eta)
-    jets = jets.take(np.lexsort((-jets.momentum[:, PT], jets.owner)))
-    hardest = jets.first(jets.momentum, config.lost_b.untagged_jets, size)[rows]
-    return {
-        "untagged": calibrated(hardest, config.calibration) if is_calibrated else hardest,
-        "untagged_ht": ht,
-    }
-
-
-def _calibrated_jets(raw_jets: np.ndarray, met: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray]:
-    jets = calibrated(raw_jets, config.calibration)
-    if config.calibration.propagate_to_met:
-        gain = jets.copy()
-        gain[..., PT] -= raw_jets[..., PT]
-        met = met - np.nansum(transverse(gain), axis=1)
-    return jets, met
 
 
 @dataclass(frozen=True)
@@ -90,7 +50,7 @@ def _lepton_pairs(entries: Entries, is_truth: bool, config: Config) -> _Pairs:
     assert entries.leptons is not None
     cuts = config.selection.leptons
     size = entries.size
-    good = _good_leptons(entries.leptons, cuts)
+    good = good_leptons(entries.leptons, cuts)
     leptons = good.first(good.momentum, 2, size)
     charges = good.first(good["charge"], 2, size)
     passes = {
@@ -130,16 +90,16 @@ def _with_jets(entries: Entries, pairs: _Pairs, is_truth: bool, file_format: str
     raw_jets[places >= tags[:, None]] = np.nan
     met = entries.met.take(rows, axis=0)
     is_calibrated = not is_truth and applies_to(config.calibration, file_format)
-    b_jets, met = _calibrated_jets(raw_jets, met, config) if is_calibrated else (raw_jets, met)
+    b_jets, met = calibrated_with_met(raw_jets, met, config) if is_calibrated else (raw_jets, met)
     lists_jets = needs_untagged_jets(config) and not is_truth
-    events = Events(
+    events = DileptonEvents(
         leptons=pairs.leptons.take(rows, axis=0),
         jets=b_jets[:, :2],
         third_jet=b_jets[:, 2] if cuts.max_tags == 3 else None,
         met=met,
         tags=tags,
         met_covariance=None if entries.met_covariance is None else entries.met_covariance[rows],
-        **(_untagged(jets.take(~is_b), rows, size, config, is_calibrated) if lists_jets else {}),
+        **(untagged_columns(jets.take(~is_b), rows, size, config, is_calibrated) if lists_jets else {}),
     )
     return Selected(rows, events, raw_jets[:, :2], pairs.muons[rows], pairs.cut_flow | {"b_jets": len(rows)})
 
@@ -156,7 +116,7 @@ def _take_table(table: ReadyEvents, config: Config) -> Selected:
     events = dataclasses.replace(events, jets=moved.jets.momentum.reshape(-1, 2, 3), met=moved.met, tags=2 - has_one)
     raw_jets = events.jets
     if table.is_raw and config.calibration.enabled:
-        pair, met = _calibrated_jets(raw_jets, events.met, config)
+        pair, met = calibrated_with_met(raw_jets, events.met, config)
         events = dataclasses.replace(events, jets=pair, met=met)
     cut_flow = dict.fromkeys(cut_names(config), size) | {"entries": len(table.events)}
     return Selected(rows, events, raw_jets, table.muons[rows], cut_flow)

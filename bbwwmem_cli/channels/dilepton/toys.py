@@ -9,13 +9,15 @@ from ...config.schema import Config
 from ...events.calibration import calibrated
 from ...events.kinematics import distance, from_cartesian, pair_mass, transverse
 from ...events.record import ETA, PT, Events, joined
-from ...hypotheses.crosschecks.toy_decays import Reading, as_four, radiated_jets, radiated_pt
-from ...hypotheses.process import Process
+from ...hypotheses.crosschecks.toy_decays import as_four, radiated_jets, radiated_pt
 from ...hypotheses.stages.detector import lost_quark
 from ...physics.transfer import jet_mean_and_variance, recoil_variance
-from ..listing import chosen
+from ..listing import process_named
+from .events import DileptonEvents
 from .fit.fit_taus import are_hard_enough
+from .process import DileptonProcess, Reading
 from .terms.leptons import lepton_readings
+from .terms.records import B_JET
 from .validity import are_valid
 
 Array = np.ndarray
@@ -37,7 +39,7 @@ class Toys:
 
 
 class _Generator:
-    def __init__(self, process: Process, config: Config, size: int, rng: np.random.Generator) -> None:
+    def __init__(self, process: DileptonProcess, config: Config, size: int, rng: np.random.Generator) -> None:
         self._process = process
         self._config = config
         self._size = size
@@ -46,7 +48,7 @@ class _Generator:
     def _smeared(self, quark: Array) -> Array:
         """NaN where the transfer function leaves too little energy for a jet."""
         config = self._config
-        gaussians = self._process.model.gaussians
+        gaussians = self._process.model.transfers[B_JET]
         fractions = gaussians["fraction"].astype(float)
         chosen = gaussians[self._rng.choice(len(gaussians), self._size, p=fractions / fractions.sum())]
         jet = from_cartesian(quark[1], quark[2], quark[3])
@@ -125,14 +127,14 @@ class _Generator:
         # For tt̄ the lost quark is as often the first top's.
         if not true.has_charges:
             leptons = np.where((self._rng.random(size) < 0.5)[:, None, None], leptons, leptons[:, ::-1])
-        events = Events(leptons, pair, met, np.full(size, tags), untagged=untagged, untagged_ht=ht)
+        events = DileptonEvents(leptons, pair, met, np.full(size, tags), untagged=untagged, untagged_ht=ht)
         is_kept = np.isfinite(met).all(axis=1) & (weight > 0)
         if untagged is not None:
             is_kept &= np.isnan(untagged[:, -1, PT])
         return Toys(events, weight).where(is_kept)
 
 
-def generate(config: Config, kind: type[Process], size: int, rng: np.random.Generator, tags: int = 2) -> Toys:
+def generate(config: Config, kind: type[DileptonProcess], size: int, rng: np.random.Generator, tags: int = 2) -> Toys:
     """Up to `size` weighted events for each explanation that the configuration allows."""
     process = kind(config, config.lost_b.untagged_jets > 0)
     with np.errstate(invalid="ignore"):
@@ -160,7 +162,7 @@ def passes_cuts(events: Events, config: Config) -> Array:
     )
 
 
-def selected_toys(config: Config, kind: type[Process], tags: int) -> Toys:
+def selected_toys(config: Config, kind: type[DileptonProcess], tags: int) -> Toys:
     """Their weights add up to the integral of the density over the selected events, to about 1%."""
     rng = np.random.default_rng([config.integrator.seed, tags])
     batches = (generate(config, kind, _ACCEPTANCE_EVENTS, rng, tags) for _ in range(_ACCEPTANCE_BATCHES))
@@ -174,7 +176,7 @@ def accepted(toys: Toys) -> float:
 
 def acceptance(config: Config) -> dict[str, Any]:
     """The `acceptance` settings."""
-    kinds = dict(zip(("signal", "background"), chosen(config), strict=False))
+    kinds = {"signal": process_named("hh"), "background": process_named("ttbar")}
     return {
         name: {role: accepted(selected_toys(config, kind, tags)) for role, kind in kinds.items()}
         for name, tags in CATEGORIES.items()

@@ -11,8 +11,7 @@ import numpy as np
 from ...physics import ttbar
 from ...physics.vectors import Four, add, add_scaled, along, cos_between, dot, scaled, transverse_axes
 from ...simd.ops import Record
-from ..records import Model, four
-from ..stages import detector
+from ..records import four
 
 Array = np.ndarray
 ANGLES = [[0.0, math.pi], [0.0, 2 * math.pi]]
@@ -54,10 +53,6 @@ def quark_at(partner: Four, product: float, direction: Four, m_b: float) -> tupl
     return along(direction, energy, momentum), momentum / (4 * np.abs(a - b * energy / momentum))
 
 
-def second_direction(x: Array, term: Record, axis: Four) -> Four:
-    return direction_at(axis, x[4], x[5]) if term.is_lost else four(term.jet, 1)
-
-
 def top_decay(x: Array, side: int, direction: Four, term: Record, constants: Record) -> tuple[Four, Four, Array]:
     """The top, its quark, and the phase space times the decay matrix element."""
     masses = (constants.m_top, constants.m_w, constants.m_b)
@@ -67,15 +62,3 @@ def top_decay(x: Array, side: int, direction: Four, term: Record, constants: Rec
     boson = add(lepton, neutrino)
     quark, quark_measure = quark_at(boson, ttbar.b_dot_w(*masses), direction, constants.m_b)
     return add(boson, quark), quark, neutrino_measure * quark_measure * ttbar.top_decay(dot(quark, lepton), *masses)
-
-
-def detected(system: Four, quarks: list[Four], x: Array, term: Record, model: Model) -> Array:
-    """The transfer functions of the quarks and of the recoil. A lost quark is the second, with its θ in x[4]."""
-    constants, gaussians = model
-    value = detector.lost_quark(quarks[1], constants) * np.sin(x[4]) if term.is_lost else 1.0
-    for index in range(len(quarks) - term.is_lost):
-        exponent, factor = detector.found_quark(quarks[index].e, index, term, gaussians)
-        value = value * factor * np.exp(exponent)
-    unseen = [sum(term.unseen_share[i] * quark[axis] for i, quark in enumerate(quarks)) for axis in (1, 2)]
-    exponent, factor = detector.recoil(system, unseen[0], unseen[1], term, constants)
-    return np.asarray(value * factor * np.exp(exponent))

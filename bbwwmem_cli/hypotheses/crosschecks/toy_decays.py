@@ -19,22 +19,11 @@ Array = np.ndarray
 class Decays:
     """Four-vectors are shaped (4, events). The weights add up to the integral of w."""
 
-    leptons: tuple[Array, Array]
+    leptons: tuple[Array, ...]
     quarks: tuple[Array, ...]
     neutrinos: Array  # their sum
     weight: Array
     has_charges: bool = False  # the first lepton is the positive one; otherwise they may be swapped
-
-
-@dataclass(frozen=True)
-class Reading:
-    """One way for a true event to look."""
-
-    second_quark: str  # "tagged", "untagged", "lost", or "absent" if the process has none
-    extra_jets: Callable[[int, np.random.Generator], Array] | None = None  # draws a tagged jet that is no quark's
-    recoil_share: float = 0.0  # of that jet's pT
-    is_recoil: bool = False  # with a flat recoil prior, too, the system recoils against that jet
-    rate: float = 1.0
 
 
 def radiated_pt(scale: float, power: float, size: int, rng: np.random.Generator) -> Array:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...channels.dilepton.hh.integrand import COMPANION_STRIDE, NO_PEAK, Peak
 from ...config import signals
 from ...config.schema import Config, Particles, Pdf, Signal
 from ...config.signals import Couplings, further_couplings
 from ...integration.companions import NO_COMPANIONS, Companions
 from ...physics import cross_sections, hh, partons
 from ..process import for_each_variation, open_set
+from .production import COMPANION_STRIDE, NO_PEAK, Peak
 
 MOST_MASS = 3000.0  # of the prior of m_hh
 PIVOT_MASS = 500.0  # the moments of ln m are taken about it

@@ -11,7 +11,7 @@ import numpy as np
 from ...config import signals
 from ...config.schema import Config
 from ...integration import qmc
-from ..process import Batch, Density, Process, companion
+from ..process import Batch, Density, Outcome, Process, companion
 from . import elements
 
 # A resonance matters above this share of the nominal w0. It may be this many tolerances off: where it explains the
@@ -28,7 +28,7 @@ _OF_RANDOM_POINTS = 0.55
 # gets two independent tries, and each starts with 8 steps of points.
 _FIRST_MOVES = 0b1_000
 
-Signal = Callable[[elements.Element], Process]
+SignalMaker = Callable[[elements.Element], Process]
 
 
 def _of_events(terms: np.ndarray, starts: np.ndarray, events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -93,9 +93,9 @@ def _integrate_alone(
         return
     chosen_terms, chosen_starts = _of_events(terms, starts, events)
     chosen_terms["log_constant"] -= np.log(elements.resonance_cross_section(config, mass))
-    has_tails = bool(config.recoil_spectrum.enabled or process.jet_transfer(config).tails)
+    has_tails = bool(config.recoil_spectrum.enabled or process.has_jet_tails)
     count = 2 if has_tails else 1
-    chosen_terms["has_long_tails"] = True  # for maps with long tails, which reach every piece of the slice
+    process.widen(chosen_terms)  # so that the maps reach every piece of the slice
     shifts, followers = batch.shifts.of_events(events) if batch.shifts else (None, events[:0])
     tolerance = _ALONE * np.sqrt(count) * config.integrator.tolerance
     tries = []
@@ -116,22 +116,23 @@ def _integrate_alone(
 
 
 def mass_densities(
-    signal: Signal, config: Config, terms: np.ndarray, starts: np.ndarray, batch: Batch, nominal: np.ndarray
-) -> dict[str, Density]:
-    """Return the resonances' densities, and m_hh with its spread as the error. `terms` lack their cross section."""
+    signal: SignalMaker, config: Config, terms: np.ndarray, starts: np.ndarray, batch: Batch, nominal: np.ndarray
+) -> Outcome:
+    """Return the resonances' densities, and the estimate of m_HH. `terms` lack their cross section."""
     element = elements.any_mass(config)
     process = _with_more_calls(signal(element))
     shared_terms = terms.copy()
     shared_terms["log_constant"] -= np.log(process.cross_section)
     tolerance = config.integrator.tolerance * (_SHARED if config.signal.resonances else 1.0)
     shared = batch.integrate(process, "any mass", shared_terms, starts, tolerance)
-    result = {}
+    outcome = Outcome({})
     if config.output.mass:
         mean, spread = _mass_moments(shared)
-        result["m_hh"] = Density(elements.PIVOT_MASS * np.exp(mean), spread, shared.points)
+        outcome.estimates["m_hh"] = elements.PIVOT_MASS * np.exp(mean)
+        outcome.estimates["m_hh_spread"] = spread
     for index, (suffix, mass) in enumerate(signals.resonances(config.signal), elements.MOMENTS):
         density = _from_shared_points(shared, index, mass, element)
         by_itself = _with_more_calls(signal(elements.resonance(config, mass)))
         _integrate_alone(by_itself, mass, terms, starts, batch, nominal, density)
-        result["w0" + suffix] = density
-    return result
+        outcome.densities[process.column + suffix] = density
+    return outcome

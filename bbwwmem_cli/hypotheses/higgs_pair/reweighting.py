@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...channels.dilepton.hh.integrand import COMPANION_STRIDE
 from ...config.schema import Config
 from ...config.signals import couplings_of, further_couplings
 from ...events.kinematics import direction_and_size
@@ -10,6 +9,7 @@ from ...events.record import Objects
 from ...physics import hh
 from ...physics.vectors import Four, add, dot
 from . import elements
+from .production import COMPANION_STRIDE
 
 
 def weight_ratios(bosons: Objects, size: int, config: Config) -> dict[str, np.ndarray]:

@@ -8,14 +8,14 @@ import numpy as np
 from ...physics import transfer
 from ...physics.vectors import Four, sin_theta
 from ...simd.ops import Real, Record, exp, formula, quick_inverse_root, sqrt
-from ..records import four
+from ..records import Model, four
 
 
 @formula
-def found_quark(energy: Real, index: int, term: Record, gaussians: np.ndarray) -> tuple[Real, Real]:
+def found_quark(energy: Real, index: int, term: Record, model: Model) -> tuple[Real, Real]:
     """W(E|Ê) for jet `index`."""
     sine = sin_theta(four(term.jet, index))
-    exponent, factor = transfer.jet_density(term.jet_et[index], energy * sine, gaussians)
+    exponent, factor = transfer.jet_density(term.jet_et[index], energy * sine, model.transfers[term.jet_kind[index]])
     return exponent, factor * sine
 
 

@@ -17,15 +17,15 @@ from ..records import Model, four
 _CUBE = 0.15
 _CORE = 1.6  # the width, in widths of the first normal
 
-ENERGY_MAP = np.dtype([("centre", "f4"), ("width", "f4")], align=True)
+ENERGY_MAP = np.dtype([("has_tails", "i4"), ("centre", "f4"), ("width", "f4")], align=True)
 
 
 @formula
-def energy_guess(term: Record, index: int, gaussians: np.ndarray) -> tuple[float, float]:
+def energy_guess(term: Record, index: int, model: Model) -> tuple[float, float]:
     """Roughly the mean and the spread of a quark's energy, given its jet."""
     h = term.jet_et[index]
     variance = 0.0
-    for gaussian in gaussians:
+    for gaussian in model.transfers[term.jet_kind[index]]:
         bias = (gaussian.response - 1) * h + gaussian.offset
         variance += gaussian.fraction * (bias * bias + gaussian.k**2 * h + (gaussian.constant * h) ** 2)
     sine = sin_theta(four(term.jet, index))
@@ -33,9 +33,9 @@ def energy_guess(term: Record, index: int, gaussians: np.ndarray) -> tuple[float
 
 
 @formula
-def core_of(term: Record, index: int, gaussians: np.ndarray) -> tuple[float, float]:
+def core_of(term: Record, index: int, model: Model) -> tuple[float, float]:
     """Where the first normal peaks in ln Ê, and its width there."""
-    core = gaussians[0]
+    core = model.transfers[term.jet_kind[index]][0]
     h = max(term.jet_et[index] - core.offset, 0.3 * term.jet_et[index]) / core.response
     return math.log(h / sin_theta(four(term.jet, index))), math.sqrt(core.k**2 / h + core.constant**2)
 
@@ -53,17 +53,18 @@ def _stretched(pull: float) -> float:
 def set_energy(
     axis: Record,
     energy_map: Record,
-    model: Model,
+    gaussians: np.ndarray,
+    least: float,
     most: float,
     guess: tuple[float, float],
     core: tuple[float, float],
     breadth: float = 1.0,
 ) -> None:
     """`guess` and `core` are as `energy_guess` and `core_of` give them."""
-    least = float(model.constants.m_b)
     mean, sigma = guess
     is_cut = most < mean + 1.4 * sigma
-    if len(model.gaussians) > 1:
+    energy_map.has_tails = len(gaussians) > 1
+    if energy_map.has_tails:
         centre = core[0]
         width = _CORE * core[1]
         energy_map.centre = centre
@@ -77,10 +78,10 @@ def set_energy(
 
 
 @formula
-def energy_at(work: np.ndarray, axis: int, at: int, model: Model, energy_map: Record) -> Real:
+def energy_at(work: np.ndarray, axis: int, at: int, energy_map: Record) -> Real:
     """Also applies the map's Jacobian, so call it once a point."""
     energy = value(work, axis, at)
-    if len(model.gaussians) > 1:
+    if energy_map.has_tails:
         bend = _CUBE * energy * energy
         width = energy_map.width
         energy = exp(energy_map.centre + width * energy * (1.0 + bend))

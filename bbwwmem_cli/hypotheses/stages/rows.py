@@ -6,6 +6,7 @@ from ...integration.workspace import BARE, KERNEL_ROWS, STEP, Rows, weigh
 from ...physics.vectors import Four, Transverse, add
 from ...simd.lanes import WIDTH, load, spread, store
 from ...simd.ops import Real, Record, formula, quick_inverse, routine
+from ..records import MOST_QUARKS
 from . import detector
 
 ROWS = Rows(beyond=KERNEL_ROWS)
@@ -15,7 +16,7 @@ SECOND = ROWS.take(4)
 # Σ unseen_share · b̂_T
 UNSEEN_X = ROWS.take()
 UNSEEN_Y = ROWS.take()
-QUARK_ENERGY = ROWS.take(2)  # for each side
+QUARK_ENERGY = ROWS.take(MOST_QUARKS)
 
 
 @formula

@@ -11,7 +11,7 @@ from ...physics import transfer
 from ...physics.vectors import add, sin_theta
 from ...simd.lanes import WIDTH, load, spread, store
 from ...simd.ops import Real, Record, at_least, exp, formula, log, routine, sqrt, where
-from ..records import Model, four
+from ..records import MOST_QUARKS, Model, four
 from . import detector
 from .rows import FIRST, QUARK_ENERGY, SECOND, UNSEEN_X, UNSEEN_Y, load_four
 
@@ -23,9 +23,11 @@ _SYSTEM_X, _SYSTEM_Y, _REST_X, _REST_Y = (SPARE.take() for _ in range(4))  # the
 # the logarithms of the term's own factors
 _RECOIL = SPARE.take()
 _SPECTRUM = SPARE.take()
-# For each side and Gaussian: the logarithm of its fraction of the jet's density changes by −δ (slope + δ · bend).
-_LOG_FRACTION, _SLOPE, _BEND = (SPARE.take(2 * _MOST_GAUSSIANS) for _ in range(3))
-_CUBIC = SPARE.take(2 * 3)  # for each side: the coefficients of δ, δ² and δ³ in the logarithm of the whole density
+# For each quark and Gaussian: the logarithm of its fraction of the jet's density changes by −δ (slope + δ · bend).
+_LOG_FRACTION, _SLOPE, _BEND = (SPARE.take(MOST_QUARKS * _MOST_GAUSSIANS) for _ in range(3))
+# For each quark: the coefficients of δ, δ² and δ³ in the logarithm of the whole density.
+_CUBIC = SPARE.take(MOST_QUARKS * 3)
+_SMALL_STEPS = SPARE.take()  # its items are the largest step of each quark for which that cubic will do
 
 
 @formula
@@ -50,9 +52,9 @@ def _note_recoil(term: Record, model: Model, work: np.ndarray, spare: np.ndarray
 
 
 @formula
-def _note_cubic(side: int, count: int, spare: np.ndarray, at: int) -> None:
+def _note_cubic(quark: int, count: int, spare: np.ndarray, at: int) -> None:
     """They are the cumulants of the slopes and bends, with the fractions as weights."""
-    first = side * _MOST_GAUSSIANS
+    first = quark * _MOST_GAUSSIANS
     slope = spread(0.0)
     bend = spread(0.0)
     second = spread(0.0)
@@ -66,19 +68,19 @@ def _note_cubic(side: int, count: int, spare: np.ndarray, at: int) -> None:
         weighted = exp(load(spare, _LOG_FRACTION + row, at)) * excess
         second += weighted * excess
         third += weighted * (load(spare, _BEND + row, at) - excess * excess * (1 / 6))
-    store(spare, _CUBIC + 3 * side, at, -slope)
-    store(spare, _CUBIC + 3 * side + 1, at, 0.5 * second - bend)
-    store(spare, _CUBIC + 3 * side + 2, at, third)
+    store(spare, _CUBIC + 3 * quark, at, -slope)
+    store(spare, _CUBIC + 3 * quark + 1, at, 0.5 * second - bend)
+    store(spare, _CUBIC + 3 * quark + 2, at, third)
 
 
 @routine
-def _note_jet(side: int, term: Record, gaussians: np.ndarray, work: np.ndarray, spare: np.ndarray) -> None:
-    measured = term.jet_et[side]
-    sine = sin_theta(four(term.jet, side))
+def _note_jet(quark: int, term: Record, gaussians: np.ndarray, work: np.ndarray, spare: np.ndarray) -> None:
+    measured = term.jet_et[quark]
+    sine = sin_theta(four(term.jet, quark))
     for at in range(0, STEP, WIDTH):
-        h = load(work, QUARK_ENERGY + side, at) * sine
+        h = load(work, QUARK_ENERGY + quark, at) * sine
         for index in range(len(gaussians)):
-            row = side * _MOST_GAUSSIANS + index
+            row = quark * _MOST_GAUSSIANS + index
             mean, variance = transfer.jet_mean_and_variance(h, gaussians[index])
             sharpness = 1.0 / variance
             store(spare, _SLOPE + row, at, (measured - mean) * sharpness)
@@ -88,8 +90,8 @@ def _note_jet(side: int, term: Record, gaussians: np.ndarray, work: np.ndarray, 
             for index in range(len(gaussians)):
                 exponent, factor = transfer.jet_gaussian(measured, h, gaussians[index])
                 fraction = exponent - whole_exponent + log(factor / whole_factor)
-                store(spare, _LOG_FRACTION + side * _MOST_GAUSSIANS + index, at, fraction)
-            _note_cubic(side, len(gaussians), spare, at)
+                store(spare, _LOG_FRACTION + quark * _MOST_GAUSSIANS + index, at, fraction)
+            _note_cubic(quark, len(gaussians), spare, at)
 
 
 @formula
@@ -106,15 +108,15 @@ def _change(row: int, step: Real, spare: np.ndarray, at: int) -> Real:
 
 
 @formula
-def _small_change(side: int, step: Real, spare: np.ndarray, at: int) -> Real:
-    row = _CUBIC + 3 * side
+def _small_change(quark: int, step: Real, spare: np.ndarray, at: int) -> Real:
+    row = _CUBIC + 3 * quark
     return step * (load(spare, row, at) + step * (load(spare, row + 1, at) + step * load(spare, row + 2, at)))
 
 
 @formula
-def _large_change(side: int, step: Real, count: int, spare: np.ndarray, at: int) -> Real:
+def _large_change(quark: int, step: Real, count: int, spare: np.ndarray, at: int) -> Real:
     """Return the change in the logarithm of a sum of `count` Gaussians. It may be too large for the sum itself."""
-    first = side * _MOST_GAUSSIANS
+    first = quark * _MOST_GAUSSIANS
     highest = load(spare, _LOG_FRACTION + first, at) + _change(first, step, spare, at)
     total = spread(1.0)  # in units of exp(highest)
     for row in range(first + 1, first + count):
@@ -129,16 +131,16 @@ def log_factors(
     term: Record, model: Model, shifts: np.ndarray, work: np.ndarray, spare: np.ndarray, out: np.ndarray
 ) -> int:
     """Fill a row of `out` for each of `shifts`, with the logarithm of its factor at each point of `work`."""
-    sides = 2 if term.jet_et[1] > 0 else 1
-    count = len(model.gaussians)
+    quarks = len(term.has_jet)
     _note_recoil(term, model, work, spare)
-    for side in range(sides):
-        _note_jet(side, term, model.gaussians, work, spare)
-    small = _small_step(term.jet_et[0], model.gaussians), _small_step(term.jet_et[1], model.gaussians)
+    for quark in range(quarks):
+        if term.has_jet[quark]:
+            gaussians = model.transfers[term.jet_kind[quark]]
+            _note_jet(quark, term, gaussians, work, spare)
+            spare[_SMALL_STEPS, quark] = _small_step(term.jet_et[quark], gaussians)
     for row in range(len(shifts)):
         shift = shifts[row]
         constant = np.float32(shift.log_measured - term.log_measured)
-        steps = shift.jet_et[term.is_swapped] - term.jet_et[0], shift.jet_et[1 - term.is_swapped] - term.jet_et[1]
         moves_spectrum = term.spectrum_power > 0 and (
             shift.spectrum_x != term.spectrum_x or shift.spectrum_y != term.spectrum_y
         )
@@ -150,12 +152,16 @@ def log_factors(
                 x = load(spare, _SYSTEM_X, at)
                 y = load(spare, _SYSTEM_Y, at)
                 exponent += detector.spectrum_exponent(x, y, shift, term) - load(spare, _SPECTRUM, at)
-            for side in range(sides):
+            for quark in range(quarks):
+                if not term.has_jet[quark]:
+                    continue
+                step = shift.jet_et[term.shift_place[quark]] - term.jet_et[quark]
+                count = len(model.transfers[term.jet_kind[quark]])
                 if count == 1:
-                    exponent += _change(side * _MOST_GAUSSIANS, steps[side], spare, at)
-                elif abs(steps[side]) <= small[side]:
-                    exponent += _small_change(side, steps[side], spare, at)
+                    exponent += _change(quark * _MOST_GAUSSIANS, step, spare, at)
+                elif abs(step) <= spare[_SMALL_STEPS, quark]:
+                    exponent += _small_change(quark, step, spare, at)
                 else:
-                    exponent += _large_change(side, steps[side], count, spare, at)
+                    exponent += _large_change(quark, step, count, spare, at)
             store(out, row, at, exponent)
     return 0

@@ -82,9 +82,17 @@ def start_top(side: int, term: Record, model: Model, axes: np.ndarray, top: Reco
     )
     if not top_energy > 1.001 * constants.m_b:
         return False
-    mean, sigma = energy_guess(term, side, model.gaussians)
-    core = core_of(term, side, model.gaussians)
-    set_energy(axes[2 * side], top.energy_map, model, min(top_energy, constants.sqrt_s), (mean, sigma), core)
+    mean, sigma = energy_guess(term, side, model)
+    core = core_of(term, side, model)
+    set_energy(
+        axes[2 * side],
+        top.energy_map,
+        model.transfers[term.jet_kind[side]],
+        float(model.constants.m_b),
+        min(top_energy, constants.sqrt_s),
+        (mean, sigma),
+        core,
+    )
     _start_angle(axes[2 * side + 1], term, side, min(mean, 0.9 * top_energy + 0.1 * constants.m_b), constants, top)
     return True
 
@@ -97,9 +105,9 @@ def weigh_circle(side: int, term: Record, model: Model, top: Record, work: np.nd
     jet = four(term.jet, side)
     lepton_energy = term.lepton_energy[side]
     for at in range(0, STEP, WIDTH):
-        energy = energy_at(work, 2 * side, at, model, top.energy_map)
+        energy = energy_at(work, 2 * side, at, top.energy_map)
         store(work, QUARK_ENERGY + side, at, energy)
-        weigh(work, at, *detector.found_quark(energy, side, term, model.gaussians))
+        weigh(work, at, *detector.found_quark(energy, side, term, model))
     for at in range(0, STEP, WIDTH):
         energy = load(work, QUARK_ENERGY + side, at)
         centre, radius, lean, quark, product, measure = variables.top_circle(lepton, lepton_energy, jet, energy, masses)

@@ -31,6 +31,7 @@ from .tables import earlier_result
 from .tables.column_map import plain
 from .tables.csv_table import CsvSource
 from .tables.flat_table import FlatTableSource
+from .tables.layout import table_layout
 
 _HEAD_BYTES = 65536
 
@@ -104,7 +105,7 @@ def _table_source(tree: Branches, config: Config) -> Source:
 
 
 def _has_table_columns(tree: Branches) -> bool:
-    return any(plain(name.replace(".", "_")) in ("lp_pt", "l1_pt", "lp_px", "l1_px") for name in tree.names())
+    return any(plain(name.replace(".", "_")) in table_layout().first_columns for name in tree.names())
 
 
 def _binary_stream(location: Location, stack: contextlib.ExitStack) -> IO[bytes]:

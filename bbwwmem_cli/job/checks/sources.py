@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...channels.dilepton.selection import passes_jet_cuts
+from ...channels.listing import channel
 from ...config.loading import shipped_models
 from ...config.schema import Config
 from ...events import truth
 from ...events.calibration import applies_to, calibrated
 from ...events.hard_process import ELECTRON, HIGGS, HIGGSES, MUON, TAU, TOP, B, W, Z
 from ...events.kinematics import distance
+from ...events.objects import passes_jet_cuts
 from ...events.record import PT, Entries, Objects, ReadyEvents
 from ...io.readers.detectors.detector import DetectorSource, FalseMothers
 from ...io.readers.source import Chunk, Source
@@ -211,7 +212,7 @@ class Watch:
             self._has_tags |= content.jets is not None and bool(content.jets["is_tagged"].any())
             if content.truth is not None and not self._has_truth_event:
                 leptons, quarks = (one.count(len(chunk)) for one in self._leptons_and_quarks(content.truth))
-                is_readable = (leptons == 2) & (quarks >= self._config.selection.jets.min_tags) & (quarks <= 2)
+                is_readable = channel().is_readable_truth(leptons, quarks, self._config)
                 self._has_truth_event = bool(is_readable.any())
         is_first = self._first is None
         self._first = self._first or chunk
@@ -230,7 +231,7 @@ class Watch:
         elif len(truth.of_kind(particles, TAU)):
             cause = "τ leptons are not modelled, so use other events"
         return (
-            f"{self._source.name}: no hard process has exactly two leptons (e or μ) and two b quarks, and most have "
+            f"{self._source.name}: no hard process has exactly {channel().final_state}, and most have "
             f"{leptons} and {quarks}: {cause}"
         )
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...channels.dilepton.selection import Selector
+from ...channels.listing import channel
 from ...config.loading import scored_variants
 from ...config.schema import Config
 from ...events.record import Status
@@ -39,7 +39,7 @@ class InputAudit:
     def add(self, chunk: Chunk) -> None:
         weights = weights_of(chunk, self._config)
         self._totals.add(chunk.source, weights.sums)
-        selector = Selector(chunk.format)
+        selector = channel().selector(chunk.format)
         configs = {_NOMINAL: self._config} | scored_variants(self._config)
         rows = {name: selector.select(chunk.varied.get(name, chunk.content), configs[name]).rows for name in configs}
         for name in self._selected:

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 
 from ...channels.densities import processes
 from ...config.schema import Config
-from ...hypotheses.records import TERM
 from ...integration import qmc
 from ...simd import cache
 
@@ -48,7 +47,7 @@ def _help(config: Config, with_followers: bool, number: int) -> None:
     """From the last hypothesis to the first, to meet the job itself halfway."""
     backwards = processes(config)[::-1]
     if number == 0:
-        qmc.compile_kernel(backwards[-1].task, TERM)
+        qmc.compile_kernel(backwards[-1].task, backwards[-1].term_type)
     for process in backwards[max(number - 1, 0) :]:
         process.compile(with_followers)
 

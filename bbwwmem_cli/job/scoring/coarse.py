@@ -2,23 +2,28 @@
 
 import numpy as np
 
+from ...channels import listing
 from ...channels.densities import Densities, LooseTolerances
-from ...channels.dilepton.hh.process import HiggsPair
-from ...channels.dilepton.ttbar.process import TopPair
 from ...channels.listing import further_backgrounds
 from ...events.record import Status
 from ...physics.probability import all_backgrounds
+from .columns import signal_suffixes
 from .families import Family, integrated
 
-# Tolerances. The signal's is too tight for a few points to be believed, as a missed peak would lose the event.
-_GLANCE: LooseTolerances = {HiggsPair: 0.25, TopPair: 1.0}
-_LOOK: LooseTolerances = {HiggsPair: 0.1, TopPair: 0.1}
+# The tolerances of the signal and of the main background in each pass. The signal's is too tight for a few points to
+# be believed, as a missed peak would lose the event.
+_GLANCE = 0.25, 1.0
+_LOOK = 0.1, 0.1
 _FURTHER_BACKGROUND = 1.0
 # in the log ratio, for a peak that was missed all the same
 _GLANCE_MARGIN = 1.0
 _LOOK_MARGIN = 0.25
 _SIGNAL_ERRORS = 3.0
 _BACKGROUND_ERRORS = 2.0
+
+
+def _of_main_processes(tolerances: tuple[float, float]) -> LooseTolerances:
+    return dict(zip((listing.signal(), listing.main_background()), tolerances, strict=True))
 
 
 def _highest_scores(found: Densities, family: Family, with_errors: bool) -> np.ndarray:
@@ -32,12 +37,13 @@ def _highest_scores(found: Densities, family: Family, with_errors: bool) -> np.n
         return np.nan_to_num(value[name] / (1 + below * error[name] / value[name]))
 
     with np.errstate(all="ignore"):
-        signal = np.max([value[name] + above * error[name] for name in value if name.startswith("w0")], axis=0)
+        signal_columns = [listing.signal().column + suffix for suffix in signal_suffixes(config)]
+        signal = np.max([value[name] + above * error[name] for name in signal_columns], axis=0)
         others = [
             (kind.shares(config, family.events.tags, family.muons), least(kind.column))
             for kind in further_backgrounds(config)
         ]
-        return np.asarray(np.log(signal) - np.log(all_backgrounds(least("w1"), others)))
+        return np.asarray(np.log(signal) - np.log(all_backgrounds(least(listing.main_background().column), others)))
 
 
 class _Passes:
@@ -46,7 +52,7 @@ class _Passes:
     def __init__(self, families: list[Family], size: int) -> None:
         self._families = families
         self._size = size
-        self.found = integrated(families, size, loose=_GLANCE)
+        self.found = integrated(families, size, loose=_of_main_processes(_GLANCE))
         for family, one in zip(families, self.found, strict=True):
             is_invalid = one.status == Status.INVALID_INPUT
             one.status[~is_invalid] = Status.COARSE
@@ -70,7 +76,7 @@ class _Passes:
             taken = is_taken[family.entries]
             if loose is None:
                 old.status[taken] = new.status
-            for ours, theirs in ((old.value, new.value), (old.error, new.error)):
+            for ours, theirs in ((old.value, new.value), (old.error, new.error), (old.estimates, new.estimates)):
                 for name, values in theirs.items():
                     ours[name][taken] = values
 
@@ -84,6 +90,6 @@ def coarsely(families: list[Family], size: int) -> list[Densities]:
         is_open &= passes.may_be_above(_GLANCE_MARGIN)
     # A closer look pays only for an entry that seems to be below.
     seems_above = passes.may_be_above(0.0, with_errors=False)
-    passes.redo(is_open & ~seems_above, _LOOK)
+    passes.redo(is_open & ~seems_above, _of_main_processes(_LOOK))
     passes.redo(is_open & (seems_above | passes.may_be_above(_LOOK_MARGIN)))
     return passes.found

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...channels.densities import Densities
-from ...channels.listing import further_backgrounds
+from ...channels.listing import channel, further_backgrounds, main_background, signal
 from ...config import signals, variations
 from ...config.loading import scored_variants
 from ...config.schema import Config
@@ -18,17 +18,13 @@ from . import weights
 _SCORES = ("w0", "w0_err", "w1", "w1_err", "P", "log_ratio", "status")
 _SIGNAL = ("w0", "w0_err", "P", "log_ratio")
 _AGAINST_ALL = ("P_all", "log_ratio_all")
-KINEMATICS = [f"{name}_{part}" for name in ("lp", "lm", "b1", "b2") for part in ("pt", "eta", "phi")]
-KINEMATICS += ["met_x", "met_y"]
-COVARIANCE = ["met_cov_xx", "met_cov_xy", "met_cov_yy"]
-_TYPES = {"source": "string", "entry": "int64", "event": "int64", "b_matched": "bool"}
-_TYPES |= dict.fromkeys(("status", "n_muons", "n_btags"), "int32")
+_TYPES = {"source": "string", "entry": "int64", "event": "int64", "status": "int32"}
 
 
-def has_categories(config: Config) -> bool:
-    changes = (one.get("selection", {}).get("jets", {}) for one in config.variations.values())
-    everyone = (vars(config.selection.jets), *changes)
-    return any(jets.get("min_tags") == 1 or jets.get("max_tags") == 3 for jets in everyone)
+def signal_suffixes(config: Config) -> list[str]:
+    """Return the suffix of each signal's columns. The nominal one has none."""
+    further = [*signals.further_couplings(config.signal), *signals.resonances(config.signal)]
+    return ["", *(suffix for suffix, _ in further)]
 
 
 def _of_signals(config: Config, found: Iterable[tuple[str, object]]) -> list[str]:
@@ -46,18 +42,8 @@ def _further_names(config: Config) -> list[str]:
     return names + _of_signals(config, [*signals.named_points(config.signal), *signals.resonances(config.signal)])
 
 
-def _event_names(config: Config) -> list[str]:
-    names = ["m_bb", "m_ll", "n_muons", "m_bb_uncalibrated"]
-    if has_categories(config):
-        names.append("n_btags")
-    return [*names, "b_matched"] if config.output.truth_match else names
-
-
 def _kinematic_names(config: Config) -> list[str]:
-    if not config.output.kinematics:
-        return []
-    recoil = config.transfer.recoil
-    return KINEMATICS + (COVARIANCE if recoil.use_covariance else []) + (["untagged_ht"] if recoil.activity else [])
+    return channel().kinematic_names(config) if config.output.kinematics else []
 
 
 def _varied_names(config: Config) -> list[str]:
@@ -66,13 +52,13 @@ def _varied_names(config: Config) -> list[str]:
     if not config.output.reweight:
         # A scan has many columns. A background needs only those by which `limit` ranks its events.
         scan = [name for name in scan if name.startswith("log_ratio")]
-    return [*_SCORES, *_event_names(config), *scan, *_further_names(config), *_kinematic_names(config)]
+    return [*_SCORES, *channel().event_names(config), *scan, *_further_names(config), *_kinematic_names(config)]
 
 
 def score_names(config: Config) -> list[tuple[str, str]]:
     """Return the columns that depend on the event's values alone, each as its stem and its suffix."""
     scan = _of_signals(config, signals.scan(config.signal))
-    nominal = [*_SCORES, *_event_names(config), *scan, *_further_names(config), *_kinematic_names(config)]
+    nominal = [*_SCORES, *channel().event_names(config), *scan, *_further_names(config), *_kinematic_names(config)]
     varied = _varied_names(config)
     return [(stem, "") for stem in nominal] + [
         (stem, f"_{name}") for name in scored_variants(config) for stem in varied
@@ -89,7 +75,9 @@ def changed_columns(config: Config) -> dict[str, list[str]]:
 
 
 def type_of(stem: str) -> str:
-    return _TYPES.get(stem, "float64")
+    """Return the name of a column's type."""
+    blanks = channel().blanks
+    return blanks[stem].dtype.name if stem in blanks else _TYPES.get(stem, "float64")
 
 
 def output_schema(config: Config, extra: Mapping[str, str]) -> pa.Schema:
@@ -108,25 +96,26 @@ def output_schema(config: Config, extra: Mapping[str, str]) -> pa.Schema:
 
 def blank(stem: str, size: int) -> np.ndarray:
     """A column for entries that were not selected."""
-    fill = {"status": Status.NOT_SELECTED, "n_muons": -1, "n_btags": -1, "b_matched": False}.get(stem, np.nan)
+    fill = Status.NOT_SELECTED if stem == "status" else channel().blanks.get(stem, np.nan)
     return np.full(size, fill, type_of(stem))
 
 
-def from_densities(found: Densities, config: Config, tags: np.ndarray, muons: np.ndarray) -> dict[str, np.ndarray]:
-    columns = {"status": found.status} | found.value
-    backgrounds = {"": found.value["w1"]}
-    if further := further_backgrounds(config):
-        others = ((kind.shares(config, tags, muons), found.value[kind.column]) for kind in further)
-        backgrounds["_all"] = all_backgrounds(found.value["w1"], others)
-    for name, error in found.error.items():
-        if name == "m_hh":
-            columns["m_hh_spread"] = error
-        elif name.startswith("w0"):
-            suffix = name.removeprefix("w0")
-            columns["w0_err" + suffix] = error
-            for against, background in backgrounds.items():
-                both = probability_and_log_ratio(found.value[name], background)
-                columns[f"P{against}{suffix}"], columns[f"log_ratio{against}{suffix}"] = both
-        else:
-            columns[name + "_err"] = error
+def from_densities(densities: Densities, config: Config, tags: np.ndarray, muons: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the densities with their errors, the estimates, and each signal's scores against the backgrounds."""
+    value = densities.value
+    columns = {"status": densities.status} | value | densities.estimates
+    further = further_backgrounds(config)
+    for background in (main_background(), *further):
+        columns[f"{background.column}_err"] = densities.error[background.column]
+    denominators = {"": value[main_background().column]}
+    if further:
+        weighted = [(background.shares(config, tags, muons), value[background.column]) for background in further]
+        denominators["_all"] = all_backgrounds(denominators[""], weighted)
+    stem = signal().column
+    for suffix in signal_suffixes(config):
+        columns[f"{stem}_err{suffix}"] = densities.error[stem + suffix]
+        for against, denominator in denominators.items():
+            probability, log_ratio = probability_and_log_ratio(value[stem + suffix], denominator)
+            columns[f"P{against}{suffix}"] = probability
+            columns[f"log_ratio{against}{suffix}"] = log_ratio
     return columns

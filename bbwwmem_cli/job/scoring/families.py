@@ -6,16 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ...channels.densities import Densities, Histories, LooseTolerances, densities
-from ...channels.dilepton.selection import Selected
 from ...config.schema import Config
 from ...events.kinematics import hash_rows
-from ...events.record import PT, Events, joined
+from ...events.record import PT, Events, Selected, joined
 
 
 def _fixed_part(events: Events) -> np.ndarray:
     """What no follower may change: a row for each event, with as many digits as the kernel has."""
-    jets = [one for one in (events.jets, events.third_jet, events.untagged) if one is not None]
-    parts = [events.leptons, *(one[..., PT + 1 :] for one in jets)]
+    parts = [events.leptons, *(jets[..., PT + 1 :] for jets in events.all_jets())]
     rows = np.concatenate(
         [part.reshape(len(events), np.prod(part.shape[1:])) for part in parts], axis=1, dtype=np.float32
     )

@@ -4,16 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...channels.dilepton.selection import Selected, Selector
+from ...channels.channel import Described
+from ...channels.listing import channel
 from ...config.loading import scored_variants
 from ...config.schema import Config
 from ...config.variations import keeps_the_model
-from ...events import truth
-from ...events.kinematics import PairAngles, pair_mass
-from ...events.record import PT, Entries
+from ...events.record import PT, Selected
 from ...io.readers.source import Chunk
 from ...io.results.weight_sums import are_numbers
-from ...physics.transfer import recoil_variance
 from . import columns
 from .coarse import coarsely
 from .families import Family, integrated
@@ -31,40 +29,15 @@ class Scored:
     is_data: bool
 
 
-def _kinematics(family: Family, chunk: Chunk) -> dict[str, np.ndarray]:
-    events = family.events
-    config = family.config
-    m_b = family.config.particles.m_b
-    raw_pt = np.concatenate([one.raw_jets[..., PT] for one in family.members.values()])
-    leads = family.leaders == np.arange(len(events))
-    own = events.rows(np.flatnonzero(leads))
-    places = (np.cumsum(leads) - 1)[family.leaders]
-    with np.errstate(all="ignore"):
-        angles = PairAngles.of(own.jets).take(places)
-        found = {
-            "m_bb": angles.mass(events.jets[..., PT], m_b),
-            "m_ll": pair_mass(own.leptons)[places],
-            "n_muons": family.muons,
-            "m_bb_uncalibrated": angles.mass(raw_pt, m_b),
-            "n_btags": events.tags,
-        }
-        if config.output.truth_match and isinstance(chunk.content, Entries) and chunk.content.truth is not None:
-            quarks = truth.b_quarks(chunk.content.truth, len(chunk))[family.entries[leads]]
-            found["b_matched"] = truth.are_matched(own.jets, quarks)[places]
-    if config.output.kinematics:
-        momenta = np.hstack([events.leptons.reshape(-1, 6), events.jets.reshape(-1, 6), events.met])
-        found |= dict(zip(columns.KINEMATICS, momenta.T, strict=True))
-        recoil = config.transfer.recoil
-        covariance = events.met_covariance
-        found["untagged_ht"] = np.zeros(len(events)) if events.untagged_ht is None else events.untagged_ht
-        if covariance is None:
-            covariance = np.outer(recoil_variance(recoil.sigma, recoil.activity, found["untagged_ht"]), [1.0, 0.0, 1.0])
-        found |= dict(zip(columns.COVARIANCE, covariance.T, strict=True))
-    return found
+def _event_columns(family: Family, chunk: Chunk) -> dict[str, np.ndarray]:
+    """Return the channel's columns for every event of a family."""
+    raw_pt = np.concatenate([selected.raw_jets[..., PT] for selected in family.members.values()])
+    described = Described(family.events, raw_pt, family.muons, family.leaders, family.entries, chunk.content)
+    return channel().event_columns(described, family.config)
 
 
 def _families(chunk: Chunk, config: Config, has_weight: np.ndarray) -> list[Family]:
-    selector = Selector(chunk.format)
+    selector = channel().selector(chunk.format)
 
     def selected(name: str, own: Config) -> Selected:
         found = selector.select(chunk.varied.get(name, chunk.content), own)
@@ -109,7 +82,7 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
     integrate = integrated if config.integrator.coarse_below is None else coarsely
     for family, found in zip(families, integrate(families, len(chunk)), strict=True):
         own = columns.from_densities(found, family.config, family.events.tags, family.muons)
-        own |= _kinematics(family, chunk)
+        own |= _event_columns(family, chunk)
         places = np.concatenate(
             [index * len(rows) + row_of_entry[one.rows] for index, one in enumerate(family.members.values())]
         )

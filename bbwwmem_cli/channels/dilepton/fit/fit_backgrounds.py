@@ -13,9 +13,9 @@ from ....errors import InputError
 from ....events.calibration import calibrated
 from ....events.kinematics import pair_mass
 from ....fitting.likelihood import MIN_FOR_A_FIT, rounded
-from ....hypotheses.process import FurtherBackground
-from ...listing import further_background
+from ...listing import process_named
 from .. import toys
+from ..process import DileptonBackground
 from .fit_calibration import tagged_pairs
 from .simulation import Simulation
 
@@ -27,11 +27,11 @@ _LEAST_PAIR_MASS = 90.0
 def _selected(simulation: Simulation, name: str, with_taus: bool = False) -> Simulation:
     is_selected = simulation.is_selected | (with_taus & (simulation.taus == 1))
     events = simulation.where((simulation.process == name) & is_selected & (simulation.tags == 2))
-    return events.where(backgrounds.module(name, "fit").is_modelled(events)) if name in backgrounds.FOLDERS else events
+    return events.where(backgrounds.module(name, "fit").is_modelled(events))
 
 
 def _shares(
-    kind: type[FurtherBackground],
+    kind: type[DileptonBackground],
     simulation: Simulation,
     config: Config,
     given: Config,
@@ -69,7 +69,7 @@ def fit_backgrounds(
 ) -> dict[str, Any]:
     """The `background` settings, for each further process that the simulation has. `config` is the tuned model."""
     fitted: dict[str, Any] = {}
-    for kind in map(further_background, backgrounds.FOLDERS):
+    for kind in map(process_named, backgrounds.names()):
         if kind.name not in simulation.files:
             continue
         if len(events := _selected(simulation, kind.name)) < 2 * MIN_FOR_A_FIT:

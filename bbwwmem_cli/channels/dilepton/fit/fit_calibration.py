@@ -12,9 +12,9 @@ from ....errors import InputError
 from ....events import truth
 from ....events.calibration import calibrated
 from ....events.kinematics import distance, pair_mass, transverse
+from ....events.objects import passes_jet_cuts
 from ....events.record import ETA, PT, Objects
 from ....fitting.likelihood import quantiles, rounded
-from ..selection import passes_jet_cuts
 from .simulation import Simulation
 
 MIN_JETS = 200

@@ -16,12 +16,12 @@ from ....config.schema import Config, ExtraJets, RecoilSpectrum
 from ....errors import InputError
 from ....events.calibration import calibrated
 from ....events.kinematics import distance, transverse
+from ....events.objects import passes_jet_cuts
 from ....events.record import ETA, PT, Objects
 from ....fitting.likelihood import MIN_FOR_A_FIT, SPECTRUM_GUESSES, Guess, doubt, fit, log_spectrum, rounded
 from ....physics import transfer
 from ....physics.transfer import recoil_variance
 from ....physics.vectors import Four
-from ..selection import passes_jet_cuts
 from ..terms.building import extra_jet_density
 from .fit_calibration import matched_events, matched_jets, tagged_jets, transverse_energy
 from .fit_taus import fit_tau_rate

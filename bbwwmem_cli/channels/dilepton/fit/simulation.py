@@ -7,18 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....config import backgrounds
 from ....config.schema import Config
 from ....errors import InputError
 from ....events import truth
 from ....events.hard_process import ELECTRON, HIGGSES, MUON, NEUTRINOS, TAU, TOP, B, W, Z
 from ....events.kinematics import transverse
+from ....events.objects import away_from_leptons
 from ....events.record import Entries, Objects
 from ....io.files.locations import Location
 from ....io.readers.detectors.detector import DetectorSource
 from ....io.readers.opening import open_source
 from ....io.readers.source import Chunk, Needs
-from ..selection import away_from_leptons, select
+from .. import LISTING
+from ..selection import select
 
 MAX_ENTRIES = 200_000  # a file; far more than a few dozen parameters need
 
@@ -84,15 +85,9 @@ class HardProcess:
 
 
 def process_names(hard: HardProcess) -> np.ndarray:
-    """Empty for a process with no hypothesis, such as ZH, WH or tt̄H."""
-    has_higgs = hard.quarks_from_higgs > 0
-    has_tops = hard.quarks_from_tops > 0
-    found = {
-        "hh": (hard.quarks_from_higgs == 2) & ~has_tops & (hard.leptons_from_w == 2),
-        "ttbar": (hard.quarks_from_tops == 2) & ~has_higgs & (hard.leptons_from_z == 0),
-    }
-    found |= {name: backgrounds.module(name, "fit").recognises(hard) for name in backgrounds.FOLDERS}
-    return np.select(list(found.values()), list(found), "")
+    """Return the name of each entry's process. It is empty for one with no hypothesis, such as ZH, WH or tt̄H."""
+    is_of = {name: process.module("fit").recognises(hard) for name, process in LISTING.processes.items()}
+    return np.select(list(is_of.values()), list(is_of), "")
 
 
 def _from_chunk(chunk: Chunk, config: Config) -> Simulation:
@@ -114,7 +109,7 @@ def _from_chunk(chunk: Chunk, config: Config) -> Simulation:
     leptons[selected.rows] = selected.events.leptons
     tags[selected.rows] = selected.events.tags
     jets = away_from_leptons(entries.jets, leptons, config.selection.jets)
-    others = products.take(np.abs(products["code"]) != B)
+    others = truth.of_kind(products, ELECTRON, MUON, TAU, *NEUTRINOS)
     # Leptons from W bosons come in twos or not at all.
     is_modelled = np.isin(hard.neutrinos, (0, 2)) & (hard.taus == 0) & (has_decays == (hard.neutrinos > 0))
     everything = Simulation(

@@ -5,13 +5,12 @@ b quark without a jet, its momentum across the other quark.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from ....hypotheses.higgs_pair.production import COMPANION_STRIDE, Given, production
 from ....hypotheses.records import Model, four
 from ....hypotheses.stages import detector
-from ....hypotheses.stages.detector import momentum_fractions
 from ....hypotheses.stages.paraboloid import plane_near, start_plane
 from ....hypotheses.stages.quark_energy import ENERGY_MAP, core_of, energy_at, energy_guess, set_energy
 from ....hypotheses.stages.rows import (
@@ -28,51 +27,14 @@ from ....hypotheses.stages.rows import (
 from ....integration.axes import set_interval, taper
 from ....integration.integrand import Integrand
 from ....integration.workspace import BARE, CELL, FACTOR, STEP, multiply, value, weigh
-from ....physics import hh, partons
-from ....physics.vectors import Four, Transverse, add, cos_between, dot, scaled, sin_theta
+from ....physics import hh
+from ....physics.vectors import Four, Transverse, add, cos_between, scaled, sin_theta
 from ....simd.lanes import WIDTH, load, store
-from ....simd.ops import Real, Record, formula, gather, hypot, log, quick_inverse, quick_root, routine, where
+from ....simd.ops import Real, Record, formula, gather, hypot, quick_inverse, quick_root, routine, where
+from ..terms.records import has_lost_quark
 from . import sliding, variables
 
-COMPANION_STRIDE = 8  # their table has one angle cell for so many of the matrix element's
-
 _NOTES = np.dtype([("energy_map", ENERGY_MAP), ("slides", sliding.SLIDE, (2,)), ("has_slides", "i4")], align=True)
-
-
-class Peak(NamedTuple):
-    """A resonance's factor, normal in ln m_HH."""
-
-    log_mass: np.float32
-    sharpness: np.float32  # one over its width; 0 for no resonance
-
-
-NO_PEAK = Peak(np.float32(0), np.float32(0))
-
-
-class Given(NamedTuple):
-    model: Model
-    gluon: np.ndarray
-    element: np.ndarray  # |M|² as one row, with the cells of each mass together
-    angle_cells: Real  # an int32
-    peak: Peak
-
-
-@formula
-def production(higgses: tuple[Four, Four], term: Record, given: Given) -> tuple[Real, Real, Real]:
-    """f f/(x_a x_b), and third where the table holds |M|²."""
-    constants = given.model.constants
-    gluon = given.gluon
-    peak = given.peak
-    system = add(higgses[0], higgses[1])
-    mass2 = 2.0 * (constants.m_higgs * constants.m_higgs + dot(higgses[0], higgses[1]))
-    x_a, x_b = momentum_fractions(system, mass2, term, constants)
-    running = partons.scale_variable(0.25 * mass2)
-    exponent = partons.log_gluon_at(gluon, x_a, running) + partons.log_gluon_at(gluon, x_b, running)
-    if peak.sharpness > 0:
-        pull = (0.5 * log(mass2) - peak.log_mass) * peak.sharpness
-        exponent = exponent - 0.5 * pull * pull
-    cell = hh.table_cell(higgses[0], system, mass2, constants.m_higgs, given.angle_cells)
-    return exponent, where((x_a < 1.0) & (x_b < 1.0), 1.0, 0.0), cell
 
 
 @formula
@@ -95,19 +57,20 @@ def _heading(pair: Four) -> tuple[Real, Real]:
 
 
 def start(term: Record, given: Given, axes: np.ndarray, notes: Record, work: np.ndarray) -> int:
-    constants, gaussians = given.model
+    model = given.model
+    constants = model.constants
     _, off_shell, pair, mass2 = _leptons(term)
     m_higgs = constants.m_higgs
     m_b = constants.m_b
     if mass2 >= m_higgs * m_higgs - constants.m_w * constants.m_w:
         return 0
     jets = four(term.jet, 0), four(term.jet, 1)
-    energy, sigma = energy_guess(term, 0, gaussians)
+    energy, sigma = energy_guess(term, 0, model)
     other = 0.0
-    core = core_of(term, 0, gaussians)
-    if not term.is_lost:
+    core = core_of(term, 0, model)
+    if not has_lost_quark(term):
         # Share the stretch that brings m_bb to m_H between the jets, by their relative variances.
-        other, other_sigma = energy_guess(term, 1, gaussians)
+        other, other_sigma = energy_guess(term, 1, model)
         stretch = 0.5 * m_higgs * m_higgs / (energy * other * max(1 - cos_between(jets[0], jets[1]), 1e-4))
         share = 1 / (1 + (other_sigma * energy / (other * sigma)) ** 2)
         first_stretch = stretch**share
@@ -115,12 +78,15 @@ def start(term: Record, given: Given, axes: np.ndarray, notes: Record, work: np.
         other = other * stretch / first_stretch
         sigma *= math.sqrt((1 - share) * first_stretch)
         # Each jet's core makes a peak, and they lie apart by the stretch.
-        other_core = core_of(term, 1, gaussians)
+        other_core = core_of(term, 1, model)
         gap = math.log(energy * other) - core[0] - other_core[0]
         core = core[0] + 0.5 * gap, 1.3 * math.sqrt(0.25 * gap * gap + 1 / (1 / core[1] ** 2 + 1 / other_core[1] ** 2))
     # Past 1.9 TeV the second jet's direction no longer fixes its energy, so `terms` puts such a jet second.
-    most = constants.sqrt_s if term.is_lost else 0.5 * m_higgs * m_higgs / m_b - m_b
-    set_energy(axes[0], notes.energy_map, given.model, most, (energy, sigma), core, 1.0 if term.is_lost else 1.08)
+    most = constants.sqrt_s if has_lost_quark(term) else 0.5 * m_higgs * m_higgs / m_b - m_b
+    breadth = 1.0 if has_lost_quark(term) else 1.08
+    set_energy(
+        axes[0], notes.energy_map, model.transfers[term.jet_kind[0]], float(m_b), most, (energy, sigma), core, breadth
+    )
 
     seen = (1 - term.unseen_share[0]) * energy, (1 - term.unseen_share[1]) * other
     px = term.target_x - seen[0] * jets[0].x - seen[1] * jets[1].x
@@ -140,9 +106,9 @@ def start(term: Record, given: Given, axes: np.ndarray, notes: Record, work: np.
         sliding.start_slide(notes.slides[0], axes[1], px * cos + py * sin, sigma)
         sliding.start_slide(notes.slides[1], axes[2], (py * cos - px * sin) / width, sigma / width)
     set_interval(axes[3], 0.0, 1.0, 0.5, 1.0, False)
-    slope = 0.4 if term.is_lost else 0.14
+    slope = 0.4 if has_lost_quark(term) else 0.14
     taper(axes[3], slope, slope)
-    if not term.is_lost:
+    if not has_lost_quark(term):
         return 4
     start_plane(axes, 4)
     return 6
@@ -175,20 +141,20 @@ def _across_the_jet(
 
 @routine
 def _hadronic_higgs(term: Record, model: Model, work: np.ndarray) -> None:
-    constants, gaussians = model
+    constants = model.constants
     jets = four(term.jet, 0), four(term.jet, 1)
     m_higgs = constants.m_higgs
     m_b = constants.m_b
     for at in range(0, STEP, WIDTH):
         energy = load(work, QUARK_ENERGY, at)
-        exponent, factor = detector.found_quark(energy, 0, term, gaussians)
-        if term.is_lost:
+        exponent, factor = detector.found_quark(energy, 0, term, model)
+        if has_lost_quark(term):
             across, slope = _across_the_jet(term, constants, energy, work, at)
             first, second, measure = variables.quarks_from_one_jet(jets[0], energy, across, m_higgs, m_b)
             factor = factor * slope * detector.lost_quark(second, constants)
         else:
             first, second, measure = variables.quarks_from_jets(jets, energy, m_higgs, m_b)
-            other_exponent, other_factor = detector.found_quark(second.e, 1, term, gaussians)
+            other_exponent, other_factor = detector.found_quark(second.e, 1, term, model)
             exponent = exponent + other_exponent
             factor = factor * other_factor
         store_four(work, FIRST, at, add(first, second))
@@ -234,7 +200,7 @@ def evaluate(term: Record, given: Given, notes: Record, work: np.ndarray) -> Non
     constants = given.model.constants
     clear_unseen(work)
     for at in range(0, STEP, WIDTH):
-        store(work, QUARK_ENERGY, at, energy_at(work, 0, at, given.model, notes.energy_map))
+        store(work, QUARK_ENERGY, at, energy_at(work, 0, at, notes.energy_map))
     _leptonic_higgs(term, constants, notes, work)
     _hadronic_higgs(term, given.model, work)
     for at in range(0, STEP, WIDTH):
@@ -251,4 +217,4 @@ def evaluate(term: Record, given: Given, notes: Record, work: np.ndarray) -> Non
     weigh_recoil(term, constants, work)
 
 
-INTEGRAND = Integrand(start, evaluate, _NOTES, ROWS, axes=6, salt=1, variance_scales=(9.0, 42.0, 85.0))
+INTEGRAND = Integrand(start, evaluate, _NOTES, ROWS, axes=6, salt=1)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ....hypotheses.crosschecks.paper_variables import Array, neutrino_at, quark_at, second_direction
+from ....hypotheses.crosschecks.paper_variables import Array, neutrino_at, quark_at
 from ....hypotheses.records import four
 from ....physics import hh
 from ....physics.vectors import Four, add, along, dot, scaled
 from ....simd.ops import Record
+from ..paper_variables import second_direction
 
 
 def decays(x: Array, term: Record, constants: Record) -> tuple[tuple[Four, Four], list[Four], Array]:

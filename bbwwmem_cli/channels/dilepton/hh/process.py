@@ -6,32 +6,39 @@ from typing import ClassVar
 import numpy as np
 
 from ....config.schema import Config, JetTransfer
-from ....hypotheses.crosschecks.paper_variables import ANGLES, detected
+from ....hypotheses.crosschecks.paper_variables import ANGLES
 from ....hypotheses.crosschecks.toy_decays import Decays, generate
 from ....hypotheses.higgs_pair import elements
 from ....hypotheses.higgs_pair.elements import Element
 from ....hypotheses.higgs_pair.masses import mass_densities
-from ....hypotheses.process import Batch, Density, Process, companion
+from ....hypotheses.higgs_pair.production import COMPANION_STRIDE, Given, production
+from ....hypotheses.process import NORMAL, TAILS, WIDE, Batch, Density, Outcome, companion
 from ....hypotheses.records import Model, four
+from ....integration.kinds import TermKind
 from ....physics import hh
 from ....physics.vectors import add, sin_theta
 from ....simd.ops import Record
+from ..paper_variables import detected
+from ..process import DileptonProcess
 from ..terms.building import TermBuilder
+from ..terms.records import LOST, has_lost_quark
 from . import paper_variables, toys
-from .integrand import COMPANION_STRIDE, INTEGRAND, Given, production
+from .integrand import INTEGRAND
 
+_NORMAL_LATTICE = (1591, 510225, 15385, 221925)
 _HARD_JET = 800.0  # GeV; the integral is over the first jet's energy, which works up to 1.9 TeV
 
 
-class HiggsPair(Process):
+class HiggsPair(DileptonProcess):
     name = "hh"
     column = "w0"
     integrand = INTEGRAND
     has_shared_stages = True
-    generators: ClassVar = {
-        "one normal": (1591, 510225, 15385, 221925),
-        "tails": (3133, 385153, 532235, 516193),
-        "lost": (423, 746093, 477703, 958663, 985467, 279),
+    kinds: ClassVar = {
+        NORMAL: TermKind(9.0, _NORMAL_LATTICE, has_long_tails=False),
+        WIDE: TermKind(42.0, _NORMAL_LATTICE),
+        TAILS: TermKind(42.0, (3133, 385153, 532235, 516193)),
+        LOST: TermKind(85.0, (423, 746093, 477703, 958663, 985467, 279)),
     }
 
     def __init__(self, config: Config, uses_untagged: bool = False, element: Element | None = None) -> None:
@@ -63,12 +70,11 @@ class HiggsPair(Process):
         )
         energy = terms["jet_et"][swapped] * np.hypot(terms["jet"][swapped, ::-1, 1], terms["jet"][swapped, ::-1, 2])
         swapped = swapped[energy[:, 0] > energy[:, 1]]
-        for name in ("jet", "jet_et"):
+        for name in ("jet", "jet_et", "shift_place"):
             terms[name][swapped] = terms[name][swapped, ::-1]
-        terms["is_swapped"][swapped] = True
         return terms, starts
 
-    def densities(self, batch: Batch) -> dict[str, Density]:
+    def densities(self, batch: Batch) -> Outcome:
         config = self.config
         terms, starts = self.terms(batch.builder)
         found = batch.integrate(self, self.name, terms, starts, config.integrator.tolerance)
@@ -76,17 +82,18 @@ class HiggsPair(Process):
         for index, (suffix, _) in enumerate(elements.further_couplings(config.signal), 1):
             # Over the nominal signal's own companion, so that the coarser table's steps cancel.
             result[self.column + suffix] = companion(found, index, found.ratio[0])
-        if config.signal.resonances or config.output.mass:
-            terms["log_constant"] += np.log(self.cross_section)
-            signal = partial(HiggsPair, config, self._uses_untagged)
-            result |= mass_densities(signal, config, terms, starts, batch, found.value)
-        return result
+        if not (config.signal.resonances or config.output.mass):
+            return Outcome(result)
+        terms["log_constant"] += np.log(self.cross_section)
+        signal = partial(HiggsPair, config, self._uses_untagged)
+        of_masses = mass_densities(signal, config, terms, starts, batch, found.value)
+        return Outcome(result | of_masses.densities, of_masses.estimates)
 
     def vegas_domain(self, term: Record) -> list[list[float]]:
         masses = self.config.particles
         energy = term.jet_et[0] / sin_theta(four(term.jet, 0))
         most = min(6 * energy + 100, masses.m_higgs**2 / (2 * masses.m_b))
-        return [*ANGLES * (3 if term.is_lost else 2), [masses.m_b, most]]
+        return [*ANGLES * (3 if has_lost_quark(term) else 2), [masses.m_b, most]]
 
     def vegas_integrand(self, x: np.ndarray, term: Record, model: Model) -> np.ndarray:
         higgses, quarks, value = paper_variables.decays(x, term, model.constants)
@@ -102,3 +109,6 @@ class HiggsPair(Process):
     def toy_decays(self, recoil: np.ndarray, rng: np.random.Generator) -> Decays:
         decay = partial(toys.decay, self.given, self.config, rng)
         return generate(decay, 2 * self.config.particles.m_higgs, self.config, recoil, rng)
+
+
+PROCESS = HiggsPair

@@ -12,6 +12,7 @@ from ....integration.steering import odds_within, with_odds_times
 from ....physics.vectors import Transverse, cos_between
 from ....simd.lanes import largest, spread
 from ....simd.ops import Real, Record, formula, quick_inverse
+from ..terms.records import has_lost_quark
 
 _LEAST_MOVE = 0.5  # of that p_T, over σ_ρ, for sliding to pay
 
@@ -26,7 +27,7 @@ def wanted_pt(term: Record, energy: Real, m_higgs: Real) -> Transverse:
     seen = (1.0 - term.unseen_share[0]) * energy
     x = term.target_x - seen * first.x
     y = term.target_y - seen * first.y
-    if term.is_lost:
+    if has_lost_quark(term):
         return Transverse(x, y)
     product = 0.5 * m_higgs * m_higgs / max(1 - cos_between(first, second), 1e-4)
     seen = (1.0 - term.unseen_share[1]) * product * quick_inverse(energy)

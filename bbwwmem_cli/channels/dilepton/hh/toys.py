@@ -4,9 +4,9 @@ import numpy as np
 
 from ....config.schema import Config
 from ....hypotheses.crosschecks.toy_decays import Array, Decays, as_four, two_body
+from ....hypotheses.higgs_pair.production import Given
 from ....physics import hh, partons
 from ....physics.vectors import add, dot
-from .integrand import Given
 
 
 def decay(given: Given, config: Config, rng: np.random.Generator, system: Array, mass: Array, x: Array) -> Decays:

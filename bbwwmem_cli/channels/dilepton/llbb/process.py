@@ -8,19 +8,23 @@ import numpy as np
 
 from ....config.schema import Config, Particles, Pdf
 from ....hypotheses.crosschecks import paper_variables
-from ....hypotheses.crosschecks.toy_decays import Decays, Reading
-from ....hypotheses.process import FurtherBackground, for_each_variation, open_set
-from ....hypotheses.records import TERM, Model, four
+from ....hypotheses.crosschecks.toy_decays import Decays
+from ....hypotheses.process import GENERAL_KINDS, NORMAL, TAILS, WIDE, for_each_variation, open_set
+from ....hypotheses.records import Model, four
 from ....integration import qmc
-from ....integration.lattice import GENERAL
+from ....integration.kinds import TermKind
 from ....physics import partons
 from ....physics.vectors import along, sin_theta
 from ....simd.ops import Record
+from ..paper_variables import detected, second_direction
+from ..process import DileptonBackground, Reading
 from ..terms.building import Assignment, TermBuilder, rows_where
+from ..terms.records import LOST, TERM, has_lost_quark
 from . import phase_space, production, toys
 from .integrand import INTEGRAND
 from .weighing import Given, both_orders, final_state, fractions
 
+_NORMAL_LATTICE = (5679, 955603)
 _LEAST_INTERPOLATED = 0.003  # the tolerance below which the matrix element is worked out at every point
 _LEAST_MISMATCH = 0.012
 # σ_fid's cuts and peaks defeat the estimate of the error, so its moves are fixed: one adaptation to 2¹⁴ points, since
@@ -35,14 +39,16 @@ def _partons(pdf: Pdf, m_z: float) -> np.ndarray:
     return partons.tabulate_partons(open_set(pdf.set, pdf.member), production.CODES, m_z)
 
 
-class DrellYan(FurtherBackground):
+class DrellYan(DileptonBackground):
     name = "llbb"
     column = "w_llbb"
     integrand = INTEGRAND
     has_shared_stages = True
-    generators: ClassVar = {
-        "one normal": (5679, 955603),
-        "tails": (8075, 87251),
+    kinds: ClassVar = {
+        NORMAL: TermKind(45.0, _NORMAL_LATTICE, has_long_tails=False),
+        WIDE: TermKind(45.0, _NORMAL_LATTICE),
+        TAILS: TermKind(45.0, (8075, 87251)),
+        LOST: TermKind(120.0),
     }
     associations = lepton_orders = 1  # the integrand takes the mean of the two b orders itself
     has_taus = False
@@ -50,7 +56,7 @@ class DrellYan(FurtherBackground):
     def fiducial_cross_section(self, seed: int = 0) -> float:
         """Over g_s⁴ e⁴, in `production.UNIT`s."""
         task = dataclasses.replace(
-            self.task, given=self.given._replace(is_fiducial=True), generators=(GENERAL, GENERAL)
+            self.task, given=self.given._replace(is_fiducial=True), kinds=(GENERAL_KINDS[NORMAL],)
         )
         term = np.zeros(1, TERM)
         term["history"] = _FIDUCIAL_HISTORY
@@ -93,22 +99,24 @@ class DrellYan(FurtherBackground):
     def vegas_domain(self, term: Record) -> list[list[float]]:
         """The two energies, or for a lost quark its logarithm, two unused variables, and its direction."""
         m_b = self.config.particles.m_b
-        sides = range(1 if term.is_lost else 2)
+        sides = range(1 if has_lost_quark(term) else 2)
         energies = [[m_b, 8 * term.jet_et[side] / sin_theta(four(term.jet, side)) + 200] for side in sides]
-        return energies + ([[math.log(m_b), 8.0], [0, 1], [0, 1], *paper_variables.ANGLES] if term.is_lost else [])
+        return energies + (
+            [[math.log(m_b), 8.0], [0, 1], [0, 1], *paper_variables.ANGLES] if has_lost_quark(term) else []
+        )
 
     def vegas_integrand(self, x: np.ndarray, term: Record, model: Model) -> np.ndarray:
         constants = model.constants
-        energies = x[0], np.exp(x[1]) if term.is_lost else x[1]
-        directions = four(term.jet, 0), paper_variables.second_direction(x, term, four(term.jet, 0))
+        energies = x[0], np.exp(x[1]) if has_lost_quark(term) else x[1]
+        directions = four(term.jet, 0), second_direction(x, term, four(term.jet, 0))
         momenta = [np.sqrt(energy**2 - constants.m_b**2) for energy in energies]
         quarks = [along(*parts) for parts in zip(directions, energies, momenta, strict=True)]
         final = final_state(term, *quarks)
         table = self.given.partons
         x_ab = fractions(final, term, constants)
         value = both_orders(final, term, constants, table) * np.exp(production.log_gluons(table, x_ab))
-        value = value * momenta[0] * momenta[1] / 4 * (energies[1] if term.is_lost else 1)
-        seen = paper_variables.detected(production.total(final), quarks, x, term, model)
+        value = value * momenta[0] * momenta[1] / 4 * (energies[1] if has_lost_quark(term) else 1)
+        seen = detected(production.total(final), quarks, x, term, model)
         return production.within_the_beams(x_ab, value * seen)
 
     def toy_decays(self, recoil: np.ndarray, rng: np.random.Generator) -> Decays:

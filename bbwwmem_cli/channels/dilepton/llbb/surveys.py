@@ -16,6 +16,7 @@ from ....integration.axes import set_interval
 from ....integration.workspace import EXPONENT, FACTOR, STEP, Rows, value
 from ....simd.lanes import SHORT, WIDTH, largest, load, load_short, spread, store, total
 from ....simd.ops import Real, Record, at_least, exp, formula, hypot, log, routine, where
+from ..terms.records import B_JET
 from . import interpolation, weighing
 from .interpolation import COARSE, FINE, GRID, POLYNOMIAL
 from .weighing import Given
@@ -296,12 +297,12 @@ def start_with_both_jets(term: Record, given: Given, axes: np.ndarray, fits: Rec
     far = fits.far
     near.nodes = far.nodes = 0
     for side in range(2):
-        energy, sigma = energy_guess(term, side, given.model.gaussians)
+        energy, sigma = energy_guess(term, side, given.model)
         near.centre[side] = math.log(energy)
         near.scale[side] = 1 / (REACH * min(1.3 * sigma / energy, 0.6))
         far.centre[side] = near.centre[side] + 0.5 * (_FAR_ABOVE - _FAR_BELOW)
         far.scale[side] = 2 / (_FAR_ABOVE + _FAR_BELOW)
-    has_tails = len(given.model.gaussians) > 1
+    has_tails = len(given.model.transfers[B_JET]) > 1
     far_error = _fit_coarsely(term, given, far, work) if has_tails else 0.0
     log_near = 0.0
     for _ in range(6):

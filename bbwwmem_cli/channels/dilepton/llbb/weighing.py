@@ -15,6 +15,7 @@ from ....physics.llbb import Final
 from ....physics.vectors import Four, add, along, dot, scaled, sin_theta
 from ....simd.lanes import WIDTH
 from ....simd.ops import Real, Record, at_least, exp, formula, quick_inverse, routine, sqrt, where
+from ..terms.records import has_lost_quark
 from . import phase_space, production
 
 ROWS = Rows(beyond=rows.ROWS)
@@ -83,12 +84,12 @@ def weigh_all_but_the_element(term: Record, given: Given, work: np.ndarray) -> N
     clear_unseen(work)
     for side in range(2):
         for at in range(0, STEP, WIDTH):
-            if side and term.is_lost:
+            if side and has_lost_quark(term):
                 quark = phase_space.particle(value(work, 1, at), value(work, 2, at), value(work, 3, at), constants.m_b)
                 multiply(work, at, 0.5 * detector.lost_quark(quark, constants))
             else:
                 quark, measure = quark_at(term, side, value(work, side, at), constants.m_b)
-                exponent, factor = detector.found_quark(quark.e, side, term, given.model.gaussians)
+                exponent, factor = detector.found_quark(quark.e, side, term, given.model)
                 weigh(work, at, exponent, factor * measure)
             store_four(work, ANTIQUARK if side else FIRST, at, quark)
             add_quark(work, at, side, term, quark)

@@ -1,6 +1,7 @@
 """Lists the integrals whose sum is an event's density, and works out their constant factors."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
@@ -9,9 +10,10 @@ import numpy as np
 from ....config.schema import Config, ExtraJets, Spectrum
 from ....events.kinematics import direction_and_size
 from ....events.record import ETA, PT, Events
-from ....hypotheses.records import SHIFT, TERM
 from ....physics.transfer import recoil_variance, spectrum_norm
+from ..events import DileptonEvents
 from .leptons import LeptonReading
+from .records import B_JET, LOST, SHIFT, TERM
 
 _BYTES = np.dtype((np.void, TERM.itemsize))  # numpy copies these whole, and records field by field
 
@@ -28,6 +30,11 @@ class Assignment:
     # The other tagged jet is no quark of the hard process, and the system recoils against this share of its pT.
     recoil_share: float | None = None
     is_lost: bool = False  # the second quark exists, and is integrated over
+
+    @property
+    def kind(self) -> str | None:
+        """The kind of its terms, or None for that which the transfer functions call for."""
+        return LOST if self.is_lost else None
 
     @property
     def jets(self) -> list[int]:
@@ -159,10 +166,9 @@ class TermBuilder:
             terms["jet"][:, side] = self._jet_direction[rows, index]
         terms["log_constant"] = terms["log_measured"]
         terms["shift_row"] = assignment.number
-        terms["is_lost"] = terms["lattice"] = assignment.is_lost
-        jets = [jet for jet in (self.config.transfer.jet, self.config.transfer.higgs_jet) if jet]
-        has_tails = any(jet.tails for jet in jets) or recoil.tail_fraction or self.config.recoil_spectrum.enabled
-        terms["has_long_tails"] = assignment.is_lost or bool(has_tails)
+        terms["has_jet"] = True, assignment.second is not None
+        terms["jet_kind"] = B_JET
+        terms["shift_place"] = 0, 1
         terms["unseen_share"] = 1 - recoil.jet_share, 1.0 if assignment.second is None else 1 - recoil.jet_share
         return terms
 
@@ -173,6 +179,7 @@ class TermBuilder:
         spectrum: Spectrum,
         acceptance: tuple[float, float],
         leptons: list[LeptonReading],
+        kind_number: Callable[[str | None], int],
     ) -> tuple[np.ndarray, np.ndarray]:
         """The terms in order of event, and where each event's start, with the total last.
 
@@ -193,6 +200,7 @@ class TermBuilder:
         for assignment in assignments:
             rows = assignment.rows
             terms = self._jet_part(assignment)
+            terms["kind"] = kind_number(assignment.kind)
             log_constant = terms["log_constant"] + log_norm[rows]
             if config.recoil_spectrum.enabled:
                 terms["spectrum_scale"] = spectrum.scale
@@ -213,4 +221,4 @@ def busiest_event(config: Config) -> TermBuilder:
     tags = np.arange(config.selection.jets.min_tags, 3)
     particles = np.tile([50.0, 0.0, 0.0], (len(tags), 2 + config.lost_b.untagged_jets, 1))
     pair = particles[:, :2]
-    return TermBuilder(Events(pair, pair, np.zeros((len(tags), 2)), tags, untagged=particles[:, 2:]), config)
+    return TermBuilder(DileptonEvents(pair, pair, np.zeros((len(tags), 2)), tags, untagged=particles[:, 2:]), config)

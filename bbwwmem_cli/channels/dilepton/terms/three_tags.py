@@ -1,29 +1,19 @@
 """An event with three tags is one with two, and a jet from radiation: any of the three may be that jet."""
 
 import dataclasses
-from dataclasses import dataclass
 
 import numpy as np
 
 from ....config.schema import Config
-from ....events.record import Events
+from ...channel import Combinations
+from ..events import DileptonEvents
 from .building import extra_jet_density
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """Events with at most two tags: first one for each of the given events, then the two other pairs of each triple."""
-
-    events: Events
-    owner: np.ndarray  # the given event of each
-    leaders: np.ndarray
-    weight: np.ndarray  # an event's density is the weighted sum over its pairs
-
-    def total(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.owner, values)
-
-
-def pairs_of(events: Events, leaders: np.ndarray, config: Config) -> Pairs:
+def pairs_of(events: DileptonEvents, leaders: np.ndarray, config: Config) -> Combinations | None:
+    """Return each event with three tags as three with two, or None if there is no such event."""
+    if not (events.tags == 3).any():
+        return None
     assert events.third_jet is not None
     size = len(events)
     triples = np.flatnonzero(events.tags == 3)
@@ -39,4 +29,4 @@ def pairs_of(events: Events, leaders: np.ndarray, config: Config) -> Pairs:
     pairs = dataclasses.replace(
         events.rows(owner), jets=jets[:, :2], tags=np.minimum(events.tags[owner], 2), third_jet=None
     )
-    return Pairs(pairs, owner, np.concatenate([leaders, places, places + len(triples)]), weight)
+    return Combinations(pairs, owner, np.concatenate([leaders, places, places + len(triples)]), weight)

@@ -14,6 +14,7 @@ from ....physics import partons, ttbar
 from ....physics.vectors import Four, add, dot, scaled
 from ....simd.lanes import WIDTH
 from ....simd.ops import Real, Record, formula, where
+from ..terms.records import has_lost_quark
 from .both_jets import NOTES, place_tops, start_angles
 from .lost_quark import start_lost_top, weigh_lost_top
 
@@ -42,10 +43,10 @@ def production(tops: tuple[Four, Four], term: Record, given: Given) -> tuple[Rea
 
 
 def start(term: Record, given: Given, axes: np.ndarray, notes: Record, work: np.ndarray) -> int:
-    for side in range(1 if term.is_lost else 2):
+    for side in range(1 if has_lost_quark(term) else 2):
         if not start_top(side, term, given.model, axes, notes.tops[side]):
             return 0
-    if term.is_lost:
+    if has_lost_quark(term):
         start_lost_top(axes)
         return 6
     start_angles(axes, notes)
@@ -54,7 +55,7 @@ def start(term: Record, given: Given, axes: np.ndarray, notes: Record, work: np.
 
 def evaluate(term: Record, given: Given, notes: Record, work: np.ndarray) -> None:
     clear_unseen(work)
-    if term.is_lost:
+    if has_lost_quark(term):
         weigh_top(term, given.model, notes.tops[0], work)
         weigh_lost_top(term, given.model.constants, work)
     else:
@@ -68,4 +69,4 @@ def evaluate(term: Record, given: Given, notes: Record, work: np.ndarray) -> Non
     weigh_recoil(term, given.model.constants, work)
 
 
-INTEGRAND = Integrand(start, evaluate, NOTES, ROWS, axes=6, salt=0, variance_scales=(10.0, 42.0, 85.0))
+INTEGRAND = Integrand(start, evaluate, NOTES, ROWS, axes=6, salt=0)

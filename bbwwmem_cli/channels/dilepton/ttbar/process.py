@@ -8,13 +8,19 @@ import numpy as np
 from ....config.schema import Pdf
 from ....hypotheses.crosschecks import paper_variables
 from ....hypotheses.crosschecks.toy_decays import Decays, generate
-from ....hypotheses.process import Process, for_each_variation, open_set
+from ....hypotheses.process import NORMAL, TAILS, WIDE, for_each_variation, open_set
 from ....hypotheses.records import Model, four
+from ....integration.kinds import TermKind
 from ....physics import cross_sections, partons, ttbar
 from ....physics.vectors import add
 from ....simd.ops import Record
+from ..paper_variables import detected, second_direction
+from ..process import DileptonProcess
+from ..terms.records import LOST, has_lost_quark
 from . import toys
 from .integrand import INTEGRAND, Given, production
+
+_NORMAL_LATTICE = (2717, 694959, 397983, 305287)
 
 
 @for_each_variation
@@ -30,15 +36,16 @@ def _tables(pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float) -> tuple[np
     )
 
 
-class TopPair(Process):
+class TopPair(DileptonProcess):
     name = "ttbar"
     column = "w1"
     integrand = INTEGRAND
     has_shared_stages = True
-    generators: ClassVar = {
-        "one normal": (2717, 694959, 397983, 305287),
-        "tails": (7355, 548425, 335503, 760555),
-        "lost": (2859, 748013, 428675, 780025, 198789, 317),
+    kinds: ClassVar = {
+        NORMAL: TermKind(10.0, _NORMAL_LATTICE, has_long_tails=False),
+        WIDE: TermKind(42.0, _NORMAL_LATTICE),
+        TAILS: TermKind(42.0, (7355, 548425, 335503, 760555)),
+        LOST: TermKind(85.0, (2859, 748013, 428675, 780025, 198789, 317)),
     }
 
     def _set_up(self) -> None:
@@ -54,18 +61,21 @@ class TopPair(Process):
 
     def vegas_domain(self, term: Record) -> list[list[float]]:
         """The directions of the neutrinos, and of a lost quark."""
-        return paper_variables.ANGLES * (3 if term.is_lost else 2)
+        return paper_variables.ANGLES * (3 if has_lost_quark(term) else 2)
 
     def vegas_integrand(self, x: np.ndarray, term: Record, model: Model) -> np.ndarray:
-        directions = four(term.jet, 0), paper_variables.second_direction(x, term, four(term.lepton, 1))
+        directions = four(term.jet, 0), second_direction(x, term, four(term.lepton, 1))
         (top, quark, first), (antitop, antiquark, second) = (
             paper_variables.top_decay(x, side, direction, term, model.constants)
             for side, direction in enumerate(directions)
         )
         exponent, factor = production((top, antitop), term, self.given._replace(model=model))
-        seen = paper_variables.detected(add(top, antitop), [quark, antiquark], x, term, model)
+        seen = detected(add(top, antitop), [quark, antiquark], x, term, model)
         return first * second * factor * np.exp(exponent) * seen
 
     def toy_decays(self, recoil: np.ndarray, rng: np.random.Generator) -> Decays:
         decay = partial(toys.decay, self.given, self.config, rng)
         return generate(decay, 2 * self.config.particles.m_top, self.config, recoil, rng)
+
+
+PROCESS = TopPair

@@ -71,4 +71,4 @@ def evaluate(term: Record, given: Given, top: Record, work: np.ndarray) -> None:
     weigh_recoil(term, constants, work)
 
 
-INTEGRAND = Integrand(start, evaluate, TOP, ROWS, axes=4, salt=1000, variance_scales=(10.0, 38.0, 85.0))
+INTEGRAND = Integrand(start, evaluate, TOP, ROWS, axes=4, salt=1000)

@@ -9,16 +9,21 @@ import numpy as np
 from ....config.schema import Pdf
 from ....events.record import ETA, PT
 from ....hypotheses.crosschecks import paper_variables
-from ....hypotheses.crosschecks.toy_decays import Decays, Reading, as_four, generate, radiated_pt, top_decay, two_body
-from ....hypotheses.process import FurtherBackground, for_each_variation, open_set
+from ....hypotheses.crosschecks.toy_decays import Decays, as_four, generate, radiated_pt, top_decay, two_body
+from ....hypotheses.process import NORMAL, TAILS, WIDE, for_each_variation, open_set
 from ....hypotheses.records import Model, four
+from ....integration.kinds import TermKind
 from ....physics import cross_sections, partons, ttbar
 from ....physics.transfer import spectrum_exponent, spectrum_norm
 from ....physics.vectors import add, scaled
 from ....simd.ops import Record
+from ..paper_variables import detected
+from ..process import DileptonBackground, Reading
 from ..terms.building import Assignment, TermBuilder, rows_where
 from .integrand import INTEGRAND, Given, both_directions, production
 from .settings import ExtraJet
+
+_NORMAL_LATTICE = (1357, 47139, 562315, 5117)
 
 
 @for_each_variation
@@ -37,14 +42,15 @@ def log_jet_density(jets: np.ndarray, shape: ExtraJet) -> np.ndarray:
     )
 
 
-class SingleTop(FurtherBackground):
+class SingleTop(DileptonBackground):
     name = "tw"
     column = "w_tw"
     integrand = INTEGRAND
     has_shared_stages = True
-    generators: ClassVar = {
-        "one normal": (1357, 47139, 562315, 5117),
-        "tails": (7641, 253091, 5847, 376645),
+    kinds: ClassVar = {
+        NORMAL: TermKind(10.0, _NORMAL_LATTICE, has_long_tails=False),
+        WIDE: TermKind(38.0, _NORMAL_LATTICE),
+        TAILS: TermKind(38.0, (7641, 253091, 5847, 376645)),
     }
 
     def _set_up(self) -> None:
@@ -79,7 +85,7 @@ class SingleTop(FurtherBackground):
         neutrino, measure = paper_variables.neutrino_at(lepton, constants.m_w**2, four(term.lepton, 1), x[2], x[3])
         boson = add(lepton, neutrino)
         exponent, factor = production(top, boson, term, constants, self.given.partons)
-        seen = paper_variables.detected(add(top, boson), [quark], x, term, model)
+        seen = detected(add(top, boson), [quark], x, term, model)
         # d³ν/2E δ((ℓ + ν)² − m_W²) is du dz/(2 m_W²).
         return value * 2 * constants.m_w**2 * measure * factor * np.exp(exponent) * seen
 

@@ -10,7 +10,7 @@ from ....config.loading import variants
 from ....config.schema import Config
 from ....errors import InputError
 from ....events.kinematics import from_cartesian
-from ....events.record import Events, ReadyEvents
+from ....events.record import ReadyEvents
 from ....text import listed
 from ..other_formats import unknown_layout
 from ..placeholders import are_false_angles, are_placeholders, missing_momentum
@@ -26,21 +26,26 @@ from ..source import (
     weight_branches,
     weight_warnings,
 )
+from .layout import TableValues, table_layout
 
 _POLAR = ("pt", "eta", "phi")
 _CARTESIAN = ("px", "py", "pz")
 _COVARIANCE = ("met_cov_xx", "met_cov_xy", "met_cov_yy")
-_CHARGES = ("l1_charge", "l2_charge", "l1_pdg", "l2_pdg")
-KNOWN_COLUMNS = (
-    *(f"{name}_{part}" for name in ("lp", "lm", "l1", "l2", "b1", "b2") for part in _POLAR + _CARTESIAN),
-    *_CHARGES,
-    *("met_x", "met_y", "met_pt", "met_phi"),
-    *_COVARIANCE,
-    "untagged_ht",
-    *("event", "weight", "n_muons"),
-)
+_IDENTITY = ("event", "weight")
 
 Reader = Callable[[str], np.ndarray]  # a column, by its name in the file
+
+
+def _telling_columns() -> list[str]:
+    """Return the columns of which any shows that a table is in our layout."""
+    layout = table_layout()
+    momenta = [f"{particle}_{part}" for particle in layout.particles for part in _POLAR + _CARTESIAN]
+    return [*momenta, *layout.labels, "met_x", "met_y", "met_pt", "met_phi", *_COVARIANCE, "untagged_ht"]
+
+
+def known_columns() -> list[str]:
+    """Return every column that a table may have, by our name for it."""
+    return [*_telling_columns(), *_IDENTITY, *table_layout().counts]
 
 
 def plain(name: str) -> str:
@@ -54,28 +59,26 @@ class ColumnMap:
         self._available = list(available)
         self._config = config
         self._renamed = {plain(ours): theirs for ours, theirs in config.input.columns.items()}
-        for ours in self._renamed.keys() - set(KNOWN_COLUMNS):
+        for ours in self._renamed.keys() - set(known_columns()):
             raise InputError(
-                f"unknown key input.columns.{ours}; the nearest valid key is {nearest(ours, KNOWN_COLUMNS)}"
+                f"unknown key input.columns.{ours}; the nearest valid key is {nearest(ours, known_columns())}"
             )
         for ours, theirs in self._renamed.items():
             self._find(theirs, f"correct input.columns.{ours}")
         self.used: dict[str, str] = {}
-        if not self._renamed and not any(self._matches(ours) for ours in KNOWN_COLUMNS[:-3]):
+        if not self._renamed and not any(self._matches(ours) for ours in _telling_columns()):
             raise InputError(f"{name} {unknown_layout(self._available)}")
-        has_charges = any(self._matches(ours) for ours in ("lp_pt", "lp_px"))
-        has_order = any(self._matches(ours) for ours in ("l1_pt", "l1_px"))
-        is_mapped = any(ours.startswith(("l1_", "l2_")) for ours in self._renamed)
-        self._leptons = ("l1", "l2") if is_mapped or (has_order and not has_charges) else ("lp", "lm")
-        for particle in (*self._leptons, "b1", "b2"):
+        self._layout = table_layout()
+        self._particles = self._layout.choose(lambda name: bool(self._matches(name)), list(self._renamed))
+        for particle in (*self._particles.leptons, *self._particles.jets):
             self._use_one_of([f"{particle}_{part}" for part in _POLAR], [f"{particle}_{part}" for part in _CARTESIAN])
         self._use_one_of(["met_x", "met_y"], ["met_pt", "met_phi"])
-        charges = _CHARGES if self._leptons[0] == "l1" else ()
-        for ours in ("event", "weight", "n_muons", *charges):
+        labels = self._particles.labels
+        for ours in (*_IDENTITY, *self._layout.counts, *labels):
             if ours in self._renamed or self._matches(ours):
                 self._use(ours)
-        if charges and not self.used.keys() & set(charges):
-            self._use("l1_charge")
+        if labels and not self.used.keys() & set(labels):
+            self._use(labels[0])
         self.wants_covariance = Needs.of(config).covariance
         if any(ours in self._renamed or (self.wants_covariance and self._matches(ours)) for ours in _COVARIANCE):
             self._use_one_of(list(_COVARIANCE))
@@ -167,46 +170,25 @@ class ColumnMap:
             return self.model_warnings()
         return self.model_warnings() + weight_warnings(self._name, self._available, "input.columns.weight")
 
-    def _by_charge(self, get: Callable[[str], np.ndarray], leptons: np.ndarray) -> np.ndarray:
-        """The positive one first. Charges that are not opposite make the event invalid."""
-        # A negative lepton has a positive PDG code.
-        votes = np.array(
-            [
-                np.where(np.abs(get(ours)) < 99, np.sign(get(ours)) * sign, np.nan)
-                for ours, sign in zip(_CHARGES, (1, -1, -1, 1), strict=True)
-                if ours in self.used
-            ]
-        )
-        is_first = votes.min(axis=0) > 0
-        is_second = votes.max(axis=0) < 0
-        return np.where(is_first[:, None, None], leptons, np.where(is_second[:, None, None], leptons[:, ::-1], np.nan))
-
     def table(self, read: Reader) -> ReadyEvents:
         def get(ours: str) -> np.ndarray:
             return self._numbers(read, ours).astype(float)
 
         unit = to_gev(self._config)
         with np.errstate(all="ignore"):
-            leptons, jets = (
-                np.stack([self._momentum(get, name) for name in pair], axis=1) for pair in (self._leptons, ("b1", "b2"))
-            )
+            leptons = np.stack([self._momentum(get, name) for name in self._particles.leptons], axis=1)
+            jets = np.stack([self._momentum(get, name) for name in self._particles.jets], axis=1)
             if "met_x" in self.used:
                 parts = [get("met_x"), get("met_y")]
                 met = np.where(are_placeholders(parts, unit), np.nan, parts).T / unit
             else:
                 met = missing_momentum(get("met_pt"), get("met_phi"), unit)
-        if self._leptons[0] == "l1":
-            leptons = self._by_charge(get, leptons)
-        muons = np.full(len(met), -1.0)
-        if "n_muons" in self.used:
-            muons = np.where(np.isin(given := get("n_muons"), (0, 1, 2)), given, -1)
-        elif {"l1_pdg", "l2_pdg"} <= self.used.keys():
-            muons = 1.0 * (np.abs(get("l1_pdg")) == 13) + (np.abs(get("l2_pdg")) == 13)
+        labels = {name: get(name) for name in (*self._particles.labels, *self._layout.counts) if name in self.used}
         covariance = None
         if _COVARIANCE[0] in self.used:
             covariance = np.stack([get(ours) for ours in _COVARIANCE], axis=1) / unit**2
         ht = get("untagged_ht") / unit if "untagged_ht" in self.used else None
-        return ReadyEvents(Events(leptons, jets, met, np.full(len(met), 2), covariance, untagged_ht=ht), muons)
+        return self._layout.events(self._particles, TableValues(leptons, jets, met, covariance, ht, labels))
 
     def chunk(self, read: Reader, file_format: str, start: int) -> Chunk:
         read = cache(read)

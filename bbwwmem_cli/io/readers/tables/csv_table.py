@@ -13,7 +13,7 @@ from ....errors import InputError
 from ....text import lines_of, printable
 from ..source import Chunk, checksum, reading_text, sequential_range, type_name
 from . import csv_numbers
-from .column_map import KNOWN_COLUMNS, TableSource, plain
+from .column_map import TableSource, known_columns, plain
 
 _DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 100
@@ -30,7 +30,7 @@ class CsvSource(TableSource):
         self._stream = stream
         self._is_gzipped = is_gzipped
         self._is_pipe = not stream.seekable()
-        self._expected = set(KNOWN_COLUMNS) | {plain(theirs) for theirs in config.input.columns.values()}
+        self._expected = set(known_columns()) | {plain(theirs) for theirs in config.input.columns.values()}
         self._mark: str | None = None
         self._origin = None if self._is_pipe else stream.tell()
         self._rows = self._start()

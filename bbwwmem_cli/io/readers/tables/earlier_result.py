@@ -37,7 +37,7 @@ def _stored_variations(earlier: Metadata, config: Config) -> list[str]:
     stored = []
     for name, record in earlier["variations"].items():
         changes = earlier["config"]["variations"][name]
-        lacks_momenta = variations.is_scored(changes) and "b1_pt" not in record["changes"]
+        lacks_momenta = variations.is_scored(changes) and "met_x" not in record["changes"]
         if definitions.get(name) == changes and not lacks_momenta:
             stored.append(name)
     return stored

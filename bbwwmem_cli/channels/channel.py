@@ -1,0 +1,62 @@
+"""What a job asks of a channel. Outside its own folder, a channel is known only by this."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..config.schema import Config
+from ..events.record import Entries, Events, ReadyEvents, Selected
+
+
+class Selector(Protocol):
+    """Selects the events of one chunk under each of its variations, and may share work between them."""
+
+    def select(self, content: Entries | ReadyEvents, config: Config) -> Selected:
+        """Return the events that pass, calibrated and shifted."""
+
+
+@dataclass(frozen=True)
+class Combinations:
+    """Events that can be integrated: first one for each given event, then the other choices of their jets."""
+
+    events: Events
+    owner: np.ndarray  # the given event of each
+    leaders: np.ndarray
+    weight: np.ndarray  # an event's density is the weighted sum over its combinations
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """Return the sum of these values over each given event's combinations."""
+        return np.bincount(self.owner, values)
+
+
+@dataclass(frozen=True)
+class Described:
+    """Selected events whose columns are wanted."""
+
+    events: Events
+    raw_pt: np.ndarray  # of their jets before calibration
+    muons: np.ndarray
+    leaders: np.ndarray  # for each, the first event with the same leptons and jet directions
+    entries: np.ndarray  # the place of each in `content`
+    content: Entries | ReadyEvents
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The functions of one channel. Those that take events take the channel's own record of them."""
+
+    selector: Callable[[str], Selector]  # for a file's format
+    cut_names: Callable[[Config], list[str]]
+    final_state: str  # in words, for a warning that no hard process has it
+    is_readable_truth: Callable[[np.ndarray, np.ndarray, Config], np.ndarray]  # by the numbers of leptons and b quarks
+    are_valid: Callable[..., np.ndarray]  # of events, settings and leaders
+    # Of events, leaders and settings. It gives None if no event has more jets than a term takes.
+    combinations: Callable[..., Combinations | None]
+    term_builder: Callable[..., Any]  # of events and settings, and for followers their leaders' builder
+    busiest_event: Callable[[Config], Any]  # a builder with the most terms that an event can have
+    event_names: Callable[[Config], list[str]]  # of the columns that every result has beside its scores
+    kinematic_names: Callable[[Config], list[str]]  # of the columns of `output.kinematics`
+    event_columns: Callable[[Described, Config], dict[str, np.ndarray]]  # at least those two sets
+    blanks: dict[str, Any]  # the value in a row that was not selected, for each of them that is no float

@@ -1,0 +1,88 @@
+"""What the processes of this channel share: how they read an event's two leptons and two b jets."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from ...config.schema import Config, JetTransfer
+from ...hypotheses.crosschecks.toy_decays import radiated_jets
+from ...hypotheses.process import GENERAL_KINDS, FurtherBackground, Process
+from ...integration.kinds import TermKind
+from .terms.building import Assignment, TermBuilder
+from .terms.leptons import LeptonReading, lepton_readings
+from .terms.records import LOST, SHIFT, TERM
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way for a true event to look."""
+
+    second_quark: str  # "tagged", "untagged", "lost", or "absent" if the process has none
+    extra_jets: Callable[[int, np.random.Generator], np.ndarray] | None = None  # draws a tagged jet that is no quark's
+    recoil_share: float = 0.0  # of that jet's pT
+    is_recoil: bool = False  # with a flat recoil prior, too, the system recoils against that jet
+    rate: float = 1.0
+
+
+class DileptonProcess(Process):
+    """A hypothesis for two leptons and two b jets."""
+
+    term_type = TERM
+    shift_type = SHIFT
+    kinds: ClassVar = GENERAL_KINDS | {LOST: TermKind(360.0)}
+    associations: ClassVar[int] = 2  # w is their mean
+    lepton_orders: ClassVar[int] = 2
+    has_taus: ClassVar[bool] = True  # either lepton may come from a τ by itself, as those of W bosons do
+
+    @classmethod
+    def jet_transfer(cls, config: Config) -> JetTransfer:
+        """Return the transfer function of this process' b jets."""
+        return config.transfer.jet
+
+    @classmethod
+    def jet_transfers(cls, config: Config) -> tuple[JetTransfer, ...]:
+        return (cls.jet_transfer(config),)
+
+    @classmethod
+    def assignments(cls, builder: TermBuilder) -> list[Assignment]:
+        """Return the ways in which an event's jets may be this process' quarks."""
+        return builder.quark_pairs
+
+    @classmethod
+    def leptons(cls, config: Config) -> list[LeptonReading]:
+        """Return the ways in which an event's leptons may be this process'."""
+        return lepton_readings(cls.lepton_orders, config.transfer.tau_rate if cls.has_taus else 0.0)
+
+    @classmethod
+    def count_terms(cls, builder: TermBuilder) -> int:
+        leptons = cls.leptons(builder.config)
+        return sum(len(assignment.readings(leptons)) for assignment in cls.assignments(builder))
+
+    def terms(self, builder: TermBuilder) -> tuple[np.ndarray, np.ndarray]:
+        common = 16 * math.pi**2 * self.config.collider.sqrt_s**4
+        norm = (1 / self.associations) / (common * self.cross_section * self.decay_norm)
+        leptons = self.leptons(self.config)
+        return builder.terms(self.assignments(builder), norm, self.spectrum, self.acceptance, leptons, self.kind_number)
+
+    def shift_records(self, followers: TermBuilder) -> np.ndarray:
+        return followers.shifts(self.assignments(followers))
+
+    def toy_readings(self, tags: int) -> list[Reading]:
+        """Return the ways in which toy events get their tags: those that `assignments` explain."""
+        lost = self.config.lost_b
+        fates = ["lost"] if lost.integrate or tags == 1 else []
+        if lost.untagged_jets:
+            fates.append("untagged")
+        fake = partial(radiated_jets, lost.tagged, self.config) if tags == 2 else None
+        # Either tagged jet may be the wrong one.
+        rate = 2 * lost.tagged.rate if tags == 2 else 1.0
+        readings = [Reading(fate, fake, self.config.recoil_spectrum.fake_share, rate=rate) for fate in fates]
+        return [Reading("tagged"), *readings] if tags == 2 else readings
+
+
+class DileptonBackground(FurtherBackground, DileptonProcess):
+    """A further background of this channel."""

@@ -1,0 +1,55 @@
+"""Choosing and calibrating leptons and jets, in the ways that every channel's selection shares."""
+
+import numpy as np
+
+from ..config.schema import Config, JetCuts, LeptonCuts
+from .calibration import calibrated
+from .kinematics import distance, transverse
+from .record import ETA, PT, Objects
+
+
+def needs_untagged_jets(config: Config) -> bool:
+    return config.lost_b.untagged_jets > 0 or config.transfer.recoil.activity > 0
+
+
+def good_leptons(leptons: Objects, cuts: LeptonCuts) -> Objects:
+    max_eta = np.where(leptons["is_muon"], cuts.max_eta_muon, cuts.max_eta_electron)
+    is_good = (leptons.momentum[:, PT] > cuts.min_pt) & (np.abs(leptons.momentum[:, ETA]) < max_eta)
+    if "isolation" in leptons.fields and cuts.max_isolation is not None:
+        is_good &= leptons["isolation"] < cuts.max_isolation
+    return leptons.take(is_good)
+
+
+def passes_jet_cuts(jets: np.ndarray, cuts: JetCuts) -> np.ndarray:
+    return (jets[..., PT] > cuts.min_pt) & (np.abs(jets[..., ETA]) < cuts.max_eta)
+
+
+def away_from_leptons(jets: Objects, leptons: np.ndarray, cuts: JetCuts) -> Objects:
+    """Return the jets that lie near none of their entry's leptons, which are shaped (entries, leptons, 3)."""
+    if not cuts.min_lepton_distance:
+        return jets
+    is_near = distance(jets.momentum[:, None], leptons[jets.owner]) < cuts.min_lepton_distance
+    return jets.take(np.flatnonzero(~is_near.any(axis=1)))
+
+
+def untagged_columns(
+    jets: Objects, rows: np.ndarray, size: int, config: Config, is_calibrated: bool
+) -> dict[str, np.ndarray]:
+    jets = jets.take((jets.momentum[:, PT] > config.lost_b.min_pt) & np.isfinite(jets.momentum).all(axis=1))
+    ht = np.bincount(jets.owner, jets.momentum[:, PT], size)[rows]
+    jets = jets.take(np.abs(jets.momentum[:, ETA]) < config.selection.jets.max_eta)
+    jets = jets.take(np.lexsort((-jets.momentum[:, PT], jets.owner)))
+    hardest = jets.first(jets.momentum, config.lost_b.untagged_jets, size)[rows]
+    return {
+        "untagged": calibrated(hardest, config.calibration) if is_calibrated else hardest,
+        "untagged_ht": ht,
+    }
+
+
+def calibrated_with_met(raw_jets: np.ndarray, met: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray]:
+    jets = calibrated(raw_jets, config.calibration)
+    if config.calibration.propagate_to_met:
+        gain = jets.copy()
+        gain[..., PT] -= raw_jets[..., PT]
+        met = met - np.nansum(transverse(gain), axis=1)
+    return jets, met

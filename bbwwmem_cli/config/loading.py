@@ -1,4 +1,4 @@
-"""From files, names and `key=value` settings to one checked configuration."""
+"""Turns files, names and `key=value` settings into one checked configuration."""
 
 import dataclasses
 import itertools
@@ -24,17 +24,30 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 SHIPPED = _PACKAGE / "data" / "configs" if (_PACKAGE / "data" / "configs").is_dir() else _PACKAGE.parent / "configs"
 MODELS = ("default", "tuned", "full", "delphes-cms", "delphes-atlas", "delphes-hllhc", "delphes-cms-pileup")
 
+_SECTIONS_OUTSIDE_THE_MODEL = ("input", "output", "variations", "integrator")
+# These keep the description of a model to one line.
+_MAX_SHOWN_LENGTH = 30
+_MAX_SHOWN_SETTINGS = 12
+
+
+def _find(name: str | os.PathLike[str]) -> Path:
+    """Return the file of this name or, if there is none, the shipped configuration of this name."""
+    path = Path(name)
+    if path.exists() and not path.is_dir():
+        return path
+    shipped = {file.stem: file for file in sorted(SHIPPED.glob("*.yaml"))}
+    stem = str(name).removesuffix(".yaml")
+    if stem not in shipped:
+        raise InputError(
+            f"no configuration file {without_secrets(str(name))}; give a file or one of: {', '.join(shipped)}"
+        )
+    return shipped[stem]
+
 
 def _read(name: str | os.PathLike[str]) -> dict[str, Any]:
-    path = Path(name)
-    if not path.exists() or path.is_dir():
-        shipped = {file.stem: file for file in sorted(SHIPPED.glob("*.yaml"))}
-        if (stem := str(name).removesuffix(".yaml")) not in shipped:
-            raise InputError(
-                f"no configuration file {without_secrets(str(name))}; give a file or one of: {', '.join(shipped)}"
-            )
-        path = shipped[stem]
-    data = yaml_text.parse(read_text(path, yaml_text.MAX_BYTES), str(name))
+    """Return the cleaned settings of a file or of a shipped configuration."""
+    text = read_text(_find(name), yaml_text.MAX_BYTES)
+    data = yaml_text.parse(text, str(name))
     try:
         return clean(data)
     except InputError as error:
@@ -42,9 +55,13 @@ def _read(name: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 @cache
-def _defaults_with(names: tuple[str, ...]) -> dict[str, Any]:
-    own = {name: yaml_text.parse(backgrounds.defaults_file(name).read_text(encoding="utf-8"), name) for name in names}
-    return merge(_read(SHIPPED / "default.yaml"), clean({"background": own}))
+def _defaults_with(background_names: tuple[str, ...]) -> dict[str, Any]:
+    """Return the settings of default.yaml, together with the defaults of these further backgrounds."""
+    background_defaults = {}
+    for name in background_names:
+        text = backgrounds.defaults_file(name).read_text(encoding="utf-8")
+        background_defaults[name] = yaml_text.parse(text, name)
+    return merge(_read(SHIPPED / "default.yaml"), clean({"background": background_defaults}))
 
 
 def _defaults() -> dict[str, Any]:
@@ -52,6 +69,7 @@ def _defaults() -> dict[str, Any]:
 
 
 def parse_setting(text: str) -> dict[str, Any]:
+    """Return the layer that the text `key=value` of --set stands for."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {text!r} has no key=value form; write it like --set integrator.tolerance=0.005")
@@ -59,7 +77,10 @@ def parse_setting(text: str) -> dict[str, Any]:
 
 
 def _warn_of_mixture(data: dict[str, Any], changes: dict[str, Any], name: str) -> None:
-    """As in `-c tuned -c detector.yaml`, where the second file holds the paper's model for another detector."""
+    """Warn if the changes replace only a part of a fitted model.
+
+    That happens in `-c tuned -c detector.yaml`, if the second file holds the paper's model for another detector.
+    """
     after = merge(data, changes)
     loses_tails = data["transfer"]["jet"]["tails"] and not after["transfer"]["jet"]["tails"]
     if loses_tails and (after["recoil_spectrum"]["enabled"] or after["lost_b"]["integrate"]):
@@ -68,8 +89,8 @@ def _warn_of_mixture(data: dict[str, Any], changes: dict[str, Any], name: str) -
             "use it without the tuned model, or fit all of it with `bbwwmem calibrate --tuned`",
             name,
         )
-    given = changes.get("transfer", {})
-    if data["transfer"]["higgs_jet"] and "jet" in given and "higgs_jet" not in given:
+    transfer_changes = changes.get("transfer", {})
+    if data["transfer"]["higgs_jet"] and "jet" in transfer_changes and "higgs_jet" not in transfer_changes:
         logging.getLogger("bbwwmem").warning(
             "%s changes transfer.jet, but HH keeps the transfer.higgs_jet from before; set that too, or to null",
             name,
@@ -77,29 +98,35 @@ def _warn_of_mixture(data: dict[str, Any], changes: dict[str, Any], name: str) -
 
 
 def load(layers: Iterable[Layer] = ()) -> Config:
-    """The defaults, changed by each layer in turn."""
+    """Return the checked configuration that results when each layer in turn changes the defaults."""
     data = _defaults()
     for layer in layers:
-        changes = clean(layer) if isinstance(layer, Mapping) else _read(layer)
-        _warn_of_mixture(data, changes, "a later setting" if isinstance(layer, Mapping) else os.fspath(layer))
+        if isinstance(layer, Mapping):
+            changes = clean(layer)
+            layer_name = "a later setting"
+        else:
+            changes = _read(layer)
+            layer_name = os.fspath(layer)
+        _warn_of_mixture(data, changes, layer_name)
         data = merge(data, changes)
     config = _checked(data)
-    variants(config)
+    variants(config)  # refuses a bad variation now, before any work is done
     return config
 
 
 def changed(config: Config, changes: Mapping[str, Any]) -> Config:
+    """Return a checked copy of the configuration with these changes."""
     return _checked(merge(as_data(config), clean(changes)))
 
 
 def with_defaults(data: dict[str, Any]) -> dict[str, Any]:
-    """A configuration that an earlier release recorded, with the settings that have come since."""
+    """Complete a configuration that an earlier release recorded with the defaults of the settings that it lacks."""
     return merge(as_data(build(_defaults())), data)
 
 
 def model_of(data: dict[str, Any]) -> dict[str, Any]:
-    """The part of a recorded configuration that has to agree for weights to be compared."""
-    return {key: value for key, value in data.items() if key not in ("input", "output", "variations", "integrator")}
+    """Return the part of a recorded configuration that has to agree for weights to be compared."""
+    return {key: value for key, value in data.items() if key not in _SECTIONS_OUTSIDE_THE_MODEL}
 
 
 def shipped_models() -> dict[str, Config]:
@@ -107,20 +134,31 @@ def shipped_models() -> dict[str, Config]:
 
 
 def describe_model(data: dict[str, Any]) -> str:
-    """The nearest shipped model, and the settings that differ from it."""
-    shipped = {name: model_of(as_data(config)) for name, config in shipped_models().items()}
-    changes = {name: list(differences(model_of(data), model)) for name, model in shipped.items()}
-    name = min(changes, key=lambda name: len(changes[name]))
-    short = [f"{key}={json.dumps(value)}" if len(repr(value)) < 30 else key for key, value, _ in changes[name]]
-    return f"{name}, with {listed(short, 12)}" if short else name
+    """Name the shipped model that is nearest to a recorded configuration, and the settings that differ from it."""
+    changes = {}
+    for name, config in shipped_models().items():
+        shipped_model = model_of(as_data(config))
+        changes[name] = list(differences(model_of(data), shipped_model))
+    nearest_name = min(changes, key=lambda name: len(changes[name]))
+    if not changes[nearest_name]:
+        return nearest_name
+    settings = []
+    for key, value, _ in changes[nearest_name]:
+        is_short = len(repr(value)) < _MAX_SHOWN_LENGTH
+        settings.append(f"{key}={json.dumps(value)}" if is_short else key)
+    return f"{nearest_name}, with {listed(settings, _MAX_SHOWN_SETTINGS)}"
 
 
 def as_data(config: Config) -> dict[str, Any]:
+    """Return the configuration as plain dicts and lists, just as a result records it."""
     return json.loads(json.dumps(dataclasses.asdict(config)))
 
 
 def variants(config: Config) -> Mapping[str, Config]:
-    """The whole configuration of each variation. Cached, since every file and every chunk asks."""
+    """Return the whole configuration of each variation, by its name.
+
+    Every file and every chunk asks for them, so they are kept on the configuration. It is frozen, hence `vars`.
+    """
     if not config.variations:
         return {}
     if "_variants" not in vars(config):
@@ -129,59 +167,67 @@ def variants(config: Config) -> Mapping[str, Config]:
 
 
 def scored_variants(config: Config) -> dict[str, Config]:
-    return {name: one for name, one in variants(config).items() if variations.is_scored(config.variations[name])}
+    """Return the configurations of the variations that need a selection and an integration of their own."""
+    return {
+        name: variant for name, variant in variants(config).items() if variations.is_scored(config.variations[name])
+    }
 
 
 @lru_cache(maxsize=4)
 def _variants_of(config_text: str) -> Mapping[str, Config]:
-    """Keyed by text, because a Config holds dicts and so cannot be hashed."""
+    """Build and check each variation's configuration. It takes JSON, because a Config cannot be a cache's key."""
     config = build(json.loads(config_text))
-    plain = dataclasses.replace(config, variations={})
+    nominal = dataclasses.replace(config, variations={})
     result = {}
     for name, changes in config.variations.items():
         variations.check(name, changes)
         try:
-            result[name] = changed(plain, changes)
+            result[name] = changed(nominal, changes)
         except InputError as error:
             raise InputError(f"variations.{name}: {error}") from None
     return result
 
 
 def _checked(data: dict[str, Any]) -> Config:
+    """Build the configuration, and check the rules that tie several settings together."""
     config: Config = build(data)
     masses = config.particles
-    regions = config.calibration.regions
+    signal = config.signal
     leptons = config.selection.leptons
-    rules = {
-        "particles.m_top must exceed m_w + m_b": masses.m_top > masses.m_w + masses.m_b,
-        "particles.m_higgs must lie between m_w and twice m_w": masses.m_w < masses.m_higgs < 2 * masses.m_w,
-        "particles.m_z must exceed m_w": masses.m_z > masses.m_w or "llbb" not in config.background.also,
-        "selection.leptons.max_mass must exceed min_mass": (leptons.max_mass or math.inf) > leptons.min_mass,
-        "particles.m_b must be under a quarter of m_higgs": 4 * masses.m_b < masses.m_higgs,
-        "particles.m_top must exceed m_higgs for the top loop": masses.m_top > masses.m_higgs
-        or config.signal.model == "heft",
-        "collider.sqrt_s must exceed four times the top and Higgs masses": config.collider.sqrt_s
-        > 4 * max(masses.m_top, masses.m_higgs),
-        "signal.kappa_t of 0 leaves no signal; give at least 0.001 in size": signals.gives_a_signal(
-            signals.couplings_of(config.signal)
-        ),
-        "signal.kappa_lambda_scan must not repeat a value": len(set(config.signal.kappa_lambda_scan))
-        == len(config.signal.kappa_lambda_scan),
-        "the fractions of transfer.jet.tails must add up to less than 1": sum(
-            tail.fraction for tail in config.transfer.jet.tails
-        )
-        < 1,
-        "calibration.regions must be in order of growing max_eta": _grows(r.max_eta for r in regions),
-        "the points of a calibration region must be in order of growing pt": all(
-            _grows(point.pt for point in region.points) for region in regions
-        ),
-    }
-    for rule, holds in rules.items():
-        if not holds:
-            raise InputError(rule)
+    regions = config.calibration.regions
+
+    if masses.m_top <= masses.m_w + masses.m_b:
+        raise InputError("particles.m_top must exceed m_w + m_b")
+    if not masses.m_w < masses.m_higgs < 2 * masses.m_w:
+        raise InputError("particles.m_higgs must lie between m_w and twice m_w")
+    if masses.m_z <= masses.m_w and "llbb" in config.background.also:
+        raise InputError("particles.m_z must exceed m_w")
+    if (leptons.max_mass or math.inf) <= leptons.min_mass:
+        raise InputError("selection.leptons.max_mass must exceed min_mass")
+    if 4 * masses.m_b >= masses.m_higgs:
+        raise InputError("particles.m_b must be under a quarter of m_higgs")
+    if masses.m_top <= masses.m_higgs and signal.model != "heft":
+        raise InputError("particles.m_top must exceed m_higgs for the top loop")
+    if config.collider.sqrt_s <= 4 * max(masses.m_top, masses.m_higgs):
+        raise InputError("collider.sqrt_s must exceed four times the top and Higgs masses")
+
+    if not signals.gives_a_signal(signals.couplings_of(signal)):
+        raise InputError("signal.kappa_t of 0 leaves no signal; give at least 0.001 in size")
+    if len(set(signal.kappa_lambda_scan)) != len(signal.kappa_lambda_scan):
+        raise InputError("signal.kappa_lambda_scan must not repeat a value")
+
+    if sum(tail.fraction for tail in config.transfer.jet.tails) >= 1:
+        raise InputError("the fractions of transfer.jet.tails must add up to less than 1")
+    if not _grows(region.max_eta for region in regions):
+        raise InputError("calibration.regions must be in order of growing max_eta")
+    for region in regions:
+        if not _grows(point.pt for point in region.points):
+            raise InputError("the points of a calibration region must be in order of growing pt")
+
     signals.check(config)
     return config
 
 
 def _grows(values: Iterable[float]) -> bool:
-    return all(a < b for a, b in itertools.pairwise(values))
+    """Say whether each value is greater than the one before it."""
+    return all(earlier < later for earlier, later in itertools.pairwise(values))

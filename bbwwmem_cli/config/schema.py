@@ -9,17 +9,22 @@ MAX_VARIATIONS = 1000
 
 @dataclass(frozen=True)
 class Range:
+    """The least and the greatest value that a number may have."""
+
     low: float
     high: float
 
 
 @dataclass(frozen=True)
 class AtMost:
+    """The greatest number of items that a list or a mapping may have."""
+
     items: int
 
 
 @dataclass_transform(frozen_default=True)
 def section(cls: type) -> Any:
+    """Make a class a section of the settings, which is a frozen dataclass."""
     return dataclass(frozen=True)(cls)
 
 
@@ -39,11 +44,15 @@ Offset = Annotated[float, Range(-1000, 1000)]
 
 @section
 class Collider:
+    """The energy of the collisions."""
+
     sqrt_s: Annotated[float, Range(1000, 1e6)]
 
 
 @section
 class Particles:
+    """The masses and the widths, in GeV."""
+
     m_higgs: Mass
     m_top: Mass
     m_w: Mass
@@ -56,6 +65,8 @@ class Particles:
 
 @section
 class SignalPoint:
+    """A set of couplings that the user names. Those not given are the Standard Model's."""
+
     name: str
     kappa_lambda: Coupling = 1.0
     kappa_t: Coupling = 1.0
@@ -66,6 +77,8 @@ class SignalPoint:
 
 @section
 class Signal:
+    """The nominal HH hypothesis, and the further signals that add columns."""
+
     model: Literal["top-loop", "heft"]
     kappa_lambda: Coupling
     kappa_t: Coupling
@@ -81,24 +94,32 @@ class Signal:
 
 @section
 class Spectrum:
+    """A spectrum of pT, proportional to (1 + pT²/scale²)^−power."""
+
     scale: Scale
     power: Power
 
 
 @section
 class Shares:
+    """The size of a further background beside tt̄, for each number of tags."""
+
     two_tags: Annotated[float, Range(0, 1e6)]
     one_tag: Annotated[float, Range(0, 1e6)]
 
 
 @section
 class OwnAcceptance:
+    """What a further background's weight is divided by, for each number of tags."""
+
     two_tags: Annotated[float, Range(1e-12, 1e3)] | None
     one_tag: Annotated[float, Range(1e-12, 1e3)] | None
 
 
 @section
 class BackgroundSettings:
+    """The settings that every further background has."""
+
     share: Shares
     acceptance: OwnAcceptance
     recoil_spectrum: Spectrum
@@ -106,7 +127,7 @@ class BackgroundSettings:
 
 @section
 class Background:
-    """`backgrounds.section` adds the settings of each further one."""
+    """The background hypotheses. `backgrounds.section` adds the settings of each further one."""
 
     quark_channel: bool
     also: tuple[str, ...]
@@ -114,18 +135,24 @@ class Background:
 
 @section
 class Pdf:
+    """The parton densities."""
+
     set: str
     member: Annotated[int, Range(0, 9999)]
 
 
 @section
 class CallLimits:
+    """The number of points for an association: the limit for qmc, and the exact number for vegas."""
+
     signal: Calls
     background: Calls
 
 
 @section
 class Integrator:
+    """How the integrals are done, and how precisely."""
+
     method: Literal["qmc", "vegas"]
     tolerance: Annotated[float, Range(1e-9, 1)]
     coarse_below: Annotated[float, Range(-1000, 1000)] | None
@@ -135,6 +162,8 @@ class Integrator:
 
 @section
 class JetTail:
+    """A further normal distribution in a jet's transfer function."""
+
     fraction: Share
     k: Resolution
     constant: Annotated[float, Range(0, 10)] = 0.0
@@ -144,6 +173,8 @@ class JetTail:
 
 @section
 class JetTransfer:
+    """The distribution of a jet's transverse energy, given its quark's."""
+
     k: Resolution
     constant: Annotated[float, Range(0, 10)]
     response: Factor
@@ -153,6 +184,8 @@ class JetTransfer:
 
 @section
 class RecoilTransfer:
+    """The resolution on the hadronic recoil."""
+
     sigma: Scale
     use_covariance: bool
     activity: Annotated[float, Range(0, 1000)]
@@ -163,6 +196,8 @@ class RecoilTransfer:
 
 @section
 class Transfer:
+    """The transfer functions, which say how the detector measures the true particles."""
+
     jet: JetTransfer
     higgs_jet: JetTransfer | None
     recoil: RecoilTransfer
@@ -171,6 +206,8 @@ class Transfer:
 
 @section
 class RecoilSpectrum:
+    """The spectrum of the pT of the HH or tt̄ system."""
+
     enabled: bool
     fake_share: Share
     signal: Spectrum
@@ -179,6 +216,8 @@ class RecoilSpectrum:
 
 @section
 class ExtraJets:
+    """The rate and the spectrum of jets from radiation and pile-up."""
+
     rate: Annotated[float, Range(1e-6, 100)]
     scale: Annotated[float, Range(0, 1e4)]
     power: Power
@@ -186,6 +225,8 @@ class ExtraJets:
 
 @section
 class LostB:
+    """The explanations of an event in which a tagged jet is not a b quark of the decay."""
+
     integrate: bool
     untagged_jets: Annotated[int, Range(0, 8)]
     min_pt: Scale
@@ -198,18 +239,24 @@ class LostB:
 
 @section
 class AcceptancePair:
+    """What w0 and w1 are divided by."""
+
     signal: Annotated[float, Range(1e-12, 1e3)]
     background: Annotated[float, Range(1e-12, 1e3)]
 
 
 @section
 class Acceptance:
+    """The divisors that make P a probability among selected events, for each number of tags."""
+
     two_tags: AcceptancePair
     one_tag: AcceptancePair
 
 
 @section
 class LeptonCuts:
+    """The cuts on the leptons and on their pair."""
+
     min_pt: Momentum
     min_leading_pt: Momentum
     max_eta_electron: Eta
@@ -223,6 +270,8 @@ class LeptonCuts:
 
 @section
 class JetCuts:
+    """The cuts on the jets and on the number of tags."""
+
     min_pt: Momentum
     max_eta: Eta
     min_lepton_distance: Annotated[float, Range(0, 5)]
@@ -232,6 +281,8 @@ class JetCuts:
 
 @section
 class Selection:
+    """Which events are scored."""
+
     level: Literal["detector", "truth"]
     leptons: LeptonCuts
     jets: JetCuts
@@ -239,6 +290,8 @@ class Selection:
 
 @section
 class CalibrationStep:
+    """A division of a jet's pT by a − b ln(pT)/pT^c, from min_pt to max_pt."""
+
     a: Factor
     b: Offset
     c: Annotated[float, Range(0, 10)]
@@ -248,12 +301,16 @@ class CalibrationStep:
 
 @section
 class CalibrationPoint:
+    """A factor on a jet's pT. Between points, it is linear in ln pT."""
+
     pt: Scale
     factor: Factor
 
 
 @section
 class CalibrationRegion:
+    """The calibration of the jets up to some |η|."""
+
     max_eta: Eta
     steps: tuple[CalibrationStep, ...] = ()
     points: tuple[CalibrationPoint, ...] = ()
@@ -261,6 +318,8 @@ class CalibrationRegion:
 
 @section
 class Calibration:
+    """The correction of the b jets' pT, and the inputs to which it applies."""
+
     enabled: bool
     formats: tuple[Literal["delphes", "nanoaod", "ntuple"], ...]
     propagate_to_met: bool
@@ -270,6 +329,8 @@ class Calibration:
 
 @section
 class Shift:
+    """Systematic shifts, which are made before the selection."""
+
     jet_scale: Factor
     jet_smear: Share
     met_scale: Annotated[float, Range(0, 10)]
@@ -277,6 +338,8 @@ class Shift:
 
 @section
 class Delphes:
+    """The names of the branches of a Delphes file."""
+
     electrons: str
     muons: str
     jets: str
@@ -289,12 +352,16 @@ class Delphes:
 
 @section
 class Threshold:
+    """A branch, and the value that it has to reach."""
+
     branch: str | None
     min: Annotated[float, Range(-1e6, 1e6)]
 
 
 @section
 class NanoAod:
+    """The names of the branches of a NanoAOD file, and the working points."""
+
     electrons: str
     muons: str
     jets: str
@@ -309,6 +376,8 @@ class NanoAod:
 
 @section
 class Ntuple:
+    """The names of the branches of a tree with one list of leptons and one of jets."""
+
     leptons: str | None
     lepton_type: str
     lepton_charge: str | None
@@ -324,11 +393,15 @@ class Ntuple:
 
 @section
 class Lhe:
+    """Which weight of an LHE file to use."""
+
     weight: str | None
 
 
 @section
 class Input:
+    """How the input files are read."""
+
     tree: str | None
     units: Literal["GeV", "MeV"]
     branches: dict[str, str]
@@ -342,6 +415,8 @@ class Input:
 
 @section
 class GeneratedWith:
+    """The couplings with which the HH sample was simulated, from which it is reweighted."""
+
     kappa_lambda: Coupling
     kappa_t: Coupling
     c2: Coupling
@@ -351,6 +426,8 @@ class GeneratedWith:
 
 @section
 class Output:
+    """The optional columns and rows of a result."""
+
     mass: bool
     kinematics: bool
     reweight: bool
@@ -362,6 +439,8 @@ class Output:
 
 @section
 class Config:
+    """Every setting of a run."""
+
     collider: Collider
     particles: Particles
     signal: Signal

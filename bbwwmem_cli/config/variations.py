@@ -1,4 +1,4 @@
-"""What a variation changes, from the settings that it names. `run` and `limit` both go by this."""
+"""Tells what a variation changes from the settings that it names. `run` and `limit` both go by this."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,41 +7,55 @@ from ..errors import InputError
 
 GENERATOR = "generator"  # in input.weights
 
-# These decide the columns, or what an entry is.
-_SHARED = [("signal", key) for key in ("kappa_lambda_scan", "benchmarks", "points", "resonances")]
-_SHARED += [("background", "also"), ("input", "tree"), ("input", "units"), ("integrator", "coarse_below")]
+# No variation may change these, because they decide the columns or what an entry is.
+_SHARED = [
+    ("signal", "kappa_lambda_scan"),
+    ("signal", "benchmarks"),
+    ("signal", "points"),
+    ("signal", "resonances"),
+    ("background", "also"),
+    ("input", "tree"),
+    ("input", "units"),
+    ("integrator", "coarse_below"),
+]
 
 Changes = Mapping[str, Any]
 
 
 def check(name: str, changes: Changes) -> None:
-    fixed = [key for key in ("output", "variations") if key in changes]
-    fixed += [f"{section}.{key}" for section, key in _SHARED if key in changes.get(section, {})]
-    if fixed:
-        raise InputError(f"variations.{name} changes {fixed[0]}, which all share; make that a separate run")
+    """Refuse a variation that changes a setting which all variations have to share."""
+    forbidden = [key for key in ("output", "variations") if key in changes]
+    forbidden += [f"{section}.{key}" for section, key in _SHARED if key in changes.get(section, {})]
+    if forbidden:
+        raise InputError(f"variations.{name} changes {forbidden[0]}, which all share; make that a separate run")
     if "lhe" in changes.get("input", {}):
         raise InputError(f"variations.{name} changes input.lhe; name the weight in input.weights.{GENERATOR}")
 
 
 def inputs_changed(changes: Changes) -> list[str]:
-    """The keys of `input` that make it read other objects."""
+    """Return the keys of `input` by which the variation reads other objects than the nominal ones."""
     return [key for key in changes.get("input", {}) if key != "weights"]
 
 
 def reweights(changes: Changes) -> bool:
+    """Say whether the variation changes the events' weights."""
     return "weights" in changes.get("input", {})
 
 
 def is_scored(changes: Changes) -> bool:
-    """One that changes only weights needs no selection and no integration."""
-    return not reweights(changes) or set(changes) != {"input"} or bool(inputs_changed(changes))
+    """Say whether the variation needs a selection and an integration, as all do but those of weights alone."""
+    changes_only_weights = reweights(changes) and set(changes) == {"input"} and not inputs_changed(changes)
+    return not changes_only_weights
 
 
 def keeps_the_model(changes: Changes) -> bool:
-    """Only the measured numbers move, so the densities are the same functions."""
+    """Say whether only the measured numbers move, so that the densities stay the same functions."""
     return set(changes) <= {"shift", "input", "calibration"}
 
 
 def moves_events(changes: Changes) -> bool:
-    """As an uncertainty does. Any other changes the discriminant alone, which is a choice and not an error."""
+    """Say whether the variation changes the events, as an uncertainty does.
+
+    Any other variation changes the discriminant alone, which is a choice and not an error.
+    """
     return bool({"shift", "input", "calibration", "selection"} & set(changes))

@@ -36,6 +36,7 @@ from .totals import Totals, identity_of
 
 _SECONDS_A_CHUNK = 1.0
 _CELLS_A_CHUNK = 2_000_000
+_TREES_OF_EVENTS = ("Delphes", "Events")
 
 _log = logging.getLogger("bbwwmem")
 
@@ -55,6 +56,8 @@ class Options:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a job has to report: the output's metadata, the time taken, and notes for the user."""
+
     metadata: dict[str, Any]
     seconds: float | None  # None: the output was there already
     notes: list[str]
@@ -67,11 +70,14 @@ def _existing_metadata(output: str, plan: Plan, config: Config) -> Metadata | No
     if not all(fingerprint for _, fingerprint in wanted_files):
         return None
     with contextlib.suppress(InputError), open_result(Location(output, output)) as result:
-        if (existing := result.metadata) is not None:
-            files = [(file["name"], file["fingerprint"]) for file in existing["inputs"]]
-            # One that broke off in a file is not complete; those skipped outright are not among the inputs.
-            if files == wanted_files and existing | identity | {"skipped": plan.skipped} == existing:
-                return existing
+        existing = result.metadata
+        if existing is None:
+            return None
+        files = [(file["name"], file["fingerprint"]) for file in existing["inputs"]]
+        # A job that broke off within a file is not complete. Files skipped outright are not among the inputs.
+        wanted = existing | identity | {"skipped": plan.skipped}
+        if files == wanted_files and existing == wanted:
+            return existing
     return None
 
 
@@ -80,7 +86,8 @@ def _refuse_replacing_events(output: str) -> None:
     holds_events = False
     if output.lower().endswith(".root") and Path(output).is_file():
         with contextlib.suppress(InputError, OSError), Path(output).open("rb") as stream:
-            holds_events = Tree(Location(output, output), stream, None).tree_name in ("Delphes", "Events")
+            tree = Tree(Location(output, output), stream, None)
+            holds_events = tree.tree_name in _TREES_OF_EVENTS
     if holds_events:
         raise InputError(f"the output {output} holds events, not results; choose another name, or remove it first")
 
@@ -91,18 +98,21 @@ def _check_output(locations: list[Location], output: str, config: Config, option
         raise InputError(
             "CSV does not record how it was made, so --skip-existing cannot trust it; write Parquet or ROOT"
         )
-    refuse_overwriting(output, ["/dev/stdin" if location.path == "-" else location.path for location in locations])
+    input_paths = ["/dev/stdin" if location.path == "-" else location.path for location in locations]
+    refuse_overwriting(output, input_paths)
     _refuse_replacing_events(output)
-    output_schema(config, {})
+    output_schema(config, {})  # refuses columns whose names clash
 
 
 def _scored_chunks(
     plan: Plan, reader: Reader, config: Config, schema: pa.Schema, options: Options
 ) -> Generator[Scored, None, None]:
     """Read and score the plan's entries, and yield the chunks in order."""
-    size = min(_SECONDS_A_CHUNK / seconds_an_entry(config), _CELLS_A_CHUNK / len(schema))
+    entries_by_time = _SECONDS_A_CHUNK / seconds_an_entry(config)
+    entries_by_memory = _CELLS_A_CHUNK / len(schema)
+    chunk_size = max(int(min(entries_by_time, entries_by_memory)), 1)
     work = partial(score_chunk, config=config)
-    with contextlib.closing(reader.chunks(plan.pieces, max(int(size), 1))) as chunks:
+    with contextlib.closing(reader.chunks(plan.pieces, chunk_size)) as chunks:
         if options.scheduler is None:
             yield from map_on_cores(work, chunks, options.jobs or default_jobs())
         else:
@@ -143,8 +153,13 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
     """Score the inputs and write the result, which gets its name only when it is complete."""
     _check_output(locations, output, config, options)
     with contextlib.ExitStack() as stack:
-        pipes = {pipe.path: stack.enter_context(open_source(pipe, config)) for pipe in filter(is_pipe, locations)}
-        pipe_columns = {name: kind for pipe in pipes.values() for name, kind in pipe.extra_columns.items()}
+        # A pipe can be opened only once, so it stays open from the plan to the reading.
+        pipes = {}
+        for location in filter(is_pipe, locations):
+            pipes[location.path] = stack.enter_context(open_source(location, config))
+        pipe_columns: dict[str, str] = {}
+        for pipe in pipes.values():
+            pipe_columns.update(pipe.extra_columns)
         downloads = stack.enter_context(scratch_folder())
         plan = make_plan(
             locations, config, options.shard, options.entries, options.skip_bad_files, pipe_columns, downloads
@@ -157,8 +172,8 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
 
         started = time.perf_counter()
         reader = Reader(config, options.skip_bad_files, pipes)
-        totals, repeats = _write_rows(plan, reader, writer, config, schema, options)
+        totals, repeat_warnings = _write_rows(plan, reader, writer, config, schema, options)
         metadata = totals.metadata(reader.skipped)
         writer.finish(metadata)
-    checks.warn(_closing_warnings(metadata, totals.has_selected) + repeats)
+    checks.warn(_closing_warnings(metadata, totals.has_selected) + repeat_warnings)
     return Outcome(metadata, time.perf_counter() - started, reader.notes)

@@ -1,4 +1,4 @@
-"""Spreading chunks over a dask.distributed cluster. This process reads and writes; the workers need no files."""
+"""Spreads chunks over a dask.distributed cluster. This process reads and writes; the workers need no files."""
 
 import logging
 import pickle
@@ -15,10 +15,14 @@ _Result = TypeVar("_Result")
 _log = logging.getLogger("bbwwmem")
 
 CONNECT_SECONDS = 15
+_RECOUNT_SECONDS = 2  # workers come and go, so their threads are counted again this often
 
 
 def _on_worker(work: Callable[[_Task], _Result], task: _Task, version: str) -> tuple[_Result | None, Exception | None]:
-    """Our own errors travel inside the result, which the scheduler never opens."""
+    """Do one task, and return its result and its error, one of which is None.
+
+    Our errors are returned and not raised, because the scheduler never opens a result.
+    """
     if version != __version__:
         return None, InputError(f"a Dask worker has bbwwmem {__version__}, not {version}; install the same on all")
     try:
@@ -28,16 +32,21 @@ def _on_worker(work: Callable[[_Task], _Result], task: _Task, version: str) -> t
 
 
 def _submit(client: Any, work: Callable[[_Task], _Result], task: _Task) -> Any:
-    """As bytes and a function that is sent whole, so that the scheduler needs neither bbwwmem nor its libraries."""
+    """Send one task to the cluster, and return its future.
+
+    It goes as bytes, with a function that is sent whole, so the scheduler needs neither bbwwmem nor its libraries.
+    """
 
     def bbwwmem_chunk(payload: bytes) -> bytes:
         function, *arguments = pickle.loads(payload)
         return pickle.dumps(function(*arguments))
 
-    return client.submit(bbwwmem_chunk, pickle.dumps((_on_worker, work, task, __version__)), pure=False)
+    payload = pickle.dumps((_on_worker, work, task, __version__))
+    return client.submit(bbwwmem_chunk, payload, pure=False)
 
 
 def _result(future: Any) -> Any:
+    """Wait for a task, and return its result or raise its error."""
     result, error = pickle.loads(future.result())
     if error:
         raise error
@@ -45,12 +54,14 @@ def _result(future: Any) -> Any:
 
 
 def _window(client: Any) -> int:
+    """Return how many tasks to keep submitted, so that no thread of the cluster waits for work."""
     return 2 * sum(client.nthreads().values()) + 2
 
 
 def map_on_cluster(
     work: Callable[[_Task], _Result], tasks: Iterator[_Task], address: str
 ) -> Generator[_Result, None, None]:
+    """Yield the result of `work` for each task, in order, from the cluster whose scheduler is at `address`."""
     distributed = import_extra("distributed", "dask", "--scheduler")
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -63,13 +74,13 @@ def map_on_cluster(
             _log.info("waiting for the first Dask worker")
         running: deque[Any] = deque()
         window = _window(client)
-        asked = time.monotonic()
+        counted_at = time.monotonic()
         for task in tasks:
             # The chunk is part of the task, so the scheduler can hand it out again when a worker dies.
             running.append(_submit(client, work, task))
-            if time.monotonic() - asked > 2:
+            if time.monotonic() - counted_at > _RECOUNT_SECONDS:
                 window = _window(client)
-                asked = time.monotonic()
+                counted_at = time.monotonic()
             while len(running) >= window:
                 yield _result(running.popleft())
         while running:

@@ -1,4 +1,4 @@
-"""Spreading chunks over this machine's cores, with the results in order and few in memory."""
+"""Spreads chunks over this machine's cores, with the results in order and few in memory."""
 
 import contextlib
 import itertools
@@ -27,25 +27,34 @@ _ALLOWANCES = (
 
 
 def _stated_allowances() -> Iterator[str]:
+    """Yield, as text, each number of cores that a batch system or a container may state, the most trusted first."""
     with contextlib.suppress(OSError, KeyError):
-        for line in Path(os.environ["_CONDOR_MACHINE_AD"]).read_text(errors="replace").splitlines():
+        machine_ad = Path(os.environ["_CONDOR_MACHINE_AD"]).read_text(errors="replace")
+        for line in machine_ad.splitlines():
             name, _, value = line.partition("=")
             if name.strip() == "Cpus":
                 yield value.strip()
-    yield from (os.environ.get(name, "") for name in _ALLOWANCES)
+    for variable in _ALLOWANCES:
+        yield os.environ.get(variable, "")
     with contextlib.suppress(OSError, ValueError):  # a container's quota
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         yield str(max(int(quota) // int(period), 1))
 
 
 def default_jobs() -> int:
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    stated = (int(text) for text in _stated_allowances() if text.isdecimal() and int(text) > 0)
-    return min(next(stated, available), available)
+    """Return the number of cores to use: the batch slot's allowance if there is one, and otherwise all."""
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else (os.cpu_count() or 1)
+    for text in _stated_allowances():
+        if text.isdecimal() and int(text) > 0:
+            return min(int(text), available)
+    return available
 
 
 def map_on_cores(work: Callable[[_Task], _Result], tasks: Iterator[_Task], jobs: int) -> Generator[_Result, None, None]:
-    """The threads also take turns to read the tasks, so that `jobs` cores do everything but the writing."""
+    """Yield the result of `work` for each task, in order, from `jobs` threads.
+
+    The threads also take turns to read the tasks, so that `jobs` cores do everything but the writing.
+    """
     if jobs == 1:
         yield from map(work, tasks)
         return
@@ -53,6 +62,7 @@ def map_on_cores(work: Callable[[_Task], _Result], tasks: Iterator[_Task], jobs:
     numbers = itertools.count()
 
     def take_one() -> tuple[int, list[_Result]]:
+        """Read the next task and do it. Return its number, and a list of its result that is empty if none was left."""
         with lock:
             number = next(numbers)
             taken = list(itertools.islice(tasks, 1))
@@ -60,12 +70,15 @@ def map_on_cores(work: Callable[[_Task], _Result], tasks: Iterator[_Task], jobs:
 
     pool = ThreadPoolExecutor(jobs)
     try:
-        running: deque[Future[tuple[int, list[_Result]]]] = deque(pool.submit(take_one) for _ in range(2 * jobs + 2))
+        window = 2 * jobs + 2  # enough that no thread waits while a result is written
+        running: deque[Future[tuple[int, list[_Result]]]] = deque(pool.submit(take_one) for _ in range(window))
         finished: dict[int, list[_Result]] = {}
         for number in itertools.count():
             while number not in finished:
-                finished.update([running.popleft().result()])
-            if not (results := finished.pop(number)):
+                finished_number, results = running.popleft().result()
+                finished[finished_number] = results
+            results = finished.pop(number)
+            if not results:
                 # A reader that failed looks, to the next thread, like one that has ended.
                 for future in running:
                     future.result()

@@ -1,4 +1,4 @@
-"""Telling how far a job has come: by a bar on a terminal, and otherwise by a line a minute."""
+"""Tells how far a job has come: by a bar on a terminal, and otherwise by a line a minute."""
 
 import contextlib
 import logging
@@ -15,6 +15,7 @@ SECONDS_A_LINE = 60.0
 
 
 def _line(done: int, entries: int | None, seconds: float) -> str:
+    """Return the line that says how many entries are done and, if the total is known, how long the rest will take."""
     taken = f"in {timedelta(seconds=round(seconds))}"
     if not entries or not done:
         return f"{done:,} entries {taken}"
@@ -24,16 +25,17 @@ def _line(done: int, entries: int | None, seconds: float) -> str:
 
 @contextlib.contextmanager
 def reporting(entries: int | None, progress: Progress) -> Iterator[Callable[[int], object]]:
-    """Gives the function to call with each number of entries done."""
-    started = told = time.monotonic()
+    """Yield a function, which the job calls with the number of entries in each chunk that it finishes."""
+    started = time.monotonic()
+    last_line_at = started
     done = 0
 
     def advance(count: int) -> None:
-        nonlocal told, done
-        done = done + count
+        nonlocal last_line_at, done
+        done += count
         now = time.monotonic()
-        if progress == "lines" and now - told >= SECONDS_A_LINE:
-            told = now
+        if progress == "lines" and now - last_line_at >= SECONDS_A_LINE:
+            last_line_at = now
             logging.getLogger("bbwwmem").info("%s", _line(done, entries, now - started))
 
     with tqdm(total=entries, unit=" entries", unit_scale=True, leave=False, disable=progress != "bar") as bar:

@@ -26,6 +26,8 @@ _log = logging.getLogger("bbwwmem")
 
 @dataclass(frozen=True)
 class Piece:
+    """A range of entries in one file."""
+
     location: Location
     index: int  # among the plan's files
     start: int
@@ -34,44 +36,60 @@ class Piece:
 
 @dataclass(frozen=True)
 class Plan:
+    """What a job will read, and what is known of its inputs before it starts."""
+
     pieces: list[Piece]
     files: list[Location]  # each with its summary; those of other shards too
     part: dict[str, Any] | None  # None for a job that takes everything
     extra_columns: dict[str, str]
     skipped: list[dict[str, Any]]
-    entries: int | None
+    entries: int | None  # None if an input has not been counted
 
 
 def parse_shard(text: str) -> tuple[int, int]:
-    found = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
-    if not found or int(found[1]) >= int(found[2]):
-        raise InputError(f"the shard {text!r} is not I/N with I from 0 to N-1; write it like --shard 0/10")
-    return int(found[1]), int(found[2])
+    """Return the shard's index and the number of shards, from text like 3/10."""
+    match = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
+    if match:
+        index = int(match[1])
+        count = int(match[2])
+        if index < count:
+            return index, count
+    raise InputError(f"the shard {text!r} is not I/N with I from 0 to N-1; write it like --shard 0/10")
 
 
 def parse_range(text: str) -> tuple[int, int | None]:
-    found = re.fullmatch(r"\s*(\d{0,18})\s*:\s*(\d{0,18})\s*", text)
-    if not found or (found[2] and int(found[1] or 0) > int(found[2])):
-        raise InputError(f"the range {text!r} is not A:B with A at most B; write it like --entries 0:1000")
-    return int(found[1] or 0), int(found[2]) if found[2] else None
+    """Return the start and the stop of a range like 0:1000. A stop that is left out is None."""
+    match = re.fullmatch(r"\s*(\d{0,18})\s*:\s*(\d{0,18})\s*", text)
+    if match:
+        start = int(match[1] or 0)
+        stop = int(match[2]) if match[2] else None
+        if stop is None or start <= stop:
+            return start, stop
+    raise InputError(f"the range {text!r} is not A:B with A at most B; write it like --entries 0:1000")
 
 
 def skip_record(location: Location, start: int, stop: int | None, error: Exception) -> dict[str, Any]:
+    """Return what the metadata records of entries that could not be read."""
     return {"source": location.name, "from_entry": start, "to_entry": stop, "reason": str(error)}
 
 
-def _refuse(bad: list[dict[str, Any]], inputs: int) -> None:
-    """Names every bad input, so that one round of mending is enough."""
-    reasons = [one["reason"] for one in bad[:_REASONS_SHOWN]]
-    if inputs == 1:
+def _refuse(skipped: list[dict[str, Any]], input_count: int) -> None:
+    """Raise an error that names every bad input, so that one round of mending is enough."""
+    reasons = [record["reason"] for record in skipped[:_REASONS_SHOWN]]
+    if input_count == 1:
         raise InputError(reasons[0])
-    if rest := [one["source"] for one in bad[_REASONS_SHOWN:]]:
-        reasons.append("and also " + ", ".join(rest))
-    summary = f"{len(bad)} of {inputs} inputs cannot be used (--skip-bad-files leaves them out)"
+    remaining_names = [record["source"] for record in skipped[_REASONS_SHOWN:]]
+    if remaining_names:
+        reasons.append("and also " + ", ".join(remaining_names))
+    summary = f"{len(skipped)} of {input_count} inputs cannot be used (--skip-bad-files leaves them out)"
     raise InputError(f"{summary}: {' | '.join(reasons)}", limit=None)
 
 
 def summarised(location: Location, config: Config, must_count: bool) -> Location:
+    """Open a file, and return its location with a summary of it.
+
+    With `must_count`, the entries are counted even if that takes reading the whole file.
+    """
     with open_source(location, config) as source:
         entries = source.count_entries() if must_count else source.known_entries()
         runs = source.runs_sums()
@@ -93,26 +111,57 @@ def summarised(location: Location, config: Config, must_count: bool) -> Location
 
 
 def _common_columns(summaries: list[FileSummary]) -> dict[str, str]:
+    """Return the extra columns of all the inputs, each with a type that holds its values from any of them."""
     columns: dict[str, str] = {}
     for summary in summaries:
         for name, kind in summary.columns.items():
-            other = columns.setdefault(name, kind)
-            if other != kind and "string" in (other, kind):
+            earlier_kind = columns.setdefault(name, kind)
+            if earlier_kind != kind and "string" in (earlier_kind, kind):
                 raise InputError(f"{name} is text in some inputs and numbers in others; drop it from --keep")
-            columns[name] = kind if other == kind else np.result_type(other, kind).name
+            columns[name] = kind if earlier_kind == kind else np.result_type(earlier_kind, kind).name
     return columns
 
 
 def pieces_between(files: list[Location], start: int, stop: int) -> list[Piece]:
+    """Return the pieces of the files that hold the entries from `start` to `stop`, counted across all of them."""
     pieces = []
-    offset = 0
+    entries_before = 0
     for index, file in enumerate(files):
-        size = file.summary.entries or 0 if file.summary else 0
-        first = max(start - offset, 0)
-        last = min(stop - offset, size)
-        pieces += [Piece(file, index, first, last)] if first < last else []
-        offset += size
+        size = (file.summary.entries or 0) if file.summary else 0
+        start_in_file = max(start - entries_before, 0)
+        stop_in_file = min(stop - entries_before, size)
+        if start_in_file < stop_in_file:
+            pieces.append(Piece(file, index, start_in_file, stop_in_file))
+        entries_before += size
     return pieces
+
+
+def _summarise_inputs(
+    locations: list[Location],
+    config: Config,
+    must_count: bool,
+    pipe_columns: dict[str, str],
+    downloads: Callable[[], Path],
+) -> tuple[list[Location], list[dict[str, Any]]]:
+    """Return the inputs that can be read, each with its summary, and a record of each that cannot."""
+    files = []
+    skipped = []
+    summarised_by_path: dict[str, Location] = {}
+    for location in locations:
+        try:
+            if location.problem:
+                raise InputError(location.problem)
+            if is_pipe(location):
+                location = dataclasses.replace(location, summary=FileSummary("", None, pipe_columns))
+            elif location.summary is None:
+                if location.path not in summarised_by_path:
+                    readable = fetched(location, downloads)
+                    summarised_by_path[location.path] = summarised(readable, config, must_count)
+                location = summarised_by_path[location.path]
+            files.append(location)
+        except InputError as error:
+            skipped.append(skip_record(location, 0, None, error))
+    return files, skipped
 
 
 def make_plan(
@@ -124,31 +173,16 @@ def make_plan(
     pipe_columns: dict[str, str],
     downloads: Callable[[], Path],
 ) -> Plan:
-    """A pipe can be opened only once, so the caller has done that and passes its columns.
+    """Check every input, and return the plan of the entries that this job takes.
 
+    A pipe can be opened only once, so the caller has done that and passes its columns.
     A remote file that cannot be read in place is copied into `downloads`, where the job then reads it.
     """
     has_pipe = any(map(is_pipe, locations))
-    if has_pipe and (shard or entry_range):
+    is_split = bool(shard or entry_range)
+    if has_pipe and is_split:
         raise InputError("a pipe cannot be split with --shard or --entries; name a file")
-    files = []
-    skipped = []
-    known = dict[str, Location]()
-    for location in locations:
-        try:
-            if location.problem:
-                raise InputError(location.problem)
-            if is_pipe(location):
-                location = dataclasses.replace(location, summary=FileSummary("", None, pipe_columns))
-            elif location.summary is None:
-                if location.path not in known:
-                    known[location.path] = summarised(
-                        fetched(location, downloads), config, must_count=bool(shard or entry_range)
-                    )
-                location = known[location.path]
-            files.append(location)
-        except InputError as error:
-            skipped.append(skip_record(location, 0, None, error))
+    files, skipped = _summarise_inputs(locations, config, is_split, pipe_columns, downloads)
     if skipped and not skip_bad_files:
         _refuse(skipped, len(locations))
     if not files:
@@ -157,10 +191,11 @@ def make_plan(
     for warning in input_warnings(files) + skim_warnings(summaries):
         _log.warning("%s", warning)
     total = sum(summary.entries or 0 for summary in summaries)
-    if not (shard or entry_range):
+    extra_columns = _common_columns(summaries)
+    if not is_split:
         is_counted = all(summary.entries is not None for summary in summaries)
         pieces = [Piece(file, index, 0, None) for index, file in enumerate(files)]
-        return Plan(pieces, files, None, _common_columns(summaries), skipped, total if is_counted else None)
+        return Plan(pieces, files, None, extra_columns, skipped, total if is_counted else None)
 
     low, high = entry_range or (0, None)
     low = min(low, total)
@@ -168,4 +203,5 @@ def make_plan(
     index, count = shard or (0, 1)
     start, stop = shard_edges(low, high, index, count)
     part = {"shard": index, "shards": count, "range": [low, high], "total_entries": total}
-    return Plan(pieces_between(files, start, stop), files, part, _common_columns(summaries), skipped, stop - start)
+    pieces = pieces_between(files, start, stop)
+    return Plan(pieces, files, part, extra_columns, skipped, stop - start)

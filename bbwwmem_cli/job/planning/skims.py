@@ -1,4 +1,4 @@
-"""Telling the user when yields are normalised by another sum than that of the entries."""
+"""Tells the user when yields are normalised by another sum of weights than that of the entries."""
 
 from collections.abc import Sequence
 
@@ -13,37 +13,46 @@ from ...text import listed
 
 _CURE = "give `limit` the sample's sum_weights"
 _FEW_OF_ALL = 0.01  # the effective events over all events, below which outliers carry the sum
+_SUM_TOLERANCE = 1e-3  # the relative difference up to which two sums of weights count as the same
+_POINTS_SHOWN = 6
+_ENDING_LENGTH = 40  # two warnings are of one kind if so many of their last characters agree
 
 
 def _is_skim(source: Source, runs: RunsSums) -> bool:
+    """Say whether the sums that a file records are of other events than those it holds."""
     if runs.events is not None:
         return runs.events != source.known_entries()
     if runs.origin != "Runs":
         return True
-    own = sum(float(np.nansum(chunk.columns["weight"], dtype=float)) for chunk in source.chunks())
-    return abs(own - runs.sum_weights) > 1e-3 * abs(runs.sum_weights)
+    sum_of_entries = sum(float(np.nansum(chunk.columns["weight"], dtype=float)) for chunk in source.chunks())
+    return abs(sum_of_entries - runs.sum_weights) > _SUM_TOLERANCE * abs(runs.sum_weights)
 
 
 def skim_warning(source: Source) -> str | None:
-    """Of one file by itself."""
+    """Return the warning about this file's sum of weights, if it needs one when taken by itself."""
     name = source.name
     runs = source.runs_sums()
     if runs is None:
-        lacks_runs = isinstance(source, DetectorSource) and source.lacks_runs
-        return (
-            f"{name} has no Runs tree, so Σw is that of its entries; if it is a skim, {_CURE}" if lacks_runs else None
-        )
+        if isinstance(source, DetectorSource) and source.lacks_runs:
+            return f"{name} has no Runs tree, so Σw is that of its entries; if it is a skim, {_CURE}"
+        return None
     if not runs.is_finite:
         where = "no finite Σw in its Runs tree" if runs.origin == "Runs" else f"no single Σw in {runs.origin}"
         return f"{name} has {where}; if it is a skim, {_CURE}"
     if runs.points:
-        sums = listed([f"genEventSumw_{point} = {total:g}" for point, total in runs.points.items()], 6)
+        point_sums = [f"genEventSumw_{point} = {total:g}" for point, total in runs.points.items()]
+        sums = listed(point_sums, _POINTS_SHOWN)
         return (
             f"{name} is a scan of {len(runs.points)} points, with {sums}, and Σw is that of all; "
             f"to use one point, cut on its GenModel flag and {_CURE}"
         )
     if runs.origin == earlier_result.ORIGIN or not _is_skim(source, runs):
         return None
+    return _describe_skim(name, runs)
+
+
+def _describe_skim(name: str, runs: RunsSums) -> str:
+    """Return the warning for a file that is known to be a skim: which sum normalises it, and what to do."""
     if runs.origin == RESCALING:
         return (
             f"{name} is a skim: by {RESCALING} it had Σw = {runs.sum_weights:g}. PocketCoffea writes no file for a "
@@ -74,13 +83,18 @@ def skim_warning(source: Source) -> str | None:
 
 
 def skim_warnings(files: Sequence[FileSummary]) -> list[str]:
-    """The first of each kind. Pieces of a file, with `Runs` in one of them, are no skim once they are all there."""
+    """Return the first warning of each kind among the files.
+
+    The pieces of a split file, with `Runs` in one of them, are no skim once they are all there.
+    """
     counted = [file for file in files if file.runs_entries is not None]
-    is_whole = sum(file.runs_entries or 0 for file in counted) == sum(file.entries or 0 for file in counted)
+    entries_recorded = sum(file.runs_entries or 0 for file in counted)
+    entries_held = sum(file.entries or 0 for file in counted)
     has_first_piece = any(file.runs_sum_weights for file in files)
-    found: dict[str, str] = {}
+    by_ending: dict[str, str] = {}
     for file in files:
-        is_explained = (is_whole and file.runs_entries is not None) or (has_first_piece and file.runs_sum_weights == 0)
-        if file.skim_warning and not is_explained:
-            found.setdefault(file.skim_warning[-40:], file.skim_warning)
-    return list(found.values())
+        is_part_of_whole = entries_recorded == entries_held and file.runs_entries is not None
+        is_later_piece = has_first_piece and file.runs_sum_weights == 0
+        if file.skim_warning and not is_part_of_whole and not is_later_piece:
+            by_ending.setdefault(file.skim_warning[-_ENDING_LENGTH:], file.skim_warning)
+    return list(by_ending.values())

@@ -1,4 +1,4 @@
-"""Each entry's weights: the nominal one, its variations, and those of other couplings."""
+"""Works out each entry's weights: the nominal one, its variations, and those of other couplings."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,8 @@ from ...events.record import Entries
 from ...hypotheses.higgs_pair.reweighting import weight_ratios
 from ...io.readers.source import Chunk
 from ...io.results.weight_sums import WeightSums, are_numbers
+
+_NUMERIC_KINDS = "biuf"  # numpy's letters for booleans, integers and floats
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,17 @@ class ChunkSums:
 
 @dataclass(frozen=True)
 class Weights:
+    """A chunk's columns of weights, by name, and their sums."""
+
     columns: dict[str, np.ndarray]
     sums: ChunkSums
 
 
 def reweighted_names(config: Config) -> list[str]:
-    return [f"weight{suffix}" for suffix, _ in signals.further_couplings(config.signal) if config.output.reweight]
+    """Return the names of the columns of weights for further sets of couplings."""
+    if not config.output.reweight:
+        return []
+    return [f"weight{suffix}" for suffix, _ in signals.further_couplings(config.signal)]
 
 
 def further_names(config: Config) -> list[str]:
@@ -57,9 +64,10 @@ def further_names(config: Config) -> list[str]:
 def _product(chunk: Chunk, branches: dict[str, str], names: list[str] | None = None) -> np.ndarray:
     """Return the generator's weight times these factors of `input.weights`, or times all of them."""
     for branch in branches.values():
-        if chunk.factors[branch].dtype.kind not in "biuf":
+        if chunk.factors[branch].dtype.kind not in _NUMERIC_KINDS:
             raise InputError(f"{chunk.source}: {branch} does not hold numbers; correct input.weights")
-    product = (chunk.factors[branches[GENERATOR]] if GENERATOR in branches else chunk.columns["weight"]).astype(float)
+    generator = chunk.factors[branches[GENERATOR]] if GENERATOR in branches else chunk.columns["weight"]
+    product = generator.astype(float)
     with np.errstate(all="ignore"):
         for name, branch in branches.items():
             if name != GENERATOR and (names is None or name in names):
@@ -68,7 +76,7 @@ def _product(chunk: Chunk, branches: dict[str, str], names: list[str] | None = N
 
 
 def _compared(varied: np.ndarray, nominal: np.ndarray) -> ComparedSums:
-    """Add up two columns over the same entries. One that has no varied weight keeps the nominal one, as in `limit`."""
+    """Add up two columns over the same entries. An entry with no varied weight keeps its nominal, as in `limit`."""
     is_counted = are_numbers(nominal)
     varied = np.where(are_numbers(varied), varied, nominal)
     return ComparedSums(WeightSums.of(varied[is_counted]), float(nominal[is_counted].sum()))
@@ -82,7 +90,16 @@ def _coupling_ratios(chunk: Chunk, config: Config) -> dict[str, np.ndarray]:
     return {f"weight{suffix}": ratio for suffix, ratio in weight_ratios(bosons, len(chunk), config).items()}
 
 
+def _heaviest_row(weights: np.ndarray) -> int:
+    """Return the row of the weight that is largest in size, or 0 if there is none."""
+    if not len(weights):
+        return 0
+    sizes = np.where(are_numbers(weights), np.abs(weights), 0)
+    return int(sizes.argmax())
+
+
 def weights_of(chunk: Chunk, config: Config) -> Weights:
+    """Return every column of weights for the chunk's entries, and the sums that normalise them."""
     factors = config.input.weights
     generator = _product(chunk, factors, [])
     nominal = _product(chunk, factors)
@@ -97,12 +114,13 @@ def weights_of(chunk: Chunk, config: Config) -> Weights:
             if reweights(config.variations[name]) and column not in chunk.stored_weights:
                 changed = [key for key, branch in varied.input.weights.items() if factors.get(key) != branch]
                 columns[column] = _product(chunk, varied.input.weights)
-                further[column] = _compared(
-                    _product(chunk, varied.input.weights, changed), _product(chunk, factors, changed)
-                )
+                varied_part = _product(chunk, varied.input.weights, changed)
+                nominal_part = _product(chunk, factors, changed)
+                further[column] = _compared(varied_part, nominal_part)
         for column, stored in chunk.stored_weights.items():
             # A second scoring may bring further scale factors.
-            columns[column] = stored * np.where(nominal == generator, 1.0, nominal / generator)
+            scale_factors = np.where(nominal == generator, 1.0, nominal / generator)
+            columns[column] = stored * scale_factors
             further[column] = _compared(stored, generator)
-    heaviest = int(np.where(are_numbers(generator), np.abs(generator), 0).argmax()) if len(chunk) else 0
-    return Weights(columns, ChunkSums(WeightSums.of(generator), chunk.start + heaviest, further))
+    heaviest_entry = chunk.start + _heaviest_row(generator)
+    return Weights(columns, ChunkSums(WeightSums.of(generator), heaviest_entry, further))

@@ -1,7 +1,7 @@
 """The public functions. docs/python.md is their manual."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -31,27 +31,33 @@ from .job.scoring.pipeline import score_chunk
 
 _Path = str | os.PathLike[str]
 _NAME = "the table of events"
+_SECONDS_A_CHUNK = 0.5
 
 
 def _load(config: Layer | Sequence[Layer] | None) -> Config:
+    """Return the settings that a `config` argument stands for: no layer, one, or a list of them."""
     if config is None:
         return load()
-    return load([config] if isinstance(config, str | os.PathLike | Mapping) else config)
+    if isinstance(config, str | os.PathLike | Mapping):
+        return load([config])
+    return load(config)
 
 
 def _checked_jobs(jobs: int | None) -> int:
+    """Return the number of cores that a `jobs` argument stands for."""
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}; give 1 or more, or None for all cores")
     return jobs or default_jobs()
 
 
 def _column_names(events: Any) -> list[str]:
-    for names in (
-        getattr(getattr(events, "dtype", None), "names", None),
-        getattr(events, "column_names", None),
-    ):
-        if names:
-            return list(names)
+    """Return the names of a table's columns, whichever library it comes from."""
+    numpy_names = getattr(getattr(events, "dtype", None), "names", None)
+    arrow_names = getattr(events, "column_names", None)
+    if numpy_names:
+        return list(numpy_names)
+    if arrow_names:
+        return list(arrow_names)
     if hasattr(events, "get_column"):  # polars
         return list(events.columns)
     if not hasattr(events, "keys"):
@@ -60,50 +66,100 @@ def _column_names(events: Any) -> list[str]:
 
 
 def _column(events: Any, name: str) -> np.ndarray:
+    """Return a table's column as a flat numpy array, with NaN for its missing values."""
     column = events[name]
     try:
         values = ak.to_numpy(column) if isinstance(column, ak.Array) else np.asanyarray(column)
         if np.ma.isMaskedArray(values):
             values = np.ma.filled(values.astype(float), np.nan)
-        values = values.astype(float) if values.dtype == object else values
+        if values.dtype == object:
+            values = values.astype(float)
+        is_flat = values.ndim == 1
     except (ValueError, TypeError):
-        values = np.empty((0, 0))
-    if values.ndim != 1:
+        is_flat = False
+    if not is_flat:
         raise InputError(f"{_NAME}: the column {name} is not one number an event; flatten or convert it")
     return values
 
 
 def _columns_of(events: Any, settings: Config) -> tuple[list[str], Reader]:
+    """Return the names of a table's columns, and the function that reads one of them."""
     if not isinstance(events, ak.Array):
         return _column_names(events), partial(_column, events)
     branches = ArrayBranches(_NAME, events)
     return branches.names_with(asked_columns(settings)), partial(branches.values, start=0, stop=len(events))
 
 
+def _short_chunks(chunks: Iterable[Chunk], size: int) -> Iterator[Chunk]:
+    """Yield the chunks cut to at most `size` entries. An empty one is kept, since it gives the columns their types."""
+    for chunk in chunks:
+        for start in range(0, max(len(chunk), 1), size):
+            yield chunk.rows(start, start + size)
+
+
 def _scored(chunks: Iterable[Chunk], settings: Config, jobs: int | None, names: list[str]) -> dict[str, np.ndarray]:
-    step = max(int(0.5 / seconds_an_entry(settings)), 1)
-    parts = (chunk.rows(start, start + step) for chunk in chunks for start in range(0, max(len(chunk), 1), step))
-    scored = list(map_on_cores(partial(score_chunk, config=settings), parts, _checked_jobs(jobs)))
-    result = {name: np.concatenate([part.columns[name] for part in scored]) for name in names}
-    invalid = (result["status"] == Status.INVALID_INPUT).sum()
-    selected = result["status"] != Status.NOT_SELECTED
-    checks.warn(checks.invalid_warnings(int(invalid), int(selected.sum())))
-    return result
+    """Score the chunks, warn of invalid events, and return the columns of these names."""
+    size = max(int(_SECONDS_A_CHUNK / seconds_an_entry(settings)), 1)
+    work = partial(score_chunk, config=settings)
+    parts = list(map_on_cores(work, _short_chunks(chunks, size), _checked_jobs(jobs)))
+    columns = {}
+    for name in names:
+        columns[name] = np.concatenate([part.columns[name] for part in parts])
+    is_invalid = columns["status"] == Status.INVALID_INPUT
+    is_selected = columns["status"] != Status.NOT_SELECTED
+    checks.warn(checks.invalid_warnings(int(is_invalid.sum()), int(is_selected.sum())))
+    return columns
 
 
 def _is_tracer(events: Any) -> bool:
-    """dask-awkward first calls a function on an array with no data, to learn what it reads and what it returns."""
+    """Say whether this is the array with no data by which dask-awkward learns what a function reads and returns."""
     return isinstance(events, ak.Array) and ak.backend(events) == "typetracer"
 
 
 def _traced(events: Any, columns: dict[str, np.ndarray], branches: ArrayBranches | None = None) -> dict[str, Any]:
+    """Mark what is read of a tracer, which is these branches or else everything. Return the columns as tracers."""
     if branches is None:
         ak.typetracer.touch_data(events)
     else:
         branches.touch_in(events)
-    return {
-        name: ak.Array(ak.Array(values).layout.to_typetracer(forget_length=True)) for name, values in columns.items()
-    }
+    tracers = {}
+    for name, values in columns.items():
+        layout = ak.Array(values).layout
+        tracers[name] = ak.Array(layout.to_typetracer(forget_length=True))
+    return tracers
+
+
+def _check_settings_for_table(settings: Config) -> None:
+    """Refuse, or warn of, the settings that need more than a table of selected events holds."""
+    for name, changes in settings.variations.items():
+        if set(inputs_changed(changes)) - {"columns"}:
+            raise InputError(f"variations.{name} names branches, and a table has columns; use its input.columns")
+    refuse_truth_options(_NAME, settings)
+    checks.warn(no_record_warnings(_NAME, settings))
+    output_schema(settings, {})  # refuses columns whose names clash
+
+
+def _read_table(events: Any, settings: Config, calibrate: bool) -> Chunk:
+    """Return a table of selected events as one chunk, and warn of whatever in it does not suit the settings."""
+    available, read = _columns_of(events, settings)
+    if not settings.input.columns:
+        available = [name for name in available if plain(name) != "event"]  # `score` returns no event numbers
+    column_map = ColumnMap(_NAME, available, settings)
+    columns = {name: read(name) for name in column_map.names()}
+    sizes = {len(values) for values in columns.values()}
+    if len(sizes) > 1:
+        raise InputError(f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length")
+
+    chunk = column_map.chunk(columns.__getitem__, "table", 0)
+    assert isinstance(chunk.content, ReadyEvents)
+    nominal = replace(chunk.content, is_raw=calibrate)
+    varied: dict[str, Entries | ReadyEvents] = {}
+    for name, table in chunk.varied.items():
+        if isinstance(table, ReadyEvents):
+            varied[name] = replace(table, is_raw=calibrate)
+    chunk = replace(chunk, content=nominal, varied=varied)
+    checks.warn(column_map.model_warnings() + checks.first_chunk_warnings(chunk, settings))
+    return chunk
 
 
 def score(
@@ -136,28 +192,11 @@ def score(
         (array([1.]), array([0], dtype=int32))
     """
     if _is_tracer(events):
-        return _traced(events, score(ak.Array(events.layout.form.length_zero_array()), config, calibrate=calibrate))
+        no_events = ak.Array(events.layout.form.length_zero_array())
+        return _traced(events, score(no_events, config, calibrate=calibrate))
     settings = _load(config)
-    unused = [name for name, own in settings.variations.items() if set(inputs_changed(own)) - {"columns"}]
-    if unused:
-        raise InputError(f"variations.{unused[0]} names branches, and a table has columns; use its input.columns")
-    refuse_truth_options(_NAME, settings)
-    checks.warn(no_record_warnings(_NAME, settings))
-    output_schema(settings, {})
-    available, read = _columns_of(events, settings)
-    column_map = ColumnMap(
-        _NAME, [name for name in available if plain(name) != "event" or settings.input.columns], settings
-    )
-    columns = {name: read(name) for name in column_map.names()}
-    if len(sizes := {len(values) for values in columns.values()}) > 1:
-        raise InputError(f"{_NAME}: its columns have {min(sizes)} to {max(sizes)} values; give all the same length")
-    chunk = column_map.chunk(columns.__getitem__, "table", 0)
-    assert isinstance(chunk.content, ReadyEvents)
-    varied: dict[str, Entries | ReadyEvents] = {
-        name: replace(table, is_raw=calibrate) for name, table in chunk.varied.items() if isinstance(table, ReadyEvents)
-    }
-    chunk = replace(chunk, content=replace(chunk.content, is_raw=calibrate), varied=varied)
-    checks.warn(column_map.model_warnings() + checks.first_chunk_warnings(chunk, settings))
+    _check_settings_for_table(settings)
+    chunk = _read_table(events, settings, calibrate)
     names = [stem + suffix for stem, suffix in score_names(settings) if calibrate or stem != "m_bb_uncalibrated"]
     if chunk.factors or settings.output.reweight:
         names += ["weight", *weights.further_names(settings)]
@@ -200,17 +239,24 @@ def select_and_score(
     stand_in = ak.Array(events.layout.form.length_one_array()) if _is_tracer(events) else events
     branches = ArrayBranches("the array of events", stand_in)
     source = collections_source(branches, settings, Needs.of(settings))
-    kinds = {field.name: numpy_type(field.type) for field in list(output_schema(settings, source.extra_columns))[1:]}
-    nothing = {name: np.empty(0, kind) for name, kind in kinds.items()}
+    schema = output_schema(settings, source.extra_columns)
+    kinds = {field.name: numpy_type(field.type) for field in schema if field.name != "source"}
+    empty_columns = {name: np.empty(0, kind) for name, kind in kinds.items()}
     findings = checks.examine(source, settings)
     chunks = list(source.chunks())
     if _is_tracer(events):
-        return _traced(events, nothing, branches)
+        return _traced(events, empty_columns, branches)
     checks.warn(findings.warnings)
     if not chunks:
-        return nothing
+        return empty_columns
     checks.warn(checks.first_chunk_warnings(chunks[0], settings))
-    return {name: values.astype(kinds[name]) for name, values in _scored(chunks, settings, jobs, list(kinds)).items()}
+    columns = _scored(chunks, settings, jobs, list(kinds))
+    return {name: values.astype(kinds[name]) for name, values in columns.items()}
+
+
+def _check_file_name(name: Any, role: str) -> None:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"{role} is {name!r:.60}; give a file's name")
 
 
 def run(
@@ -249,10 +295,9 @@ def run(
         (338, 533.0)
     """
     names = list(inputs) if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
-    for role, given in (("an input", names), ("the output", [output])):
-        for name in given:
-            if not isinstance(name, str | os.PathLike):
-                raise InputError(f"{role} is {name!r:.60}; give a file's name")
+    for name in names:
+        _check_file_name(name, "an input")
+    _check_file_name(output, "the output")
     options = Options(
         jobs=_checked_jobs(jobs),
         shard=None if shard is None else parse_shard(str(shard)),

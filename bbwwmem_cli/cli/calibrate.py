@@ -1,3 +1,5 @@
+"""`bbwwmem calibrate` fits a detector model to simulation, and prints how well it fits."""
+
 import contextlib
 import logging
 import math
@@ -13,19 +15,27 @@ if TYPE_CHECKING:
     from ..config.schema import Config
 
 
+_OPEN_ENDED_PT = 1e9  # a bin that reaches this far has no upper edge
+_INPUTS_NAMED = 3
+
+
 def _closure_lines(closure: "Closure", config: "Config") -> list[str]:
+    """Return the lines that show the jets' response before and after the calibration, and the fitted figures."""
     from ..fitting.likelihood import quantiles
 
     lines = ["Median of jet pT over quark pT", f"  {'measured pT':<14}{'jets':>7}{'before':>9}{'after':>9}"]
-    for one in closure.bins:
-        span = f"{one.low:g} to {one.high:g}" if one.high < 1e9 else f"over {one.low:g}"
-        lines.append(f"  {span:<14}{one.jets:>7}{one.before:>9.3f}{one.after:>9.3f} ± {one.error:.3f}")
+    for pt_bin in closure.bins:
+        span = f"{pt_bin.low:g} to {pt_bin.high:g}" if pt_bin.high < _OPEN_ENDED_PT else f"over {pt_bin.low:g}"
+        lines.append(f"  {span:<14}{pt_bin.jets:>7}{pt_bin.before:>9.3f}{pt_bin.after:>9.3f} ± {pt_bin.error:.3f}")
     if len(closure.weight):
-        before, after = (quantiles(masses, closure.weight, 0.5) for masses in closure.masses)
+        masses_before, masses_after = closure.masses
+        before = quantiles(masses_before, closure.weight, 0.5)
+        after = quantiles(masses_after, closure.weight, 0.5)
         lines.append(f"Median m_bb of {len(closure.weight)} HH events: {before:.1f} GeV before, {after:.1f} after")
     jet = config.transfer.jet
     if jet.tails:
-        lines.append(f"{sum(tail.fraction for tail in jet.tails):.0%} of jets are in the tails; k is the core's alone")
+        tail_share = sum(tail.fraction for tail in jet.tails)
+        lines.append(f"{tail_share:.0%} of jets are in the tails; k is the core's alone")
         lines.append(
             f"Tag efficiency {config.lost_b.tag_efficiency:.2f}; {config.lost_b.tagged.rate:.3f} other tags an event"
         )
@@ -33,15 +43,18 @@ def _closure_lines(closure: "Closure", config: "Config") -> list[str]:
 
 
 def _goodness_lines(comparisons: list["Comparison"]) -> list[str]:
+    """Return the lines that say how well a fit to half of the events describes the other half."""
     if not comparisons:
         return ["There are too few events to judge the fit on half of them"]
     lines = ["Fitted to the even entries and judged on the odd, the cumulative distributions differ by at most"]
-    return lines + [
-        f"  {one.subject:<28}{one.gap:>6.1%}   (by chance, up to {one.gap_by_chance:.1%})" for one in comparisons
-    ]
+    for comparison in comparisons:
+        by_chance = f"(by chance, up to {comparison.gap_by_chance:.1%})"
+        lines.append(f"  {comparison.subject:<28}{comparison.gap:>6.1%}   {by_chance}")
+    return lines
 
 
 def _parse_cross_section(text: str) -> tuple[str, float]:
+    """Return the process and its cross section in fb, from text like ttbar=4488."""
     name, _, value = text.partition("=")
     with contextlib.suppress(ValueError):
         if 0 < float(value) < math.inf:
@@ -97,24 +110,28 @@ def command(
     if output != "-" and not output.lower().endswith((".yaml", ".yml")):
         raise InputError(f"the output {output} would be YAML; give it a name that ends in .yaml")
     locations = expand(inputs)
-    refuse_overwriting(output, [location.path for location in locations])
+    input_paths = [location.path for location in locations]
+    refuse_overwriting(output, input_paths)
     if plot is not None:
-        refuse_overwriting(plot, [location.path for location in locations])
+        refuse_overwriting(plot, input_paths)
         drawing.check_picture_name(plot)
     femtobarns = dict(map(_parse_cross_section, cross_sections))
+
     simulation = read_simulation(locations, config)
-    made_for = "the detector of " + listed([location.name for location in locations], 3)
+    made_for = "the detector of " + listed([location.name for location in locations], _INPUTS_NAMED)
     with collecting_doubts() as doubts:
         settings = calibrating.fit_settings(simulation, config, made_for, tuned, femtobarns)
     fitted = changed(config, settings)
-    result = closure(simulation.with_two_quarks(), fitted)
+    jet_closure = closure(simulation.with_two_quarks(), fitted)
     comparisons = held_out(simulation.with_two_quarks(), fitted, tuned)
+
     text = calibrating.as_yaml(settings, "Written by `bbwwmem calibrate`. Use it with `bbwwmem run -c`.", doubts)
     if output == "-":
         click.echo(text, nl=False)
     else:
         write_text(output, text)
-    click.echo("\n".join(_closure_lines(result, fitted) + _goodness_lines(comparisons)), err=output == "-")
+    lines = _closure_lines(jet_closure, fitted) + _goodness_lines(comparisons)
+    click.echo("\n".join(lines), err=output == "-")
     if doubts:
         logging.getLogger("bbwwmem").warning(
             "%s. More events may help; --plot shows whether it matters", "; ".join(doubts)
@@ -123,4 +140,4 @@ def command(
         from ..channels.dilepton.fit.closure_figure import closure_figure
 
         with drawing.style():
-            drawing.save(closure_figure(result, comparisons), plot)
+            drawing.save(closure_figure(jet_closure, comparisons), plot)

@@ -1,3 +1,5 @@
+"""`bbwwmem condor` writes the files for an HTCondor job array."""
+
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -59,6 +61,6 @@ def command(
     from ..io.files.expansion import expand
 
     site = Site(transfers=transfer, container=container, cpus=cpus, minutes=minutes, lines=lines)
-    result = write_job(expand(inputs), config, shards, Path(folder), suffix, skip_bad_files, site)
+    result_path = write_job(expand(inputs), config, shards, Path(folder), suffix, skip_bad_files, site)
     click.echo(f"cd {shlex.quote(folder)} && condor_submit_dag {DAG_NAME}")
-    click.echo(f"Submit with the line above. The result will be {result}", err=True)
+    click.echo(f"Submit with the line above. The result will be {result_path}", err=True)

@@ -1,3 +1,5 @@
+"""`bbwwmem config` prints the effective configuration."""
+
 from typing import TYPE_CHECKING
 
 import click

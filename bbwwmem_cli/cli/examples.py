@@ -1,3 +1,5 @@
+"""`bbwwmem examples` copies the example files out of the install."""
+
 from pathlib import Path
 
 import click
@@ -20,7 +22,8 @@ def command(folder: str) -> None:
 
     files = {path.name: path.read_bytes() for path in sorted(_BUNDLED.iterdir()) if path.is_file()}
     for name, data in files.items():
-        if (target := Path(folder, name)).exists() and (not target.is_file() or target.read_bytes() != data):
+        target = Path(folder, name)
+        if target.exists() and (not target.is_file() or target.read_bytes() != data):
             raise InputError(f"{target} exists and differs from the example; remove it, or name another folder")
     write_folder(Path(folder), files)
     click.echo("\n".join(str(Path(folder, name)) for name in files))

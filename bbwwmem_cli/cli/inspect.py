@@ -1,3 +1,5 @@
+"""`bbwwmem inspect` says what each file is, and whether the settings suit it."""
+
 import logging
 from typing import TYPE_CHECKING
 
@@ -12,6 +14,11 @@ if TYPE_CHECKING:
 def _show(lines: list[str]) -> None:
     for line in lines:
         click.echo(printing.one_line(line))
+
+
+def _show_indented(title: str, lines: list[str]) -> None:
+    _show([title])
+    _show([f"  {line}" for line in lines])
 
 
 @click.command("inspect")
@@ -29,7 +36,7 @@ def command(inputs: tuple[str, ...], config: "Config") -> None:
     from ..job.inspection import branch_names, inspect_file
 
     log = logging.getLogger("bbwwmem")
-    refusals = list[Exception]()
+    refusals: list[Exception] = []
     locations = []
     for name in inputs:
         try:
@@ -38,19 +45,22 @@ def command(inputs: tuple[str, ...], config: "Config") -> None:
             refusals.append(error)
     for location in locations:
         try:
-            found = inspect_file(location, config)
+            inspection = inspect_file(location, config)
         except PassingFault as fault:
             refusals.append(fault)
             continue
         except InputError as error:
             refusals.append(error)
-            if names := branch_names(location, config):
-                _show([f"{location.name} has these branches:", *(f"  {name}" for name in names)])
+            branches = branch_names(location, config)
+            if branches:
+                _show_indented(f"{location.name} has these branches:", branches)
             continue
-        _show([location.name, *(f"  {name + ':':<14} {value}" for name, value in found.facts.items())])
-        _show(printing.counts(found.cut_flow_title, found.cut_flow))
-        for warning in found.warnings:
+        facts = [f"{name + ':':<14} {value}" for name, value in inspection.facts.items()]
+        _show_indented(location.name, facts)
+        _show(printing.counts(inspection.cut_flow_title, inspection.cut_flow))
+        for warning in inspection.warnings:
             log.warning("%s", warning)
+    # Every refusal is shown, and the last one decides the exit code.
     for refusal in refusals[:-1]:
         log.warning("%s", refusal)
     if refusals:

@@ -1,3 +1,5 @@
+"""`bbwwmem limit` gives the expected yields and the expected limit."""
+
 import logging
 import sys
 from pathlib import Path
@@ -34,7 +36,9 @@ def command(analysis: str, output: str) -> None:
     limit = computing.compute(settings, progress)
     scanned = scan.compute(limit.model, progress) if settings.scan else None
     if scanned:
-        limit.warnings.extend(warning for warning in scanned.warnings if warning not in limit.warnings)
+        for warning in scanned.warnings:
+            if warning not in limit.warnings:
+                limit.warnings.append(warning)
     write_limit(limit, scanned, Path(output), progress)
 
     blocks = [
@@ -45,7 +49,8 @@ def command(analysis: str, output: str) -> None:
         blocks.append(text_table(tables.cost_table(limit)))
     if scanned:
         blocks.append(text_table(tables.scan_table(scanned)))
-    click.echo("\n\n".join(map("\n".join, blocks)))
+    paragraphs = ["\n".join(lines) for lines in blocks]
+    click.echo("\n\n".join(paragraphs))
     for warning in limit.warnings:
         logging.getLogger("bbwwmem").warning("%s", warning)
     click.echo(f"Figures: {Path(output, 'index.html')}", err=True)

@@ -16,7 +16,10 @@ from ..io.files.atomic import remove_unfinished
 from . import calibrate, condor, config, examples, inspect, limit, merge, report, run, warm
 from .printing import one_line
 
-_BUG = 1
+_BUG_EXIT_CODE = 1
+_SIGNAL_EXIT_BASE = 128  # a shell reports death by a signal as this plus the signal's number
+_STDOUT_DESCRIPTOR = 1
+_WIPE_LINE = "\r\x1b[K"
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -37,23 +40,29 @@ for _module in (run, inspect, calibrate, report, limit, merge, condor, warm, con
 
 
 class _Messages(logging.Handler):
+    """Prints each log record as one line on standard error, in place of any progress bar."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        wipe_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
+        wipe_bar = _WIPE_LINE if sys.stderr.isatty() else ""
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
         click.echo(wipe_bar + prefix + one_line(record.getMessage()), err=True)
 
 
-def _stop(number: int, frame: FrameType | None = None) -> None:
+def _stop(signal_number: int, frame: FrameType | None = None) -> None:
+    """Remove the unfinished files and exit at once."""
     remove_unfinished()
-    os._exit(128 + number)  # worker threads cannot be interrupted, and hold nothing worth waiting for
+    # Worker threads cannot be interrupted, and hold nothing worth waiting for.
+    os._exit(_SIGNAL_EXIT_BASE + signal_number)
 
 
 def _fail(message: str, code: int) -> int:
+    """Print the error, and return its exit code."""
     click.echo(f"error: {one_line(message)}", err=True)
     return code
 
 
-def _exit_code(arguments: list[str]) -> int:
+def _run(arguments: list[str]) -> int:
+    """Run the command that the arguments name, and return its exit code."""
     try:
         with cli.make_context("bbwwmem", arguments) as context:
             cli.invoke(context)
@@ -79,30 +88,44 @@ def _exit_code(arguments: list[str]) -> int:
         if os.environ.get("BBWWMEM_TRACEBACK"):
             raise
         cause = f"{type(error).__name__}: {first_line(error)}"
-        return _fail(f"a bug in bbwwmem ({cause}); please report it, with BBWWMEM_TRACEBACK=1 set", _BUG)
+        return _fail(f"a bug in bbwwmem ({cause}); please report it, with BBWWMEM_TRACEBACK=1 set", _BUG_EXIT_CODE)
     return 0
 
 
-def main() -> None:
-    # Our own threads are all that a batch slot is meant to run; BLAS would start one for each core of the node.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if sys.stdout is None:  # closed by the caller
+def _prepare_streams() -> None:
+    """Make it safe to print any text, even if the caller has closed a stream or its encoding lacks a letter."""
+    if sys.stdout is None:
         sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115
     if sys.stderr is None:
         sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+
+
+def _show_log() -> None:
     log = logging.getLogger("bbwwmem")
     log.addHandler(_Messages())
     log.setLevel(logging.INFO)
     log.propagate = False
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGXCPU):
-        if signal.getsignal(number) != signal.SIG_IGN:  # nohup
-            signal.signal(number, _stop)
-    code = _exit_code(sys.argv[1:])
+
+
+def _stop_on_signals() -> None:
+    for signal_number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGXCPU):
+        if signal.getsignal(signal_number) != signal.SIG_IGN:  # what nohup ignores stays ignored
+            signal.signal(signal_number, _stop)
+
+
+def main() -> None:
+    """Set up the process, run the command line, and exit."""
+    # Our own threads are all that a batch slot is meant to run; BLAS would start one for each core of the node.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _prepare_streams()
+    _show_log()
+    _stop_on_signals()
+    code = _run(sys.argv[1:])
     if code:
         # Python would flush a standard output that has failed once more, and complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    gc.freeze()  # or leaving takes a third of a second
+        os.dup2(os.open(os.devnull, os.O_WRONLY), _STDOUT_DESCRIPTOR)
+    gc.freeze()  # otherwise the last garbage collection takes a third of a second
     sys.exit(code)

@@ -1,3 +1,5 @@
+"""`bbwwmem merge` joins the parts of a sharded job."""
+
 import logging
 
 import click
@@ -21,5 +23,6 @@ def command(parts: tuple[str, ...], output: str) -> None:
     from ..io.files.expansion import expand
     from ..io.results.reading import RESULT_SUFFIXES
 
-    for line in printing.totals(merge(expand(parts, RESULT_SUFFIXES), output)):
+    metadata = merge(expand(parts, RESULT_SUFFIXES), output)
+    for line in printing.totals(metadata):
         logging.getLogger("bbwwmem").info("%s", line)

@@ -8,6 +8,7 @@ import click
 
 Command = Callable[..., Any]
 
+# The setting that each flag is short for.
 _FLAG_SETTINGS = {
     "level": "selection.level",
     "seed": "integrator.seed",
@@ -25,8 +26,19 @@ skip_bad_files = click.option(
 )
 
 
+def _pop_flags(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Remove the flags of `scoring_flags` from a command's arguments, and return the settings of those given."""
+    settings = {}
+    for flag, key in _FLAG_SETTINGS.items():
+        value = arguments.pop(flag, None)
+        is_left_out = value is None or value is False or value == ()  # but a seed of 0 is given
+        if not is_left_out:
+            settings[key] = value
+    return settings
+
+
 def configured(command: Command) -> Command:
-    """Adds -c and --set, and hands the command a checked `config` in their place."""
+    """Add -c and --set to a command, and hand it a checked `config` in their place."""
 
     @click.option(
         "-c",
@@ -48,15 +60,15 @@ def configured(command: Command) -> Command:
     def with_config(files: tuple[str, ...], settings: tuple[str, ...], **arguments: Any) -> Any:
         from ..config.loading import load, parse_setting
 
-        flags = {key: arguments.pop(name, None) for name, key in _FLAG_SETTINGS.items()}
-        given = {key: value for key, value in flags.items() if value is not None and value is not False and value != ()}
-        return command(config=load([*files, *map(parse_setting, settings), given]), **arguments)
+        flag_settings = _pop_flags(arguments)
+        config = load([*files, *map(parse_setting, settings), flag_settings])
+        return command(config=config, **arguments)
 
     return with_config
 
 
 def scoring_flags(command: Command) -> Command:
-    """Short forms of the settings in _FLAG_SETTINGS. They need `configured`."""
+    """Add the flags that are short for the settings in _FLAG_SETTINGS. The command needs `configured` too."""
     for option in (
         click.option("--keep", multiple=True, metavar="BRANCH", help="Copy a per-event branch through. Repeatable."),
         click.option("--all-entries", is_flag=True, help="Write a row for every entry, to make a friend tree."),

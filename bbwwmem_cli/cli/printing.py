@@ -5,17 +5,28 @@ from typing import Any
 
 
 def one_line(text: str) -> str:
-    """A file's name or content cannot break the line or steer the terminal."""
+    """Escape what is not printable, so that a file's name or content cannot break the line or steer the terminal."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def counts(title: str, rows: Mapping[str, int]) -> list[str]:
-    return [title, *(f"  {name.replace('_', ' '):<24}{count:>12,}" for name, count in rows.items())]
+    """Return the lines of a table of counts, under its title."""
+    lines = [title]
+    for name, count in rows.items():
+        label = name.replace("_", " ")
+        lines.append(f"  {label:<24}{count:>12,}")
+    return lines
 
 
 def totals(metadata: Mapping[str, Any]) -> list[str]:
-    statuses = {f"{code} {name}": count for code, (name, count) in enumerate(metadata["statuses"].items()) if count}
-    lines = counts("Cut flow", metadata["cut_flow"]) + (counts("Status", statuses) if statuses else [])
+    """Return the lines that sum up a result: its cut flow, its statuses, and how many inputs were skipped."""
+    lines = counts("Cut flow", metadata["cut_flow"])
+    statuses = {}
+    for code, (name, count) in enumerate(metadata["statuses"].items()):
+        if count:
+            statuses[f"{code} {name}"] = count
+    if statuses:
+        lines += counts("Status", statuses)
     if metadata["skipped"]:
         lines.append(f"Skipped, whole or in part: {len(metadata['skipped'])} input(s)")
     return lines

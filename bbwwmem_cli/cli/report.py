@@ -1,3 +1,5 @@
+"""`bbwwmem report` draws the ROC curve and the distributions."""
+
 import logging
 from pathlib import Path
 from typing import Any
@@ -11,16 +13,26 @@ _TAKE_MANY = ("--signal", "--background")
 
 
 class _Command(click.Command):
+    """A command whose --signal and --background each take several files, joined by _JOIN."""
+
     def parse_args(self, context: click.Context, arguments: list[str]) -> Any:
-        """The shell turns an unquoted glob into several words, which all belong to the flag before them."""
+        """Join the words that the shell makes of an unquoted glob, which all belong to the flag before them."""
         joined: list[str] = []
         for word in arguments:
-            follows_files = joined[-2:-1] and joined[-2] in _TAKE_MANY and joined[-1] not in _TAKE_MANY
-            if follows_files and not word.startswith("-") and not word.lower().endswith((".yaml", ".yml")):
+            follows_files = len(joined) >= 2 and joined[-2] in _TAKE_MANY and joined[-1] not in _TAKE_MANY
+            is_flag = word.startswith("-")
+            is_analysis = word.lower().endswith((".yaml", ".yml"))
+            if follows_files and not is_flag and not is_analysis:
                 joined[-1] += _JOIN + word
             else:
                 joined.append(word)
         return super().parse_args(context, joined)
+
+
+def _default_labels(file_names: list[str]) -> list[str]:
+    """Return the files' stems, or their whole names if the stems do not tell them apart."""
+    stems = [Path(name).stem for name in file_names]
+    return stems if len(set(stems)) == len(stems) else file_names
 
 
 @click.command("report", cls=_Command)
@@ -60,30 +72,33 @@ def command(
     from ..io.files.expansion import expand
     from ..io.results.reading import RESULT_SUFFIXES
 
-    firsts = [*analyses, *(files.partition(_JOIN)[0] for files in signals)]
-    if len(signals) != len(backgrounds) or len(labels) not in (0, len(firsts)):
+    first_signal_files = [files.partition(_JOIN)[0] for files in signals]
+    first_files = [*analyses, *first_signal_files]  # one for each pair
+    if len(signals) != len(backgrounds) or len(labels) not in (0, len(first_files)):
         given = f"{len(signals)} --signal, {len(backgrounds)} --background and {len(labels)} --label"
         raise InputError(
             f"{given} do not make pairs; give as many of each, and list several backgrounds in an analysis file"
         )
-    if not firsts:
+    if not first_files:
         raise InputError("nothing to report on; give an analysis file, or --signal and --background")
     require_libraries("report")
     from ..analysis.report.folder import write_report
 
-    stems = [Path(name).stem for name in firsts]
-    names = list(map(one_line, labels or (stems if len(set(stems)) == len(stems) else firsts)))
-    pairs = [read_pair(label, read_analysis(name), score) for label, name in zip(names, analyses, strict=False)]
-    for label, *sides in zip(names[len(analyses) :], signals, backgrounds, strict=True):
-        found = (expand(files.split(_JOIN), RESULT_SUFFIXES) for files in sides)
-        signal, background = (
-            read_sample(one, score or "log_ratio", role)
-            for one, role in zip(found, ("signal", "background"), strict=True)
-        )
+    pair_labels = [one_line(label) for label in labels or _default_labels(first_files)]
+    analysis_labels = pair_labels[: len(analyses)]
+    flag_labels = pair_labels[len(analyses) :]
+    pairs = []
+    for label, analysis in zip(analysis_labels, analyses, strict=True):
+        pairs.append(read_pair(label, read_analysis(analysis), score))
+    column = score or "log_ratio"
+    for label, signal_files, background_files in zip(flag_labels, signals, backgrounds, strict=True):
+        signal = read_sample(expand(signal_files.split(_JOIN), RESULT_SUFFIXES), column, "signal")
+        background = read_sample(expand(background_files.split(_JOIN), RESULT_SUFFIXES), column, "background")
         pairs.append(Pair(label, signal, background))
     write_report(pairs, Path(output))
     for pair in pairs:
         for warning in pair.warnings():
             logging.getLogger("bbwwmem").warning("%s", warning)
-        click.echo("\n".join([pair.label, *(f"  {one_line(line)}" for line in text_table(table_rows(pair)))]))
+        table = [f"  {one_line(line)}" for line in text_table(table_rows(pair))]
+        click.echo("\n".join([pair.label, *table]))
     click.echo(f"Figures: {Path(output, 'index.html')}", err=True)

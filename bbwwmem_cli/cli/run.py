@@ -1,3 +1,5 @@
+"""`bbwwmem run` selects events, scores them and writes the result."""
+
 import contextlib
 import gc
 import logging
@@ -11,6 +13,7 @@ from . import options, printing
 
 if TYPE_CHECKING:
     from ..config.schema import Config
+    from ..job.executors.progress import Progress
 
 
 @contextlib.contextmanager
@@ -71,18 +74,22 @@ def command(
         from ..job.planning.plan import parse_range, parse_shard
         from ..job.running import Options, run_job
 
-    how = Options(
+    progress: Progress = None
+    if not quiet:
+        progress = "bar" if sys.stderr.isatty() else "lines"
+    job_options = Options(
         jobs=jobs,
         shard=None if shard is None else parse_shard(shard),
         entries=None if entries is None else parse_range(entries),
         skip_existing=skip_existing,
         skip_bad_files=skip_bad_files,
         scheduler=scheduler,
-        progress=None if quiet else "bar" if sys.stderr.isatty() else "lines",
+        progress=progress,
     )
     log = logging.getLogger("bbwwmem")
-    log.setLevel(logging.WARNING if quiet else log.level)
-    outcome = run_job(expand(inputs), output, config, how)
+    if quiet:
+        log.setLevel(logging.WARNING)
+    outcome = run_job(expand(inputs), output, config, job_options)
     if outcome.seconds is None:
         log.info("%s is complete and up to date; skipped", output)
         return

@@ -1,3 +1,5 @@
+"""`bbwwmem warm` compiles the integrator ahead of time."""
+
 from pathlib import Path
 
 import click
@@ -18,4 +20,5 @@ def command(folder: str | None) -> None:
     from ..simd.cache import BESIDE_THE_CODE
 
     target = BESIDE_THE_CODE if folder is None else Path(folder).absolute()
-    click.echo(f"{target} holds the integrator for {' and '.join(warm(target))}", err=True)
+    cpu_kinds = warm(target)
+    click.echo(f"{target} holds the integrator for {' and '.join(cpu_kinds)}", err=True)

@@ -22,7 +22,9 @@ from bbwwmem_cli.analysis.limit import computing as limit
 from bbwwmem_cli.analysis.limit import scan
 from bbwwmem_cli.analysis.settings import read_analysis
 
-UNCERTAINTIES = {"ttbar": 0.05, "tw": 0.1}  # 20% for the others
+UNCERTAINTIES = {"ttbar": 0.05, "tw": 0.1}
+_DEFAULT_UNCERTAINTY = 0.2
+_MEDIAN_OVER_MEAN_ERROR = 1.25  # √(π/2), for a normal distribution
 M_LL = {"min": 12, "max": 76}
 _SETTINGS = {
     "selection.leptons": {"min_mass": 12, "max_mass": 76},
@@ -34,12 +36,13 @@ _PARABOLA = {"scan": "kappa_lambda", "kappa_lambda": {"parabola": [68.5624, -48.
 
 
 def analysis_of(samples: Path, folder: Path, layers: list[Any], score: str) -> dict[str, Any]:
+    """Score the samples into the folder, write their analysis file there, and return what it holds."""
     folder.mkdir(parents=True, exist_ok=True)
     listed = {}
     for name, femtobarns in cross_sections(samples).items():
         result = (folder / f"{name}.parquet").resolve()
         bbwwmem_cli.run(samples / f"{name}.root", result, [*layers, _SETTINGS], skip_existing=True)
-        role = {"signal": True} if name == "hh" else {"uncertainty": UNCERTAINTIES.get(name, 0.2)}
+        role = {"signal": True} if name == "hh" else {"uncertainty": UNCERTAINTIES.get(name, _DEFAULT_UNCERTAINTY)}
         listed[name] = {"files": str(result), "cross_section": femtobarns} | role
     analysis = {
         "luminosity": 3000,
@@ -53,64 +56,96 @@ def analysis_of(samples: Path, folder: Path, layers: list[Any], score: str) -> d
 
 
 def computed(analysis: dict[str, Any], folder: Path) -> limit.Limit:
+    """Return the limit of an analysis, whose file is written into the folder on the way."""
     (folder / "tried.yaml").write_text(json.dumps(analysis))
     return limit.compute(read_analysis(str(folder / "tried.yaml")))
 
 
-def limits(found: limit.Limit) -> str:
-    cells = [found.without_errors.limit, found.without_mc_statistics.limit, found.with_errors.limit]
-    return " | ".join(f"{one:.3g}" for one in cells) + " | " + " to ".join(f"{one:.3g}" for one in found.spread or ())
+def limits(result: limit.Limit) -> str:
+    """Return a table's cells: the limit as the errors are added, and its range over other simulations."""
+    values = [result.without_errors.limit, result.without_mc_statistics.limit, result.with_errors.limit]
+    cells = [f"{value:.3g}" for value in values]
+    spread = " to ".join(f"{end:.3g}" for end in result.spread or ())
+    return " | ".join([*cells, spread])
 
 
 def true_masses(path: Path) -> np.ndarray:
-    """Of the last two Higgs bosons in each entry's record."""
+    """Return the mass of the last two Higgs bosons in each entry's record."""
     with uproot.open(path) as file:
         leaves = {leaf.name: leaf for leaf in file["Delphes"].itervalues(recursive=True)}
         codes = leaves["Particle.PID"].array()
-        pt, eta, phi, mass = (
-            leaves[f"Particle.{name}"].array()[(codes == 25) | (codes == 35)][:, -2:].to_numpy()
-            for name in ("PT", "Eta", "Phi", "Mass")
-        )
-    momentum = pt * np.array([np.cos(phi), np.sin(phi), np.sinh(eta)], float)
-    return np.sqrt(np.hypot(mass, pt * np.cosh(eta)).sum(axis=1) ** 2 - (momentum.sum(axis=2) ** 2).sum(axis=0))
+        is_higgs = (codes == 25) | (codes == 35)
+
+        def of_the_pair(leaf: str) -> np.ndarray:
+            return leaves[f"Particle.{leaf}"].array()[is_higgs][:, -2:].to_numpy()
+
+        pt = of_the_pair("PT")
+        eta = of_the_pair("Eta")
+        phi = of_the_pair("Phi")
+        mass = of_the_pair("Mass")
+    momenta = pt * np.array([np.cos(phi), np.sin(phi), np.sinh(eta)], float)
+    pair_momentum = momenta.sum(axis=2)
+    pair_energy = np.hypot(mass, pt * np.cosh(eta)).sum(axis=1)
+    return np.sqrt(pair_energy**2 - (pair_momentum**2).sum(axis=0))
+
+
+def _half_width(values: Any) -> float:
+    """Return half of the central 68% interval of a pandas series."""
+    return (values.quantile(0.84) - values.quantile(0.16)) / 2
 
 
 def masses(truth: np.ndarray, result: str) -> str:
+    """Return a table's cells that say how near a result's m_hh comes to the true masses."""
     rows = pq.read_table(result).to_pandas()
     ratio = rows.m_hh / truth[rows.entry]
-    spreads = ratio, ratio[abs(rows.m_bb - 125) > 30], np.log(ratio) / rows.m_hh_spread
-    widths = [(one.quantile(0.84) - one.quantile(0.16)) / 2 for one in spreads]
-    error = 1.25 * widths[0] / np.sqrt(len(rows))
-    cells = " | ".join(f"{one:.2f}" for one in widths)
+    ratio_off_peak = ratio[abs(rows.m_bb - 125) > 30]
+    pull = np.log(ratio) / rows.m_hh_spread
+    widths = [_half_width(ratio), _half_width(ratio_off_peak), _half_width(pull)]
+    error = _MEDIAN_OVER_MEAN_ERROR * widths[0] / np.sqrt(len(rows))
+    cells = " | ".join(f"{width:.2f}" for width in widths)
     return f"{ratio.median():.3f} ± {error:.3f} | {cells} | {ratio.isna().sum()} of {len(rows)}"
+
+
+def print_limits(whole: dict[str, Any], plain: dict[str, Any], work: Path) -> None:
+    """Print the limit from a window in m_bb, from each score, and with each number of bins."""
+    window = {"ranges": {"m_ll": M_LL, "m_bb": {"min": 103, "max": 143}}, "binning": {"bins": 1}}
+    analyses = {"m_bb window": whole | window, "default": plain, "against tt̄": whole | {"score": "log_ratio"}}
+    for bins in (10, 15, 20, 25, 30):
+        analyses[f"{bins} bins"] = whole | {"binning": {"bins": bins}}
+    print("| Method | No systematic error | Normalisations | MC statistics too | Another simulation |")
+    for name, analysis in analyses.items():
+        print(f"| {name} | {limits(computed(analysis, work))} |", flush=True)
+
+
+def print_scans(whole: dict[str, Any], work: Path) -> None:
+    """Print the interval of κ_λ, with and without a score for each point and categories of m_hh."""
+    by_mass: dict[str, Any] = {"categories": {"light": {"m_hh": {"max": 420}}, "heavy": {"m_hh": {"min": 420}}}}
+    each_point: dict[str, Any] = {"score_each_point": True}
+    methods = {"one score": {}, "own scores": each_point, "m_hh": by_mass, "both": each_point | by_mass}
+    for name, changes in methods.items():
+        for has_statistics in (True, False):
+            result = computed(whole | _PARABOLA | changes | {"simulation_statistics": has_statistics}, work)
+            interval = scan.compute(result.model).interval
+            ends = np.round(np.array(interval, float), 2)
+            print(f"| {name} | MC statistics: {has_statistics} | {result.with_errors.limit:.3g} | {ends} |", flush=True)
 
 
 def main() -> None:
     logging.getLogger("bbwwmem").setLevel(logging.ERROR)
     samples = Path(sys.argv[1])
     work = Path(sys.argv[2])
-    model = sys.argv[3]
-    whole = analysis_of(samples, work / "whole", [model], "log_ratio_all")
-    plain = analysis_of(samples, work / "plain", [sys.argv[4]], "log_ratio")
-    window = {"ranges": {"m_ll": M_LL, "m_bb": {"min": 103, "max": 143}}, "binning": {"bins": 1}}
-    analyses = {"m_bb window": whole | window, "default": plain, "against tt̄": whole | {"score": "log_ratio"}}
-    analyses |= {f"{bins} bins": whole | {"binning": {"bins": bins}} for bins in (10, 15, 20, 25, 30)}
-    print("| Method | No systematic error | Normalisations | MC statistics too | Another simulation |")
-    for name, analysis in analyses.items():
-        print(f"| {name} | {limits(computed(analysis, work))} |", flush=True)
-
-    by_mass: dict[str, Any] = {"categories": {"light": {"m_hh": {"max": 420}}, "heavy": {"m_hh": {"min": 420}}}}
-    own: dict[str, Any] = {"score_each_point": True}
-    for name, more in {"one score": {}, "own scores": own, "m_hh": by_mass, "both": own | by_mass}.items():
-        for has_statistics in (True, False):
-            found = computed(whole | _PARABOLA | more | {"simulation_statistics": has_statistics}, work)
-            interval = scan.compute(found.model).interval
-            ends = np.round(np.array(interval, float), 2)
-            print(f"| {name} | MC statistics: {has_statistics} | {found.with_errors.limit:.3g} | {ends} |", flush=True)
+    whole_model = sys.argv[3]
+    plain_model = sys.argv[4]
+    whole = analysis_of(samples, work / "whole", [whole_model], "log_ratio_all")
+    plain = analysis_of(samples, work / "plain", [plain_model], "log_ratio")
+    print_limits(whole, plain, work)
+    print_scans(whole, work)
 
     print("| Model | Median | Half-width | For m_bb over 30 GeV from 125 | Pull width | Failures |")
-    for name, analysis in (("default", plain), (model, whole)):
-        print(f"| {name} | {masses(true_masses(samples / 'hh.root'), analysis['samples']['hh']['files'])} |")
+    truth = true_masses(samples / "hh.root")
+    for name, analysis in (("default", plain), (whole_model, whole)):
+        signal_result = analysis["samples"]["hh"]["files"]
+        print(f"| {name} | {masses(truth, signal_result)} |")
 
 
 if __name__ == "__main__":

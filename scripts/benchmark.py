@@ -13,6 +13,8 @@ from pathlib import Path
 
 from benchmarks import accuracy, coarse, commands, release, shifts, templates
 
+_ONLY_BY_NAME = ("vegas", "ten-million")  # these take too long to run unasked
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
@@ -37,11 +39,13 @@ def main() -> None:
     parser.add_argument("--events", type=int, default=100_000, help="in which to count missed peaks")
     parser.add_argument("--full-record", metavar="FILE", help="a Delphes file with every branch")
     options = parser.parse_args()
-    if unknown := set(options.sections) - set(sections):
+    unknown = set(options.sections) - set(sections)
+    if unknown:
         parser.error(f"there is no section {unknown.pop()}; choose from {', '.join(sections)}")
+    usual_sections = [section for section in sections if section not in _ONLY_BY_NAME]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for section in options.sections or list(sections)[:-2]:
+        for section in options.sections or usual_sections:
             print(f"\n## {section}", flush=True)
             sections[section]()
     if options.full_record:

@@ -17,6 +17,7 @@ from bbwwmem_cli.config.loading import SHIPPED, load
 from bbwwmem_cli.fitting.likelihood import collecting_doubts
 from bbwwmem_cli.io.files.expansion import expand
 
+# For each model, the description of its card and the settings that are given and not fitted.
 CARDS: dict[str, tuple[str, dict[str, Any]]] = {
     "delphes-cms": ("Delphes' stock CMS card", {}),
     "delphes-atlas": ("Delphes' stock ATLAS card", {}),
@@ -32,9 +33,12 @@ def main() -> None:
     folder = Path(sys.argv[2])
     card, given = CARDS[name]
     femtobarns = cross_sections(folder)
-    simulation = read_simulation(expand(folder / f"{one}.root" for one in PROCESSES), config := load([given, _TAUS]))
+    fitted_femtobarns = {process: femtobarns[process] for process in PROCESSES}
+    locations = expand(folder / f"{process}.root" for process in PROCESSES)
+    config = load([given, _TAUS])
+    simulation = read_simulation(locations, config)
     with collecting_doubts() as doubts:
-        settings = fit_settings(simulation, config, card, True, {one: femtobarns[one] for one in PROCESSES})
+        settings = fit_settings(simulation, config, card, True, fitted_femtobarns)
     comment = f"The whole model for {card}: docs/models.md.\nWritten by scripts/fit_delphes.py."
     (SHIPPED / f"{name}.yaml").write_text(as_yaml(given | settings, comment, doubts), encoding="utf-8")
 

@@ -1,4 +1,4 @@
-"""Events for the scripts."""
+"""Reads and writes the events that the scripts work on."""
 
 import json
 from collections.abc import Sequence
@@ -17,20 +17,28 @@ from bbwwmem_cli.io.readers.opening import open_source
 
 PROCESSES = ("hh", "ttbar", "tw", "llbb")
 EXAMPLES = [Path(bbwwmem_cli.__file__).parent / "examples" / f"example_{name}.root" for name in ("hh", "ttbar")]
+_COPIES_A_BASKET = 4
 
 
 def cross_sections(folder: Path) -> dict[str, float]:
-    """In fb, of a folder's samples. That of tt̄ at NLO would count the top pairs twice."""
-    return {name: size for name, size in json.loads((folder / "fb.json").read_text()).items() if name != "ttbar_nlo"}
+    """Return the cross sections of a folder's samples, in fb. tt̄ at NLO is left out, or top pairs would count twice."""
+    femtobarns = json.loads((folder / "fb.json").read_text())
+    femtobarns.pop("ttbar_nlo", None)
+    return femtobarns
 
 
 def selected_events(path: Path | str, config: Config) -> tuple[Events, np.ndarray, np.ndarray]:
-    """The events, their weights and their entry numbers."""
+    """Return a file's selected events, their weights and their entry numbers."""
+    events = []
+    weights = []
+    entries = []
     with open_source(expand([path])[0], config) as source:
-        parts = [(chunk, select(chunk.content, chunk.format, config)) for chunk in source.chunks()]
-    weights = np.concatenate([chunk.columns["weight"][found.rows] for chunk, found in parts]).astype(float)
-    entries = np.concatenate([chunk.start + found.rows for chunk, found in parts])
-    return joined([found.events for _, found in parts]), weights, entries
+        for chunk in source.chunks():
+            selected = select(chunk.content, chunk.format, config)
+            events.append(selected.events)
+            weights.append(chunk.columns["weight"][selected.rows])
+            entries.append(chunk.start + selected.rows)
+    return joined(events), np.concatenate(weights).astype(float), np.concatenate(entries)
 
 
 def bundled_events(config: Config, examples: Sequence[Path] = EXAMPLES) -> Events:
@@ -38,19 +46,28 @@ def bundled_events(config: Config, examples: Sequence[Path] = EXAMPLES) -> Event
     return joined([selected_events(path, config)[0] for path in examples])
 
 
+def _detector_leaves(path: Path) -> dict[str, ak.Array]:
+    """Return every leaf of a Delphes file but those of its particle record."""
+    with uproot.open(path) as file:
+        leaves = file["Delphes"].itervalues(recursive=True)
+        return {leaf.name: leaf.array() for leaf in leaves if "." in leaf.name and not leaf.name.startswith("Particle")}
+
+
 def write_mixture(path: Path, copies: int, examples: Sequence[Path] = EXAMPLES) -> None:
-    """A slim Delphes file of the bundled entries over and over, each turned by an angle of its own."""
-    files = []
-    for example in examples:
-        with uproot.open(example) as file:
-            leaves = (leaf for leaf in file["Delphes"].itervalues(recursive=True) if "." in leaf.name)
-            files.append({leaf.name: leaf.array() for leaf in leaves if not leaf.name.startswith("Particle")})
-    once = {name: ak.concatenate([file[name] for file in files]) for name in files[0]}
+    """Write a slim Delphes file of the bundled entries over and over, each turned by an angle of its own."""
+    files = [_detector_leaves(example) for example in examples]
+    leaves = {}
+    for name in files[0]:
+        leaves[name] = ak.concatenate([file[name] for file in files])
     rng = np.random.default_rng(0)
-    size = len(once["Jet.PT"])
+    size = len(leaves["Jet.PT"])
     with uproot.recreate(path, compression=uproot.ZLIB(1)) as file:
-        tree = file.mktree("Delphes", {name: values.type.content for name, values in once.items()})
-        for done in range(0, copies, 4):
-            order = rng.permutation(np.tile(np.arange(size), min(4, copies - done)))
+        tree = file.mktree("Delphes", {name: values.type.content for name, values in leaves.items()})
+        for copies_done in range(0, copies, _COPIES_A_BASKET):
+            copies_now = min(_COPIES_A_BASKET, copies - copies_done)
+            order = rng.permutation(np.tile(np.arange(size), copies_now))
             turn = rng.uniform(0, 2 * np.pi, len(order)).astype(np.float32)
-            tree.extend({n: v[order] + turn if n.endswith(".Phi") else v[order] for n, v in once.items()})
+            basket = {}
+            for name, values in leaves.items():
+                basket[name] = values[order] + turn if name.endswith(".Phi") else values[order]
+            tree.extend(basket)

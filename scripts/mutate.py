@@ -22,9 +22,23 @@ import coverage
 ROOT = Path(__file__).parents[1]
 WORK = ROOT / ".mutation"
 _SECONDS = float(os.environ.get("MUTATION_SECONDS", 60))
-_SWAPS: dict[type, type] = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult, ast.And: ast.Or}
-_SWAPS |= {ast.Or: ast.And, ast.BitAnd: ast.BitOr, ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.Gt, ast.GtE: ast.Lt}
-_SWAPS |= {ast.Eq: ast.NotEq, ast.NotEq: ast.Eq}
+# What each operator is replaced by.
+_SWAPS: dict[type, type] = {
+    ast.Add: ast.Sub,
+    ast.Sub: ast.Add,
+    ast.Mult: ast.Div,
+    ast.Div: ast.Mult,
+    ast.And: ast.Or,
+    ast.Or: ast.And,
+    ast.BitAnd: ast.BitOr,
+    ast.Lt: ast.Gt,
+    ast.Gt: ast.Lt,
+    ast.LtE: ast.Gt,
+    ast.GtE: ast.Lt,
+    ast.Eq: ast.NotEq,
+    ast.NotEq: ast.Eq,
+}
+_TESTS_FAILED = 1  # pytest's exit code
 _COVERAGE = (
     "[run]\nsource_pkgs = bbwwmem_cli\npatch = subprocess\ncontext = ${PYTEST_CURRENT_TEST}\ndata_file = %s/lines\n"
 )
@@ -36,40 +50,50 @@ def pytest_runtest_setup(item):
 
 
 def record() -> None:
+    """Run the whole suite, and record how long each test takes and which lines it reaches."""
     (WORK / "coverage.ini").write_text(_COVERAGE % WORK)
     (WORK / "contexts.py").write_text(_PLUGIN)
     tool = [sys.executable, "-m", "coverage"]
     settings = f"--rcfile={WORK / 'coverage.ini'}"
     tests = ["-m", "pytest", "-q", "-n", "auto", "-p", "contexts", f"--junitxml={WORK / 'times.xml'}", "--durations=25"]
-    subprocess.run(
-        [*tool, "run", settings, *tests], cwd=ROOT, env=os.environ | {"PYTHONPATH": f"{WORK}{os.pathsep}{ROOT}"}
-    )
+    environment = os.environ | {"PYTHONPATH": f"{WORK}{os.pathsep}{ROOT}"}
+    subprocess.run([*tool, "run", settings, *tests], cwd=ROOT, env=environment)
     subprocess.run([*tool, "combine", "-q", settings], check=True)
 
 
 def passing_tests() -> dict[str, float]:
-    cases = ElementTree.parse(WORK / "times.xml").iter("testcase")
-    return {
-        f"{case.attrib['classname'].replace('.', '/')}.py::{case.attrib['name']}": float(case.attrib["time"])
-        for case in cases
-        if not len(case)
-    }
+    """Return the seconds that each passing test took, by its pytest ID."""
+    seconds = {}
+    for case in ElementTree.parse(WORK / "times.xml").iter("testcase"):
+        has_passed = len(case) == 0  # a failure or a skip is a child element
+        if has_passed:
+            module = case.attrib["classname"].replace(".", "/")
+            seconds[f"{module}.py::{case.attrib['name']}"] = float(case.attrib["time"])
+    return seconds
+
+
+def _nodes_in_functions(source: str) -> Iterator[ast.AST]:
+    for function in ast.walk(ast.parse(source)):
+        if isinstance(function, ast.FunctionDef):
+            for statement in function.body:
+                yield from ast.walk(statement)
 
 
 def breaks(source: str) -> Iterator[tuple[int, str, str]]:
-    """The line, the broken expression, and the whole broken source."""
+    """Yield each way to break the source: the line, the broken expression, and the whole broken source."""
     lines = source.encode().splitlines(keepends=True)
-    functions = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef))
-    for node in (node for function in functions for statement in function.body for node in ast.walk(statement)):
+    for node in _nodes_in_functions(source):
         if not isinstance(node, ast.BinOp | ast.BoolOp | ast.Compare):
             continue
         broken = copy.copy(node)
-        if (other := _SWAPS.get(type(node.ops[0] if isinstance(node, ast.Compare) else node.op))) is None:
+        operator = node.ops[0] if isinstance(node, ast.Compare) else node.op
+        replacement = _SWAPS.get(type(operator))
+        if replacement is None:
             continue
         if isinstance(broken, ast.Compare):
-            broken.ops = [other(), *broken.ops[1:]]
+            broken.ops = [replacement(), *broken.ops[1:]]
         else:
-            broken.op = other()
+            broken.op = replacement()
         last = node.end_lineno or node.lineno
         before = b"".join(lines[: node.lineno - 1]) + lines[node.lineno - 1][: node.col_offset]
         after = lines[last - 1][node.end_col_offset :] + b"".join(lines[last:])
@@ -77,19 +101,31 @@ def breaks(source: str) -> Iterator[tuple[int, str, str]]:
 
 
 def is_seen(tree: Path, tests: list[str], times: dict[str, float]) -> bool:
+    """Say whether the quickest of these tests fail, or hang, on the broken copy in `tree`."""
     chosen = []
     spent = 0.0
     for test in sorted(tests, key=times.__getitem__):
         if spent < _SECONDS:
             chosen.append(test)
             spent += times[test]
+    if not chosen:
+        return False
     line = [sys.executable, "-m", "pytest", "-xq", "-p", "no:cacheprovider", *chosen]
     environment = os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": "1"}
     try:
-        done = chosen and subprocess.run(line, cwd=tree, env=environment, capture_output=True, timeout=3 * spent + 60)
+        done = subprocess.run(line, cwd=tree, env=environment, capture_output=True, timeout=3 * spent + 60)
     except subprocess.TimeoutExpired:
         return True
-    return bool(done and done.returncode == 1)
+    return done.returncode == _TESTS_FAILED
+
+
+def _tests_reaching(reached: coverage.CoverageData, path: Path, line: int) -> set[str]:
+    """Return the IDs of the tests that reach a line, without what coverage and pytest write around them."""
+    tests = set()
+    for context in reached.contexts_by_lineno(str(path)).get(line, []):
+        last_part = context.strip("|").rpartition("|")[2]
+        tests.add(last_part.split(" (")[0])
+    return tests
 
 
 def main(count: int, seed: int, folders: list[str]) -> None:
@@ -102,15 +138,16 @@ def main(count: int, seed: int, folders: list[str]) -> None:
     reached.read()
     shutil.copytree(ROOT, tree, ignore=shutil.ignore_patterns(".*", "__pycache__"))
     paths = sorted(path for folder in folders for path in (ROOT / "bbwwmem_cli" / folder).glob("*.py"))
-    everything = [(path, *one) for path in paths for one in breaks(path.read_text())]
+    everything = []
+    for path in paths:
+        for line, text, source in breaks(path.read_text()):
+            everything.append((path, line, text, source))
     survivors = 0
     for path, line, text, source in random.Random(seed).sample(everything, count):
-        contexts = (
-            one.strip("|").rpartition("|")[2].split(" (")[0]
-            for one in reached.contexts_by_lineno(str(path)).get(line, [])
-        )
-        (target := tree / path.relative_to(ROOT)).write_text(source)
-        if not is_seen(tree, sorted(times.keys() & set(contexts)), times):
+        tests = sorted(times.keys() & _tests_reaching(reached, path, line))
+        target = tree / path.relative_to(ROOT)
+        target.write_text(source)
+        if not is_seen(tree, tests, times):
             survivors += 1
             print(f"{path.relative_to(ROOT)}:{line}: {text}", flush=True)
         shutil.copy(path, target)

@@ -31,19 +31,21 @@ _HOPELESS = -1.0  # background below this under the whole model is taken to pass
 
 
 def relatives(simulation: Simulation, femtobarns: dict[str, float]) -> dict[str, list[Any]]:
-    """The whole model first, and then with one piece changed at a time."""
-    whole = fit_settings(simulation, load(), "these samples", True, {one: femtobarns[one] for one in PROCESSES})
+    """Return the layers of the whole model, and then of that model with one piece changed at a time, by name."""
+    fitted_femtobarns = {process: femtobarns[process] for process in PROCESSES}
+    whole = fit_settings(simulation, load(), "these samples", True, fitted_femtobarns)
     config = load([whole])
-    one_function = fit_jets("transfer.jet", jet_energies(simulation.with_two_quarks(), config))
+    shared_transfer = fit_jets("transfer.jet", jet_energies(simulation.with_two_quarks(), config))
     recoil = config.transfer.recoil
     mean_ht = met_errors(simulation.with_two_quarks(), config)[2].mean()
+    mean_variance = recoil_variance(recoil.sigma, recoil.activity, mean_ht) * _widening(recoil)
     changes: dict[str, dict[str, Any]] = {
         "`calibrate --tuned`": {},
         "without τ leptons": {"transfer.tau_rate": 0},
-        "without the Higgs boson's own jets": {"transfer": {"jet": one_function, "higgs_jet": None}},
+        "without the Higgs boson's own jets": {"transfer": {"jet": shared_transfer, "higgs_jet": None}},
         "without MET's tail and activity": {
             "transfer.recoil": {
-                "sigma": float(np.sqrt(recoil_variance(recoil.sigma, recoil.activity, mean_ht) * _widening(recoil))),
+                "sigma": float(np.sqrt(mean_variance)),
                 "activity": 0,
                 "tail_fraction": 0,
             }
@@ -58,34 +60,50 @@ def relatives(simulation: Simulation, femtobarns: dict[str, float]) -> dict[str,
 
 
 def _widening(recoil: Any) -> float:
+    """Return the factor by which the tail raises the recoil's variance."""
     return float(1 + recoil.tail_fraction * (recoil.tail_width**2 - 1))
 
 
 def scores(chunks: list[Chunk], folds: list[list[Any]], is_wanted: np.ndarray) -> np.ndarray:
-    """For each entry; NaN if it is not selected, and −∞ if it is not wanted."""
-    found = np.full(len(is_wanted), np.nan)
+    """Return each entry's score under the fold that was not fitted to it.
+
+    It is NaN if the entry is not selected, and −∞ if it is not wanted.
+    """
+    entry_scores = np.full(len(is_wanted), np.nan)
     for parity, layers in enumerate(folds):
         config = load([*layers, COMMON])
         for chunk in chunks:
             selected = select(chunk.content, chunk.format, config)
             entries = chunk.start + selected.rows
-            found[entries[entries % 2 != parity]] = -np.inf
-            own = np.flatnonzero((entries % 2 != parity) & is_wanted[entries])
-            events = selected.events.rows(own)
-            columns = from_densities(densities(events, config), config, events.tags, selected.muons[own])
+            is_held_out = entries % 2 != parity
+            entry_scores[entries[is_held_out]] = -np.inf
+            rows = np.flatnonzero(is_held_out & is_wanted[entries])
+            events = selected.events.rows(rows)
+            columns = from_densities(densities(events, config), config, events.tags, selected.muons[rows])
             score = columns.get("log_ratio_all", columns["log_ratio"])
-            found[entries[own]] = np.where(np.isnan(score), -np.inf, score)
-    return found
+            entry_scores[entries[rows]] = np.where(np.isnan(score), -np.inf, score)
+    return entry_scores
 
 
 def row(name: str, score: dict[str, np.ndarray], weight: dict[str, np.ndarray]) -> str:
+    """Return a table's row: the background that passes at each efficiency, and the geometric mean but for the first."""
     is_selected = ~np.isnan(score["hh"])
-    order = np.argsort(-score["hh"][is_selected])
-    passed = np.cumsum(weight["hh"][is_selected][order])
-    cuts = score["hh"][is_selected][order][np.searchsorted(passed, EFFICIENCIES * passed[-1])]
-    passing = [np.concatenate([weight[one][score[one] >= cut] for one in score if one != "hh"]) for cut in cuts]
-    cells = [f"{one.sum():.3g} ± {np.sqrt((one**2).sum()):.2g}" for one in passing]
-    return f"| {name} | {' | '.join(cells)} | {np.exp(np.mean([np.log(one.sum()) for one in passing[1:]])):.3g} |"
+    signal_score = score["hh"][is_selected]
+    signal_weight = weight["hh"][is_selected]
+    order = np.argsort(-signal_score)
+    passed = np.cumsum(signal_weight[order])
+    cuts = signal_score[order][np.searchsorted(passed, EFFICIENCIES * passed[-1])]
+
+    backgrounds = [process for process in score if process != "hh"]
+    totals = []
+    cells = []
+    for cut in cuts:
+        passing = np.concatenate([weight[process][score[process] >= cut] for process in backgrounds])
+        error = np.sqrt((passing**2).sum())
+        totals.append(passing.sum())
+        cells.append(f"{passing.sum():.3g} ± {error:.2g}")
+    geometric_mean = np.exp(np.mean(np.log(totals[1:])))
+    return f"| {name} | {' | '.join(cells)} | {geometric_mean:.3g} |"
 
 
 def main() -> None:
@@ -96,22 +114,24 @@ def main() -> None:
     for name, total in femtobarns.items():
         with open_source(expand([folder / f"{name}.root"])[0], load()) as source:
             chunks[name] = list(source.chunks())
-        own = np.concatenate([chunk.columns["weight"] for chunk in chunks[name]]).astype(float)
-        weight[name] = own * total / own.sum()
-    simulation = read_simulation(expand(folder / f"{one}.root" for one in PROCESSES), load())
+        generator_weights = np.concatenate([chunk.columns["weight"] for chunk in chunks[name]]).astype(float)
+        weight[name] = generator_weights * total / generator_weights.sum()
+    simulation = read_simulation(expand(folder / f"{process}.root" for process in PROCESSES), load())
     folds = [relatives(simulation.where(simulation.entry % 2 == parity), femtobarns) for parity in (0, 1)]
-    everything = {name: np.ones(len(own), bool) for name, own in weight.items()}
+    everything = {process: np.ones(len(weights), bool) for process, weights in weight.items()}
+
+    def scores_by_process(layers_by_fold: list[list[Any]], is_wanted: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {process: scores(chunks[process], layers_by_fold, is_wanted[process]) for process in chunks}
+
     wanted = None
     for name in folds[0]:
-        found = {
-            one: scores(chunks[one], [fold[name] for fold in folds], (wanted or everything)[one]) for one in chunks
-        }
-        wanted = wanted or {one: (score > _HOPELESS) | (one == "hh") for one, score in found.items()}
-        print(row(name, found, weight), flush=True)
+        model_scores = scores_by_process([fold[name] for fold in folds], wanted or everything)
+        if wanted is None:  # the whole model comes first, and decides what its relatives have to score
+            wanted = {process: (score > _HOPELESS) | (process == "hh") for process, score in model_scores.items()}
+        print(row(name, model_scores, weight), flush=True)
     for name in sys.argv[2:]:
-        print(
-            row(name, {one: scores(chunks[one], [[name]] * 2, everything[one]) for one in chunks}, weight), flush=True
-        )
+        model_scores = scores_by_process([[name], [name]], everything)
+        print(row(name, model_scores, weight), flush=True)
 
 
 if __name__ == "__main__":

@@ -11,17 +11,20 @@ import click
 from simulation import analysis_file, detector, hard_events
 
 PROCESSES = tuple(analysis_file.FACTORS)
+_LARGEST_SEED = 30_000_000  # that all three programs take
 
 
 def _seed_for(*words: object) -> int:
-    """Within the range of all three programs."""
-    return zlib.crc32(repr(words).encode()) % 30_000_000 + 1
+    """Return a seed that depends on these words alone."""
+    return zlib.crc32(repr(words).encode()) % _LARGEST_SEED + 1
 
 
 def _sample(process: str, lhe: Path, card: Path, enriches: bool, seed: int, jobs: int, folder: Path) -> None:
+    """Shower a process's hard events and simulate the detector, or go on from where an earlier run stopped."""
     target = folder / f"{process}.root"
     record = folder / f"{process}.json"
-    asked = {"lhe": lhe.name, "card": hashlib.sha256(card.read_bytes()).hexdigest()[:16], "enrich": enriches}
+    card_digest = hashlib.sha256(card.read_bytes()).hexdigest()[:16]
+    asked = {"lhe": lhe.name, "card": card_digest, "enrich": enriches}
     if record.exists() and json.loads(record.read_text())["made from"] != asked:
         raise click.ClickException(
             f"{target} was begun with other settings; remove {record} and it, or use another folder"
@@ -41,7 +44,9 @@ def _sample(process: str, lhe: Path, card: Path, enriches: bool, seed: int, jobs
         return detector.simulate(process, text, events, card, _seed_for(seed, process, index), pieces / f"{index}.root")
 
     with ThreadPoolExecutor(jobs) as pool:
-        detector.join(list(pool.map(simulate, enumerate(hard_events.pieces(lhe, enriches, seed)))), target)
+        numbered_pieces = enumerate(hard_events.pieces(lhe, enriches, seed))
+        simulated_files = list(pool.map(simulate, numbered_pieces))
+        detector.join(simulated_files, target)
     shutil.rmtree(pieces)
 
 

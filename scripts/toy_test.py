@@ -31,6 +31,8 @@ EDGES = np.array([0, 0.01, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.99, 1])
 
 @dataclass(frozen=True)
 class Model:
+    """A configuration to test, and the toys to test it with."""
+
     layers: list[Any]
     size: int  # about as many events of each process
     suffix: str = ""  # of the signal's column
@@ -63,30 +65,37 @@ MODELS = {
 
 
 def _signal(config: Config) -> Any:
-    """The process whose density the model's column has."""
+    """Return the signal process whose density stands in the column that is tested."""
     if config.signal.resonances:
-        return partial(HiggsPair, element=elements.by_mass(elements.peak_in_cells(config, *config.signal.resonances)))
+        peak = elements.peak_in_cells(config, *config.signal.resonances)
+        return partial(HiggsPair, element=elements.by_mass(peak))
     if config.signal.benchmarks:
-        values = zip(
-            ("kappa_lambda", "kappa_t", "c2", "cg", "c2g"), BENCHMARKS[config.signal.benchmarks[0]], strict=True
-        )
-        return partial(HiggsPair, element=elements.nominal(changed(config, {"signal": dict(values)})))
+        names = ("kappa_lambda", "kappa_t", "c2", "cg", "c2g")
+        couplings = dict(zip(names, BENCHMARKS[config.signal.benchmarks[0]], strict=True))
+        benchmark_config = changed(config, {"signal": couplings})
+        return partial(HiggsPair, element=elements.nominal(benchmark_config))
     return HiggsPair
 
 
 def _overlap(events: Events) -> np.ndarray:
-    """A guess at how much an event looks like HH. Only the work depends on it."""
-    mass = pair_mass(events.leptons)
-    pair = np.nan_to_num(pair_mass(events.jets), nan=120)
-    return np.where(mass > 96, 0.01, np.where((mass < 70) & (pair < 180), 1.0, 0.2))
+    """Guess how much each event looks like HH. Only the amount of work depends on the guess."""
+    m_ll = pair_mass(events.leptons)
+    m_bb = np.nan_to_num(pair_mass(events.jets), nan=120)
+    is_like_signal = (m_ll < 70) & (m_bb < 180)
+    is_far_from_signal = m_ll > 96
+    return np.select([is_far_from_signal, is_like_signal], [0.01, 1.0], default=0.2)
 
 
 def _scored(config: Config, kinds: list[Any], index: int, model: Model, size: int, rng: np.random.Generator) -> Any:
-    """For toys of one process: the probability of each, shaped (processes, events), and the weights."""
-    batches = (toys.generate(config, kinds[index], _BATCH, rng, model.tags) for _ in range(4 * size // _BATCH + 1))
-    parts = [one.where(toys.passes_cuts(one.events, config)) if model.has_cuts else one for one in batches]
-    events = joined([one.events for one in parts])
-    weight = np.concatenate([one.weight for one in parts]) / len(parts)
+    """Draw toys of `kinds[index]`. Return each process's probability, shaped (processes, events), and the weights."""
+    parts = []
+    for _ in range(4 * size // _BATCH + 1):
+        batch = toys.generate(config, kinds[index], _BATCH, rng, model.tags)
+        if model.has_cuts:
+            batch = batch.where(toys.passes_cuts(batch.events, config))
+        parts.append(batch)
+    events = joined([part.events for part in parts])
+    weight = np.concatenate([part.weight for part in parts]) / len(parts)
     # Russian roulette, so that no time goes on events that weigh next to nothing, or that decide nothing.
     floor = weight.sum() / size / (_overlap(events) if index and len(kinds) == 2 else 1.0)
     is_kept = rng.random(len(weight)) * floor < weight
@@ -94,40 +103,49 @@ def _scored(config: Config, kinds: list[Any], index: int, model: Model, size: in
         is_kept &= pair_mass(events.jets) > _LEAST_PAIR_MASS
     # Alone with tt̄, each has to add up to 1, which tests the acceptance too.
     total = kinds[index](config).acceptance[model.tags - 1] if len(kinds) > 2 else weight.sum()
-    found = densities(events.rows(is_kept), config).value
+    density = densities(events.rows(is_kept), config).value
     columns = ["w0" + model.suffix, *(kind.column for kind in kinds[1:])]
-    values = np.array([found[column] for column in columns]) * _shares(config, kinds, model)[:, None]
+    values = np.array([density[column] for column in columns]) * _shares(config, kinds, model)[:, None]
     has_p = values.sum(axis=0) > 0
-    return values[:, has_p] / values[:, has_p].sum(axis=0), np.maximum(weight, floor)[is_kept][has_p] / total
+    probability = values[:, has_p] / values[:, has_p].sum(axis=0)
+    kept_weight = np.maximum(weight, floor)[is_kept]
+    return probability, kept_weight[has_p] / total
 
 
 def _shares(config: Config, kinds: list[Any], model: Model) -> np.ndarray:
-    return np.array([1.0, 1.0, *(float(kind.shares(config, np.array(model.tags), np.array(-1))) for kind in kinds[2:])])
+    """Return the size of each process in the mixture. That of the signal and that of tt̄ are 1."""
+    further = [float(kind.shares(config, np.array(model.tags), np.array(-1))) for kind in kinds[2:]]
+    return np.array([1.0, 1.0, *further])
 
 
 @dataclass(frozen=True)
 class Mixture:
+    """Toys of all the processes, with the probability and the truth of where each came from."""
+
     probability: np.ndarray  # (processes, events); the first is the signal
     is_from: np.ndarray  # likewise
     weight: np.ndarray
 
     def log_scales(self) -> tuple[np.ndarray, np.ndarray]:
-        """The logarithm of the factor that each density, alone, would need to fit the toys; and its error."""
+        """Return the logarithm of the factor that each density, alone, would need to fit the toys, and its error."""
         residual = self.is_from - self.probability
         slope = (self.probability * (1 - self.probability)) @ self.weight
         return residual @ self.weight / slope, np.sqrt(residual**2 @ self.weight**2) / slope
 
     def reliability(self) -> np.ndarray:
-        """For each bin of P: its mean, the fraction of signal, and the error of their difference."""
+        """Return, for each bin of P, its mean, the fraction of signal, and the error of their difference."""
         p = self.probability[0]
         is_signal = self.is_from[0]
         bins = np.minimum(np.digitize(p, EDGES) - 1, len(EDGES) - 2)
         total = np.bincount(bins, self.weight)
         error = np.sqrt(np.bincount(bins, (self.weight * (is_signal - p)) ** 2))
-        return np.array([np.bincount(bins, self.weight * p), np.bincount(bins, self.weight * is_signal), error]) / total
+        expected_signal = np.bincount(bins, self.weight * p)
+        true_signal = np.bincount(bins, self.weight * is_signal)
+        return np.array([expected_signal, true_signal, error]) / total
 
 
 def mixture(name: str, seed: int) -> Mixture:
+    """Draw and score the toys of one of MODELS."""
     model = MODELS[name]
     rng = np.random.default_rng(seed)
     config = load([*model.layers, {"integrator.tolerance": 0.05}])  # at 0.1, stopping early costs a weight up to 1%
@@ -137,11 +155,10 @@ def mixture(name: str, seed: int) -> Mixture:
     sizes = [model.size * (3 if kind is DrellYan else 1) for kind in kinds]  # its toys' weights are the most uneven
     samples = [_scored(config, kinds, index, model, size, rng) for index, size in enumerate(sizes)]
     origin = np.concatenate([np.full(len(weight), index) for index, (_, weight) in enumerate(samples)])
-    return Mixture(
-        np.hstack([probability for probability, _ in samples]),
-        origin == np.arange(len(kinds))[:, None],
-        np.concatenate([weight for _, weight in samples]) * _shares(config, kinds, model)[origin],
-    )
+    probabilities = np.hstack([probability for probability, _ in samples])
+    weights = np.concatenate([weight for _, weight in samples])
+    is_from = origin == np.arange(len(kinds))[:, None]
+    return Mixture(probabilities, is_from, weights * _shares(config, kinds, model)[origin])
 
 
 def main() -> None:
@@ -150,10 +167,12 @@ def main() -> None:
         left.plot([0, 1], [0, 1], color="0.6")
         right.axhspan(-2, 2, color="0.92")
         for name, colour, marker in zip(MODELS, drawing.COLOURS, "osD^v<>PX", strict=False):
-            found = mixture(name, seed=1)
-            p, share, error = found.reliability()
+            toy_mixture = mixture(name, seed=1)
+            p, share, error = toy_mixture.reliability()
             pulls = (share - p) / error
-            print(name, *(f"{np.exp(log):.3f} ± {size:.3f}" for log, size in zip(*found.log_scales(), strict=True)))
+            log_scales, scale_errors = toy_mixture.log_scales()
+            scales = [f"{np.exp(log):.3f} ± {size:.3f}" for log, size in zip(log_scales, scale_errors, strict=True)]
+            print(name, *scales)
             left.errorbar(p, share, error, fmt=marker, color=colour, label=name)
             right.plot(p, pulls, marker, color=colour, markersize=8)
         left.set(xlabel="Mean $P$ in the bin", ylabel="Fraction of signal")

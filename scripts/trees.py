@@ -24,34 +24,52 @@ _OPTIONAL = ("untagged_ht", "n_btags")
 
 
 def variables(columns: Columns, optional: list[str]) -> np.ndarray:
+    """Return the trees' inputs, shaped (rows, variables), with NaN for whatever is not finite."""
+    further = [columns[name] for name in ("n_muons", *optional)]
     with np.errstate(all="ignore"):
-        found = np.column_stack([*kinematics(columns).values(), *(columns[name] for name in ("n_muons", *optional))])
-    return np.where(np.isfinite(found), found, np.nan)
+        table = np.column_stack([*kinematics(columns).values(), *further])
+    return np.where(np.isfinite(table), table, np.nan)
 
 
 def train(samples: list[Sample]) -> tuple[list[HistGradientBoostingClassifier], list[str]]:
-    """Trees for each fold of the entries, from the other folds. They take no negative weights."""
+    """Return the trees for each fold of the entries, trained on the other folds, and the optional columns used.
+
+    Rows of negative weight are left out, since the trees cannot take them.
+    """
     rows = Sample.joined(samples)
-    is_signal = np.concatenate([np.full(len(one.weight), one.is_signal) for one in samples])
+    is_signal = np.concatenate([np.full(len(sample.weight), sample.is_signal) for sample in samples])
     optional = [name for name in _OPTIONAL if name in rows.columns]
-    weight = (
-        rows.weight / np.where(is_signal, rows.weight[is_signal].sum(), rows.weight[~is_signal].sum()) * len(is_signal)
-    )
+    # The signal and the background get the same total weight.
+    class_total = np.where(is_signal, rows.weight[is_signal].sum(), rows.weight[~is_signal].sum())
+    weight = rows.weight / class_total * len(is_signal)
     table = variables(rows.columns, optional)
     folds = []
     for fold in range(_FOLDS):
-        own = (rows.columns["entry"] % _FOLDS != fold) & (weight > 0)
+        is_training = (rows.columns["entry"] % _FOLDS != fold) & (weight > 0)
         trees = HistGradientBoostingClassifier(
             learning_rate=0.06, max_iter=500, min_samples_leaf=80, l2_regularization=3, random_state=0
         )
-        folds.append(trees.fit(table[own], is_signal[own], weight[own]))
+        folds.append(trees.fit(table[is_training], is_signal[is_training], weight[is_training]))
     return folds, optional
+
+
+def held_out_scores(columns: Columns, folds: list[HistGradientBoostingClassifier], optional: list[str]) -> np.ndarray:
+    """Return each row's score from the trees that were not trained on it, and NaN for a row that is not selected."""
+    table = variables(columns, optional)
+    score = np.full(len(table), np.nan)
+    for fold, trees in enumerate(folds):
+        is_in_fold = (columns["entry"] % _FOLDS == fold) & np.isfinite(columns["lp_pt"])
+        if is_in_fold.any():
+            score[is_in_fold] = trees.decision_function(table[is_in_fold])
+    return score
 
 
 def main(analysis_path: str, folder: Path) -> None:
     analysis = read_analysis(analysis_path)
-    parts = (part for sample in analysis.samples.values() for part in (*sample.parts, *sample.variations.values()))
-    paths = [Path(location.path) for part in parts for location in locations_of(part)]
+    paths = []
+    for sample in analysis.samples.values():
+        for part in (*sample.parts, *sample.variations.values()):
+            paths += [Path(location.path) for location in locations_of(part)]
     if len({path.name for path in paths}) < len(paths) or any(path.suffix != ".parquet" for path in paths):
         raise InputError("the results have to be Parquet files of different names; rename or convert them")
     if folder.exists():
@@ -61,11 +79,7 @@ def main(analysis_path: str, folder: Path) -> None:
     for path in paths:
         result = pq.read_table(path)
         columns = {name: result[name].to_numpy() for name in result.column_names if name != "source"}
-        table = variables(columns, optional)
-        score = np.full(len(result), np.nan)
-        for fold, trees in enumerate(folds):
-            if (own := (columns["entry"] % _FOLDS == fold) & np.isfinite(columns["lp_pt"])).any():
-                score[own] = trees.decision_function(table[own])
+        score = held_out_scores(columns, folds, optional)
         for name, values in (("trees", score), ("trees_sum", score + columns[analysis.score])):
             result = result.append_column(name, pa.array(values))
         with replacing(folder / path.name) as temporary:

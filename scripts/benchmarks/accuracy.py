@@ -1,4 +1,4 @@
-"""The weights against long runs."""
+"""Compares the weights with those of long runs."""
 
 import time
 from collections.abc import Sequence
@@ -20,37 +20,52 @@ LEAST = 1e-60  # smaller weights lie so far in the tails that they decide nothin
 _PLENTY = {"integrator.calls": {"signal": 2_000_000, "background": 2_000_000}}
 
 
+def _print_errors(name: str, microseconds: float, result: Any, exact: dict[str, np.ndarray]) -> None:
+    """Print a table's row for each weight of a result: how far it is from the exact one, and from its stated error."""
+    for column, true in exact.items():
+        kept = true > LEAST
+        gap = np.abs(result.value[column] - true)[kept]
+        stated_error = result.error[column][kept]
+        median, tail = np.quantile(gap / true[kept], [0.5, 0.95])
+        print(
+            f"| {name} | {column} | {microseconds:.0f} "
+            f"| {result.points[column].mean():,.0f} | {median:.2%} | {tail:.2%} "
+            f"| {np.mean(gap < stated_error):.0%} "
+            f"| {np.mean(gap < 3 * stated_error):.1%} |"
+        )
+
+
 def errors(with_vegas: bool = False) -> None:
+    """Print the time and the true errors of the bundled events' weights, at several tolerances."""
     print("| Run | Weight | µs an event | Points | Median error | 95th percentile | Within 1 stated error | Within 3 |")
-    tolerances = {f"{t:g}": [{"integrator.tolerance": t}, _PLENTY if t < 0.01 else {}] for t in (0.03, 0.01, 0.003)}
+    default_runs: dict[str, list[Any]] = {
+        "0.03": [{"integrator.tolerance": 0.03}],
+        "0.01": [{"integrator.tolerance": 0.01}],
+        "0.003": [{"integrator.tolerance": 0.003}, _PLENTY],
+    }
+    if with_vegas:
+        default_runs["vegas"] = ["paper"]
+    # Each group has a model, the tolerance of its long run, and the runs to compare with that.
     groups: list[tuple[list[Any], float, dict[str, Any]]] = [
-        ([], 0.0002, tolerances | ({"vegas": ["paper"]} if with_vegas else {})),
+        ([], 0.0002, default_runs),
         (["full"], 0.001, {"full": []}),
     ]
-    for base, precision, rows in groups:
+    for base, precision, runs in groups:
         events = bundled_events(load(base))
-        exact = densities(events, load([*base, _PLENTY, {"integrator": {"tolerance": precision, "seed": 1}}])).value
-        for name, layers in rows.items():
+        long_run = load([*base, _PLENTY, {"integrator": {"tolerance": precision, "seed": 1}}])
+        exact = densities(events, long_run).value
+        for name, layers in runs.items():
             config = load([*base, *layers])
             seconds = []
             for _ in range(1 if name == "vegas" else 5):
                 started = time.perf_counter()
-                found = densities(events, config)
+                result = densities(events, config)
                 seconds.append(time.perf_counter() - started)
-            for column, true in exact.items():
-                kept = true > LEAST
-                gap = np.abs(found.value[column] - true)[kept]
-                median, tail = np.quantile(gap / true[kept], [0.5, 0.95])
-                print(
-                    f"| {name} | {column} | {1e6 * min(seconds) / len(events):.0f} "
-                    f"| {found.points[column].mean():,.0f} | {median:.2%} | {tail:.2%} "
-                    f"| {np.mean(gap < found.error[column][kept]):.0%} "
-                    f"| {np.mean(gap < 3 * found.error[column][kept]):.1%} |"
-                )
+            _print_errors(name, 1e6 * min(seconds) / len(events), result, exact)
 
 
 def write_different_events(path: Path, layers: list[Any], size: int, examples: Sequence[Path] = EXAMPLES) -> None:
-    """A table of the bundled events, each moved by more than the detector resolves."""
+    """Write a table of the bundled events, each moved by more than the detector resolves."""
     rng = np.random.default_rng(0)
     bundled = bundled_events(load(layers), examples)
     events = bundled.rows(rng.integers(len(bundled), size=size))
@@ -67,22 +82,24 @@ def write_different_events(path: Path, layers: list[Any], size: int, examples: S
 
 
 def missed_peaks(folder: Path, size: int) -> None:
+    """Print how many weights of this version, and of the last release, are far from those of a long run."""
     print("| Model | Version | Weights with status 0 | Median error | 95th percentile | Off by 5% | 10% | 50% |")
     table = folder / "different.parquet"
     output = folder / "out.parquet"
     long_run = {"integrator": {"tolerance": 0.003, "seed": 1, "calls": {"signal": 500_000, "background": 500_000}}}
     with worker(ROOT, len(CORES)) as now, worker(last_release(folder), len(CORES)) as then:
 
-        def scored(one: Any, layers: list[Any]) -> tuple[np.ndarray, np.ndarray]:
-            one.run(table, output, layers, jobs=None)
+        def scored(scorer: Any, layers: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+            """Return the table's w0 and w1, shaped (2, events), and its statuses."""
+            scorer.run(table, output, layers, jobs=None)
             rows = pq.read_table(output)
             return np.stack([rows["w0"].to_numpy(), rows["w1"].to_numpy()]), rows["status"].to_numpy()
 
         for name, layers in (("default", []), ("full", ["full"])):
             write_different_events(table, layers, size // 5 if layers else size)
             exact = scored(now, [*layers, long_run])[0]
-            for version, one in (("now", now), (LAST_RELEASE, then)):
-                weights, status = scored(one, layers)
+            for version, scorer in (("now", now), (LAST_RELEASE, then)):
+                weights, status = scored(scorer, layers)
                 kept = (exact > LEAST) & (status == 0)
                 misses = np.abs(weights[kept] / exact[kept] - 1)
                 quantiles = " | ".join(f"{value:.2%}" for value in np.quantile(misses, [0.5, 0.95]))

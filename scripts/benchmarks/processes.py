@@ -35,7 +35,7 @@ for line in sys.stdin:
 
 
 def last_release(folder: Path) -> Path:
-    """Its source, which Python prefers to the installed version when it starts there."""
+    """Return the folder of the last release's source. Python, started there, prefers it to the installed version."""
     source = folder / LAST_RELEASE
     if not source.exists():
         source.mkdir()
@@ -45,6 +45,7 @@ def last_release(folder: Path) -> Path:
 
 
 def mixture(folder: Path, copies: int, only_tops: bool = False) -> Path:
+    """Return a Delphes file of so many copies of the bundled entries, and write it if it is not there."""
     path = folder / f"{'tops' if only_tops else 'mixture'}_{copies}.root"
     if not path.exists():
         write_mixture(path, copies, EXAMPLES[1:] if only_tops else EXAMPLES)
@@ -54,13 +55,14 @@ def mixture(folder: Path, copies: int, only_tops: bool = False) -> Path:
 def start(
     arguments: list[Any], cores: list[int], source: Path = ROOT, env: dict[str, str] | None = None
 ) -> subprocess.Popen[str]:
+    """Start a bbwwmem command on these cores. The process prints the command's peak memory in kB."""
     pinned = ["taskset", "-c", ",".join(map(str, cores)), sys.executable]
     line = [*pinned, "-S", "-c", _MEASURE, sys.executable, "-m", "bbwwmem_cli", *map(str, arguments)]
     return subprocess.Popen(line, stdout=subprocess.PIPE, text=True, cwd=source, env=os.environ | (env or {}))
 
 
 def command(*arguments: Any, cores: int = 1, best_of: int = 1, **options: Any) -> tuple[float, float]:
-    """Seconds, and peak memory in MB."""
+    """Run a bbwwmem command, and return the seconds and the peak memory in MB of its quickest run."""
     results = []
     for _ in range(best_of):
         started = time.perf_counter()
@@ -70,7 +72,7 @@ def command(*arguments: Any, cores: int = 1, best_of: int = 1, **options: Any) -
 
 
 class Worker:
-    """Stays alive between runs, so that their times leave out the start-up."""
+    """A process that stays alive between runs, so that their times leave out the start-up."""
 
     def __init__(self, process: subprocess.Popen[str]) -> None:
         assert process.stdin and process.stdout
@@ -78,6 +80,7 @@ class Worker:
         self._replies = process.stdout
 
     def run(self, inputs: Path, output: Path, config: list[Any], **options: Any) -> float:
+        """Have the process call `bbwwmem_cli.run`, and return the seconds that it took."""
         request = {"inputs": str(inputs), "output": str(output), "config": config, "jobs": 1} | options
         print(json.dumps(request), file=self._requests, flush=True)
         return float(self._replies.readline())
@@ -85,6 +88,7 @@ class Worker:
 
 @contextmanager
 def worker(source: Path, cores: int = 1) -> Iterator[Worker]:
+    """Yield a worker that runs the version in `source` on so many cores."""
     line = ["taskset", "-c", ",".join(map(str, CORES[:cores])), sys.executable, "-c", _SERVE]
     with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=source) as process:
         yield Worker(process)

@@ -1,4 +1,4 @@
-"""This version's speed, and beside it the last release's."""
+"""Measures this version's speed, and beside it the last release's."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,14 +8,18 @@ import pyarrow.parquet as pq
 from inputs import EXAMPLES
 
 from bbwwmem_cli.config.benchmarks import BENCHMARKS
+from bbwwmem_cli.events.record import Status
 
 from .processes import COPY_ENTRIES, LAST_RELEASE, ROOT, command, last_release, mixture, worker
 from .shifts import SHIFTS
 
 ROUNDS = 5
+_WARM_UP_ENTRIES = 99
 
 
 class Row(NamedTuple):
+    """A row of the table: the settings to time, and on how many copies of the bundled entries."""
+
     layers: list[Any]
     copies: int
     base: str = "default"  # the row that its time is compared with
@@ -44,23 +48,24 @@ ROWS = {
 
 
 def compare(folder: Path) -> None:
-    """From ROOT file to Parquet file, on one core."""
+    """Print the time of each of ROWS, from ROOT file to Parquet file, on one core."""
     output = folder / "out.parquet"
-    seconds = dict[tuple[str, str], list[float]]()
+    seconds: dict[tuple[str, str], list[float]] = {}  # each round's time for an event, by row and version
     unfinished = {}
     with worker(ROOT) as now, worker(last_release(folder)) as then:
         # Round by round, so that the machine's noise does not fall on one row alone. The first one compiles.
         for is_timed in [False] + [True] * ROUNDS:
             for name, row in ROWS.items():
-                for version, one in (("now", now), ("then", then))[: 1 + row.is_in_last_release]:
+                workers = {"now": now, "then": then} if row.is_in_last_release else {"now": now}
+                entries = row.copies * COPY_ENTRIES if is_timed else _WARM_UP_ENTRIES
+                for version, scorer in workers.items():
                     events = mixture(folder, 60, row.only_tops)
-                    taken = one.run(
-                        events, output, row.layers, entries=f":{row.copies * COPY_ENTRIES if is_timed else 99}"
-                    )
+                    taken = scorer.run(events, output, row.layers, entries=f":{entries}")
                     status = pq.read_table(output, columns=["status"])["status"].to_numpy()
-                    unfinished[name, version] = np.mean(status == 1)
+                    unfinished[name, version] = np.mean(status == Status.TOLERANCE_NOT_REACHED)
                     if is_timed:
-                        seconds.setdefault((name, version), []).append(taken / (status != 4).sum())
+                        selected = (status != Status.NOT_SELECTED).sum()
+                        seconds.setdefault((name, version), []).append(taken / selected)
 
     def ratio(above: tuple[str, str], below: tuple[str, str]) -> float:
         # Within each round, since the machine's speed drifts from one round to the next.
@@ -69,20 +74,24 @@ def compare(folder: Path) -> None:
     print(f"| Run | µs an event | Core-hours for 10⁸ | Time over that of | Status 1 | Speed-up over {LAST_RELEASE} |")
     for name, row in ROWS.items():
         new = (name, "now")
-        each = float(np.median(seconds[name, "now"]))
-        line = (
-            f"| {name} | {1e6 * each:.0f} | {1e8 * each / 3600:.1f} | {ratio(new, (row.base, 'now')):.2f} × {row.base} "
-        )
+        seconds_an_event = float(np.median(seconds[new]))
+        core_hours = 1e8 * seconds_an_event / 3600
+        over_base = ratio(new, (row.base, "now"))
+        speed_up = f"{ratio((name, 'then'), new):.2f} " if row.is_in_last_release else ""
         print(
-            f"{line}| {unfinished[new]:.1%} |", f"{ratio((name, 'then'), new):.2f} |" if row.is_in_last_release else "|"
+            f"| {name} | {1e6 * seconds_an_event:.0f} | {core_hours:.1f} | {over_base:.2f} × {row.base} "
+            f"| {unfinished[new]:.1%} | {speed_up}|"
         )
 
 
 def start_up(folder: Path) -> None:
+    """Print the time of `--help`, and of a small job without and with a cache of compiled code."""
     print(f"--help: {command('--help', best_of=3)[0]:.2f} s")
     for model in ("default", "full"):
         arguments = ["run", EXAMPLES[0], "-o", folder / "out.parquet", "-c", model]
         for cores in (1, 2):
             env = {"BBWWMEM_CACHE": str(folder / f"cache_{model}_{cores}")}
-            print(f"{model} with no cache, on {cores} cores: {command(*arguments, env=env, cores=cores)[0]:.1f} s")
-        print("{} with one: {:.1f} s and {:.0f} MB".format(model, *command(*arguments, env=env, best_of=3)))
+            seconds, _ = command(*arguments, env=env, cores=cores)
+            print(f"{model} with no cache, on {cores} cores: {seconds:.1f} s")
+        seconds, megabytes = command(*arguments, env=env, best_of=3)
+        print(f"{model} with one: {seconds:.1f} s and {megabytes:.0f} MB")

@@ -1,4 +1,4 @@
-"""What smoothing does to templates of known shapes, and how the time of `limit` grows with the uncertainties."""
+"""Measures what smoothing does to templates of known shapes, and how `limit` slows with the uncertainties."""
 
 import json
 from collections.abc import Callable
@@ -48,12 +48,13 @@ def toy_model(folder: Path, shape: str, size: int, seed: int) -> Model:
     weight = _BACKGROUND_EVENTS / size
     if is_another_sample:
         varied, factor = change(rng.normal(0, 1.2, size), rng)
-        other = _write(folder / "other.parquet", varied, weight * factor)
-        background = _write(folder / "background.parquet", scores, weight) | {"variations": {"v": other}}
+        varied_sample = _write(folder / "other.parquet", varied, weight * factor)
+        background = _write(folder / "background.parquet", scores, weight) | {"variations": {"v": varied_sample}}
     else:
         varied = change(scores, rng)[0]
         background = _write(folder / "background.parquet", scores, weight, log_ratio_v=varied, status_v=0 * scores)
-    signal = _write(folder / "signal.parquet", np.random.default_rng(0).normal(2.5, 1, 5000), 0.01) | {"signal": True}
+    signal_scores = np.random.default_rng(0).normal(2.5, 1, 5000)
+    signal = _write(folder / "signal.parquet", signal_scores, 0.01) | {"signal": True}
     samples = {"hh": signal, "ttbar": background}
     settings = {"luminosity": 1, "binning": {"edges": EDGES}, "samples": samples}
     (folder / "toy.yaml").write_text(json.dumps(settings))
@@ -75,10 +76,13 @@ def cost(model: Model, true_ratios: np.ndarray | None = None) -> float:
     if true_ratios is not None:
         likelihood.odd[0, 1] = (true_ratios - 1) * likelihood.nominal[1]
         likelihood.even[:] = 0
-    return statistics.limits(likelihood)[0] / statistics.limits(likelihood_of(model, ["Monte Carlo statistics"]))[0] - 1
+    with_shape = statistics.limits(likelihood)[0]
+    without_shape = statistics.limits(likelihood_of(model, ["Monte Carlo statistics"]))[0]
+    return with_shape / without_shape - 1
 
 
 def smoothing(folder: Path, size: int = 5000, toys: int = 200) -> None:
+    """Print, for each of SHAPES, how near the raw and the smoothed templates come to the true one."""
     print("| Shape | Last two bins: true, smoothed | Error a bin: raw, smoothed | Its cost: true, raw, smoothed |")
     for shape in SHAPES:
         true = ratios(toy_model(folder, shape, 4_000_000, toys).unsmoothed())
@@ -120,6 +124,7 @@ def write_large_analysis(folder: Path, uncertainties: int, rows: int = 5000) -> 
 
 
 def many_uncertainties(folder: Path) -> None:
+    """Print the time and the memory of `limit` as the number of uncertainties grows."""
     for count in (25, 100, 250):
         seconds, megabytes = command("limit", write_large_analysis(folder, count), "-o", folder / f"limit_{count}")
         print(f"| {count} uncertainties, {2 * count} variations | {seconds:.0f} s | {megabytes:.0f} MB |", flush=True)

@@ -1,4 +1,4 @@
-"""The cross sections of the samples in a folder, and the analysis files that go with them."""
+"""Writes the cross sections of the samples in a folder, and the analysis files that go with them."""
 
 import json
 from pathlib import Path
@@ -24,22 +24,31 @@ _SETTINGS = {
 }
 
 
+def _femtobarns(folder: Path) -> dict[str, float]:
+    """Return the cross section of each finished sample, to four digits."""
+    femtobarns = {}
+    for name, factor in FACTORS.items():
+        if (folder / f"{name}.root").exists():
+            picobarns = json.loads((folder / f"{name}.json").read_text())["pb"]
+            femtobarns[name] = float(f"{1000 * factor * picobarns:.4g}")
+    return femtobarns
+
+
+def _write_analysis(path: Path, femtobarns: dict[str, float], left_out: str) -> None:
+    """Write an analysis file of all the samples but one, so that the top pairs count only once."""
+    samples = {}
+    for name, cross_section in femtobarns.items():
+        if name != left_out:
+            role = {"signal": True} if name == "hh" else {"uncertainty": _UNCERTAINTIES[name]}
+            samples[name] = {"files": f"{name}.parquet", "cross_section": cross_section} | role
+    path.write_text(yaml.safe_dump(_SETTINGS | {"samples": samples}, sort_keys=False, default_flow_style=None))
+
+
 def write(folder: Path) -> None:
-    """For the samples that are finished. Each file's result is expected beside it, as NAME.parquet."""
-    femtobarns = {
-        name: float(f"{1000 * factor * json.loads((folder / f'{name}.json').read_text())['pb']:.4g}")
-        for name, factor in FACTORS.items()
-        if (folder / f"{name}.root").exists()
-    }
+    """Write the files for the samples that are finished. Each one's result is expected beside it, as NAME.parquet."""
+    femtobarns = _femtobarns(folder)
     (folder / "fb.json").write_text(json.dumps(femtobarns) + "\n")
-    for file, top_pair, other in (("analysis.yaml", "ttbar", "ttbar_nlo"), ("analysis_nlo.yaml", "ttbar_nlo", "ttbar")):
-        samples = {
-            name: {"files": f"{name}.parquet", "cross_section": size}
-            | ({"signal": True} if name == "hh" else {"uncertainty": _UNCERTAINTIES[name]})
-            for name, size in femtobarns.items()
-            if name != other
-        }
-        if top_pair in samples:
-            (folder / file).write_text(
-                yaml.safe_dump(_SETTINGS | {"samples": samples}, sort_keys=False, default_flow_style=None)
-            )
+    if "ttbar" in femtobarns:
+        _write_analysis(folder / "analysis.yaml", femtobarns, left_out="ttbar_nlo")
+    if "ttbar_nlo" in femtobarns:
+        _write_analysis(folder / "analysis_nlo.yaml", femtobarns, left_out="ttbar")

@@ -1,4 +1,4 @@
-"""A piece of hard events through Pythia and Delphes, and into a small file."""
+"""Takes a piece of hard events through Pythia and Delphes, and into a small file."""
 
 import os
 import re
@@ -26,21 +26,23 @@ _RESONANCES = (6, 23, 24, 25, 35)
 # statuses
 _BEAM = 4
 _HARD_PROCESS = range(21, 30)
+_LEAST_SHOWERED = 0.98  # the share of a piece's events that has to come through Pythia
 
 
 def find_card(name: str) -> Path:
-    """A file, or the name of one of Delphes' own, such as CMS."""
+    """Return the path of a card, given a file or the name of one of Delphes' own, such as CMS."""
     if Path(name).is_file():
         return Path(name).resolve()
     program = programs.find("DelphesPythia8").resolve()
     for folder in (program.parents[1] / "cards", program.parent / "cards"):
-        if (path := folder / f"delphes_card_{name}.tcl").is_file():
+        path = folder / f"delphes_card_{name}.tcl"
+        if path.is_file():
             return path
     raise click.ClickException(f"no Delphes card {name}; give a file, or a name such as CMS, ATLAS or HLLHC")
 
 
 def trimmed(text: str) -> str:
-    """The card without the branches that we do not read, and without the jet finders that only fill those."""
+    """Return the card without the branches that we do not read, and without the jet finders that only fill those."""
     text = re.sub(r"(?m)^[ \t]*#.*\n", "", text)
     text = re.sub(r"(?m)^\s*add Branch \S+ (\w+) .*$", lambda line: line[0] if line[1] in LEAVES else "", text)
     for finder in re.findall(r"module FastJetFinder (\w+)", text):
@@ -50,27 +52,37 @@ def trimmed(text: str) -> str:
 
 
 def pruned(particles: Any) -> Any:
-    """The beams, the hard process and its resonances with their daughters. A particle whose mother goes has none."""
+    """Return only the beams, the hard process, and the resonances with their daughters.
+
+    A particle whose mother is dropped gets none.
+    """
     counts = ak.to_numpy(ak.num(particles))
     flat = {name: ak.to_numpy(ak.flatten(particles[name])) for name in particles.fields}
     owner = np.repeat(np.arange(len(counts)), counts)
-    mother = (np.cumsum(counts) - counts)[owner] + flat["M1"]
+    entry_starts = np.cumsum(counts) - counts
+    mother = entry_starts[owner] + flat["M1"]
     is_resonance = np.isin(np.abs(flat["PID"]), _RESONANCES)
     has_mother = flat["M1"] >= 0
     # A daughter that does not radiate has the status of any final particle.
     is_kept = np.isin(flat["Status"], (_BEAM, *_HARD_PROCESS)) | is_resonance | (has_mother & is_resonance[mother])
     kept_counts = np.bincount(owner[is_kept], minlength=len(counts))
-    new_index = np.cumsum(is_kept) - 1 - (np.cumsum(kept_counts) - kept_counts)[owner]
+    kept_entry_starts = np.cumsum(kept_counts) - kept_counts
+    new_index = np.cumsum(is_kept) - 1 - kept_entry_starts[owner]
     flat["M1"] = np.where(has_mother & is_kept[mother], new_index[mother], -1).astype(np.int32)
     return ak.unflatten(ak.zip({name: values[is_kept] for name, values in flat.items()}), kept_counts)
 
 
 def _read(path: Path) -> dict[str, Any]:
+    """Return the collections of a Delphes file, with the leaves in LEAVES."""
+    collections = {}
     with uproot.open({path: "Delphes"}) as tree:
-        return {name: ak.zip({leaf: tree[f"{name}.{leaf}"].array() for leaf in LEAVES[name]}) for name in LEAVES}
+        for name, leaves in LEAVES.items():
+            collections[name] = ak.zip({leaf: tree[f"{name}.{leaf}"].array() for leaf in leaves})
+    return collections
 
 
 def _write(collections: dict[str, Any], path: Path) -> None:
+    """Write the collections as a Delphes tree. The file gets its name only when it is complete."""
     unfinished = path.with_suffix(".part")
     with uproot.recreate(unfinished) as file:
         kinds = {name: values.type.content for name, values in collections.items()}
@@ -80,6 +92,7 @@ def _write(collections: dict[str, Any], path: Path) -> None:
 
 
 def simulate(process: str, lhe_text: str, events: int, card: Path, seed: int, target: Path) -> Path:
+    """Shower the events and simulate the detector into `target`, unless it is there already. Return `target`."""
     if target.exists():
         return target
     work = programs.fresh(target.with_suffix(".work"))
@@ -90,12 +103,12 @@ def simulate(process: str, lhe_text: str, events: int, card: Path, seed: int, ta
     (work / "shower.cmnd").write_text(settings)
     # Delphes looks for a card's further files beside the card.
     beside = os.path.relpath(card.parent, work.resolve())
-    text = re.sub(
-        r"(?m)^(\s*source\s+)(\S+)", lambda line: f"{line[1]}{{{beside}/{line[2]}}}", trimmed(card.read_text())
-    )
+    text = trimmed(card.read_text())
+    text = re.sub(r"(?m)^(\s*source\s+)(\S+)", lambda line: f"{line[1]}{{{beside}/{line[2]}}}", text)
     (work / "card.tcl").write_text(f"{text}\nset RandomSeed {seed}\n")
-    collections = _read(programs.run("DelphesPythia8", ["./card.tcl", "shower.cmnd", "all.root"], work, "all.root"))
-    if len(collections["Event"]) < 0.98 * events:
+    whole_file = programs.run("DelphesPythia8", ["./card.tcl", "shower.cmnd", "all.root"], work, "all.root")
+    collections = _read(whole_file)
+    if len(collections["Event"]) < _LEAST_SHOWERED * events:
         raise click.ClickException(f"Pythia showered too few of {events} events; {work / 'log.txt'} says why")
     _write(collections | {"Particle": pruned(collections["Particle"])}, target)
     shutil.rmtree(work)
@@ -103,5 +116,9 @@ def simulate(process: str, lhe_text: str, events: int, card: Path, seed: int, ta
 
 
 def join(pieces: list[Path], target: Path) -> None:
+    """Write the entries of all the pieces into one file."""
     parts = [_read(piece) for piece in pieces]
-    _write({name: ak.concatenate([part[name] for part in parts]) for name in LEAVES}, target)
+    collections = {}
+    for name in LEAVES:
+        collections[name] = ak.concatenate([part[name] for part in parts])
+    _write(collections, target)

@@ -1,4 +1,4 @@
-"""MadGraph's events, and how they are cut into pieces for the shower."""
+"""Makes MadGraph's events, and cuts them into pieces for the shower."""
 
 import gzip
 import itertools
@@ -22,10 +22,17 @@ _MOST_MASS = 85.0
 _MOST_DISTANCE = 2.0
 
 Event = list[str]  # its lines, from the one after <event>
+# The places of the fields in an event's first line,
+_PARTICLE_COUNT = 0
+_WEIGHT = 2
+# and in a particle's line.
+_PDG_CODE = 0
+_STATUS = 1
+_MOMENTUM = slice(6, 10)
 
 
 def generate(process: str, energy: float, events: int, seed: int, jobs: int, folder: Path) -> Path:
-    """The LHE file, which serves every detector card."""
+    """Return the LHE file, which serves every detector card. MadGraph runs only if the file is not there."""
     target = folder / f"{process}_{energy:g}GeV_{events}events_seed{seed}.lhe.gz"
     if not target.exists():
         work = programs.fresh(folder / target.name.replace(".lhe.gz", ".work"))  # MadSpin trips over .lhe in a path
@@ -40,12 +47,11 @@ def generate(process: str, energy: float, events: int, seed: int, jobs: int, fol
 
 
 def header(lhe: Path) -> list[str]:
-    """The lines of the <init> block."""
+    """Return the lines of the <init> block."""
     with gzip.open(lhe, "rt") as lines:
-        block = itertools.dropwhile(lambda line: not line.lstrip().startswith("<init>"), lines)
-        return list(
-            itertools.takewhile(lambda line: not line.lstrip().startswith("<"), itertools.islice(block, 1, None))
-        )
+        from_tag = itertools.dropwhile(lambda line: not line.lstrip().startswith("<init>"), lines)
+        after_tag = itertools.islice(from_tag, 1, None)
+        return list(itertools.takewhile(lambda line: not line.lstrip().startswith("<"), after_tag))
 
 
 def _events(lhe: Path) -> Iterator[Event]:
@@ -53,18 +59,33 @@ def _events(lhe: Path) -> Iterator[Event]:
         for line in lines:
             if line.lstrip().startswith("<event"):
                 first = next(lines)
-                yield [first, *itertools.islice(lines, int(first.split()[0]))]
+                particle_count = int(first.split()[_PARTICLE_COUNT])
+                yield [first, *itertools.islice(lines, particle_count)]
+
+
+def _weight(event: Event) -> float:
+    return float(event[0].split()[_WEIGHT])
+
+
+def _lepton_momenta(event: Event) -> list[list[float]]:
+    """Return (px, py, pz, E) of each final electron and muon."""
+    momenta = []
+    for line in event[1:]:
+        fields = line.split()
+        if abs(int(fields[_PDG_CODE])) in (11, 13) and fields[_STATUS] == "1":
+            momenta.append([float(field) for field in fields[_MOMENTUM]])
+    return momenta
 
 
 def picobarns(lhe: Path) -> float:
-    """MadGraph's weights average to the cross section."""
-    weights = [float(event[0].split()[2]) for event in _events(lhe)]
+    """Return the cross section, which is the mean of MadGraph's weights."""
+    weights = [_weight(event) for event in _events(lhe)]
     return sum(weights) / len(weights)
 
 
 def thinning(event: Event, enriches: bool) -> int:
-    particles = [line.split() for line in event[1:]]
-    leptons = [[float(x) for x in one[6:10]] for one in particles if abs(int(one[0])) in (11, 13) and one[1] == "1"]
+    """Return N, where one in N of the events like this one is showered."""
+    leptons = _lepton_momenta(event)
     if len(leptons) != 2:
         return 1
     pt = [math.hypot(px, py) for px, py, _, _ in leptons]
@@ -73,32 +94,36 @@ def thinning(event: Event, enriches: bool) -> int:
     eta = [math.asinh(lepton[2] / size) for lepton, size in zip(leptons, pt, strict=True)]
     if max(map(abs, eta)) > _MOST_ETA:
         return _OUTSIDE
-    turn = math.remainder(math.atan2(leptons[0][1], leptons[0][0]) - math.atan2(leptons[1][1], leptons[1][0]), math.tau)
+    phi = [math.atan2(py, px) for px, py, _, _ in leptons]
+    turn = math.remainder(phi[0] - phi[1], math.tau)
     mass = math.sqrt(2 * pt[0] * pt[1] * (math.cosh(eta[0] - eta[1]) - math.cos(turn)))
     is_like_the_signal = mass < _MOST_MASS and math.hypot(eta[0] - eta[1], turn) < _MOST_DISTANCE
     return _UNLIKE_THE_SIGNAL if enriches and not is_like_the_signal else 1
 
 
 def _with_field(line: str, index: int, value: str) -> str:
+    """Return the line with one of its fields replaced."""
     fields = line.split()
     return " ".join([*fields[:index], value, *fields[index + 1 :]]) + "\n"
 
 
 def thinned(events: Iterator[Event], enriches: bool, rng: random.Random) -> Iterator[Event]:
+    """Yield the events that are to be showered, with their weights raised to stand for those that are not."""
     for event in events:
         factor = thinning(event, enriches)
         if rng.random() * factor < 1:
-            event = [_with_field(event[0], 2, repr(factor * float(event[0].split()[2]))), *event[1:]]
-            higgses = [index for index, line in enumerate(event[1:], 1) if line.split()[0] == "25"]
+            first_line = _with_field(event[0], _WEIGHT, repr(factor * _weight(event)))
+            event = [first_line, *event[1:]]
+            higgses = [index for index, line in enumerate(event[1:], 1) if line.split()[_PDG_CODE] == "25"]
             if len(higgses) == 2:
                 # Pythia can then give the two different decays.
                 chosen = rng.choice(higgses)
-                event[chosen] = _with_field(event[chosen], 0, "35")
+                event[chosen] = _with_field(event[chosen], _PDG_CODE, "35")
             yield event
 
 
 def pieces(lhe: Path, enriches: bool, seed: int) -> Iterator[tuple[str, int]]:
-    """The text of an LHE file, and its number of events."""
+    """Yield each piece as the text of an LHE file, with its number of events."""
     start = '<LesHouchesEvents version="1.0">\n<init>\n' + "".join(header(lhe)) + "</init>\n"
     events = thinned(_events(lhe), enriches, random.Random(seed))
     while piece := list(itertools.islice(events, PIECE)):

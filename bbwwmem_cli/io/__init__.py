@@ -1,1 +1,1 @@
-"""One reader and one writer a format."""
+"""This package reads events, finds files, and writes and reads results."""

@@ -1,1 +1,1 @@
-"""Where files are: names, globs and URLs, and files that appear whole."""
+"""This package finds files by name, glob or URL, and writes files so that they appear whole."""

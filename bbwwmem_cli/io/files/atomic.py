@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""These functions write files so that they appear whole or not at all."""
 
 import contextlib
 import fcntl
@@ -13,11 +13,14 @@ from typing import IO
 
 from ...errors import InputError, from_os_error
 
+_KEPT_NAME_LENGTH = 100  # characters of a target's name in its temporary file's, which must not get too long
+_TOKEN_BYTES = 4  # of the random part of a temporary file's name
+
 _unfinished: set[Path] = set()
 
 
 def remove_unfinished() -> None:
-    """For a signal handler, which cannot wait for the job to unwind."""
+    """Remove every temporary file and folder. A signal handler calls this, as it cannot wait for the job to unwind."""
     for path in list(_unfinished):
         shutil.rmtree(path, ignore_errors=True)
         with contextlib.suppress(OSError):
@@ -26,7 +29,7 @@ def remove_unfinished() -> None:
 
 @contextlib.contextmanager
 def scratch_folder() -> Iterator[Callable[[], Path]]:
-    """A temporary folder that is made when first asked for, and that a signal removes too."""
+    """Yield a function that returns a temporary folder, made on the first call. A signal removes it too."""
     made: list[Path] = []
 
     def folder() -> Path:
@@ -44,19 +47,22 @@ def scratch_folder() -> Iterator[Callable[[], Path]]:
 
 
 def _lock(stream: IO[bytes]) -> None:
-    """Raises OSError if another job holds the file, or if the file system has no locks."""
+    """Lock an open file. Raise OSError if another job holds it, or if the file system has no locks."""
     fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def _remove_abandoned(target: Path) -> None:
-    """The hidden files that killed jobs left. A job that is still writing holds a lock on its own."""
-    for path in target.parent.glob(f".{glob.escape(target.name[:100])}.{'[0-9a-f]' * 8}.tmp"):
+    """Remove the hidden files that killed jobs left. A job that is still writing holds a lock on its file."""
+    stem = glob.escape(target.name[:_KEPT_NAME_LENGTH])
+    any_token = "[0-9a-f]" * (2 * _TOKEN_BYTES)
+    for path in target.parent.glob(f".{stem}.{any_token}.tmp"):
         with contextlib.suppress(OSError), path.open("r+b") as stream:
             _lock(stream)
             path.unlink()
 
 
 def refuse_overwriting(output: str | os.PathLike[str], inputs: Iterable[str]) -> None:
+    """Raise an InputError if the output is one of the inputs, under any name."""
     for path in inputs:
         with contextlib.suppress(OSError):
             if Path(output).samefile(path):
@@ -65,9 +71,9 @@ def refuse_overwriting(output: str | os.PathLike[str], inputs: Iterable[str]) ->
 
 @contextlib.contextmanager
 def replacing(name: str | os.PathLike[str]) -> Iterator[Path]:
-    """A hidden, empty file to write, which takes the name once the block has ended well."""
+    """Yield a hidden, empty file to write, which takes the name once the block has ended well."""
     target = Path(os.path.realpath(name))  # through a link, as a shell's > goes
-    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    temporary = target.with_name(f".{target.name[:_KEPT_NAME_LENGTH]}.{secrets.token_hex(_TOKEN_BYTES)}.tmp")
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {name}: it is a folder or a device; name a file")
     _unfinished.add(temporary)
@@ -88,16 +94,18 @@ def replacing(name: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def write_text(name: str | os.PathLike[str], text: str) -> None:
+    """Write a text file that appears whole or not at all."""
     with replacing(name) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="surrogateescape")
 
 
 def write_folder(folder: Path, files: dict[str, bytes]) -> None:
-    """No file takes its name before all are written."""
+    """Write these files into a folder. No file takes its name before all are written."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise from_os_error(error, f"cannot make the folder {folder}") from None
     with contextlib.ExitStack() as stack:
         for name, data in files.items():
-            stack.enter_context(replacing(folder / name)).write_bytes(data)
+            temporary = stack.enter_context(replacing(folder / name))
+            temporary.write_bytes(data)

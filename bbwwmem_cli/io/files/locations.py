@@ -1,4 +1,4 @@
-"""Where an input is, and the manifest that tells a batch job."""
+"""These records say where an input is and what it holds. A manifest hands them to a batch job."""
 
 import json
 import re
@@ -10,11 +10,14 @@ from ...errors import InputError
 from ...text import without_secrets
 
 STDIN = "-"
+_MANIFEST_VERSION = 1
 URL = re.compile(r"(https?|davs?|roots?)://")
 
 
 @dataclass(frozen=True)
 class Location:
+    """A location says where one input file is, and what is known of it before it is opened."""
+
     name: str  # as the user gave it, less any secret
     path: str
     # Known beforehand only from a manifest, which spares a shard from opening the files of the others.
@@ -31,6 +34,8 @@ class Location:
 
 @dataclass(frozen=True)
 class FileSummary:
+    """A summary holds what planning a job needs to know of one input file."""
+
     fingerprint: str
     entries: int | None  # None where counting takes a pass over the file and nobody asked
     columns: dict[str, str]  # the types of the output columns that the file adds
@@ -46,38 +51,41 @@ class FileSummary:
 
 
 def remote_location(url: str) -> Location:
+    """Return the location of a URL, under a name that shows none of its secrets."""
     return Location(without_secrets(url).partition("?")[0], url)
 
 
 def manifest_text(locations: list[Location], skipped: list[dict[str, Any]]) -> str:
-    files = [{"name": one.name, "path": one.path, **vars(one.summary)} for one in locations]
-    return json.dumps({"bbwwmem_manifest": 1, "files": files, "skipped": skipped}, indent=1) + "\n"
+    """Return the JSON manifest of these summarised inputs, and of those that were skipped."""
+    files = [{"name": location.name, "path": location.path, **vars(location.summary)} for location in locations]
+    return json.dumps({"bbwwmem_manifest": _MANIFEST_VERSION, "files": files, "skipped": skipped}, indent=1) + "\n"
+
+
+def _summary_from(record: dict[str, Any]) -> FileSummary:
+    """Return the summary in a manifest's record of one file."""
+    return FileSummary(
+        fingerprint=record["fingerprint"],
+        entries=int(record["entries"]),
+        columns=record["columns"],
+        digest=record.get("digest", ""),
+        runs_sum_weights=record.get("runs_sum_weights"),
+        runs_entries=record.get("runs_entries"),
+        sample_sum_weights=record.get("sample_sum_weights"),
+        skim_warning=record.get("skim_warning"),
+        hard_digest=record.get("hard_digest", ""),
+        data_set=record.get("data_set"),
+        column_sums=record.get("column_sums", {}),
+    )
 
 
 def read_manifest(text: str, path: Path) -> list[Location]:
+    """Return the inputs of a manifest, with the skipped ones last. `path` is for messages."""
     try:
-        data = json.loads(text)
-        if data["bbwwmem_manifest"] != 1:
+        manifest = json.loads(text)
+        if manifest["bbwwmem_manifest"] != _MANIFEST_VERSION:
             raise ValueError
-        return [
-            Location(
-                file["name"],
-                file["path"],
-                FileSummary(
-                    file["fingerprint"],
-                    int(file["entries"]),
-                    file["columns"],
-                    file.get("digest", ""),
-                    file.get("runs_sum_weights"),
-                    file.get("runs_entries"),
-                    file.get("sample_sum_weights"),
-                    file.get("skim_warning"),
-                    file.get("hard_digest", ""),
-                    file.get("data_set"),
-                    file.get("column_sums", {}),
-                ),
-            )
-            for file in data["files"]
-        ] + [Location(file["source"], "", problem=file["reason"]) for file in data["skipped"]]
+        readable = [Location(file["name"], file["path"], _summary_from(file)) for file in manifest["files"]]
+        skipped = [Location(file["source"], "", problem=file["reason"]) for file in manifest["skipped"]]
+        return readable + skipped
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is neither a list of files nor a manifest; write one file a line") from None

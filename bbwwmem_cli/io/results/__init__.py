@@ -1,1 +1,1 @@
-"""Our own result files: writing them, reading them back, and their metadata."""
+"""This package writes results with their metadata, reads them back, and audits their weights."""

@@ -1,4 +1,4 @@
-"""The audit of a job's weights before the selection, from its metadata: what they sum to, and what is absurd."""
+"""This module audits a job's weights before the selection from its metadata, and warns of what is absurd."""
 
 import math
 from typing import Any
@@ -9,12 +9,15 @@ from .weight_sums import WeightSums, outlier_warnings, size_warnings
 
 _FEW_EVENTS = 100  # effective events of a reweighted sample
 _FEW_OF_ALL = 0.05  # their fraction of the nominal weights'
+_FEW_OF_A_SMALL_SAMPLE = 0.5  # the fraction that stands in for _FEW_EVENTS where the sample has hardly more
 # By these factors a reweighted rate may lie above and below the inclusive one. A generator's filter lowers it.
 _MOST_ABOVE = 2.0
 _MOST_BELOW = 4.0
+_STANDARD_ERRORS = 2  # allowed on top of those factors
 
 
 def generator_sums(metadata: Metadata) -> WeightSums:
+    """Return the sums of the nominal weights of all the entries that a job read."""
     return WeightSums.from_record(metadata, metadata["cut_flow"]["entries"])
 
 
@@ -29,11 +32,12 @@ def _is_another_process(record: dict[str, Any], sums: WeightSums) -> bool:
     if not record["nominal_sum_weights"] > 0 or not sums.total > 0 or sums.total == record["nominal_sum_weights"]:
         return False
     excess = math.log(sums.total / record["nominal_sum_weights"] / record["cross_section_ratio"])
-    margin = 2 / math.sqrt(sums.effective_events)
+    margin = _STANDARD_ERRORS / math.sqrt(sums.effective_events)
     return excess > math.log(_MOST_ABOVE) + margin or -excess > math.log(_MOST_BELOW) + margin
 
 
 def _wrong_coupling_warnings(subject: str, metadata: Metadata) -> list[str]:
+    """Warn if a reweighted rate suggests that the sample was made with other couplings than the job assumed."""
     for column, record in metadata["reweighted"].items():
         sums = WeightSums.from_record(record, metadata["cut_flow"]["entries"])
         if _is_another_process(record, sums):
@@ -46,9 +50,11 @@ def _wrong_coupling_warnings(subject: str, metadata: Metadata) -> list[str]:
 
 
 def _few_reweighted_warnings(metadata: Metadata) -> list[str]:
+    """Warn if reweighting leaves few effective events."""
     nominal = generator_sums(metadata)
     sums = {column: WeightSums.from_record(record, nominal.events) for column, record in metadata["reweighted"].items()}
-    least = max(min(_FEW_EVENTS, 0.5 * nominal.effective_events), _FEW_OF_ALL * nominal.effective_events)
+    least_count = min(_FEW_EVENTS, _FEW_OF_A_SMALL_SAMPLE * nominal.effective_events)
+    least = max(least_count, _FEW_OF_ALL * nominal.effective_events)
     few = {column: weights.effective_events for column, weights in sums.items() if weights.effective_events < least}
     if not few:
         return []
@@ -78,6 +84,9 @@ def audit_warnings(subject: str, metadata: Metadata) -> list[str]:
     varied = {name: WeightSums.from_record(record, nominal.events) for name, record in records.items()}
     warnings = outlier_warnings(subject, nominal, varied, metadata["largest_weight_at"] or "")
     for name, record in records.items():
-        if not varied[name].is_carried_by_one and not math.isnan(ratio := ratio_before_selection(record)):
+        if varied[name].is_carried_by_one:
+            continue
+        ratio = ratio_before_selection(record)
+        if not math.isnan(ratio):
             warnings += size_warnings(f"Σw of {subject}", name, [ratio])
     return warnings + (_wrong_coupling_warnings(subject, metadata) or _few_reweighted_warnings(metadata))

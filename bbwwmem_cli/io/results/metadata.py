@@ -1,4 +1,4 @@
-"""What a result records of its job. docs/output.md lists the keys."""
+"""This module parses, adds up and checks what a result records of its job. docs/output.md lists the keys."""
 
 import json
 import math
@@ -14,18 +14,28 @@ from .migration import Metadata, migrated
 
 FORMAT_VERSION = 4
 METADATA_KEY = "bbwwmem"
-# In place of `runs_entries`, for an input that is itself a result. Its Σw always counts, and is its own alone.
+# This stands for `runs_entries` in an input that is itself a result. Its Σw always counts, and is never shared.
 EARLIER_RESULT = -1
 
-_KEYS = {"package_version", "config", "inputs", "part", "cut_flow", "sum_weights", "sum_weights_squared", "rows"}
+_REQUIRED_KEYS = {
+    "package_version",
+    "config",
+    "inputs",
+    "part",
+    "cut_flow",
+    "sum_weights",
+    "sum_weights_squared",
+    "rows",
+}
 
 InputRecord = dict[str, Any]
 ColumnSums = dict[str, Any]  # the record of a reweighted column, or of a variation's weights
+_DataSet = tuple[float, int | None]  # the Σw that its files repeat, and its number
 
 
 @dataclass(frozen=True)
 class Unusable:
-    """Why a file's metadata does not describe it."""
+    """This says why a file's metadata does not describe it, and what to do about that."""
 
     reason: str
     cure: str
@@ -46,13 +56,15 @@ def parse(name: str, texts: list[str] | list[bytes], rows: int, columns: Collect
         )
     try:
         metadata = json.loads(texts[0])
-        if (version := metadata["format_version"]) > FORMAT_VERSION:
+        version = metadata["format_version"]
+        if version > FORMAT_VERSION:
             raise InputError(f"{name} has format version {version}; upgrade bbwwmem to read it")
-        if not metadata.keys() >= _KEYS:
+        if not metadata.keys() >= _REQUIRED_KEYS:
             return NOT_A_RESULT
         if rows > metadata["rows"]:
             return JOINED
-        metadata = migrated(metadata | {"config": with_defaults(metadata["config"])}, columns)
+        metadata["config"] = with_defaults(metadata["config"])
+        metadata = migrated(metadata, columns)
         filtered_out = metadata["rows_filtered_out"] + metadata["rows"] - rows
         return metadata | {"rows": rows, "rows_filtered_out": filtered_out}
     except InputError:
@@ -75,10 +87,12 @@ def shared_runs_warnings(inputs: Iterable[InputRecord]) -> list[str]:
     for file in filter(is_skim, inputs):
         if not file["runs_sum_weights"] or file["runs_entries"] == EARLIER_RESULT:
             continue
-        if (other := names.setdefault((file["runs_sum_weights"], file["runs_entries"]), file["name"])) != file["name"]:
+        sums = file["runs_sum_weights"], file["runs_entries"]
+        first_name = names.setdefault(sums, file["name"])
+        if first_name != file["name"]:
             return [
-                f"{other} and {file['name']} have the same sums in Runs, and both count; if they are pieces of one "
-                "file, give their sample's sum_weights in the analysis file"
+                f"{first_name} and {file['name']} have the same sums in Runs, and both count; if they are pieces of "
+                "one file, give their sample's sum_weights in the analysis file"
             ]
     return []
 
@@ -104,22 +118,28 @@ def sample_sums_gain(inputs: Iterable[InputRecord]) -> float:
     An input may come several times, as from the shards of a job.
     """
     gain = 0.0
-    entries: dict[tuple[float, int | None], dict[str, int]] = {}
-    entries_read: dict[tuple[float, int | None], int] = {}
+    entries_by_file: dict[_DataSet, dict[str, int]] = {}
+    entries_read: dict[_DataSet, int] = {}
     for file in inputs:
         if file["sample_sum_weights"] is not None:
             data_set = file["sample_sum_weights"], file["data_set"]
-            entries.setdefault(data_set, {})[file["fingerprint"]] = file["entries"]
+            entries_by_file.setdefault(data_set, {})[file["fingerprint"]] = file["entries"]
             entries_read[data_set] = entries_read.get(data_set, 0) + file["entries_read"]
             gain -= file["sum_weights"]
-    return gain + sum(key[0] * entries_read[key] / (sum(files.values()) or 1) for key, files in entries.items())
+    shares = []
+    for data_set, file_entries in entries_by_file.items():
+        sample_sum, _ = data_set
+        total_entries = sum(file_entries.values()) or 1
+        shares.append(sample_sum * entries_read[data_set] / total_entries)
+    return gain + sum(shares)
 
 
 def share_read(file: InputRecord, part: dict[str, Any] | None) -> float:
     """Return the share of a skim's recorded sums that belongs to a job. An empty file belongs to the first shard."""
     if file["entries"]:
         return float(file["entries_read"] / file["entries"])
-    return float(part is None or (part["shard"] == 0 and part["range"][0] == 0))
+    is_first_part = part is None or (part["shard"] == 0 and part["range"][0] == 0)
+    return float(is_first_part)
 
 
 def sum_before_skim(metadata: Metadata) -> float:
@@ -136,41 +156,58 @@ def _added(first: ColumnSums | None, second: ColumnSums | None) -> ColumnSums | 
         return None
     sums = {key: first[key] + second[key] for key in ("sum_weights", "sum_weights_squared", "nominal_sum_weights")}
     largest = [first["largest_weight"], second["largest_weight"]]
-    before = [first["before_skim"], second["before_skim"]]
-    return (
-        first
-        | sums
-        | {
-            "largest_weight": None if None in largest else max(largest),
-            "before_skim": None if None in before else [sum(pair) for pair in zip(*before, strict=True)],
-        }
-    )
+    sums["largest_weight"] = None if None in largest else max(largest)
+    before_skim = [first["before_skim"], second["before_skim"]]
+    sums["before_skim"] = None if None in before_skim else [sum(pair) for pair in zip(*before_skim, strict=True)]
+    return first | sums
+
+
+def _summed_counts(counts: list[dict[str, int]]) -> dict[str, int]:
+    """Return the sum for each name that any of these tallies has."""
+    totals: dict[str, int] = {}
+    for tally in counts:
+        for name, count in tally.items():
+            totals[name] = totals.get(name, 0) + count
+    return totals
+
+
+def _largest_weight(record: Metadata) -> float:
+    """Return a job's largest weight. An unknown one is infinite, so that the sum of several jobs is unknown too."""
+    return math.inf if record["largest_weight"] is None else record["largest_weight"]
+
+
+def _summed_reweightings(records: list[Metadata]) -> dict[str, ColumnSums | None]:
+    """Return the sums of each reweighted column that all these jobs have, with the same couplings."""
+    totals = {}
+    for column, first in records[0]["reweighted"].items():
+        parts = [record["reweighted"].get(column, {}) for record in records]
+        if all(part.get("couplings") == first["couplings"] for part in parts):
+            totals[column] = reduce(_added, parts)
+    return totals
+
+
+def _summed_variations(records: list[Metadata]) -> dict[str, dict[str, Any]]:
+    """Return the record of each variation that all these jobs have, with its sums added up."""
+    totals = {}
+    for name, first in records[0]["variations"].items():
+        if all(name in record["variations"] for record in records):
+            parts = [record["variations"][name]["sums"] for record in records]
+            totals[name] = first | {"sums": reduce(_added, parts)}
+    return totals
 
 
 def summed(records: list[Metadata]) -> Metadata:
     """Return the counts and sums of several jobs together. A column of weights counts only if all of them have it."""
-    totals = {
-        key: sum(record[key] for record in records)
-        for key in ("sum_weights", "sum_weights_squared", "rows", "rows_filtered_out")
-    }
+    totals: Metadata = {}
+    for key in ("sum_weights", "sum_weights_squared", "rows", "rows_filtered_out"):
+        totals[key] = sum(record[key] for record in records)
     for key in ("cut_flow", "statuses"):
-        names = dict.fromkeys(name for record in records for name in record[key])
-        totals[key] = {name: sum(record[key].get(name, 0) for record in records) for name in names}
-    # If any does not know its largest weight, neither does their sum.
-    heaviest = max(
-        records, key=lambda record: math.inf if record["largest_weight"] is None else record["largest_weight"]
-    )
-    totals |= {key: heaviest[key] for key in ("largest_weight", "largest_weight_at")}
-    totals["reweighted"] = {
-        column: reduce(_added, (record["reweighted"][column] for record in records))
-        for column, first in records[0]["reweighted"].items()
-        if all(record["reweighted"].get(column, {}).get("couplings") == first["couplings"] for record in records)
-    }
-    totals["variations"] = {
-        name: first | {"sums": reduce(_added, (record["variations"][name]["sums"] for record in records))}
-        for name, first in records[0]["variations"].items()
-        if all(name in record["variations"] for record in records)
-    }
+        totals[key] = _summed_counts([record[key] for record in records])
+    heaviest = max(records, key=_largest_weight)
+    totals["largest_weight"] = heaviest["largest_weight"]
+    totals["largest_weight_at"] = heaviest["largest_weight_at"]
+    totals["reweighted"] = _summed_reweightings(records)
+    totals["variations"] = _summed_variations(records)
     return totals
 
 
@@ -182,12 +219,16 @@ def column_sums(metadata: Metadata) -> dict[str, ColumnSums | None]:
 
 
 def shard_edges(low: int, high: int, index: int, count: int) -> tuple[int, int]:
-    return low + (high - low) * index // count, low + (high - low) * (index + 1) // count
+    """Return the start and the stop of shard `index`, of `count` shards that share the entries `low:high`."""
+    start = low + (high - low) * index // count
+    stop = low + (high - low) * (index + 1) // count
+    return start, stop
 
 
 def entry_span(metadata: Metadata) -> range | None:
     """Return the entries that a result covers, counted across its inputs, or None if it covers all."""
-    if not (part := metadata["part"]):
+    part = metadata["part"]
+    if not part:
         return None
     return range(*shard_edges(part["range"][0], part["range"][1], part["shard"], part["shards"]))
 
@@ -196,7 +237,8 @@ def shortfalls(name: str, metadata: Metadata) -> list[str]:
     """Return a warning for each way in which a result holds less than its inputs."""
     warnings = []
     part = metadata["part"]
-    if (span := entry_span(metadata)) is not None and len(span) < part["total_entries"]:
+    span = entry_span(metadata)
+    if span is not None and len(span) < part["total_entries"]:
         warnings.append(
             f"{name} is shard {part['shard']}/{part['shards']}, with entries {span.start}:{span.stop} of "
             f"{part['total_entries']}, and not a whole job; add or merge the other parts"
@@ -205,6 +247,7 @@ def shortfalls(name: str, metadata: Metadata) -> list[str]:
 
 
 def skip_warnings(name: str, metadata: Metadata) -> list[str]:
+    """Warn if a result's job skipped any input."""
     sources = list(dict.fromkeys(skipped["source"] for skipped in metadata["skipped"]))
     if not sources:
         return []
@@ -212,6 +255,7 @@ def skip_warnings(name: str, metadata: Metadata) -> list[str]:
 
 
 def filter_warnings(name: str, metadata: Metadata) -> list[str]:
+    """Warn if rows have been removed from a result since it was written."""
     if not metadata["rows_filtered_out"]:
         return []
     written = metadata["rows"] + metadata["rows_filtered_out"]

@@ -1,4 +1,4 @@
-"""Reading our own result files back."""
+"""This module reads bbwwmem's result files back."""
 
 import contextlib
 import os
@@ -22,26 +22,31 @@ from .migration import Metadata
 from .writers import TREE_NAME
 
 RESULT_SUFFIXES = (".parquet", ".root")
+_ALL_ENTRIES = range(2**62)
 
 
 @dataclass(frozen=True)
 class ResultFile:
+    """This is an open result. `record` is its metadata, or the reason why it has none that can be used."""
+
     name: str
     schema: pa.Schema
     record: Metadata | Unusable
-    batches: Callable[[list[str]], Iterator[pa.RecordBatch]]  # of the named columns
+    batches: Callable[[list[str]], Iterator[pa.RecordBatch]]  # yields the rows of the named columns
 
     @property
     def metadata(self) -> dict[str, Any] | None:
+        """Return the metadata, or None if it cannot be used."""
         return self.record if isinstance(self.record, dict) else None
 
     def whole_metadata(self) -> dict[str, Any]:
+        """Return the metadata, and refuse a file that has none that can be used."""
         if not isinstance(self.record, dict):
             raise InputError(f"{self.name} {self.record.reason}; {self.record.cure}")
         return self.record
 
 
-def _parquet(name: str, stream: IO[bytes]) -> ResultFile:
+def _open_parquet_result(name: str, stream: IO[bytes]) -> ResultFile:
     with reading_arrow(name):
         file = open_parquet(stream)
         text = (file.metadata.metadata or {}).get(METADATA_KEY.encode())
@@ -51,11 +56,13 @@ def _parquet(name: str, stream: IO[bytes]) -> ResultFile:
             for group in range(file.num_row_groups):
                 yield from file.iter_batches(CHUNK_ENTRIES, [group], columns, use_threads=False)
 
-    record = parse(name, [text] if text else [], file.metadata.num_rows, dict.fromkeys(file.schema_arrow.names))
+    texts = [text] if text else []
+    column_names = dict.fromkeys(file.schema_arrow.names)
+    record = parse(name, texts, file.metadata.num_rows, column_names)
     return ResultFile(name, file.schema_arrow.remove_metadata(), record, batches)
 
 
-def _root(location: Location, stream: IO[bytes]) -> ResultFile:
+def _open_root_result(location: Location, stream: IO[bytes]) -> ResultFile:
     tree = Tree(location, stream, TREE_NAME, cure="is it a result of bbwwmem run? It has")
 
     def read(columns: list[str], start: int, stop: int) -> pa.RecordBatch:
@@ -65,21 +72,26 @@ def _root(location: Location, stream: IO[bytes]) -> ResultFile:
         return (read(columns, *span) for span in spans(0, None, tree.entries, 2 * CHUNK_ENTRIES))
 
     record = parse(location.name, tree.text_objects(METADATA_KEY), tree.entries, dict.fromkeys(tree.names()))
-    return ResultFile(location.name, read(tree.names(), 0, 0).schema, record, batches)
+    schema = read(tree.names(), 0, 0).schema
+    return ResultFile(location.name, schema, record, batches)
 
 
 @lru_cache(maxsize=1)
 def _csv_table(path: str, version: tuple[int, ...]) -> pa.Table:
-    """Read a CSV file whole. The last one is kept, since an analysis goes over its signal many times."""
+    """Read a CSV file whole. The last one is kept, since an analysis goes over its signal many times.
+
+    `version` only keys the cache, so that a file that has changed is read again.
+    """
     with Path(path).open("rb") as stream:
         return pyarrow.csv.read_csv(stream)
 
 
-def _csv(location: Location, stream: IO[bytes]) -> ResultFile:
+def _open_csv_result(location: Location, stream: IO[bytes]) -> ResultFile:
     name = location.name
     status = os.fstat(stream.fileno())
+    version = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
     with reading_arrow(name):
-        table = _csv_table(location.path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+        table = _csv_table(location.path, version)
     return ResultFile(name, table.schema, NOT_A_RESULT, lambda columns: iter(table.select(columns).to_batches()))
 
 
@@ -91,7 +103,7 @@ def _entries_covered(metadata: Metadata) -> dict[str, range]:
     for file in metadata["inputs"]:
         is_named_twice = file["name"] in covered
         if span is None or file["entries"] is None or is_named_twice:
-            covered[file["name"]] = range(2**62)
+            covered[file["name"]] = _ALL_ENTRIES
         else:
             covered[file["name"]] = range(span.start - offset, span.stop - offset)
             offset += file["entries"]
@@ -99,7 +111,7 @@ def _entries_covered(metadata: Metadata) -> dict[str, range]:
 
 
 def _has_foreign_rows(result: ResultFile, metadata: Metadata) -> bool:
-    """Say whether a result has rows that its job cannot have written, as one does that was joined and then filtered."""
+    """Say whether a result has rows that its job cannot have written, as after joining and then filtering."""
     if not {"source", "entry"} <= set(result.schema.names):
         return False
     covered = _entries_covered(metadata)
@@ -124,6 +136,7 @@ def _checked(result: ResultFile) -> ResultFile:
 
 @contextlib.contextmanager
 def open_result(location: Location) -> Iterator[ResultFile]:
+    """Yield a local result, whose format is recognised by its first bytes."""
     if location.is_remote:
         raise InputError(f"{location.name}: results are read from local files; copy it here first")
     with contextlib.ExitStack() as stack:
@@ -136,8 +149,8 @@ def open_result(location: Location) -> Iterator[ResultFile]:
         if not head:
             raise InputError(f"{location.name} is empty; run its job again")
         if head == b"root":
-            yield _checked(_root(location, stream))
+            yield _checked(_open_root_result(location, stream))
         elif head == b"PAR1":
-            yield _checked(_parquet(location.name, stream))
+            yield _checked(_open_parquet_result(location.name, stream))
         else:
-            yield _csv(location, stream)
+            yield _open_csv_result(location, stream)

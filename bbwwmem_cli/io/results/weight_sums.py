@@ -1,4 +1,4 @@
-"""The sums of a column of weights, and what in them is absurd. `run`, `inspect` and `limit` all judge by these."""
+"""This module sums a column of weights and says what is absurd in it. `run`, `inspect` and `limit` all use it."""
 
 import math
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ LARGEST_WEIGHT = 1e150
 # One event carries a sum if it is this share of it, and this many times the mean weight.
 _CARRYING_SHARE = 0.03
 _CARRYING_SIZE = 30.0
+_CARRYING_SQUARE = 5  # and if its square is this many times the mean square
+_FEW_EFFECTIVE = 0.01  # effective events below this share of all show an outlier whose weight is not recorded
 _ABSURD_FACTOR = 1.9  # by which a variation changes a sum
 _ABSURD_COMMON_FACTOR = 1.25  # by which both sides of one change it the same way
 
@@ -23,7 +25,7 @@ def are_numbers(weights: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class WeightSums:
-    """Σw, Σw² and the largest size of some events' weights. Those of two sets of events add with `+`."""
+    """This holds Σw, Σw² and the largest size of some events' weights. Those of two sets add with `+`."""
 
     events: int = 0
     total: float = 0.0
@@ -34,7 +36,12 @@ class WeightSums:
     def of(cls, weights: np.ndarray) -> "WeightSums":
         """Return the sums of those weights that are numbers."""
         counted = weights[are_numbers(weights)]
-        return cls(len(counted), float(counted.sum()), float((counted**2).sum()), float(np.abs(counted).max(initial=0)))
+        return cls(
+            events=len(counted),
+            total=float(counted.sum()),
+            squares=float((counted**2).sum()),
+            largest=float(np.abs(counted).max(initial=0)),
+        )
 
     @classmethod
     def from_record(cls, record: dict[str, Any], events: int) -> "WeightSums":
@@ -43,6 +50,7 @@ class WeightSums:
         return cls(events, record["sum_weights"], record["sum_weights_squared"], largest)
 
     def as_record(self) -> dict[str, Any]:
+        """Return the sums as a result's metadata holds them."""
         return {"sum_weights": self.total, "sum_weights_squared": self.squares, "largest_weight": self.largest}
 
     def __add__(self, other: "WeightSums") -> "WeightSums":
@@ -50,24 +58,27 @@ class WeightSums:
         return WeightSums(self.events + other.events, self.total + other.total, self.squares + other.squares, largest)
 
     def times(self, factor: float) -> "WeightSums":
+        """Return the sums that the weights would have if each were multiplied by this factor."""
         return WeightSums(self.events, factor * self.total, factor**2 * self.squares, abs(factor) * self.largest)
 
     @property
     def effective_events(self) -> float:
-        """The number of equal weights that would give Σw the same relative error."""
+        """Return the number of equal weights that would give Σw the same relative error."""
         return self.total**2 / self.squares if self.squares else 0.0
 
     @property
     def is_carried_by_one(self) -> bool:
-        """Whether one event is both a large part of Σw and far heavier than the others."""
+        """Say whether one event is both a large part of Σw and far heavier than the others."""
         # Where the largest weight is unknown, it is at least that of so few events as Σw² allows.
         largest = math.sqrt(self.squares) / 2 if math.isnan(self.largest) else self.largest
-        is_known = not math.isnan(self.largest) or self.effective_events < 0.01 * self.events
+        is_known = not math.isnan(self.largest) or self.effective_events < _FEW_EFFECTIVE * self.events
         share = largest / abs(self.total) if self.total else math.inf
-        is_outlier = share * self.events > _CARRYING_SIZE and largest**2 * self.events > 5 * self.squares
+        is_heavy = share * self.events > _CARRYING_SIZE
+        is_outlier = is_heavy and largest**2 * self.events > _CARRYING_SQUARE * self.squares
         return is_known and share > _CARRYING_SHARE and is_outlier
 
     def describe(self) -> str:
+        """Return the sums as a phrase for a summary."""
         largest = "" if math.isnan(self.largest) else f", largest weight {self.largest:.4g}"
         return f"{self.total:.8g} (Σw² {self.squares:.8g}, {self.effective_events:,.0f} effective events{largest})"
 

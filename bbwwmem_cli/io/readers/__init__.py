@@ -1,1 +1,1 @@
-"""A reader for each input format. `opening.py` chooses among them."""
+"""This package reads every input format as chunks of events."""

@@ -1,4 +1,4 @@
-"""A skim that kept no event. It may lack every branch, and its sum of weights still counts."""
+"""This module reads a skim that kept no event."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,8 @@ from .source import Chunk, RunsSums, Source
 
 
 class EmptySource(Source):
+    """An empty skim gives no chunks. It may lack every branch, and its sum of weights still counts."""
+
     format = "empty"
 
     def __init__(self, tree: Branches) -> None:

@@ -1,4 +1,4 @@
-"""Recognising an input by its content, and opening the reader for it."""
+"""This module recognises an input by its content, and opens the reader for it."""
 
 import contextlib
 import re
@@ -33,10 +33,14 @@ from .tables.csv_table import CsvSource
 from .tables.flat_table import FlatTableSource
 
 _HEAD_BYTES = 65536
+_GZIP_MAGIC = b"\x1f\x8b"
+_GZIP_WBITS = 16 + zlib.MAX_WBITS  # tells zlib to expect a gzip header
+_LHE_START = re.compile(r"(?m)^[ \t]*<(LesHouchesEvents|init>)|><LesHouchesEvents")
+_TABLE_COLUMNS = ("lp_pt", "l1_pt", "lp_px", "l1_px")  # a table has one of these for its first lepton
 
 
 def is_pipe(location: Location) -> bool:
-    """Whether it can be read only once."""
+    """Say whether an input can be read only once."""
     if location.is_remote:
         return False
     with contextlib.suppress(OSError):
@@ -46,9 +50,16 @@ def is_pipe(location: Location) -> bool:
 
 
 def refuse_unused_maps(name: str, kind: str, config: Config, *used: str) -> None:
-    """A map that is given and then ignored would score other objects than the user means."""
-    given = {"columns": config.input.columns, "branches": config.input.branches, "ntuple": _is_ntuple(config)}
-    given["lhe.weight"] = config.input.lhe.weight
+    """Refuse a setting under `input` that names branches, unless it is among those `used` for this kind of file.
+
+    If it were ignored, the job would score other objects than the user means.
+    """
+    given = {
+        "columns": config.input.columns,
+        "branches": config.input.branches,
+        "ntuple": _is_ntuple(config),
+        "lhe.weight": config.input.lhe.weight,
+    }
     for key, value in given.items():
         if value and key not in used:
             raise InputError(
@@ -63,6 +74,7 @@ def refuse_unused_maps(name: str, kind: str, config: Config, *used: str) -> None
 
 
 def _is_ntuple(config: Config) -> bool:
+    """Say whether the user asks for the ntuple reader, by changing any of its settings."""
     return config.input.ntuple != _default_ntuple()
 
 
@@ -72,26 +84,28 @@ def _default_ntuple() -> Ntuple:
 
 
 def collections_source(tree: Branches, config: Config, needs: Needs) -> Source:
-    """For whatever holds named columns."""
+    """Return the reader for a container of named branches, by the settings and by the branches that it has."""
     if tree.entries == 0 and tree.runs_sums():
         return EmptySource(tree)
     if _is_ntuple(config):
         refuse_unused_maps(tree.name, "read as an ntuple", config, "ntuple", "branches")
         return NtupleSource(tree, config, needs)
-    # Our own columns make a file a table, whatever collections stand beside them.
-    if not config.input.columns and not _has_table_columns(tree):
-        for kind in (DelphesSource, NanoAodSource):
-            if kind.recognises(tree, config):
-                refuse_unused_maps(tree.name, f"read as {kind.format}", config, "branches", kind.format)
-                return kind(tree, config, needs)
-        if tree.tree_name.startswith("Delphes"):
-            return DelphesSource(tree, config, needs)
-    if tree.entries == 0 and tree.tree_name == "Events" and not config.input.columns and not _has_table_columns(tree):
+    # A table's columns make a file a table, whatever collections stand beside them.
+    if config.input.columns or _has_table_columns(tree):
+        return _table_source(tree, config)
+    for reader in (DelphesSource, NanoAodSource):
+        if reader.recognises(tree, config):
+            refuse_unused_maps(tree.name, f"read as {reader.format}", config, "branches", reader.format)
+            return reader(tree, config, needs)
+    if tree.tree_name.startswith("Delphes"):
+        return DelphesSource(tree, config, needs)
+    if tree.entries == 0 and tree.tree_name == "Events":
         return EmptySource(tree)
     return _table_source(tree, config)
 
 
 def _table_source(tree: Branches, config: Config) -> Source:
+    """Return the reader for a table, which may be an earlier result."""
     earlier = earlier_result.metadata_of(tree)
     if isinstance(earlier, dict):
         refuse_unused_maps(tree.name, "read as a table", earlier_result.left_to_read(earlier, config), "columns")
@@ -104,10 +118,11 @@ def _table_source(tree: Branches, config: Config) -> Source:
 
 
 def _has_table_columns(tree: Branches) -> bool:
-    return any(plain(name.replace(".", "_")) in ("lp_pt", "l1_pt", "lp_px", "l1_px") for name in tree.names())
+    return any(plain(name.replace(".", "_")) in _TABLE_COLUMNS for name in tree.names())
 
 
 def _binary_stream(location: Location, stack: contextlib.ExitStack) -> IO[bytes]:
+    """Return the bytes of a local file, a fetched copy or standard input. `stack` closes what is opened."""
     if location.path == STDIN:
         if sys.stdin is None:
             raise InputError("standard input is closed; pipe a CSV table in, or name a file")
@@ -116,6 +131,7 @@ def _binary_stream(location: Location, stack: contextlib.ExitStack) -> IO[bytes]
 
 
 def _head(stream: IO[bytes]) -> bytes:
+    """Return the first bytes of a stream without consuming them. A pipe that cannot show them gives `?`."""
     if not stream.seekable():
         return stream.peek(_HEAD_BYTES) if hasattr(stream, "peek") else b"?"
     position = stream.tell()
@@ -128,43 +144,59 @@ def _as_text(head: bytes) -> str:
     return head.decode(encoding_of(head), "replace").replace("\r", "\n")
 
 
-def _open(location: Location, config: Config, needs: Needs, stack: contextlib.ExitStack) -> Source:
+def _unpacked(head: bytes) -> bytes:
+    """Return the first bytes of a gzipped file's content, or the bytes as they are if they cannot be unpacked."""
+    try:
+        return zlib.decompressobj(_GZIP_WBITS).decompress(head, _HEAD_BYTES)
+    except zlib.error:
+        return head
+
+
+def _open_stream(location: Location, stream: IO[bytes], config: Config, needs: Needs) -> Source:
+    """Return the reader for a stream, whose format is recognised by its first bytes."""
     name = location.name
-    location = remote.fetched(location, stack.enter_context(scratch_folder()))
-    if location.is_read_in_place:
-        return collections_source(
-            stack.enter_context(contextlib.closing(Tree(location, None, config.input.tree))), config, needs
-        )
-    stream = _binary_stream(location, stack)
     head = _head(stream)
     if not head:
         raise InputError(f"{name} is empty; copy or make it again")
-    is_gzipped = head.startswith(b"\x1f\x8b")
+    is_gzipped = head.startswith(_GZIP_MAGIC)
     if is_gzipped:
-        with contextlib.suppress(zlib.error):
-            head = zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(head, _HEAD_BYTES)
+        head = _unpacked(head)
+    # A CSV header may start with "root" too, but has no zero bytes.
     is_root = head[:4] == b"root" and b"\0" in head[4:12]
     is_parquet = head[:4] == b"PAR1"
-    is_lhe = bool(re.search(r"(?m)^[ \t]*<(LesHouchesEvents|init>)|><LesHouchesEvents", _as_text(head)))
+    is_lhe = bool(_LHE_START.search(_as_text(head)))
     if is_gzipped and (is_root or is_parquet):
         raise InputError(f"{name} is compressed, and only LHE and CSV files are read that way; unpack it")
     if (is_root or is_parquet or is_lhe) and not stream.seekable():
         raise InputError(f"{name}: only CSV can come through a pipe; name the file itself")
+
     if is_root:
         return collections_source(Tree(location, stream, config.input.tree), config, needs)
     if is_parquet:
         return collections_source(ParquetFile(name, stream), config, needs)
-    if not is_lhe and (seeming := unknown_text(head)):
-        raise InputError(f"{name} {seeming}")
     if is_lhe:
         refuse_unused_maps(name, "an LHE file", config, "lhe.weight")
         return LheSource(name, stream, is_gzipped, config)
+    if diagnosis := unknown_text(head):
+        raise InputError(f"{name} {diagnosis}")
     refuse_unused_maps(name, "read as a table", config, "columns")
     return CsvSource(name, stream, is_gzipped, config)
 
 
+def _open(location: Location, config: Config, needs: Needs, stack: contextlib.ExitStack) -> Source:
+    """Return the reader for a local or remote input. `stack` closes what is opened, and removes a fetched copy."""
+    folder = stack.enter_context(scratch_folder())
+    location = remote.fetched(location, folder)
+    if location.is_read_in_place:
+        tree = Tree(location, None, config.input.tree)
+        stack.callback(tree.close)
+        return collections_source(tree, config, needs)
+    return _open_stream(location, _binary_stream(location, stack), config, needs)
+
+
 @contextlib.contextmanager
 def open_source(location: Location, config: Config, needs: Needs | None = None) -> Iterator[Source]:
+    """Yield the reader for an input. Unless `needs` says otherwise, it reads what the settings need."""
     with contextlib.ExitStack() as stack:
         try:
             source = _open(location, config, needs or Needs.of(config), stack)

@@ -1,8 +1,10 @@
-"""What a file seems to be, when it is none that we read. Each text follows the file's name."""
+"""This module says what a file seems to be when it cannot be read. In a message, each text follows the file's name."""
 
 import re
 
 from ...text import listed
+
+_SEARCHED_BYTES = 4096
 
 _WE_READ = "we read Delphes, NanoAOD, LHE, ntuples of lists (input.ntuple) and tables of selected events"
 _SIMULATE = "simulate a detector on it with {} CARD OUT.root FILE, and give that ROOT file"
@@ -27,10 +29,15 @@ _BY_BRANCH = {
 
 
 def unknown_text(head: bytes) -> str | None:
-    return next((f"seems to be {kind}" for mark, kind in _BY_START.items() if re.search(mark, head[:4096])), None)
+    """Return what a file that starts with these bytes seems to be, or None if it is no format known to be foreign."""
+    for mark, kind in _BY_START.items():
+        if re.search(mark, head[:_SEARCHED_BYTES]):
+            return f"seems to be {kind}"
+    return None
 
 
 def unknown_layout(names: list[str]) -> str:
+    """Return what a file with these branches seems to be, and what to do with it."""
     if {"w0", "w1", "status"} <= set(names):
         return "is a result, and has no momenta; to score one again, write it with --set output.kinematics=true"
     for mark, kind in _BY_BRANCH.items():

@@ -1,1 +1,1 @@
-"""The kinds of file that hold named branches, whatever those branches mean."""
+"""This package reads the kinds of file that hold named branches, whatever those branches mean."""

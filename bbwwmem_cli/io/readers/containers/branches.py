@@ -1,4 +1,4 @@
-"""Columns by name, whatever holds them: a TTree, an RNTuple, a Parquet file or an awkward array."""
+"""This module gives columns by name, whether a TTree, an RNTuple, a Parquet file or an awkward array holds them."""
 
 import contextlib
 import re
@@ -18,7 +18,11 @@ _ELEMENT = re.compile(r"(.+)\[(\d{1,6})\]")
 
 
 class Branches(ABC):
-    """`Jet.pt`, `Jet_pt` and the field `pt` of `Jet` are one name. `Jet.pt[0]` is the first of each list."""
+    """A container gives the values of its branches by name, for a range of entries.
+
+    `Jet.pt`, `Jet_pt` and the field `pt` of `Jet` are one name. `Jet.pt[0]` is the first item of each list. A "leaf" is
+    a branch under the name that the container itself uses.
+    """
 
     name: str
     entries: int
@@ -27,30 +31,34 @@ class Branches(ABC):
     _remembered: dict[tuple[str, int, int], tuple[np.ndarray, np.ndarray]] | None = None
 
     def _set_leaves(self, leaves: Iterable[str]) -> None:
+        """Record the container's leaves, and let each be found with underscores for its dots."""
         self._spellings = {name: name for name in leaves}
         for name in list(self._spellings):
             self._spellings.setdefault(name.replace(".", "_"), name)
 
     @abstractmethod
     def _read(self, leaf: str, start: int, stop: int) -> Any:
-        """An awkward array."""
+        """Return these entries of a leaf as an awkward array."""
 
     def names(self) -> list[str]:
+        """Return the name of each leaf once."""
         return list(dict.fromkeys(self._spellings.values()))
 
     def names_with(self, asked: Iterable[str]) -> list[str]:
-        """And those of the `asked` that are other spellings or items of lists."""
-        return list(dict.fromkeys([*self.names(), *(name for name in asked if name in self)]))
+        """Return the leaves' names, and those of the `asked` that are other spellings or items of lists."""
+        present = [name for name in asked if name in self]
+        return list(dict.fromkeys([*self.names(), *present]))
 
     def repeats(self, name: str) -> list[str]:
-        """The whole paths of further leaves with this name."""
+        """Return the whole paths of further leaves with this name."""
         return []
 
     def step(self, names: list[str]) -> int:
-        """Entries a chunk."""
+        """Return how many entries to read at a time, when these branches are among those read."""
         return CHUNK_ENTRIES
 
     def runs_sums(self) -> RunsSums | None:
+        """Return the sums in the file's `Runs` tree, or None if it has none."""
         return None
 
     def text_objects(self, name: str) -> list[str]:
@@ -67,16 +75,23 @@ class Branches(ABC):
             self._remembered = None
 
     def _leaf(self, name: str) -> str | None:
+        """Return the leaf that a name stands for, or None if there is none."""
         return self._spellings.get(name) or self._spellings.get(name.replace(".", "_"))
 
     def _element(self, name: str) -> tuple[str, int] | None:
-        found = None if self._leaf(name) else _ELEMENT.fullmatch(name)
-        return (found[1], int(found[2])) if found and self._leaf(found[1]) else None
+        """Return the list and the index that a name such as `Jet.pt[0]` stands for, or None if it is no such name."""
+        if self._leaf(name):
+            return None
+        match = _ELEMENT.fullmatch(name)
+        if match is None or not self._leaf(match[1]):
+            return None
+        return match[1], int(match[2])
 
     def __contains__(self, name: str) -> bool:
         return bool(self._leaf(name) or self._element(name))
 
     def require(self, name: str, cure: str, relatives: list[str] | None = None) -> str:
+        """Return the name if there is such a branch. If not, refuse it, and suggest one of `relatives` or of all."""
         if name not in self:
             choices = relatives or self.names()
             hint = f"the nearest is {nearest(name, choices)}, and " if choices else ""
@@ -87,7 +102,7 @@ class Branches(ABC):
         return self._read(self._leaf(name) or name, start, stop)
 
     def _numbers(self, array: Any, name: str) -> np.ndarray:
-        """A missing value is NaN."""
+        """Return a flat awkward array as numpy's, and refuse any other. A missing number is NaN."""
         try:
             values = ak.to_numpy(array)
         except (ValueError, TypeError):
@@ -96,32 +111,44 @@ class Branches(ABC):
             raise InputError(
                 f"{self.name}: {name} holds {array.type.content}, not plain values; name one of its leaves"
             )
-        if np.ma.is_masked(values) and values.dtype.kind != "U":
-            return np.ma.filled(values if values.dtype.kind == "f" else values.astype(float), np.nan)
-        return np.ma.filled(values, "" if values.dtype.kind == "U" else 0)
+        if values.dtype.kind == "U":
+            return np.ma.filled(values, "")
+        if np.ma.is_masked(values):
+            floats = values if values.dtype.kind == "f" else values.astype(float)
+            return np.ma.filled(floats, np.nan)
+        return np.ma.filled(values, 0)
 
     def _counts_and_values(self, array: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
-        return np.ma.filled(ak.to_numpy(ak.num(array)), 0), self._numbers(ak.flatten(array), name)
+        counts = ak.to_numpy(ak.num(array))
+        return np.ma.filled(counts, 0), self._numbers(ak.flatten(array), name)
 
     def lists(self, name: str, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each entry's count, and all the values."""
+        """Return the length of each entry's list, and the values of all the lists in one array."""
         remembered = {} if self._remembered is None else self._remembered
-        if (name, start, stop) in remembered:
-            return remembered[name, start, stop]
-        if self._element(name) or (array := self._array(name, start, stop)).ndim != 2:
-            raise InputError(f"{self.name}: {name} is not a list for each entry; name a branch of a collection")
-        return remembered.setdefault((name, start, stop), self._counts_and_values(array, name))
+        key = name, start, stop
+        if key not in remembered:
+            array = None if self._element(name) else self._array(name, start, stop)
+            if array is None or array.ndim != 2:
+                raise InputError(f"{self.name}: {name} is not a list for each entry; name a branch of a collection")
+            remembered[key] = self._counts_and_values(array, name)
+        return remembered[key]
+
+    def _items(self, name: str, index: int, start: int, stop: int) -> np.ndarray:
+        """Return item `index` of each entry's list, or NaN where the list is too short."""
+        counts, flat = self.lists(name, start, stop)
+        if flat.dtype.kind == "U":
+            raise InputError(f"{self.name}: {name} holds text, not numbers; name another branch")
+        list_starts = np.cumsum(counts) - counts
+        is_there = counts > index
+        items = np.full(len(counts), np.nan)
+        items[is_there] = flat[list_starts[is_there] + index]
+        return items
 
     def values(self, name: str, start: int, stop: int) -> np.ndarray:
-        """One value an entry. Delphes stores those as lists of one; an empty list gives NaN, or 0."""
+        """Return one value for each entry. Delphes stores those as lists of one; an empty list gives NaN, or 0."""
         if element := self._element(name):
-            counts, flat = self.lists(element[0], start, stop)
-            if flat.dtype.kind == "U":
-                raise InputError(f"{self.name}: {element[0]} holds text, not numbers; name another branch")
-            picked = np.full(len(counts), np.nan)
-            is_there = counts > element[1]
-            picked[is_there] = flat[(np.cumsum(counts) - counts)[is_there] + element[1]]
-            return picked
+            list_name, index = element
+            return self._items(list_name, index, start, stop)
         array = self._array(name, start, stop)
         if array.ndim != 2:
             return self._numbers(array, name)
@@ -135,11 +162,11 @@ class Branches(ABC):
         return values
 
     def flat(self, name: str, start: int, stop: int) -> np.ndarray:
-        """All the values, whether or not they are in lists."""
+        """Return all the values in one array, whether or not they are in lists."""
         return self._numbers(ak.flatten(self._array(name, start, stop), axis=None), name)
 
     def kept(self, name: str, start: int, stop: int) -> np.ndarray:
-        """As `values`, for a column that goes to the output and so has to keep one type."""
+        """Return the same as `values`, for a column that goes to the output and so has to keep one type."""
         return self.values(name, start, stop)
 
 
@@ -149,8 +176,9 @@ def _leaf_paths(form: Any, above: tuple[str, ...] = ()) -> Iterator[tuple[str, .
     Joining eras with different branches gives a union, which has the leaves that all its parts have.
     """
     if isinstance(form, ak.forms.UnionForm):
-        first, *others = (list(_leaf_paths(content, above)) for content in form.contents)
-        shared = set(first).intersection(*others)
+        paths_by_part = [list(_leaf_paths(content, above)) for content in form.contents]
+        first, *rest = paths_by_part
+        shared = set(first).intersection(*rest)
         yield from (path for path in first if path in shared)
     elif isinstance(form, ak.forms.RecordForm):
         for field, content in zip(form.fields, form.contents, strict=True):
@@ -162,18 +190,19 @@ def _leaf_paths(form: Any, above: tuple[str, ...] = ()) -> Iterator[tuple[str, .
 
 
 class ArrayBranches(Branches):
-    """Events in memory, as uproot and coffea give them."""
+    """This container holds events in memory, as uproot and coffea give them."""
 
     def __init__(self, name: str, events: Any) -> None:
-        # The bare layout, since coffea's classes complain of a slim collection.
         self.name = name
         self.entries = len(events)
+        # The bare layout is used, since coffea's classes complain of a slim collection.
         self._layout = events.layout
         self._paths = {".".join(path).rpartition("/")[2]: path for path in _leaf_paths(events.layout.form)}
         self._set_leaves(self._paths)
         self._asked: set[str] = set()
 
     def _leaf(self, name: str) -> str | None:
+        """Return the leaf that a name stands for, and note for `touch_in` that it was asked for."""
         if leaf := super()._leaf(name):
             self._asked.add(leaf)
         return leaf
@@ -187,6 +216,6 @@ class ArrayBranches(Branches):
         return ak.materialize(self._field(self._layout, leaf))[start:stop]
 
     def touch_in(self, tracer: Any) -> None:
-        """Tells dask-awkward to load the leaves that have been asked for, and no others."""
+        """Tell dask-awkward to load the leaves that have been asked for, and no others."""
         for leaf in self._asked:
             ak.typetracer.touch_data(self._field(tracer.layout, leaf))

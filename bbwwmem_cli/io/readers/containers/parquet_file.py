@@ -1,4 +1,4 @@
-"""A Parquet file as named leaves, each read as a stream of its own."""
+"""This module reads a Parquet file as named leaves, each as a separate stream."""
 
 import contextlib
 from collections.abc import Iterator
@@ -14,9 +14,12 @@ from ....errors import InputError, first_line, from_os_error
 from ..source import CHUNK_ENTRIES, checksum
 from .branches import Branches
 
+_READ_BUFFER_BYTES = 1 << 20
+
 
 @contextlib.contextmanager
 def reading_arrow(name: str) -> Iterator[None]:
+    """Turn Arrow's errors within the block into one line about the file with this name."""
     try:
         yield
     except (pa.ArrowException, OSError, UnicodeError) as error:
@@ -26,45 +29,53 @@ def reading_arrow(name: str) -> Iterator[None]:
 
 
 def open_parquet(stream: IO[bytes]) -> Any:
-    return pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True)
+    """Return pyarrow's reader for a stream, set to check the pages and to hold little in memory."""
+    return pq.ParquetFile(stream, buffer_size=_READ_BUFFER_BYTES, pre_buffer=False, page_checksum_verification=True)
 
 
 def _leaf_names(name: str, kind: Any) -> Iterator[str]:
-    """In the order of the file's own columns."""
+    """Yield the names of the leaves of a field with this Arrow type, in the order of the file's columns."""
     kind = getattr(kind, "storage_type", kind)
     if not kind.num_fields:
         yield name
-    for field in map(kind.field, range(kind.num_fields)):
-        yield from _leaf_names(f"{name}.{field.name}" if pa.types.is_struct(kind) else name, field.type)
+    for index in range(kind.num_fields):
+        field = kind.field(index)
+        inner_name = f"{name}.{field.name}" if pa.types.is_struct(kind) else name
+        yield from _leaf_names(inner_name, field.type)
 
 
 class _Cursor:
-    """Holds one batch of one leaf, so that memory does not grow with the row groups."""
+    """A cursor moves forward through one leaf. It holds one batch, so that memory does not grow with the row groups."""
 
     def __init__(self, file: Any, index: int, row: int) -> None:
-        sizes = np.array([file.metadata.row_group(group).num_rows for group in range(file.num_row_groups)], int)
-        first = int(np.searchsorted(np.cumsum(sizes), row, "right"))
-        self.start = int(sizes[:first].sum())
+        """Start in the file's column number `index`, at the row group that holds `row`."""
+        group_sizes = np.array([file.metadata.row_group(group).num_rows for group in range(file.num_row_groups)], int)
+        first_group = int(np.searchsorted(np.cumsum(group_sizes), row, "right"))
+        self.start = int(group_sizes[:first_group].sum())
         self._batches = (
             batch
-            for group in range(first, len(sizes))
+            for group in range(first_group, len(group_sizes))
             for batch in file.reader.iter_batches(CHUNK_ENTRIES, [group], [index], use_threads=False)
         )
         self._held = file.reader.read_row_groups([], [index]).column(0)
 
     def take(self, start: int, stop: int) -> Any:
+        """Return the rows from `start` to `stop`, and forget those before them."""
         while True:
             passed = min(start - self.start, len(self._held))
             self._held = self._held[passed:]
             self.start = self.start + passed
             if self.start + len(self._held) >= stop:
                 return self._held[: stop - start].combine_chunks()
-            if (batch := next(self._batches, None)) is None:
+            batch = next(self._batches, None)
+            if batch is None:
                 raise pa.ArrowInvalid("a column ends early")
             self._held = pa.chunked_array([*self._held.chunks, batch.column(0)])
 
 
 class ParquetFile(Branches):
+    """This container reads a Parquet file, whose columns may be nested."""
+
     def __init__(self, name: str, stream: IO[bytes]) -> None:
         self.name = name
         self._stream = stream
@@ -87,13 +98,16 @@ class ParquetFile(Branches):
         return [text.decode(errors="replace")] if text else []
 
     def _column(self, leaf: str, start: int, stop: int) -> Any:
+        """Return these entries of a leaf as an Arrow array, without the structs around it."""
         with reading_arrow(self.name):
             if leaf not in self._cursors or self._cursors[leaf].start > start:
                 self._cursors[leaf] = _Cursor(self._file, self._names.index(leaf), start)
             column = self._cursors[leaf].take(start, stop)
-        while pa.types.is_struct((column := getattr(column, "storage", column)).type):
+        while True:
+            column = getattr(column, "storage", column)
+            if not pa.types.is_struct(column.type):
+                return column
             (column,) = column.flatten()
-        return column
 
     def _read(self, leaf: str, start: int, stop: int) -> Any:
         array = ak.from_arrow(self._column(leaf, start, stop))
@@ -101,19 +115,25 @@ class ParquetFile(Branches):
             array = array[array.fields[0]]
         return array
 
-    def _flat(self, name: str, start: int, stop: int) -> Any:
-        """None for a list."""
+    def _plain_column(self, name: str, start: int, stop: int) -> Any:
+        """Return a column with one value an entry as an Arrow array, or None if the name stands for anything else."""
         leaf = self._leaf(name)
-        column = None if leaf is None else self._column(leaf, start, stop)
-        return None if column is None or pa.types.is_nested(column.type) else column
+        if leaf is None:
+            return None
+        column = self._column(leaf, start, stop)
+        return None if pa.types.is_nested(column.type) else column
 
     def values(self, name: str, start: int, stop: int) -> np.ndarray:
-        if (column := self._flat(name, start, stop)) is None:
+        column = self._plain_column(name, start, stop)
+        if column is None:
             return super().values(name, start, stop)
-        return (column.cast(pa.float64()) if pa.types.is_decimal(column.type) else column).to_numpy(False)
+        if pa.types.is_decimal(column.type):
+            column = column.cast(pa.float64())
+        return column.to_numpy(zero_copy_only=False)
 
     def kept(self, name: str, start: int, stop: int) -> np.ndarray:
-        if (column := self._flat(name, start, stop)) is not None:
+        column = self._plain_column(name, start, stop)
+        if column is not None:
             kind = column.type
             is_text = pa.types.is_string(kind) or pa.types.is_large_string(kind)
             can_be_blank = is_text or pa.types.is_floating(kind) or pa.types.is_dictionary(kind)

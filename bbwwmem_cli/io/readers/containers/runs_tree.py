@@ -1,4 +1,4 @@
-"""NanoAOD's `Runs` tree, which holds the sums over all the generated events."""
+"""This module reads NanoAOD's `Runs` tree, which holds the sums over all the generated events."""
 
 import re
 from typing import Any
@@ -25,20 +25,30 @@ def _by_run(runs: Any, name: str) -> np.ndarray | None:
 
 def _total(runs: Any, name: str, points: list[str]) -> float | None:
     """Return a branch's sum over the runs. A scan of masses has a branch for each of its points instead."""
-    branches = [_by_run(runs, branch) for branch in [f"{name}_{point}" for point in points] or [name]]
-    return None if any(branch is None for branch in branches) else float(np.sum(np.asarray(branches)))
+    branches = [f"{name}_{point}" for point in points] or [name]
+    values = [_by_run(runs, branch) for branch in branches]
+    if any(by_run is None for by_run in values):
+        return None
+    return float(np.sum(np.asarray(values)))
 
 
 def _factor_sums(runs: Any) -> dict[str, float]:
     """Return Σ genWeight × item for the items of the usual lists of weights, by names such as `LHEScaleWeight[8]`."""
     weights = _by_run(runs, "genEventSumw")
+    if weights is None or not len(weights):
+        return {}
     sums: dict[str, float] = {}
     for factors, branch in _FACTOR_SUMS.items():
-        if weights is not None and len(weights) and branch in runs.keys():  # noqa: SIM118
-            ratios = runs[branch].array()
-            if ratios.ndim == 2 and len(set(ak.num(ratios).to_list())) == 1:
-                totals = weights @ ak.to_numpy(ratios)
-                sums |= {f"{factors}[{index}]": float(x) for index, x in enumerate(totals) if np.isfinite(x)}
+        if branch not in runs.keys():  # noqa: SIM118
+            continue
+        ratios = runs[branch].array()
+        is_rectangular = ratios.ndim == 2 and len(set(ak.num(ratios).to_list())) == 1
+        if not is_rectangular:
+            continue
+        totals = weights @ ak.to_numpy(ratios)
+        for index, total in enumerate(totals):
+            if np.isfinite(total):
+                sums[f"{factors}[{index}]"] = float(total)
     return sums
 
 
@@ -46,7 +56,8 @@ def read_sums(runs: Any) -> RunsSums | None:
     """Return the sums of an open `Runs` tree, or None if it has no Σw, as in collision data."""
     points = []
     if _by_run(runs, "genEventSumw") is None:
-        points = [match[1] for name in runs.keys() if (match := re.fullmatch(r"genEventSumw_(.+)", name))]  # noqa: SIM118
+        matches = [re.fullmatch(r"genEventSumw_(.+)", name) for name in runs.keys()]  # noqa: SIM118
+        points = [match[1] for match in matches if match]
     weights = _total(runs, "genEventSumw", points)
     if weights is None:
         return None

@@ -1,4 +1,4 @@
-"""uproot's way to a file on a server, through our own clients."""
+"""This module lets uproot read a file on a server through the clients in `files.servers`."""
 
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -13,10 +13,12 @@ _PARALLEL_READS = 8
 
 
 def open_served(url: str) -> Any:
-    """An uproot file."""
+    """Return uproot's ReadOnlyFile for the ROOT file at a URL."""
     server = connect(url)
 
     class Served(uproot.source.chunk.Source):
+        """This source gives uproot the ranges of bytes that it asks for."""
+
         def __init__(self, file_path: str, **options: Any) -> None:
             super().__init__()
             self._file_path = file_path
@@ -25,14 +27,15 @@ def open_served(url: str) -> Any:
 
         def chunk(self, start: int, stop: int) -> Any:
             end = min(stop, self._num_bytes)
-            return Chunk(self, start, stop, TrivialFuture(server.read(start, end) if start < end else b""))
+            data = server.read(start, end) if start < end else b""
+            return Chunk(self, start, stop, TrivialFuture(data))
 
         def chunks(self, ranges: list[tuple[int, int]], notifications: Any) -> list[Any]:
             with ThreadPoolExecutor(_PARALLEL_READS) as pool:
-                found = list(pool.map(lambda span: self.chunk(int(span[0]), int(span[1])), ranges))
-            for one in found:
-                notifications.put(one)
-            return found
+                chunks = list(pool.map(lambda span: self.chunk(int(span[0]), int(span[1])), ranges))
+            for chunk in chunks:
+                notifications.put(chunk)
+            return chunks
 
         @property
         def closed(self) -> bool:
@@ -45,5 +48,5 @@ def open_served(url: str) -> Any:
             self._is_closed = True
             server.close()
 
-    # Under a plain name, so that the URL's secrets reach none of uproot's messages.
+    # A plain name keeps the URL's secrets out of uproot's messages.
     return uproot.ReadOnlyFile("served.root", handler=Served, array_cache=None)

@@ -1,1 +1,1 @@
-"""The layouts in which files hold collections of leptons, jets and particles."""
+"""This package reads files with collections of leptons and jets: Delphes, NanoAOD and ntuples."""

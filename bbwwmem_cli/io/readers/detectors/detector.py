@@ -1,4 +1,4 @@
-"""What Delphes, NanoAOD and ntuples have in common: collections of leptons, jets and particles."""
+"""This module reads what Delphes, NanoAOD and ntuples have in common: collections of leptons, jets and particles."""
 
 import hashlib
 import re
@@ -46,15 +46,17 @@ from .weight_lists import list_warnings
 
 @dataclass(frozen=True)
 class Collection:
-    """The branches of one collection, by what they mean to us."""
+    """A collection names the branches of one kind of object, by what each of them means."""
 
     setting: str  # the key that renames it
     name: str
-    branches: dict[str, str]  # pt, eta and phi, and then its own
+    branches: dict[str, str]  # pt, eta and phi, and then those that only this kind has
 
 
 @dataclass(frozen=True)
 class Layout:
+    """A layout says in which branches a file keeps everything that a job may read."""
+
     leptons: list[Collection]
     jets: Collection
     met: Collection  # pt and phi
@@ -66,6 +68,16 @@ class Layout:
 
 _POLAR = ("pt", "eta", "phi")
 _IS_HARD_PROCESS = 1 << 7  # of NanoAOD's statusFlags
+_MAX_FALSE_MOTHERS = 0.3  # the share of entries up to which a record's mothers are trusted
+_CHECKED_ENTRIES = 64  # whose particle record is read on opening, to refuse a bad one early
+_SAMPLED_ENTRIES = 100  # read on opening, to learn the types of the kept columns
+_LISTED_COLLECTIONS = 40  # in a message
+_VARIATIONS_PER_CHUNK = 16  # so many variations take about the memory of the nominal chunk
+_HARD_PT = 1  # the beams and the incoming partons have less
+_MIN_DISTINCT_PT = 4  # fewer coarsely rounded numbers might agree by chance
+_DIGEST_LENGTH = 16
+# This gives the collection in `Jet.PT` or `Jet_pt`, and does not match counters such as `nJet` and `Jet_size`.
+_COLLECTION_NAME = re.compile(r"(?:.*/)?(?!n[A-Z]|_)(.+?)[._](?!size$)")
 
 
 class FalseMothers(InputError):
@@ -73,11 +85,14 @@ class FalseMothers(InputError):
 
 
 class DetectorSource(Source):
-    pt_suffix: str
+    """This reads a file of collections. A subclass describes its format's layout, b tag and lepton ID."""
+
+    pt_suffix: str  # follows a collection's name in its p_T branch
     tag_cut: float  # where the tag is a score
 
     @classmethod
     def recognises(cls, tree: Branches, config: Config) -> bool:
+        """Say whether a tree has any of this format's collections."""
         names = getattr(config.input, cls.format)
         usual = [name + cls.pt_suffix for name in (names.jets, names.electrons, names.muons, names.particles)]
         return any(config.input.branches.get(name, name) in tree for name in usual)
@@ -98,19 +113,19 @@ class DetectorSource(Source):
             self.warnings.append(f"{self.name} has no MET covariance, so transfer.recoil.sigma is used")
         self._factors = [tree.require(branch, "correct input.weights") for branch in weight_branches(config)]
         self.warnings += list_warnings(tree, self._factors)
-        rereads = rereading(config) if needs.detector else {}
-        self._varied = {name: self._variation(name, varied) for name, varied in rereads.items()}
+        rereading_configs = rereading(config) if needs.detector else {}
+        self._varied = {name: self._variation(name, varied) for name, varied in rereading_configs.items()}
 
     def _checked_layout(self) -> Layout:
         """Return the file's layout, and refuse it if a branch is missing or a renaming has no effect."""
         renamed = self._config.input.branches
-        for theirs in renamed.values():
-            self._tree.require(theirs, "correct input.branches")
+        for new_name in renamed.values():
+            self._tree.require(new_name, "correct input.branches")
         layout = self._describe()
-        for ours in renamed.keys() - self._asked:
+        for usual_name in renamed.keys() - self._asked:
             raise InputError(
-                f"input.branches renames {ours}, which we do not read from {self.name}; "
-                f"the nearest that we do is {nearest(ours, self._asked)}"
+                f"input.branches renames {usual_name}, which we do not read from {self.name}; "
+                f"the nearest that we do is {nearest(usual_name, self._asked)}"
             )
         if self._needs.detector:
             for collection in (*layout.leptons, layout.jets, layout.met):
@@ -120,7 +135,7 @@ class DetectorSource(Source):
     def _can_read_record(self) -> bool:
         """Say whether the job reads the particle record. Refuse a file that lacks one if the job needs it."""
         particles = self._layout.particles
-        first_entries = min(self._tree.entries, 64)
+        first_entries = min(self._tree.entries, _CHECKED_ENTRIES)
         if self._needs.truth:
             if particles is None:
                 raise InputError(f"{self.name} is read as an ntuple, with no particle record; drop the truth options")
@@ -146,53 +161,63 @@ class DetectorSource(Source):
         return columns
 
     def _add_kept_columns(self) -> None:
+        """Add the branches of `output.keep` to the columns that the output takes over."""
         for name in self._config.output.keep:
-            values = self._tree.kept(self._tree.require(name, "correct --keep"), 0, min(self._tree.entries, 100))
+            self._tree.require(name, "correct --keep")
+            values = self._tree.kept(name, 0, min(self._tree.entries, _SAMPLED_ENTRIES))
             self._columns[kept_name(name)] = name
             self.extra_columns[kept_name(name)] = type_name(values)
 
     def _variation(self, name: str, config: Config) -> "DetectorSource":
+        """Return a reader of the same tree for a variation that takes its objects from other branches."""
+        needs = replace(self._needs, truth=False, higgs_bosons=False)
         try:
-            other = type(self)(self._tree, config, replace(self._needs, truth=False, higgs_bosons=False))
+            reader = type(self)(self._tree, config, needs)
         except InputError as error:
             raise InputError(f"variations.{name}: {error}") from None
-        ours = self._layout
-        theirs = other._layout
-        refuse_another_weight(name, ours.columns["weight"], theirs.columns["weight"])
-        if ours.jets.branches["pt"] != theirs.jets.branches["pt"] and ours.met == theirs.met:
+        nominal = self._layout
+        varied = reader._layout
+        refuse_another_weight(name, nominal.columns["weight"], varied.columns["weight"])
+        if nominal.jets.branches["pt"] != varied.jets.branches["pt"] and nominal.met == varied.met:
             self.warnings.append(f"variations.{name} moves the jets and not MET; name its MET branches too")
-        return other
+        return reader
 
     @abstractmethod
-    def _describe(self) -> Layout: ...
+    def _describe(self) -> Layout:
+        """Return the layout that the format and the settings give this file."""
 
     @abstractmethod
-    def _are_tagged(self, tag: np.ndarray) -> np.ndarray: ...
+    def _are_tagged(self, tag: np.ndarray) -> np.ndarray:
+        """Say of each value of the jets' tag branch whether it means a b tag."""
 
     def _identified(self, leptons: Objects, setting: str) -> Objects:
-        """Those that pass the ID, with `is_muon` set."""
+        """Return the leptons that pass the ID, with `is_muon` set. `setting` says which collection they are from."""
         leptons.fields["is_muon"] = np.full(len(leptons), setting == "muons")
         return leptons
 
     def _renamed(self, name: str) -> str:
+        """Return the branch to read in place of this usual one, and note that it may be renamed."""
         self._asked.add(name)
         return self._config.input.branches.get(name, name)
 
     def _require(self, collection: Collection, first_cure: str) -> None:
+        """Refuse a file that lacks a branch of this collection. `first_cure` starts the advice in the message."""
         for branch in collection.branches.values():
             if branch in self._tree:
                 continue
-            own = [name for name in self._tree.names() if re.match(rf"{re.escape(collection.name)}[._](?!size)", name)]
-            if own:
-                self._tree.require(branch, f"{first_cure}name yours in input.{self.format} or input.branches", own)
+            prefix = re.compile(rf"{re.escape(collection.name)}[._](?!size)")
+            siblings = [name for name in self._tree.names() if prefix.match(name)]
+            if siblings:
+                self._tree.require(branch, f"{first_cure}name yours in input.{self.format} or input.branches", siblings)
+            collections = listed(self.contents(), _LISTED_COLLECTIONS)
             raise InputError(
-                f"{self.name} has no collection {collection.name} (it has {listed(self.contents(), 40)}); "
+                f"{self.name} has no collection {collection.name} (it has {collections}); "
                 f"{first_cure}name yours in input.{self.format}.{collection.setting}"
             )
 
     def contents(self) -> list[str]:
-        stems = (re.match(r"(?:.*/)?(?!n[A-Z]|_)(.+?)[._](?!size$)", name) for name in self._tree.names())
-        return list(dict.fromkeys(stem[1] for stem in stems if stem))
+        matches = [_COLLECTION_NAME.match(name) for name in self._tree.names()]
+        return list(dict.fromkeys(match[1] for match in matches if match))
 
     def fingerprint(self) -> str:
         return self._tree.fingerprint
@@ -201,6 +226,7 @@ class DetectorSource(Source):
         return self._tree.entries
 
     def has_particles(self) -> bool:
+        """Say whether the file has a particle record."""
         return bool(self._particle_branches) and all(branch in self._tree for branch in self._particle_branches)
 
     @property
@@ -221,12 +247,12 @@ class DetectorSource(Source):
 
     @property
     def lacks_runs(self) -> bool:
-        """Whether it is simulation in a file of a kind that should record its sums, and does not."""
+        """Say whether this is simulation in a kind of file that should record its sums, and does not."""
         return False
 
     @property
     def is_data(self) -> bool:
-        """Whether the file is known to hold collisions."""
+        """Say whether the file is known to hold collisions."""
         return False
 
     def hard_digest(self) -> str:
@@ -235,41 +261,52 @@ class DetectorSource(Source):
         if branch not in self._tree:
             return ""
         counts, pt = self._tree.lists(branch, 0, min(self._tree.entries, self.DIGEST_ENTRIES))
-        owners = np.repeat(np.arange(len(counts)), counts)[pt > 1]
-        firsts = pt[pt > 1][np.unique(owners, return_index=True)[1]].astype(np.float32)
-        # A few coarsely rounded numbers might agree by chance.
-        return hashlib.sha256(firsts.tobytes()).hexdigest()[:16] if len(np.unique(firsts)) > 3 else ""
+        owner = np.repeat(np.arange(len(counts)), counts)
+        is_hard = pt > _HARD_PT
+        _, first_of_entry = np.unique(owner[is_hard], return_index=True)
+        first_pt = pt[is_hard][first_of_entry].astype(np.float32)
+        if len(np.unique(first_pt)) < _MIN_DISTINCT_PT:
+            return ""
+        return hashlib.sha256(first_pt.tobytes()).hexdigest()[:_DIGEST_LENGTH]
 
     def _first_entries(self) -> Chunk | None:
         # The jets alone tell files apart, and cost four baskets.
         stop = min(self._tree.entries, self.DIGEST_ENTRIES)
-        found = self.jets(0, stop) if self._needs.detector else self._truth(0, stop)
-        return Chunk(self.name, self.format, 0, Entries(stop, jets=found), {"event": np.arange(stop)})
+        objects = self.jets(0, stop) if self._needs.detector else self._truth(0, stop)
+        return Chunk(self.name, self.format, 0, Entries(stop, jets=objects), {"event": np.arange(stop)})
 
     def _lists(self, collection: Collection, start: int, stop: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        read = {key: self._tree.lists(branch, start, stop) for key, branch in collection.branches.items()}
-        counts = read["pt"][0]
-        for key, (own_counts, _) in read.items():
-            if not np.array_equal(own_counts, counts):
-                first = collection.branches["pt"]
-                other = collection.branches[key]
-                raise InputError(f"{self.name}: {other} and {first} differ in length; name branches of one collection")
-        return np.repeat(np.arange(stop - start), counts), {key: values for key, (_, values) in read.items()}
+        """Return the entry that each object of a collection belongs to, and the flat values of each branch."""
+        counts = {}
+        fields = {}
+        for key, branch in collection.branches.items():
+            counts[key], fields[key] = self._tree.lists(branch, start, stop)
+        pt_branch = collection.branches["pt"]
+        for key, branch in collection.branches.items():
+            if not np.array_equal(counts[key], counts["pt"]):
+                raise InputError(
+                    f"{self.name}: {branch} and {pt_branch} differ in length; name branches of one collection"
+                )
+        owner = np.repeat(np.arange(stop - start), counts["pt"])
+        return owner, fields
 
     def _objects(self, owner: np.ndarray, fields: dict[str, np.ndarray]) -> Objects:
+        """Return objects with momenta in GeV. p_T, η and φ are taken out of `fields`, and the rest stay with them."""
         momentum = np.stack([fields.pop(key) for key in _POLAR], axis=1, dtype=float)
         momentum[:, PT] /= to_gev(self._config)
         return Objects(owner, momentum, fields)
 
     def _measured(self, collection: Collection, start: int, stop: int) -> Objects:
-        """Without the placeholders that pad some files' lists."""
+        """Return a collection's objects, without the placeholders that pad some files' lists."""
         owner, fields = self._lists(collection, start, stop)
-        is_padding = (fields["pt"] <= 0) | are_placeholders([fields[key] for key in _POLAR], to_gev(self._config))
+        components = [fields[key] for key in _POLAR]
+        is_padding = (fields["pt"] <= 0) | are_placeholders(components, to_gev(self._config))
         is_padding |= are_false_angles(fields["phi"])
-        found = self._objects(owner, fields)
-        return found.take(~is_padding) if is_padding.any() else found
+        objects = self._objects(owner, fields)
+        return objects.take(~is_padding) if is_padding.any() else objects
 
     def _leptons(self, collection: Collection, start: int, stop: int) -> Objects:
+        """Return a collection's identified leptons. Where the file has no isolation, every lepton passes that cut."""
         leptons = self._identified(self._measured(collection, start, stop), collection.setting)
         fields = {
             "charge": leptons["charge"],
@@ -279,65 +316,80 @@ class DetectorSource(Source):
         return Objects(leptons.owner, leptons.momentum, fields)
 
     def _truth(self, start: int, stop: int) -> Objects:
-        return self._hard_process(start, stop)[0]
+        products, _ = self._hard_process(start, stop)
+        return products
 
     def _hard_process(self, start: int, stop: int) -> tuple[Objects, Objects]:
-        """Its decay products, and its Higgs bosons."""
+        """Return the products of the hard process, and its Higgs bosons."""
         particles = self._layout.particles
         assert particles is not None
         hints = {key: branch for key, branch in self._layout.particle_hints.items() if branch in self._tree}
         owner, fields = self._lists(replace(particles, branches=particles.branches | hints), start, stop)
         flags = fields.pop("flags", None)
-        is_hard = None if flags is None else flags.astype(np.int64) & _IS_HARD_PROCESS > 0
-        record = ParticleRecord(owner, fields.pop("code"), fields.pop("mother"), fields.pop("status", None), is_hard)
-        trusts_mothers = share_with_false_mothers(record) <= 0.3
-        if (found := decay_products(record) if trusts_mothers else decay_products_by_status(record)) is None:
+        is_hard = None if flags is None else (flags.astype(np.int64) & _IS_HARD_PROCESS) > 0
+        code = fields.pop("code")
+        mother = fields.pop("mother")
+        status = fields.pop("status", None)
+        record = ParticleRecord(owner, code, mother, status, is_hard)
+        trusts_mothers = share_with_false_mothers(record) <= _MAX_FALSE_MOTHERS
+        products = decay_products(record) if trusts_mothers else decay_products_by_status(record)
+        if products is None:
             raise FalseMothers(
                 f"{self.name}: the mother indices in {particles.branches['mother']} make no sense, as when a record "
                 "is filtered and not renumbered; write the particles unfiltered, or drop the truth options"
             )
 
-        def objects(kept: np.ndarray, codes: dict[str, np.ndarray]) -> Objects:
-            return self._objects(owner[kept], {key: values[kept] for key, values in fields.items()} | codes)
+        def objects(places: np.ndarray, further_fields: dict[str, np.ndarray]) -> Objects:
+            components = {key: values[places] for key, values in fields.items()}
+            return self._objects(owner[places], components | further_fields)
 
         bosons = higgs_bosons(record, trusts_mothers)
         is_fused = from_gluon_fusion(record, bosons) if trusts_mothers else np.ones(len(bosons), bool)
-        return objects(*found), objects(bosons, {"from_gluon_fusion": is_fused})
+        return objects(*products), objects(bosons, {"from_gluon_fusion": is_fused})
 
     def jets(self, start: int, stop: int) -> Objects:
+        """Return the jets of these entries, with `is_tagged` set."""
         jets = self._measured(self._layout.jets, start, stop)
         jets.fields["is_tagged"] = self._are_tagged(jets["tag"])
         return jets
 
     def _measured_entries(self, start: int, stop: int, leptons: Objects | None = None) -> Entries:
+        """Return what the detector measured. Leptons that are given are not read again."""
         layout = self._layout
         unit = to_gev(self._config)
-        size, phi = (self._tree.values(layout.met.branches[key], start, stop).astype(float) for key in ("pt", "phi"))
+        met_size = self._tree.values(layout.met.branches["pt"], start, stop).astype(float)
+        met_phi = self._tree.values(layout.met.branches["phi"], start, stop).astype(float)
         covariance = None
         if self._needs.covariance and self._has_covariance:
-            covariance = np.stack([self._tree.values(name, start, stop) for name in layout.covariance], 1, dtype=float)
+            elements = [self._tree.values(name, start, stop) for name in layout.covariance]
+            covariance = np.stack(elements, axis=1, dtype=float)
             covariance /= unit**2
         if leptons is None:
-            leptons = reduce(Objects.joined, (self._leptons(one, start, stop) for one in layout.leptons))
-        return Entries(stop - start, leptons, self.jets(start, stop), missing_momentum(size, phi, unit), covariance)
+            by_collection = [self._leptons(collection, start, stop) for collection in layout.leptons]
+            leptons = reduce(Objects.joined, by_collection)
+        jets = self.jets(start, stop)
+        met = missing_momentum(met_size, met_phi, unit)
+        return Entries(stop - start, leptons, jets, met, covariance)
 
-    def _has_leptons_of(self, other: "DetectorSource") -> bool:
-        ours, theirs = (getattr(one._config.input, self.format) for one in (self, other))
-        return self._layout.leptons == other._layout.leptons and ours == theirs
+    def _has_leptons_of(self, nominal: "DetectorSource") -> bool:
+        """Say whether this variation's reader would give the same leptons as the nominal one."""
+        settings = getattr(self._config.input, self.format)
+        nominal_settings = getattr(nominal._config.input, self.format)
+        return self._layout.leptons == nominal._layout.leptons and settings == nominal_settings
 
     def _chunk(self, start: int, stop: int) -> Chunk:
         columns = {"event": np.arange(start, stop), "weight": np.ones(stop - start)}
-        columns |= {
-            name: (self._tree.values if name == "weight" else self._tree.kept)(branch, start, stop)
-            for name, branch in self._columns.items()
-        }
+        for name, branch in self._columns.items():
+            read = self._tree.values if name == "weight" else self._tree.kept
+            columns[name] = read(branch, start, stop)
         entries = self._measured_entries(start, stop) if self._needs.detector else Entries(stop - start)
         if self._reads_record:
             products, bosons = self._hard_process(start, stop)
             entries = replace(entries, truth=products, higgs_bosons=bosons)
         varied: dict[str, Entries | ReadyEvents] = {}
-        for name, other in self._varied.items():
-            measured = other._measured_entries(start, stop, entries.leptons if other._has_leptons_of(self) else None)
+        for name, reader in self._varied.items():
+            shared_leptons = entries.leptons if reader._has_leptons_of(self) else None
+            measured = reader._measured_entries(start, stop, shared_leptons)
             varied[name] = replace(measured, truth=entries.truth)
         factors = {branch: self._tree.values(branch, start, stop) for branch in self._factors}
         return Chunk(
@@ -352,8 +404,9 @@ class DetectorSource(Source):
 
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         step = self._tree.step(self._particle_branches if self._reads_record else [])
-        # Each variation holds its own jets.
-        for span in spans(start, stop, self._tree.entries, max(step // (1 + len(self._varied) // 16), 1)):
+        # Each variation holds a further set of jets in memory.
+        step = max(step // (1 + len(self._varied) // _VARIATIONS_PER_CHUNK), 1)
+        for span in spans(start, stop, self._tree.entries, step):
             with self._tree.remembering():
                 chunk = self._chunk(*span)
             yield chunk

@@ -1,4 +1,4 @@
-"""CMS NanoAOD."""
+"""This module reads CMS NanoAOD."""
 
 import numpy as np
 
@@ -12,52 +12,62 @@ _MOMENTUM = {"pt": "pt", "eta": "eta", "phi": "phi"}
 _MET_NAMES = ("MET", "PFMET", "PuppiMET")
 # These taggers came with the versions whose jets are PUPPI's, and Jet_puId went.
 _WITH_PUPPI_JETS = ("Jet_btagPNetB", "Jet_btagRobustParTAK4B", "Jet_btagUParTAK4B")
+_BEAM_ENTRIES = 100  # from which the beams' energy is estimated
 
 
 class NanoAodSource(DetectorSource):
+    """This reads NanoAOD, whose b tag is a score."""
+
     format = "nanoaod"
     pt_suffix = "_pt"
 
     def _collection(self, setting: str, leaves: dict[str, str | None], name: str | None = None) -> Collection:
+        """Return the collection that a key of `input.nanoaod` names, or else `name`, with these leaves."""
         name = name or getattr(self._config.input.nanoaod, setting)
         # A leaf may be given with its collection's name or without.
         branches = {key: f"{name}_{leaf.removeprefix(f'{name}_')}" for key, leaf in leaves.items() if leaf}
         return Collection(setting, name, {key: self._renamed(branch) for key, branch in branches.items()})
 
-    def _describe(self) -> Layout:
+    def _met_name(self) -> str:
+        """Return the MET collection that the settings name, or else the first usual one that the file has."""
+        if chosen := self._config.input.nanoaod.met:
+            return chosen
+        for name in _MET_NAMES:
+            if self._renamed(f"{name}_pt") in self._tree:
+                return name
+        return "MET"
+
+    def _warn_of_no_lepton_id(self) -> None:
         names = self._config.input.nanoaod
-        if names.btag.branch is None:
-            raise InputError("input.nanoaod.btag.branch is empty; name a b-tag score such as btagDeepFlavB")
-        lepton_cuts = (
-            names.electron_id.branch,
-            names.muon_id.branch,
-            names.electron_isolation,
-            names.muon_isolation,
-        )
-        if self._needs.detector and not any(lepton_cuts):
+        lepton_cuts = (names.electron_id.branch, names.muon_id.branch, names.electron_isolation, names.muon_isolation)
+        if not any(lepton_cuts):
             self.warnings.append(f"{self.name} is NanoAOD, read with no lepton ID or isolation; -c nanoaod sets them")
-        met = names.met or next((name for name in _MET_NAMES if self._renamed(f"{name}_pt") in self._tree), "MET")
-        has_puppi_jets = names.jets == "Jet" and any(name in self._tree for name in _WITH_PUPPI_JETS)
-        if (
-            self._needs.detector
-            and has_puppi_jets
-            and "Jet_puId" not in self._tree
-            and not names.met
-            and met != "PuppiMET"
-        ):
+
+    def _warn_of_mixed_algorithms(self, met: str) -> None:
+        """Warn if PUPPI jets are paired with a particle-flow MET that the user has not chosen."""
+        names = self._config.input.nanoaod
+        has_new_taggers = names.jets == "Jet" and any(name in self._tree for name in _WITH_PUPPI_JETS)
+        has_puppi_jets = has_new_taggers and "Jet_puId" not in self._tree
+        if has_puppi_jets and not names.met and met != "PuppiMET":
             self.warnings.append(
                 f"{self.name} has PUPPI jets, as in Run 3, and they are paired with the particle-flow {met}; "
                 f"choose with --set input.nanoaod.met=PuppiMET, or ={met}"
             )
+
+    def _describe(self) -> Layout:
+        names = self._config.input.nanoaod
+        if names.btag.branch is None:
+            raise InputError("input.nanoaod.btag.branch is empty; name a b-tag score such as btagDeepFlavB")
+        met = self._met_name()
+        if self._needs.detector:
+            self._warn_of_no_lepton_id()
+            self._warn_of_mixed_algorithms(met)
         self.tag_cut = names.btag.min
         lepton = {**_MOMENTUM, "charge": "charge"}
+        electron = {**lepton, "id": names.electron_id.branch, "isolation": names.electron_isolation}
+        muon = {**lepton, "id": names.muon_id.branch, "isolation": names.muon_isolation}
         return Layout(
-            leptons=[
-                self._collection(
-                    "electrons", {**lepton, "id": names.electron_id.branch, "isolation": names.electron_isolation}
-                ),
-                self._collection("muons", {**lepton, "id": names.muon_id.branch, "isolation": names.muon_isolation}),
-            ],
+            leptons=[self._collection("electrons", electron), self._collection("muons", muon)],
             jets=self._collection("jets", {**_MOMENTUM, "tag": names.btag.branch}),
             met=self._collection("met", {"pt": "pt", "phi": "phi"}, met),
             particles=self._collection("particles", {**_MOMENTUM, "code": "pdgId", "mother": "genPartIdxMother"}),
@@ -80,6 +90,7 @@ class NanoAodSource(DetectorSource):
         return "weight" not in self._columns
 
     def tag_scores(self) -> list[str]:
+        """Return the names of the b-tag scores that the jets have."""
         prefix = f"{self._config.input.nanoaod.jets}_"
         names = (name.replace(".", "_") for name in self._tree.names())
         return sorted(name.removeprefix(prefix) for name in names if name.startswith(prefix + "btag"))
@@ -88,14 +99,15 @@ class NanoAodSource(DetectorSource):
         return tag > self.tag_cut
 
     def beams(self) -> Beams | None:
-        """From the incoming partons' momenta over their fractions of the beams'."""
-        stop = min(self._tree.entries, 100)
-        fractions = ("Generator_x1", "Generator_x2")
-        if not all(name in self._tree for name in (*fractions, "LHEPart_incomingpz")):
+        """Return the beams, from the incoming partons' momenta over their fractions of the beams'."""
+        stop = min(self._tree.entries, _BEAM_ENTRIES)
+        if not all(name in self._tree for name in ("Generator_x1", "Generator_x2", "LHEPart_incomingpz")):
             return None
         counts, pz = self._tree.lists("LHEPart_incomingpz", 0, stop)
-        first = (np.cumsum(counts) - counts)[counts >= 2]
-        x_a, x_b = (self._tree.values(name, 0, stop).astype(float)[counts >= 2] for name in fractions)
+        has_both_partons = counts >= 2
+        first = (np.cumsum(counts) - counts)[has_both_partons]
+        x_a = self._tree.values("Generator_x1", 0, stop).astype(float)[has_both_partons]
+        x_b = self._tree.values("Generator_x2", 0, stop).astype(float)[has_both_partons]
         with np.errstate(all="ignore"):
             sqrt_s = 2 * np.sqrt(-pz[first].astype(float) * pz[first + 1] / (x_a * x_b))
         sqrt_s = sqrt_s[np.isfinite(sqrt_s) & (sqrt_s > 0)]
@@ -105,5 +117,7 @@ class NanoAodSource(DetectorSource):
     def _identified(self, leptons: Objects, setting: str) -> Objects:
         leptons = super()._identified(leptons, setting)
         names = self._config.input.nanoaod
-        least = (names.muon_id if setting == "muons" else names.electron_id).min
-        return leptons.take(leptons["id"] >= least) if "id" in leptons.fields else leptons
+        if "id" not in leptons.fields:
+            return leptons
+        id_cut = names.muon_id if setting == "muons" else names.electron_id
+        return leptons.take(leptons["id"] >= id_cut.min)

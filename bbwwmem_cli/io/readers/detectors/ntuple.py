@@ -1,4 +1,4 @@
-"""Ntuples with one list of all leptons, one of jets, and MET."""
+"""This module reads ntuples that have one list of all leptons, one of jets, and MET."""
 
 import re
 
@@ -12,27 +12,38 @@ from .detector import Collection, DetectorSource, Layout
 
 _MOMENTUM = ("pt", "eta", "phi")
 _FLAG = re.compile(r"(?i)tight|medium|loose")
+_LISTED_FLAGS = 8  # in a message
+
+
+def _folded(name: str) -> str:
+    """Return a branch's name in the form that is compared, whatever its letter case and separators."""
+    return name.replace(".", "_").lower()
 
 
 class NtupleSource(DetectorSource):
+    """This reads an ntuple whose branches are named under `input.ntuple`."""
+
     format = "ntuple"
 
     def _branch(self, prefix: str, leaf: str) -> str:
-        """A leaf may be given with its collection's name or without, and in any letter case."""
+        """Return the branch of a leaf, which may be given with its collection's name or without, in any case."""
         choices = [self._renamed(f"{prefix}_{leaf}"), f"{prefix}{leaf}"]
         if leaf.startswith(prefix):
             choices.append(leaf)
-        by_case = {name.replace(".", "_").lower(): name for name in self._tree.names()}
-        found = [name for name in choices if name in self._tree]
-        found += [by_case[key] for name in choices if (key := name.replace(".", "_").lower()) in by_case]
-        return found[0] if found else choices[0]
+        by_folded_name = {_folded(name): name for name in self._tree.names()}
+        present = [name for name in choices if name in self._tree]
+        present += [by_folded_name[_folded(name)] for name in choices if _folded(name) in by_folded_name]
+        return present[0] if present else choices[0]
 
     def _first_present(self, branches: list[str]) -> str:
+        """Return the first of these branches that the file has, or the very first if it has none."""
         return next((branch for branch in branches if branch in self._tree), branches[0])
 
     def _collection(self, setting: str, leaves: dict[str, str | None]) -> Collection:
+        """Return the collection that a key of `input.ntuple` names, with its momentum and these further leaves."""
         prefix = getattr(self._config.input.ntuple, setting)
-        named = dict(zip(_MOMENTUM, _MOMENTUM, strict=True)) | {key: leaf for key, leaf in leaves.items() if leaf}
+        named = {component: component for component in _MOMENTUM}
+        named |= {key: leaf for key, leaf in leaves.items() if leaf}
         return Collection(setting, prefix, {key: self._branch(prefix, leaf) for key, leaf in named.items()})
 
     def _describe(self) -> Layout:
@@ -41,48 +52,65 @@ class NtupleSource(DetectorSource):
         for key, value in required.items():
             if not value:
                 raise InputError(f"input.ntuple.{key} is empty; name it, or remove the other input.ntuple settings")
-        tags = {self._branch(names.jets or "", tag.branch or ""): tag.min for tag in names.btag}
-        tag = self._first_present(list(tags))
-        self.tag_cut = tags[tag]
-        jets = self._collection("jets", {})
-        jets.branches["tag"] = tag
-        leptons = {"type": names.lepton_type, "charge": names.lepton_charge, "id": names.lepton_id.branch}
-        leptons |= {f"flag {flag}": flag for flag in names.lepton_flags}
+        jets = self._jet_collection()
         if self._needs.detector and not (names.lepton_id.branch or names.lepton_flags):
-            offered = [
-                name for name in self._tree.names() if name.startswith(names.leptons or "") and _FLAG.search(name)
-            ]
-            self.warnings.append(
-                f"{self.name} is read with no lepton ID or isolation; name the flags that you want in "
-                "input.ntuple.lepton_flags" + (f" (it has {listed(offered, 8)})" if offered else "")
-            )
-        met = {"pt": self._first_present(list(names.met)), "phi": names.met_phi}
-        for key, branch in (("met", met["pt"]), ("met_phi", met["phi"])):
-            self._tree.require(branch, f"correct input.ntuple.{key}")
-        for key, column in (("event", names.event), ("weight", names.weight)):
+            self._warn_of_no_lepton_id()
+        met = self._met_collection()
+        columns = {"event": names.event, "weight": names.weight}
+        for key, column in columns.items():
             if column:
                 self._tree.require(column, f"correct input.ntuple.{key}, or set it to null")
-        return Layout(
-            leptons=[self._collection("leptons", leptons)],
-            jets=jets,
-            met=Collection("met", "", met),
-            columns={"event": names.event, "weight": names.weight},
+        return Layout(leptons=[self._lepton_collection()], jets=jets, met=met, columns=columns)
+
+    def _jet_collection(self) -> Collection:
+        """Return the jets with the first of the configured b tags that the file has, and take over that tag's cut."""
+        names = self._config.input.ntuple
+        cuts = {self._branch(names.jets or "", tag.branch or ""): tag.min for tag in names.btag}
+        tag_branch = self._first_present(list(cuts))
+        self.tag_cut = cuts[tag_branch]
+        jets = self._collection("jets", {})
+        jets.branches["tag"] = tag_branch
+        return jets
+
+    def _lepton_collection(self) -> Collection:
+        names = self._config.input.ntuple
+        leaves = {"type": names.lepton_type, "charge": names.lepton_charge, "id": names.lepton_id.branch}
+        leaves |= {f"flag {flag}": flag for flag in names.lepton_flags}
+        return self._collection("leptons", leaves)
+
+    def _met_collection(self) -> Collection:
+        names = self._config.input.ntuple
+        size = self._tree.require(self._first_present(list(names.met)), "correct input.ntuple.met")
+        phi = self._tree.require(names.met_phi, "correct input.ntuple.met_phi")
+        return Collection("met", "", {"pt": size, "phi": phi})
+
+    def _warn_of_no_lepton_id(self) -> None:
+        """Warn that every lepton counts, and list the branches that look like flags of quality."""
+        prefix = self._config.input.ntuple.leptons or ""
+        flags = [name for name in self._tree.names() if name.startswith(prefix) and _FLAG.search(name)]
+        hint = f" (it has {listed(flags, _LISTED_FLAGS)})" if flags else ""
+        self.warnings.append(
+            f"{self.name} is read with no lepton ID or isolation; name the flags that you want in "
+            f"input.ntuple.lepton_flags{hint}"
         )
 
     def _are_tagged(self, tag: np.ndarray) -> np.ndarray:
         return tag > self.tag_cut
 
     def _identified(self, leptons: Objects, setting: str) -> Objects:
-        kind = leptons["type"]
+        code = leptons["type"]
         names = self._config.input.ntuple
-        if len(odd := kind[~np.isin(np.abs(kind), (ELECTRON, MUON, TAU))]):
+        odd_codes = code[~np.isin(np.abs(code), (ELECTRON, MUON, TAU))]
+        if len(odd_codes):
             raise InputError(
-                f"{self.name}: a lepton has the type {odd[0]:g}; input.ntuple.lepton_type must hold ±11 and ±13"
+                f"{self.name}: a lepton has the type {odd_codes[0]:g}; input.ntuple.lepton_type must hold ±11 and ±13"
             )
-        leptons.fields["is_muon"] = np.abs(kind) == MUON
+        leptons.fields["is_muon"] = np.abs(code) == MUON
         if "charge" not in leptons.fields:
-            leptons.fields["charge"] = -np.sign(kind.astype(float))
-        is_good = np.abs(kind) <= MUON
+            leptons.fields["charge"] = -np.sign(code.astype(float))
+        is_good = np.abs(code) <= MUON
         for flag in names.lepton_flags:
             is_good &= leptons[f"flag {flag}"] > 0
-        return leptons.take(is_good & (leptons["id"] >= names.lepton_id.min) if "id" in leptons.fields else is_good)
+        if "id" in leptons.fields:
+            is_good &= leptons["id"] >= names.lepton_id.min
+        return leptons.take(is_good)

@@ -1,4 +1,4 @@
-"""Checks of the lists of weights in NanoAOD, whose items people pick by their usual places."""
+"""This module checks the lists of weights in NanoAOD, whose items people pick by their usual places."""
 
 import re
 
@@ -14,15 +14,20 @@ _MOST_OFFSET = 0.25  # the sample may have been made with another PDF set than t
 
 def list_warnings(tree: Branches, branches: list[str]) -> list[str]:
     """Warn if these branches name items of a list whose length or nominal item is not the usual one."""
-    lists = {match[1] for branch in branches if (match := re.fullmatch(r"(\w+)\[\d+\]", branch))}
+    matches = [re.fullmatch(r"(\w+)\[\d+\]", branch) for branch in branches]
+    named_lists = {match[1] for match in matches if match}
     stop = min(tree.entries, _CHECKED_ENTRIES)
+    if not stop:
+        return []
     warnings = []
-    for name in sorted(lists & {*_USUAL_LENGTHS, *_NOMINAL_ITEMS}) if stop else ():
-        lengths = set(tree.lists(name, 0, stop)[0].tolist())
-        if name in _USUAL_LENGTHS and (odd := lengths - {_USUAL_LENGTHS[name], 0}):
+    for name in sorted(named_lists & {*_USUAL_LENGTHS, *_NOMINAL_ITEMS}):
+        counts, _ = tree.lists(name, 0, stop)
+        lengths = set(counts.tolist())
+        odd_lengths = lengths - {_USUAL_LENGTHS[name], 0} if name in _USUAL_LENGTHS else set()
+        if odd_lengths:
             warnings.append(
-                f"{tree.name}: {name} has {min(odd)} entries and not the usual {_USUAL_LENGTHS[name]}, so its items "
-                "may be other variations than you mean; check the indices against that branch's title"
+                f"{tree.name}: {name} has {min(odd_lengths)} entries and not the usual {_USUAL_LENGTHS[name]}, "
+                "so its items may be other variations than you mean; check the indices against that branch's title"
             )
         elif name in _NOMINAL_ITEMS and min(lengths) > _NOMINAL_ITEMS[name]:
             item = f"{name}[{_NOMINAL_ITEMS[name]}]"

@@ -1,1 +1,1 @@
-"""Les Houches event files."""
+"""This package reads Les Houches event files."""

@@ -1,1 +1,1 @@
-"""Tables of events that are selected and calibrated already."""
+"""This package reads tables that have one row for each selected event."""

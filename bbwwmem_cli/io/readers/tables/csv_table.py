@@ -1,4 +1,4 @@
-"""CSV tables of events, from a file or a pipe."""
+"""This module reads CSV tables of events, from a file or a pipe."""
 
 import csv
 import itertools
@@ -18,11 +18,28 @@ from .column_map import KNOWN_COLUMNS, TableSource, plain
 _DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 100
 _BLOCK_CELLS = 100_000
+_HEADER_NAMES = 8  # a line with so many known names is the header
+_MIN_COLUMNS = 3  # with fewer, a file is no table at all
+_KNOWN_NAME_SCORE = 1000  # in guessing the header, a known name counts as much as so many cells
+_BLANKS = " \t\x1a\xa0"  # with DOS's end-of-file mark and the no-break space
+_LARGEST_EXACT_FLOAT = 2**53
 
 Row = tuple[int, list[str]]  # with its line number
 
 
+def _header_cells(line: str, delimiter: str) -> list[str] | None:
+    """Return the cells of a line that may be the header, or None if this delimiter cannot split it."""
+    text = line.strip("\n").lstrip("# ")
+    reader = csv.reader([text], delimiter=delimiter, skipinitialspace=True)
+    try:
+        return next(reader, [])
+    except csv.Error:
+        return None
+
+
 class CsvSource(TableSource):
+    """This reads a CSV table, whose delimiter and decimal mark it works out from the content."""
+
     format = "csv"
 
     def __init__(self, name: str, stream: IO[bytes], is_gzipped: bool, config: Config) -> None:
@@ -30,15 +47,17 @@ class CsvSource(TableSource):
         self._stream = stream
         self._is_gzipped = is_gzipped
         self._is_pipe = not stream.seekable()
-        self._expected = set(KNOWN_COLUMNS) | {plain(theirs) for theirs in config.input.columns.values()}
-        self._mark: str | None = None
+        self._expected = set(KNOWN_COLUMNS) | {plain(column) for column in config.input.columns.values()}
+        self._decimal_mark: str | None = None
         self._origin = None if self._is_pipe else stream.tell()
         self._rows = self._start()
         self._map_columns(self._header, config)
         self._first: list[Row] | None = self._block(self._rows)
         self._kept_kinds: dict[str, str] = {}
-        for ours, theirs in self._map.kept.items():
-            self.extra_columns[ours] = self._kept_kinds[theirs] = self._kind_of(self._first, theirs)
+        for output_name, input_name in self._map.kept.items():
+            kind = self._kind_of(self._first, input_name)
+            self.extra_columns[output_name] = kind
+            self._kept_kinds[input_name] = kind
         self._head = self._chunk(self._first, 0).rows(0, self.DIGEST_ENTRIES)
 
     def _first_entries(self) -> Chunk:
@@ -51,59 +70,63 @@ class CsvSource(TableSource):
     def _start(self) -> Iterator[Row]:
         """Find the header, below any title, and return the rows after it."""
         lines = self._lines()
-        best: tuple[int, list[str]] = (0, [])
+        best_guess: list[str] = []
+        best_score = 0
         for number, line in enumerate(itertools.islice(lines, _MAX_TITLE_LINES), 1):
             if "\0" in line:
                 break
             for delimiter in _DELIMITERS:
-                try:
-                    cells = next(
-                        csv.reader([line.strip("\n").lstrip("# ")], delimiter=delimiter, skipinitialspace=True),
-                        [],
-                    )
-                except csv.Error:
+                cells = _header_cells(line, delimiter)
+                if cells is None:
                     continue
                 known = sum(plain(cell) in self._expected for cell in cells)
-                if known >= 8 and not (line.startswith("#") and 2 * known <= len(cells)):
+                is_prose_comment = line.startswith("#") and 2 * known <= len(cells)
+                if known >= _HEADER_NAMES and not is_prose_comment:
                     self._header = [cell.strip() for cell in cells]
                     return self._data_rows(lines, delimiter, number)
-                best = max(
-                    best,
-                    (len(cells) + known * 1000, cells) if delimiter != " " else (0, []),
-                    key=lambda b: b[0],
-                )
-        if len(best[1]) < 3:
+                score = len(cells) + known * _KNOWN_NAME_SCORE
+                # Spaces would split any sentence into a likely header.
+                if delimiter != " " and score > best_score:
+                    best_guess = cells
+                    best_score = score
+        if len(best_guess) < _MIN_COLUMNS:
             raise InputError(f"{self.name} is not ROOT, Parquet, LHE or a CSV table of events; is it the right file?")
         # No line has enough of our names: the column map will say which is missing.
-        self._header = [cell.strip() for cell in best[1]]
+        self._header = [cell.strip() for cell in best_guess]
         return iter(())
 
     def _data_rows(self, lines: Iterator[str], delimiter: str, above: int) -> Iterator[Row]:
+        """Yield the rows of data, each as wide as the header. `above` is the number of lines that have been read."""
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
         width = len(self._header)
         header = self._header
-        named = max(index for index, name in enumerate(header) if name) + 1
+        named_width = max(index for index, name in enumerate(header) if name) + 1
         try:
             for cells in reader:
-                if not (cells and cells[0].strip(" \t\x1a\xa0")) and not "".join(cells).strip(" \t\x1a\xa0"):
+                # Looking at the first cell alone is faster, and settles nearly every row.
+                starts_blank = not (cells and cells[0].strip(_BLANKS))
+                if starts_blank and not "".join(cells).strip(_BLANKS):
                     continue
-                if cells[0].startswith("#") and len(cells) < named:
+                if cells[0].startswith("#") and len(cells) < named_width:
                     continue
                 if len(cells) != width:
                     # Even an empty field too many may mean row labels, and every column shifted by one.
-                    if not named <= len(cells) < width:
+                    if not named_width <= len(cells) < width:
                         raise InputError(
                             f"{self.name}, line {above + reader.line_num}: {len(cells)} fields under a header of "
                             f"{width}; mend or remove the line"
                         )
                     cells = cells + [""] * (width - len(cells))
                 # Files joined with cat repeat their header.
-                if cells[named - 1].strip() != header[named - 1] or list(map(plain, cells)) != list(map(plain, header)):
-                    yield above + reader.line_num, cells
+                ends_like_header = cells[named_width - 1].strip() == header[named_width - 1]
+                if ends_like_header and list(map(plain, cells)) == list(map(plain, header)):
+                    continue
+                yield above + reader.line_num, cells
         except csv.Error as error:
             raise InputError(f"{self.name}, line {above + reader.line_num}: {error}; mend the line") from None
 
     def _block(self, rows: Iterator[Row]) -> list[Row]:
+        """Return as many of the next rows as make one chunk."""
         return list(itertools.islice(rows, max(_BLOCK_CELLS // len(self._header), 1)))
 
     def _cells(self, block: list[Row], name: str) -> list[str]:
@@ -111,15 +134,18 @@ class CsvSource(TableSource):
         return [cells[index] for _, cells in block]
 
     def _numbers(self, block: list[Row], name: str, prefer_integers: bool) -> np.ndarray:
-        if self._mark is None:
-            cells = (cell for theirs in self._map.used.values() for cell in self._cells(block, theirs))
-            self._mark = csv_numbers.decimal_mark(cells)
+        """Return a column of a block as numbers. The first block that shows a decimal mark settles it for the file."""
+        if self._decimal_mark is None:
+            cells = (cell for column in self._map.used.values() for cell in self._cells(block, column))
+            self._decimal_mark = csv_numbers.decimal_mark(cells)
         try:
-            return csv_numbers.parse(self._cells(block, name), self._mark or ".", prefer_integers)
+            return csv_numbers.parse(self._cells(block, name), self._decimal_mark or ".", prefer_integers)
         except csv_numbers.BadNumber as error:
-            raise InputError(f"{self.name}, line {block[error.row][0]}, column {name}: {error}") from None
+            line_number, _ = block[error.row]
+            raise InputError(f"{self.name}, line {line_number}, column {name}: {error}") from None
 
     def _kind_of(self, block: list[Row], name: str) -> str:
+        """Return the name of the type that a kept column gets in the output, judged by this block."""
         if any(re.match(r"0\d", cell) for cell in self._cells(block, name)):  # a label such as 007
             return "string"
         try:
@@ -127,18 +153,20 @@ class CsvSource(TableSource):
         except InputError:
             return "string"
         # Later rows may hold fractions, so whole numbers stay integers only where a float would lose digits.
-        return type_name(values) if np.abs(values).max(initial=0) > 2**53 else "float64"
+        return type_name(values) if np.abs(values).max(initial=0) > _LARGEST_EXACT_FLOAT else "float64"
 
     def _chunk(self, block: list[Row], start: int) -> Chunk:
         def read(name: str) -> np.ndarray:
             kind = self._kept_kinds.get(name)
             if kind == "string" and name not in self._map.used.values():
                 return np.array([printable(cell.strip()) for cell in self._cells(block, name)], object)
-            return self._numbers(block, name, kind == "int64" or name == self._map.used.get("event"))
+            prefer_integers = kind == "int64" or name == self._map.used.get("event")
+            return self._numbers(block, name, prefer_integers)
 
         return self._map.chunk(read, self.format, start)
 
     def _all_rows(self) -> Iterator[Row]:
+        """Return the rows from the first on. The first call goes on from what was read already, as a pipe must."""
         first = self._first
         self._first = None
         if first is not None:

@@ -1,6 +1,7 @@
-"""These functions find the hard process in a generator's record: its b quarks and leptons, before they radiate.
+"""These functions find the products of the hard process in a generator's record, before they radiate.
 
-A "code" is a particle's PDG number. A "place" is its index in the flat list of the particles of many entries.
+The products are its b quarks, leptons and neutrinos, and the light quarks that a W decays to. A "code" is a particle's
+PDG number. A "place" is its index in the flat list of the particles of many entries.
 """
 
 from dataclasses import dataclass
@@ -8,6 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .record import Objects
+
+LIGHT_QUARKS = (1, 2, 3, 4)  # d, u, s and c
 B = 5
 TOP = 6
 ELECTRON = 11
@@ -37,6 +41,11 @@ _PYTHIA_8_INCOMING = 21
 _PYTHIA_8_RESONANCE = 22
 _PYTHIA_8_OUTGOING = 23
 _PYTHIA_8_SHOWERED = 70
+
+
+def _are_light_quarks(code: np.ndarray) -> np.ndarray:
+    """Say of each code whether it is that of a d, u, s or c quark, or of their antiquarks."""
+    return (np.abs(code) <= LIGHT_QUARKS[-1]) & (code != 0)
 
 
 def _are_leptons(code: np.ndarray) -> np.ndarray:
@@ -125,6 +134,7 @@ def final_state(owner: np.ndarray, code: np.ndarray, status: np.ndarray, mother:
     record = ParticleRecord(owner, code, mother)
     all_places = np.arange(len(code))
     parent_place, parent_code = record.parents(all_places)
+    is_kept |= (status == _LHE_FINAL) & _are_light_quarks(code) & (np.abs(parent_code) == W)
 
     # A final resonance with children shows a showered record, converted with no care for the statuses.
     has_final_parent = (status[parent_place] == _LHE_FINAL) & _are_resonances(parent_code)
@@ -171,7 +181,12 @@ def decay_products(record: ParticleRecord) -> Products:
     The parent is 0 for a particle that comes from no resonance.
     """
     code = record.code
-    candidates = np.flatnonzero((np.abs(code) == B) | _are_leptons(code))
+    is_candidate = (np.abs(code) == B) | _are_leptons(code)
+    light_quarks = np.flatnonzero(_are_light_quarks(code))
+    _, quark_parent_code = record.parents(light_quarks)
+    is_candidate[light_quarks] = np.abs(quark_parent_code) == W
+
+    candidates = np.flatnonzero(is_candidate)
     parent_place, parent_code = record.parents(candidates)
     is_from_resonance = _are_resonances(parent_code)
     resonances = np.flatnonzero(_are_resonances(code))
@@ -218,9 +233,9 @@ def share_with_false_mothers(record: ParticleRecord) -> float:
     return len(false_entries) / max(len(checked_entries), 1)
 
 
-def _first_pairs(record: ParticleRecord, starts_a_pair: np.ndarray) -> np.ndarray:
-    """Return the places of both particles of each entry's first pair of neighbours."""
-    starts = record.first_in_entry(np.flatnonzero(starts_a_pair))
+def _first_pairs(record: ParticleRecord, left_places: np.ndarray) -> np.ndarray:
+    """Return the places of both particles of each entry's first pair of neighbours, of those that start here."""
+    starts = record.first_in_entry(left_places)
     starts = starts[starts < len(record.code)]
     return np.concatenate([starts, starts + 1])
 
@@ -248,8 +263,32 @@ def _leptons_of_w_bosons(record: ParticleRecord, status: np.ndarray) -> np.ndarr
         first_w = record.first_in_entry(np.flatnonzero(code == charge * W))
         # The codes of a lepton and its neutrino add up to their charge.
         fits_the_w = is_pair & (left + right == charge) & (place > first_w[owner])
-        leptons.append(_first_pairs(record, fits_the_w))
+        leptons.append(_first_pairs(record, place[fits_the_w]))
     return np.concatenate(leptons)
+
+
+def _quarks_of_a_w_boson(record: ParticleRecord, status: np.ndarray, charge: int) -> np.ndarray:
+    """Return the places of the light quarks of each entry's last W of this charge, without using the mothers.
+
+    They are the first two neighbours with the W's charge and an outgoing status after the W's last copy. Jets from the
+    hard vertex have that status too, but come before that copy.
+    """
+    code = record.code.astype(np.int64)
+    copies = np.flatnonzero(code == charge * W)
+    last_copy = np.full(record.owner.max(initial=0) + 1, -1)
+    np.maximum.at(last_copy, record.owner[copies], copies)
+
+    quarks = np.flatnonzero(_are_light_quarks(code) & (status == _PYTHIA_8_OUTGOING))
+    w_place = last_copy[record.owner[quarks]]
+    quarks = quarks[(w_place >= 0) & (quarks > w_place)]
+    is_up_type = code[quarks] % 2 == 0
+    charge_in_thirds = np.sign(code[quarks]) * np.where(is_up_type, 2, -1)
+
+    left = quarks[:-1]
+    right = quarks[1:]
+    are_neighbours = (right == left + 1) & (record.owner[left] == record.owner[right])
+    have_the_charge = charge_in_thirds[:-1] + charge_in_thirds[1:] == 3 * charge
+    return _first_pairs(record, left[are_neighbours & have_the_charge])
 
 
 def decay_products_by_status(record: ParticleRecord) -> Products | None:
@@ -274,10 +313,17 @@ def decay_products_by_status(record: ParticleRecord) -> Products | None:
     parent[is_b_quark & has_top & ~has_higgs] = TOP
     parent[is_b_quark & has_higgs & ~has_top] = HIGGS
     parent[_leptons_of_w_bosons(record, status)] = W
+    for charge in (1, -1):
+        parent[_quarks_of_a_w_boson(record, status, charge)] = charge * W
     is_other_lepton = _are_leptons(code) & (status == _PYTHIA_8_OUTGOING) & (parent == 0)
     parent[is_other_lepton & in_entry(Z)] = Z
-    kept = np.flatnonzero(is_b_quark | is_other_lepton | (parent == W))
+    kept = np.flatnonzero(is_b_quark | is_other_lepton | (np.abs(parent) == W))
     return kept, {"code": code[kept], "parent": parent[kept]}
+
+
+def without_light_quarks(truth: Objects) -> Objects:
+    """Return the products of the hard process without the light quarks of its W bosons."""
+    return truth.take(~_are_light_quarks(truth["code"]))
 
 
 def higgs_bosons(record: ParticleRecord, trusts_mothers: bool = True) -> np.ndarray:

@@ -20,6 +20,7 @@ from ....events.hard_process import (
     from_gluon_fusion,
     higgs_bosons,
     share_with_false_mothers,
+    without_light_quarks,
 )
 from ....events.record import PT, Entries, Objects, ReadyEvents
 from ....text import listed
@@ -270,9 +271,10 @@ class DetectorSource(Source):
         return hashlib.sha256(first_pt.tobytes()).hexdigest()[:_DIGEST_LENGTH]
 
     def _first_entries(self) -> Chunk | None:
-        # The jets alone tell files apart, and cost four baskets.
         stop = min(self._tree.entries, self.DIGEST_ENTRIES)
-        objects = self.jets(0, stop) if self._needs.detector else self._truth(0, stop)
+        # The jets alone tell files apart, and cost four baskets.
+        # A W's quarks are left out of the truth, so that the digest matches those in stored results.
+        objects = self.jets(0, stop) if self._needs.detector else without_light_quarks(self._truth(0, stop))
         return Chunk(self.name, self.format, 0, Entries(stop, jets=objects), {"event": np.arange(stop)})
 
     def _lists(self, collection: Collection, start: int, stop: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:

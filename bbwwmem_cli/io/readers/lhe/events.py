@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import IO, NamedTuple
 
 import numpy as np
 
 from ....config.schema import Config
 from ....errors import InputError
-from ....events.hard_process import ParticleRecord, final_state, from_gluon_fusion, higgs_bosons
+from ....events.hard_process import ParticleRecord, final_state, from_gluon_fusion, higgs_bosons, without_light_quarks
 from ....events.kinematics import from_cartesian
 from ....events.record import Entries, Objects
 from ....text import blocks_of, listed
@@ -157,7 +158,13 @@ class LheSource(Source):
         return sequential_range(self._from_event(start, stop), start, stop)
 
     def _first_entries(self) -> Chunk | None:
-        return self._chunk(self._first, 0) if self._first else None
+        if not self._first:
+            return None
+        chunk = self._chunk(self._first, 0)
+        entries = chunk.content
+        assert isinstance(entries, Entries) and entries.truth is not None
+        # A W's quarks are left out, so that the digest matches those in stored results.
+        return replace(chunk, content=replace(entries, truth=without_light_quarks(entries.truth)))
 
     def fingerprint(self) -> str:
         return checksum(self._stream)

@@ -1,7 +1,7 @@
 """An HTCondor job array and its DAG.
 
 No name that a user chose enters a submit file, bar the container image, the grid proxy and their own submit lines:
-inputs are listed in a JSON manifest, and transferred through links with names of ours.
+inputs are listed in a JSON manifest, and transferred through links with generated names.
 """
 
 import dataclasses
@@ -28,86 +28,177 @@ from ..physics.pdf_grid import BUNDLED, find_member, member_number
 from . import submit_files
 from .submit_files import CACHE, DAG_NAME, DAG_SETTINGS, LAUNCHER, Node, Site, description
 
-_CHECKED_FILES = 5
+_CHECKED_FILES = 5  # the first inputs, which are opened and examined before anything is written
+_GRID_SCHEMES = ("root://", "roots://", "davs://")  # those that may need a proxy
+_LONGEST_DRAFT_STEM = 100  # characters, so that the draft folder's name stays within the file system's limit
+
+_RUN_TIME_MARGIN = 10  # over the estimate, since slots and networks differ
+_LEAST_RUN_SECONDS = 3600
+_READING_SECONDS_AN_ENTRY = 1e-4
+_MERGED_BYTES_A_SECOND = 2e7
+_BYTES_A_VALUE = 8
 
 _log = logging.getLogger("bbwwmem")
 
 
-def _run_time(seconds: float) -> int:
-    """To ask for: ten times the guess, since slots and networks differ, and at least an hour."""
-    return int(max(10 * seconds, 3600))
+@dataclasses.dataclass(frozen=True)
+class _Contents:
+    """What goes into a job's folder. Each key is a path inside that folder."""
+
+    texts: dict[str, str]
+    links: dict[str, Path]  # with their targets
+    copies: dict[str, Path]  # with their originals
+
+
+def _run_time(estimated_seconds: float) -> int:
+    """Return the seconds to ask for, which are well above the estimate."""
+    return int(max(_RUN_TIME_MARGIN * estimated_seconds, _LEAST_RUN_SECONDS))
 
 
 def _with_portable_pdfs(config: Config, site: Site) -> tuple[dict[str, object], dict[str, Path]]:
-    """The configuration with PDF sets named so that a worker finds them, and the files to copy for transfer."""
+    """Return the configuration with PDF sets named so that a worker finds them, and the files to copy for transfer."""
     data = as_data(config)
-    copies = dict[str, Path]()
-    numbers = dict[Path, int]()
-    sections = [(data, config), *((data["variations"][name], one) for name, one in variants(config).items())]
-    for section, one in sections:
-        member = find_member(one.pdf.set, one.pdf.member)
-        name = folder = member.parent
-        if folder.parent == BUNDLED:
-            name = Path(folder.name)
+    sections = [(data, config)]
+    for variation, varied_config in variants(config).items():
+        sections.append((data["variations"][variation], varied_config))
+
+    copies: dict[str, Path] = {}
+    set_numbers: dict[Path, int] = {}  # two sets in different places may have the same name
+    for section, section_config in sections:
+        member = find_member(section_config.pdf.set, section_config.pdf.member)
+        set_folder = member.parent
+        if set_folder.parent == BUNDLED:
+            portable_name = Path(set_folder.name)
         elif site.transfers:
-            name = Path("pdf", str(numbers.setdefault(folder, len(numbers))), folder.name)
-            copies |= {str(name / file.name): file for file in (member, *folder.glob("*.info"))}
+            number = set_numbers.setdefault(set_folder, len(set_numbers))
+            portable_name = Path("pdf", str(number), set_folder.name)
+            for file in (member, *set_folder.glob("*.info")):
+                copies[str(portable_name / file.name)] = file
+        else:
+            portable_name = set_folder
         if section is data or "pdf" in section:
-            section["pdf"] = {"set": str(name), "member": member_number(member)}
+            section["pdf"] = {"set": str(portable_name), "member": member_number(member)}
     return data, copies
 
 
-def _job_files(
-    plan: Plan, config: Config, shards: int, folder: Path, suffix: str, skips: bool, site: Site
-) -> tuple[dict[str, str], dict[str, Path], dict[str, Path]]:
-    """The text of each file, the target of each link, and the original of each copy."""
-    links: dict[str, Path] = {}
+def _staged_inputs(plan: Plan, site: Site) -> tuple[list[Location], dict[str, Path]]:
+    """Return the inputs as a worker will name them, and the links through which local ones are transferred."""
     staged = []
+    links = {}
     for index, file in enumerate(plan.files):
-        path = file.path if file.is_remote else str(Path(file.path).absolute())
-        if site.transfers and not file.is_remote:
-            links[f"inputs/input_{index}"] = Path(path)
+        if file.is_remote:
+            path = file.path
+        elif site.transfers:
             path = f"input_{index}"
+            links[f"inputs/{path}"] = Path(file.path).absolute()
+        else:
+            path = str(Path(file.path).absolute())
         staged.append(dataclasses.replace(file, path=path))
-    settings, copies = _with_portable_pdfs(config, site)
-    total = sum(file.summary.entries or 0 for file in staged if file.summary)
-    rows = []
-    largest = 0
+    return staged, links
+
+
+def _links_of_shards(staged: list[Location], links: dict[str, Path], entries: int, shards: int) -> list[list[str]]:
+    """Return for each shard the links to the inputs that it reads."""
+    links_of_shards = []
     for shard in range(shards):
-        pieces = pieces_between(staged, *shard_edges(0, total, shard, shards))
-        own = [name for piece in pieces if (name := f"inputs/{piece.location.path}") in links]
-        largest = max(largest, sum(links[name].stat().st_size for name in own))
-        rows.append(",".join(["config.yaml", "inputs.json", *own, *(["pdf"] if copies else [])]))
-    result_bytes = 8 * len(output_schema(config, {})) * total
-    part = f"part_$(shard).{suffix}"
-    parts = [f"part_{shard}.{suffix}" for shard in range(shards)]
-    run = f"run @inputs.json -c config.yaml --shard $(shard)/{shards} -j {site.cpus} -o {part} --skip-existing"
-    run += " --skip-bad-files" if skips else ""
-    merged = f"merged.{suffix}"
-    seconds = (seconds_an_entry(config) / site.cpus + 1e-4) * total / shards
-    proxy = grid_proxy() if any(file.path.startswith(("root://", "roots://", "davs://")) for file in staged) else None
-    scoring = Node(
-        "run_$(shard)", run, site.cpus, _run_time(seconds), "$(files)", largest + result_bytes // shards, proxy
+        start, stop = shard_edges(0, entries, shard, shards)
+        names = [f"inputs/{piece.location.path}" for piece in pieces_between(staged, start, stop)]
+        links_of_shards.append([name for name in names if name in links])
+    return links_of_shards
+
+
+def _merging_node(part_names: list[str], suffix: str, result_bytes: int) -> Node:
+    """Return the job that joins the parts."""
+    return Node(
+        name="merge",
+        arguments=f"merge @parts.txt -o merged.{suffix}",
+        cpus=1,
+        seconds=_run_time(result_bytes / _MERGED_BYTES_A_SECOND),
+        files=",".join(["parts.txt", *part_names]),
+        disk_bytes=2 * result_bytes,  # the parts, and the merged file
     )
-    sent = ",".join(["parts.txt", *parts])
-    merging = Node("merge", f"merge @parts.txt -o {merged}", 1, _run_time(result_bytes / 2e7), sent, 2 * result_bytes)
+
+
+def _scoring_arguments(shards: int, suffix: str, skip_bad_files: bool, site: Site) -> str:
+    """Return the command line of a shard's job. HTCondor fills in $(shard)."""
+    output = f"part_$(shard).{suffix}"
+    arguments = f"run @inputs.json -c config.yaml --shard $(shard)/{shards} -j {site.cpus} -o {output} --skip-existing"
+    if skip_bad_files:
+        arguments += " --skip-bad-files"
+    return arguments
+
+
+def _job_contents(
+    plan: Plan, config: Config, shards: int, folder: Path, suffix: str, skip_bad_files: bool, site: Site
+) -> _Contents:
+    """Return all that goes into the job's folder, and write nothing."""
+    staged, links = _staged_inputs(plan, site)
+    settings, copies = _with_portable_pdfs(config, site)
+    entries = sum(file.summary.entries or 0 for file in staged if file.summary)
+
+    pdf_folders = ["pdf"] if copies else []
+    files_of_shards = []
+    most_input_bytes = 0
+    for link_names in _links_of_shards(staged, links, entries, shards):
+        input_bytes = sum(links[name].stat().st_size for name in link_names)
+        most_input_bytes = max(most_input_bytes, input_bytes)
+        files_of_shards.append(",".join(["config.yaml", "inputs.json", *link_names, *pdf_folders]))
+
+    result_bytes = _BYTES_A_VALUE * len(output_schema(config, {})) * entries
+    entry_seconds = seconds_an_entry(config) / site.cpus + _READING_SECONDS_AN_ENTRY
+    reads_from_grid = any(file.path.startswith(_GRID_SCHEMES) for file in staged)
+    scoring = Node(
+        name="run_$(shard)",
+        arguments=_scoring_arguments(shards, suffix, skip_bad_files, site),
+        cpus=site.cpus,
+        seconds=_run_time(entry_seconds * entries / shards),
+        files="$(files)",
+        disk_bytes=most_input_bytes + result_bytes // shards,
+        proxy=grid_proxy() if reads_from_grid else None,
+    )
+    part_names = [f"part_{shard}.{suffix}" for shard in range(shards)]
+    merging = _merging_node(part_names, suffix, result_bytes)
+
     texts = {
         "config.yaml": dump(settings),
         "inputs.json": manifest_text(staged, plan.skipped),
-        "shards.txt": "".join(f"{shard} {files}\n" for shard, files in enumerate(rows)),
-        "parts.txt": "\n".join(parts) + "\n",
+        "shards.txt": "".join(f"{shard} {files}\n" for shard, files in enumerate(files_of_shards)),
+        "parts.txt": "\n".join(part_names) + "\n",
         LAUNCHER: submit_files.launcher(site, folder),
         "shard.sub": description(scoring, site),
         "run.sub": description(scoring, site, "queue shard, files from shards.txt"),
         "merge.sub": description(merging, site),
         DAG_SETTINGS: submit_files.dag_settings(),
-        DAG_NAME: submit_files.dag(rows),
+        DAG_NAME: submit_files.dag(files_of_shards),
     }
-    return texts, links, copies
+    return _Contents(texts, links, copies)
+
+
+def _write_contents(contents: _Contents, folder: Path) -> None:
+    """Make a new folder with these contents, and with empty folders for the logs and the compiled code."""
+    for name in ("logs", CACHE):
+        (folder / name).mkdir(parents=True)
+    for name, text in contents.texts.items():
+        (folder / name).write_text(text, encoding="utf-8", errors="surrogateescape")
+    (folder / LAUNCHER).chmod(0o755)
+    (folder / "inputs.json").chmod(0o600)  # a URL may hold a token
+    for name, target in contents.links.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).symlink_to(target)
+    for name, original in contents.copies.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(original, folder / name)
+
+
+def _move_contents(draft: Path, final: Path) -> None:
+    """Move everything from one folder to another. The DAG goes last, so a folder that has it is complete."""
+    final.mkdir(exist_ok=True)
+    for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == DAG_NAME):
+        entry.rename(final / entry.name)
 
 
 def _check(plan: Plan, config: Config, shards: int) -> None:
-    """Better now than in the logs of a thousand jobs."""
+    """Raise the errors and log the warnings that would otherwise show only in the logs of a thousand jobs."""
     output_schema(config, plan.extra_columns)
     prepare(config, compiles=False)
     for skipped in plan.skipped:
@@ -128,7 +219,7 @@ def write_job(
     skip_bad_files: bool,
     site: Site,
 ) -> Path:
-    """Returns where the merged result will be."""
+    """Write the folder of an HTCondor job, and return the path that its merged result will have."""
     if any(map(is_pipe, locations)):
         raise InputError("a batch job cannot read a pipe; name a file")
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
@@ -136,25 +227,14 @@ def write_job(
     with scratch_folder() as downloads:
         plan = make_plan(locations, config, (0, 1), None, skip_bad_files, {}, downloads)
         _check(plan, config, shards)
-    if not site.transfers and folder.resolve().is_relative_to(Path(tempfile.gettempdir()).resolve()):
-        _log.warning("workers seldom share %s; choose another --dir, or use --transfer", tempfile.gettempdir())
     final = folder.resolve()
-    texts, links, copies = _job_files(plan, config, shards, final, suffix, skip_bad_files, site)
-    draft = final.with_name(f".{final.name[:100]}.{os.getpid()}.tmp")
+    if not site.transfers and final.is_relative_to(Path(tempfile.gettempdir()).resolve()):
+        _log.warning("workers seldom share %s; choose another --dir, or use --transfer", tempfile.gettempdir())
+    contents = _job_contents(plan, config, shards, final, suffix, skip_bad_files, site)
+    draft = final.with_name(f".{final.name[:_LONGEST_DRAFT_STEM]}.{os.getpid()}.tmp")
     try:
-        for name in ("logs", CACHE):
-            (draft / name).mkdir(parents=True)
-        for name, text in texts.items():
-            (draft / name).write_text(text, encoding="utf-8", errors="surrogateescape")
-        (draft / LAUNCHER).chmod(0o755)
-        (draft / "inputs.json").chmod(0o600)  # a URL may hold a token
-        for place, files in ((os.symlink, links), (shutil.copyfile, copies)):
-            for name, target in files.items():
-                (draft / name).parent.mkdir(parents=True, exist_ok=True)
-                place(target, draft / name)
-        final.mkdir(exist_ok=True)
-        for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == DAG_NAME):
-            entry.rename(final / entry.name)
+        _write_contents(contents, draft)
+        _move_contents(draft, final)
     except OSError as error:
         raise from_os_error(error, f"cannot write {folder}") from None
     finally:

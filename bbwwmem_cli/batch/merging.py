@@ -23,10 +23,12 @@ _log = logging.getLogger("bbwwmem")
 
 @dataclass(frozen=True)
 class _Part:
+    """One of the results that are to be merged, without its rows."""
+
     location: Location
     schema: pa.Schema
     metadata: dict[str, Any]
-    input_sums: dict[int, list[Any]]
+    input_sums: dict[int, list[Any]]  # the values of INPUT_SUMS, by the index of each input that it has read from
 
     @property
     def name(self) -> str:
@@ -34,80 +36,126 @@ class _Part:
 
     @property
     def share(self) -> dict[str, Any]:
-        """A job that took everything is the only shard of a range of its own."""
+        """Return which of the job's entries the part holds. A whole job counts as the only shard of a range."""
         return self.metadata["part"] or {"shard": 0, "shards": 1, "range": [0, 1], "total_entries": 1}
+
+    @property
+    def start(self) -> int:
+        """Return the first entry of the range that this is a shard of."""
+        return self.share["range"][0]
+
+    @property
+    def stop(self) -> int:
+        """Return the entry after the last of the range that this is a shard of."""
+        return self.share["range"][1]
 
 
 def _read_part(location: Location, shared: dict[str, Any]) -> _Part:
+    """Read a part's metadata.
+
+    Thousands of parts may each list thousands of inputs. So `shared` keeps one copy of each list and of each
+    configuration, by its JSON, and a part keeps the sums of only those inputs that it has read from.
+    """
     with open_result(location) as result:
         metadata = result.whole_metadata()
-    # Thousands of parts each list thousands of inputs: keep one copy, and the sums of those that a part has read.
-    sums = {index: [file.pop(key) for key in INPUT_SUMS] for index, file in enumerate(metadata["inputs"])}
+    input_sums = {}
+    for index, file in enumerate(metadata["inputs"]):
+        sums = [file.pop(key) for key in INPUT_SUMS]
+        entries_read = sums[0]
+        if entries_read != 0:
+            input_sums[index] = sums
     for key in ("inputs", "config"):
         metadata[key] = shared.setdefault(json.dumps(metadata[key]), metadata[key])
-    return _Part(location, result.schema, metadata, {index: own for index, own in sums.items() if own[0] != 0})
+    return _Part(location, result.schema, metadata, input_sums)
 
 
 def _inputs_with_sums(parts: list[_Part]) -> list[dict[str, Any]]:
-    """Of one job. A sum stays unknown if a part of format 1 does not have it."""
+    """Return the inputs of one job, with their sums added up over its parts.
+
+    A sum stays unknown if a part of format 1 does not have it.
+    """
     inputs = [file | dict.fromkeys(INPUT_SUMS, 0) for file in parts[0].metadata["inputs"]]
     for part in parts:
         for index, sums in part.input_sums.items():
+            file = inputs[index]
             for key, value in zip(INPUT_SUMS, sums, strict=True):
-                inputs[index][key] = None if value is None or inputs[index][key] is None else inputs[index][key] + value
+                if value is None or file[key] is None:
+                    file[key] = None
+                else:
+                    file[key] += value
     return inputs
 
 
 def _check_alike(parts: list[_Part]) -> None:
+    """Refuse parts that differ in their configuration, their version of bbwwmem or their columns."""
     first = parts[0]
     for part in parts[1:]:
-        difference = first_difference(first.metadata["config"], part.metadata["config"]) or first_difference(
-            first.metadata["package_version"], part.metadata["package_version"], "the version of bbwwmem"
-        )
+        difference = first_difference(first.metadata["config"], part.metadata["config"])
+        if not difference:
+            difference = first_difference(
+                first.metadata["package_version"], part.metadata["package_version"], "the version of bbwwmem"
+            )
         if difference or part.schema != first.schema:
             raise InputError(f"{first.name} and {part.name} differ in {difference or 'their columns'}; run them alike")
 
 
 def _check_shards(parts: list[_Part]) -> None:
-    """Of one range, in order."""
+    """Refuse the parts of one range unless they hold each of its shards once. They must be sorted by shard."""
     count = parts[0].share["shards"]
-    for one, other in itertools.pairwise(parts):
-        if other.share["shards"] != one.share["shards"]:
-            raise InputError(f"{one.name} and {other.name} come from different numbers of shards; merge one set")
-        if other.share["shard"] == one.share["shard"]:
-            raise InputError(f"{one.name} and {other.name} repeat shard {one.share['shard']}/{count}; give it once")
-    if missing := sorted(set(range(count)) - {part.share["shard"] for part in parts}):
-        names = listed([f"{index}/{count}" for index in missing])
-        raise InputError(f"missing beside {parts[0].name}: shard {names}; run and add them")
+    for earlier, later in itertools.pairwise(parts):
+        if later.share["shards"] != earlier.share["shards"]:
+            raise InputError(f"{earlier.name} and {later.name} come from different numbers of shards; merge one set")
+        shard = earlier.share["shard"]
+        if later.share["shard"] == shard:
+            raise InputError(f"{earlier.name} and {later.name} repeat shard {shard}/{count}; give it once")
+    present = {part.share["shard"] for part in parts}
+    missing = [f"{shard}/{count}" for shard in range(count) if shard not in present]
+    if missing:
+        raise InputError(f"missing beside {parts[0].name}: shard {listed(missing)}; run and add them")
+
+
+def _check_whole_is_alone(parts: list[_Part]) -> None:
+    """Refuse a result that covers all of its inputs, if there is another of the same inputs."""
+    wholes = [part for part in parts if part.metadata["part"] is None]
+    if wholes and len(parts) > 1:
+        repeating = next(part for part in parts if part is not wholes[0])
+        raise InputError(f"{repeating.name} repeats entries of {wholes[0].name}; give each once")
+
+
+def _check_ranges_adjoin(first_shards: list[_Part]) -> None:
+    """Refuse ranges that overlap or leave a gap. Each is given by its first shard, and they must be sorted."""
+    for earlier, later in itertools.pairwise(first_shards):
+        if later.start < earlier.stop:
+            raise InputError(f"{later.name} repeats entries of {earlier.name}; give each once")
+        if later.start > earlier.stop:
+            gap = f"{earlier.stop}:{later.start}"
+            raise InputError(f"missing between {earlier.name} and {later.name}: entries {gap}; run and add them")
 
 
 def _in_order(parts: list[_Part]) -> tuple[list[_Part], dict[str, Any] | None]:
-    """The parts of one set of inputs, and the range that they cover unless it is everything."""
-    wholes = [part for part in parts if part.metadata["part"] is None]
-    if wholes and len(parts) > 1:
-        other = next(part for part in parts if part is not wholes[0])
-        raise InputError(f"{other.name} repeats entries of {wholes[0].name}; give each once")
+    """Sort the parts of one job, and refuse them if any entry is missing or repeated.
+
+    Return them with the share of the job that they cover together, which is None if they cover all of it.
+    """
+    _check_whole_is_alone(parts)
     parts = sorted(parts, key=lambda part: (part.share["range"], part.share["shard"]))
-    ranges = [list(same) for _, same in itertools.groupby(parts, lambda part: part.share["range"])]
-    for same in ranges:
-        if same[0].share["range"][0] < same[0].share["range"][1]:  # ranges past the end are all the same empty one
-            _check_shards(same)
-    for (one, *_), (other, *_) in itertools.pairwise(ranges):
-        end = one.share["range"][1]
-        start = other.share["range"][0]
-        if start < end:
-            raise InputError(f"{other.name} repeats entries of {one.name}; give each once")
-        if start > end:
-            raise InputError(f"missing between {one.name} and {other.name}: entries {end}:{start}; run and add them")
-    low = parts[0].share["range"][0]
-    high = parts[-1].share["range"][1]
+    first_shards = []
+    for _, group in itertools.groupby(parts, lambda part: part.share["range"]):
+        shards = list(group)
+        first_shards.append(shards[0])
+        if shards[0].start < shards[0].stop:  # ranges past the end are all the same empty one
+            _check_shards(shards)
+    _check_ranges_adjoin(first_shards)
+
+    start = parts[0].start
+    stop = parts[-1].stop
     total = parts[0].share["total_entries"]
-    if (low, high) == (0, total):
+    if start == 0 and stop == total:
         return parts, None
     # All the shards of one chosen range are a whole job. Ranges picked by hand may have lost an end.
-    if len(ranges) == 1 and len(parts) > 1:
+    if len(first_shards) == 1 and len(parts) > 1:
         return parts, parts[0].share | {"shards": 1}
-    gap = f"0:{low}" if low else f"{high}:{total}"
+    gap = f"0:{start}" if start else f"{stop}:{total}"
     raise InputError(f"missing beside {parts[0].name}: entries {gap}; run and add them")
 
 
@@ -116,54 +164,89 @@ def _combined(parts: list[_Part], inputs: list[Any], share: dict[str, Any] | Non
     records = [part.metadata for part in parts]
     merged = records[0] | summed(records) | {"inputs": inputs, "part": share}
     # Every shard records a file that could not be opened at all.
-    merged["skipped"] = list({json.dumps(skip): skip for record in records for skip in record["skipped"]}.values())
+    distinct_skips = {}
+    for record in records:
+        for skip in record["skipped"]:
+            distinct_skips[json.dumps(skip)] = skip
+    merged["skipped"] = list(distinct_skips.values())
     return merged | {"sum_weights_before_skim": sum_before_skim(merged)}
 
 
-def merge(locations: list[Location], output: str) -> dict[str, Any]:
-    """Complete jobs on different inputs may be joined too; they stay in the order given."""
-    writer_class(output)
-    refuse_overwriting(output, [location.path for location in locations])
-    shared: dict[str, Any] = {}
-    parts = [_read_part(location, shared) for location in locations]
-    _check_alike(parts)
+def _grouped_by_job(parts: list[_Part]) -> list[list[_Part]]:
+    """Group the parts that were given the same inputs."""
     jobs: dict[int, list[_Part]] = {}
     for part in parts:
-        # Nothing tells what came through a pipe, so each such part is a job of its own.
-        is_known = all(file["fingerprint"] for file in part.metadata["inputs"])
-        jobs.setdefault(id(part.metadata["inputs"] if is_known else part), []).append(part)
-    ordered = []
-    inputs = []
-    share = None
-    owners = dict[str, _Part]()
-    for own in jobs.values():
-        for file in own[0].metadata["inputs"]:
-            other = owners.setdefault(file["fingerprint"] or own[0].name, own[0])
-            if other is not own[0]:
+        inputs = part.metadata["inputs"]
+        # `_read_part` has made equal lists of inputs the same object.
+        # Nothing tells what came through a pipe, so each such part is a job by itself.
+        are_identified = all(file["fingerprint"] for file in inputs)
+        key = id(inputs) if are_identified else id(part)
+        jobs.setdefault(key, []).append(part)
+    return list(jobs.values())
+
+
+def _check_no_shared_input(first_parts: list[_Part]) -> None:
+    """Refuse two jobs that read the same file. Each job is given by its first part."""
+    first_readers: dict[str, _Part] = {}
+    for part in first_parts:
+        for file in part.metadata["inputs"]:
+            first_reader = first_readers.setdefault(file["fingerprint"] or part.name, part)
+            if first_reader is not part:
                 raise InputError(
-                    f"{other.name} and {own[0].name} both read {file['name']}, as part of differently named inputs; "
-                    "run every shard with the same inputs"
+                    f"{first_reader.name} and {part.name} both read {file['name']}, as part of differently named "
+                    "inputs; run every shard with the same inputs"
                 )
-    starts: dict[str, _Part] = {}
-    for own in jobs.values():
-        for file in own[0].metadata["inputs"]:
-            others = [starts.setdefault(file[key], own[0]) for key in ("digest", "hard_digest") if file[key]]
-            if (other := next((start for start in others if start is not own[0]), own[0])) is not own[0]:
+
+
+def _warn_of_shared_events(first_parts: list[_Part]) -> None:
+    """Warn of inputs of different jobs that start with the same events. Each job is given by its first part."""
+    first_readers: dict[str, _Part] = {}
+    for part in first_parts:
+        for file in part.metadata["inputs"]:
+            digests = [file[key] for key in ("digest", "hard_digest") if file[key]]
+            readers = [first_readers.setdefault(digest, part) for digest in digests]
+            earlier = [reader.name for reader in readers if reader is not part]
+            if earlier:
                 _log.warning(
-                    "%s starts with the same events as an input of %s; give them once", file["name"], other.name
+                    "%s starts with the same events as an input of %s; give them once", file["name"], earlier[0]
                 )
-    for own in jobs.values():
-        own, share = _in_order(own)
-        if share and len(jobs) > 1:
-            raise InputError(f"{own[0].name} covers only a range of its inputs; merge that job by itself")
-        ordered += own
-        inputs += _inputs_with_sums(own)
-    metadata = _combined(ordered, inputs, share)
-    schema = parts[0].schema
+
+
+def _write_merged(output: str, schema: pa.Schema, parts: list[_Part], metadata: dict[str, Any]) -> None:
+    """Copy the rows of the parts into one result, a batch at a time."""
     with open_writer(output, schema) as writer:
-        for part in ordered:
+        for part in parts:
             with open_result(part.location) as result:
                 for batch in result.batches(schema.names):
                     writer.write(batch.replace_schema_metadata())
         writer.finish(metadata)
+
+
+def merge(locations: list[Location], output: str) -> dict[str, Any]:
+    """Join the parts of a job into one result, and return its metadata.
+
+    Complete jobs on different inputs may be joined too; they stay in the order given.
+    """
+    writer_class(output)  # refuses an unknown format before anything is read
+    refuse_overwriting(output, [location.path for location in locations])
+    shared: dict[str, Any] = {}
+    parts = [_read_part(location, shared) for location in locations]
+    _check_alike(parts)
+
+    jobs = _grouped_by_job(parts)
+    first_parts = [job_parts[0] for job_parts in jobs]
+    _check_no_shared_input(first_parts)
+    _warn_of_shared_events(first_parts)
+
+    ordered_parts = []
+    inputs = []
+    share = None
+    for job_parts in jobs:
+        job_parts, share = _in_order(job_parts)
+        if share and len(jobs) > 1:
+            raise InputError(f"{job_parts[0].name} covers only a range of its inputs; merge that job by itself")
+        ordered_parts += job_parts
+        inputs += _inputs_with_sums(job_parts)
+    metadata = _combined(ordered_parts, inputs, share)
+    _write_merged(output, parts[0].schema, ordered_parts, metadata)
     return metadata

@@ -14,26 +14,37 @@ from ..simd.cache import PORTABLE_CPUS, is_writable
 
 
 def _compile_all(folder: Path) -> None:
-    for process in processes(load([{"background.also": list(FOLDERS)}])):
+    """Compile the kernels of every hypothesis into a folder, for the CPU that numba was started with."""
+    config = load([{"background.also": list(FOLDERS)}])
+    for process in processes(config):
         process.compile(with_followers=True, cache=folder)
 
 
+def _targets() -> dict[str, dict[str, str]]:
+    """Return each kind of CPU to compile for, with the environment variables that make numba do so."""
+    if platform.machine() != "x86_64":
+        return {"this CPU": {}}
+    return {cpu: {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features} for cpu, features in PORTABLE_CPUS.items()}
+
+
 def warm(folder: Path) -> list[str]:
-    """Returns the kinds of CPU that it serves. numba takes its target as it starts, so each has a process."""
+    """Compile every kernel into a folder, and return the kinds of CPU that the folder then serves."""
     if not is_writable(folder):
         raise InputError(f"cannot write {folder}; name another folder with --dir")
-    targets: dict[str, dict[str, str]] = {"this CPU": {}}
-    if platform.machine() == "x86_64":
-        targets = {
-            cpu: {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features} for cpu, features in PORTABLE_CPUS.items()
-        }
+    targets = _targets()
+
+    # numba takes its target as it starts, so each target needs a process.
     command = [sys.executable, "-m", __name__, str(folder)]
-    children = [
-        subprocess.Popen(command, env=os.environ | own, stderr=subprocess.PIPE, text=True) for own in targets.values()
-    ]
-    for child, message in [(child, child.communicate()[1]) for child in children]:
+    children = []
+    for variables in targets.values():
+        children.append(subprocess.Popen(command, env=os.environ | variables, stderr=subprocess.PIPE, text=True))
+
+    # All are waited for first, so that a failure leaves none running.
+    error_outputs = [child.communicate()[1] for child in children]
+    for child, error_output in zip(children, error_outputs, strict=True):
         if child.returncode:
-            raise PassingFault(f"compiling failed ({message.strip().rpartition(chr(10))[2]}); try again")
+            last_line = error_output.strip().split("\n")[-1]
+            raise PassingFault(f"compiling failed ({last_line}); try again")
     return list(targets)
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import bbwwmem_cli
 from bbwwmem_cli.analysis.report import roc
-from bbwwmem_cli.analysis.report.samples import Pair, Sample, read_sample, summary
+from bbwwmem_cli.analysis.report.samples import Pair, ScoredSample, read_sample, summary
 from bbwwmem_cli.io.files.expansion import expand
 
 events = st.lists(
@@ -35,7 +35,7 @@ def test_points_equal_a_count_by_hand(signal, background, target):
 
 def test_errors_and_limits_are_binomial_and_the_json_is_valid():
     def sample(scores):
-        return Sample(
+        return ScoredSample(
             ["x"],
             {
                 "log_ratio": np.array(scores),

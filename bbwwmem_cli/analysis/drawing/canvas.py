@@ -26,14 +26,19 @@ COLOURS = (
 )
 BACKGROUND_COLOURS = tuple(COLOURS[index] for index in (0, 2, 3, 4, 9, 5, 6, 7, 8, 1))
 
+_DOTS_AN_INCH = 130
+_GEV_A_TEV = 1000
+
 
 def require_libraries(feature: str, extra: str = "plot") -> None:
+    """Refuse a feature if the plotting libraries are not installed, and keep matplotlib's log quiet."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     for module in ("matplotlib", "mplhep"):
         import_extra(module, extra, feature)
 
 
 def check_picture_name(name: str) -> None:
+    """Refuse a picture that could not be drawn, before any time is spent on its contents."""
     if Path(name).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"cannot draw {name}; name a .png, .pdf or .svg file")
     require_libraries("--plot")
@@ -41,6 +46,7 @@ def check_picture_name(name: str) -> None:
 
 @contextlib.contextmanager
 def style() -> Iterator[None]:
+    """Apply the look that all figures share, to those that are drawn inside this context."""
     import matplotlib.style
     import mplhep
 
@@ -57,17 +63,22 @@ def style() -> Iterator[None]:
 
 
 def new_figure(panels: int = 1, rows: int = 1) -> tuple[Any, Any]:
+    """Return a figure with this many panels in each row, and its axes."""
     from matplotlib.figure import Figure
 
-    figure: Any = Figure(
-        figsize=(8.4 if panels == 1 else 7.2 * panels, 6.8 if panels == 1 else 0.6 + 5.4 * rows), layout="constrained"
-    )
+    if panels == 1:
+        width = 8.4
+        height = 6.8
+    else:
+        width = 7.2 * panels
+        height = 0.6 + 5.4 * rows
+    figure: Any = Figure(figsize=(width, height), layout="constrained")
     figure.get_layout_engine().set(w_pad=0.15, h_pad=0.15)
     return figure, figure.subplots(rows, panels)
 
 
 def new_figure_with_ratio() -> tuple[Any, Any]:
-    """A tall panel, and a short one under it."""
+    """Return a figure with a tall panel and a short one under it, and the axes of the two."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8.8, 9.0), layout="constrained")
@@ -75,21 +86,29 @@ def new_figure_with_ratio() -> tuple[Any, Any]:
 
 
 def stamp(axes: Any, configs: list[dict[str, Any]], luminosity: str = "", subject: str = "") -> None:
-    """Above the axes: that this is simulation, and √s where the results record one."""
-    energies = sorted({config["collider"]["sqrt_s"] / 1000 for config in configs})
-    collisions = rf"$\sqrt{{s}}$ = {', '.join(f'{energy:g}' for energy in energies)} TeV" if energies else ""
-    axes.set_title(f"Simulation: {subject}" if subject else "Simulation", loc="left", fontsize=17, fontstyle="italic")
-    axes.set_title((luminosity + collisions).rstrip(", "), loc="right", fontsize=17)
+    """Write above the axes that this is simulation, and √s if the results record it."""
+    left_title = f"Simulation: {subject}" if subject else "Simulation"
+    axes.set_title(left_title, loc="left", fontsize=17, fontstyle="italic")
+
+    right_title = luminosity
+    energies = sorted({config["collider"]["sqrt_s"] / _GEV_A_TEV for config in configs})
+    if energies:
+        energies_text = ", ".join(f"{energy:g}" for energy in energies)
+        right_title += rf"$\sqrt{{s}}$ = {energies_text} TeV"
+    axes.set_title(right_title.rstrip(", "), loc="right", fontsize=17)
 
 
 def literal(text: str) -> str:
-    """A user's label, safe from being read as mathematics or as hidden."""
-    return text.replace("$", r"\$") if not text.startswith("_") else " " + text.replace("$", r"\$")
+    """Return a user's text in a form that matplotlib shows as it stands."""
+    escaped = text.replace("$", r"\$")
+    # A legend hides a label that starts with an underscore.
+    return " " + escaped if text.startswith("_") else escaped
 
 
 def rendered(figure: Any, kind: str) -> bytes:
+    """Return the contents of a figure's file. `kind` is png, pdf or svg."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=130)
+    figure.savefig(buffer, format=kind, dpi=_DOTS_AN_INCH)
     return buffer.getvalue()
 
 
@@ -101,6 +120,8 @@ def in_both_kinds(name: str, figure: Any) -> dict[str, bytes]:
 
 
 def save(figure: Any, name: str | Path) -> None:
-    data = rendered(figure, Path(name).suffix[1:].lower())
+    """Write a figure to a file, in the format that its suffix names."""
+    kind = Path(name).suffix[1:].lower()
+    data = rendered(figure, kind)
     with replacing(name) as temporary:
         temporary.write_bytes(data)

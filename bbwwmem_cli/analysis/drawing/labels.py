@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from ..results.densities import further_densities, settings_for
 from .canvas import literal
 
 _KNOWN = {
@@ -22,18 +23,22 @@ _KNOWN = {
     "P_all": r"$P_\mathrm{all}$",
     "w0": "$w_0$",
     "w1": "$w_1$",
-    "w_tw": r"$w_\mathrm{tW}$",
-    "w_llbb": r"$w_{\ell\ell\mathrm{bb}}$",
     "m_bb": r"$m_\mathrm{bb}$ [GeV]",
     "m_ll": r"$m_{\ell\ell}$ [GeV]",
     "m_hh": r"$m_\mathrm{HH}$ [GeV]",
 }
+# A score for another signal or a variation, such as log_ratio_kl5.
+_SUFFIXED_SCORE = re.compile(r"(?P<score>log_ratio_all|log_ratio|P_all|P)_(?P<suffix>\w+)")
 
 
 def label(name: str, given: Mapping[str, str]) -> str:
-    """A user's own text is never read as mathematics."""
+    """Return the label of a sample or a column. The user's labels, `given`, come first and are never mathematics."""
     if name in given:
         return literal(given[name])
-    if name not in _KNOWN and (found := re.fullmatch(r"(log_ratio_all|log_ratio|P_all|P)_(\w+)", name)):
-        return f"{_KNOWN[found[1]]} for {literal(found[2])}"
-    return _KNOWN.get(name) or literal(name)
+    if name in _KNOWN:
+        return _KNOWN[name]
+    if name in further_densities():
+        return settings_for(name).SYMBOL
+    if match := _SUFFIXED_SCORE.fullmatch(name):
+        return f"{_KNOWN[match['score']]} for {literal(match['suffix'])}"
+    return literal(name)

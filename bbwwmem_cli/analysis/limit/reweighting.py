@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ...config.signals import Couplings
 from ...errors import InputError
 from ..results import couplings
-from ..results.couplings import Couplings
 from ..results.samples import OpenPart
 from .filling import FilledPart, FilledSample, Tallies, fill_sample
 from .model import Model, read_model

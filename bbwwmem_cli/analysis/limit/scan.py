@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
+from ...config.signals import Couplings
 from ...errors import InputError
 from ...text import listed
 from ..results import couplings
-from ..results.couplings import Couplings
 from ..results.variations import is_a_score
 from ..settings import KappaLambda
 from . import statistics, trust

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -14,7 +14,8 @@ from ...io.files.locations import Location
 from ..drawing.page import Table, for_json, with_error
 from ..results.conditions import passing
 from ..results.consistency import warnings_across
-from ..results.result_set import ResultSet, swamping_warnings
+from ..results.densities import further_densities
+from ..results.result_set import Columns, ResultSet, swamping_warnings
 from ..results.samples import OpenPart, open_samples
 from ..settings import Analysis, Conditions
 from . import roc
@@ -24,16 +25,25 @@ EFFICIENCIES = (0.2, 0.35, 0.5, 0.7, 0.8, 0.9)
 PEAK = 123.0
 HALF_WIDTHS = (20.0, 40.0)
 
-_NEEDED = ("weight", "w0", "w1", "log_ratio", "status", "m_bb")
-_OPTIONAL = ("m_bb_uncalibrated", "n_btags", "w_tw", "w_llbb")
+_NEEDED_COLUMNS = ("weight", "w0", "w1", "log_ratio", "status", "m_bb")
+_OPTIONAL_COLUMNS = ("m_bb_uncalibrated", "n_btags")
+_SWAPPED_RATE = 0.8  # a background rate, at half the signal, above which the two samples seem swapped
+_UNIT_POWER = 12  # a density is in GeV to minus this power,
+_RECOIL_UNIT_POWER = 2  # and the recoil's spectrum adds this to it
+_MOST_DECIMALS = 8
+
+InputSums = dict[str, np.ndarray]  # for each input file, its number of events and their Σ|w|
 
 
 @dataclass(frozen=True)
-class Sample:
-    """The selected events of one side of a pair. With cross sections, its weights are in fb."""
+class ScoredSample:
+    """The selected events of one side of a pair. With cross sections, its weights are in fb.
 
-    names: list[str]
-    columns: dict[str, np.ndarray]
+    It may join several samples of an analysis file. The columns `sample` and `part` number each event's origin.
+    """
+
+    names: list[str]  # of its files
+    columns: Columns
     results: dict[str, list[ResultSet]] = field(default_factory=dict)  # by the name of each sample that it joins
     score: str = "log_ratio"
     has_cross_sections: bool = False
@@ -52,195 +62,270 @@ class Sample:
 
     @cached_property
     def by_parts(self) -> roc.Backgrounds:
-        return roc.Backgrounds(self.scores, self["weight"], self.columns.get("part", np.zeros(len(self.scores))))
+        """Return the events ranked as a background, whose errors depend on the part that each comes from."""
+        part = self.columns.get("part", np.zeros(len(self.scores)))
+        return roc.Backgrounds(self.scores, self["weight"], part)
 
     @property
     def sets(self) -> list[ResultSet]:
-        return [one for own in self.results.values() for one in own]
+        return [results for sample_sets in self.results.values() for results in sample_sets]
 
     @property
     def configs(self) -> list[dict[str, Any]]:
-        return [config for one in self.sets for config in one.configs]
+        return [config for results in self.sets for config in results.configs]
 
     @property
     def unit_power(self) -> int | None:
-        """w is in GeV to minus this power."""
-        return 12 + 2 * self.configs[0]["recoil_spectrum"]["enabled"] if self.configs else None
+        """Return n, where the densities are in GeV⁻ⁿ, or None if the results record no configuration."""
+        if not self.configs:
+            return None
+        has_recoil_spectrum = self.configs[0]["recoil_spectrum"]["enabled"]
+        return _UNIT_POWER + _RECOIL_UNIT_POWER * has_recoil_spectrum
 
     def femtobarns_passing(self, cut: float) -> dict[str, tuple[float, float]]:
-        """With the error, to which a part with no passing event adds the weight of one."""
-        found = {}
+        """Return for each sample the cross section that passes a cut, and its error.
+
+        A part with no passing event adds the weight of one event to the error.
+        """
+        cross_sections = {}
         for index, name in enumerate(self.results):
-            value = variance = 0.0
+            total = 0.0
+            variance = 0.0
             for part in np.unique(self["part"][self["sample"] == index]):
-                scores = self.scores[self["part"] == part]
-                weight = self["weight"][self["part"] == part]
-                passed = weight[scores >= cut]
-                value += passed.sum()
-                variance += passed @ passed if len(passed) else roc.Ranked(scores, weight).leading_weight ** 2
-            found[name] = float(value), math.sqrt(variance)
-        return found
+                is_in_part = self["part"] == part
+                scores = self.scores[is_in_part]
+                weights = self["weight"][is_in_part]
+                passing_weights = weights[scores >= cut]
+                total += passing_weights.sum()
+                if len(passing_weights):
+                    variance += passing_weights @ passing_weights
+                else:
+                    variance += roc.Ranked(scores, weights).leading_weight ** 2
+            cross_sections[name] = float(total), math.sqrt(variance)
+        return cross_sections
 
 
-def _selected_rows(
-    part: OpenPart, score: str, conditions: Conditions, sizes: dict[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    """Adds each input's number of events and summed size of weights to `sizes`."""
-    results = part.results
-    names = [*_NEEDED, score, *(name for name in _OPTIONAL if name in results.columns)]
-    parts = []
-    for rows in part.rows([*names, *(name for name, _ in conditions)], with_source="source" in results.columns):
-        is_counted = passing(rows, conditions)
-        parts.append({name: rows[name][is_counted] for name in names})
-        if "source" in rows:
-            sources = cast(Any, rows["source"]).cast("string").fill_null("").dictionary_encode()
-            places = sources.indices.to_numpy()[is_counted]
-            inputs = sources.dictionary.to_pylist()
-            sums = [np.bincount(places, weights, len(inputs)) for weights in (None, np.abs(parts[-1]["weight"]))]
-            for name, own in zip(inputs, np.transpose(sums), strict=True):
-                sizes[name] = sizes.get(name, 0) + own
-    columns = {name: np.concatenate([[], *(batch[name] for batch in parts)]) for name in names}
-    columns["log_ratio"][np.isin(columns["status"], (Status.NEITHER_HYPOTHESIS, Status.INVALID_INPUT))] = np.nan
-    columns[score][columns["status"] == Status.INVALID_INPUT] = np.nan
-    return {"m_bb_uncalibrated": columns["m_bb"], "n_btags": np.full(len(columns["m_bb"]), 2.0)} | columns
-
-
-def _sample(parts: dict[str, list[OpenPart]], score: str, conditions: Conditions, is_normalised: bool) -> Sample:
-    """Join the parts of some samples. `is_normalised` says whether their cross sections are known."""
-    pieces = list[dict[str, np.ndarray]]()
-    sizes = dict[str, np.ndarray]()
-    for index, own in enumerate(parts.values()):
-        for part in own:
-            rows = _selected_rows(part, score, conditions, sizes)
-            places = {"sample": np.full(len(rows["w0"]), index), "part": np.full(len(rows["w0"]), len(pieces))}
-            pieces.append(rows | places | {"weight": part.femtobarns * rows["weight"]})
-    columns = {
-        name: np.concatenate([piece[name] for piece in pieces])
-        for name in pieces[0]
-        if all(name in piece for piece in pieces)
-    }
-    sets = {name: [part.results for part in own] for name, own in parts.items()}
-    names = [name for own in sets.values() for results in own for name in results.names]
-    if not columns["weight"].sum() > 0:
-        problem = "a total weight that is not positive" if len(columns["weight"]) else "no selected event"
-        raise InputError(f"{names[0]} has {problem}; give a larger sample")
-    typical = {name: total / count for name, (count, total) in sizes.items() if count and not is_normalised}
-    warnings = swamping_warnings(typical, "give an analysis file with their cross sections")
-    return Sample(names, columns, sets, score, is_normalised, warnings)
-
-
-def read_sample(locations: list[Location], score: str = "log_ratio", role: str = "sample") -> Sample:
-    return _sample({role: [OpenPart(ResultSet(locations), 1.0, 1.0)]}, score, [], is_normalised=False)
-
-
-def read_pair(label: str, analysis: Analysis, score: str | None) -> "Pair":
-    """The ranges apply, and the categories do not."""
-    samples = open_samples(analysis)
-
-    def side(is_signal: bool) -> Sample:
-        parts = {name: sample.parts for name, sample in samples.items() if sample.is_signal == is_signal}
-        return _sample(parts, score or analysis.score, list(analysis.ranges.items()), is_normalised=True)
-
-    return Pair(label, side(True), side(False), analysis.labels)
+def _mass_window_fraction(sample: ScoredSample, half_width: float) -> float:
+    """Return the fraction of a sample's weight whose m_bb is this near to the peak."""
+    is_inside = np.abs(sample["m_bb"] - PEAK) < half_width
+    return float(sample["weight"][is_inside].sum() / sample["weight"].sum())
 
 
 @dataclass(frozen=True)
 class Pair:
-    label: str
-    signal: Sample
-    background: Sample
-    labels: dict[str, str] = field(default_factory=dict)
+    """A signal and its background, scored with the same model."""
 
-    def points(self, efficiencies: Any = EFFICIENCIES) -> list[roc.Point]:
+    label: str
+    signal: ScoredSample
+    background: ScoredSample
+    labels: dict[str, str] = field(default_factory=dict)  # the user's names for samples and columns
+
+    @property
+    def is_ranked_by_log_ratio(self) -> bool:
+        return self.signal.score.startswith("log_ratio")
+
+    def points(self, efficiencies: Any = EFFICIENCIES) -> list[roc.WorkingPoint]:
+        """Return the working point for each of these signal efficiencies."""
         return roc.points(self.signal.ranked, self.background.by_parts, np.asarray(efficiencies))
 
     def warnings(self) -> list[str]:
-        found = (
-            warnings_across(self.signal.sets + self.background.sets) + self.signal.warnings + self.background.warnings
-        )
-        (middle,) = self.points([0.5])
-        if middle.rate > 0.8:
-            found.append(f"in {self.label} the background looks more like HH than the signal; are the two swapped?")
-        return found
+        """Return the warnings of each side, and of what does not fit between them."""
+        warnings = warnings_across(self.signal.sets + self.background.sets)
+        warnings += self.signal.warnings
+        warnings += self.background.warnings
+        (at_half_the_signal,) = self.points([0.5])
+        if at_half_the_signal.rate > _SWAPPED_RATE:
+            warnings.append(f"in {self.label} the background looks more like HH than the signal; are the two swapped?")
+        return warnings
 
     def windows(self) -> list[tuple[float, float]]:
-        """The signal efficiency and background rate of each m_bb window."""
+        """Return the signal efficiency and the background rate of each m_bb window."""
+        return [
+            (_mass_window_fraction(self.signal, half_width), _mass_window_fraction(self.background, half_width))
+            for half_width in HALF_WIDTHS
+        ]
 
-        def fraction(sample: Sample, half_width: float) -> float:
-            return float(sample["weight"][np.abs(sample["m_bb"] - PEAK) < half_width].sum() / sample["weight"].sum())
 
-        return [(fraction(self.signal, half), fraction(self.background, half)) for half in HALF_WIDTHS]
+def _add_input_sums(input_sums: InputSums, sources: Any, is_counted: np.ndarray, counted_weights: np.ndarray) -> None:
+    """Add a batch's counted events to the sums of the inputs that they come from. `sources` is an Arrow column."""
+    encoded = sources.cast("string").fill_null("").dictionary_encode()
+    input_names = encoded.dictionary.to_pylist()
+    input_of_event = encoded.indices.to_numpy()[is_counted]
+    counts = np.bincount(input_of_event, minlength=len(input_names))
+    weight_sizes = np.bincount(input_of_event, np.abs(counted_weights), len(input_names))
+    for name, batch_sums in zip(input_names, np.transpose([counts, weight_sizes]), strict=True):
+        input_sums[name] = input_sums.get(name, 0) + batch_sums
+
+
+def _selected_rows(part: OpenPart, score: str, conditions: Conditions, input_sums: InputSums) -> Columns:
+    """Return the columns of a part's events that meet the conditions, and add those events to `input_sums`."""
+    available = part.results.columns
+    optional = [name for name in (*_OPTIONAL_COLUMNS, *further_densities()) if name in available]
+    names = [*_NEEDED_COLUMNS, score, *optional]
+    condition_columns = [name for name, _ in conditions]
+
+    batches = []
+    for rows in part.rows([*names, *condition_columns], with_source="source" in available):
+        is_counted = passing(rows, conditions)
+        batch = {name: rows[name][is_counted] for name in names}
+        batches.append(batch)
+        if "source" in rows:
+            _add_input_sums(input_sums, rows["source"], is_counted, batch["weight"])
+
+    columns = {}
+    for name in names:
+        pieces = [batch[name] for batch in batches]
+        columns[name] = np.concatenate([np.empty(0), *pieces])
+
+    has_no_ratio = np.isin(columns["status"], (Status.NEITHER_HYPOTHESIS, Status.INVALID_INPUT))
+    columns["log_ratio"][has_no_ratio] = np.nan
+    columns[score][columns["status"] == Status.INVALID_INPUT] = np.nan
+    defaults = {"m_bb_uncalibrated": columns["m_bb"], "n_btags": np.full(len(columns["m_bb"]), 2.0)}
+    return defaults | columns
+
+
+def _concatenated(pieces: list[Columns]) -> Columns:
+    """Return the rows of all the pieces, with the columns that every piece has."""
+    columns = {}
+    for name in pieces[0]:
+        if all(name in piece for piece in pieces):
+            columns[name] = np.concatenate([piece[name] for piece in pieces])
+    return columns
+
+
+def _unnormalised_warnings(input_sums: InputSums) -> list[str]:
+    """Warn if inputs are added without cross sections although their weights differ greatly in size."""
+    typical_weights = {name: total / count for name, (count, total) in input_sums.items() if count}
+    return swamping_warnings(typical_weights, "give an analysis file with their cross sections")
+
+
+def _joined(
+    parts_by_sample: dict[str, list[OpenPart]], score: str, conditions: Conditions, has_cross_sections: bool
+) -> ScoredSample:
+    """Read the parts of some samples, and join them into one side of a pair."""
+    pieces: list[Columns] = []
+    input_sums: InputSums = {}
+    results_by_sample = {}
+    file_names = []
+    for sample_index, (sample_name, parts) in enumerate(parts_by_sample.items()):
+        results_by_sample[sample_name] = [part.results for part in parts]
+        for part in parts:
+            rows = _selected_rows(part, score, conditions, input_sums)
+            events = len(rows["weight"])
+            rows["sample"] = np.full(events, sample_index)
+            rows["part"] = np.full(events, len(pieces))
+            rows["weight"] = part.femtobarns * rows["weight"]
+            pieces.append(rows)
+            file_names += part.results.names
+
+    columns = _concatenated(pieces)
+    if not columns["weight"].sum() > 0:
+        problem = "a total weight that is not positive" if len(columns["weight"]) else "no selected event"
+        raise InputError(f"{file_names[0]} has {problem}; give a larger sample")
+    warnings = [] if has_cross_sections else _unnormalised_warnings(input_sums)
+    return ScoredSample(file_names, columns, results_by_sample, score, has_cross_sections, warnings)
+
+
+def read_sample(locations: list[Location], score: str = "log_ratio", role: str = "sample") -> ScoredSample:
+    """Read result files that have no cross section, with their weights as they stand. `role` names the sample."""
+    part = OpenPart(ResultSet(locations), cross_section=1.0, femtobarns=1.0)
+    return _joined({role: [part]}, score, [], has_cross_sections=False)
+
+
+def read_pair(label: str, analysis: Analysis, score: str | None) -> Pair:
+    """Read the signal and the background of an analysis file. Its ranges apply, and its categories do not."""
+    samples = open_samples(analysis)
+    signal_parts = {name: sample.parts for name, sample in samples.items() if sample.is_signal}
+    background_parts = {name: sample.parts for name, sample in samples.items() if not sample.is_signal}
+    score = score or analysis.score
+    ranges = list(analysis.ranges.items())
+    signal = _joined(signal_parts, score, ranges, has_cross_sections=True)
+    background = _joined(background_parts, score, ranges, has_cross_sections=True)
+    return Pair(label, signal, background, analysis.labels)
+
+
+def _sample_record(sample: ScoredSample) -> dict[str, Any]:
+    return {
+        "files": sample.names,
+        "events": len(sample["weight"]),
+        "sum_weights": float(sample["weight"].sum()),
+        "events_without_p": int(np.isnan(sample["log_ratio"]).sum()),
+    }
+
+
+def _working_point_record(pair: Pair, target: float, point: roc.WorkingPoint) -> dict[str, Any]:
+    log_ratio = point.cut if pair.is_ranked_by_log_ratio else math.nan
+    values = {
+        "signal_efficiency": target,
+        "achieved_signal_efficiency": point.signal_efficiency,
+        "background_rate": point.rate,
+        "background_rate_error": point.error,
+        "background_rate_upper_limit": point.upper_limit,
+        "cut": point.cut,
+        "log_ratio_cut": log_ratio,
+        "p_cut": float(expit(log_ratio)),
+    }
+    record: dict[str, Any] = {name: for_json(value) for name, value in values.items()}
+    if pair.signal.has_cross_sections:
+        cross_sections = pair.background.femtobarns_passing(point.cut)
+        record["background_fb"] = {name: value for name, (value, _) in cross_sections.items()}
+        record["background_fb_errors"] = {name: error for name, (_, error) in cross_sections.items()}
+    return record
+
+
+def _pair_record(pair: Pair) -> dict[str, Any]:
+    working_points = [
+        _working_point_record(pair, target, point) for target, point in zip(EFFICIENCIES, pair.points(), strict=True)
+    ]
+    windows = [
+        {"low": PEAK - half_width, "high": PEAK + half_width, "signal_efficiency": efficiency, "background_rate": rate}
+        for half_width, (efficiency, rate) in zip(HALF_WIDTHS, pair.windows(), strict=True)
+    ]
+    return {
+        "label": pair.label,
+        "score": pair.signal.score,
+        "signal": _sample_record(pair.signal),
+        "background": _sample_record(pair.background),
+        "working_points": working_points,
+        "m_bb_windows": windows,
+    }
 
 
 def summary(pairs: list[Pair]) -> dict[str, Any]:
-    def describe(sample: Sample) -> dict[str, Any]:
-        return {
-            "files": sample.names,
-            "events": len(sample["weight"]),
-            "sum_weights": float(sample["weight"].sum()),
-            "events_without_p": int(np.isnan(sample["log_ratio"]).sum()),
-        }
+    """Return the contents of the report's summary.json."""
+    return {"format_version": 1, "pairs": [_pair_record(pair) for pair in pairs]}
 
-    def working_point(pair: Pair, target: float, point: roc.Point) -> dict[str, Any]:
-        log_ratio = point.cut if pair.signal.score.startswith("log_ratio") else math.nan
-        values = {
-            "signal_efficiency": target,
-            "achieved_signal_efficiency": point.signal_efficiency,
-            "background_rate": point.rate,
-            "background_rate_error": point.error,
-            "background_rate_upper_limit": point.upper_limit,
-            "cut": point.cut,
-            "log_ratio_cut": log_ratio,
-            "p_cut": float(expit(log_ratio)),
-        }
-        found: dict[str, Any] = {name: for_json(value) for name, value in values.items()}
-        if pair.signal.has_cross_sections:
-            passed = pair.background.femtobarns_passing(point.cut)
-            found["background_fb"] = {name: value for name, (value, _) in passed.items()}
-            found["background_fb_errors"] = {name: error for name, (_, error) in passed.items()}
-        return found
 
-    def of_pair(pair: Pair) -> dict[str, Any]:
-        windows = zip(HALF_WIDTHS, pair.windows(), strict=True)
-        return {
-            "label": pair.label,
-            "score": pair.signal.score,
-            "signal": describe(pair.signal),
-            "background": describe(pair.background),
-            "working_points": [working_point(pair, *both) for both in zip(EFFICIENCIES, pair.points(), strict=True)],
-            "m_bb_windows": [
-                {
-                    "low": PEAK - half,
-                    "high": PEAK + half,
-                    "signal_efficiency": signal,
-                    "background_rate": background,
-                }
-                for half, (signal, background) in windows
-            ],
-        }
+def _rate_text(point: roc.WorkingPoint) -> str:
+    """Return the background rate in percent, to two digits of its error, or its upper limit."""
+    if math.isnan(point.cut):
+        return "out of reach"
+    if not math.isnan(point.upper_limit):
+        return f"< {100 * point.upper_limit:.2g} ({roc.CONFIDENCE:.0%} CL)"
+    rate = 100 * point.rate
+    error = 100 * point.error
+    decimals = 1
+    if error > 0:
+        decimals = int(np.clip(1 - math.floor(math.log10(error)), 0, _MOST_DECIMALS))
+    return f"{rate:.{decimals}f} ± {error:.{decimals}f}"
 
-    return {"format_version": 1, "pairs": [of_pair(pair) for pair in pairs]}
+
+def _cut_text(pair: Pair, point: roc.WorkingPoint) -> str:
+    if math.isnan(point.cut):
+        return ""
+    return f"{point.cut:.3f}" if pair.is_ranked_by_log_ratio else f"{point.cut:.6g}"
 
 
 def table_rows(pair: Pair) -> Table:
-    def rate(point: roc.Point) -> str:
-        if math.isnan(point.cut):
-            return "out of reach"
-        if not math.isnan(point.upper_limit):
-            return f"< {100 * point.upper_limit:.2g} ({roc.CONFIDENCE:.0%} CL)"
-        digits = int(np.clip(1 - math.floor(math.log10(100 * point.error)), 0, 8)) if point.error > 0 else 1
-        return f"{100 * point.rate:.{digits}f} ± {100 * point.error:.{digits}f}"
-
-    names = list(pair.background.results) if pair.signal.has_cross_sections else []
-    rows = [
-        ["Signal efficiency", "Background rate (%)", f"Cut: {pair.signal.score} ≥", *(f"{name} (fb)" for name in names)]
-    ]
+    """Return the table of a pair's working points. With cross sections, each background has a column."""
+    background_names = list(pair.background.results) if pair.signal.has_cross_sections else []
+    header = ["Signal efficiency", "Background rate (%)", f"Cut: {pair.signal.score} ≥"]
+    header += [f"{name} (fb)" for name in background_names]
+    rows = [header]
     for target, point in zip(EFFICIENCIES, pair.points(), strict=True):
-        cut = (
-            ""
-            if math.isnan(point.cut)
-            else format(point.cut, ".3f" if pair.signal.score.startswith("log_ratio") else ".6g")
-        )
-        passed = pair.background.femtobarns_passing(point.cut) if names else {}
-        rows.append([f"{target:.0%}", rate(point), cut, *(with_error(*both) for both in passed.values())])
+        row = [f"{target:.0%}", _rate_text(point), _cut_text(pair, point)]
+        if background_names:
+            cross_sections = pair.background.femtobarns_passing(point.cut)
+            row += [with_error(value, error) for value, error in cross_sections.values()]
+        rows.append(row)
     return rows

@@ -18,7 +18,8 @@ def passing(rows: Columns, conditions: Conditions) -> np.ndarray:
 
 def ranking_scores(rows: Columns, score: str) -> np.ndarray:
     """Return the column by which the events are ranked. An event with no valid score is among the lowest."""
-    return np.where(np.isnan(rows[score]) | (rows["status"] == Status.INVALID_INPUT), -np.inf, rows[score])
+    has_no_score = np.isnan(rows[score]) | (rows["status"] == Status.INVALID_INPUT)
+    return np.where(has_no_score, -np.inf, rows[score])
 
 
 def are_blank(name: str, values: np.ndarray) -> np.ndarray:

@@ -9,17 +9,20 @@ from .result_set import ResultSet
 
 
 def _warnings_of(results: ResultSet) -> list[str]:
+    """Return the warnings of one set by itself."""
     weights = audit.sample_warnings(results.names[0], results.totals) if results.totals else []
     return [*results.gaps, *results.warnings, *results.unusable_warnings(), *weights]
 
 
 def _model_warnings(sets: list[ResultSet]) -> list[str]:
+    """Warn of results that were scored with different models."""
     warnings = []
-    models = (pair for results in sets for pair in results.models)
-    for (name, model), (other_name, other_model) in itertools.pairwise(models):
-        if keys := [key for key, _, _ in differences(model, other_model)]:
+    named_models = [named_model for results in sets for named_model in results.models]
+    for (name, model), (next_name, next_model) in itertools.pairwise(named_models):
+        keys = [key for key, _, _ in differences(model, next_model)]
+        if keys:
             warnings.append(
-                f"{name} and {other_name} differ in {listed(keys, 6)}, so their weights cannot be compared; "
+                f"{name} and {next_name} differ in {listed(keys, 6)}, so their weights cannot be compared; "
                 "score them alike"
             )
     return warnings
@@ -31,19 +34,29 @@ def coarse_limits(sets: list[ResultSet]) -> dict[float | None, str]:
 
 
 def _coarse_warnings(sets: list[ResultSet]) -> list[str]:
+    """Warn if the results differ in the score below which they were integrated coarsely."""
     limits = coarse_limits(sets)
     if len(limits) < 2:
         return []
-    values = " and ".join(f"{'none' if limit is None else f'{limit:g}'} in {name}" for limit, name in limits.items())
+    descriptions = []
+    for limit, name in limits.items():
+        limit_text = "none" if limit is None else f"{limit:g}"
+        descriptions.append(f"{limit_text} in {name}")
+    values = " and ".join(descriptions)
     return [f"integrator.coarse_below is {values}, so low scores cannot be compared; score them alike"]
 
 
 def _shared_event_warnings(sets: list[ResultSet]) -> list[str]:
-    return [
-        f"{first.names[0]} and {second.names[0]} both hold events of {first.marks[shared[0]]}; give them once"
-        for first, second in itertools.combinations(sets, 2)
-        if (shared := sorted(first.marks.keys() & second.marks.keys()))
-    ]
+    """Warn of each two sets that were scored from the same input."""
+    warnings = []
+    for first, second in itertools.combinations(sets, 2):
+        shared_marks = first.marks.keys() & second.marks.keys()
+        if shared_marks:
+            shared_input = first.marks[min(shared_marks)]
+            warnings.append(
+                f"{first.names[0]} and {second.names[0]} both hold events of {shared_input}; give them once"
+            )
+    return warnings
 
 
 def warnings_across(sets: list[ResultSet], may_share_events: bool = False) -> list[str]:

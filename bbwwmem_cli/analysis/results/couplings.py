@@ -10,11 +10,11 @@ from ...config import signals
 from ...config.benchmarks import BENCHMARKS
 from ...config.checking import build
 from ...config.schema import Signal
+from ...config.signals import Couplings
 from ...errors import InputError
 from .result_set import ResultSet
 from .variations import SCAN_WEIGHT
 
-Couplings = tuple[float, ...]  # κ_λ, κ_t, c₂, c_g, c₂g
 Mixture = dict[str, float]  # columns of weights, and what multiplies each
 
 STANDARD: Couplings = BENCHMARKS["SM"]
@@ -41,15 +41,29 @@ def generated_couplings(results: ResultSet) -> Couplings:
     return generated.pop() if generated else STANDARD
 
 
+def _couplings_in_name(column: str) -> Couplings | None:
+    """Return the couplings that a name such as weight_kl2p45 stands for, or None if it is no such name."""
+    if match := SCAN_WEIGHT.fullmatch(column):
+        kappa_lambda = float(match[1].replace("m", "-").replace("p", "."))
+        return kappa_lambda, *STANDARD[1:]
+    if column.startswith("weight_"):
+        return BENCHMARKS.get(column.removeprefix("weight_"))
+    return None
+
+
 def _from_names(results: ResultSet) -> dict[str, Reweighting]:
-    """Without metadata, the columns' names give the couplings, and the selected rows have to give the rates."""
+    """Return the reweightings of a result with no metadata.
+
+    The columns' names give the couplings, and the selected rows have to give the rates.
+    """
     couplings = {"weight": STANDARD}
     for column in results.columns:
-        if match := SCAN_WEIGHT.fullmatch(column):
-            couplings[column] = float(match[1].replace("m", "-").replace("p", ".")), *STANDARD[1:]
-        elif column.startswith("weight_") and column.removeprefix("weight_") in BENCHMARKS:
-            couplings[column] = BENCHMARKS[column.removeprefix("weight_")]
-    sums = np.sum([[np.nansum(rows[name]) for name in couplings] for rows in results.rows(list(couplings))], axis=0)
+        if named := _couplings_in_name(column):
+            couplings[column] = named
+    batch_sums = []
+    for rows in results.rows(list(couplings)):
+        batch_sums.append([np.nansum(rows[column]) for column in couplings])
+    sums = np.sum(batch_sums, axis=0)
     rates = dict(zip(couplings, sums / sums[0], strict=True))
     return {column: Reweighting(column, couplings[column], rate, rate) for column, rate in rates.items()}
 
@@ -61,8 +75,9 @@ def reweightings_of(results: ResultSet) -> dict[str, Reweighting]:
         return _from_names(results)
     generated = generated_couplings(results)
     records = {column: record for column, record in results.totals["reweighted"].items() if column in results.columns}
-    others = [record for record in records.values() if tuple(record["couplings"]) != generated]
-    if others and all(math.isclose(record["sum_weights"], record["nominal_sum_weights"]) for record in others):
+    should_differ = [record for record in records.values() if tuple(record["couplings"]) != generated]
+    are_unchanged = [math.isclose(record["sum_weights"], record["nominal_sum_weights"]) for record in should_differ]
+    if should_differ and all(are_unchanged):
         raise InputError(
             f"{results.names[0]} has no pairs of Higgs bosons from gluon fusion to reweight; mark only such samples "
             "as the signal, and score them with their particle record"
@@ -77,6 +92,7 @@ def reweightings_of(results: ResultSet) -> dict[str, Reweighting]:
 
 
 def is_scanned(column: str) -> bool:
+    """Say whether a column holds the weights for a point of the scan in κ_λ."""
     return bool(SCAN_WEIGHT.fullmatch(column))
 
 
@@ -84,8 +100,11 @@ def along_kappa_lambda(results: ResultSet) -> dict[float, Reweighting]:
     """Return the columns of weights that differ in κ_λ alone, by that value."""
     reweightings = reweightings_of(results).values()
     scanned = [weights for weights in reweightings if is_scanned(weights.column)]
-    others = scanned[0].couplings[1:] if scanned else STANDARD[1:]
-    by_kappa = {weights.couplings[0]: weights for weights in reversed(reweightings) if weights.couplings[1:] == others}
+    fixed_couplings = scanned[0].couplings[1:] if scanned else STANDARD[1:]
+    by_kappa = {}
+    for weights in reversed(reweightings):  # so that of two columns for one value, the first counts
+        if weights.couplings[1:] == fixed_couplings:
+            by_kappa[weights.couplings[0]] = weights
     if len(by_kappa) < 3:
         raise InputError(
             f"{results.names[0]} has weights for {len(by_kappa)} value(s) of κ_λ, and a scan needs three; "
@@ -107,7 +126,11 @@ def score_suffixes(results: ResultSet) -> dict[Couplings, str]:
 
 def lagrange(nodes: tuple[float, ...], x: float) -> list[float]:
     """Return what multiplies the value at each node, in the polynomial through them."""
-    return [float(np.prod([(x - other) / (node - other) for other in nodes if other != node])) for node in nodes]
+    factors = []
+    for node in nodes:
+        terms = [(x - root) / (node - root) for root in nodes if root != node]
+        factors.append(float(np.prod(terms)))
+    return factors
 
 
 def mixture_at(results: ResultSet, kappa: float) -> Mixture:
@@ -117,7 +140,8 @@ def mixture_at(results: ResultSet, kappa: float) -> Mixture:
         return {by_kappa[kappa].column: 1.0}
     low = min(by_kappa)
     high = max(by_kappa)
-    nodes = low, high, min(by_kappa, key=lambda value: abs(value - (low + high) / 2))
+    middle = min(by_kappa, key=lambda value: abs(value - (low + high) / 2))
+    nodes = low, high, middle
     return {by_kappa[node].column: factor for node, factor in zip(nodes, lagrange(nodes, kappa), strict=True)}
 
 
@@ -140,4 +164,5 @@ def mixed_rates(results: ResultSet, mixture: Mixture) -> tuple[float, float]:
     """Return a mixture's rate in the sample, and its inclusive rate."""
     terms = [(reweightings_of(results)[column], factor) for column, factor in mixture.items()]
     of_sample = sum(weights.rate_of_sample * factor for weights, factor in terms)
-    return of_sample, sum(weights.inclusive_rate * factor for weights, factor in terms)
+    inclusive = sum(weights.inclusive_rate * factor for weights, factor in terms)
+    return of_sample, inclusive

@@ -20,7 +20,7 @@ from ..settings import Part, locations_of
 Columns = dict[str, np.ndarray]  # a batch of rows
 Job = tuple[str, ...]  # the fingerprints of its inputs
 
-_EVERYTHING = range(2**62)
+_EVERYTHING = range(2**62)  # the entries of a result that covers its whole job
 _SETTING_FOR_COLUMN = {
     "n_btags": "--set selection.jets.min_tags=1 (or max_tags=3)",
     "m_hh": "--set output.mass=true",
@@ -36,11 +36,28 @@ def swamping_warnings(typical_weights: dict[str, float], cure: str) -> list[str]
     typical = {name: size for name, size in typical_weights.items() if size > 0}
     if not typical:
         return []
-    heavy = max(typical, key=typical.__getitem__)
-    light = min(typical, key=typical.__getitem__)
-    if (ratio := typical[heavy] / typical[light]) < _SWAMPING:
+    heavy = max(typical, key=lambda name: typical[name])
+    light = min(typical, key=lambda name: typical[name])
+    ratio = typical[heavy] / typical[light]
+    if ratio < _SWAMPING:
         return []
     return [f"the weights of {heavy} swamp those of {light}, being {ratio:,.0f} times as large; {cure}"]
+
+
+def _overlap(first: range, second: range) -> bool:
+    return max(first.start, second.start) < min(first.stop, second.stop)
+
+
+def _as_floats(batch: pa.RecordBatch, names: list[str], file_name: str) -> Columns:
+    """Return these columns of a batch as float64, and refuse one that holds text."""
+    columns = {}
+    try:
+        for name in names:
+            floats = batch[name].cast(pa.float64(), safe=False)
+            columns[name] = floats.to_numpy(zero_copy_only=False)
+    except pa.ArrowException:
+        raise InputError(f"{file_name} has text where numbers belong; name columns of numbers") from None
+    return columns
 
 
 class ResultSet:
@@ -60,19 +77,24 @@ class ResultSet:
         self._sum_weights = 0.0
         self._inputs: list[InputRecord] = []  # once for each job
         self._reads: list[InputRecord] = []  # once for each result that has read from it
-        self._spans: dict[Job, dict[str, range]] = {}
-        self._job_sizes: dict[Job, int] = {}
+        self._spans: dict[Job, dict[str, range]] = {}  # the entries that each result covers, by its name
+        self._job_sizes: dict[Job, int] = {}  # in entries; 0 for a job that was not split
         for index, location in enumerate(locations):
             self._open(location, locations[:index])
         self._sum_weights += records.sample_sums_gain(self._reads)
         self._find_gaps()
-        self.warnings += records.shared_runs_warnings(self._inputs) + records.data_set_warnings(self._inputs)
+        self.warnings += records.shared_runs_warnings(self._inputs)
+        self.warnings += records.data_set_warnings(self._inputs)
 
     def _open(self, location: Location, earlier: list[Location]) -> None:
-        if location.path in (other.path for other in earlier):
+        """Take in one file's columns and metadata. `earlier` are the files that have been opened already."""
+        if any(location.path == opened.path for opened in earlier):
             raise InputError(f"{location.name} repeats events, as it is named twice; give it once")
         with open_result(location) as result:
-            self.columns = dict.fromkeys(name for name in result.schema.names if not earlier or name in self.columns)
+            column_names = result.schema.names
+            if earlier:
+                column_names = [name for name in column_names if name in self.columns]
+            self.columns = dict.fromkeys(column_names)
             if isinstance(result.record, Unusable):
                 self.unusable.append((location.name, result.record))
             else:
@@ -84,30 +106,40 @@ class ResultSet:
         """Note which entries a file covers, and refuse it if another file covers any of them."""
         job = tuple(file["fingerprint"] or name for file in metadata["inputs"])
         span = records.entry_span(metadata)
-        span = _EVERYTHING if span is None else span
-        for other_job, spans in self._spans.items():
-            if set(job).isdisjoint(other_job):
-                continue
-            for other, other_span in spans.items():
-                if other_job != job or max(span.start, other_span.start) < min(span.stop, other_span.stop):
-                    raise InputError(f"{name} repeats events of {other}; give the merged file or its parts, not both")
+        if span is None:
+            span = _EVERYTHING
+        self._refuse_repeats(name, job, span)
         if job not in self._spans:
             self._mark_inputs(name, metadata)
         self._spans.setdefault(job, {})[name] = span
         self._job_sizes[job] = metadata["part"]["total_entries"] if metadata["part"] else 0
 
+    def _refuse_repeats(self, name: str, job: Job, span: range) -> None:
+        """Refuse a file that shares an input with an earlier one, unless they are separate parts of the same job."""
+        for earlier_job, earlier_spans in self._spans.items():
+            if set(job).isdisjoint(earlier_job):
+                continue
+            for earlier_name, earlier_span in earlier_spans.items():
+                if earlier_job != job or _overlap(span, earlier_span):
+                    raise InputError(
+                        f"{name} repeats events of {earlier_name}; give the merged file or its parts, not both"
+                    )
+
     def _mark_inputs(self, name: str, metadata: Metadata) -> None:
+        """Note the fingerprints and digests of a new job's inputs, and warn of those that are known already."""
         self._inputs += metadata["inputs"]
         for file in metadata["inputs"]:
             marks = [file[key] for key in ("fingerprint", "digest", "hard_digest") if file[key]]
-            if other := next((self.marks[mark] for mark in marks if mark in self.marks), None):
-                self.warnings.append(f"{name} repeats events: {file['name']} has those of {other}; give them once")
+            twins = [self.marks[mark] for mark in marks if mark in self.marks]
+            if twins and twins[0]:
+                self.warnings.append(f"{name} repeats events: {file['name']} has those of {twins[0]}; give them once")
             self.marks |= dict.fromkeys(marks, file["name"])
         if "luminosity_block" in self.columns and metadata["inputs"][0]["digest"] is None:
             self.warnings.append(f"{name} is of format 1, which lacks the Σw before a skim; if it is one, run it again")
 
     def _add_sums(self, name: str, metadata: Metadata) -> None:
         # A sum that files repeat for their whole sample counts once, so it is put back when all the files are known.
+        """Add a file's counts and sums of weights to those of the sample."""
         self._sum_weights += metadata["sum_weights_before_skim"] - records.sample_sums_gain(metadata["inputs"])
         self._reads += [file for file in metadata["inputs"] if file["entries_read"] or file["sample_sum_weights"]]
         self.totals = records.summed([self.totals, metadata] if self.totals else [metadata])
@@ -115,14 +147,19 @@ class ResultSet:
         self.warnings += records.filter_warnings(name, metadata)
 
     def _add_config(self, name: str, config: dict[str, Any]) -> None:
-        if all(model_of(config) != model for _, model in self.models):
-            self.models.append((name, model_of(config)))
+        """Note a file's configuration and its model, if they are new."""
+        model = model_of(config)
+        if all(model != known_model for _, known_model in self.models):
+            self.models.append((name, model))
         if config not in self.configs:
             self.configs.append(config)
 
     def _find_gaps(self) -> None:
+        """Add a warning to `gaps` for each job of which some entries are in no file."""
         for job, spans in self._spans.items():
-            if (missing := self._job_sizes[job] - sum(map(len, spans.values()))) > 0:
+            covered = sum(len(span) for span in spans.values())
+            missing = self._job_sizes[job] - covered
+            if missing > 0:
                 self.gaps.append(
                     f"{listed(list(spans), 3)}: not a whole job, as {missing:,} of {self._job_sizes[job]:,} entries "
                     "are missing; add the other shards"
@@ -144,9 +181,8 @@ class ResultSet:
         """Return the root mean square of each input's weights."""
         sums: dict[str, np.ndarray] = {}
         for file in self._reads:
-            sums[file["name"]] = sums.get(file["name"], 0) + np.array(
-                [file["sum_weights_squared"], file["entries_read"]]
-            )
+            squares_and_count = np.array([file["sum_weights_squared"], file["entries_read"]])
+            sums[file["name"]] = sums.get(file["name"], 0) + squares_and_count
         return {name: np.sqrt(squares / count) for name, (squares, count) in sums.items() if count}
 
     def femtobarns_a_weight(self, part: Part) -> float:
@@ -157,22 +193,26 @@ class ResultSet:
         if part.sum_weights is None and self.unusable:
             name, why = self.unusable[0]
             raise InputError(f"{name} {why.reason}, so its Σw is unknown; {why.cure}, or give the sample sum_weights")
-        if not (total := part.sum_weights or self._sum_weights) > 0:
+        total = part.sum_weights or self._sum_weights
+        if not total > 0:
             raise InputError(f"{self.names[0]} has Σw = {total:g}, which normalises nothing; give a larger sample")
         cure = "if they are different samples, give each its own cross section"
         self.warnings += swamping_warnings(self._typical_weights(), cure)
         return part.cross_section / total
 
+    def _cure_for_missing(self, column: str) -> str:
+        """Return the advice for a user who has asked for a column that is not here."""
+        if "w0" not in self.columns:
+            return "give a result of `bbwwmem run`"
+        if column in _SETTING_FOR_COLUMN:
+            return f"score it with {_SETTING_FOR_COLUMN[column]}"
+        return f"the nearest is {nearest(column, self.columns)}, so correct it, or score with that column"
+
     def require(self, names: list[str]) -> None:
         """Refuse the sample if it lacks one of these columns."""
         for name in names:
             if name not in self.columns:
-                cure = "give a result of `bbwwmem run`"
-                if name in _SETTING_FOR_COLUMN and "w0" in self.columns:
-                    cure = f"score it with {_SETTING_FOR_COLUMN[name]}"
-                elif "w0" in self.columns:
-                    cure = f"the nearest is {nearest(name, self.columns)}, so correct it, or score with that column"
-                raise InputError(f"{listed(self.names, 3)} has no column {name}; {cure}")
+                raise InputError(f"{listed(self.names, 3)} has no column {name}; {self._cure_for_missing(name)}")
 
     def rows(self, names: list[str], with_source: bool = False) -> Iterator[Columns]:
         """Yield these columns as float64, a batch at a time. `source` stays an Arrow column."""
@@ -184,12 +224,7 @@ class ResultSet:
         for location in self.locations:
             with open_result(location) as result:
                 for batch in result.batches(names + texts):
-                    try:
-                        numbers = {name: batch[name].cast(pa.float64(), False).to_numpy(False) for name in names}
-                    except pa.ArrowException:
-                        raise InputError(
-                            f"{location.name} has text where numbers belong; name columns of numbers"
-                        ) from None
+                    numbers = _as_floats(batch, names, location.name)
                     yield numbers | {name: batch[name] for name in texts}
 
 

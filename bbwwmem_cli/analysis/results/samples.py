@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...config.signals import Couplings
 from ..settings import Analysis, Part, Sample
 from . import couplings
-from .couplings import STANDARD, Couplings, Mixture
+from .couplings import STANDARD, Mixture
 from .result_set import Columns, ResultSet, open_part
 
 
 @dataclass(frozen=True)
 class OpenPart:
+    """The results of one part of a sample, with their normalisation."""
+
     results: ResultSet
     cross_section: float  # in fb, for the couplings that it was made with
     femtobarns: float  # of a unit of weight
@@ -22,34 +25,44 @@ class OpenPart:
         self, names: list[str], varied_weights: tuple[str, ...] = (), with_source: bool = False
     ) -> Iterator[Columns]:
         """Yield these columns. With a mixture, `weight` and the columns `varied_weights` are for its couplings."""
-        for rows in self.results.rows(["weight", *names, *varied_weights, *(self.mixture or {})], with_source):
+        mixed_columns = list(self.mixture or {})
+        for rows in self.results.rows(["weight", *names, *varied_weights, *mixed_columns], with_source):
             if self.mixture:
                 weight = np.sum([factor * rows[name] for name, factor in self.mixture.items()], axis=0)
                 ratio = np.divide(weight, rows["weight"], out=np.zeros(len(weight)), where=rows["weight"] != 0)
-                rows |= {name: rows[name] * ratio for name in varied_weights} | {"weight": weight}
+                rows |= {name: rows[name] * ratio for name in varied_weights}
+                rows["weight"] = weight
             yield rows
 
     def reweighted(self, point: Couplings) -> "OpenPart":
+        """Return the part with the weights for these couplings."""
         return replace(self, mixture=couplings.mixture_for(self.results, point))
 
     def times(self, factor: float) -> "OpenPart":
+        """Return the part with its cross section multiplied by a factor."""
         return replace(self, cross_section=factor * self.cross_section, femtobarns=factor * self.femtobarns)
 
 
 @dataclass(frozen=True)
 class OpenSample:
+    """One sample of an analysis file, with all its results opened."""
+
     parts: list[OpenPart]
     alternatives: dict[str, OpenPart]  # other samples that stand for this one, by the name of their variation
     is_signal: bool
 
     def reweighted(self, point: Couplings) -> "OpenSample":
+        """Return the sample with the weights for these couplings, in its alternatives too."""
         parts = [part.reweighted(point) for part in self.parts]
         alternatives = {name: part.reweighted(point) for name, part in self.alternatives.items()}
         return OpenSample(parts, alternatives, self.is_signal)
 
     @property
     def generated_couplings(self) -> set[Couplings]:
-        return {couplings.generated_couplings(part.results) for part in self.parts} if self.is_signal else set()
+        """Return the sets of couplings that a signal's parts were made with. A background has none."""
+        if not self.is_signal:
+            return set()
+        return {couplings.generated_couplings(part.results) for part in self.parts}
 
 
 def _open_part(part: Part) -> OpenPart:
@@ -58,15 +71,20 @@ def _open_part(part: Part) -> OpenPart:
 
 
 def _open_sample(sample: Sample) -> OpenSample:
+    """Open a sample. A signal made with several sets of couplings is reweighted to the Standard Model."""
     alternatives = {name: _open_part(part) for name, part in sample.variations.items()}
-    opened = OpenSample(list(map(_open_part, sample.parts)), alternatives, sample.signal)
-    if (count := len(opened.generated_couplings)) < 2:
+    parts = [_open_part(part) for part in sample.parts]
+    opened = OpenSample(parts, alternatives, sample.signal)
+    coupling_sets = len(opened.generated_couplings)
+    if coupling_sets < 2:
         return opened
     # Each set of couplings is a simulation of the whole signal, so they are averaged and not added.
-    return replace(opened, parts=[part.times(1 / count) for part in opened.parts]).reweighted(STANDARD)
+    averaged_parts = [part.times(1 / coupling_sets) for part in parts]
+    return replace(opened, parts=averaged_parts).reweighted(STANDARD)
 
 
 def open_samples(analysis: Analysis) -> dict[str, OpenSample]:
+    """Open every sample of an analysis. No rows are read unless a reweighting needs them."""
     return {name: _open_sample(sample) for name, sample in analysis.samples.items()}
 
 
@@ -79,7 +97,8 @@ def coupling_warnings(samples: dict[str, OpenSample]) -> list[str]:
         if len(sample.generated_couplings) > 1
     ]
     single = {name: sample for name, sample in samples.items() if len(sample.generated_couplings) == 1}
-    if len({point for sample in single.values() for point in sample.generated_couplings}) > 1:
+    their_couplings = {point for sample in single.values() for point in sample.generated_couplings}
+    if len(their_couplings) > 1:
         warnings.append(
             f"the signals {' and '.join(single)} were made with different couplings, and they are added; "
             "if they are one process, make them parts of one sample"

@@ -35,7 +35,7 @@ class Variation:
     def column_for(self, column: str, results: ResultSet) -> str | None:
         """Return the column that holds another's value under this variation, or None if it ought to and is missing.
 
-        A user may have added columns, such as a classifier's, so those go by the same rule as ours.
+        A user may have added columns, such as a classifier's, so those go by the same rule as bbwwmem's.
         """
         varied = f"{column}_{self.name}"
         if column == "weight":
@@ -51,7 +51,10 @@ def is_a_score(column: str) -> bool:
 
 
 def stem_and_side(name: str) -> tuple[str, bool] | None:
-    """Split a name such as jes_up into the uncertainty's and whether it is the upper side. None if it has no side."""
+    """Split a name such as jes_up into the uncertainty's name and whether it is the upper side.
+
+    Return None if it has no side.
+    """
     for pattern in _SIDED:
         if match := pattern.fullmatch(name):
             parts = match.groupdict()
@@ -72,6 +75,7 @@ def definitions(results: ResultSet, name: str) -> list[dict[str, Any]]:
 
 
 def _is_for_other_couplings(results: ResultSet, name: str) -> bool:
+    """Say whether the column weight_NAME reweights to another signal, and so is no variation."""
     return bool(SCAN_WEIGHT.fullmatch(f"weight_{name}")) or name in BENCHMARKS or f"w0_{name}" in results.columns
 
 
@@ -91,7 +95,9 @@ def variations_of(results: ResultSet, asked: tuple[str, ...] = ()) -> dict[str, 
     for name in names_after("weight_"):
         is_recorded = "weight" in recorded.get(name, {}).get("changes", ())
         is_known = is_recorded or is_named_by(name, asked)
-        if is_known or (not results.totals and (name in scored or not _is_for_other_couplings(results, name))):
+        seems_a_variation = name in scored or not _is_for_other_couplings(results, name)
+        if is_known or (seems_a_variation and not results.totals):
             is_guessed = not (is_known or name in scored or stem_and_side(name))
             variations[name] = Variation(name, reweights=True, is_guessed=is_guessed)
-    return variations | {name: Variation(name, name in variations, is_scored=True) for name in scored}
+    with_scores = {name: Variation(name, reweights=name in variations, is_scored=True) for name in scored}
+    return variations | with_scores

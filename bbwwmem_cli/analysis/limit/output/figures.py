@@ -1,6 +1,7 @@
 """The figures of `limit`. Call these inside `drawing.style`."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -9,119 +10,195 @@ from ...drawing import canvas as drawing
 from ...drawing.labels import label
 from ...drawing.page import number
 from ..computing import Limit
+from ..intervals import Ranges
 from ..scan import LEVELS, Scan
+from ..templates import BinnedCategory
 
-_INNER, _OUTER, _THEORY = "#607641", "#f5bb54", "#bd1f01"  # the experiments' green and yellow, for every kind of sight
+# The experiments' green and yellow, in shades that colour-blind readers can tell apart.
+_INNER_COLOUR = "#607641"
+_OUTER_COLOUR = "#f5bb54"
+_THEORY_COLOUR = "#bd1f01"
+_ERROR_LOOK = {"fill": True, "facecolor": "none", "edgecolor": "0.15", "hatch": "///", "linewidth": 0}
+_SIGNAL_LOOK = {"baseline": None, "color": "black", "linewidth": 2.5}
 _KAPPA = r"$\kappa_\lambda$"
+
+_FEWEST_DIGITS = 3
+_MOST_DIGITS = 17  # which tell any two floats apart
+_MOST_LEVEL_LABELS = 8  # on an axis; more are turned upright
+_LEGEND_COLUMNS = 3
+_BAR_WIDTH = 0.7
+
+
+def _edge_label(edge: float, digits: int) -> str:
+    return f"{edge:.{digits}g}".replace("-", "−").replace("inf", "∞")
 
 
 def edge_labels(edges: np.ndarray) -> list[str]:
-    """With as many digits as tell them apart."""
-    labels = (
-        [f"{edge:.{digits}g}".replace("-", "−").replace("inf", "∞") for edge in (-np.inf, *edges, np.inf)]
-        for digits in range(3, 18)
-    )
-    return next(own for own in labels if len(set(own[:-1])) == len(own) - 1)
+    """Return labels for −∞, these edges and ∞, with as many digits as it takes to tell them apart."""
+    for digits in range(_FEWEST_DIGITS, _MOST_DIGITS + 1):
+        labels = [_edge_label(edge, digits) for edge in (-np.inf, *edges)]
+        if len(set(labels)) == len(labels):
+            break
+    return [*labels, "∞"]
 
 
 def _stamp(axes: Any, limit: Limit, subject: str = "") -> None:
-    configs = [config for sets in limit.results.values() for one in sets for config in one.configs]
+    """Write the luminosity and √s above the axes."""
+    configs = []
+    for sets in limit.results.values():
+        for results in sets:
+            configs += results.configs
     drawing.stamp(axes, configs, f"{limit.analysis.luminosity:g} fb$^{{-1}}$, ", subject)
 
 
-def stack_figure(limit: Limit, name: str) -> Any:
-    analysis = limit.analysis
-    category = limit.binned[name]
-    figure, (axes, lower) = drawing.new_figure_with_ratio()
-    edges = np.arange(len(category.edges) + 2)
-    base = np.zeros(len(category.edges) + 1)
+def _range_with_headroom(low: float, high: float, stretch: float) -> tuple[float, float]:
+    """Return the ends of a logarithmic axis that is `stretch` times as long as from low to high, to fit a legend."""
+    return low, low * (high / low) ** stretch
+
+
+def _hide_minor_x_ticks(axes: Any) -> None:
+    axes.tick_params(axis="x", which="minor", bottom=False, top=False)
+
+
+def _stack_backgrounds(axes: Any, limit: Limit, category: BinnedCategory, edges: np.ndarray) -> np.ndarray:
+    """Draw the backgrounds on top of each other, and return their sum."""
     backgrounds = category.backgrounds
     colours = dict(zip(backgrounds, itertools.cycle(drawing.BACKGROUND_COLOURS), strict=False))
-    # The smallest at the bottom, where a logarithmic axis shows it.
-    for sample in sorted(backgrounds, key=lambda sample: limit.yields()[sample]):
-        top = base + backgrounds[sample].values
-        axes.stairs(top, edges, baseline=base, fill=True, color=colours[sample], label=label(sample, analysis.labels))
-        base = top
-    error = np.sqrt(np.sum([counts.variances for counts in backgrounds.values()], axis=0))
-    hatched = {"fill": True, "facecolor": "none", "edgecolor": "0.15", "hatch": "///", "linewidth": 0}
-    axes.stairs(base + error, edges, baseline=np.maximum(base - error, 0), label="MC stat. unc.", **hatched)
-    signal = category.signal * limit.with_errors.limit
-    line = {"baseline": None, "color": "black", "linewidth": 2.5}
-    axes.stairs(signal, edges, label=f"Signal × {number(limit.with_errors.limit)} (the limit)", **line)
-    bottom = min(signal[signal > 0].min(initial=np.inf), base.min()) / 8
-    headroom = 1.15 + 0.1 * ((len(backgrounds) + 4) // 3)
-    top = bottom * (max(base.max(), signal.max()) / bottom) ** headroom
-    axes.set(yscale="log", xlim=(0, edges[-1]), ylim=(bottom, top), ylabel="Events per bin")
-    axes.legend(loc="upper right", ncols=3, columnspacing=0.8, fontsize=14, handlelength=1.3)
-    lower.stairs(signal / base, edges, **line)
-    lower.stairs(error / base, edges, **hatched)
-    lower.set(ylim=(0, 1.25 * max((signal / base).max(), (error / base).max())), ylabel="Signal / bkg.")
-    lower.set_xticks(
-        edges, [*edge_labels(category.edges)[:-1], "+∞"], rotation=90 if len(edges) > 8 else 0, fontsize=14
-    )
-    for one in (axes, lower):
-        one.tick_params(axis="x", which="minor", bottom=False, top=False)
-    lower.set_xlabel(f"{label(analysis.score, analysis.labels)}, in bins drawn equally wide")
-    _stamp(axes, limit, "" if name == "all" else label(name, analysis.labels))
+    yields = limit.yields()
+    bottom = np.zeros(len(edges) - 1)
+    # The smallest goes at the bottom, where a logarithmic axis shows it.
+    for sample in sorted(backgrounds, key=lambda sample: yields[sample]):
+        top = bottom + backgrounds[sample].values
+        sample_label = label(sample, limit.analysis.labels)
+        axes.stairs(top, edges, baseline=bottom, fill=True, color=colours[sample], label=sample_label)
+        bottom = top
+    return bottom
+
+
+def stack_figure(limit: Limit, name: str) -> Any:
+    """Return the figure of a category: the backgrounds stacked and the signal at its limit, over their ratio."""
+    analysis = limit.analysis
+    category = limit.binned[name]
+    figure, (yield_axes, ratio_axes) = drawing.new_figure_with_ratio()
+    edges = np.arange(len(category.edges) + 2)  # the bins are drawn equally wide
+
+    background = _stack_backgrounds(yield_axes, limit, category, edges)
+    variances = [templates.variances for templates in category.backgrounds.values()]
+    error = np.sqrt(np.sum(variances, axis=0))
+    error_bottom = np.maximum(background - error, 0)
+    yield_axes.stairs(background + error, edges, baseline=error_bottom, label="MC stat. unc.", **_ERROR_LOOK)
+    strength = limit.with_errors.limit
+    signal = category.signal * strength
+    yield_axes.stairs(signal, edges, label=f"Signal × {number(strength)} (the limit)", **_SIGNAL_LOOK)
+
+    lowest = min(signal[signal > 0].min(initial=np.inf), background.min())
+    highest = max(background.max(), signal.max())
+    legend_entries = len(category.backgrounds) + 2  # with the error and the signal
+    legend_rows = math.ceil(legend_entries / _LEGEND_COLUMNS)
+    yield_range = _range_with_headroom(lowest / 8, highest, stretch=1.15 + 0.1 * legend_rows)
+    yield_axes.set(yscale="log", xlim=(0, edges[-1]), ylim=yield_range, ylabel="Events per bin")
+    yield_axes.legend(loc="upper right", ncols=_LEGEND_COLUMNS, columnspacing=0.8, fontsize=14, handlelength=1.3)
+
+    relative_signal = signal / background
+    relative_error = error / background
+    ratio_axes.stairs(relative_signal, edges, **_SIGNAL_LOOK)
+    ratio_axes.stairs(relative_error, edges, **_ERROR_LOOK)
+    highest_ratio = max(relative_signal.max(), relative_error.max())
+    ratio_axes.set(ylim=(0, 1.25 * highest_ratio), ylabel="Signal / bkg.")
+
+    tick_labels = [*edge_labels(category.edges)[:-1], "+∞"]
+    rotation = 90 if len(edges) > _MOST_LEVEL_LABELS else 0
+    ratio_axes.set_xticks(edges, tick_labels, rotation=rotation, fontsize=14)
+    _hide_minor_x_ticks(yield_axes)
+    _hide_minor_x_ticks(ratio_axes)
+    ratio_axes.set_xlabel(f"{label(analysis.score, analysis.labels)}, in bins drawn equally wide")
+    _stamp(yield_axes, limit, "" if name == "all" else label(name, analysis.labels))
     return figure
 
 
-def _cross_section(scan: Scan) -> str:
+def _cross_section_label(scan: Scan) -> str:
     return r"$\sigma(\mathrm{gg \to HH})$ [fb]" if scan.is_inclusive else r"$\sigma$ of the signal sample [fb]"
 
 
+def _cross_section_limits(scan: Scan) -> np.ndarray:
+    """Return the limits in fb, with a row for each band from −2σ to +2σ and a column for each point."""
+    return np.array([np.multiply(point.bands, point.predicted) for point in scan.points]).T
+
+
+def _ends_inside_scan(ranges: Ranges) -> list[float]:
+    return [end for ends in ranges for end in ends if end is not None]
+
+
 def kappa_limit_figure(limit: Limit, scan: Scan) -> Any:
+    """Return the figure of the limit on the cross section against κ_λ, with the prediction."""
     figure, axes = drawing.new_figure()
-    kappa, predicted = np.array([(point.kappa_lambda, point.predicted) for point in scan.points]).T
-    bands = np.array([point.bands for point in scan.points]).T * predicted
-    axes.plot(kappa, bands[2], "--", color="black", linewidth=2.2, label="Median expected")
-    axes.fill_between(kappa, bands[1], bands[3], color=_INNER, linewidth=0, zorder=1.1, label="68% expected")
-    axes.fill_between(kappa, bands[0], bands[4], color=_OUTER, linewidth=0, label="95% expected")
-    axes.plot(kappa, predicted, color=_THEORY, linewidth=2.5, label="Prediction")
-    axes.plot(kappa[kappa == 1], predicted[kappa == 1], "*", color=_THEORY, markersize=17, label="Standard Model")
-    low = min(predicted.min(), bands.min()) / 1.5
-    high = max(predicted.max(), bands.max())
-    for end in (end for both in scan.not_excluded for end in both if end is not None):
-        axes.plot([end, end], [low, np.exp(np.interp(end, kappa, np.log(predicted)))], ":", color="0.25", linewidth=1.5)
-    axes.set(yscale="log", xlim=kappa[[0, -1]], ylim=(low, low * (high / low) ** 1.4))
-    axes.set(xlabel=_KAPPA, ylabel=f"95% CL limit on {_cross_section(scan)}")
+    kappa = np.array([point.kappa_lambda for point in scan.points], float)
+    predicted = np.array([point.predicted for point in scan.points])
+    limits = _cross_section_limits(scan)
+    outer_low, inner_low, median, inner_high, outer_high = limits
+
+    axes.plot(kappa, median, "--", color="black", linewidth=2.2, label="Median expected")
+    axes.fill_between(kappa, inner_low, inner_high, color=_INNER_COLOUR, linewidth=0, zorder=1.1, label="68% expected")
+    axes.fill_between(kappa, outer_low, outer_high, color=_OUTER_COLOUR, linewidth=0, label="95% expected")
+    axes.plot(kappa, predicted, color=_THEORY_COLOUR, linewidth=2.5, label="Prediction")
+    is_standard = kappa == 1
+    axes.plot(
+        kappa[is_standard], predicted[is_standard], "*", color=_THEORY_COLOUR, markersize=17, label="Standard Model"
+    )
+
+    low = min(predicted.min(), limits.min()) / 1.5
+    high = max(predicted.max(), limits.max())
+    for end in _ends_inside_scan(scan.not_excluded):
+        predicted_at_end = np.exp(np.interp(end, kappa, np.log(predicted)))
+        axes.plot([end, end], [low, predicted_at_end], ":", color="0.25", linewidth=1.5)
+    axes.set(yscale="log", xlim=kappa[[0, -1]], ylim=_range_with_headroom(low, high, stretch=1.4))
+    axes.set(xlabel=_KAPPA, ylabel=f"95% CL limit on {_cross_section_label(scan)}")
     axes.legend(loc="upper center", ncols=2)
     _stamp(axes, limit)
     return figure
 
 
 def kappa_likelihood_figure(limit: Limit, scan: Scan) -> Any:
+    """Return the figure of the profile likelihood ratio against κ_λ, for the Standard Model's data."""
     figure, axes = drawing.new_figure()
-    known = {point.kappa_lambda: point.distance for point in scan.points}
+    distance_at = {point.kappa_lambda: point.distance for point in scan.points}
     for name, level in LEVELS.items():
-        known |= {end: level for both in scan.likelihood_ranges[name] for end in both if end is not None}
+        # The intervals' ends join the curve, so that it crosses each level just where the table says.
+        for end in _ends_inside_scan(scan.likelihood_ranges[name]):
+            distance_at[end] = level
         axes.axhline(level, color="0.5", linestyle="--", linewidth=1.2)
         axes.text(
             0.5, level + 0.1, f"{name}% CL", transform=axes.get_yaxis_transform(), ha="center", color="0.35", size=15
         )
-    kappa = sorted(known)
-    axes.plot(
-        kappa, [known[one] for one in kappa], color="black", linewidth=2.5, label="Expected for the Standard Model"
-    )
-    axes.set(xlim=(kappa[0], kappa[-1]), ylim=(0, 10), xlabel=_KAPPA, ylabel=r"$-2\,\Delta\ln L$")
+    kappas = sorted(distance_at)
+    distances = [distance_at[kappa] for kappa in kappas]
+    axes.plot(kappas, distances, color="black", linewidth=2.5, label="Expected for the Standard Model")
+    axes.set(xlim=(kappas[0], kappas[-1]), ylim=(0, 10), xlabel=_KAPPA, ylabel=r"$-2\,\Delta\ln L$")
     axes.legend(loc="upper center", frameon=True, edgecolor="none", framealpha=1)
     _stamp(axes, limit)
     return figure
 
 
 def benchmark_figure(limit: Limit, scan: Scan) -> Any:
+    """Return the figure of the limit on the cross section for each benchmark."""
     figure, axes = drawing.new_figure()
-    bands = np.array([np.multiply(point.bands, point.predicted) for point in scan.points]).T
-    places = np.arange(len(scan.points))
-    axes.hlines(bands[2], places - 0.35, places + 0.35, "black", "--", linewidth=2.2, zorder=3, label="Median expected")
-    axes.bar(places, bands[3] - bands[1], 0.7, bands[1], color=_INNER, zorder=2, label="68% expected")
-    axes.bar(places, bands[4] - bands[0], 0.7, bands[0], color=_OUTER, label="95% expected")
-    axes.set_xticks(
-        places, [label(point.name, limit.analysis.labels) for point in scan.points], rotation=90, fontsize=13
+    limits = _cross_section_limits(scan)
+    outer_low, inner_low, median, inner_high, outer_high = limits
+    centres = np.arange(len(scan.points))
+    lefts = centres - _BAR_WIDTH / 2
+    rights = centres + _BAR_WIDTH / 2
+
+    axes.hlines(median, lefts, rights, "black", "--", linewidth=2.2, zorder=3, label="Median expected")
+    axes.bar(
+        centres, inner_high - inner_low, _BAR_WIDTH, inner_low, color=_INNER_COLOUR, zorder=2, label="68% expected"
     )
-    axes.tick_params(axis="x", which="minor", bottom=False, top=False)
-    low = bands.min() / 1.3
-    axes.set(yscale="log", ylim=(low, low * (bands.max() / low) ** 1.35), ylabel=f"Limit on {_cross_section(scan)}")
-    axes.legend(loc="upper center", ncols=3, columnspacing=0.8, fontsize=14)
+    axes.bar(centres, outer_high - outer_low, _BAR_WIDTH, outer_low, color=_OUTER_COLOUR, label="95% expected")
+
+    names = [label(point.name, limit.analysis.labels) for point in scan.points]
+    axes.set_xticks(centres, names, rotation=90, fontsize=13)
+    _hide_minor_x_ticks(axes)
+    limit_range = _range_with_headroom(limits.min() / 1.3, limits.max(), stretch=1.35)
+    axes.set(yscale="log", ylim=limit_range, ylabel=f"Limit on {_cross_section_label(scan)}")
+    axes.legend(loc="upper center", ncols=_LEGEND_COLUMNS, columnspacing=0.8, fontsize=14)
     _stamp(axes, limit, "95% CL")
     return figure

@@ -3,3 +3,7 @@
 from ....config.schema import BackgroundSettings
 
 Settings = BackgroundSettings
+
+# What the report calls this hypothesis in a caption, and its density on an axis.
+TITLE = "ℓℓbb"
+SYMBOL = r"$w_{\ell\ell\mathrm{bb}}$"

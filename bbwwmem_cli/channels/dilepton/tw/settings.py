@@ -17,3 +17,8 @@ class ExtraJet:
 @section
 class Settings(BackgroundSettings):
     extra_jet: ExtraJet
+
+
+# What the report calls this hypothesis in a caption, and its density on an axis.
+TITLE = "tW"
+SYMBOL = r"$w_\mathrm{tW}$"

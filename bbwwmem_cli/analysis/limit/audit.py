@@ -88,6 +88,7 @@ def _one_sided_warnings(label: str, filled: FilledPart, shape: Shape) -> list[st
 
 
 def _part_warnings(audit: PartAudit, filled: FilledPart, shapes: list[Shape], analysis: Analysis) -> list[str]:
+    """Warn of a part's outlying weights, and of each shape whose effect on it is absurd or suspect."""
     varied = {name: sums.weights for name, sums in filled.sides.items()}
     # An outlier that shows before the selection has its warning already, which also says where it is.
     is_said = audit.before_selection is not None and audit.before_selection.is_carried_by_one
@@ -99,12 +100,16 @@ def _part_warnings(audit: PartAudit, filled: FilledPart, shapes: list[Shape], an
         is_measured = shape.kind == "weights" or audit.counted.effective_events >= _ENOUGH_EVENTS
         absurd = size_warnings(f"the yield of {audit.label}", shape.name, ratios) if is_measured else []
         is_normalised = is_named_by(shape.up, analysis.acceptance_only)
-        warnings += absurd or ([] if is_normalised else _rate_warnings(audit, shape))
+        warnings += absurd
+        if not absurd and not is_normalised:
+            warnings += _rate_warnings(audit, shape)
         warnings += _one_sided_warnings(audit.label, filled, shape)
     return warnings
 
 
 def audit_warnings(name: str, sample: FilledSample, shapes: list[Shape], analysis: Analysis) -> list[str]:
     """Return the warnings of one sample's weights and variations."""
-    pairs = zip(audit_of(name, sample), sample.parts, strict=True)
-    return [warning for audit, filled in pairs for warning in _part_warnings(audit, filled, shapes, analysis)]
+    warnings = []
+    for audit, filled in zip(audit_of(name, sample), sample.parts, strict=True):
+        warnings += _part_warnings(audit, filled, shapes, analysis)
+    return warnings

@@ -6,11 +6,15 @@ from ..settings import Binning
 from .tallies import Counts, effective_events
 
 NEGLIGIBLE = 0.02  # of a bin's background: a negative yield this small is set to 0 without ado
+_ROUNDING = 1e-9  # relative; it must not decide whether a bin has enough events
 
 
 def _negative_fraction(samples: list[Counts]) -> float:
+    """Return the size of these samples' negative yields over that of their positive ones."""
     values = np.concatenate([counts.values for counts in samples])
-    return float(-np.minimum(values, 0).sum() / max(np.maximum(values, 0).sum(), 1e-300))
+    negative = -np.minimum(values, 0).sum()
+    positive = np.maximum(values, 0).sum()
+    return float(negative / max(positive, 1e-300))
 
 
 def merged_starts(backgrounds: list[Counts], binning: Binning) -> np.ndarray:
@@ -24,7 +28,7 @@ def merged_starts(backgrounds: list[Counts], binning: Binning) -> np.ndarray:
     for start in reversed(range(stop)):
         joined = [counts.between(start, stop) for counts in backgrounds]
         events = effective_events(joined)[0]
-        is_enough = events >= binning.min_events * (1 - 1e-9) and _negative_fraction(joined) <= NEGLIGIBLE
+        is_enough = events >= binning.min_events * (1 - _ROUNDING) and _negative_fraction(joined) <= NEGLIGIBLE
         if events > 0 and (binning.edges is not None or is_enough):
             starts.insert(0, start)
             stop = start

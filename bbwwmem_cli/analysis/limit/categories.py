@@ -14,7 +14,7 @@ from .quantiles import quantiles
 
 @dataclass(frozen=True)
 class Category:
-    """Its first and last bins are open, so it has one edge fewer than bins."""
+    """The events that meet some conditions, in fine bins of a score. The first and last bins are open."""
 
     conditions: Conditions
     score: str
@@ -26,7 +26,7 @@ class Category:
 
     @property
     def columns(self) -> list[str]:
-        """Those that decide whether an event counts, and in which bin."""
+        """Return the columns that decide whether an event counts, and in which bin."""
         return [self.score, *(name for name, _ in self.conditions)]
 
     def bins_of(self, rows: Columns, places: np.ndarray) -> np.ndarray:

@@ -18,12 +18,14 @@ from .profiling import Profile, constraints
 from .progress import SILENT, Progress
 from .statistics import Expected, NoLimit
 
-_REPLICAS = 60
+_REPLICAS = 60  # simulations that are drawn from this one, for the spread of the limit
 _REPLICA_SHAPES = 10  # those that the fit pulls most. The others hardly add to the spread, and would take most time
 
 
 @dataclass(frozen=True)
 class Limit:
+    """The expected limit of an analysis under several choices of uncertainties, and all that is reported with it."""
+
     model: Model
     audits: list[PartAudit]
     with_errors: Expected
@@ -31,7 +33,7 @@ class Limit:
     without_mc_statistics: Expected
     without_errors: Expected
     without_smoothing: Expected | None  # None if the raw templates give no limit
-    without_group: dict[str, float]
+    without_group: dict[str, float]  # the median limit with each kind of uncertainty left out
     constraints: dict[str, float]  # each parameter's error after the fit, over that before
     spread: tuple[float, float] | None  # the central 68% of other simulations of this size
     warnings: list[str]
@@ -69,6 +71,7 @@ def likelihood_of(model: Model, groups: list[str] | None = None, binned: Binned 
 
 
 def is_smoothed(model: Model) -> bool:
+    """Say whether smoothing has changed any template."""
     samples = (templates for category in model.binned.values() for templates in category.samples.values())
     return any(not np.array_equal(templates.varied, templates.raw) for templates in samples)
 
@@ -81,8 +84,10 @@ def _spread(model: Model, limit: float, progress: Progress) -> tuple[float, floa
     """
     if len(model.shapes) > _REPLICA_SHAPES:
         likelihood = likelihood_of(model)
-        pulls = Profile(likelihood, likelihood.expected(0.0)).best_fit(limit).pulls[likelihood.rates :]
-        model = model.with_shapes(np.sort(np.argsort(-np.abs(pulls))[:_REPLICA_SHAPES]))
+        best_fit = Profile(likelihood, likelihood.expected(0.0)).best_fit(limit)
+        shape_pulls = best_fit.pulls[likelihood.rates :]
+        most_pulled = np.argsort(-np.abs(shape_pulls))[:_REPLICA_SHAPES]
+        model = model.with_shapes(np.sort(most_pulled))
     rng = np.random.default_rng(0)
     limits = np.full(_REPLICAS, np.inf)
     for index in progress.over(range(_REPLICAS), "drawing other simulations"):
@@ -90,10 +95,13 @@ def _spread(model: Model, limit: float, progress: Progress) -> tuple[float, floa
             likelihood = likelihood_of(model, binned=model.drawn_again(rng))
             (limits[index],) = statistics.limits(likelihood, looks_beyond=False)
     low, middle, high = np.quantile(limits, [0.16, 0.5, 0.84], method="closest_observation")
-    return (float(limit * low / middle), float(limit * high / middle)) if np.isfinite(high) else None
+    if not np.isfinite(high):
+        return None
+    return float(limit * low / middle), float(limit * high / middle)
 
 
 def _has_limit(likelihood: Likelihood) -> bool:
+    """Say whether even the weakest band has a limit."""
     with contextlib.suppress(NoLimit):
         return bool(statistics.limits(likelihood, statistics.BANDS[-1:]))
     return False
@@ -114,33 +122,41 @@ def _why_no_limit(model: Model, absurdities: list[str]) -> str:
         )
     signal = likelihood.roles[SIGNAL]
     sides = np.array([likelihood.even + likelihood.odd, likelihood.even - likelihood.odd])
-    losses = -(sides.sum(axis=3) @ signal).min(axis=0) / (signal @ likelihood.nominal).sum()
-    if len(losses) and _has_limit(likelihood_of(model.with_shapes(np.delete(np.arange(len(losses)), losses.argmax())))):
-        return (
-            f"the variation {model.shapes[losses.argmax()].name} takes {losses.max():.0%} off the signal, so a few "
-            "times that cancels it; check its size"
-        )
+    signal_changes = sides.sum(axis=3) @ signal  # (sides, shapes)
+    losses = -signal_changes.min(axis=0) / (signal @ likelihood.nominal).sum()
+    if len(losses):
+        worst = losses.argmax()
+        without_worst = model.with_shapes(np.delete(np.arange(len(losses)), worst))
+        if _has_limit(likelihood_of(without_worst)):
+            return (
+                f"the variation {model.shapes[worst].name} takes {losses[worst]:.0%} off the signal, so a few "
+                "times that cancels it; check its size"
+            )
     return "the uncertainties can absorb any signal; lower them, or add bins"
 
 
 def _sample_warnings(samples: dict[str, OpenSample]) -> list[str]:
+    """Return warnings of what the samples lack, and of what does not fit between them."""
     warnings = warnings_across([part.results for sample in samples.values() for part in sample.parts])
     for sample in samples.values():
         # Another sample may share its events with the nominal one, but has to be scored alike.
-        for other in sample.alternatives.values():
-            warnings += warnings_across([sample.parts[0].results, other.results], may_share_events=True)
+        for alternative in sample.alternatives.values():
+            warnings += warnings_across([sample.parts[0].results, alternative.results], may_share_events=True)
     return warnings + coupling_warnings(samples)
 
 
 def _fitted(model: Model, audits: list[PartAudit], progress: Progress) -> Limit:
     """Return the limit with each choice of uncertainties. It has no warnings yet."""
     groups = groups_of(model.analysis, model.shapes)
-    without = {group: tuple(other for other in groups if other != group) for group in (MC_STATISTICS, *groups)}
+    without = {}
+    for left_out in (MC_STATISTICS, *groups):
+        without[left_out] = tuple(group for group in groups if group != left_out)
     only_statistics = tuple(group for group in groups if group == MC_STATISTICS)
     with_bands = dict.fromkeys([tuple(groups), only_statistics, without[MC_STATISTICS], ()])
     bands = {}
     medians = {}
-    for kept in progress.over(with_bands | dict.fromkeys(without.values()), "fitting"):
+    choices = with_bands | dict.fromkeys(without.values())  # each is fitted once, though it may serve twice
+    for kept in progress.over(choices, "fitting"):
         likelihood = likelihood_of(model, list(kept))
         if kept in with_bands:
             bands[kept] = statistics.expected(likelihood)
@@ -174,21 +190,39 @@ def _cost_of_statistics(limit: Limit) -> float:
     return 1.0
 
 
+def _trust_warnings(limit: Limit) -> list[str]:
+    """Return the reasons for which a limit that was fitted cannot be trusted."""
+    warnings = trust.binning_warnings(limit.model)
+    warnings += trust.odd_uncertainties(limit.analysis)
+    warnings += trust.few_background_events(limit.binned, _cost_of_statistics(limit))
+    warnings += trust.few_signal_events(limit.binned)
+    warnings += trust.few_expected_events(limit.binned, limit.with_errors.bands)
+    warnings += trust.wide_spread(limit.spread)
+    return warnings
+
+
 def compute(analysis: Analysis, progress: Progress = SILENT) -> Limit:
+    """Read an analysis' samples, and return its expected limit with all the warnings."""
     if analysis.luminosity is None:
         raise InputError("the analysis file lacks the key luminosity; add it, in fb⁻¹")
     samples = open_samples(analysis)
-    chosen, of_shapes = shapes.choose(analysis, [part.results for sample in samples.values() for part in sample.parts])
-    model, filled = read_model(analysis, samples, chosen, progress)
-    absurdities = [text for name, sample in filled.items() for text in audit_warnings(name, sample, chosen, analysis)]
+    sets = [part.results for sample in samples.values() for part in sample.parts]
+    chosen_shapes, shape_warnings = shapes.choose(analysis, sets)
+    model, filled = read_model(analysis, samples, chosen_shapes, progress)
+
+    audits = []
+    absurdities = []
+    for name, sample in filled.items():
+        absurdities += audit_warnings(name, sample, chosen_shapes, analysis)
+        audits += audit_of(name, sample)
     try:
-        limit = _fitted(model, [audit for name, sample in filled.items() for audit in audit_of(name, sample)], progress)
+        limit = _fitted(model, audits, progress)
     except NoLimit:
         raise NoLimit(f"the fit finds no limit: {_why_no_limit(model, absurdities)}") from None
 
-    parts = [part for sample in filled.values() for part in (*sample.parts, *sample.alternatives.values())]
-    warnings = _sample_warnings(samples) + [text for part in parts for text in part.warnings] + of_shapes + absurdities
-    warnings += trust.binning_warnings(model) + trust.odd_uncertainties(analysis)
-    warnings += trust.few_background_events(model.binned, _cost_of_statistics(limit))
-    warnings += trust.few_signal_events(model.binned) + trust.few_expected_events(model.binned, limit.with_errors.bands)
-    return replace(limit, warnings=list(dict.fromkeys(warnings + trust.wide_spread(limit.spread))))
+    warnings = _sample_warnings(samples)
+    for sample in filled.values():
+        for part in (*sample.parts, *sample.alternatives.values()):
+            warnings += part.warnings
+    warnings += shape_warnings + absurdities + _trust_warnings(limit)
+    return replace(limit, warnings=list(dict.fromkeys(warnings)))

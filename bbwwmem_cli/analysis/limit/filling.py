@@ -54,6 +54,11 @@ def _groups_of(rows: Columns, first_row: int) -> np.ndarray:
     return (hash_integers([numbers, masses]) % np.uint64(GROUPS)).astype(np.int64)
 
 
+def _counted_rows(places: Places) -> np.ndarray:
+    """Return the rows that count in any category."""
+    return np.concatenate([counted for counted, _ in places.values()])
+
+
 class _PartFiller:
     """Fills the tallies of one part, a batch of rows at a time."""
 
@@ -72,11 +77,13 @@ class _PartFiller:
         self._undecided: dict[tuple[str, str], np.ndarray] = {}
 
     def _places(self, rows: Columns) -> Places:
+        """Return the rows that count in each category and their bins, and refuse a row that counts in two."""
         places: Places = {}
         owners = np.full(len(rows["weight"]), -1)
         for index, (name, category) in enumerate(self._categories.items()):
             counted = np.flatnonzero(passing(rows, category.conditions))
-            if (earlier := owners[counted].max(initial=-1)) >= 0:
+            earlier = owners[counted].max(initial=-1)
+            if earlier >= 0:
                 raise InputError(
                     f"the categories {list(self._categories)[earlier]} and {name} share events; "
                     "make their conditions exclude each other"
@@ -86,6 +93,7 @@ class _PartFiller:
         return places
 
     def _histograms(self, places: Places, groups: np.ndarray, weight: np.ndarray) -> dict[str, np.ndarray]:
+        """Return for each category the sum of these weights in each group and bin."""
         histograms = {}
         for name, (counted, bins) in places.items():
             size = self._categories[name].bins
@@ -97,11 +105,11 @@ class _PartFiller:
         """Count the events that drop out for lack of a value, and those that have no score."""
         is_left_out = rows["status"] != Status.NOT_SELECTED
         is_left_out[counted] = False
-        self._problems["loses {:,} event(s) that have no weight; mend them"] += np.sum(
-            is_left_out & np.isnan(rows["weight"])
-        )
+        text = "loses {:,} event(s) that have no weight; mend them"
+        self._problems[text] += np.sum(is_left_out & np.isnan(rows["weight"]))
         is_left_out &= rows["status"] != Status.INVALID_INPUT
-        for name in dict.fromkeys(name for category in self._categories.values() for name, _ in category.conditions):
+        condition_columns = [name for category in self._categories.values() for name, _ in category.conditions]
+        for name in dict.fromkeys(condition_columns):
             text = f"loses {{:,}} event(s) that have no {name}; if they should count, drop its conditions"
             self._problems[text] += np.sum(is_left_out & are_blank(name, rows[name]))
         is_valid = rows["status"][counted] <= Status.TOLERANCE_NOT_REACHED
@@ -110,6 +118,7 @@ class _PartFiller:
             self._problems[text] += np.sum(is_valid & np.isnan(rows[score][counted]))
 
     def _varied_rows(self, rows: Columns, side: Side) -> Columns:
+        """Return a side's columns under the nominal names. A missing varied weight is the nominal one."""
         varied = {name: rows[column] for name, column in side.columns.items()}
         if side.columns["weight"] != "weight":
             is_missing = ~are_numbers(varied["weight"])
@@ -138,6 +147,7 @@ class _PartFiller:
     def _fill_side(
         self, rows: Columns, side: Side, groups: np.ndarray, places: Places, nominal: dict[str, np.ndarray]
     ) -> None:
+        """Add the change that one side makes to a batch. `places` and `nominal` are the batch's unvaried ones."""
         varied = self._varied_rows(rows, side)
         sums = self._side_sums[side.name]
         if side.is_scored:
@@ -145,13 +155,15 @@ class _PartFiller:
             is_selected_here = varied["status"] != Status.NOT_SELECTED
             sums.gained += int(np.sum(is_selected_here & ~is_selected))
             sums.lost += int(np.sum(is_selected & ~is_selected_here))
-            places = self._places(self._put_aside_the_undecided(rows, varied, side) if side.lacking else varied)
-        sums.weights += WeightSums.of(varied["weight"][np.concatenate([counted for counted, _ in places.values()])])
+            decided = self._put_aside_the_undecided(rows, varied, side) if side.lacking else varied
+            places = self._places(decided)
+        sums.weights += WeightSums.of(varied["weight"][_counted_rows(places)])
         for name, histogram in self._histograms(places, groups, varied["weight"]).items():
             self._tallies[name].changes[side.place] += histogram - nominal[name]
             self._tallies[name].is_noisy[side.place] = side.is_scored
 
     def fill(self, rows: Columns) -> None:
+        """Add a batch of rows to the nominal tallies and to those of every side."""
         weight = np.where(are_numbers(rows["weight"]), rows["weight"], 0.0)
         groups = _groups_of(rows, self._rows_read)
         self._rows_read += len(weight)
@@ -163,13 +175,14 @@ class _PartFiller:
             self._tallies[name].variances[:] += squares[name]
             sizes = np.abs(weight[counted])
             self._lightest[name] = sizes[sizes > 0].min(initial=self._lightest[name])
-        counted = np.concatenate([counted for counted, _ in places.values()])
+        counted = _counted_rows(places)
         self._nominal += WeightSums.of(weight[counted])
         self._note_problems(rows, counted)
         for side in self._sides:
             self._fill_side(rows, side, groups, places, nominal)
 
     def finish(self, luminosity: float) -> FilledPart:
+        """Return the filled part, with the undecided events shared out and the tallies in expected events."""
         places = {side.name: side.place for side in self._sides}
         for (side, category), (decided, undecided) in self._undecided.items():
             tally = self._tallies[category]
@@ -191,8 +204,10 @@ class _PartFiller:
 
 
 def _fill_part(part: OpenPart, analysis: Analysis, categories: dict[str, Category], shapes: list[Shape]) -> FilledPart:
+    """Read the rows of one part into its tallies."""
     assert analysis.luminosity is not None
-    columns = list(dict.fromkeys(["status", *(name for category in categories.values() for name in category.columns)]))
+    category_columns = [name for category in categories.values() for name in category.columns]
+    columns = list(dict.fromkeys(["status", *category_columns]))
     sides = sides_of(part.results, analysis, shapes, columns)
     varied = [column for side in sides for name, column in side.columns.items() if name != "weight"]
     varied_weights = tuple(side.columns["weight"] for side in sides if side.columns["weight"] != "weight")
@@ -205,18 +220,21 @@ def _fill_part(part: OpenPart, analysis: Analysis, categories: dict[str, Categor
 
 @dataclass(frozen=True)
 class FilledSample:
+    """The filled parts of one sample, and the other samples that stand for it."""
+
     parts: list[FilledPart]
     alternatives: dict[str, FilledPart]  # by the name of their variation
 
     def tallies(self, shapes: list[Shape]) -> Tallies:
         """Return the sum of the parts, with the alternatives as sides of their shapes."""
-        tallies = {
-            category: Tally.sum([(part.tallies[category], 1.0, 1.0) for part in self.parts])
-            for category in self.parts[0].tallies
-        }
+        tallies = {}
+        for category in self.parts[0].tallies:
+            tallies[category] = Tally.sum([(part.tallies[category], 1.0, 1.0) for part in self.parts])
         for index, shape in enumerate(shapes):
             for way, name in enumerate(shape.sides):
-                for category, tally in tallies.items() if name in self.alternatives else ():
+                if name not in self.alternatives:
+                    continue
+                for category, tally in tallies.items():
                     tally.changes[index, way] = self.alternatives[name].tallies[category].values - tally.values
                     tally.is_noisy[index, way] = True
         return tallies
@@ -225,12 +243,10 @@ class FilledSample:
 def fill_sample(
     sample: OpenSample, analysis: Analysis, categories: dict[str, Category], shapes: list[Shape]
 ) -> FilledSample:
+    """Read the rows of a sample's parts, and of those of its alternatives that a shape uses."""
     used = {name for shape in shapes for name in shape.sides}
-    return FilledSample(
-        [_fill_part(part, analysis, categories, shapes) for part in sample.parts],
-        {
-            name: _fill_part(part, analysis, categories, [])
-            for name, part in sample.alternatives.items()
-            if name in used
-        },
-    )
+    parts = [_fill_part(part, analysis, categories, shapes) for part in sample.parts]
+    alternatives = {
+        name: _fill_part(part, analysis, categories, []) for name, part in sample.alternatives.items() if name in used
+    }
+    return FilledSample(parts, alternatives)

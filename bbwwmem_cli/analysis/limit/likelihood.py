@@ -34,7 +34,9 @@ def groups_of(analysis: Analysis, shapes: list[Shape]) -> list[str]:
         LUMINOSITY: analysis.luminosity_uncertainty,
         NORMALISATIONS: any(sample.uncertainty for sample in analysis.samples.values()),
     }
-    return [group for group in is_present if is_present[group]] + list(dict.fromkeys(shape.kind for shape in shapes))
+    groups = [group for group in is_present if is_present[group]]
+    shape_kinds = dict.fromkeys(shape.kind for shape in shapes)
+    return [*groups, *shape_kinds]
 
 
 def counts_signal_statistics(binned: dict[str, BinnedCategory], analysis: Analysis) -> bool:
@@ -42,8 +44,10 @@ def counts_signal_statistics(binned: dict[str, BinnedCategory], analysis: Analys
 
     With few events their normal errors could cancel any signal, and there would be no limit to warn about.
     """
-    signals = ([templates.counts for templates in category.signals.values()] for category in binned.values())
-    events = sum(effective_events(samples).sum() for samples in signals)
+    events = 0.0
+    for category in binned.values():
+        signal_counts = [templates.counts for templates in category.signals.values()]
+        events += effective_events(signal_counts).sum()
     return analysis.simulation_statistics and events >= FEW_SIGNAL_EVENTS
 
 
@@ -53,7 +57,8 @@ def bend(pull: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     is_inside = square < 1
     value = np.where(is_inside, square * (15 + square * (3 * square - 10)) / 8, np.abs(pull))
     slope = np.where(is_inside, pull * (30 + square * (18 * square - 40)) / 8, np.sign(pull))
-    return value, slope, np.where(is_inside, (30 + square * (90 * square - 120)) / 8, 0.0)
+    curvature = np.where(is_inside, (30 + square * (90 * square - 120)) / 8, 0.0)
+    return value, slope, curvature
 
 
 def _profiled(yields: np.ndarray, relative_variances: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,7 +82,13 @@ def _profiled(yields: np.ndarray, relative_variances: np.ndarray, data: np.ndarr
     # As a deviance, since the likelihood itself is too coarsely rounded where a bin has many millions.
     deviance = np.where(np.abs(excess) < 1e-4, excess**2 * (1 - excess * 2 / 3), 2 * (excess - np.log1p(excess)))
     residual = np.sign(t) * np.sqrt(data * deviance + pulls.sum(axis=0))
-    return residual, (1 + steps) * np.divide(t, residual, out=1 / np.sqrt(data + variance), where=residual != 0)
+    by_scaled_yield = np.divide(t, residual, out=1 / np.sqrt(data + variance), where=residual != 0)
+    return residual, (1 + steps) * by_scaled_yield
+
+
+def _in_one_row(binned: dict[str, BinnedCategory], sample: str, field: str) -> np.ndarray:
+    """Return a field of a sample's templates, with the bins of all the categories side by side."""
+    return np.concatenate([getattr(category.samples[sample], field) for category in binned.values()], axis=-1)
 
 
 class Expansion(NamedTuple):
@@ -91,7 +102,7 @@ class Expansion(NamedTuple):
 
 @dataclass(frozen=True)
 class Likelihood:
-    """The bins of all categories are in one row. The parameters are the normalisations, and then the shapes."""
+    """The likelihood, with all bins in one row. Its parameters are the normalisations, and then the shapes."""
 
     parameters: list[str]
     nominal: np.ndarray  # (samples, bins)
@@ -104,9 +115,8 @@ class Likelihood:
     @classmethod
     def of(cls, binned: dict[str, BinnedCategory], analysis: Analysis, shapes: list[Shape], groups: list[str]) -> Self:
         """Return the likelihood with the uncertainties of these groups alone."""
-        samples = [[category.samples[name] for category in binned.values()] for name in analysis.samples]
-        nominal = np.array([np.concatenate([templates.values for templates in sample]) for sample in samples])
-        variances = np.array([np.concatenate([templates.variances for templates in sample]) for sample in samples])
+        nominal = np.array([_in_one_row(binned, name, "values") for name in analysis.samples])
+        variances = np.array([_in_one_row(binned, name, "variances") for name in analysis.samples])
         is_signal = np.array([sample.signal for sample in analysis.samples.values()])
         roles = np.array([~is_signal, is_signal], float)
 
@@ -116,9 +126,11 @@ class Likelihood:
         log_factors = np.log1p([[of_sample.get(rate, 0.0) for of_sample in sizes] for rate in kept_rates])
 
         kept = [index for index, shape in enumerate(shapes) if shape.kind in groups]
-        varied = np.stack(
-            [np.concatenate([part.varied[kept] for part in sample], axis=2) for sample in samples], axis=2
-        )
+        varied_by_sample = []
+        for name in analysis.samples:
+            by_category = [category.samples[name].varied[kept] for category in binned.values()]
+            varied_by_sample.append(np.concatenate(by_category, axis=2))
+        varied = np.stack(varied_by_sample, axis=2)  # (shapes, sides, samples, bins)
 
         totals = roles @ nominal
         relative = np.divide(roles @ variances, totals**2, out=np.zeros_like(totals), where=totals > 0)
@@ -130,7 +142,7 @@ class Likelihood:
             [*kept_rates, *(f"shape_{shapes[index].name}" for index in kept)],
             nominal,
             roles,
-            log_factors.reshape(len(kept_rates), len(samples)),
+            log_factors.reshape(len(kept_rates), len(analysis.samples)),
             (varied[:, UP] - varied[:, DOWN]) / 2,
             (varied[:, UP] + varied[:, DOWN]) / 2 - nominal,
             relative,
@@ -138,10 +150,11 @@ class Likelihood:
 
     @property
     def rates(self) -> int:
-        """The number of parameters that come before the shapes."""
+        """Return the number of normalisations, which are the parameters that come before the shapes."""
         return len(self.log_factors)
 
     def expected(self, strength: float) -> np.ndarray:
+        """Return the yield in each bin at this signal strength, with every pull at 0."""
         return np.asarray([1, strength] @ self.roles @ self.nominal)
 
     def expansion(self, pulls: np.ndarray, strength: float, data: np.ndarray) -> Expansion:

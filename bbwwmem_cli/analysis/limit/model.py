@@ -25,6 +25,8 @@ _templates: WeakKeyDictionary[Tally, dict[tuple[bytes, bool], Templates]] = Weak
 
 @dataclass(frozen=True)
 class Model:
+    """All that a likelihood is built from: the settings, the shapes, and each sample's tallies in fine bins."""
+
     analysis: Analysis
     samples: dict[str, OpenSample]
     shapes: list[Shape]
@@ -40,15 +42,18 @@ class Model:
         }
 
     def _templates_of(self, tally: Tally, starts: np.ndarray, draws: np.ndarray | None) -> Templates:
+        """Return a tally's templates in the bins that begin at `starts`. They are cached unless groups are drawn."""
         smooths = self.analysis.smoothing
         if draws is not None:
             return templates_of(tally.merged(starts), self.shapes, smooths, draws)
         known = _templates.setdefault(tally, {})
-        if (key := (starts.tobytes(), smooths)) not in known:
+        key = starts.tobytes(), smooths
+        if key not in known:
             known[key] = templates_of(tally.merged(starts), self.shapes, smooths)
         return known[key]
 
     def _binned(self, draws: dict[str, np.ndarray] | None) -> Binned:
+        """Return the categories in their final bins. `draws` says how often each sample's groups count."""
         binned = {}
         for category, fine in self.categories.items():
             backgrounds = list(self.backgrounds(category, draws).values())
@@ -60,8 +65,8 @@ class Model:
                 for name, tallies in self.tallies.items()
             }
             signals = {name: templates for name, templates in samples.items() if self.samples[name].is_signal}
-            others = {name: templates for name, templates in samples.items() if name not in signals}
-            binned[category] = BinnedCategory(fine.edges[starts[1:] - 1], signals, others, samples)
+            background_templates = {name: templates for name, templates in samples.items() if name not in signals}
+            binned[category] = BinnedCategory(fine.edges[starts[1:] - 1], signals, background_templates, samples)
         if not any(category.signal.any() for category in binned.values()):
             lacking = "signal" if binned else "background"
             raise InputError(
@@ -71,22 +76,24 @@ class Model:
 
     @cached_property
     def binned(self) -> Binned:
-        """The categories that have any background, in their final bins."""
+        """Return the categories that have any background, in their final bins."""
         return self._binned(None)
 
     def drawn_again(self, rng: np.random.Generator) -> Binned:
         """Return the categories for another simulation of the same size, which is drawn from this one."""
-        return self._binned({name: rng.multinomial(GROUPS, np.full(GROUPS, 1 / GROUPS)) for name in self.tallies})
+        equal_odds = np.full(GROUPS, 1 / GROUPS)
+        draws = {name: rng.multinomial(GROUPS, equal_odds) for name in self.tallies}
+        return self._binned(draws)
 
     def with_tallies(self, tallies: dict[str, Tallies]) -> "Model":
+        """Return the model with these samples' tallies replaced."""
         return replace(self, tallies=self.tallies | tallies)
 
     def with_shapes(self, places: np.ndarray) -> "Model":
         """Return the model with only the shapes at these places."""
-        tallies = {
-            name: {category: tally.of_shapes(places) for category, tally in of_sample.items()}
-            for name, of_sample in self.tallies.items()
-        }
+        tallies = {}
+        for name, of_sample in self.tallies.items():
+            tallies[name] = {category: tally.of_shapes(places) for category, tally in of_sample.items()}
         return replace(self, shapes=[self.shapes[place] for place in places], tallies=tallies)
 
     def unsmoothed(self) -> "Model":

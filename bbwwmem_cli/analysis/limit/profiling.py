@@ -15,9 +15,18 @@ _FEW_SHAPES = 6  # for which every start is worth trying
 _TRIED_STARTS = 3  # of more shapes than that, in each round
 _MOST_ROUNDS = 12
 _FORESEEN_PULLS = np.linspace(-3, 3, 121)
+_MOST_HALVINGS = 25  # of a step that does not lower −2 ln λ
+_SAME_PULL = 0.05  # two minima whose pulls all agree this well are the same
+_START_PULLS = (-2.0, -1.0, 0.0, 1.0, 2.0)
+_LEAST_START_MOVE = 0.5  # from the best pull, for one of those to be worth trying
+_LEAST_FORESEEN_MOVE = 0.2  # the same for a foreseen minimum,
+_MOST_FORESEEN_Q = 1.2  # and its −2 ln λ over the best
+_LEAST_GAIN = 1e-3  # relative, for a minimum to count as lower
 
 
 class Fit(NamedTuple):
+    """The likelihood at one set of pulls."""
+
     q: float  # −2 ln λ
     pulls: np.ndarray
     expansion: Expansion
@@ -29,7 +38,9 @@ def _solve(jacobian: np.ndarray, diagonal: np.ndarray, vector: np.ndarray) -> np
     if np.abs(jacobian).max() > _STEEPEST:
         # Beside J Jᵀ, D would be lost in the rounding. A least-squares problem has the same solution without squaring.
         roots = np.sqrt(diagonal)
-        return np.linalg.lstsq(np.vstack([jacobian.T, np.diag(roots)]), np.r_[np.zeros(bins), vector / roots])[0]
+        matrix = np.vstack([jacobian.T, np.diag(roots)])
+        targets = np.concatenate([np.zeros(bins), vector / roots])
+        return np.linalg.lstsq(matrix, targets)[0]
     if parameters <= bins:
         return np.linalg.solve(jacobian @ jacobian.T + np.diag(diagonal), vector)
     scaled = jacobian / diagonal[:, None]
@@ -48,17 +59,21 @@ def fit(likelihood: Likelihood, strength: float, data: np.ndarray, start: np.nda
         return Fit(float(expansion.residuals @ expansion.residuals + pulls @ pulls), pulls, expansion)
 
     best = at(start)
-    for _ in range(_MOST_ITERATIONS if len(start) and np.isfinite(best.q) else 0):
+    if not len(start) or not np.isfinite(best.q):
+        return best
+    for _ in range(_MOST_ITERATIONS):
         residuals, jacobian, by_bend, _ = best.expansion
         curvature = np.ones(len(start))
-        curvature[likelihood.rates :] += (by_bend @ residuals) * bend(best.pulls[likelihood.rates :])[2]
+        _, _, bend_curvature = bend(best.pulls[likelihood.rates :])
+        curvature[likelihood.rates :] += (by_bend @ residuals) * bend_curvature
         gradient = jacobian @ residuals + best.pulls
         step = -_solve(jacobian, np.maximum(curvature, _LEAST_CURVATURE), gradient)
         if not -gradient @ step > _PRECISION * best.q + 1e-18:
             break
         longest = min(1.0, 1 / np.abs(step).max())
-        trials = (at(best.pulls + longest * 0.5**halvings * step) for halvings in range(25))
-        if (better := next((trial for trial in trials if trial.q < best.q), None)) is None:
+        trials = (at(best.pulls + longest * 0.5**halvings * step) for halvings in range(_MOST_HALVINGS))
+        better = next((trial for trial in trials if trial.q < best.q), None)
+        if better is None:
             break
         best = better
     return best
@@ -85,7 +100,8 @@ def _foreseen_starts(likelihood: Likelihood, best: Fit) -> list[tuple[int, float
     basis = np.stack([np.ones(len(_FORESEEN_PULLS)), _FORESEEN_PULLS, bend(_FORESEEN_PULLS)[0]])
     q = np.einsum("ik,pij,jk->pk", basis, form, basis) + _FORESEEN_PULLS**2
     is_minimum = (q[:, 1:-1] < q[:, :-2]) & (q[:, 1:-1] < q[:, 2:])
-    is_minimum &= (np.abs(_FORESEEN_PULLS[1:-1] - pulls[:, None]) > 0.2) & (q[:, 1:-1] < 1.2 * best.q)
+    is_minimum &= np.abs(_FORESEEN_PULLS[1:-1] - pulls[:, None]) > _LEAST_FORESEEN_MOVE
+    is_minimum &= q[:, 1:-1] < _MOST_FORESEEN_Q * best.q
     shapes, places = np.nonzero(is_minimum)
     lowest = np.argsort(q[shapes, places + 1])[:_TRIED_STARTS]
     return [(likelihood.rates + int(shapes[index]), float(_FORESEEN_PULLS[places[index] + 1])) for index in lowest]
@@ -110,18 +126,24 @@ class Profile:
         fits.sort(key=lambda minimum: minimum.q)
         self._minima = []
         for minimum in fits:
-            if not any(np.allclose(minimum.pulls, other, atol=0.05) for other in self._minima):
+            if not any(np.allclose(minimum.pulls, known, atol=_SAME_PULL) for known in self._minima):
                 self._minima.append(minimum.pulls)
         return fits[0]
 
     def q(self, strength: float) -> float:
+        """Return −2 ln λ at the lowest of the minima that are known, without searching for more."""
         return self.best_fit(strength).q
 
     def _other_starts(self, best: Fit) -> list[tuple[int, float]]:
+        """Return the parameters to move, each with a pull from which a fit might reach a lower minimum."""
         if len(self._bent) > _FEW_SHAPES:
             return _foreseen_starts(self._likelihood, best) if np.isfinite(best.q) else []
-        pulls = (-2.0, -1.0, 0.0, 1.0, 2.0)
-        return [(int(index), pull) for index in self._bent for pull in pulls if abs(pull - best.pulls[index]) > 0.5]
+        starts = []
+        for index in self._bent:
+            for pull in _START_PULLS:
+                if abs(pull - best.pulls[index]) > _LEAST_START_MOVE:
+                    starts.append((int(index), pull))
+        return starts
 
     def searched(self, strength: float) -> float:
         """Return −2 ln λ at the lowest minimum that can be found."""
@@ -132,7 +154,7 @@ class Profile:
                 start = best.pulls.copy()
                 start[index] = pull
                 trial = fit(self._likelihood, strength, self._data, start)
-                if trial.q < best.q * (1 - 1e-3):
+                if trial.q < best.q * (1 - _LEAST_GAIN):
                     best = trial
                     self._minima = [best.pulls, *self._minima][:_KEPT_MINIMA]
             if best is before:

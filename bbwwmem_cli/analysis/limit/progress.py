@@ -11,6 +11,8 @@ _Item = TypeVar("_Item")
 
 @dataclass(frozen=True)
 class Progress:
+    """This shows a bar for each stage, or nothing."""
+
     is_shown: bool = False
 
     def over(self, items: Collection[_Item], stage: str) -> Iterable[_Item]:

@@ -17,6 +17,12 @@ from .tallies import Tally
 _NODES = -12.0, -4.0, 1.0, 6.0, 15.0  # variances are quartic in κ_λ, so five histograms give every value
 
 
+def _rates_at(part: OpenPart, point: Couplings) -> tuple[float, float]:
+    """Return a part's rate and the inclusive rate at these couplings, each over that at the part's own."""
+    mixture = couplings.mixture_for(part.results, point)
+    return couplings.mixed_rates(part.results, mixture)
+
+
 class Reweighter:
     """Gives the model and the predicted cross section at any couplings that the signal can be reweighted to."""
 
@@ -33,15 +39,17 @@ class Reweighter:
 
     def _inclusive_rate(self, part: OpenPart, point: Couplings) -> float:
         """Return the rate at these couplings over that at the part's own, at our leading order."""
-        return couplings.mixed_rates(part.results, couplings.mixture_for(part.results, point))[1]
+        _, inclusive_rate = _rates_at(part, point)
+        return inclusive_rate
 
     def _correction(self, part: OpenPart, point: Couplings) -> float:
         """Return what multiplies a part's reweighted yields, for them to follow the parabola if there is one."""
-        if not (parabola := self._analysis.kappa_lambda.parabola):
+        parabola = self._analysis.kappa_lambda.parabola
+        if not parabola:
             return 1.0
         generated = couplings.generated_couplings(part.results)
-        here, there = np.polynomial.polynomial.polyval([point[0], generated[0]], parabola)
-        return float(here / there / self._inclusive_rate(part, point))
+        at_point, at_generated = np.polynomial.polynomial.polyval([point[0], generated[0]], parabola)
+        return float(at_point / at_generated / self._inclusive_rate(part, point))
 
     def prediction(self, point: Couplings) -> float:
         """Return the cross section in fb: before the decays if that is known, and else that of the samples."""
@@ -53,18 +61,19 @@ class Reweighter:
             is_mixed = len({couplings.generated_couplings(part.results) for part in self.parts}) > 1
             reference = self._inclusive_rate(first, couplings.STANDARD) if is_mixed else 1.0
             return total * self._inclusive_rate(first, point) / reference
-        rates = (
-            couplings.mixed_rates(part.results, couplings.mixture_for(part.results, point))[0] for part in self.parts
-        )
+        rates = [_rates_at(part, point)[0] for part in self.parts]
         return sum(part.cross_section * rate for part, rate in zip(self.parts, rates, strict=True))
 
     def _filled(self, model: Model, point: Couplings) -> dict[str, FilledSample]:
+        """Read the signals' rows into a model's bins, with the weights for these couplings."""
         return {
             name: fill_sample(sample.reweighted(point), model.analysis, model.categories, model.shapes)
             for name, sample in self._signals.items()
         }
 
     def _with_signals(self, model: Model, filled: dict[str, FilledSample], point: Couplings) -> Model:
+        """Return a model with these signals in place of its own, corrected to follow the parabola."""
+
         def corrected(part: FilledPart) -> FilledPart:
             factor = self._correction(part.part, point)
             return replace(part, tallies={name: tally.times(factor) for name, tally in part.tallies.items()})
@@ -72,7 +81,8 @@ class Reweighter:
         tallies: dict[str, Tallies] = {}
         for name, sample in filled.items():
             alternatives = {variation: corrected(part) for variation, part in sample.alternatives.items()}
-            tallies[name] = FilledSample(list(map(corrected, sample.parts)), alternatives).tallies(model.shapes)
+            parts = [corrected(part) for part in sample.parts]
+            tallies[name] = FilledSample(parts, alternatives).tallies(model.shapes)
         return model.with_tallies(tallies)
 
     def reweighted(self, point: Couplings, model: Model | None = None) -> Model:
@@ -82,6 +92,7 @@ class Reweighter:
 
     @cached_property
     def _at_nodes(self) -> list[dict[str, FilledSample]]:
+        """Return the filled signals at each of the values of κ_λ that `interpolated` works from."""
         return [self._filled(self._model, self.along_kappa(node)) for node in _NODES]
 
     def interpolated(self, kappa: float) -> Model:
@@ -89,25 +100,26 @@ class Reweighter:
         factors = couplings.lagrange(_NODES, kappa)
 
         def mixed(parts: list[FilledPart]) -> FilledPart:
-            tallies = {
-                name: Tally.sum([(part.tallies[name], x, x) for part, x in zip(parts, factors, strict=True)])
-                for name in parts[0].tallies
-            }
+            tallies = {}
+            for category in parts[0].tallies:
+                terms = [(part.tallies[category], factor, factor) for part, factor in zip(parts, factors, strict=True)]
+                tallies[category] = Tally.sum(terms)
             return replace(parts[0], tallies=tallies)
 
         filled = {}
         for name in self._signals:
             samples = [at_node[name] for at_node in self._at_nodes]
-            parts = [mixed(list(same)) for same in zip(*(sample.parts for sample in samples), strict=True)]
-            alternatives = {
-                key: mixed([sample.alternatives[key] for sample in samples]) for key in samples[0].alternatives
-            }
+            parts_by_node = [sample.parts for sample in samples]
+            parts = [mixed(list(part_at_nodes)) for part_at_nodes in zip(*parts_by_node, strict=True)]
+            alternatives = {}
+            for variation in samples[0].alternatives:
+                alternatives[variation] = mixed([sample.alternatives[variation] for sample in samples])
             filled[name] = FilledSample(parts, alternatives)
         return self._with_signals(self._model, filled, self.along_kappa(kappa))
 
     @cached_property
     def score_suffixes(self) -> dict[Couplings, str]:
-        """The suffix of the score of each set of couplings that has one."""
+        """Return the suffix of the score of each set of couplings that has one."""
         return couplings.score_suffixes(self.parts[0].results)
 
     def ranked_by_its_score(self, point: Couplings) -> tuple[Model, list[str]]:

@@ -10,6 +10,7 @@ from ...config.signals import Couplings
 from ...errors import InputError
 from ...text import listed
 from ..results import couplings
+from ..results.result_set import ResultSet
 from ..results.variations import is_a_score
 from ..settings import KappaLambda
 from . import statistics, trust
@@ -23,10 +24,15 @@ from .statistics import BANDS
 LEVELS = {"68": 1.0, "95": 3.841}  # of −2 ln λ
 _USUAL_RANGE = -4.0, 10.0
 _WELL_EXCLUDED = 0.6  # a limit on μ at which the range need not grow
+_RANGE_CENTRE = 3  # about which it grows,
+_RANGE_GROWTH = 1.4  # by this factor a step,
+_FARTHEST_END = 500  # until an end is this far out
 
 
 @dataclass(frozen=True)
 class ScanPoint:
+    """The limit at one set of couplings."""
+
     name: str
     kappa_lambda: float
     predicted: float  # fb
@@ -42,6 +48,8 @@ class ScanPoint:
 
 @dataclass(frozen=True)
 class Scan:
+    """The limits at every point of a scan. Only a scan in κ_λ has ranges."""
+
     kind: str
     points: list[ScanPoint]
     is_inclusive: bool  # the cross sections are before the decays and any filter
@@ -51,10 +59,13 @@ class Scan:
 
     @property
     def interval(self) -> list[float | None] | None:
+        """Return the outermost ends of the ranges that are not excluded, or None if everything is excluded."""
         return [self.not_excluded[0][0], self.not_excluded[-1][1]] if self.not_excluded else None
 
 
 class _Scanner:
+    """This works out the limit at any one point of a scan."""
+
     def __init__(self, model: Model) -> None:
         self.analysis = model.analysis
         self.reweighter = Reweighter(model)
@@ -68,7 +79,8 @@ class _Scanner:
         likelihood = likelihood_of(model)
         distance = np.nan
         if standard is not None:
-            distance = statistics.distance_from(likelihood_of(standard, []).expected(1.0), likelihood, 1.0)
+            data = likelihood_of(standard, []).expected(1.0)
+            distance = statistics.distance_from(data, likelihood, 1.0)
         try:
             bands = statistics.limits(likelihood, BANDS, looks_beyond=False)
         except statistics.NoLimit:
@@ -86,7 +98,8 @@ class _Scanner:
         if not self.analysis.score_each_point:
             return self._point(name, point, self.reweighter.interpolated(kappa), self._interpolated(1.0), [])
         model, warnings = self.reweighter.ranked_by_its_score(point)
-        return self._point(name, point, model, self.reweighter.reweighted((1.0, *point[1:]), model), warnings)
+        standard = self.reweighter.reweighted((1.0, *point[1:]), model)
+        return self._point(name, point, model, standard, warnings)
 
     def at_benchmark(self, weights: couplings.Reweighting) -> ScanPoint:
         name = weights.column.removeprefix("weight_")
@@ -96,22 +109,29 @@ class _Scanner:
         return self._point(name, weights.couplings, model, None, warnings)
 
 
+def _excluded_end(end: float, point_at: Callable[[float], ScanPoint]) -> float:
+    """Return an end of the range, moved outwards until it is well excluded."""
+    while point_at(end).limit > _WELL_EXCLUDED and abs(end) < _FARTHEST_END:
+        end = float(round(_RANGE_CENTRE + _RANGE_GROWTH * (end - _RANGE_CENTRE)))
+    return end
+
+
 def _grid(given: KappaLambda, point_at: Callable[[float], ScanPoint]) -> list[float]:
     """Return the values of κ_λ to scan, among them 1. The default range grows until its ends are excluded."""
-    ends = list(_USUAL_RANGE)
-    for side, given_end in enumerate((given.min, given.max)):
-        while given_end is None and point_at(ends[side]).limit > _WELL_EXCLUDED and abs(ends[side]) < 500:
-            ends[side] = float(round(3 + 1.4 * (ends[side] - 3)))
-        ends[side] = ends[side] if given_end is None else given_end
-    if ends[0] >= ends[1]:
+    usual_low, usual_high = _USUAL_RANGE
+    low = _excluded_end(usual_low, point_at) if given.min is None else given.min
+    high = _excluded_end(usual_high, point_at) if given.max is None else given.max
+    if low >= high:
         raise InputError("the range of the scan is empty; give both kappa_lambda.min and kappa_lambda.max")
-    grid = np.linspace(ends[0], ends[1], given.points)
-    if ends[0] < 1 < ends[1]:
-        grid[1 + np.abs(grid[1:-1] - 1).argmin()] = 1.0
+    grid = np.linspace(low, high, given.points)
+    if low < 1 < high:
+        nearest_inner_point = 1 + np.abs(grid[1:-1] - 1).argmin()
+        grid[nearest_inner_point] = 1.0
     return grid.tolist()
 
 
 def _interval_warnings(allowed: Ranges) -> list[str]:
+    """Warn if the values of κ_λ that are not excluded make anything but a single closed interval."""
     if not allowed:
         return ["every κ_λ of the scan would be excluded if there were no signal; quote the likelihood's interval"]
     warnings = []
@@ -125,6 +145,7 @@ def _interval_warnings(allowed: Ranges) -> list[str]:
 
 
 def _kappa_scan(scanner: _Scanner, progress: Progress) -> Scan:
+    """Return the limits against κ_λ, with the ranges that the limit and the likelihood allow."""
     point_at = cache(scanner.at_kappa)
     is_discrete = scanner.analysis.score_each_point
     if is_discrete:
@@ -150,6 +171,7 @@ def _kappa_scan(scanner: _Scanner, progress: Progress) -> Scan:
 
 
 def _benchmark_scan(scanner: _Scanner, progress: Progress) -> Scan:
+    """Return the limit for each benchmark that the signal has weights for."""
     results = scanner.reweighter.parts[0].results
     reweightings = couplings.reweightings_of(results).items()
     named = [weights for column, weights in reweightings if column != "weight" and not couplings.is_scanned(column)]
@@ -157,19 +179,25 @@ def _benchmark_scan(scanner: _Scanner, progress: Progress) -> Scan:
         raise InputError(
             f"{results.names[0]} has no benchmark's weights; score it with signal.benchmarks and output.reweight"
         )
-    return Scan("benchmarks", list(map(scanner.at_benchmark, progress.over(named, "scanning"))), scanner.is_inclusive)
+    points = [scanner.at_benchmark(weights) for weights in progress.over(named, "scanning")]
+    return Scan("benchmarks", points, scanner.is_inclusive)
+
+
+def _are_rates_known(results: ResultSet) -> bool:
+    return all(weights.is_rate_known for weights in couplings.reweightings_of(results).values())
 
 
 def _unknown_rate_warnings(scanner: _Scanner) -> list[str]:
     """Warn where a predicted cross section cannot come from the sample's own events."""
     warnings = []
-    for results in (part.results for part in scanner.reweighter.parts):
+    for part in scanner.reweighter.parts:
+        results = part.results
         if not results.totals:
             warnings.append(
                 f"{results.names[0]} has no metadata, so the rates at other couplings are those of its selected rows, "
                 "and the cross sections are off by the change in acceptance; use Parquet or ROOT results"
             )
-        elif not scanner.is_inclusive and not all(w.is_rate_known for w in couplings.reweightings_of(results).values()):
+        elif not scanner.is_inclusive and not _are_rates_known(results):
             warnings.append(
                 f"{results.names[0]} is of a skim, so its cross section at other couplings follows the inclusive one; "
                 "if the generator had a filter, give inclusive_cross_section"
@@ -178,11 +206,12 @@ def _unknown_rate_warnings(scanner: _Scanner) -> list[str]:
 
 
 def compute(model: Model, progress: Progress = SILENT) -> Scan:
+    """Return the scan that the analysis file asks for, with its warnings."""
     analysis = model.analysis
     if analysis.score_each_point and not is_a_score(analysis.score):
         raise InputError(f"{analysis.score} has no column for each point; rank by log_ratio, or drop score_each_point")
     scanner = _Scanner(model)
-    scan = (_kappa_scan if analysis.scan == "kappa_lambda" else _benchmark_scan)(scanner, progress)
+    scan = _kappa_scan(scanner, progress) if analysis.scan == "kappa_lambda" else _benchmark_scan(scanner, progress)
     scan.warnings.extend(dict.fromkeys(text for point in scan.points for text in point.warnings))
     scan.warnings.extend(_unknown_rate_warnings(scanner))
     if thin := [point.name for point in scan.points if point.is_thin]:

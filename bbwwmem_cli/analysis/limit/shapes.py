@@ -29,37 +29,50 @@ class Shape:
         return [self.up] if self.down is None else [self.up, self.down]
 
 
+def _pairs(kinds: dict[str, Kind]) -> list[Shape]:
+    """Return a shape for each two variations whose names differ only in their side, and perhaps in case."""
+    names_by_stem: dict[str, dict[bool, str]] = {}  # by the stem in lower case, and then by whether it is up
+    upper_stems = {}  # as the upper side spells it
+    for name in kinds:
+        sided = stem_and_side(name)
+        if sided is None:
+            continue
+        stem, is_up = sided
+        names = names_by_stem.setdefault(stem.lower(), {})
+        if is_up in names:
+            raise InputError(
+                f"the variations {names[is_up]} and {name} seem to be one; spell it alike in all samples, "
+                "or choose one in `variations`"
+            )
+        names[is_up] = name
+        if is_up:
+            upper_stems[stem.lower()] = stem
+    return [
+        Shape(upper_stems[stem], up=names[True], down=names[False], kind=kinds[names[True]])
+        for stem, names in names_by_stem.items()
+        if len(names) == 2
+    ]
+
+
 def shapes_of(kinds: dict[str, Kind]) -> list[Shape]:
     """Pair these variations by their names. Those with no partner are mirrored."""
-    sides_by_stem: dict[str, dict[bool, tuple[str, str]]] = {}
-    for name in kinds:
-        if sided := stem_and_side(name):
-            stem, is_up = sided
-            sides = sides_by_stem.setdefault(stem.lower(), {})
-            if (other := sides.setdefault(is_up, (stem, name))[1]) != name:
-                raise InputError(
-                    f"the variations {other} and {name} seem to be one; spell it alike in all samples, "
-                    "or choose one in `variations`"
-                )
-    pairs = [
-        Shape(*sides[True], sides[False][1], kinds[sides[True][1]])
-        for sides in sides_by_stem.values()
-        if len(sides) == 2
-    ]
+    pairs = _pairs(kinds)
     paired = {name for shape in pairs for name in shape.sides}
     stems = {shape.name for shape in pairs}
-    return pairs + [
-        Shape(f"{name}_alone" if name in stems else name, name, None, kind)
-        for name, kind in kinds.items()
-        if name not in paired
-    ]
+    mirrored = []
+    for name, kind in kinds.items():
+        if name not in paired:
+            shape_name = f"{name}_alone" if name in stems else name
+            mirrored.append(Shape(shape_name, up=name, down=None, kind=kind))
+    return pairs + mirrored
 
 
 def _named(kinds: dict[str, Kind], asked: tuple[str, ...], key: str) -> dict[str, Kind]:
     """Return the variations that a key of the analysis file lists, and refuse a name that no sample has."""
     chosen: dict[str, Kind] = {}
     for wanted in asked:
-        if not (names := [name for name in kinds if is_named_by(name, (wanted,))]):
+        names = [name for name in kinds if is_named_by(name, (wanted,))]
+        if not names:
             raise InputError(f"no sample has the variation {wanted} (they have {listed(list(kinds))}); correct `{key}`")
         chosen |= {name: kinds[name] for name in names}
     return chosen
@@ -68,23 +81,25 @@ def _named(kinds: dict[str, Kind], asked: tuple[str, ...], key: str) -> dict[str
 def _unlike_definitions(name: str, sets: list[ResultSet]) -> list[str]:
     """Warn of a variation that two samples define differently. Branches count only where both name them."""
     known = [(results.names[0], changes) for results in sets for changes in definitions(results, name)]
-    for (file, changes), (other_file, other_changes) in itertools.pairwise(known):
-        for key, ours, theirs in differences(changes, other_changes):
-            if not key.startswith("input") or None not in (ours, theirs):
+    for (file, changes), (next_file, next_changes) in itertools.pairwise(known):
+        for key, value, next_value in differences(changes, next_changes):
+            if not key.startswith("input") or None not in (value, next_value):
                 return [
-                    f"the variation {name} has {key} = {ours} in {file} and {theirs} in {other_file}, yet it is one "
-                    "parameter; score them alike, or give them different names"
+                    f"the variation {name} has {key} = {value} in {file} and {next_value} in {next_file}, yet it is "
+                    "one parameter; score them alike, or give them different names"
                 ]
     return []
 
 
 def _unpaired_twins(shapes: list[Shape], sets: list[ResultSet]) -> list[str]:
     """Warn of two mirrored variations that move one number in opposite directions, and so count it twice."""
-    steps: dict[tuple[str, bool], str] = {}
-    for name, results in itertools.product([shape.up for shape in shapes if shape.down is None], sets):
+    steps: dict[tuple[str, bool], str] = {}  # the first variation to move each key up, and the first to move it down
+    mirrored = [shape.up for shape in shapes if shape.down is None]
+    for name, results in itertools.product(mirrored, sets):
         for changes in definitions(results, name):
             for key, value in changes.get("shift", {}).items():
-                steps.setdefault((key, value > results.configs[0]["shift"][key]), name)
+                is_up = value > results.configs[0]["shift"][key]
+                steps.setdefault((key, is_up), name)
     return [
         f"{name} and {steps[key, False]} move shift.{key} both ways, and count as two uncertainties; "
         "if they are one, name them NAME_up and NAME_down"
@@ -96,12 +111,11 @@ def _unpaired_twins(shapes: list[Shape], sets: list[ResultSet]) -> list[str]:
 def _holding_warnings(results: ResultSet, shapes: list[Shape], asked: tuple[str, ...]) -> list[str]:
     """Warn of the shifts that a sample lacks, of pairs of weights that it has half of, and of those merely guessed."""
     held = variations_of(results, asked)
-    wanted = [
-        side
-        for shape in shapes
-        for side in shape.sides
-        if shape.kind == "shifts" or (shape.kind == "weights" and any(other in held for other in shape.sides))
-    ]
+    wanted = []
+    for shape in shapes:
+        holds_a_side = any(side in held for side in shape.sides)
+        if shape.kind == "shifts" or (shape.kind == "weights" and holds_a_side):
+            wanted += shape.sides
     warnings = []
     if lacking := [name for name in wanted if name not in held]:
         warnings.append(
@@ -115,26 +129,35 @@ def _holding_warnings(results: ResultSet, shapes: list[Shape], asked: tuple[str,
     return warnings
 
 
-def choose(analysis: Analysis, sets: list[ResultSet]) -> tuple[list[Shape], list[str]]:
-    """Return the shape uncertainties of an analysis, and warnings of them."""
-    asked = analysis.variations or ()
+def _held_kinds(sets: list[ResultSet], asked: tuple[str, ...]) -> dict[str, Kind]:
+    """Return the kind of each variation that the results hold. It is a shift if any of them has scores for it."""
     kinds: dict[str, Kind] = {}
     for results in sets:
         for name, variation in variations_of(results, asked).items():
             kinds[name] = "shifts" if variation.is_scored else kinds.get(name, "weights")
-    choices = []  # variations that change only the discriminant
-    for name in kinds:
-        defined = [changes for results in sets for changes in definitions(results, name)]
-        if defined and not any(map(moves_events, defined)):
-            choices.append(name)
-    for name in (name for sample in analysis.samples.values() for name in sample.variations):
-        if name in choices or not any(definitions(results, name) for results in sets):
-            kinds[name] = "other samples"
-    _named(kinds, analysis.acceptance_only, "acceptance_only")
+    return kinds
+
+
+def _changes_only_discriminant(name: str, sets: list[ResultSet]) -> bool:
+    """Say whether a variation is known to move no event."""
+    defined = [changes for results in sets for changes in definitions(results, name)]
+    return bool(defined) and not any(map(moves_events, defined))
+
+
+def choose(analysis: Analysis, sets: list[ResultSet]) -> tuple[list[Shape], list[str]]:
+    """Return the shape uncertainties of an analysis, and warnings of them."""
+    asked = analysis.variations or ()
+    kinds = _held_kinds(sets, asked)
+    discriminant_only = [name for name in kinds if _changes_only_discriminant(name, sets)]
+    for sample in analysis.samples.values():
+        for name in sample.variations:
+            if name in discriminant_only or not any(definitions(results, name) for results in sets):
+                kinds[name] = "other samples"
+    _named(kinds, analysis.acceptance_only, "acceptance_only")  # only to refuse an unknown name
     warnings = []
     if analysis.variations is not None:
         kinds = _named(kinds, asked, "variations")
-    elif left_out := [name for name in choices if kinds[name] != "other samples"]:
+    elif left_out := [name for name in discriminant_only if kinds[name] != "other samples"]:
         kinds = {name: kind for name, kind in kinds.items() if name not in left_out}
         warnings.append(
             f"{listed(left_out)} left out: such a variation changes the discriminant and moves no event, so it covers "

@@ -17,6 +17,8 @@ from .shapes import Shape
 
 @dataclass(frozen=True)
 class Side:
+    """How to read one sample's rows under one variation."""
+
     name: str  # of its variation
     place: tuple[int, int]  # its shape's index, and UP or DOWN
     is_scored: bool  # events may change their bins, and not only their weights
@@ -69,11 +71,13 @@ def lacking_column_warnings(results: ResultSet, sides: list[Side], has_guessed: 
         if all(map(moves_events, definitions(results, side.name))):
             for column in side.lacking:
                 variations_by_column.setdefault(column, []).append(side.name)
-    warnings = [
-        f"{results.names[0]} has no column {listed([f'{column}_{name}' for name in names], 2)}, so {column} keeps its "
-        "nominal value there; if bbwwmem wrote that column, score the sample again, and otherwise add the varied ones"
-        for column, names in variations_by_column.items()
-    ]
+    warnings = []
+    for column, names in variations_by_column.items():
+        varied_columns = [f"{column}_{name}" for name in names]
+        warnings.append(
+            f"{results.names[0]} has no column {listed(varied_columns, 2)}, so {column} keeps its nominal value "
+            "there; if bbwwmem wrote that column, score the sample again, and otherwise add the varied ones"
+        )
     if has_guessed:
         warnings.append(
             f"{results.names[0]} has events that only a variation selects, and their category is guessed; "

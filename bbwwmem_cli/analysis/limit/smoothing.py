@@ -28,9 +28,9 @@ def _noise(values: np.ndarray, variances: np.ndarray, changes: np.ndarray, draws
     totals = draws @ values
     ratios = draws @ changes / totals
     # A group's change goes with its own yield where the events are the same ones, and not where they are others.
-    residuals, about_the_mean = (
-        (changes - ratios[:, None] * expected) * np.sqrt(draws)[:, None] for expected in (values, totals / GROUPS)
-    )
+    root_draws = np.sqrt(draws)[:, None]
+    residuals = (changes - ratios[:, None] * values) * root_draws
+    about_the_mean = (changes - ratios[:, None] * (totals / GROUPS)) * root_draws
     is_less = (about_the_mean**2).sum(axis=1, keepdims=True) < (residuals**2).sum(axis=1, keepdims=True)
     residuals = np.where(is_less, about_the_mean, residuals)
     covariance = residuals.transpose(0, 2, 1) @ residuals * (GROUPS / (GROUPS - 1))

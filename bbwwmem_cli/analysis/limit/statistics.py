@@ -17,6 +17,14 @@ BANDS = (-2, -1, 0, 1, 2)
 FEWEST_EVENTS = -math.log(1 - CONFIDENCE)  # that CLs can exclude, which it does when it sees none
 
 _BEYOND = (1.4, 2.0, 3.0)  # times a limit: where a further minimum could let the signal back in
+_MOST_STEPS = 40  # to bracket a crossing
+_OVERSHOOT = 1.3  # of each step, so that it lands beyond the crossing
+_LEAST_Q = 1e-18  # stands for 0, which has no logarithm
+_EXCESS_PRECISION = 2e-5
+_LOG_STRENGTH_PRECISION = 5e-5
+_MOST_CROSSINGS = 20
+_CLEARLY_BELOW = 0.995  # the fraction of the wanted q under which a strength counts as allowed
+_SANE_STRENGTHS = 1e-9, 1e15  # for a signal of one standard deviation
 
 
 class NoLimit(InputError):
@@ -25,6 +33,8 @@ class NoLimit(InputError):
 
 @dataclass(frozen=True)
 class Expected:
+    """The expected limits on the signal strength, and the expected significance."""
+
     bands: list[float]  # the limit, for each of BANDS
     significance: float
 
@@ -38,28 +48,30 @@ def _crossing(profile: Profile, wanted: float, guess: float) -> float:
 
     @cache
     def excess(log_strength: float) -> float:
-        return 0.5 * math.log(max(profile.q(math.exp(log_strength)), 1e-18) / wanted)
+        q = max(profile.q(math.exp(log_strength)), _LEAST_Q)
+        return 0.5 * math.log(q / wanted)
 
     near = math.log(guess)
-    for _ in range(40):
-        if abs(excess(near)) < 2e-5:
+    for _ in range(_MOST_STEPS):
+        if abs(excess(near)) < _EXCESS_PRECISION:
             return math.exp(near)
         if math.isnan(excess(near)):
             break
-        far = near - float(np.clip(1.3 * excess(near), -1, 1))
+        far = near - float(np.clip(_OVERSHOOT * excess(near), -1, 1))
         if excess(near) * excess(far) < 0:
-            return math.exp(brentq(excess, near, far, xtol=5e-5))
+            return math.exp(brentq(excess, near, far, xtol=_LOG_STRENGTH_PRECISION))
         near = far
     raise NoLimit("the fit finds no limit, as the uncertainties can absorb any signal; lower them, or add bins")
 
 
 def _last_crossing(profile: Profile, wanted: float, guess: float, looks_beyond: bool) -> float:
     """Return the greatest strength at which q has this value, at whichever minimum is lowest there."""
+    factors = (1.0, *_BEYOND) if looks_beyond else (1.0,)
     strength = guess
-    for _ in range(20):
+    for _ in range(_MOST_CROSSINGS):
         strength = _crossing(profile, wanted, strength)
-        trials = (factor * strength for factor in (1.0, *(_BEYOND if looks_beyond else ())))
-        allowed = next((trial for trial in trials if profile.searched(trial) < 0.995 * wanted), None)
+        trials = [factor * strength for factor in factors]
+        allowed = next((trial for trial in trials if profile.searched(trial) < _CLEARLY_BELOW * wanted), None)
         if allowed is None:
             break
         strength = allowed
@@ -70,7 +82,8 @@ def limits(likelihood: Likelihood, bands: tuple[int, ...] = (0,), looks_beyond: 
     """Return for each band the greatest strength that is not excluded."""
     background, signal = likelihood.roles @ likelihood.nominal
     strength_a_sigma = 1 / math.sqrt(np.sum(signal**2 / background))
-    if not 1e-9 < strength_a_sigma < 1e15:
+    least, most = _SANE_STRENGTHS
+    if not least < strength_a_sigma < most:
         raise InputError("the signal is out of all proportion to the background; check the cross sections and Σw")
     profile = Profile(likelihood, background)
     strengths = []
@@ -90,4 +103,7 @@ def distance_from(data: np.ndarray, likelihood: Likelihood, strength: float) -> 
 
 
 def expected(likelihood: Likelihood) -> Expected:
-    return Expected(limits(likelihood, BANDS), math.sqrt(distance_from(likelihood.expected(1.0), likelihood, 0.0)))
+    """Return the limits that are expected with no signal, and the significance that is expected for μ = 1."""
+    bands = limits(likelihood, BANDS)
+    distance_of_no_signal = distance_from(likelihood.expected(1.0), likelihood, 0.0)
+    return Expected(bands, math.sqrt(distance_of_no_signal))

@@ -24,7 +24,9 @@ class Tally:
     @classmethod
     def empty(cls, shapes: int, bins: int) -> "Tally":
         sums = np.zeros((GROUPS, bins))
-        return cls(sums, sums.copy(), np.inf, np.zeros((shapes, 2, GROUPS, bins)), np.zeros((shapes, 2), bool))
+        changes = np.zeros((shapes, 2, GROUPS, bins))
+        is_noisy = np.zeros((shapes, 2), bool)
+        return cls(sums, sums.copy(), np.inf, changes, is_noisy)
 
     @classmethod
     def sum(cls, terms: list[tuple["Tally", float, float]]) -> "Tally":
@@ -43,12 +45,14 @@ class Tally:
     def merged(self, starts: np.ndarray) -> "Tally":
         """Return the tally in wider bins, each of which begins at one of `starts`."""
         bins = np.arange(self.values.shape[1])
-        joining = np.eye(len(starts))[np.searchsorted(starts, bins, "right") - 1]
+        wider_bins = np.searchsorted(starts, bins, "right") - 1
+        joining = np.eye(len(starts))[wider_bins]
         return Tally(
             self.values @ joining, self.variances @ joining, self.lightest, self.changes @ joining, self.is_noisy
         )
 
     def of_shapes(self, places: np.ndarray) -> "Tally":
+        """Return the tally with only the shapes at these places."""
         return Tally(self.values, self.variances, self.lightest, self.changes[places], self.is_noisy[places])
 
     def counts(self, draws: np.ndarray | None = None) -> "Counts":
@@ -72,7 +76,7 @@ class Counts:
 
     @property
     def doubts(self) -> np.ndarray:
-        """Σw² in each bin. Where there is no event there could well have been one, so the lightest counts."""
+        """Return Σw² in each bin. An empty bin could well have had an event, so the lightest counts there."""
         return np.where(self.variances > 0, self.variances, np.nan_to_num(self.lightest, posinf=0) ** 2)
 
 

@@ -30,8 +30,9 @@ class Templates:
 
     @property
     def feels(self) -> np.ndarray:
-        """For each shape, whether it changes this sample."""
-        return np.asarray((np.abs(self.varied - self.values) > _UNFELT * self.values).any(axis=(1, 2)))
+        """Say of each shape whether it changes this sample."""
+        is_changed = np.abs(self.varied - self.values) > _UNFELT * self.values
+        return np.asarray(is_changed.any(axis=(1, 2)))
 
 
 @dataclass(frozen=True)

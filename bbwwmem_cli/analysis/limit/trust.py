@@ -17,6 +17,8 @@ _SENSITIVE = 0.1  # the fraction of Σ s²/b from which bins carry the limit
 _COSTLY_STATISTICS = 1.8  # the limit over that with no Monte Carlo statistics
 _ASYMPTOTIC_EVENTS = 5.0
 _WIDE_SPREAD = 1.6  # between the ends of the central 68%
+_ROUNDING = 1e-9  # relative; it must not decide a comparison
+_FEW_BINS_LEFT = 0.25  # the fraction of a category's bins at which merging has cost too many
 
 
 def _totals(binned: Binned) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +37,7 @@ def few_background_events(binned: Binned, cost_of_statistics: float) -> list[str
     signal, background = _totals(binned)
     power = signal**2 / background
     events = np.concatenate([background_events(category) for category in binned.values()])
-    thin_share = power[events < HANDFUL * (1 - 1e-9)].sum() / power.sum()
+    thin_share = power[events < HANDFUL * (1 - _ROUNDING)].sum() / power.sum()
     if thin_share >= _SENSITIVE:
         return [
             f"this limit rests on a handful of simulated events: {thin_share:.0%} of its sensitivity is in bins with "
@@ -56,15 +58,17 @@ def thinnest_signal(binned: Binned) -> tuple[str, float]:
     """
     signal, background = _totals(binned)
     names = next(iter(binned.values())).signals
-    variances = {
-        name: np.concatenate([category.signals[name].variances for category in binned.values()])
-        @ (signal / background) ** 2
-        for name in names
-    }
-    return max(variances, key=variances.__getitem__), np.sum(signal**2 / background) ** 2 / sum(variances.values())
+    variances = {}
+    for name in names:
+        bin_variances = np.concatenate([category.signals[name].variances for category in binned.values()])
+        variances[name] = bin_variances @ (signal / background) ** 2
+    thinnest = max(variances, key=lambda name: variances[name])
+    events = np.sum(signal**2 / background) ** 2 / sum(variances.values())
+    return thinnest, events
 
 
 def few_signal_events(binned: Binned) -> list[str]:
+    """Warn if a few simulated signal events decide the limit."""
     name, events = thinnest_signal(binned)
     if events >= FEW_SIGNAL_EVENTS:
         return []
@@ -74,12 +78,13 @@ def few_signal_events(binned: Binned) -> list[str]:
 
 
 def few_expected_events(binned: Binned, bands: list[float]) -> list[str]:
+    """Warn if the sensitive bins expect too few events for the asymptotic formulae."""
     signal, background = _totals(binned)
     # The one Poisson count that is as skewed as the test statistic.
     worth = np.log1p(bands[len(bands) // 2] * signal / background)
     events = (worth**2 @ background) ** 3 / (worth**3 @ background) ** 2
     floor = FEWEST_EVENTS / signal.sum()
-    if events >= _ASYMPTOTIC_EVENTS and bands[0] > floor * (1 + 1e-9):
+    if events >= _ASYMPTOTIC_EVENTS and bands[0] > floor * (1 + _ROUNDING):
         return []
     return [
         f"the sensitive bins expect only about {events:.2g} background events, too few for the asymptotic formulae, "
@@ -95,19 +100,21 @@ def _merged_away(model: Model, name: str) -> list[str]:
     if model.analysis.binning.edges is not None:
         joined = f"in {name}, bins with no simulated background were joined to others; use fewer edges"
         return [joined] if len(edges) < len(fine.edges) else []
-    if 4 * (len(edges) + 1) > fine.bins:
+    if len(edges) + 1 > _FEW_BINS_LEFT * fine.bins:
         return []
     top = int(np.searchsorted(fine.edges, edges[-1], "right")) if len(edges) else 0
     doubts = {
         sample: counts.between(top + 1, fine.bins).doubts[0] for sample, counts in model.backgrounds(name).items()
     }
+    thinnest = max(doubts, key=lambda sample: doubts[sample])
     return [
         f"{name} has {len(edges) + 1} of {fine.bins} bins left, which weakens the limit, as "
-        f"{max(doubts, key=doubts.__getitem__)} has too few simulated events at high scores; simulate more"
+        f"{thinnest} has too few simulated events at high scores; simulate more"
     ]
 
 
 def _negative_yields(name: str, category: BinnedCategory) -> list[str]:
+    """Warn of each sample in a category that has a negative yield of a size that matters."""
     warnings = []
     for sample, templates in category.samples.items():
         # A signal's bin matters by its share of the signal, and a background's by its share of the bin.
@@ -149,6 +156,7 @@ def binning_warnings(model: Model) -> list[str]:
 
 
 def wide_spread(spread: tuple[float, float] | None) -> list[str]:
+    """Warn if another simulation of the same size could give a very different limit, or none."""
     if spread is None:
         return ["with another simulation of the same size, there would often be no limit at all; simulate more"]
     low, high = spread
@@ -158,6 +166,7 @@ def wide_spread(spread: tuple[float, float] | None) -> list[str]:
 
 
 def odd_uncertainties(analysis: Analysis) -> list[str]:
+    """Warn of an uncertainty above 100%, which was probably meant as a factor."""
     sizes = {name: sample.uncertainty for name, sample in analysis.samples.items()}
     return [
         f"the uncertainty of {name} is {size:.0%}; if you meant a factor such as 1.05, write 0.05"

@@ -14,6 +14,7 @@ from .histogram_file import histogram_file
 
 HISTOGRAMS = "histograms.root"
 _LEAST_SHARE = 1e-6  # Combine refuses a varied histogram with nothing in it
+_LONGEST_NAME = 100
 
 
 def plain_names(shapes: list[Shape]) -> list[str]:
@@ -21,7 +22,7 @@ def plain_names(shapes: list[Shape]) -> list[str]:
     taken = {shape.name for shape in shapes}
     names = []
     for shape in shapes:
-        name = re.sub(r"\W+", "_", shape.name, flags=re.ASCII)[:100]
+        name = re.sub(r"\W+", "_", shape.name, flags=re.ASCII)[:_LONGEST_NAME]
         while name != shape.name and name in taken:
             name += "_"
         taken.add(name)
@@ -42,12 +43,15 @@ def _for_combine(category: BinnedCategory, has_signal_statistics: bool) -> dict[
             if not templates.values.any():
                 samples[host] = replace(samples[host], varied=samples[host].varied + templates.varied)
                 samples[name] = replace(templates, varied=0 * templates.varied)
-    for name in () if has_signal_statistics else category.signals:
-        samples[name] = replace(samples[name], counts=Counts(samples[name].values, 0 * samples[name].values))
+    if not has_signal_statistics:
+        for name in category.signals:
+            values = samples[name].values
+            samples[name] = replace(samples[name], counts=Counts(values, variances=0 * values))
     return samples
 
 
 def _histograms(model: Model, processes: dict[str, dict[str, Templates]]) -> bytes:
+    """Return the ROOT file of the data, and of each sample's nominal and varied yields."""
     contents = {}
     names = plain_names(model.shapes)
     for category, samples in processes.items():
@@ -63,16 +67,25 @@ def _histograms(model: Model, processes: dict[str, dict[str, Templates]]) -> byt
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
+    """Return the rows as lines of text, with their columns aligned."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+    lines = []
+    for row in rows:
+        cells = [cell.ljust(width) for cell, width in zip(row, widths, strict=True)]
+        lines.append("  ".join(cells).rstrip())
+    return lines
 
 
 def _nuisance_rows(model: Model, columns: list[tuple[str, str, Templates]]) -> list[list[str]]:
+    """Return the datacard's row for each nuisance parameter that changes anything.
+
+    Each of `columns` is a category, a sample and its templates.
+    """
     sizes = [normalisations(sample, model.analysis) for _, sample, _ in columns]
-    rows = [
-        [name, "lnN", *(f"{1 + of_sample[name]:.6g}" if name in of_sample else "-" for of_sample in sizes)]
-        for name in dict.fromkeys(name for of_sample in sizes for name in of_sample)
-    ]
+    rows = []
+    for name in dict.fromkeys(name for of_sample in sizes for name in of_sample):
+        cells = [f"{1 + of_sample[name]:.6g}" if name in of_sample else "-" for of_sample in sizes]
+        rows.append([name, "lnN", *cells])
     feels = np.array([templates.feels for _, _, templates in columns]).T
     for name, is_felt in zip(plain_names(model.shapes), feels, strict=True):
         rows.append([f"shape_{name}", "shape", *np.where(is_felt, "1", "-").tolist()])
@@ -80,6 +93,7 @@ def _nuisance_rows(model: Model, columns: list[tuple[str, str, Templates]]) -> l
 
 
 def _datacard(model: Model, processes: dict[str, dict[str, Templates]], most_strength: float) -> str:
+    """Return the text of the datacard. Combine numbers the signals from 0 down, and the backgrounds from 1 up."""
     signals = [name for name, sample in model.samples.items() if sample.is_signal]
     backgrounds = [name for name in model.samples if name not in signals]
     numbers = {name: -index for index, name in enumerate(signals)}

@@ -14,8 +14,11 @@ from .shape_figures import shape_pictures
 from .summary import scan_summary, summary
 from .workspace import workspace
 
+_STRENGTH_MARGIN = 3  # the range that other tools may search, over the weakest band's limit
+
 
 def _pictures(limit: Limit, scan: Scan | None, progress: Progress) -> dict[str, bytes]:
+    """Return every figure's files, by their names."""
     files: dict[str, bytes] = {}
     with canvas.style():
         for name in progress.over(limit.binned, "drawing categories"):
@@ -33,7 +36,7 @@ def _pictures(limit: Limit, scan: Scan | None, progress: Progress) -> dict[str, 
 
 def write_limit(limit: Limit, scan: Scan | None, folder: Path, progress: Progress) -> None:
     """Write the folder. Everything is drawn before anything is written."""
-    most_strength = 3 * limit.with_errors.bands[-1]
+    most_strength = _STRENGTH_MARGIN * limit.with_errors.bands[-1]
     files = _pictures(limit, scan, progress)
     files["index.html"] = limit_page(limit, scan, files)
     files["summary.json"] = page.json_bytes(summary(limit) | (scan_summary(scan) if scan else {}))

@@ -10,6 +10,8 @@ from uproot.writing.identify import to_TAxis, to_TH1x
 
 
 class _KeptOpen(io.BytesIO):
+    """A buffer that can still be read after it is closed."""
+
     def close(self) -> None:
         """Do nothing, since uproot closes what it has written to."""
 
@@ -32,7 +34,8 @@ def histogram_file(contents: dict[str, tuple[np.ndarray, np.ndarray]], axis_titl
         with_overflows[:, 1:-1] = values, variances
         return to_TH1x(None, "", with_overflows[0], values.sum(), *moments, with_overflows[1], *axes)
 
+    stream = _KeptOpen()
     # All at once, because each single assignment rewrites its folder's whole list of keys.
-    with uproot.recreate(stream := _KeptOpen(), compression=None) as file:
-        file.update({path: histogram(*both) for path, both in contents.items()})
+    with uproot.recreate(stream, compression=None) as file:
+        file.update({path: histogram(values, variances) for path, (values, variances) in contents.items()})
     return stream.getvalue()

@@ -32,6 +32,7 @@ _CONSTRAINTS = (
 
 
 def _uncertainties_text(limit: Limit) -> str:
+    """Return a sentence that lists the systematic errors."""
     analysis = limit.analysis
     names = [f"the luminosity, {analysis.luminosity_uncertainty:.1%}"] if analysis.luminosity_uncertainty else []
     samples = analysis.samples.items()
@@ -54,6 +55,7 @@ def _scan_section(scan: Scan, files: dict[str, bytes]) -> list[str]:
 
 
 def _bin_sections(limit: Limit, files: dict[str, bytes]) -> list[str]:
+    """Return the HTML of the yields, and of each category's figure and table."""
     ranges = [condition.describe(name) for name, condition in limit.analysis.ranges.items()]
     parts = [page.element("h2", "Yields"), page.table(tables.yield_table(limit))]
     parts.append(page.element("p", f"Ranges: {'; '.join(ranges) or 'none'}.", "note"))
@@ -65,6 +67,7 @@ def _bin_sections(limit: Limit, files: dict[str, bytes]) -> list[str]:
 
 
 def _audit_sections(limit: Limit, files: dict[str, bytes]) -> list[str]:
+    """Return the HTML of the weights, of the fit's constraints, and of each shape's templates."""
     shapes = limit.model.shapes
     parts = [page.element("h2", "Weights"), page.table(tables.weight_table(limit.audits))]
     parts.append(page.element("p", _WEIGHTS, "note"))
@@ -73,14 +76,11 @@ def _audit_sections(limit: Limit, files: dict[str, bytes]) -> list[str]:
     if limit.constraints:
         parts += [page.element("h2", "How far the fit constrains each uncertainty")]
         parts += [page.table(tables.constraint_table(limit)), page.element("p", _CONSTRAINTS, "note")]
-    pictures = [
-        page.figure(
-            f"shape_{name}",
-            files[f"shape_{name}.png"],
-            f"{shape.name}: the fit constrains it to {limit.constraints[f'shape_{shape.name}']:.2f} of its size.",
-        )
-        for shape, name in zip(shapes, plain_names(shapes), strict=True)
-    ]
+    pictures = []
+    for shape, name in zip(shapes, plain_names(shapes), strict=True):
+        constraint = limit.constraints[f"shape_{shape.name}"]
+        caption = f"{shape.name}: the fit constrains it to {constraint:.2f} of its size."
+        pictures.append(page.figure(f"shape_{name}", files[f"shape_{name}.png"], caption))
     if pictures:
         parts += [page.element("h2", "Templates"), f"<div class=grid>{''.join(pictures)}</div>"]
     return parts

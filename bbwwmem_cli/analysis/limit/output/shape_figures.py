@@ -14,12 +14,17 @@ from ..tallies import DOWN, UP
 _ROLES = ("Background", "Signal")
 _SIDES = {UP: ("up", COLOURS[1]), DOWN: ("down", COLOURS[0])}
 _LOOK = {"font.size": 10, "axes.labelsize": 10, "xtick.labelsize": 9, "ytick.labelsize": 9, "legend.fontsize": 9}
+_FIELDS = ("raw", "varied")  # of the templates: before and after smoothing
+_LONGEST_TITLE = 40
+_LEAST_REACH = 0.1  # of a panel's axis, in percent
 
 
 def _in_one_row(limit: Limit, role: str, field: str) -> np.ndarray:
     """Return a field of the templates, summed over the backgrounds or the signals, with all the bins in a row."""
-    by_category = (category.signals if role == "Signal" else category.backgrounds for category in limit.binned.values())
-    sums = [np.sum([getattr(templates, field) for templates in samples.values()], axis=0) for samples in by_category]
+    sums = []
+    for category in limit.binned.values():
+        samples = category.signals if role == "Signal" else category.backgrounds
+        sums.append(np.sum([getattr(templates, field) for templates in samples.values()], axis=0))
     return np.concatenate(sums, axis=-1)
 
 
@@ -52,38 +57,51 @@ def _draw_frame(limit: Limit, nominal: dict[str, np.ndarray]) -> tuple[Any, dict
     return figure, dict(zip(_ROLES, ratios, strict=True))
 
 
+def _percent_changes(limit: Limit, nominal: dict[str, np.ndarray]) -> dict[tuple[str, str], np.ndarray]:
+    """Return the changes in percent, shaped (shapes, 2, bins), by role and field. An empty bin has NaN."""
+    changes = {}
+    with np.errstate(all="ignore"):
+        for role in _ROLES:
+            for field in _FIELDS:
+                ratio = _in_one_row(limit, role, field) / nominal[role]
+                changes[role, field] = np.where(nominal[role] > 0, 100 * (ratio - 1), np.nan)
+    return changes
+
+
+def _draw_flat_lines(panels: dict[str, Any], bins: int) -> dict[tuple[str, str, int], Any]:
+    """Draw the lines that each shape's data will be put into, and return them by role, field and side."""
+    centres = np.arange(bins) + 0.5
+    steps = np.repeat(np.arange(bins + 1), 2)[1:-1]  # both ends of each bin
+    lines = {}
+    for role, axes in panels.items():
+        for way, (name, colour) in _SIDES.items():
+            (dots,) = axes.plot(centres, np.zeros(bins), ".", color=colour, label=f"{name}, raw")
+            (stairs,) = axes.plot(steps, np.zeros(len(steps)), color=colour, label=f"{name}, in the fit")
+            lines[role, "raw", way] = dots
+            lines[role, "varied", way] = stairs
+    return lines
+
+
 def shape_pictures(limit: Limit) -> Iterator[bytes]:
     """Yield a PNG for each shape. There may be hundreds, so one figure is drawn again and again with other data."""
     import matplotlib.style
 
     nominal = {role: _in_one_row(limit, role, "values") for role in _ROLES}
-    with np.errstate(all="ignore"):
-        percent = {
-            (role, field): np.where(
-                nominal[role] > 0, 100 * (_in_one_row(limit, role, field) / nominal[role] - 1), np.nan
-            )
-            for role in _ROLES
-            for field in ("raw", "varied")
-        }
-    places = np.arange(len(nominal["Signal"]))
+    percent = _percent_changes(limit, nominal)
     with matplotlib.style.context(["default", _LOOK]):
         figure, panels = _draw_frame(limit, nominal)
         title = figure.text(0.11, 0.95, "", fontweight="bold")
-        lines = {}
-        for role, axes in panels.items():
-            for way, (name, colour) in _SIDES.items():
-                (lines[role, "raw", way],) = axes.plot(
-                    places + 0.5, 0 * places, ".", color=colour, label=f"{name}, raw"
-                )
-                steps = np.repeat(np.arange(len(places) + 1), 2)[1:-1]
-                (lines[role, "varied", way],) = axes.plot(steps, 0 * steps, color=colour, label=f"{name}, in the fit")
+        lines = _draw_flat_lines(panels, len(nominal["Signal"]))
         panels["Background"].legend(ncols=4, loc="upper center", frameon=False, columnspacing=1.0, borderpad=0.1)
         for index, shape in enumerate(limit.model.shapes):
-            title.set_text(literal(shape.name[:40]))
+            title.set_text(literal(shape.name[:_LONGEST_TITLE]))
             for (role, field, way), line in lines.items():
-                line.set_ydata(np.repeat(percent[role, field][index, way], 1 if field == "raw" else 2))
+                points_a_bin = 1 if field == "raw" else 2
+                line.set_ydata(np.repeat(percent[role, field][index, way], points_a_bin))
             for role, axes in panels.items():
-                reach = np.nan_to_num(np.abs([percent[role, field][index] for field in ("raw", "varied")])).max()
-                axes.set_ylim(-1.15 * max(reach, 0.1), 1.45 * max(reach, 0.1))
-            figure.canvas.print_png(picture := io.BytesIO(), pil_kwargs={"compress_level": 3})
+                sizes = np.abs([percent[role, field][index] for field in _FIELDS])
+                reach = max(np.nan_to_num(sizes).max(), _LEAST_REACH)
+                axes.set_ylim(-1.15 * reach, 1.45 * reach)  # the legend needs room at the top
+            picture = io.BytesIO()
+            figure.canvas.print_png(picture, pil_kwargs={"compress_level": 3})
             yield picture.getvalue()

@@ -18,8 +18,8 @@ SUMMARY_FORMAT = 1
 
 
 def _bands_record(bands: list[float]) -> dict[str, Any]:
-    others = {f"{band:+d}": value for band, value in zip(BANDS, bands, strict=True) if band}
-    return {"expected_limit": bands[BANDS.index(0)], "expected_limit_bands": others}
+    outer_bands = {f"{band:+d}": value for band, value in zip(BANDS, bands, strict=True) if band}
+    return {"expected_limit": bands[BANDS.index(0)], "expected_limit_bands": outer_bands}
 
 
 def _expected_record(expected: Expected) -> dict[str, Any]:
@@ -51,6 +51,7 @@ def _audit_record(audit: PartAudit) -> dict[str, Any]:
 
 
 def summary(limit: Limit) -> dict[str, Any]:
+    """Return the contents of summary.json, without those of a scan."""
     return {
         "format_version": SUMMARY_FORMAT,
         "package_version": __version__,
@@ -78,6 +79,7 @@ def _point_record(point: ScanPoint) -> dict[str, Any]:
 
 
 def scan_summary(scan: Scan) -> dict[str, Any]:
+    """Return the keys that a scan adds to summary.json."""
     if scan.kind == "benchmarks":
         return {"benchmarks": {point.name: _point_record(point) for point in scan.points}}
     return {

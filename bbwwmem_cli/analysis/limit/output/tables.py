@@ -19,11 +19,22 @@ _BANDS = ["−2σ", "−1σ", "Expected", "+1σ", "+2σ"]
 
 
 def yield_table(limit: Limit) -> Table:
-    header = ["Sample", f"Events in {limit.analysis.luminosity:g} fb⁻¹, ± MC statistics"]
-    return [header, *([name, with_error(*both)] for name, both in limit.yields().items())]
+    """Return each sample's expected events."""
+    rows = [["Sample", f"Events in {limit.analysis.luminosity:g} fb⁻¹, ± MC statistics"]]
+    for name, (events, error) in limit.yields().items():
+        rows.append([name, with_error(events, error)])
+    return rows
+
+
+def _expected_cells(expected: Expected | None) -> list[str]:
+    """Return the text of each band's limit, and of the significance."""
+    if expected is None:
+        return ["none"] * (len(_BANDS) + 1)
+    return [number(value) for value in (*expected.bands, expected.significance)]
 
 
 def limit_table(limit: Limit) -> Table:
+    """Return the limits and the significance under each choice of uncertainties."""
     rows: dict[str, Expected | None] = {"With systematic errors": limit.with_errors}
     if limit.analysis.smoothing and any(shape.kind != "weights" for shape in limit.model.shapes):
         rows["  but no smoothing"] = limit.without_smoothing
@@ -32,21 +43,23 @@ def limit_table(limit: Limit) -> Table:
         rows["  MC statistics alone"] = limit.with_mc_statistics
     rows["With none"] = limit.without_errors
 
-    def cells(expected: Expected | None) -> list[str]:
-        return list(map(number, [*expected.bands, expected.significance])) if expected else ["none"] * 6
-
-    return [["95% CL limit on μ", *_BANDS, "Significance (σ)"], *([name, *cells(row)] for name, row in rows.items())]
+    table = [["95% CL limit on μ", *_BANDS, "Significance (σ)"]]
+    for name, expected in rows.items():
+        table.append([name, *_expected_cells(expected)])
+    return table
 
 
 def cost_table(limit: Limit) -> Table:
-    rows = (
-        [group, number(value), f"{max(limit.with_errors.limit / value - 1, 0):+.0%}"]
-        for group, value in limit.without_group.items()
-    )
-    return [["Uncertainty", "Limit without it", "Its cost"], *rows]
+    """Return the limit without each kind of uncertainty, and how much that kind raises it."""
+    rows = [["Uncertainty", "Limit without it", "Its cost"]]
+    for group, limit_without in limit.without_group.items():
+        cost = max(limit.with_errors.limit / limit_without - 1, 0)
+        rows.append([group, number(limit_without), f"{cost:+.0%}"])
+    return rows
 
 
 def spread_text(limit: Limit) -> str:
+    """Return a sentence on how much the limit would differ with another simulation."""
     if limit.spread is None:
         return "Another simulation of the same size might give no limit at all."
     low, high = map(number, limit.spread)
@@ -60,23 +73,34 @@ def _ranges_text(ranges: Ranges) -> str:
     return " and ".join(f"{end(low)} to {end(high)}" for low, high in ranges) or "none"
 
 
+def _benchmark_table(scan: Scan) -> Table:
+    rows = [["95% CL limit on σ (fb)", *_BANDS, "Predicted"]]
+    for point in scan.points:
+        limits = [number(strength * point.predicted) for strength in point.bands]
+        rows.append([point.name, *limits, number(point.predicted)])
+    return rows
+
+
 def scan_table(scan: Scan) -> Table:
+    """Return the limit for each benchmark, or the intervals in κ_λ."""
     if scan.kind == "benchmarks":
-        rows = ([point.name, *(number(x * point.predicted) for x in (*point.bands, 1.0))] for point in scan.points)
-        return [["95% CL limit on σ (fb)", *_BANDS, "Predicted"], *rows]
-    likely = (
-        [f"Likelihood for the Standard Model, {level}% CL", _ranges_text(ranges)]
-        for level, ranges in scan.likelihood_ranges.items()
-    )
-    excluding = ["Not excluded at 95% CL, with no signal", _ranges_text(scan.not_excluded)]
-    return [["Expected interval", "κ_λ"], excluding, *likely]
+        return _benchmark_table(scan)
+    rows = [["Expected interval", "κ_λ"]]
+    rows.append(["Not excluded at 95% CL, with no signal", _ranges_text(scan.not_excluded)])
+    for level, ranges in scan.likelihood_ranges.items():
+        rows.append([f"Likelihood for the Standard Model, {level}% CL", _ranges_text(ranges)])
+    return rows
 
 
 def bin_table(score: str, category: BinnedCategory) -> Table:
+    """Return each sample's yield in each bin, and the bin's effective number of simulated background events."""
     spans = [f"{low} to {high}" for low, high in itertools.pairwise(edge_labels(category.edges))]
-    columns = [*(templates.values for templates in category.samples.values()), background_events(category)]
-    rows = ([span, *map(number, values)] for span, *values in zip(spans, *columns, strict=True))
-    return [[score, *category.samples, "Simulated"], *rows]
+    columns = [templates.values for templates in category.samples.values()]
+    columns.append(background_events(category))
+    rows = [[score, *category.samples, "Simulated"]]
+    for span, *values in zip(spans, *columns, strict=True):
+        rows.append([span, *map(number, values)])
+    return rows
 
 
 def weight_table(audits: list[PartAudit]) -> Table:
@@ -104,11 +128,16 @@ def ratio_table(audits: list[PartAudit], shapes: list[Shape]) -> Table:
         before = audit.ratios_before_selection.get(name)
         return f"{audit.ratios[name]:.3f}" + ("" if before is None else f" ({before:.3f})")
 
-    rows = ([name, *(cell(audit, name) for audit in audits)] for shape in shapes for name in shape.sides)
-    return [["Variation", *(audit.label for audit in audits)], *rows]
+    rows = [["Variation", *(audit.label for audit in audits)]]
+    for shape in shapes:
+        for name in shape.sides:
+            cells = [cell(audit, name) for audit in audits]
+            rows.append([name, *cells])
+    return rows
 
 
 def constraint_table(limit: Limit) -> Table:
     """Return the parameters, those that the fit constrains most first."""
     ordered = sorted(limit.constraints.items(), key=lambda pair: pair[1])
-    return [["Parameter", "Its error after the fit, over that before"], *([name, f"{x:.2f}"] for name, x in ordered)]
+    rows = [[name, f"{ratio:.2f}"] for name, ratio in ordered]
+    return [["Parameter", "Its error after the fit, over that before"], *rows]

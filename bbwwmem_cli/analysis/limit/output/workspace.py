@@ -9,9 +9,12 @@ from ..model import Model
 from ..tallies import DOWN, UP
 
 POI = "mu"
+_LEAST_UPPER_BOUND = 10.0  # of the strength
+_BOUND_OVER_START = 5000
 
 
 def _modifiers(model: Model, category: str, sample: str, has_statistics: bool) -> list[dict[str, Any]]:
+    """Return the modifiers of one sample in one category: the strength, and each uncertainty that it feels."""
     is_signal = model.samples[sample].is_signal
     templates = model.binned[category].samples[sample]
     modifiers: list[dict[str, Any]] = [{"name": POI, "type": "normfactor", "data": None}] if is_signal else []
@@ -30,24 +33,23 @@ def _modifiers(model: Model, category: str, sample: str, has_statistics: bool) -
 
 def workspace(model: Model, most_strength: float) -> dict[str, Any]:
     """Return the workspace. Its data are the expected background."""
-    has_statistics = {
-        True: counts_signal_statistics(model.binned, model.analysis),
-        False: model.analysis.simulation_statistics,
-    }
+    has_signal_statistics = counts_signal_statistics(model.binned, model.analysis)
 
     def samples(category: str) -> list[dict[str, Any]]:
-        return [
-            {
-                "name": name,
-                "data": templates.values.tolist(),
-                "modifiers": _modifiers(model, category, name, has_statistics[model.samples[name].is_signal]),
-            }
-            for name, templates in model.binned[category].samples.items()
-            if templates.variances.any() or templates.feels.any()
-        ]
+        records = []
+        for name, templates in model.binned[category].samples.items():
+            if not (templates.variances.any() or templates.feels.any()):
+                continue
+            is_signal = model.samples[name].is_signal
+            has_statistics = has_signal_statistics if is_signal else model.analysis.simulation_statistics
+            modifiers = _modifiers(model, category, name, has_statistics)
+            records.append({"name": name, "data": templates.values.tolist(), "modifiers": modifiers})
+        return records
 
     # It starts next to the best fit, since pyhf's default optimiser stops early on the way there.
-    strength = {"name": POI, "bounds": [[0.0, max(most_strength, 10.0)]], "inits": [min(1.0, most_strength / 5000)]}
+    start = min(1.0, most_strength / _BOUND_OVER_START)
+    upper_bound = max(most_strength, _LEAST_UPPER_BOUND)
+    strength = {"name": POI, "bounds": [[0.0, upper_bound]], "inits": [start]}
     return {
         "version": "1.0.0",
         "channels": [{"name": name, "samples": samples(name)} for name in model.binned],

@@ -254,6 +254,7 @@ def _sample_record(sample: ScoredSample) -> dict[str, Any]:
 
 
 def _working_point_record(pair: Pair, target: float, point: roc.WorkingPoint) -> dict[str, Any]:
+    """Return a working point as summary.json has it. `target` is the signal efficiency that was asked for."""
     log_ratio = point.cut if pair.is_ranked_by_log_ratio else math.nan
     values = {
         "signal_efficiency": target,
@@ -274,6 +275,7 @@ def _working_point_record(pair: Pair, target: float, point: roc.WorkingPoint) ->
 
 
 def _pair_record(pair: Pair) -> dict[str, Any]:
+    """Return a pair as summary.json has it."""
     working_points = [
         _working_point_record(pair, target, point) for target, point in zip(EFFICIENCIES, pair.points(), strict=True)
     ]

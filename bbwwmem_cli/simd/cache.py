@@ -42,16 +42,36 @@ _lock = threading.RLock()
 on_a_miss: list[Callable[[], None]] = []  # each is called once, when a kernel that can be shared has to be compiled
 
 
+def _package_modules() -> list[str]:
+    """Return the path of each of the package's modules, relative to the package and in sorted order."""
+    modules = []
+    for folder, subfolders, names in os.walk(_PACKAGE):
+        relative_folder = Path(folder).relative_to(_PACKAGE).as_posix()
+        subfolders[:] = [name for name in subfolders if name != "__pycache__"]
+        if relative_folder == ".":
+            # The package imports nothing from data/, which differs between a checkout and a wheel.
+            subfolders[:] = [name for name in subfolders if name != "data"]
+        for name in names:
+            # Hidden files are editors' locks and the like.
+            if name.endswith(".py") and not name.startswith("."):
+                modules.append(f"{relative_folder}/{name}")
+    return sorted(modules)
+
+
 @cache
 def fingerprint() -> str:
-    """Changes with anything but the CPU that the machine code depends on."""
+    """Return a hash of everything but the CPU that the machine code depends on.
+
+    It covers every module of the package, because a formula may stand in any of them and take a constant from any
+    other. It does not depend on where the package is installed, or on which modules have been imported.
+    """
     digest = hashlib.sha256()
-    for folder in ("simd", "physics", "integration", "hypotheses", "channels"):
-        for source in sorted((_PACKAGE / folder).rglob("*.py")):
-            digest.update(source.read_bytes())
-    digest.update(
-        repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__, COMPILE_OPTIONS)).encode()
-    )
+    for module in _package_modules():
+        source = (_PACKAGE / module).read_bytes()
+        digest.update(f"{module} {len(source)}\n".encode())
+        digest.update(source)
+    toolchain = (sys.version, numba.__version__, llvmlite.__version__, np.__version__, COMPILE_OPTIONS)
+    digest.update(repr(toolchain).encode())
     return digest.hexdigest()[:20]
 
 

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 def _quick_start() -> Iterator[None]:
     """Saves a second a job. Only the command may do this: a Python caller's process is not ours."""
     gc.disable()  # the imports make a million objects that never die
-    from numba.core import entrypoints
+    from ..simd.numba_internals import skip_extensions
 
-    entrypoints._already_initialized = True  # other packages' numba extensions, none of which we use
+    skip_extensions()  # other packages' numba extensions, none of which we use
     yield
     gc.freeze()
     gc.set_threshold(50_000)

@@ -7,7 +7,6 @@ import contextlib
 import hashlib
 import logging
 import os
-import pickle
 import secrets
 import sys
 import tempfile
@@ -21,12 +20,9 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import compiler, serialize
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
 
 from ..errors import InputError
-from .linking import ForRunning
+from . import numba_internals
 from .ops import COMPILE_OPTIONS
 from .scheduling import interleaved
 
@@ -35,6 +31,7 @@ BESIDE_THE_CODE = _PACKAGE / "kernels"
 # Code for these runs on any CPU with their features, the best first. An image is built on one CPU and run on others.
 _AVX2 = "+avx,+avx2,+bmi,+bmi2,+f16c,+fma,+lzcnt,+movbe"
 PORTABLE_CPUS = {"x86-64-v4": _AVX2 + ",+avx512f,+avx512bw,+avx512cd,+avx512dq,+avx512vl", "x86-64-v3": _AVX2}
+_CHECKSUM_BYTES = 32  # a file starts with the SHA-256 of the rest
 _WAIT_SECONDS = 180  # for another job that is compiling the same kernel
 
 _log = logging.getLogger("bbwwmem")
@@ -88,7 +85,7 @@ def _file_stem(function: Callable[..., Any], signature: object) -> str:
 
 def _cpu_names() -> list[str]:
     """This CPU's own, and then those of the portable code that it can run at full speed."""
-    triple, name, features = cpu_target.target_context.codegen().magic_tuple()
+    triple, name, features = numba_internals.target_cpu()
     runnable = [
         (cpu, needs) for cpu, needs in PORTABLE_CPUS.items() if set(needs.split(",")) <= set(features.split(","))
     ]
@@ -137,23 +134,24 @@ def _folders() -> tuple[list[Path], Path | None]:
     return readable, None
 
 
-def _load(paths: list[Path]) -> Any:
+def _load(paths: list[Path], compiled: Any) -> bool:
+    """Give `compiled` the code in the first of these files that is there and intact. Return whether one was."""
     for path in paths:
         with contextlib.suppress(OSError):
-            data = path.read_bytes()
-            if data[:32] == hashlib.sha256(data[32:]).digest():
-                # Not the context's refresh(): it imports all that numba can compile, a quarter of a warm start.
-                rtsys.initialize(cpu_target.target_context)
-                return compiler.CompileResult._rebuild(cpu_target.target_context, *pickle.loads(data[32:]))
-    return None
+            contents = path.read_bytes()
+            checksum = contents[:_CHECKSUM_BYTES]
+            code = contents[_CHECKSUM_BYTES:]
+            if checksum == hashlib.sha256(code).digest():
+                numba_internals.load_machine_code(compiled, code)
+                return True
+    return False
 
 
-def _save(path: Path, result: Any) -> None:
+def _save(path: Path, code: bytes) -> None:
     """A full disk costs time, never the job."""
-    data = serialize.dumps(result._reduce())
     temporary = path.with_suffix(f".{secrets.token_hex(4)}.tmp")
     try:
-        temporary.write_bytes(hashlib.sha256(data).digest() + data)
+        temporary.write_bytes(hashlib.sha256(code).digest() + code)
         temporary.replace(path)
     except OSError:
         with contextlib.suppress(OSError):
@@ -196,18 +194,16 @@ def compile_for(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path
         readable, writable = ([into / fingerprint()], into / fingerprint()) if into else _folders()
         names = [f"{_file_stem(function, (kinds, boxed))}-{cpu}.bin" for cpu in _cpu_names()]
         paths = [folder / name for name in names[: 1 if into else None] for folder in readable]
-        compiled = numba.njit(nogil=True, pipeline_class=ForRunning, **COMPILE_OPTIONS)(function)
-        if (result := _load(paths)) is None:
+        compiled = numba.njit(nogil=True, pipeline_class=numba_internals.ForRunning, **COMPILE_OPTIONS)(function)
+        if not _load(paths, compiled):
             with _in_turn(writable / names[0] if writable else None):
-                if (result := _load(paths)) is None:
+                if not _load(paths, compiled):
                     _announce()
                     while on_a_miss and writable and not into:
                         on_a_miss.pop()()
                     with interleaved():
                         compiled.compile(kinds)
                     if writable:
-                        _save(writable / names[0], compiled.overloads[kinds])
-        if result is not None:
-            compiled.add_overload(result)
-        compiled.disable_compile()
+                        _save(writable / names[0], numba_internals.dump_machine_code(compiled, kinds))
+        numba_internals.forbid_compiling(compiled)
         return compiled

@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic
+
+from . import numba_internals
 
 
 @functools.cache
 def address_of(compiled: Any) -> int:
-    (result,) = compiled.overloads.values()
-    if types.unliteral(result.signature.return_type) != types.int64:
-        raise TypeError(f"{result.fndesc.qualname} has to return an integer")
-    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+    if numba_internals.return_type(compiled) != types.int64:
+        raise TypeError(f"{compiled.__qualname__} has to return an integer")
+    return numba_internals.function_address(compiled)
 
 
 @intrinsic
@@ -23,22 +22,14 @@ def call(typing_context: Any, address: Any, arguments: Any) -> Any:
     """The function must have been compiled for exactly the types in the tuple `arguments`. What it raises goes on."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kinds = list(arguments)
-        convention = context.call_conv
-        function = builder.inttoptr(values[0], convention.get_function_type(types.int64, kinds).as_pointer())
-        unpacked = cgutils.unpack_tuple(builder, values[1])
-        status, result = convention.call_function(builder, function, types.int64, kinds, unpacked)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return result
+        return numba_internals.call_address(context, builder, values[0], list(arguments), values[1])
 
     return types.int64(address, arguments), emit
 
 
 @functools.cache
 def _words(kind: Any) -> int:
-    context = cpu_target.target_context
-    return int(context.get_abi_sizeof(context.get_value_type(kind))) // 8 + 1
+    return numba_internals.size_in_bytes(kind) // 8 + 1
 
 
 def box_for(kind: Any) -> np.ndarray:
@@ -59,6 +50,7 @@ def _put(typing_context: Any, box: Any, value: Any) -> Any:
     return types.none(box, value), emit
 
 
+@numba_internals.keeps_pointers
 def fill_box(box: np.ndarray, value: Any) -> None:
     """To be compiled. The box points at the value's arrays, which the caller has to keep alive."""
     _put(box, value)
@@ -87,6 +79,6 @@ def with_columns(typing_context: Any, matrix: Any, columns: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         known = context.make_array(matrix)(context, builder, values[0])
         known.shape = builder.insert_value(known.shape, context.get_constant(types.intp, columns.literal_value), 1)
-        return known._getvalue()
+        return numba_internals.array_value(known)
 
     return matrix(matrix, columns), emit

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
-from numba.core.registry import cpu_target
 
+from . import numba_internals
 from .ops import PICK_SIZE
 
-CPU_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+CPU_FEATURES = numba_internals.target_cpu()[2].split(",")
 FUSE = ("contract",)  # fused multiply-add only: NaN and inf keep their meaning
 
 _INT = ir.IntType(32)
@@ -36,7 +35,7 @@ def broadcast(builder: Any, scalar: Any, width: int) -> Any:
 
 def _call(builder: Any, name: str, *args: Any) -> Any:
     kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+    return builder.call(numba_internals.declare_function(builder, name, kind), args)
 
 
 def intrinsic(name: str) -> Callable[[Any, Any], Any]:

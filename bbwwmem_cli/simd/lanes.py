@@ -15,11 +15,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, overload, register_model
 
-from . import instructions, ops
+from . import instructions, numba_internals, ops
 from .instructions import CPU_FEATURES, FUSE, intrinsic
 from .ops import Real
 
@@ -93,14 +91,17 @@ def largest(x: Real) -> float:
     return float(np.max(x))
 
 
-def _is_matrix(kind: Any) -> bool:
-    return (kind.dtype, kind.ndim, kind.layout) == (types.float32, 2, "C")
+def _is_accepted(letter: str, kind: Any) -> bool:
+    """Return whether an argument of this numba type suits a letter of `_ACCEPTED`."""
+    if not isinstance(kind, _ACCEPTED[letter]):
+        return False
+    return letter != "a" or (kind.dtype, kind.ndim, kind.layout) == (types.float32, 2, "C")
 
 
 def _check_bounds(context: Any, builder: Any, function: Any, values: list[Any], width: int) -> None:
     """Of a load, store or look-up. Unlike numba's own check, it takes no negative index."""
     matrix, row, place = values[:3]
-    rows, columns = cgutils.unpack_tuple(builder, matrix.shape)
+    rows, columns = numba_internals.tuple_items(builder, matrix.shape)
     is_inside = builder.icmp_unsigned("<", row, rows)
     if isinstance(place.type, ir.VectorType):
         size = columns
@@ -112,8 +113,8 @@ def _check_bounds(context: Any, builder: Any, function: Any, values: list[Any], 
         end = builder.add(place, place.type(width))
         fits = builder.and_(builder.icmp_signed(">=", place, place.type(0)), builder.icmp_signed("<=", end, columns))
         is_inside = builder.and_(is_inside, fits)
-    with cgutils.if_unlikely(builder, builder.not_(is_inside)):
-        context.call_conv.return_user_exc(builder, IndexError, (f"{function.__name__} is out of bounds",))
+    message = f"{function.__name__} is out of bounds"
+    numba_internals.raise_if(context, builder, builder.not_(is_inside), IndexError, message)
 
 
 def _define(function: Any, takes: str, gives: Any, emit: Callable[..., Any], usual_width: int | None = None) -> None:
@@ -128,16 +129,17 @@ def _define(function: Any, takes: str, gives: Any, emit: Callable[..., Any], usu
         widths = {kind.width for kind in kinds if isinstance(kind, _Vector)}
         return None if len(widths) > 1 else max(widths, default=usual_width)
 
-    class Template(AbstractTemplate):
-        def generic(self, args: Any, keywords: Any) -> Any:
-            if len(args) != len(takes) or not (width := width_of(args)):
-                return None
-            pairs = list(zip(args, takes, strict=True))
-            if all(isinstance(arg, _ACCEPTED[k]) and (k != "a" or _is_matrix(arg)) for arg, k in pairs):
-                return signature(gives(width) if gives in (_Lanes, _Mask) else gives, *map(types.unliteral, args))
+    def signature_for(kinds: Any) -> Any:
+        """Return the signature of a call with arguments of these types, or None if it is not ours."""
+        if len(kinds) != len(takes):
             return None
+        width = width_of(kinds)
+        if not width or not all(map(_is_accepted, takes, kinds)):
+            return None
+        result_kind = gives(width) if gives in (_Lanes, _Mask) else gives
+        return result_kind(*map(types.unliteral, kinds))
 
-    infer_global(function)(Template)
+    numba_internals.register_typing(function, signature_for)
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         values: list[Any] = []

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numba.extending import register_jitable
 
-from .linking import ForLinking
+from .numba_internals import ForLinking
 
 PICK_SIZE = 8  # one AVX2 register
 

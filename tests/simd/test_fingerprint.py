@@ -1,5 +1,10 @@
-"""The fingerprint that names the cache's folder changes whenever the machine code could. Nothing is compiled here."""
+"""Checks on the package's source, which compile nothing.
 
+The fingerprint that names the cache's folder changes whenever the machine code could, and numba's private parts are
+used in one module.
+"""
+
+import re
 import shutil
 
 import pytest
@@ -66,3 +71,10 @@ def test_it_is_the_same_for_an_install_at_another_path(package):
 def test_an_editors_lock_file_is_ignored(package):
     (package / "physics" / ".#vectors.py").symlink_to("nowhere")
     assert fresh_fingerprint() == ORIGINAL
+
+
+def test_only_one_module_uses_the_core_of_numba():
+    # This matches `numba.core` anywhere, and `core` among the names in `from numba import`.
+    uses_core = re.compile(r"\bnumba\.core\b|from numba import (\([^)]*|.*)\bcore\b")
+    users = [path for path in PACKAGE.rglob("*.py") if uses_core.search(path.read_text(encoding="utf-8"))]
+    assert users == [PACKAGE / "simd" / "numba_internals.py"]

@@ -1,1 +1,1 @@
-"""One set of formulas, run on numpy arrays or compiled to vector instructions."""
+"""This package runs one set of formulas either on numpy arrays or compiled to vector instructions."""

@@ -1,4 +1,4 @@
-"""Compiling each kernel once for a kind of CPU, and never loading code built for other source or another CPU.
+"""This cache compiles each kernel once for a kind of CPU, and never loads code built for other source or CPUs.
 
 numba's own cache is tied to the install's path, misses edits to callees, and cannot be read where it cannot write.
 """
@@ -15,7 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import llvmlite
 import numba
@@ -33,6 +33,8 @@ _AVX2 = "+avx,+avx2,+bmi,+bmi2,+f16c,+fma,+lzcnt,+movbe"
 PORTABLE_CPUS = {"x86-64-v4": _AVX2 + ",+avx512f,+avx512bw,+avx512cd,+avx512dq,+avx512vl", "x86-64-v3": _AVX2}
 _CHECKSUM_BYTES = 32  # a file starts with the SHA-256 of the rest
 _WAIT_SECONDS = 180  # for another job that is compiling the same kernel
+_RETRY_SECONDS = 0.1  # between attempts to take that job's lock
+_WRITABLE_BY_OTHERS = 0o022  # the mode bits of the group and of everyone else
 
 _log = logging.getLogger("bbwwmem")
 _lock = threading.RLock()
@@ -73,7 +75,10 @@ def fingerprint() -> str:
 
 
 def _file_stem(function: Callable[..., Any], signature: object) -> str:
-    """Code is valid only for its arguments' types. A hypothesis from outside the package adds its own source."""
+    """Return the start of a kernel's file name, which differs for each function and for each set of argument types.
+
+    The fingerprint does not cover a hypothesis from outside the package, so the source in its folder is hashed here.
+    """
     digest = hashlib.sha256(str(signature).encode())
     module = sys.modules.get(function.__module__)
     folder = Path(getattr(module, "__file__", __file__)).resolve().parent
@@ -83,39 +88,50 @@ def _file_stem(function: Callable[..., Any], signature: object) -> str:
     return f"{function.__module__}.{function.__name__}-{digest.hexdigest()[:8]}"
 
 
+def _cpu_label(triple: str, name: str, features: str) -> str:
+    """Return the part of a file's name that says which CPU its code is for."""
+    digest = hashlib.sha256(f"{triple} {features}".encode())
+    return f"{name}-{digest.hexdigest()[:10]}"
+
+
 def _cpu_names() -> list[str]:
-    """This CPU's own, and then those of the portable code that it can run at full speed."""
+    """Return the label of this CPU, followed by that of the best portable code that it can run, if there is any."""
     triple, name, features = numba_internals.target_cpu()
-    runnable = [
-        (cpu, needs) for cpu, needs in PORTABLE_CPUS.items() if set(needs.split(",")) <= set(features.split(","))
-    ]
-    return [
-        f"{cpu}-{hashlib.sha256(f'{triple} {own}'.encode()).hexdigest()[:10]}"
-        for cpu, own in [(name, features), *runnable[:1]]
-    ]
+    labels = [_cpu_label(triple, name, features)]
+    available = set(features.split(","))
+    for portable_name, needed in PORTABLE_CPUS.items():
+        if available.issuperset(needed.split(",")):
+            labels.append(_cpu_label(triple, portable_name, needed))
+            break
+    return labels
 
 
 def own_root() -> Path | None:
-    """The user's cache."""
+    """Return the folder of the user's cache, or None if the environment names no place for it."""
     if chosen := os.environ.get("BBWWMEM_CACHE"):
         return Path(chosen)
     if shared := os.environ.get("XDG_CACHE_HOME"):
         return Path(shared, "bbwwmem")
-    return Path(home, ".cache", "bbwwmem") if (home := os.environ.get("HOME")) else None
+    if home := os.environ.get("HOME"):
+        return Path(home, ".cache", "bbwwmem")
+    return None
 
 
 def _roots() -> Iterator[Path]:
-    yield from filter(None, [own_root()])
+    """Yield the caches to try: the user's, and then a private folder among the temporary files."""
+    if users_cache := own_root():
+        yield users_cache
     with contextlib.suppress(OSError):
         private = Path(tempfile.gettempdir(), f"bbwwmem-{os.getuid()}")
         private.mkdir(mode=0o700, exist_ok=True)
         # The cache holds code that we run, so one that another user can write is no use.
         status = private.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o022:
+        if status.st_uid == os.getuid() and not status.st_mode & _WRITABLE_BY_OTHERS:
             yield private
 
 
 def is_writable(folder: Path) -> bool:
+    """Return whether files can be written in this folder, which is made if it is missing."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -125,12 +141,13 @@ def is_writable(folder: Path) -> bool:
 
 
 def _folders() -> tuple[list[Path], Path | None]:
-    """Those to read, and the one to write."""
+    """Return the folders to read compiled code from, and the one to write it to, which is None if none is writable."""
     readable = [BESIDE_THE_CODE / fingerprint()]
     for root in _roots():
-        readable.append(root / fingerprint())
-        if is_writable(readable[-1]):
-            return readable, readable[-1]
+        folder = root / fingerprint()
+        readable.append(folder)
+        if is_writable(folder):
+            return readable, folder
     return readable, None
 
 
@@ -148,7 +165,7 @@ def _load(paths: list[Path], compiled: Any) -> bool:
 
 
 def _save(path: Path, code: bytes) -> None:
-    """A full disk costs time, never the job."""
+    """Write code and its checksum to a file, atomically. A failure is ignored, so a full disk costs only time."""
     temporary = path.with_suffix(f".{secrets.token_hex(4)}.tmp")
     try:
         temporary.write_bytes(hashlib.sha256(code).digest() + code)
@@ -158,52 +175,79 @@ def _save(path: Path, code: bytes) -> None:
             temporary.unlink()
 
 
+def _wait_for_lock(stream: IO[str]) -> None:
+    """Lock an open file as soon as no other job has it locked, or give up after `_WAIT_SECONDS`."""
+    import fcntl  # not every system has it
+
+    deadline = time.monotonic() + _WAIT_SECONDS
+    while time.monotonic() < deadline:
+        try:
+            fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        except (BlockingIOError, PermissionError):
+            time.sleep(_RETRY_SECONDS)
+
+
 @contextlib.contextmanager
 def _in_turn(path: Path | None) -> Iterator[None]:
-    """Of jobs that start together, one compiles and the others wait. Without locks, all compile."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError, ImportError):
-            import fcntl
+    """Hold a lock for this cache file, so that one job compiles it while any others wait.
 
-            stream = stack.enter_context(path.with_suffix(".lock").open("a")) if path else None
-            deadline = time.monotonic() + _WAIT_SECONDS
-            while stream and time.monotonic() < deadline:
-                try:
-                    fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                except (BlockingIOError, PermissionError):
-                    time.sleep(0.1)
+    Without a path, or where files cannot be locked, every job goes ahead and compiles.
+    """
+    with contextlib.ExitStack() as stack:
+        if path:
+            with contextlib.suppress(OSError, ImportError):
+                stream = stack.enter_context(path.with_suffix(".lock").open("a"))
+                _wait_for_lock(stream)
         yield
 
 
 @cache
 def _announce() -> None:
+    """Tell the user, once in a process, why the start is slow."""
     _log.info("compiling the integrator for this CPU; later runs load it from a cache")
 
 
+def _files(stem: str, into: Path | None) -> tuple[list[Path], Path | None]:
+    """Return the files that may hold a kernel, the best first, and the file to write it to, if there is one."""
+    names = [f"{stem}-{cpu}.bin" for cpu in _cpu_names()]
+    exact_name = names[0]
+    if into:
+        folder = into / fingerprint()
+        folder.mkdir(parents=True, exist_ok=True)
+        return [folder / exact_name], folder / exact_name
+    readable, writable = _folders()
+    candidates = [folder / name for name in names for folder in readable]
+    destination = writable / exact_name if writable else None
+    return candidates, destination
+
+
+def _compile(compiled: Any, kinds: tuple[Any, ...], destination: Path | None, is_shared: bool) -> None:
+    """Compile a function, and save it if there is a destination. `is_shared` says that other jobs look there too."""
+    _announce()
+    while on_a_miss and is_shared:
+        callback = on_a_miss.pop()
+        callback()
+    with interleaved():
+        compiled.compile(kinds)
+    if destination:
+        _save(destination, numba_internals.dump_machine_code(compiled, kinds))
+
+
 def compile_for(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path | None = None, boxed: str = "") -> Any:
-    """`function` as machine code for arguments of these numba types. It releases the GIL.
+    """Return `function` as machine code for arguments of these numba types. That code releases the GIL.
 
     With `into`, that cache is the only one read and written. `boxed` describes what any boxes among the arguments hold.
     """
     if numba.config.DISABLE_JIT:
         raise InputError("the integrator has to be compiled, and NUMBA_DISABLE_JIT forbids that; unset it")
     with _lock:
-        if into:
-            (into / fingerprint()).mkdir(parents=True, exist_ok=True)
-        readable, writable = ([into / fingerprint()], into / fingerprint()) if into else _folders()
-        names = [f"{_file_stem(function, (kinds, boxed))}-{cpu}.bin" for cpu in _cpu_names()]
-        paths = [folder / name for name in names[: 1 if into else None] for folder in readable]
+        candidates, destination = _files(_file_stem(function, (kinds, boxed)), into)
         compiled = numba.njit(nogil=True, pipeline_class=numba_internals.ForRunning, **COMPILE_OPTIONS)(function)
-        if not _load(paths, compiled):
-            with _in_turn(writable / names[0] if writable else None):
-                if not _load(paths, compiled):
-                    _announce()
-                    while on_a_miss and writable and not into:
-                        on_a_miss.pop()()
-                    with interleaved():
-                        compiled.compile(kinds)
-                    if writable:
-                        _save(writable / names[0], numba_internals.dump_machine_code(compiled, kinds))
+        if not _load(candidates, compiled):
+            with _in_turn(destination):
+                # Another job may have compiled it while this one waited.
+                if not _load(candidates, compiled):
+                    _compile(compiled, kinds, destination, is_shared=destination is not None and not into)
         numba_internals.forbid_compiling(compiled)
         return compiled

@@ -1,4 +1,4 @@
-"""Every use of numba's private parts, so that a new version of numba has to be checked against this module alone.
+"""This module holds every use of numba's private parts, so that it alone has to be checked against a new numba.
 
 The other modules use only `numba.extending`, and the `context` and `builder` that it hands to code generators.
 """
@@ -125,7 +125,7 @@ def raise_if(context: Any, builder: Any, condition: Any, error: type[Exception],
 
 
 class _AlignedStack(JITCodeLibrary):
-    """A library whose functions all keep a frame pointer.
+    """This library makes all its functions keep a frame pointer.
 
     Only then does LLVM align the registers that it spills to the stack. Otherwise most straddle two cache lines.
     """
@@ -138,7 +138,7 @@ class _AlignedStack(JITCodeLibrary):
 
 
 class _IrOnly(_AlignedStack):
-    """A library that keeps LLVM's IR as it is, and neither optimises it nor makes machine code of it."""
+    """This library keeps LLVM's IR as it is, and neither optimises it nor makes machine code of it."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -157,7 +157,7 @@ def keeps_pointers(function: Function) -> Function:
 
 
 class ForRunning(Compiler):
-    """The pipeline for kernels, which become machine code that can be cached.
+    """This pipeline compiles kernels to machine code that can be cached.
 
     It promises LLVM that no argument shares memory that the function writes, so what is read of an argument can stay
     in registers. numba then also promises that no pointer outlives the call, so a function that is marked with
@@ -173,7 +173,7 @@ class ForRunning(Compiler):
 
 
 class ForLinking(Compiler):
-    """The pipeline for functions that only compiled code calls. It stops at LLVM's IR, which is all a caller needs.
+    """This pipeline is for functions that only compiled code calls. It stops at the IR, which is all a caller needs.
 
     numba would optimise every function and make machine code of it, and then do both again inside each caller. For the
     kernels' several hundred formulas that is most of a cold start.

@@ -1,1 +1,1 @@
-"""Matrix elements, PDFs and transfer functions: pure functions of numbers, in GeV."""
+"""This package has the matrix elements, PDFs and transfer functions, as pure functions of numbers in GeV."""

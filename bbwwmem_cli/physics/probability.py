@@ -1,4 +1,4 @@
-"""From densities to the probability of signal."""
+"""These functions turn the densities of the hypotheses into the probability of signal."""
 
 from collections.abc import Iterable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 def all_backgrounds(top_pair: np.ndarray, others: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    """w1 + Σ c w, for the (c, w) of each further background."""
+    """Return w1 + Σ c w, for the tt̄ density w1 and the share c and density w of each further background."""
     total = top_pair
     for share, density in others:
         total = total + share * density
@@ -14,5 +14,8 @@ def all_backgrounds(top_pair: np.ndarray, others: Iterable[tuple[np.ndarray, np.
 
 
 def probability_and_log_ratio(signal: np.ndarray, background: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return P = s/(s + b) and ln(s/b), for the densities s and b. Both results are NaN where s = b = 0."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return signal / (signal + background), np.log(signal) - np.log(background)
+        probability = signal / (signal + background)
+        log_ratio = np.log(signal) - np.log(background)
+    return probability, log_ratio

@@ -1,20 +1,28 @@
-"""W → τν → ℓννν. The τ is so fast that its lepton and its neutrinos keep its direction."""
+"""This module describes W → τν → ℓννν, where the τ is so fast that its lepton and neutrinos keep its direction."""
 
 import numpy as np
 
 _LEAST_FRACTION = 0.2  # a softer lepton hardly ever passes the selection
 
 
+def _moment(power: int) -> float:
+    """Return ∫ dz z^power · 4/3 (1 − z³), from the least fraction to 1."""
+    first_term = (1 - _LEAST_FRACTION ** (power + 1)) / (power + 1)
+    second_term = (1 - _LEAST_FRACTION ** (power + 4)) / (power + 4)
+    return 4 / 3 * (first_term - second_term)
+
+
 def _two_point_rule() -> list[tuple[float, float]]:
-    """Gauss' rule for the lepton's fraction z of a left-handed τ's energy, whose density is 4/3 (1 − z³)."""
+    """Return the two nodes z of Gauss' rule, each with its weight, for the lepton's fraction z of the τ's energy.
 
-    def moment(power: int) -> float:
-        return 4 / 3 * sum(sign * (1 - _LEAST_FRACTION**n) / n for sign, n in ((1, power + 1), (-1, power + 4)))
-
-    m0, m1, m2, m3 = map(moment, range(4))
-    constant, linear = np.linalg.solve(np.array([[m0, m1], [m1, m2]]), np.array([-m2, -m3]))
+    For a left-handed τ the density of z is 4/3 (1 − z³). The weights add up to the chance that z is above the least.
+    """
+    moments = np.array([_moment(power) for power in range(4)])
+    # The nodes are the roots of the polynomial z² + linear · z + constant that is orthogonal to 1 and to z.
+    constant, linear = np.linalg.solve(np.array([moments[0:2], moments[1:3]]), -moments[2:4])
     fractions = np.sort(np.roots([1, linear, constant]))
-    chances = np.linalg.solve(np.array([np.ones(2), fractions]), np.array([m0, m1]))
+    # The weights make the rule exact for 1 and for z.
+    chances = np.linalg.solve(np.array([np.ones(2), fractions]), moments[0:2])
     return list(zip(fractions.tolist(), chances.tolist(), strict=True))
 
 

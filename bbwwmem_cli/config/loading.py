@@ -216,8 +216,9 @@ def _checked(data: dict[str, Any]) -> Config:
     if len(set(signal.kappa_lambda_scan)) != len(signal.kappa_lambda_scan):
         raise InputError("signal.kappa_lambda_scan must not repeat a value")
 
-    if sum(tail.fraction for tail in config.transfer.jet.tails) >= 1:
-        raise InputError("the fractions of transfer.jet.tails must add up to less than 1")
+    for key, jet in (("jet", config.transfer.jet), ("higgs_jet", config.transfer.higgs_jet)):
+        if jet and sum(tail.fraction for tail in jet.tails) >= 1:
+            raise InputError(f"the fractions of transfer.{key}.tails must add up to less than 1")
     if not _grows(region.max_eta for region in regions):
         raise InputError("calibration.regions must be in order of growing max_eta")
     for region in regions:

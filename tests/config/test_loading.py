@@ -150,3 +150,10 @@ def test_a_function_for_hh_that_outlives_its_model_is_warned_of(caplog):
     assert not caplog.text
     load(["delphes-cms", "full"])
     assert "HH keeps the transfer.higgs_jet" in caplog.text
+
+
+@pytest.mark.parametrize("key", ["jet", "higgs_jet"])
+def test_tails_that_leave_no_core_are_refused(key):
+    tails = as_data(load(["delphes-cms"]))["transfer"][key]["tails"]
+    with pytest.raises(InputError, match=f"transfer.{key}.tails must add up"):
+        load(["delphes-cms", {f"transfer.{key}.tails": [tails[0] | {"fraction": 0.6}] * 2}])

@@ -36,17 +36,17 @@ def _draw_frame(limit: Limit, nominal: dict[str, np.ndarray]) -> tuple[Any, dict
     figure = Figure(figsize=(7.2, 5.4), dpi=100)
     FigureCanvasAgg(figure)
     yields, *ratios = figure.subplots(3, 1, sharex=True, height_ratios=[2, 3, 3])
-    figure.subplots_adjust(left=0.11, right=0.98, top=0.93, bottom=0.11, hspace=0.08)
+    figure.subplots_adjust(left=0.13, right=0.98, top=0.93, bottom=0.11, hspace=0.08)
     for role, colour in zip(_ROLES, ("0.45", "black"), strict=True):
         yields.stairs(
             nominal[role], baseline=None, color=colour, linestyle="-" if role == "Background" else "--", label=role
         )
-    yields.set(yscale="log", ylabel="Nominal events", xlim=(0, len(nominal["Signal"])))
+    yields.set(yscale="log", ylabel="Events", xlim=(0, len(nominal["Signal"])))
     yields.minorticks_off()
     yields.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.95), frameon=False)
     ends = np.cumsum([0, *(len(category.background) for category in limit.binned.values())])
     for axes, role in zip(ratios, _ROLES, strict=True):
-        axes.set_ylabel(f"{role}: change in %")
+        axes.set_ylabel(f"{role},\nchange in %")
         axes.axhline(0, color="0.6", linewidth=0.8)
     for axes in (yields, *ratios):
         axes.vlines(ends[1:-1], 0, 1, color="0.75", linewidth=0.8, transform=axes.get_xaxis_transform())
@@ -90,7 +90,7 @@ def shape_pictures(limit: Limit) -> Iterator[bytes]:
     percent = _percent_changes(limit, nominal)
     with matplotlib.style.context(["default", _LOOK]):
         figure, panels = _draw_frame(limit, nominal)
-        title = figure.text(0.11, 0.95, "", fontweight="bold")
+        title = figure.text(0.13, 0.95, "", fontweight="bold")
         lines = _draw_flat_lines(panels, len(nominal["Signal"]))
         panels["Background"].legend(ncols=4, loc="upper center", frameon=False, columnspacing=1.0, borderpad=0.1)
         for index, shape in enumerate(limit.model.shapes):

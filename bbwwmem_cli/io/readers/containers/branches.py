@@ -40,6 +40,10 @@ class Branches(ABC):
     def _read(self, leaf: str, start: int, stop: int) -> Any:
         """Return these entries of a leaf as an awkward array."""
 
+    def _read_plain(self, leaf: str, start: int, stop: int) -> tuple[np.ndarray | None, np.ndarray] | None:
+        """Return the same as `_counts_and_values` by a quicker way than `_read`, or None if this leaf has none."""
+        return None
+
     def names(self) -> list[str]:
         """Return the name of each leaf once."""
         return list(dict.fromkeys(self._spellings.values()))
@@ -118,7 +122,13 @@ class Branches(ABC):
             return np.ma.filled(floats, np.nan)
         return np.ma.filled(values, 0)
 
-    def _counts_and_values(self, array: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
+    def _counts_and_values(self, name: str, start: int, stop: int) -> tuple[np.ndarray | None, np.ndarray]:
+        """Return the length of each entry's list, or None if there are no lists, and all the values in one array."""
+        if plain := self._read_plain(self._leaf(name) or name, start, stop):
+            return plain
+        array = self._array(name, start, stop)
+        if array.ndim != 2:
+            return None, self._numbers(array, name)
         counts = ak.to_numpy(ak.num(array))
         return np.ma.filled(counts, 0), self._numbers(ak.flatten(array), name)
 
@@ -127,10 +137,10 @@ class Branches(ABC):
         remembered = {} if self._remembered is None else self._remembered
         key = name, start, stop
         if key not in remembered:
-            array = None if self._element(name) else self._array(name, start, stop)
-            if array is None or array.ndim != 2:
+            counts, flat = (None, None) if self._element(name) else self._counts_and_values(name, start, stop)
+            if counts is None or flat is None:
                 raise InputError(f"{self.name}: {name} is not a list for each entry; name a branch of a collection")
-            remembered[key] = self._counts_and_values(array, name)
+            remembered[key] = counts, flat
         return remembered[key]
 
     def _items(self, name: str, index: int, start: int, stop: int) -> np.ndarray:
@@ -149,10 +159,9 @@ class Branches(ABC):
         if element := self._element(name):
             list_name, index = element
             return self._items(list_name, index, start, stop)
-        array = self._array(name, start, stop)
-        if array.ndim != 2:
-            return self._numbers(array, name)
-        counts, flat = self._counts_and_values(array, name)
+        counts, flat = self._counts_and_values(name, start, stop)
+        if counts is None or (counts == 1).all():
+            return flat
         if (counts > 1).any():
             raise InputError(
                 f"{self.name}: {name} has several values in one entry; name a per-event branch, or {name}[0]"
@@ -163,6 +172,8 @@ class Branches(ABC):
 
     def flat(self, name: str, start: int, stop: int) -> np.ndarray:
         """Return all the values in one array, whether or not they are in lists."""
+        if plain := self._read_plain(self._leaf(name) or name, start, stop):
+            return plain[1]
         return self._numbers(ak.flatten(self._array(name, start, stop), axis=None), name)
 
     def kept(self, name: str, start: int, stop: int) -> np.ndarray:

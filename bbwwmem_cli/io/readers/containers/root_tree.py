@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import queue
 from collections.abc import Callable
 from typing import IO, Any, TypeVar
 
@@ -16,6 +17,9 @@ from ...files import remote
 from ...files.locations import Location
 from ..source import CHUNK_ENTRIES, RunsSums
 from .branches import Branches
+from .bulk.baskets import LeafReader, unpacked
+from .bulk.index import BranchEntry, TreeIndex
+from .bulk.stream import MISREADINGS
 from .runs_tree import read_sums
 from .served_source import open_served
 
@@ -39,6 +43,16 @@ def _field_names(ntuple: Any) -> list[str]:
             paths.append(f"{above}.{record.field_name}".lstrip("."))
             parents.add(above)
     return [path for path in dict.fromkeys(paths) if path not in parents and not path.startswith("_collection")]
+
+
+def _branch_entries(tree: Any) -> list[BranchEntry]:
+    """Return the branches of a TTree or an RNTuple that uproot has built."""
+    if not isinstance(tree, uproot.TTree):
+        return [BranchEntry(name, name, False, 0) for name in _field_names(tree)]
+    return [
+        BranchEntry(path, branch.name, bool(branch.branches), branch.uncompressed_bytes)
+        for path, branch in tree.iteritems(recursive=True, full_paths=True)
+    ]
 
 
 class Tree(Branches):
@@ -77,26 +91,57 @@ class Tree(Branches):
         self.fingerprint = f"{header.fEND}-{header.uuid.hex}"
         file = header.root_directory
         self.tree_name = self._choose(file)
-        tree = file[self.tree_name]  # the highest cycle
+        self._source = header.source
+        self._uproot_tree: Any = None
+        self._uproot_branches: list[Any] = []
+        self._readers: dict[str, LeafReader | None] = {}
+        self._index = self._quick_index(file.key(self.tree_name))  # the highest cycle
+        if self._index:
+            entries = self._index.entries
+            self._branches = self._index.branches
+        else:
+            tree = self._load_with_uproot(file)
+            entries = tree.num_entries
+            self._branches = _branch_entries(tree)
         is_empty_skim = self.tree_name == "Runs" and self._wanted is None
-        self.entries: int = 0 if is_empty_skim else tree.num_entries
-        self._list_leaves(tree)
-        self._tree = tree
+        self.entries: int = 0 if is_empty_skim else entries
+        self._name_branches()
         self._file = file
 
-    def _list_leaves(self, tree: Any) -> None:
-        """Record each branch under its path and under its short name, and note the short names that repeat."""
-        self._leaves: dict[str, Any] = {}
-        self._repeated: dict[str, list[str]] = {}
+    def _read_spans(self, spans: list[tuple[int, int]]) -> list[bytes]:
+        """Return the file's bytes between each start and stop."""
+        if self._stream is None:
+            return [chunk.raw_data.tobytes() for chunk in self._source.chunks(spans, queue.SimpleQueue())]
+        descriptor = self._stream.fileno()
+        return [os.pread(descriptor, max(stop - start, 0), max(start, 0)) for start, stop in spans]
+
+    def _quick_index(self, key: Any) -> TreeIndex | None:
+        """Return the index of the tree with this key, or None if only uproot can list its branches."""
+        if key.fClassName != "TTree":
+            return None
+        with contextlib.suppress(*MISREADINGS):
+            (packed,) = self._read_spans([(key.fSeekKey + key.fKeylen, key.fSeekKey + key.fNbytes)])
+            return TreeIndex(unpacked(packed, key.fObjlen), key.fKeylen)
+        return None
+
+    def _load_with_uproot(self, file: Any) -> Any:
+        """Return the tree as uproot builds it, with all its branches. That is slow for a wide one."""
+        tree = file[self.tree_name]
         if isinstance(tree, uproot.TTree):
-            for path, branch in tree.iteritems(recursive=True, full_paths=True):
-                self._leaves.setdefault(path, branch)
-                first_of_its_name = self._leaves.setdefault(branch.name, branch)
-                if first_of_its_name is not branch:
-                    self._repeated.setdefault(branch.name, []).append(path)
-        else:
-            self._leaves = dict.fromkeys(_field_names(tree))
-        self._set_leaves(self._leaves)
+            self._uproot_branches = list(tree.itervalues(recursive=True))
+        self._uproot_tree = tree
+        return tree
+
+    def _name_branches(self) -> None:
+        """Record each branch's place under its path and under its short name, and note the short names that repeat."""
+        self._places: dict[str, int] = {}
+        self._repeated: dict[str, list[str]] = {}
+        for place, branch in enumerate(self._branches):
+            self._places.setdefault(branch.path, place)
+            first_of_its_name = self._places.setdefault(branch.name, place)
+            if first_of_its_name != place:
+                self._repeated.setdefault(branch.name, []).append(branch.path)
+        self._set_leaves(self._places)
 
     def _choose(self, file: Any) -> str:
         """Return the name of the tree to read: the one asked for, a usual one, or the only one."""
@@ -154,8 +199,8 @@ class Tree(Branches):
     def names(self) -> list[str]:
         """Return each leaf once: by its short name, or by its path where that name repeats."""
         names = []
-        for name, leaf in self._leaves.items():
-            if leaf is not None and leaf.branches:
+        for name, place in self._places.items():
+            if self._branches[place].has_branches:
                 continue
             is_path = "/" in name
             needs_path = name.rpartition("/")[2] in self._repeated
@@ -169,17 +214,31 @@ class Tree(Branches):
     def step(self, names: list[str]) -> int:
         """Return how many entries to read at a time, which is fewer where a particle record makes each one large."""
         total_bytes = 0
-        for name in names:
-            branch = self._leaves.get(self._leaf(name) or "")
-            total_bytes += getattr(branch, "uncompressed_bytes", 0)
+        for leaf in filter(None, map(self._leaf, names)):
+            total_bytes += self._branches[self._places[leaf]].uncompressed_bytes
         fitting_entries = _CHUNK_BYTES * self.entries // max(total_bytes, 1)
         return int(np.clip(fitting_entries, _MIN_CHUNK_ENTRIES, CHUNK_ENTRIES))
 
+    def _read_plain(self, leaf: str, start: int, stop: int) -> tuple[np.ndarray | None, np.ndarray] | None:
+        def read() -> tuple[np.ndarray | None, np.ndarray] | None:
+            try:
+                if self._index and leaf not in self._readers:
+                    plain_leaf = self._index.plain_leaf(self._branches[self._places[leaf]])
+                    self._readers[leaf] = LeafReader(plain_leaf, self._read_spans)
+                reader = self._readers.get(leaf)
+                return reader.read(start, stop) if reader else None
+            except MISREADINGS:  # uproot will read the leaf, or say what is wrong with it
+                self._readers[leaf] = None
+                return None
+
+        return self._guarded(f"cannot be read in {leaf}, entries {start} to {stop}", read)
+
     def _read(self, name: str, start: int, stop: int) -> Any:
         def read() -> Any:
-            leaf = self._leaves[name]
-            if leaf is None:  # an RNTuple's fields are looked up only when they are read
-                leaf = self._tree[name]
+            if self._uproot_tree is None:
+                self._load_with_uproot(self._file)
+            # An RNTuple's fields are looked up only when they are read.
+            leaf = self._uproot_branches[self._places[name]] if self._uproot_branches else self._uproot_tree[name]
             array = leaf.array(entry_start=start, entry_stop=stop)
             if len(array) != stop - start:
                 raise ValueError(f"{len(array)} values for {stop - start} entries")

@@ -20,7 +20,9 @@ from .io.readers.opening import collections_source
 from .io.readers.source import Chunk, Needs, no_record_warnings
 from .io.readers.tables.column_map import ColumnMap, Reader, asked_columns, plain, refuse_truth_options
 from .io.results.arrow import numpy_type
-from .job.checks import sources as checks
+from .job.checks.chunks import first_chunk_warnings, invalid_warnings
+from .job.checks.findings import warn
+from .job.checks.sources import examine
 from .job.executors.cores import default_jobs, map_on_cores
 from .job.planning.effort import seconds_an_entry
 from .job.planning.plan import parse_range, parse_shard
@@ -107,7 +109,7 @@ def _scored(chunks: Iterable[Chunk], settings: Config, jobs: int | None, names: 
         columns[name] = np.concatenate([part.columns[name] for part in parts])
     is_invalid = columns["status"] == Status.INVALID_INPUT
     is_selected = columns["status"] != Status.NOT_SELECTED
-    checks.warn(checks.invalid_warnings(int(is_invalid.sum()), int(is_selected.sum())))
+    warn(invalid_warnings(int(is_invalid.sum()), int(is_selected.sum())))
     return columns
 
 
@@ -135,7 +137,7 @@ def _check_settings_for_table(settings: Config) -> None:
         if set(inputs_changed(changes)) - {"columns"}:
             raise InputError(f"variations.{name} names branches, and a table has columns; use its input.columns")
     refuse_truth_options(_NAME, settings)
-    checks.warn(no_record_warnings(_NAME, settings))
+    warn(no_record_warnings(_NAME, settings))
     output_schema(settings, {})  # refuses columns whose names clash
 
 
@@ -158,7 +160,7 @@ def _read_table(events: Any, settings: Config, calibrate: bool) -> Chunk:
         if isinstance(table, ReadyEvents):
             varied[name] = replace(table, is_raw=calibrate)
     chunk = replace(chunk, content=nominal, varied=varied)
-    checks.warn(column_map.model_warnings() + checks.first_chunk_warnings(chunk, settings))
+    warn(column_map.model_warnings() + first_chunk_warnings(chunk, settings))
     return chunk
 
 
@@ -242,14 +244,14 @@ def select_and_score(
     schema = output_schema(settings, source.extra_columns)
     kinds = {field.name: numpy_type(field.type) for field in schema if field.name != "source"}
     empty_columns = {name: np.empty(0, kind) for name, kind in kinds.items()}
-    findings = checks.examine(source, settings)
+    findings = examine(source, settings)
     chunks = list(source.chunks())
     if _is_tracer(events):
         return _traced(events, empty_columns, branches)
-    checks.warn(findings.warnings)
+    warn(findings.warnings)
     if not chunks:
         return empty_columns
-    checks.warn(checks.first_chunk_warnings(chunks[0], settings))
+    warn(first_chunk_warnings(chunks[0], settings))
     columns = _scored(chunks, settings, jobs, list(kinds))
     return {name: values.astype(kinds[name]) for name, values in columns.items()}
 
@@ -270,6 +272,7 @@ def run(
     skip_existing: bool = False,
     skip_bad_files: bool = False,
     scheduler: str | None = None,
+    workers_read: bool = False,
 ) -> dict[str, Any]:
     """Do what `bbwwmem run` does: read, select, score and write.
 
@@ -277,7 +280,7 @@ def run(
         inputs: one or more files, globs, folders, `@list` files or URLs.
         output: a `.parquet`, `.root` or `.csv` file.
         config: as for `score`.
-        jobs, shard, entries, skip_existing, skip_bad_files, scheduler: as the flags of those names,
+        jobs, shard, entries, skip_existing, skip_bad_files, scheduler, workers_read: as the flags of those names,
             for example `shard="3/10"` and `entries="0:1000"`.
 
     Returns:
@@ -305,6 +308,7 @@ def run(
         skip_existing=skip_existing,
         skip_bad_files=skip_bad_files,
         scheduler=scheduler,
+        workers_read=workers_read,
     )
     settings = _load(config)
     return run_job(expand(names), os.fspath(output), settings, options).metadata

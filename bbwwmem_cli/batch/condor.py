@@ -20,9 +20,11 @@ from ..io.files.locations import Location, manifest_text
 from ..io.files.servers import grid_proxy
 from ..io.readers.opening import is_pipe, open_source
 from ..io.results.metadata import shard_edges
-from ..job.checks import sources as checks
+from ..job.checks.findings import warn
+from ..job.checks.sources import examine
+from ..job.executors.cores import default_jobs
 from ..job.planning.effort import prepare, seconds_an_entry
-from ..job.planning.plan import Plan, make_plan, pieces_between
+from ..job.planning.plan import Plan, Share, make_plan, pieces_between
 from ..job.scoring.columns import output_schema
 from ..physics.pdf_grid import BUNDLED, find_member, member_number
 from . import submit_files
@@ -205,7 +207,7 @@ def _check(plan: Plan, config: Config, shards: int) -> None:
         _log.warning("left out %s: %s", skipped["source"], skipped["reason"])
     for file in plan.files[:_CHECKED_FILES]:
         with open_source(file, config) as source:
-            checks.warn(checks.examine(source, config).warnings)
+            warn(examine(source, config).warnings)
     if shards > (plan.entries or 0):
         _log.warning("%d jobs for %d entries leaves some with nothing to do; lower --shards", shards, plan.entries)
 
@@ -225,7 +227,7 @@ def write_job(
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} exists and is not an empty folder; choose a new --dir")
     with scratch_folder() as downloads:
-        plan = make_plan(locations, config, (0, 1), None, skip_bad_files, {}, downloads)
+        plan = make_plan(locations, config, Share(shard=(0, 1)), skip_bad_files, {}, downloads, default_jobs())
         _check(plan, config, shards)
     final = folder.resolve()
     if not site.transfers and final.is_relative_to(Path(tempfile.gettempdir()).resolve()):

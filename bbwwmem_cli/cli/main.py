@@ -13,6 +13,7 @@ import click
 from .._version import __version__
 from ..errors import InputError, PassingFault, first_line, from_os_error
 from ..io.files.atomic import remove_unfinished
+from ..job.executors.processes import kill_workers
 from . import calibrate, condor, config, examples, inspect, limit, merge, report, run, warm
 from .printing import one_line
 
@@ -49,7 +50,8 @@ class _Messages(logging.Handler):
 
 
 def _stop(signal_number: int, frame: FrameType | None = None) -> None:
-    """Remove the unfinished files and exit at once."""
+    """End the workers, remove the unfinished files and exit at once."""
+    kill_workers()
     remove_unfinished()
     # Worker threads cannot be interrupted, and hold nothing worth waiting for.
     os._exit(_SIGNAL_EXIT_BASE + signal_number)

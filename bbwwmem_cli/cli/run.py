@@ -46,6 +46,7 @@ def _quick_start() -> Iterator[None]:
 @click.option("--skip-existing", is_flag=True, help="Do nothing if the output is there, complete and up to date.")
 @options.skip_bad_files
 @click.option("--scheduler", metavar="ADDRESS", help="Integrate on this dask.distributed cluster.")
+@click.option("--workers-read", is_flag=True, help="Let the cluster's workers read the inputs themselves.")
 @click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 def command(
     inputs: tuple[str, ...],
@@ -57,6 +58,7 @@ def command(
     skip_existing: bool,
     skip_bad_files: bool,
     scheduler: str | None,
+    workers_read: bool,
     quiet: bool,
 ) -> None:
     """Select events and give each its w0, w1 and P.
@@ -84,6 +86,7 @@ def command(
         skip_existing=skip_existing,
         skip_bad_files=skip_bad_files,
         scheduler=scheduler,
+        workers_read=workers_read,
         progress=progress,
     )
     log = logging.getLogger("bbwwmem")

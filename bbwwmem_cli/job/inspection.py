@@ -24,6 +24,8 @@ from ..io.results.metadata import shortfalls
 from ..io.results.reading import open_result
 from ..text import listed
 from .checks import sources as checks
+from .checks.chunks import first_chunk_warnings
+from .checks.doubts import doubts_raised, doubts_settled
 from .checks.weights import InputAudit, result_facts
 from .planning.skims import skim_warning
 
@@ -68,13 +70,17 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
         cut_flow = Counter(dict.fromkeys(channel().cut_names(config), 0))
         tags = []
         findings = checks.examine(source, config, _RESPONSE_ENTRIES)
-        watch = checks.Watch(source, config)
+        doubts: dict[str, str] = {}
+        settled: set[str] = set()
         warnings = [*findings.warnings, *filter(None, [skim_warning(source)])]
         said = len(source.warnings)
         audit = InputAudit(config)
         for chunk in source.chunks(0, MAX_ENTRIES):
             audit.add(chunk)
-            warnings += watch.see(chunk)
+            if chunk.start == 0:
+                warnings += first_chunk_warnings(chunk, config)
+                doubts = doubts_raised(chunk, config)
+            settled |= doubts_settled(chunk, config, settled)
             cut_flow.update(channel().selector(chunk.format).select(chunk.content, config).cut_flow)
             if isinstance(chunk.content, Entries) and chunk.content.jets is not None:
                 tags.append(chunk.content.jets["tag"])
@@ -92,7 +98,11 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
         facts |= audit.facts()
         if runs := source.runs_sums():
             facts[f"Σw in {runs.origin}"] = f"{runs.sum_weights:.8g}"
-        warnings += source.warnings[said:] + watch.conclusions() + audit.warnings(source.name)
+        warnings += (
+            source.warnings[said:]
+            + [doubts[kind] for kind in doubts if kind not in settled]
+            + audit.warnings(source.name)
+        )
     title = "Cut flow" if read < MAX_ENTRIES else "Cut flow of the first entries"
     return Inspection(facts, title, dict(cut_flow), warnings)
 

@@ -1,11 +1,8 @@
 """A job from end to end: plan → read → score → write."""
 
 import contextlib
-import logging
 import time
-from collections.abc import Generator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,23 +19,19 @@ from ..io.results.audit import audit_warnings
 from ..io.results.migration import Metadata
 from ..io.results.reading import open_result
 from ..io.results.writers import CsvWriter, Writer, open_writer, writer_class
-from .checks import sources as checks
+from .checks.chunks import invalid_warnings
+from .checks.findings import Findings, Teller, warn
 from .checks.repeats import RepeatedCollisions
-from .executors.cluster import map_on_cluster
-from .executors.cores import default_jobs, map_on_cores
+from .executors.cores import default_jobs
 from .executors.progress import Progress, reporting
-from .planning.effort import prepare, seconds_an_entry
-from .planning.plan import Plan, make_plan
-from .reading import Reader
+from .planning.effort import prepare
+from .planning.plan import Plan, Share, make_plan, skip_record
+from .reading import BrokenOff
 from .scoring.columns import output_schema
-from .scoring.pipeline import Scored, score_chunk
 from .totals import Totals, identity_of
+from .working import Product, Workforce, products_of
 
-_SECONDS_A_CHUNK = 1.0
-_CELLS_A_CHUNK = 2_000_000
 _TREES_OF_EVENTS = ("Delphes", "Events")
-
-_log = logging.getLogger("bbwwmem")
 
 
 @dataclass(frozen=True)
@@ -51,6 +44,7 @@ class Options:
     skip_existing: bool = False
     skip_bad_files: bool = False
     scheduler: str | None = None
+    workers_read: bool = False
     progress: Progress = None
 
 
@@ -104,35 +98,40 @@ def _check_output(locations: list[Location], output: str, config: Config, option
     output_schema(config, {})  # refuses columns whose names clash
 
 
-def _scored_chunks(
-    plan: Plan, reader: Reader, config: Config, schema: pa.Schema, options: Options
-) -> Generator[Scored, None, None]:
-    """Read and score the plan's entries, and yield the chunks in order."""
-    entries_by_time = _SECONDS_A_CHUNK / seconds_an_entry(config)
-    entries_by_memory = _CELLS_A_CHUNK / len(schema)
-    chunk_size = max(int(min(entries_by_time, entries_by_memory)), 1)
-    work = partial(score_chunk, config=config)
-    with contextlib.closing(reader.chunks(plan.pieces, chunk_size)) as chunks:
-        if options.scheduler is None:
-            yield from map_on_cores(work, chunks, options.jobs or default_jobs())
-        else:
-            yield from map_on_cluster(work, chunks, options.scheduler)
+class _Collector:
+    """A collector takes what the workers make, in the order of the entries: it writes rows, adds up and warns."""
 
+    def __init__(self, plan: Plan, config: Config, writer: Writer, schema: pa.Schema, skip_bad_files: bool) -> None:
+        self._writer = writer
+        self._schema = schema
+        self._skip_bad_files = skip_bad_files
+        self.totals = Totals(plan, config)
+        self.teller = Teller()
+        self.collisions = RepeatedCollisions()
+        self.broken_off: dict[int, dict[str, Any]] = {}  # what was skipped, by the input's index
 
-def _write_rows(
-    plan: Plan, reader: Reader, writer: Writer, config: Config, schema: pa.Schema, options: Options
-) -> tuple[Totals, list[str]]:
-    """Score and write every row. Return their totals, and warnings of collisions that came twice."""
-    totals = Totals(plan, config)
-    collisions = RepeatedCollisions()
-    chunks = _scored_chunks(plan, reader, config, schema, options)
-    with reporting(plan.entries, options.progress) as advance, contextlib.closing(chunks):
-        for scored in chunks:
-            writer.write(as_batch(scored.source, scored.columns, schema))
-            totals.add(scored)
-            collisions.add(scored)
-            advance(scored.cut_flow["entries"])
-    return totals, collisions.warnings()
+    def _skip(self, failure: BrokenOff) -> None:
+        if not self._skip_bad_files:
+            raise failure.error
+        piece = failure.piece
+        self.teller.drop_doubts(piece.index)
+        self.broken_off[piece.index] = skip_record(piece.location, failure.entry, piece.stop, failure.error)
+
+    def add(self, product: Product) -> int:
+        """Take one product, and return the number of entries that it completes."""
+        # A worker may have gone on beyond the entry at which another found the file broken.
+        if product.input_index in self.broken_off:
+            return 0
+        if isinstance(product, BrokenOff):
+            self._skip(product)
+            return 0
+        if isinstance(product, Findings):
+            self.teller.add(product)
+            return 0
+        self._writer.write(as_batch(product.source, product.columns, self._schema))
+        self.totals.add(product)
+        self.collisions.add(product)
+        return product.cut_flow["entries"]
 
 
 def _closing_warnings(metadata: Metadata, has_selected: bool) -> list[str]:
@@ -145,13 +144,16 @@ def _closing_warnings(metadata: Metadata, has_selected: bool) -> list[str]:
     if not has_selected:
         cause = "the cut flow shows where they were lost" if cut_flow["entries"] else "there was no entry to read"
         warnings.append(f"no event was selected; {cause}")
-    warnings += checks.invalid_warnings(metadata["statuses"]["invalid_input"], cut_flow["b_jets"])
+    warnings += invalid_warnings(metadata["statuses"]["invalid_input"], cut_flow["b_jets"])
     return warnings + audit_warnings("these inputs", metadata)
 
 
 def run_job(locations: list[Location], output: str, config: Config, options: Options) -> Outcome:
     """Score the inputs and write the result, which gets its name only when it is complete."""
     _check_output(locations, output, config, options)
+    if options.workers_read and options.scheduler is None:
+        raise InputError("--workers-read is for a Dask cluster, as this machine's cores always read; add --scheduler")
+    workforce = Workforce(options.jobs or default_jobs(), options.scheduler, options.workers_read)
     with contextlib.ExitStack() as stack:
         # A pipe can be opened only once, so it stays open from the plan to the reading.
         pipes = {}
@@ -161,19 +163,22 @@ def run_job(locations: list[Location], output: str, config: Config, options: Opt
         for pipe in pipes.values():
             pipe_columns.update(pipe.extra_columns)
         downloads = stack.enter_context(scratch_folder())
-        plan = make_plan(
-            locations, config, options.shard, options.entries, options.skip_bad_files, pipe_columns, downloads
-        )
+        share = Share(options.shard, options.entries)
+        plan = make_plan(locations, config, share, options.skip_bad_files, pipe_columns, downloads, workforce.jobs)
         if options.skip_existing and (existing := _existing_metadata(output, plan, config)):
             return Outcome(existing, None, [])
         schema = output_schema(config, plan.extra_columns)
         writer = stack.enter_context(open_writer(output, schema))
-        prepare(config, compiles=options.scheduler is None, jobs=options.jobs or default_jobs())
+        prepare(config, compiles=options.scheduler is None, jobs=workforce.jobs)
 
         started = time.perf_counter()
-        reader = Reader(config, options.skip_bad_files, pipes)
-        totals, repeat_warnings = _write_rows(plan, reader, writer, config, schema, options)
-        metadata = totals.metadata(reader.skipped)
+        collector = _Collector(plan, config, writer, schema, options.skip_bad_files)
+        products = products_of(plan.pieces, config, len(schema), pipes, workforce, collector.broken_off)
+        with reporting(plan.entries, options.progress) as advance, contextlib.closing(products):
+            for product in products:
+                advance(collector.add(product))
+        collector.teller.conclude()
+        metadata = collector.totals.metadata(list(collector.broken_off.values()))
         writer.finish(metadata)
-    checks.warn(_closing_warnings(metadata, totals.has_selected) + repeat_warnings)
-    return Outcome(metadata, time.perf_counter() - started, reader.notes)
+    warn(_closing_warnings(metadata, collector.totals.has_selected) + collector.collisions.warnings())
+    return Outcome(metadata, time.perf_counter() - started, collector.teller.notes)

@@ -1,11 +1,15 @@
+import shutil
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
 from helpers import COMMAND, HH, TTBAR, assert_same, read, run
 
-from bbwwmem_cli.errors import PassingFault
+from bbwwmem_cli.errors import InputError, PassingFault
+from bbwwmem_cli.io.readers import opening
+from bbwwmem_cli.job import reading, working
 from bbwwmem_cli.job.executors import cluster
 
 distributed = pytest.importorskip("distributed")
@@ -60,6 +64,36 @@ def test_a_worker_killed_mid_run_changes_nothing(tmp_path):
             process.kill()
             process.wait()
     assert_same(read(tmp_path / "out.parquet")[0], expected)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_workers_read_the_files_only_if_asked(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copyfile(HH, "a.root")
+    expected = run(tmp_path, ["a.root", TTBAR], name="local.parquet")
+    threads_that_opened = set()
+
+    def open_source(*arguments):
+        threads_that_opened.add(threading.current_thread())
+        return opening.open_source(*arguments)
+
+    monkeypatch.setattr(reading, "open_source", open_source)
+    local = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as pool:
+        for workers_read in (False, True):
+            threads_that_opened.clear()
+            rows, metadata = run(
+                tmp_path, ["a.root", TTBAR], scheduler=pool.scheduler_address, workers_read=workers_read
+            )
+            assert (threading.current_thread() not in threads_that_opened) == workers_read
+            assert_same(rows, expected[0])
+            assert metadata == expected[1]
+        # A file that the workers do not see is no bad file.
+        monkeypatch.setattr(working.os, "access", lambda path, mode: not str(path).endswith("a.root"))
+        with pytest.raises(InputError, match="drop --workers-read"):
+            run(tmp_path, ["a.root", TTBAR], scheduler=pool.scheduler_address, workers_read=True, skip_bad_files=True)
+    with pytest.raises(InputError, match="add --scheduler"):
+        run(tmp_path, HH, workers_read=True)
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -48,6 +48,7 @@ class FileSummary:
     data_set: int | None = None  # the number of the sample whose Σw it repeats
     # For a skim: what each further column of weights and its nominal counterpart summed to before, where it is known.
     column_sums: dict[str, list[float]] = field(default_factory=dict)
+    has_ranges: bool = False  # it can be read from any entry on
 
 
 def remote_location(url: str) -> Location:
@@ -75,6 +76,7 @@ def _summary_from(record: dict[str, Any]) -> FileSummary:
         hard_digest=record.get("hard_digest", ""),
         data_set=record.get("data_set"),
         column_sums=record.get("column_sums", {}),
+        has_ranges=bool(record.get("has_ranges")),
     )
 
 

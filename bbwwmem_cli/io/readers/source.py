@@ -111,6 +111,7 @@ class Source(ABC):
 
     format: str
     name: str
+    has_ranges = False  # whether reading can start at any entry, without a pass over those before it
     DIGEST_ENTRIES = 16
 
     def __init__(self, name: str) -> None:

@@ -1,4 +1,4 @@
-"""Spreads chunks over a dask.distributed cluster. This process reads and writes; the workers need no files."""
+"""Spreads tasks over a dask.distributed cluster, with the results in order and few in memory."""
 
 import logging
 import pickle

@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,11 @@ from ...io.files.remote import fetched
 from ...io.readers.opening import is_pipe, open_source
 from ...io.results.metadata import shard_edges
 from ..checks.repeats import input_warnings
+from ..executors.processes import can_fork, map_on_processes
 from .skims import skim_warning, skim_warnings
 
 _REASONS_SHOWN = 5
+_FILES_A_WORKER = 4  # fewer are opened before a process has started
 
 _log = logging.getLogger("bbwwmem")
 
@@ -32,6 +35,14 @@ class Piece:
     index: int  # among the plan's files
     start: int
     stop: int | None  # None: to the end
+
+
+@dataclass(frozen=True)
+class Share:
+    """A share says which of all the entries a job takes. With neither member, it takes them all."""
+
+    shard: tuple[int, int] | None = None  # its index, and the number of shards
+    entries: tuple[int, int | None] | None = None  # the range that the shards divide
 
 
 @dataclass(frozen=True)
@@ -100,6 +111,7 @@ def summarised(location: Location, config: Config, must_count: bool) -> Location
             source.digest(),
             skim_warning=skim_warning(source),
             hard_digest=source.hard_digest(),
+            has_ranges=source.has_ranges,
         )
         if runs and runs.is_finite and runs.is_of_sample:
             summary = dataclasses.replace(summary, sample_sum_weights=runs.sum_weights, data_set=runs.data_set)
@@ -136,42 +148,70 @@ def pieces_between(files: list[Location], start: int, stop: int) -> list[Piece]:
     return pieces
 
 
+def _summarised_or_error(location: Location, config: Config, must_count: bool) -> Location | InputError:
+    try:
+        return summarised(location, config, must_count)
+    except InputError as error:
+        return error
+
+
+def _opened_by_path(
+    locations: list[Location], config: Config, must_count: bool, downloads: Callable[[], Path], jobs: int
+) -> dict[str, Location | InputError]:
+    """Open each of these files once, and return its location with a summary, or the reason why it cannot be read."""
+    outcomes: dict[str, Location | InputError] = {}
+    readable = []
+    for location in locations:
+        if location.path in outcomes:
+            continue
+        try:
+            # This process fetches, since it is the one that removes the copies.
+            outcomes[location.path] = location
+            readable.append(fetched(location, downloads))
+        except InputError as error:
+            outcomes[location.path] = error
+    work = partial(_summarised_or_error, config=config, must_count=must_count)
+    workers = min(jobs, len(readable) // _FILES_A_WORKER)
+    summaries = map_on_processes(work, iter(readable), workers) if workers > 1 and can_fork() else map(work, readable)
+    return outcomes | dict(zip((location.path for location in readable), summaries, strict=True))
+
+
 def _summarise_inputs(
     locations: list[Location],
     config: Config,
     must_count: bool,
     pipe_columns: dict[str, str],
     downloads: Callable[[], Path],
+    jobs: int,
 ) -> tuple[list[Location], list[dict[str, Any]]]:
     """Return the inputs that can be read, each with its summary, and a record of each that cannot."""
+    unknown = [location for location in locations if not (location.problem or location.summary or is_pipe(location))]
+    opened = _opened_by_path(unknown, config, must_count, downloads, jobs)
     files = []
     skipped = []
-    summarised_by_path: dict[str, Location] = {}
     for location in locations:
-        try:
-            if location.problem:
-                raise InputError(location.problem)
-            if is_pipe(location):
-                location = dataclasses.replace(location, summary=FileSummary("", None, pipe_columns))
-            elif location.summary is None:
-                if location.path not in summarised_by_path:
-                    readable = fetched(location, downloads)
-                    summarised_by_path[location.path] = summarised(readable, config, must_count)
-                location = summarised_by_path[location.path]
-            files.append(location)
-        except InputError as error:
-            skipped.append(skip_record(location, 0, None, error))
+        outcome: Location | InputError = location
+        if location.problem:
+            outcome = InputError(location.problem)
+        elif is_pipe(location):
+            outcome = dataclasses.replace(location, summary=FileSummary("", None, pipe_columns))
+        elif location.summary is None:
+            outcome = opened[location.path]
+        if isinstance(outcome, InputError):
+            skipped.append(skip_record(location, 0, None, outcome))
+        else:
+            files.append(outcome)
     return files, skipped
 
 
 def make_plan(
     locations: list[Location],
     config: Config,
-    shard: tuple[int, int] | None,
-    entry_range: tuple[int, int | None] | None,
+    share: Share,
     skip_bad_files: bool,
     pipe_columns: dict[str, str],
     downloads: Callable[[], Path],
+    jobs: int,
 ) -> Plan:
     """Check every input, and return the plan of the entries that this job takes.
 
@@ -179,10 +219,10 @@ def make_plan(
     A remote file that cannot be read in place is copied into `downloads`, where the job then reads it.
     """
     has_pipe = any(map(is_pipe, locations))
-    is_split = bool(shard or entry_range)
+    is_split = bool(share.shard or share.entries)
     if has_pipe and is_split:
         raise InputError("a pipe cannot be split with --shard or --entries; name a file")
-    files, skipped = _summarise_inputs(locations, config, is_split, pipe_columns, downloads)
+    files, skipped = _summarise_inputs(locations, config, is_split, pipe_columns, downloads, jobs)
     if skipped and not skip_bad_files:
         _refuse(skipped, len(locations))
     if not files:
@@ -197,10 +237,10 @@ def make_plan(
         pieces = [Piece(file, index, 0, None) for index, file in enumerate(files)]
         return Plan(pieces, files, None, extra_columns, skipped, total if is_counted else None)
 
-    low, high = entry_range or (0, None)
+    low, high = share.entries or (0, None)
     low = min(low, total)
     high = total if high is None else min(high, total)
-    index, count = shard or (0, 1)
+    index, count = share.shard or (0, 1)
     start, stop = shard_edges(low, high, index, count)
     part = {"shard": index, "shards": count, "range": [low, high], "total_entries": total}
     pieces = pieces_between(files, start, stop)

@@ -88,6 +88,7 @@ class FalseMothers(InputError):
 class DetectorSource(Source):
     """This reads a file of collections. A subclass describes its format's layout, b tag and lepton ID."""
 
+    has_ranges = True
     pt_suffix: str  # follows a collection's name in its p_T branch
     tag_cut: float  # where the tag is a score
 

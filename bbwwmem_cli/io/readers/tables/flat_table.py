@@ -19,6 +19,8 @@ _SAMPLED_ENTRIES = 100  # read on opening, to learn the types of the kept column
 class FlatTableSource(TableSource):
     """This reads a table of selected events from any container of branches."""
 
+    has_ranges = True
+
     def __init__(self, tree: Branches, config: Config) -> None:
         super().__init__(tree.name)
         self._tree = tree

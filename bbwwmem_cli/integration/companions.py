@@ -9,19 +9,27 @@ from ..simd.lanes import SHORT, load_short, spread_short, store
 from ..simd.ops import Record, formula, routine
 from .workspace import BARE, CELL, GROUPS, STEP
 
-COSETS = GROUPS
+COSETS = GROUPS  # the coarser lattices of which a term's lattice is the union
+_NEGLIGIBLE_EFOLDS = 40  # a term this far below its event's integral is left out
 
 
 class Companions(NamedTuple):
+    """The table that gives each point's further integrands, as BARE times the table's row CELL."""
+
     table: np.ndarray  # (cells, columns), padded to whole vectors
     mixing: np.ndarray  # (results, columns): what is wanted, as sums of the columns. With no columns: as they are
 
     @classmethod
     def of(cls, table: np.ndarray, mixing: np.ndarray | None = None) -> "Companions":
-        padded = np.zeros((len(table), -(-table.shape[1] // SHORT) * SHORT), np.float32)
+        """Return the companions of this table, padded to whole vectors of float32."""
+        cells, columns = table.shape
+        vectors = math.ceil(columns / SHORT)
+        padded = np.zeros((cells, vectors * SHORT), np.float32)
         # Subnormal products are slow on many CPUs.
-        padded[:, : table.shape[1]] = np.where(np.abs(table) > 1e-18, table, 0.0)
-        return cls(padded, np.zeros((table.shape[1], 0)) if mixing is None else np.ascontiguousarray(mixing, float))
+        padded[:, :columns] = np.where(np.abs(table) > 1e-18, table, 0.0)
+        if mixing is None:
+            return cls(padded, np.zeros((columns, 0)))
+        return cls(padded, np.ascontiguousarray(mixing, float))
 
 
 NO_COMPANIONS = Companions.of(np.zeros((0, 0)))
@@ -29,7 +37,7 @@ NO_COMPANIONS = Companions.of(np.zeros((0, 0)))
 
 @routine
 def add_step(sums: np.ndarray, step: int, steps: int, table: np.ndarray, work: np.ndarray) -> None:
-    """`sums` is (cosets, columns)."""
+    """Add the points of step number `step`, out of `steps`, to `sums`, which is shaped (cosets, columns)."""
     for group in range(GROUPS):
         coset = (step * GROUPS + group) // steps
         for column in range(0, table.shape[1], SHORT):
@@ -41,16 +49,16 @@ def add_step(sums: np.ndarray, step: int, steps: int, table: np.ndarray, work: n
 
 @routine
 def rescale(sums: np.ndarray, factor: float) -> None:
+    """Multiply the sums by a factor. A tiny one sets them to 0, so that they do not turn subnormal."""
     for coset in range(COSETS):
         for column in range(0, sums.shape[1], SHORT):
-            store(
-                sums, coset, column, load_short(sums, coset, column) * factor if factor > 1e-20 else spread_short(0.0)
-            )
+            scaled = load_short(sums, coset, column) * factor if factor > 1e-20 else spread_short(0.0)
+            store(sums, coset, column, scaled)
 
 
 @routine
 def pair_up(sums: np.ndarray) -> None:
-    """The lattice is about to double, so two of its cosets become one."""
+    """Merge the cosets in pairs before the lattice doubles, which frees half of them for the new points."""
     for coset in range(COSETS):
         for column in range(0, sums.shape[1], SHORT):
             both = spread_short(0.0)
@@ -61,6 +69,7 @@ def pair_up(sums: np.ndarray) -> None:
 
 @formula
 def _mixed(sums: np.ndarray, mixing: np.ndarray, result: int, coset: int) -> float:
+    """Return one result's sum in one coset: a mixture of the columns, or its own column if there is no mixing."""
     value = 0.0 if mixing.shape[1] else float(sums[coset, result])
     for column in range(mixing.shape[1]):
         value += mixing[result, column] * sums[coset, column]
@@ -68,46 +77,49 @@ def _mixed(sums: np.ndarray, mixing: np.ndarray, result: int, coset: int) -> flo
 
 
 @routine
-def add_results(sums: np.ndarray, mixing: np.ndarray, scale: float, found: np.ndarray) -> None:
-    """Of all the cosets together. It spoils `sums`."""
+def add_results(sums: np.ndarray, mixing: np.ndarray, scale: float, results: np.ndarray) -> None:
+    """Add `scale` times each result, summed over the cosets, to `results`. It overwrites `sums`."""
     for coset in range(1, COSETS):
         for column in range(0, sums.shape[1], SHORT):
             store(sums, 0, column, load_short(sums, 0, column) + load_short(sums, coset, column))
     for result in range(len(mixing)):
-        found[result] += scale * _mixed(sums, mixing, result, 0)
+        results[result] += scale * _mixed(sums, mixing, result, 0)
 
 
 @routine
 def collect(
-    estimates: np.ndarray, sums: np.ndarray, log_total: float, mixing: np.ndarray, found: np.ndarray, pool: Record
+    estimates: np.ndarray, sums: np.ndarray, log_total: float, mixing: np.ndarray, ratios: np.ndarray, pool: Record
 ) -> None:
-    """Fill `found` with each result over the event's own integral, and the variance of that ratio."""
+    """Fill `ratios[0]` with each result over the event's own integral, and `ratios[1]` with that ratio's variance.
+
+    If a coset holds `part` of the result and `share` of the event's integral, both in units of that integral, then
+
+        ratio = Σ part,    variance = Σ (part − ratio · share)²
+
+    `pool` and the last item of `sums` are scratch, in which the terms are added up.
+    """
     pooled = sums[len(sums) - 1]
     rescale(pooled, 0.0)
     pool.cosets[:] = 0.0
     for index in range(len(estimates)):
-        if estimates[index].sum > 0 and estimates[index].log_value > log_total - 40:
+        if estimates[index].sum > 0 and estimates[index].log_value > log_total - _NEGLIGIBLE_EFOLDS:
             scale = math.exp(estimates[index].log_value - log_total) / estimates[index].sum
             for coset in range(COSETS):
                 pool.cosets[coset] += scale * estimates[index].cosets[coset]
                 for column in range(0, pooled.shape[1], SHORT):
-                    store(
-                        pooled,
-                        coset,
-                        column,
-                        load_short(pooled, coset, column) + scale * load_short(sums[index], coset, column),
-                    )
+                    added = load_short(pooled, coset, column) + scale * load_short(sums[index], coset, column)
+                    store(pooled, coset, column, added)
     for result in range(len(mixing)):
         ratio = 0.0
-        squares = 0.0
+        part_squares = 0.0
         products = 0.0
-        own = 0.0
+        share_squares = 0.0
         for coset in range(COSETS):
             part = _mixed(pooled, mixing, result, coset)
             share = pool.cosets[coset]
             ratio = ratio + part
-            squares = squares + part * part
+            part_squares = part_squares + part * part
             products = products + part * share
-            own = own + share * share
-        found[0, result] = ratio
-        found[1, result] = max(squares - 2 * ratio * products + ratio * ratio * own, 0.0)
+            share_squares = share_squares + share * share
+        ratios[0, result] = ratio
+        ratios[1, result] = max(part_squares - 2 * ratio * products + ratio * ratio * share_squares, 0.0)

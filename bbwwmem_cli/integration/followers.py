@@ -19,12 +19,21 @@ from . import companions
 from .axes import draw
 from .companions import COSETS
 from .kinds import lattice_of
-from .sampling import NOTHING, Problem, Scratch, drop_bad_points, effective_points, hidden_variance, is_trusted
+from .sampling import (
+    LEAST_DEPTH,
+    NOTHING,
+    Problem,
+    Scratch,
+    drop_bad_points,
+    effective_points,
+    hidden_variance,
+    is_trusted,
+)
 from .workspace import BARE, EXPONENT, FACTOR, GROUPS, STEP
 
-MOST_STEPS = 64
+MOST_STEPS = 64  # of a term, that are weighed again
 # The effective points that a term gets, over its fraction of the event's integral and times the squared tolerance.
-_POINTS = (0.01, 0.025)  # for a smooth term, and for a rough one
+_POINTS = (0.01, 0.025)  # for a term without long tails, and for a term with them
 _LEAST_LOG_FRACTION = -10.0  # of a term that is added up. A smaller one is only bounded
 _LEAST_FOR_COMPANIONS = -25.0  # they may lie in quite another term
 # A factor that changes a term by many e-folds also moves its peak beyond the points. So the bound on a term allows
@@ -78,7 +87,7 @@ def weigh_step(index: int, step: int, term: Record, problem: Problem, scratch: S
     offset = np.float32(scratch.estimates[index].offset)
     for at in range(0, STEP, WIDTH):
         depth = load(work, EXPONENT, at) - offset
-        height = where(depth > -30.0, exp(depth), 0.0)
+        height = where(depth > LEAST_DEPTH, exp(depth), 0.0)
         store(work, FACTOR, at, height * load(work, FACTOR, at))
         store(work, BARE, at, height * load(work, BARE, at))
 
@@ -128,7 +137,10 @@ def _into_cosets(sums: np.ndarray, row: int, steps: int) -> float:
 def _add_term(
     first: int, count: int, steps: int, fraction: float, estimate: Record, mixing: np.ndarray, followers: Followers
 ) -> None:
-    """Add a term that is this fraction of the event's integral to the results of its followers."""
+    """Add a term that is this fraction of the event's integral to the results of its followers.
+
+    They are the `count` followers from number `first` on, and their sums hold `steps` steps of the term's points.
+    """
     sums = followers.group_sums
     unshifted = _into_cosets(sums, count, steps)
     if not unshifted > 0:
@@ -143,7 +155,9 @@ def _add_term(
         followers.ratios[first + row] += fraction * ratio
         followers.term_variances[first + row] += (fraction * ratio) ** 2 * estimate.relative_variance
         # The logarithm of the mean less the mean of the logarithm. For a normal peak that moves by d widths it is d²/2.
-        movement = math.log(ratio + 1e-300) - total(load(followers.log_sums, row, 0)) / unshifted
+        log_of_mean = math.log(ratio + 1e-300)
+        mean_of_log = total(load(followers.log_sums, row, 0)) / unshifted
+        movement = log_of_mean - mean_of_log
         followers.movements[first + row] += fraction * ratio * movement
         for coset in range(COSETS):
             followers.residuals[first + row, coset] += scale * (sums[row, coset] - ratio * sums[count, coset])
@@ -178,15 +192,10 @@ def _bound_term(first: int, count: int, log_most: float, followers: Followers, w
 @formula
 def _steps_for(estimate: Record, fraction: float, tolerance: float, has_companions: bool) -> int:
     """Return how many of a term's steps are weighed again. Companions may lie in any of them, so they take all."""
-    wanted = (
-        fraction
-        * _POINTS[estimate.has_long_tails]
-        / (tolerance * tolerance)
-        * estimate.steps
-        / effective_points(estimate)
-    )
+    wanted_points = fraction * _POINTS[estimate.has_long_tails] / (tolerance * tolerance)
+    wanted_steps = wanted_points * estimate.steps / effective_points(estimate)
     steps = 1
-    while steps < min(estimate.steps, MOST_STEPS) and (steps < wanted or has_companions):
+    while steps < min(estimate.steps, MOST_STEPS) and (steps < wanted_steps or has_companions):
         steps *= 2
     return steps
 
@@ -200,7 +209,10 @@ def follow(
     scratch: Scratch,
     followers: Followers,
 ) -> int:
-    """Fill in the results of one event's followers. `log_total` is the logarithm of the event's own integral."""
+    """Fill in the results of one event's followers. `log_total` is the logarithm of the event's integral.
+
+    It returns 0, since a function that is called by address has to return an integer.
+    """
     first = followers.starts[event]
     count = followers.starts[event + 1] - first
     table, mixing = problem.companions

@@ -46,26 +46,33 @@ class Integrand:
 
 
 def compiled(function: Callable[..., Any], kinds: tuple[Any, ...], into: Path | None = None) -> Any:
-    """With `into`, it is compiled into that cache, whatever this process holds already."""
+    """Return the function compiled for these argument types, compiling it at most once in a process.
+
+    With `into`, it is compiled into that cache, whatever this process holds already.
+    """
     with _lock:
         if into or (function, kinds) not in _compiled:
-            _compiled[function, kinds] = compile_for(function, kinds, into, getattr(function, "boxed", ""))
+            boxed_types = getattr(function, "boxed", "")
+            _compiled[function, kinds] = compile_for(function, kinds, into, boxed_types)
         return _compiled[function, kinds]
 
 
 @functools.cache
 def behind_boxes(integrand: Integrand, given_kind: Any) -> tuple[Callable[..., int], Callable[..., int]]:
-    """`start` and `evaluate` with their own types hidden, so that the kernel is compiled once for all integrands."""
-    own_start = formula(integrand.start)
-    own_evaluate = formula(integrand.evaluate)
-    given_in = opener(given_kind)
-    notes_in = opener(numba.from_dtype(integrand.notes))
+    """Return the integrand's `start` and `evaluate`, wrapped to take `given` and `notes` as boxes.
+
+    A box is an array of bytes that hides a value's type. So the kernel is compiled once for all integrands.
+    """
+    typed_start = formula(integrand.start)
+    typed_evaluate = formula(integrand.evaluate)
+    open_given = opener(given_kind)
+    open_notes = opener(numba.from_dtype(integrand.notes))
 
     def start(term: Any, given: Any, axes: Any, notes: Any, work: Any) -> int:
-        return own_start(term, given_in(given), axes, notes_in(notes), with_columns(work, STEP))
+        return typed_start(term, open_given(given), axes, open_notes(notes), with_columns(work, STEP))
 
     def evaluate(term: Any, given: Any, notes: Any, work: Any) -> int:
-        own_evaluate(term, given_in(given), notes_in(notes), with_columns(work, STEP))
+        typed_evaluate(term, open_given(given), open_notes(notes), with_columns(work, STEP))
         return 0
 
     for function in (start, evaluate):
@@ -77,12 +84,15 @@ def behind_boxes(integrand: Integrand, given_kind: Any) -> tuple[Callable[..., i
 
 @functools.cache
 def follow_behind_a_box(followers_kind: Any) -> Callable[..., int]:
-    """So that a run with no followers need not compile it."""
-    own = formula(followers.follow)
-    followers_in = opener(followers_kind)
+    """Return `followers.follow`, wrapped to take the followers as a box.
+
+    The kernel calls it by address, so a run with no followers need not compile it.
+    """
+    typed_follow = formula(followers.follow)
+    open_followers = opener(followers_kind)
 
     def follow(event: int, terms: Any, log_total: float, tolerance: float, problem: Any, scratch: Any, box: Any) -> int:
-        return own(event, terms, log_total, tolerance, problem, scratch, followers_in(box))
+        return typed_follow(event, terms, log_total, tolerance, problem, scratch, open_followers(box))
 
     vars(follow)["boxed"] = str(followers_kind)
     return follow

@@ -21,20 +21,26 @@ from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUP_SUMS, GROUPS, STEP
 
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
 _MOMENT_STEPS = 16  # the maps learn from these; more would only cost time
-_TRUSTED_POINTS = (10.0, 16.0)  # effective points for an error to be believed: of a smooth term, and of a rough one
+LEAST_DEPTH = -30.0  # a point whose exponent is this far below the term's largest counts as 0
+# The effective points for an error to be believed: of a term without long tails, and of a term with them.
+_TRUSTED_POINTS = (10.0, 16.0)
 _LOOSELY_TRUSTED = 4.0  # over the tolerance, where that is fewer
-_HIDDEN = 60.0  # over the effective points: the e-folds of variance that a term may yet hide
+# These are the e-folds of variance that a term may yet hide, if its error is not believed.
+MOST_HIDDEN_EFOLDS = 46.0  # with fewer than two effective points, before any adaptation
+_HIDDEN_BY_ROUNDS = 20.0  # with more: this over the rounds so far,
+_HIDDEN_BY_POINTS = 60.0  # or this over the effective points, if that is less
+_HIDDEN_BY_CLIMB = 8  # but at least this for each e-fold that the last adaptation gained
 
 ESTIMATE = np.dtype(
     [
-        ("stream", "u8"),
+        ("stream", "u8"),  # the state from which the lattice's random shifts come
         ("axis_count", "i8"),
         ("has_long_tails", "i8"),
         ("rounds", "i8"),  # of adaptation; each starts the sums afresh
         ("steps", "i8"),  # in the sums
         ("spent", "i8"),  # steps in all rounds
         ("evidence", "f8"),  # the effective number of points behind the last adaptation
-        ("log_value_before", "f8"),  # that adaptation
+        ("log_value_before", "f8"),  # `log_value` just before that adaptation
         ("offset", "f8"),  # the sums are in units of exp(offset)
         ("sum", "f8"),
         ("moment_sum", "f8"),  # over the points that the axes' sums hold
@@ -48,7 +54,7 @@ ESTIMATE = np.dtype(
 
 
 class Problem(NamedTuple):
-    """An integrand as the kernel takes it. `qmc.Integrand` says what the two functions do."""
+    """An integrand as the kernel takes it. `integrand.Integrand` says what the two functions do."""
 
     start: int  # addresses
     evaluate: int
@@ -59,7 +65,7 @@ class Problem(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """All but `work` have an item for each term of an event, and one to spare."""
+    """The kernel's working memory. All but `work` have an item for each term of an event, and one to spare."""
 
     estimates: np.ndarray
     axes: np.ndarray
@@ -70,6 +76,7 @@ class Scratch(NamedTuple):
 
 @routine
 def clear(estimate: Record, axes: np.ndarray, sums: np.ndarray, lattice: Lattice) -> None:
+    """Empty a term's sums, and give its lattice a new random shift."""
     estimate.stream = scramble(estimate.stream + np.uint64(1))
     for index in range(estimate.axis_count):
         shift_lattice(axes[index], index, estimate.stream, lattice)
@@ -80,6 +87,7 @@ def clear(estimate: Record, axes: np.ndarray, sums: np.ndarray, lattice: Lattice
 
 @routine
 def _rescale(estimate: Record, axes: np.ndarray, sums: np.ndarray, factor: float) -> None:
+    """Multiply all of a term's sums by a factor, as if each weight so far had been."""
     estimate.sum *= factor
     estimate.moment_sum *= factor
     estimate.sum_of_squares *= factor * factor
@@ -94,7 +102,10 @@ def _rescale(estimate: Record, axes: np.ndarray, sums: np.ndarray, factor: float
 
 @formula
 def drop_bad_points(has_companions: bool, work: np.ndarray) -> float:
-    """Those without a solution. Returns the largest exponent of the others."""
+    """Give no weight to the points that have no solution, and return the largest exponent of the others.
+
+    Such a point shows by a factor that is not positive, or by a factor or exponent that is huge or NaN.
+    """
     peak = spread(NOTHING)
     for at in range(0, STEP, WIDTH):
         exponent = load(work, EXPONENT, at)
@@ -114,6 +125,7 @@ def drop_bad_points(has_companions: bool, work: np.ndarray) -> float:
 
 @formula
 def _add_to_cosets(estimate: Record, step: int, sums: Real, work: np.ndarray) -> None:
+    """Add one step's weights, which `sums` holds lane by lane, to the cosets that its groups belong to."""
     store(work, GROUP_SUMS, 0, fold(sums))
     groups = min(estimate.steps, GROUPS)  # that go into one coset
     coset = step * GROUPS // estimate.steps
@@ -127,13 +139,17 @@ def _add_to_cosets(estimate: Record, step: int, sums: Real, work: np.ndarray) ->
 
 @formula
 def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_companions: bool, work: np.ndarray) -> None:
+    """Add one step's points to the term's sums, and to the moments from which its axes adapt.
+
+    It leaves the whole weights in FACTOR and BARE, in units of exp(offset).
+    """
     offset = np.float32(estimate.offset)
     sums = spread(0.0)
     squares = spread(0.0)
     for at in range(0, STEP, WIDTH):
         # Cut off before the products turn subnormal, which is slow on many CPUs.
         depth = load(work, EXPONENT, at) - offset
-        height = where(depth > -30.0, exp(depth), 0.0)
+        height = where(depth > LEAST_DEPTH, exp(depth), 0.0)
         weight = height * load(work, FACTOR, at)
         store(work, FACTOR, at, weight)
         if has_companions:
@@ -143,6 +159,7 @@ def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_companions: b
     _add_to_cosets(estimate, step, sums, work)
     estimate.sum += total(sums)
     estimate.sum_of_squares += total(squares)
+    # Later steps add to the moments only if the early ones missed most of the weight that was their due.
     if step >= _MOMENT_STEPS and estimate.moment_sum > 0.25 * estimate.sum * _MOMENT_STEPS / step:
         return
     estimate.moment_sum += total(sums)
@@ -160,12 +177,16 @@ def _accumulate(estimate: Record, axes: np.ndarray, step: int, has_companions: b
 
 @routine
 def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scratch) -> None:
-    """Add `steps` steps: a power of two to an empty estimate, and otherwise as many as it has."""
+    """Add `steps` steps of points to a term, and update its value and variance.
+
+    `steps` is a power of two for an empty estimate, and otherwise as many as it has.
+    """
     estimate = scratch.estimates[index]
     axes = scratch.axes[index]
     sums = scratch.sums[index]
     work = with_columns(scratch.work, STEP)
     has_companions = sums.shape[1] > 0
+    # The old cosets merge in pairs, which frees half of them for the new points.
     for coset in range(COSETS):
         is_old = 2 * coset < COSETS
         estimate.cosets[coset] = estimate.cosets[2 * coset] + estimate.cosets[2 * coset + 1] if is_old else 0.0
@@ -189,14 +210,19 @@ def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scra
     estimate.log_value = NOTHING
     estimate.relative_variance = 1.0
     if estimate.sum > 0:
-        estimate.log_value = math.log(estimate.sum / (estimate.steps * STEP)) + estimate.offset + term.log_constant
+        mean_weight = estimate.sum / (estimate.steps * STEP)
+        estimate.log_value = math.log(mean_weight) + estimate.offset + term.log_constant
         scale = problem.kinds.variance_scales[term.kind]
         estimate.relative_variance = _relative_variance(estimate, scale)
 
 
 @formula
 def _relative_variance(estimate: Record, scale: float) -> float:
-    """Measured against long runs to cover the true error: scripts/benchmark.py shows how well."""
+    """Return the estimated variance of a term over its square. `scale` is its kind's `variance_scale`.
+
+    It combines the scatter of the cosets with `at_random`, the variance that as many random points would give. The
+    formula is empirical: it is measured against long runs to cover the true error, as scripts/benchmark.py shows.
+    """
     scatter = 0.0
     for coset in range(COSETS):
         scatter += (estimate.cosets[coset] / estimate.sum - 1 / COSETS) ** 2
@@ -207,11 +233,14 @@ def _relative_variance(estimate: Record, scale: float) -> float:
     square = at_random * at_random
     usual = scale * square * math.sqrt(estimate.steps * math.sqrt(scatter))
     # Two guards: no lattice helps a sum that a few points dominate, nor one whose cosets do no better than chance.
-    return usual + 50.0 * square * square + scatter * (0.003 + 0.25 * min(scatter / at_random, 1.0))
+    with_few_points = usual + 50.0 * square * square
+    uncancelled_share = 0.003 + 0.25 * min(scatter / at_random, 1.0)
+    return with_few_points + scatter * uncancelled_share
 
 
 @formula
 def effective_points(estimate: Record) -> float:
+    """Return (Σw)²/Σw², the number of equal weights that would be as precise as the term's points."""
     return estimate.sum * estimate.sum / estimate.sum_of_squares if estimate.sum_of_squares > 0 else 0.0
 
 
@@ -230,5 +259,8 @@ def hidden_variance(estimate: Record) -> float:
     """
     evidence = effective_points(estimate)
     climbed = estimate.log_value - estimate.log_value_before if evidence and estimate.rounds else 0.0
-    hidden = 46.0 / (1 + estimate.rounds) if evidence < 2 else min(20.0 / (1 + estimate.rounds), _HIDDEN / evidence)
-    return max(hidden, 8 * climbed)
+    if evidence < 2:
+        hidden = MOST_HIDDEN_EFOLDS / (1 + estimate.rounds)
+    else:
+        hidden = min(_HIDDEN_BY_ROUNDS / (1 + estimate.rounds), _HIDDEN_BY_POINTS / evidence)
+    return max(hidden, _HIDDEN_BY_CLIMB * climbed)

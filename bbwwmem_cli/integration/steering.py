@@ -2,24 +2,33 @@
 
 They are smooth and have long tails, so a poor guess costs points, never a bias. Each also returns its Jacobian.
 The constants here and in their callers were chosen for the least true error on simulated events.
-Widths come squared, since a loop's time goes by its longest chain of roots and divisions.
+A name that ends in 2 is a square. Widths come squared, since a loop's time goes by its longest chain of roots and
+divisions.
 """
 
 from ..simd.ops import Real, at_least, at_most, formula, quick_inverse, quick_inverse_root, quick_root, sqrt, where
 
-_SQUASH = 0.28
-_MOST_CENTRE = 0.9995
-_STRETCH = 1.35
+_SQUASH = 0.28  # how hard `round_circle` crowds its points
+_MOST_CENTRE = 0.9995  # the largest |cosine| that it aims at. At 1 its map would be singular
+_STRETCH = 1.35  # of `on_both_sides`: it sets the `place` that lands on the peaks
 
 
 @formula
 def _level(distance: Real, width2: Real) -> Real:
+    """Return t = distance/√(width2 + distance²), the cumulative distribution of Student's t₂, from −1 to 1."""
     return distance / sqrt(width2 + distance * distance)
 
 
 @formula
 def within_one(quantile: Real, centre: Real, width2: Real) -> tuple[Real, Real]:
-    """|x| < 1 at this quantile of the density (1 + (x − centre)²/width2)^−3/2."""
+    """Return an x between −1 and 1 that is crowded near `centre`, and dx/d(quantile).
+
+    x lies at this quantile of the density (1 + (x − centre)²/width2)^−3/2, cut to that interval:
+
+        x = centre + √width2 · t/√(1 − t²)
+
+    Here t runs linearly in the quantile, between the values that give x = −1 and x = 1.
+    """
     least = _level(-1.0 - centre, width2)
     most = _level(1.0 - centre, width2)
     level = least + (most - least) * quantile
@@ -30,37 +39,46 @@ def within_one(quantile: Real, centre: Real, width2: Real) -> tuple[Real, Real]:
 
 @formula
 def on_both_sides(place: Real, centre2: Real, width2: Real) -> tuple[Real, Real]:
-    """Any x as `place` runs from −1 to 1, crowded near both ±centre.
+    """Return an x that is crowded near both ±√centre2, and dx/d(place).
 
-    With w ∝ place/(1 − place²) and s² = centre2 + width2, it solves x/s − s/x = (w − 1/w) · width/s.
+    x covers the real line as `place` runs from −1 to 1. It has the sign of `place`, and solves
+
+        x/s − s/x = (w − 1/w) · √width2/s,    w = _STRETCH · place/(1 − place²),    s² = centre2 + width2
     """
-    above = _STRETCH * place
-    below = 1.0 - place * place
+    numerator = _STRETCH * place
+    denominator = 1.0 - place * place
     size2 = centre2 + width2
     width = quick_root(width2)
     per_size = quick_inverse_root(size2)
-    gap = width * per_size * (above * above - below * below)
-    both = (above + above) * below
-    square = gap * gap + both * both
+    # w = numerator/denominator. The equation's right side is 2 gap/cross, so x/s = (gap + √(gap² + cross²))/cross.
+    gap = width * per_size * (numerator * numerator - denominator * denominator)
+    cross = (numerator + numerator) * denominator
+    square = gap * gap + cross * cross
     per_root = quick_inverse_root(square)
     # Two forms of one root, each used where it does not cancel.
     larger = abs(gap) + square * per_root
     is_outside = gap > 0.0
-    ratio = where(is_outside, larger, 1.0) * quick_inverse(where(is_outside, both * both, larger))
-    slope = (2.0 * _STRETCH) * width * (above * above + below * below) * (2.0 - below)
-    return size2 * per_size * both * ratio, slope * per_root * ratio
+    ratio = where(is_outside, larger, 1.0) * quick_inverse(where(is_outside, cross * cross, larger))
+    slope = (2.0 * _STRETCH) * width * (numerator * numerator + denominator * denominator) * (2.0 - denominator)
+    return size2 * per_size * cross * ratio, slope * per_root * ratio
 
 
 @formula
 def softly_positive(x: Real, scale2: Real) -> Real:
-    """2x well above 0, and next to 0 well below. Rounding may leave it just negative."""
+    """Return x + √(x² + scale2), which is 2x well above 0 and next to 0 well below.
+
+    Rounding may leave it just negative.
+    """
     square = x * x + scale2
     return x + square * quick_inverse_root(square)
 
 
 @formula
 def odds_within(low: Real, high: Real, x: Real, sigma: Real) -> Real:
-    """(x − low)/(high − x), but positive, and changing ever less, where x lies outside by several sigma."""
+    """Return the odds (x − low)/(high − x), softened over a few sigma at both ends.
+
+    They stay positive, and change ever less, where x lies outside the interval.
+    """
     soft = 12.0 * sigma * sigma
     least = 0.7 * sigma
     below = softly_positive(x - low, soft)
@@ -70,7 +88,10 @@ def odds_within(low: Real, high: Real, x: Real, sigma: Real) -> Real:
 
 @formula
 def with_odds_times(low: Real, high: Real, x: Real, factor: Real) -> tuple[Real, Real]:
-    """Slide x within its interval, so that (x − low)/(high − x) grows by this factor."""
+    """Return the x′ in the same interval whose odds are `factor` times those of x, and dx′/dx.
+
+    That is, (x′ − low)/(high − x′) = factor · (x − low)/(high − x).
+    """
     below = (x - low) * factor
     stretch = (high - low) / (below + (high - x))
     return low + below * stretch, factor * stretch * stretch
@@ -78,7 +99,12 @@ def with_odds_times(low: Real, high: Real, x: Real, factor: Real) -> tuple[Real,
 
 @formula
 def towards_one_half(cos: Real, sin: Real, lean: Real) -> tuple[Real, Real, Real]:
-    """Crowd the half of the circle where the sine has the sign of `lean`. It is a Möbius map."""
+    """Return cos ψ′, sin ψ′ and dψ′/dψ, for an angle crowded where its sine has the sign of `lean`.
+
+    It is a Möbius map of the angle ψ that has this cosine and sine. With a = √(1 + lean²):
+
+        dψ′/dψ = 1/(a + lean · sin ψ),    cos ψ′ = cos ψ · dψ′/dψ,    sin ψ′ = (a sin ψ + lean) · dψ′/dψ
+    """
     upright = sqrt(1.0 + lean * lean)
     slope = 1.0 / (upright + lean * sin)
     return cos * slope, (sin * upright + lean) * slope, slope
@@ -86,21 +112,26 @@ def towards_one_half(cos: Real, sin: Real, lean: Real) -> tuple[Real, Real, Real
 
 @formula
 def round_circle(cos: Real, sin: Real, size: Real, wanted: Real, sigma2: Real) -> tuple[Real, Real, Real]:
-    """Crowd the angles where size · cos is within √sigma2 of `wanted`, on both halves of the circle.
+    """Return cos ψ′, sin ψ′ and dψ′/dψ, for an angle crowded where size · cos ψ′ is within √sigma2 of `wanted`.
 
-    The circle is squashed towards cos = 0, and a Möbius map then carries those two points to the wanted cosine.
+    There is such a place on each half of the circle. The angle ψ that has this cosine and sine is first squashed
+    towards cos = 0, and a Möbius map then carries those two points to the cosine `centre`:
+
+        tan χ = √(1 + squash) · tan ψ,    cos ψ′ = (cos χ + centre)/(1 + centre · cos χ)
+
+    `centre` is wanted/size, softened so that it stays between −1 and 1.
     """
-    twice = sigma2 + sigma2
-    soft = twice + twice
-    spare = twice * quick_inverse(size)
+    twice_sigma2 = sigma2 + sigma2
+    soft = twice_sigma2 + twice_sigma2
+    spare = twice_sigma2 * quick_inverse(size)
     below = softly_positive(size - wanted, soft)
     above = softly_positive(size + wanted, soft)
     centre = (above - below) * quick_inverse(above + below + (spare + spare))
     centre = at_most(at_least(centre, -_MOST_CENTRE), _MOST_CENTRE)
-    sine2 = 1.0 - centre * centre
-    squash = (size * sine2) * sine2 * (2.0 * _SQUASH * quick_inverse(spare))
+    centre_sine2 = 1.0 - centre * centre
+    squash = (size * centre_sine2) * centre_sine2 * (2.0 * _SQUASH * quick_inverse(spare))
     length = sqrt(1.0 + squash * (sin * sin))
-    sine = quick_root(sine2 + squash * sine2)
+    sine = quick_root(centre_sine2 + squash * centre_sine2)
     inverse = quick_inverse(length + centre * cos)
     slope = sine * inverse
     return (cos + centre * length) * inverse, sin * slope, slope * quick_inverse(length)

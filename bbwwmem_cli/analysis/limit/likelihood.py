@@ -16,9 +16,12 @@ from .templates import BinnedCategory
 MC_STATISTICS = "Monte Carlo statistics"
 LUMINOSITY = "luminosity"
 NORMALISATIONS = "normalisations"
-FEW_SIGNAL_EVENTS = 25
+FEW_SIGNAL_EVENTS = 25  # effective simulated events
+# These are the rows of an array that has one for each role.
 BACKGROUND = 0
 SIGNAL = 1
+_LEAST_YIELD = 1e-9  # of a bin, over its data
+_SMALL_EXCESS = 1e-4  # below this the deviance comes from its series, since the exact form cancels
 
 
 def normalisations(name: str, analysis: Analysis) -> dict[str, float]:
@@ -61,34 +64,86 @@ def bend(pull: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return value, slope, curvature
 
 
+def _best_gammas(
+    yields: np.ndarray, relative_variances: np.ndarray, data: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return γ − 1 for each role and bin, and each bin's tension and Monte Carlo variance.
+
+    γ scales a yield, and has a normal constraint about 1 with that yield's relative variance. If the bin then expects
+    ν events, its tension is t = 1 − data/ν. The likelihood is greatest where
+
+        γ − 1 = −t · relative variance · yield,    and so    ν = total − t · variance
+
+    which is a quadratic equation for t. The total and the variance are sums over the yields whose γ is above 0.
+    """
+    variances = relative_variances * yields**2
+    is_free = np.ones(yields.shape, bool)
+    for _ in range(2):  # a γ that would be negative stays at 0, and the remaining γ is fitted again
+        total = np.maximum((yields * is_free).sum(axis=0), _LEAST_YIELD * data)
+        variance = (variances * is_free).sum(axis=0)
+        root = np.sqrt((total - variance) ** 2 + 4 * variance * data)
+        tension = 2 * (total - data) / (total + variance + root)
+        gamma_shifts = np.where(is_free, -tension * relative_variances * yields, -1.0)
+        is_allowed = gamma_shifts >= -1
+        if is_allowed.all():
+            break
+        is_free &= is_allowed | (gamma_shifts > gamma_shifts.min(axis=0))
+    return gamma_shifts, tension, variance
+
+
+def _deviance_per_event(excess: np.ndarray) -> np.ndarray:
+    """Return Poisson's −2 ln λ over the data, for a bin that expects (1 + excess) times its data.
+
+    The likelihood itself would lose too much to rounding where a bin has many millions.
+    """
+    series = excess**2 * (1 - excess * 2 / 3)
+    exact = 2 * (excess - np.log1p(excess))
+    return np.where(np.abs(excess) < _SMALL_EXCESS, series, exact)
+
+
 def _profiled(yields: np.ndarray, relative_variances: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each bin's signed root of −2 ln λ, and its derivatives by the background and the signal.
 
     `yields` has a row for each of those two. Each is scaled by the γ that is best, given its Monte Carlo statistics.
     """
-    variances = relative_variances * yields**2
-    is_free = np.ones(yields.shape, bool)
-    for _ in range(2):  # a γ that would be negative stays at 0, and the other is fitted again
-        total = np.maximum((yields * is_free).sum(axis=0), 1e-9 * data)
-        variance = (variances * is_free).sum(axis=0)
-        # The bin expects ν = total − t · variance, where t = 1 − data/ν.
-        t = 2 * (total - data) / (total + variance + np.sqrt((total - variance) ** 2 + 4 * variance * data))
-        steps = np.where(is_free, -t * relative_variances * yields, -1.0)  # γ − 1
-        if (steps >= -1).all():
-            break
-        is_free &= (steps >= -1) | (steps > steps.min(axis=0))
-    excess = t / (1 - t)
-    pulls = np.divide(steps**2, relative_variances, out=np.zeros_like(steps), where=relative_variances > 0)
-    # As a deviance, since the likelihood itself is too coarsely rounded where a bin has many millions.
-    deviance = np.where(np.abs(excess) < 1e-4, excess**2 * (1 - excess * 2 / 3), 2 * (excess - np.log1p(excess)))
-    residual = np.sign(t) * np.sqrt(data * deviance + pulls.sum(axis=0))
-    by_scaled_yield = np.divide(t, residual, out=1 / np.sqrt(data + variance), where=residual != 0)
-    return residual, (1 + steps) * by_scaled_yield
+    gamma_shifts, tension, variance = _best_gammas(yields, relative_variances, data)
+    squared_pulls = np.zeros_like(gamma_shifts)
+    np.divide(gamma_shifts**2, relative_variances, out=squared_pulls, where=relative_variances > 0)
+    excess = tension / (1 - tension)
+    residual = np.sign(tension) * np.sqrt(data * _deviance_per_event(excess) + squared_pulls.sum(axis=0))
+    # The derivative by γ · yield is tension/residual. Where both are 0, it is the limit of that ratio.
+    by_scaled_yield = 1 / np.sqrt(data + variance)
+    np.divide(tension, residual, out=by_scaled_yield, where=residual != 0)
+    return residual, (1 + gamma_shifts) * by_scaled_yield
 
 
 def _in_one_row(binned: dict[str, BinnedCategory], sample: str, field: str) -> np.ndarray:
     """Return a field of a sample's templates, with the bins of all the categories side by side."""
     return np.concatenate([getattr(category.samples[sample], field) for category in binned.values()], axis=-1)
+
+
+def _rate_parameters(analysis: Analysis, groups: list[str]) -> tuple[list[str], np.ndarray]:
+    """Return the names of the normalisations in these groups, and the logarithm of their factor on each sample."""
+    sizes_by_sample = [normalisations(name, analysis) for name in analysis.samples]
+    names = []
+    for sizes in sizes_by_sample:
+        for parameter in sizes:
+            group = LUMINOSITY if parameter == LUMINOSITY else NORMALISATIONS
+            if group in groups and parameter not in names:
+                names.append(parameter)
+    sizes_by_parameter = []
+    for parameter in names:
+        sizes_by_parameter.append([sizes.get(parameter, 0.0) for sizes in sizes_by_sample])
+    return names, np.log1p(sizes_by_parameter).reshape(len(names), len(analysis.samples))
+
+
+def _varied_yields(binned: dict[str, BinnedCategory], analysis: Analysis, shape_numbers: list[int]) -> np.ndarray:
+    """Return the templates of these shapes, as (shapes, sides, samples, bins)."""
+    by_sample = []
+    for name in analysis.samples:
+        by_category = [category.samples[name].varied[shape_numbers] for category in binned.values()]
+        by_sample.append(np.concatenate(by_category, axis=2))
+    return np.stack(by_sample, axis=2)
 
 
 class Expansion(NamedTuple):
@@ -97,20 +152,27 @@ class Expansion(NamedTuple):
     residuals: np.ndarray  # one for each bin
     jacobian: np.ndarray  # (parameters, bins)
     by_bend: np.ndarray  # (shapes, bins): the residuals' derivatives by each shape's `bend`
-    by_strength: np.ndarray
+    by_strength: np.ndarray  # the residuals' derivatives by the signal strength
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """The likelihood, with all bins in one row. Its parameters are the normalisations, and then the shapes."""
+    """The likelihood, with all bins in one row. Its parameters are the normalisations, and then the shapes.
+
+    A parameter's value is its pull θ. With the first sum over the normalisations and the second over the shapes,
+
+        a sample's yield = exp(Σ θ · log_factor) · (nominal + Σ (θ · odd + bend(θ) · even))
+
+    A signal's yield is also multiplied by the strength.
+    """
 
     parameters: list[str]
     nominal: np.ndarray  # (samples, bins)
     roles: np.ndarray  # (2, samples): whether each is a background, and whether a signal
     log_factors: np.ndarray  # (normalisations, samples)
     odd: np.ndarray  # (shapes, samples, bins): half of up less down
-    even: np.ndarray  # their mean less the nominal
-    relative_variances: np.ndarray  # (2, bins)
+    even: np.ndarray  # the mean of up and down, less the nominal
+    relative_variances: np.ndarray  # (2, bins): from the Monte Carlo statistics of the background and the signal
 
     @classmethod
     def of(cls, binned: dict[str, BinnedCategory], analysis: Analysis, shapes: list[Shape], groups: list[str]) -> Self:
@@ -120,32 +182,25 @@ class Likelihood:
         is_signal = np.array([sample.signal for sample in analysis.samples.values()])
         roles = np.array([~is_signal, is_signal], float)
 
-        sizes = [normalisations(name, analysis) for name in analysis.samples]
-        rates = dict.fromkeys(parameter for of_sample in sizes for parameter in of_sample)
-        kept_rates = [rate for rate in rates if (rate if rate == LUMINOSITY else NORMALISATIONS) in groups]
-        log_factors = np.log1p([[of_sample.get(rate, 0.0) for of_sample in sizes] for rate in kept_rates])
-
-        kept = [index for index, shape in enumerate(shapes) if shape.kind in groups]
-        varied_by_sample = []
-        for name in analysis.samples:
-            by_category = [category.samples[name].varied[kept] for category in binned.values()]
-            varied_by_sample.append(np.concatenate(by_category, axis=2))
-        varied = np.stack(varied_by_sample, axis=2)  # (shapes, sides, samples, bins)
+        rate_names, log_factors = _rate_parameters(analysis, groups)
+        shape_numbers = [number for number, shape in enumerate(shapes) if shape.kind in groups]
+        shape_names = [f"shape_{shapes[number].name}" for number in shape_numbers]
+        varied = _varied_yields(binned, analysis, shape_numbers)
 
         totals = roles @ nominal
-        relative = np.divide(roles @ variances, totals**2, out=np.zeros_like(totals), where=totals > 0)
+        relative_variances = np.divide(roles @ variances, totals**2, out=np.zeros_like(totals), where=totals > 0)
         if not counts_signal_statistics(binned, analysis):
-            relative[SIGNAL] = 0
+            relative_variances[SIGNAL] = 0
         if MC_STATISTICS not in groups:
-            relative[:] = 0
+            relative_variances[:] = 0
         return cls(
-            [*kept_rates, *(f"shape_{shapes[index].name}" for index in kept)],
-            nominal,
-            roles,
-            log_factors.reshape(len(kept_rates), len(analysis.samples)),
-            (varied[:, UP] - varied[:, DOWN]) / 2,
-            (varied[:, UP] + varied[:, DOWN]) / 2 - nominal,
-            relative,
+            parameters=[*rate_names, *shape_names],
+            nominal=nominal,
+            roles=roles,
+            log_factors=log_factors,
+            odd=(varied[:, UP] - varied[:, DOWN]) / 2,
+            even=(varied[:, UP] + varied[:, DOWN]) / 2 - nominal,
+            relative_variances=relative_variances,
         )
 
     @property
@@ -159,14 +214,21 @@ class Likelihood:
 
     def expansion(self, pulls: np.ndarray, strength: float, data: np.ndarray) -> Expansion:
         """Return one residual for each bin, and their derivatives."""
-        of_shapes = pulls[self.rates :]
-        bends, slopes, _ = bend(of_shapes)
-        factors = self.roles * np.exp(pulls[: self.rates] @ self.log_factors)
-        mixing = factors * [[1], [strength]]
-        samples = self.nominal + np.einsum("p,psb->sb", of_shapes, self.odd) + np.einsum("p,psb->sb", bends, self.even)
-        residuals, by_yield = _profiled(mixing @ samples, self.relative_variances, data)
-        by_sample = mixing.T @ by_yield
+        rate_pulls = pulls[: self.rates]
+        shape_pulls = pulls[self.rates :]
+        bends, slopes, _ = bend(shape_pulls)
+        # In the subscripts, p is a shape's parameter, s a sample and b a bin.
+        odd_changes = np.einsum("p,psb->sb", shape_pulls, self.odd)
+        even_changes = np.einsum("p,psb->sb", bends, self.even)
+        sample_yields = self.nominal + odd_changes + even_changes
+        rate_factors = self.roles * np.exp(rate_pulls @ self.log_factors)
+        mixing = rate_factors * [[1], [strength]]  # of the samples into the background and the signal
+        residuals, by_role = _profiled(mixing @ sample_yields, self.relative_variances, data)
+
+        # The chain rule leads back through the same steps. `by_x` is the residuals' derivative by x.
+        by_sample = mixing.T @ by_role
+        by_rate = self.log_factors @ (by_sample * sample_yields)
         by_bend = np.einsum("psb,sb->pb", self.even, by_sample)
         by_shape = np.einsum("psb,sb->pb", self.odd, by_sample) + slopes[:, None] * by_bend
-        jacobian = np.vstack([self.log_factors @ (by_sample * samples), by_shape])
-        return Expansion(residuals, jacobian, by_bend, by_yield[SIGNAL] * (factors[SIGNAL] @ samples))
+        by_strength = by_role[SIGNAL] * (rate_factors[SIGNAL] @ sample_yields)
+        return Expansion(residuals, np.vstack([by_rate, by_shape]), by_bend, by_strength)

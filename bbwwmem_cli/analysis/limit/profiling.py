@@ -6,22 +6,26 @@ import numpy as np
 
 from .likelihood import Expansion, Likelihood, bend
 
+# These govern a fit to the nearest minimum.
 _MOST_ITERATIONS = 300
 _PRECISION = 1e-7  # of −2 ln λ, relative
+_ABSOLUTE_PRECISION = 1e-18  # for where −2 ln λ is 0
 _LEAST_CURVATURE = 0.2  # of a parameter by itself, where its constraint alone gives 1
 _STEEPEST = 1e5  # the slope of a residual, up to which its square can be added to 1
-_KEPT_MINIMA = 3
-_FEW_SHAPES = 6  # for which every start is worth trying
-_TRIED_STARTS = 3  # of more shapes than that, in each round
-_MOST_ROUNDS = 12
-_FORESEEN_PULLS = np.linspace(-3, 3, 121)
 _MOST_HALVINGS = 25  # of a step that does not lower −2 ln λ
+
+# These govern the search for a lower minimum.
+_MOST_ROUNDS = 12
+_KEPT_MINIMA = 3
 _SAME_PULL = 0.05  # two minima whose pulls all agree this well are the same
-_START_PULLS = (-2.0, -1.0, 0.0, 1.0, 2.0)
-_LEAST_START_MOVE = 0.5  # from the best pull, for one of those to be worth trying
-_LEAST_FORESEEN_MOVE = 0.2  # the same for a foreseen minimum,
-_MOST_FORESEEN_Q = 1.2  # and its −2 ln λ over the best
 _LEAST_GAIN = 1e-3  # relative, for a minimum to count as lower
+_FEW_SHAPES = 6  # with up to this many, each is started from each of `_START_PULLS`
+_START_PULLS = (-2.0, -1.0, 0.0, 1.0, 2.0)
+_LEAST_START_MOVE = 0.5  # from the best pull, for a start to be worth trying
+_TRIED_STARTS = 3  # with more shapes, a round tries only this many foreseen minima
+_FORESEEN_PULLS = np.linspace(-3, 3, 121)
+_LEAST_FORESEEN_MOVE = 0.2  # from the best pull, for a foreseen minimum to be worth trying
+_MOST_FORESEEN_Q = 1.2  # its −2 ln λ over the best
 
 
 class Fit(NamedTuple):
@@ -33,7 +37,7 @@ class Fit(NamedTuple):
 
 
 def _solve(jacobian: np.ndarray, diagonal: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    """Return (J Jᵀ + D)⁻¹ v. With more parameters than bins, Woodbury's identity makes it a system in the bins."""
+    """Return (J Jᵀ + D)⁻¹ v, for the Jacobian J, the diagonal matrix D and the vector v."""
     parameters, bins = jacobian.shape
     if np.abs(jacobian).max() > _STEEPEST:
         # Beside J Jᵀ, D would be lost in the rounding. A least-squares problem has the same solution without squaring.
@@ -43,9 +47,39 @@ def _solve(jacobian: np.ndarray, diagonal: np.ndarray, vector: np.ndarray) -> np
         return np.linalg.lstsq(matrix, targets)[0]
     if parameters <= bins:
         return np.linalg.solve(jacobian @ jacobian.T + np.diag(diagonal), vector)
+    # With more parameters than bins, Woodbury's identity makes it a system in the bins.
     scaled = jacobian / diagonal[:, None]
     in_bins = np.linalg.solve(np.eye(bins) + jacobian.T @ scaled, scaled.T @ vector)
     return np.asarray(vector / diagonal - scaled @ in_bins)
+
+
+def _evaluate(likelihood: Likelihood, strength: float, data: np.ndarray, pulls: np.ndarray) -> Fit:
+    """Return the likelihood at these pulls, without moving them."""
+    expansion = likelihood.expansion(pulls, strength, data)
+    q = expansion.residuals @ expansion.residuals + pulls @ pulls
+    return Fit(float(q), pulls, expansion)
+
+
+def _newton_step(likelihood: Likelihood, current: Fit) -> tuple[np.ndarray, float]:
+    """Return the change of the pulls that leads to the minimum of a parabola, and how far −2 ln λ would fall there."""
+    residuals, jacobian, by_bend, _ = current.expansion
+    _, _, bend_curvature = bend(current.pulls[likelihood.rates :])
+    curvature = np.ones(len(current.pulls))
+    curvature[likelihood.rates :] += (by_bend @ residuals) * bend_curvature
+    gradient = jacobian @ residuals + current.pulls
+    step = -_solve(jacobian, np.maximum(curvature, _LEAST_CURVATURE), gradient)
+    return step, -gradient @ step
+
+
+def _downhill(likelihood: Likelihood, strength: float, data: np.ndarray, current: Fit, step: np.ndarray) -> Fit | None:
+    """Return the likelihood after this step, halved until it lowers −2 ln λ. Return None if it never does."""
+    longest_share = min(1.0, 1 / np.abs(step).max())  # no pull moves by more than 1
+    for halvings in range(_MOST_HALVINGS):
+        pulls = current.pulls + longest_share * 0.5**halvings * step
+        trial = _evaluate(likelihood, strength, data, pulls)
+        if trial.q < current.q:
+            return trial
+    return None
 
 
 def fit(likelihood: Likelihood, strength: float, data: np.ndarray, start: np.ndarray) -> Fit:
@@ -53,72 +87,84 @@ def fit(likelihood: Likelihood, strength: float, data: np.ndarray, start: np.nda
 
     The libraries' least-squares solvers take the cube of the number of parameters, which may be hundreds.
     """
-
-    def at(pulls: np.ndarray) -> Fit:
-        expansion = likelihood.expansion(pulls, strength, data)
-        return Fit(float(expansion.residuals @ expansion.residuals + pulls @ pulls), pulls, expansion)
-
-    best = at(start)
+    best = _evaluate(likelihood, strength, data, start)
     if not len(start) or not np.isfinite(best.q):
         return best
     for _ in range(_MOST_ITERATIONS):
-        residuals, jacobian, by_bend, _ = best.expansion
-        curvature = np.ones(len(start))
-        _, _, bend_curvature = bend(best.pulls[likelihood.rates :])
-        curvature[likelihood.rates :] += (by_bend @ residuals) * bend_curvature
-        gradient = jacobian @ residuals + best.pulls
-        step = -_solve(jacobian, np.maximum(curvature, _LEAST_CURVATURE), gradient)
-        if not -gradient @ step > _PRECISION * best.q + 1e-18:
+        step, expected_fall = _newton_step(likelihood, best)
+        if not expected_fall > _PRECISION * best.q + _ABSOLUTE_PRECISION:
             break
-        longest = min(1.0, 1 / np.abs(step).max())
-        trials = (at(best.pulls + longest * 0.5**halvings * step) for halvings in range(_MOST_HALVINGS))
-        better = next((trial for trial in trials if trial.q < best.q), None)
+        better = _downhill(likelihood, strength, data, best, step)
         if better is None:
             break
         best = better
     return best
 
 
-def _foreseen_starts(likelihood: Likelihood, best: Fit) -> list[tuple[int, float]]:
-    """Return the few parameters and pulls at which another minimum seems likeliest to be lower.
+def _foreseen_q(likelihood: Likelihood, best: Fit) -> np.ndarray:
+    """Return an estimate of −2 ln λ for each shape at each of `_FORESEEN_PULLS`.
 
-    Each shape is moved along its whole range, while the others follow as they would if they were linear.
+    Each shape is moved along its whole range, while the remaining parameters follow as they would if they were
+    linear. With those at 0 and the shape's pull at θ, the residuals are
+
+        r = constant + θ · by_pull + bend(θ) · by_bend
+
+    Profiling them gives −2 ln λ = rᵀ (1 + Jᵀ J)⁻¹ r + θ², where J is the Jacobian without the shape's row.
+    That is θ² plus a quadratic form in (1, θ, bend(θ)).
     """
     residuals, jacobian, by_bend, _ = best.expansion
-    pulls = best.pulls[likelihood.rates :]
-    linear = jacobian[likelihood.rates :]
-    bends, slopes, _ = bend(pulls)
-    # For each shape, the residuals with the other pulls undone are the sum of these three, times 1, its pull and its
-    # bend. Profiling the others leaves a quadratic form in them.
-    odd = linear - slopes[:, None] * by_bend
-    rest = residuals - best.pulls @ jacobian + (linear - odd) * pulls[:, None] - by_bend * bends[:, None]
-    vectors = np.stack([rest, odd, by_bend, linear], axis=1)
+    shape_pulls = best.pulls[likelihood.rates :]
+    shape_rows = jacobian[likelihood.rates :]
+    bends, slopes, _ = bend(shape_pulls)
+    by_pull = shape_rows - slopes[:, None] * by_bend
+    # Undo every pull as if it were linear, and then correct that for the shape's bend.
+    at_zero_pulls = residuals - best.pulls @ jacobian
+    constant = at_zero_pulls + (shape_rows - by_pull) * shape_pulls[:, None] - by_bend * bends[:, None]
+
+    # One inverse serves all shapes: Sherman and Morrison's formula then takes each shape's row out of it.
     metric = np.linalg.inv(np.eye(len(residuals)) + jacobian.T @ jacobian)
+    vectors = np.stack([constant, by_pull, by_bend, shape_rows], axis=1)
     products = vectors @ metric @ vectors.transpose(0, 2, 1)
-    with_itself = products[:, :3, 3]
-    form = products[:, :3, :3] + with_itself[:, :, None] * with_itself[:, None] / (1 - products[:, 3:, 3:])
-    basis = np.stack([np.ones(len(_FORESEEN_PULLS)), _FORESEEN_PULLS, bend(_FORESEEN_PULLS)[0]])
-    q = np.einsum("ik,pij,jk->pk", basis, form, basis) + _FORESEEN_PULLS**2
-    is_minimum = (q[:, 1:-1] < q[:, :-2]) & (q[:, 1:-1] < q[:, 2:])
-    is_minimum &= np.abs(_FORESEEN_PULLS[1:-1] - pulls[:, None]) > _LEAST_FORESEEN_MOVE
-    is_minimum &= q[:, 1:-1] < _MOST_FORESEEN_Q * best.q
-    shapes, places = np.nonzero(is_minimum)
-    lowest = np.argsort(q[shapes, places + 1])[:_TRIED_STARTS]
-    return [(likelihood.rates + int(shapes[index]), float(_FORESEEN_PULLS[places[index] + 1])) for index in lowest]
+    form_with_row = products[:, :3, :3]
+    parts_by_row = products[:, :3, 3]
+    row_by_row = products[:, 3:, 3:]
+    form = form_with_row + parts_by_row[:, :, None] * parts_by_row[:, None] / (1 - row_by_row)
+
+    foreseen_bends, _, _ = bend(_FORESEEN_PULLS)
+    basis = np.stack([np.ones(len(_FORESEEN_PULLS)), _FORESEEN_PULLS, foreseen_bends])
+    return np.asarray(np.einsum("ik,pij,jk->pk", basis, form, basis) + _FORESEEN_PULLS**2)
+
+
+def _foreseen_starts(likelihood: Likelihood, best: Fit) -> list[tuple[int, float]]:
+    """Return the few parameters and pulls at which another minimum seems likeliest to be lower."""
+    q = _foreseen_q(likelihood, best)
+    inner_q = q[:, 1:-1]
+    inner_pulls = _FORESEEN_PULLS[1:-1]
+    is_minimum = (inner_q < q[:, :-2]) & (inner_q < q[:, 2:])
+    is_elsewhere = np.abs(inner_pulls - best.pulls[likelihood.rates :, None]) > _LEAST_FORESEEN_MOVE
+    is_low = inner_q < _MOST_FORESEEN_Q * best.q
+    shapes, places = np.nonzero(is_minimum & is_elsewhere & is_low)
+    starts = []
+    for candidate in np.argsort(inner_q[shapes, places])[:_TRIED_STARTS]:
+        parameter = likelihood.rates + int(shapes[candidate])
+        pull = float(inner_pulls[places[candidate]])
+        starts.append((parameter, pull))
+    return starts
 
 
 class Profile:
     """The profile likelihood ratio on data that equal an expectation, whose best fit is therefore known.
 
     A variation whose two sides move a bin the same way gives the likelihood a minimum on each side. So `searched`
-    also starts from the other sides, and the minima that it finds serve as starts from then on.
+    also starts from the opposite sides, and the minima that it finds serve as starts from then on.
     """
 
     def __init__(self, likelihood: Likelihood, data: np.ndarray) -> None:
         self._likelihood = likelihood
         self._data = data
         self._minima = [np.zeros(len(likelihood.parameters))]
-        self._bent = likelihood.rates + np.flatnonzero(likelihood.even.any(axis=(1, 2)))
+        # The search moves only the shapes that have an even part.
+        self._bent_parameters = likelihood.rates + np.flatnonzero(likelihood.even.any(axis=(1, 2)))
 
     def best_fit(self, strength: float) -> Fit:
         """Return the lowest of the minima that are known, each followed to this strength."""
@@ -136,13 +182,13 @@ class Profile:
 
     def _other_starts(self, best: Fit) -> list[tuple[int, float]]:
         """Return the parameters to move, each with a pull from which a fit might reach a lower minimum."""
-        if len(self._bent) > _FEW_SHAPES:
+        if len(self._bent_parameters) > _FEW_SHAPES:
             return _foreseen_starts(self._likelihood, best) if np.isfinite(best.q) else []
         starts = []
-        for index in self._bent:
+        for parameter in self._bent_parameters:
             for pull in _START_PULLS:
-                if abs(pull - best.pulls[index]) > _LEAST_START_MOVE:
-                    starts.append((int(index), pull))
+                if abs(pull - best.pulls[parameter]) > _LEAST_START_MOVE:
+                    starts.append((int(parameter), pull))
         return starts
 
     def searched(self, strength: float) -> float:
@@ -150,9 +196,9 @@ class Profile:
         best = self.best_fit(strength)
         for _ in range(_MOST_ROUNDS):
             before = best
-            for index, pull in self._other_starts(before):
+            for parameter, pull in self._other_starts(before):
                 start = best.pulls.copy()
-                start[index] = pull
+                start[parameter] = pull
                 trial = fit(self._likelihood, strength, self._data, start)
                 if trial.q < best.q * (1 - _LEAST_GAIN):
                     best = trial
@@ -164,9 +210,13 @@ class Profile:
 
 def constraints(likelihood: Likelihood) -> dict[str, float]:
     """Return each parameter's error after a fit to the expected background, with μ free. Before the fit it is 1."""
-    expansion = likelihood.expansion(np.zeros(len(likelihood.parameters)), 0.0, likelihood.expected(0.0))
-    signal = expansion.by_strength / np.linalg.norm(expansion.by_strength)
-    jacobian = expansion.jacobian - np.outer(expansion.jacobian @ signal, signal)
-    directions, sizes, _ = np.linalg.svd(jacobian, full_matrices=False)
-    variances = 1 - directions**2 @ (sizes**2 / (1 + sizes**2))
-    return dict(zip(likelihood.parameters, np.sqrt(np.maximum(variances, 0)).tolist(), strict=True))
+    zero_pulls = np.zeros(len(likelihood.parameters))
+    expansion = likelihood.expansion(zero_pulls, 0.0, likelihood.expected(0.0))
+    # A free μ absorbs whatever part of a parameter's effect looks like the signal.
+    signal_direction = expansion.by_strength / np.linalg.norm(expansion.by_strength)
+    jacobian = expansion.jacobian - np.outer(expansion.jacobian @ signal_direction, signal_direction)
+    # The variances are the diagonal of (1 + J Jᵀ)⁻¹.
+    directions, singular_values, _ = np.linalg.svd(jacobian, full_matrices=False)
+    variances = 1 - directions**2 @ (singular_values**2 / (1 + singular_values**2))
+    errors = np.sqrt(np.maximum(variances, 0))
+    return dict(zip(likelihood.parameters, errors.tolist(), strict=True))

@@ -6,82 +6,154 @@ the mean of them all. So a ratio that is only noise becomes flat, one that is we
 excess in the last bins is not spread over the rest. `scripts/benchmark.py smoothing` tries it on known shapes.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .tallies import GROUPS
 
 _LEAST_BINS = 4
 _CURVE_SIZES = np.array([0.0, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 10.0])  # as relative changes
-_CURVE_ODDS = np.array([3.0, 1.0, 1.0, 1.0, 1.0, 0.5, 0.2, 0.05])
-_STEP_SIZES = np.array([0.1, 0.5])
+_CURVE_ODDS = np.array([3.0, 1.0, 1.0, 1.0, 1.0, 0.5, 0.2, 0.05])  # the prior odds of each of those sizes
+_STEP_SIZES = np.array([0.1, 0.5])  # the standard deviations of a step's height
 _STEP_ODDS = 1.0  # of any step, against none
 _RAGGEDNESS = 1e-3  # the curve's variance from bin to bin, over that of its whole course
-_BORROWED_EVENTS = 5.0  # that a bin's own estimate of its noise is pooled with, from the typical bin
+_BORROWED_EVENTS = 5.0  # that a bin's estimate of its noise is pooled with, from the typical bin
 _UNCORRELATED_SHARE = 0.4  # of the noise. The groups are too few to measure every correlation
+_LEAST_RELATIVE_VARIANCE = 1e-14  # keeps the noise invertible where no event moves
+
+
+def _group_residuals(values: np.ndarray, totals: np.ndarray, changes: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """Return how far each group's change lies from its share of the whole change, as (templates, groups, bins).
+
+    A group's share goes with its yield where the varied events are the nominal ones, and is even where they are
+    different events. Each bin takes whichever leaves the smaller scatter.
+    """
+    ratios = draws @ changes / totals
+    root_draws = np.sqrt(draws)[:, None]
+    about_the_yield = (changes - ratios[:, None] * values) * root_draws
+    about_the_mean = (changes - ratios[:, None] * (totals / GROUPS)) * root_draws
+    scatter_about_the_yield = (about_the_yield**2).sum(axis=1, keepdims=True)
+    scatter_about_the_mean = (about_the_mean**2).sum(axis=1, keepdims=True)
+    return np.where(scatter_about_the_mean < scatter_about_the_yield, about_the_mean, about_the_yield)
+
+
+def _pooled_variances(measured: np.ndarray, totals: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Return the variance of each template's change in each bin, raised where too few events have measured it.
+
+    In a thin bin, that no event moved is luck: its events are taken to move about as often as is typical.
+    """
+    # Two independent samples differ with twice the variance of either.
+    typical_share = np.minimum(measured / variances, 2).mean(axis=1, keepdims=True)
+    moving_events = np.minimum(typical_share, 1) * totals**2 / variances
+    borrowed = _BORROWED_EVENTS * typical_share * variances
+    pooled = (moving_events * measured + borrowed) / (moving_events + _BORROWED_EVENTS)
+    return np.asarray(np.maximum(pooled, measured) + _LEAST_RELATIVE_VARIANCE * totals**2)
 
 
 def _noise(values: np.ndarray, variances: np.ndarray, changes: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """Return the covariance of each template's ratio to the nominal one, from the scatter between the groups.
 
     An event that moves takes from one bin what it gives to another, so neighbouring bins are anticorrelated.
+    The arguments are those of `smoothed`, but `variances` is summed over the groups.
     """
     totals = draws @ values
-    ratios = draws @ changes / totals
-    # A group's change goes with its own yield where the events are the same ones, and not where they are others.
-    root_draws = np.sqrt(draws)[:, None]
-    residuals = (changes - ratios[:, None] * values) * root_draws
-    about_the_mean = (changes - ratios[:, None] * (totals / GROUPS)) * root_draws
-    is_less = (about_the_mean**2).sum(axis=1, keepdims=True) < (residuals**2).sum(axis=1, keepdims=True)
-    residuals = np.where(is_less, about_the_mean, residuals)
-    covariance = residuals.transpose(0, 2, 1) @ residuals * (GROUPS / (GROUPS - 1))
-    measured = np.diagonal(covariance, axis1=1, axis2=2)
-    # In a thin bin, that no event moved is luck: take its events to move about as often as is typical.
-    typical = np.minimum(measured / variances, 2).mean(axis=1, keepdims=True)
-    movers = np.minimum(typical, 1) * totals**2 / variances
-    pooled = (movers * measured + _BORROWED_EVENTS * typical * variances) / (movers + _BORROWED_EVENTS)
-    diagonal = np.maximum(pooled, measured) + 1e-14 * totals**2
-    covariance = (1 - _UNCORRELATED_SHARE) * covariance
+    residuals = _group_residuals(values, totals, changes, draws)
+    measured_covariance = residuals.transpose(0, 2, 1) @ residuals * (GROUPS / (GROUPS - 1))
+    measured_variances = np.diagonal(measured_covariance, axis1=1, axis2=2)
+    covariance = (1 - _UNCORRELATED_SHARE) * measured_covariance
     bins = np.arange(len(totals))
-    covariance[:, bins, bins] = diagonal
+    covariance[:, bins, bins] = _pooled_variances(measured_variances, totals, variances)
     return np.asarray(covariance / np.outer(totals, totals))
 
 
 def _curve_covariance(bins: int) -> np.ndarray:
     """Return the covariance of a smooth curve of size 1. It is Matérn's of order 3/2, over half of the bins."""
-    distance = np.abs(np.subtract.outer(np.arange(bins), np.arange(bins))) * (np.sqrt(3) / (bins / 2))
+    bins_apart = np.abs(np.subtract.outer(np.arange(bins), np.arange(bins)))
+    distance = bins_apart * (np.sqrt(3) / (bins / 2))
     return np.asarray((1 + distance) * np.exp(-distance) + _RAGGEDNESS * np.eye(bins))
 
 
-def _posterior_mean(ratios: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Return the mean of each true ratio, but for a constant. `ratios` is (templates, bins)."""
+class _Modes(NamedTuple):
+    """The ratios' differences between neighbouring bins, in a basis where nothing is correlated.
+
+    Differences leave out a ratio's constant, and a step changes just one of them. Each mode is a combination of them
+    in which the noise has variance 1. An edge is the place between two neighbouring bins.
+    """
+
+    data: np.ndarray  # (templates, modes): the measured ratios
+    curve_variances: np.ndarray  # (templates, modes): of a curve of size 1
+    steps: np.ndarray  # (templates, edges, modes): a step of height 1 at each edge
+    to_differences: np.ndarray  # (templates, edges, modes): the matrix that leads back
+
+
+def _in_modes(ratios: np.ndarray, noise: np.ndarray) -> _Modes:
+    """Return the ratios, the curve and the steps in the modes of this noise."""
     bins = ratios.shape[1]
-    # The differences between neighbours leave out the constant. A step changes just one of them.
     differencing = np.diff(np.eye(bins), axis=0)
     colouring = np.linalg.cholesky(differencing @ noise @ differencing.T)
     whitening = np.linalg.inv(colouring)
     curve = differencing @ _curve_covariance(bins) @ differencing.T
-    # In these modes the noise is 1 and the curve has no correlations. Axes: template, curve size, step, mode.
-    powers, modes = np.linalg.eigh(whitening @ curve @ whitening.transpose(0, 2, 1))
-    steps = whitening.transpose(0, 2, 1) @ modes
-    data = np.einsum("ts,tsm->tm", ratios @ differencing.T, steps)
-    precision = 1 / (1 + _CURVE_SIZES[:, None] ** 2 * np.maximum(powers, 0)[:, None])
-    log_odds = np.log(_CURVE_ODDS) + 0.5 * (np.log(precision) - precision * data[:, None] ** 2).sum(axis=2)
-    overlap = (precision * data[:, None]) @ steps.transpose(0, 2, 1)
-    norm = precision @ (steps**2).transpose(0, 2, 1)
-    # With a step, the first axis is that of its size.
-    stiffness = norm + _STEP_SIZES[:, None, None, None] ** -2
+    curve_variances, rotation = np.linalg.eigh(whitening @ curve @ whitening.transpose(0, 2, 1))
+    steps = whitening.transpose(0, 2, 1) @ rotation
+    return _Modes(
+        data=np.einsum("te,tem->tm", ratios @ differencing.T, steps),
+        curve_variances=np.maximum(curve_variances, 0),
+        steps=steps,
+        to_differences=colouring @ rotation,
+    )
+
+
+def _fit_steps(modes: _Modes, precision: np.ndarray, log_curve_odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean height of each step, and the logarithm of its odds.
+
+    Both are shaped (step sizes, templates, curve sizes, edges). A height is normal before the data are seen, so it
+    can be integrated out. With P the precision, d the data, s the step and σ its size:
+
+        overlap = s·P·d,    stiffness = s·P·s + 1/σ²,    height = overlap/stiffness
+        odds = curve's odds · prior · exp(overlap · height/2)/(σ √stiffness)
+    """
+    step_sizes = _STEP_SIZES[:, None, None, None]
+    overlap = (precision * modes.data[:, None]) @ modes.steps.transpose(0, 2, 1)
+    stiffness = precision @ (modes.steps**2).transpose(0, 2, 1) + step_sizes**-2
     heights = overlap / stiffness
     # The last bins decide a limit, and are where a tail shows. So a step is likelier there.
-    places = 1 / np.arange(bins - 1, 0, -1)
-    log_prior = np.log(_STEP_ODDS * places / places.sum() / (len(_STEP_SIZES) * _STEP_SIZES[:, None, None, None]))
-    log_step_odds = log_odds[..., None] + log_prior + 0.5 * (overlap * heights - np.log(stiffness))
-    best = np.maximum(log_odds.max(axis=1), log_step_odds.max(axis=(0, 2, 3)))
-    step_odds = np.exp(log_step_odds - best[:, None, None])
-    odds = np.exp(log_odds - best[:, None]) + step_odds.sum(axis=(0, 3))
-    unexplained = odds[..., None] * data[:, None] - (step_odds * heights).sum(axis=0) @ steps
-    noise_in_modes = (precision * unexplained).sum(axis=1) / odds.sum(axis=1, keepdims=True)
-    noise_in_differences = np.einsum("tsm,tm->ts", colouring @ modes, noise_in_modes)
-    return np.asarray(ratios - np.pad(np.cumsum(noise_in_differences, axis=1), ((0, 0), (1, 0))))
+    edges = modes.steps.shape[1]
+    edge_odds = 1 / np.arange(edges, 0, -1)
+    prior_over_size = _STEP_ODDS * edge_odds / edge_odds.sum() / (len(_STEP_SIZES) * step_sizes)
+    log_gain = 0.5 * (overlap * heights - np.log(stiffness))
+    return heights, log_curve_odds[..., None] + np.log(prior_over_size) + log_gain
+
+
+def _mean_noise(modes: _Modes) -> np.ndarray:
+    """Return how much of the data is noise in each mode, averaged over the curves and steps by their odds.
+
+    For a given curve size and step, the noise is precision · (data − step).
+    """
+    data = modes.data[:, None]
+    # This is 1 over the variance of noise and curve together, shaped (templates, curve sizes, modes).
+    precision = 1 / (1 + _CURVE_SIZES[:, None] ** 2 * modes.curve_variances[:, None])
+    log_curve_odds = np.log(_CURVE_ODDS) + 0.5 * (np.log(precision) - precision * data**2).sum(axis=2)
+    heights, log_step_odds = _fit_steps(modes, precision, log_curve_odds)
+
+    # Odds are taken relative to each template's best, so that they do not underflow.
+    log_best = np.maximum(log_curve_odds.max(axis=1), log_step_odds.max(axis=(0, 2, 3)))
+    step_odds = np.exp(log_step_odds - log_best[:, None, None])
+    odds_without_step = np.exp(log_curve_odds - log_best[:, None])
+    size_odds = odds_without_step + step_odds.sum(axis=(0, 3))  # of each curve size, with any step or none
+
+    weighted_steps = (step_odds * heights).sum(axis=0) @ modes.steps
+    weighted_remainder = size_odds[..., None] * data - weighted_steps
+    return np.asarray((precision * weighted_remainder).sum(axis=1) / size_odds.sum(axis=1, keepdims=True))
+
+
+def _posterior_mean(ratios: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Return the mean of each true ratio, but for a constant. `ratios` is (templates, bins)."""
+    modes = _in_modes(ratios, noise)
+    noise_in_differences = np.einsum("tem,tm->te", modes.to_differences, _mean_noise(modes))
+    noise_after_first_bin = np.cumsum(noise_in_differences, axis=1)
+    noise_in_bins = np.pad(noise_after_first_bin, ((0, 0), (1, 0)))
+    return np.asarray(ratios - noise_in_bins)
 
 
 def smoothed(values: np.ndarray, variances: np.ndarray, changes: np.ndarray, draws: np.ndarray) -> np.ndarray:
@@ -94,12 +166,13 @@ def smoothed(values: np.ndarray, variances: np.ndarray, changes: np.ndarray, dra
         draws: how often each group counts.
     """
     totals = draws @ values
-    result = draws @ changes
-    used = np.flatnonzero((totals > 0) & (draws @ variances > 0))
-    if len(used) < _LEAST_BINS or not len(changes):
-        return np.asarray(result)
-    noise = _noise(values[:, used], draws @ variances[:, used], changes[:, :, used], draws)
-    ratios = _posterior_mean(result[:, used] / totals[used], noise)
-    constant = (result[:, used].sum(axis=1) - ratios @ totals[used]) / totals[used].sum()
-    result[:, used] = (ratios + constant[:, None]) * totals[used]
-    return np.asarray(result)
+    total_changes = draws @ changes
+    filled = np.flatnonzero((totals > 0) & (draws @ variances > 0))
+    if len(filled) < _LEAST_BINS or not len(changes):
+        return np.asarray(total_changes)
+    noise = _noise(values[:, filled], draws @ variances[:, filled], changes[:, :, filled], draws)
+    ratios = _posterior_mean(total_changes[:, filled] / totals[filled], noise)
+    missing_change = total_changes[:, filled].sum(axis=1) - ratios @ totals[filled]
+    constant = missing_change / totals[filled].sum()
+    total_changes[:, filled] = (ratios + constant[:, None]) * totals[filled]
+    return np.asarray(total_changes)

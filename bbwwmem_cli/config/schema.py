@@ -109,7 +109,7 @@ class Shares:
 
 
 @section
-class OwnAcceptance:
+class BackgroundAcceptance:
     """What a further background's weight is divided by, for each number of tags."""
 
     two_tags: Annotated[float, Range(1e-12, 1e3)] | None
@@ -121,7 +121,7 @@ class BackgroundSettings:
     """The settings that every further background has."""
 
     share: Shares
-    acceptance: OwnAcceptance
+    acceptance: BackgroundAcceptance
     recoil_spectrum: Spectrum
 
 

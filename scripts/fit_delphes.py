@@ -11,10 +11,11 @@ from typing import Any
 
 from inputs import PROCESSES, cross_sections
 
-from bbwwmem_cli.channels.dilepton.fit.calibrating import as_yaml, fit_settings
-from bbwwmem_cli.channels.dilepton.fit.simulation import read_simulation
+from bbwwmem_cli.channels.dilepton.fit.calibrating import fit_settings
+from bbwwmem_cli.channels.simulation import read_simulation
 from bbwwmem_cli.config.loading import SHIPPED, load
 from bbwwmem_cli.fitting.likelihood import collecting_doubts
+from bbwwmem_cli.fitting.model_file import as_yaml
 from bbwwmem_cli.io.files.expansion import expand
 
 # For each model, the description of its card and the settings that are given and not fitted.

@@ -15,10 +15,12 @@ from inputs import PROCESSES, cross_sections
 
 from bbwwmem_cli.channels.densities import densities
 from bbwwmem_cli.channels.dilepton.fit.calibrating import fit_settings
-from bbwwmem_cli.channels.dilepton.fit.fit_tuned import fit_jets, jet_energies, met_errors
-from bbwwmem_cli.channels.dilepton.fit.simulation import Simulation, read_simulation
 from bbwwmem_cli.channels.dilepton.selection import select
+from bbwwmem_cli.channels.simulation import read_simulation
 from bbwwmem_cli.config.loading import load
+from bbwwmem_cli.fitting.jet_transfer import fit_jets, jet_energies
+from bbwwmem_cli.fitting.met import met_errors
+from bbwwmem_cli.fitting.simulation import Simulation
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.io.readers.source import Chunk
@@ -37,7 +39,7 @@ def relatives(simulation: Simulation, femtobarns: dict[str, float]) -> dict[str,
     config = load([whole])
     shared_transfer = fit_jets("transfer.jet", jet_energies(simulation.with_two_quarks(), config))
     recoil = config.transfer.recoil
-    mean_ht = met_errors(simulation.with_two_quarks(), config)[2].mean()
+    mean_ht = met_errors(simulation.with_two_quarks(), config).untagged_ht.mean()
     mean_variance = recoil_variance(recoil.sigma, recoil.activity, mean_ht) * _widening(recoil)
     changes: dict[str, dict[str, Any]] = {
         "`calibrate --tuned`": {},

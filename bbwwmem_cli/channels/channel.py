@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from ..config.schema import Config
 from ..events.record import Entries, Events, ReadyEvents, Selected
+
+if TYPE_CHECKING:
+    from ..fitting.simulation import Simulation
+    from ..io.readers.source import Chunk
 
 
 class Selector(Protocol):
@@ -60,3 +64,13 @@ class Channel:
     kinematic_names: Callable[[Config], list[str]]  # of the columns of `output.kinematics`
     event_columns: Callable[[Described, Config], dict[str, np.ndarray]]  # at least those two sets
     blanks: dict[str, Any]  # the value in a row that was not selected, for each of them that is no float
+
+
+@dataclass(frozen=True)
+class ChannelFit:
+    """What `bbwwmem calibrate` asks of a channel. It stands apart from `Channel`, so that a run imports no fit."""
+
+    simulation_of: Callable[["Chunk", Config], "Simulation"]  # gives a chunk's usable entries, with their truth
+    # It gives the settings of the fitted model. It takes the entries, the settings to start from, the detector's
+    # description in words, whether the model is to be tuned, and the cross section of each process' files in fb.
+    fit_settings: Callable[["Simulation", Config, str, bool, dict[str, float]], dict[str, Any]]

@@ -5,12 +5,17 @@ from typing import Any
 from ..config.registry import Role, listed_channel
 from ..config.schema import Config
 from ..hypotheses.process import FurtherBackground, Process
-from .channel import Channel
+from .channel import Channel, ChannelFit
 
 
 def channel() -> Channel:
     """Return the channel that a job works in."""
     return listed_channel().module("channel").CHANNEL
+
+
+def channel_fit() -> ChannelFit:
+    """Return the fit of the channel that a job works in. The first call imports it."""
+    return listed_channel().module("fit.channel").FIT
 
 
 def process_named(name: str) -> Any:

@@ -10,9 +10,9 @@ import click
 from . import options
 
 if TYPE_CHECKING:
-    from ..channels.dilepton.fit.fit_calibration import Closure
-    from ..channels.dilepton.fit.goodness import Comparison
     from ..config.schema import Config
+    from ..fitting.closure import Closure
+    from ..fitting.goodness import Comparison
 
 
 _OPEN_ENDED_PT = 1e9  # a bin that reaches this far has no upper edge
@@ -21,16 +21,15 @@ _INPUTS_NAMED = 3
 
 def _closure_lines(closure: "Closure", config: "Config") -> list[str]:
     """Return the lines that show the jets' response before and after the calibration, and the fitted figures."""
-    from ..fitting.likelihood import quantiles
+    from ..fitting.quantiles import median
 
     lines = ["Median of jet pT over quark pT", f"  {'measured pT':<14}{'jets':>7}{'before':>9}{'after':>9}"]
     for pt_bin in closure.bins:
         span = f"{pt_bin.low:g} to {pt_bin.high:g}" if pt_bin.high < _OPEN_ENDED_PT else f"over {pt_bin.low:g}"
         lines.append(f"  {span:<14}{pt_bin.jets:>7}{pt_bin.before:>9.3f}{pt_bin.after:>9.3f} ± {pt_bin.error:.3f}")
     if len(closure.weight):
-        masses_before, masses_after = closure.masses
-        before = quantiles(masses_before, closure.weight, 0.5)
-        after = quantiles(masses_after, closure.weight, 0.5)
+        before = median(closure.masses_before, closure.weight)
+        after = median(closure.masses_after, closure.weight)
         lines.append(f"Median m_bb of {len(closure.weight)} HH events: {before:.1f} GeV before, {after:.1f} after")
     jet = config.transfer.jet
     if jet.tails:
@@ -96,13 +95,15 @@ def command(
       bbwwmem run data.root -c detector.yaml -o out.parquet
     """
     from ..analysis.drawing import canvas as drawing
-    from ..channels.dilepton.fit import calibrating
-    from ..channels.dilepton.fit.fit_calibration import closure
-    from ..channels.dilepton.fit.goodness import held_out
-    from ..channels.dilepton.fit.simulation import read_simulation
+    from ..channels.listing import channel_fit
+    from ..channels.simulation import read_simulation
     from ..config.loading import changed
     from ..errors import InputError
+    from ..fitting.closure import closure
+    from ..fitting.closure_figure import closure_figure
+    from ..fitting.goodness import held_out
     from ..fitting.likelihood import collecting_doubts
+    from ..fitting.model_file import as_yaml
     from ..io.files.atomic import refuse_overwriting, write_text
     from ..io.files.expansion import expand
     from ..text import listed
@@ -120,12 +121,12 @@ def command(
     simulation = read_simulation(locations, config)
     made_for = "the detector of " + listed([location.name for location in locations], _INPUTS_NAMED)
     with collecting_doubts() as doubts:
-        settings = calibrating.fit_settings(simulation, config, made_for, tuned, femtobarns)
+        settings = channel_fit().fit_settings(simulation, config, made_for, tuned, femtobarns)
     fitted = changed(config, settings)
     jet_closure = closure(simulation.with_two_quarks(), fitted)
     comparisons = held_out(simulation.with_two_quarks(), fitted, tuned)
 
-    text = calibrating.as_yaml(settings, "Written by `bbwwmem calibrate`. Use it with `bbwwmem run -c`.", doubts)
+    text = as_yaml(settings, "Written by `bbwwmem calibrate`. Use it with `bbwwmem run -c`.", doubts)
     if output == "-":
         click.echo(text, nl=False)
     else:
@@ -137,7 +138,6 @@ def command(
             "%s. More events may help; --plot shows whether it matters", "; ".join(doubts)
         )
     if plot is not None:
-        from ..channels.dilepton.fit.closure_figure import closure_figure
-
         with drawing.style():
-            drawing.save(closure_figure(jet_closure, comparisons), plot)
+            figure = closure_figure(jet_closure, comparisons, drawing.new_figure, drawing.COLOURS)
+            drawing.save(figure, plot)

@@ -1,1 +1,1 @@
-"""From simulation to a detector model, and toy events of that model."""
+"""The fits of `bbwwmem calibrate` that channels share. They compare simulated jets and MET with the truth."""

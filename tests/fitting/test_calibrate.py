@@ -6,9 +6,9 @@ from helpers import DATA, HH, SHARED, TTBAR, assert_refused, cli, delphes_leaves
 
 from bbwwmem_cli.channels.dilepton.fit.calibrating import fit_settings
 from bbwwmem_cli.channels.dilepton.fit.fit_backgrounds import fit_backgrounds
-from bbwwmem_cli.channels.dilepton.fit.fit_calibration import closure
-from bbwwmem_cli.channels.dilepton.fit.simulation import read_simulation
+from bbwwmem_cli.channels.simulation import read_simulation
 from bbwwmem_cli.config.loading import load
+from bbwwmem_cli.fitting.closure import closure
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 from bbwwmem_cli.job.checks import sources as checks

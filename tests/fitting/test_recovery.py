@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 from helpers import HH, TTBAR, assert_refused, cli, delphes_leaves, write_tree
 
-from bbwwmem_cli.channels.dilepton.fit.fit_calibration import fit_calibration
 from bbwwmem_cli.channels.dilepton.fit.fit_taus import fit_tau_rate
-from bbwwmem_cli.channels.dilepton.fit.fit_tuned import above, fit_tuned
-from bbwwmem_cli.channels.dilepton.fit.goodness import held_out
-from bbwwmem_cli.channels.dilepton.fit.simulation import HardProcess, Simulation, process_names
+from bbwwmem_cli.channels.dilepton.fit.fit_tuned import fit_tuned
+from bbwwmem_cli.channels.simulation import process_names
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.record import Objects
 from bbwwmem_cli.fitting import likelihood
+from bbwwmem_cli.fitting.goodness import held_out
+from bbwwmem_cli.fitting.jet_transfer import above
+from bbwwmem_cli.fitting.plain_model import fit_calibration
+from bbwwmem_cli.fitting.simulation import HardProcess, Simulation
 from bbwwmem_cli.hypotheses.records import jet_gaussians
 
 BARE = {"calibration.regions": [], "particles.m_b": 0.1}

@@ -5,9 +5,10 @@ import pytest
 from helpers import HH, assert_same, run
 
 from bbwwmem_cli.channels.dilepton import LISTING
-from bbwwmem_cli.channels.dilepton.fit.simulation import HardProcess, process_names
+from bbwwmem_cli.channels.simulation import process_names
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.config.registry import ListedProcess, Role
+from bbwwmem_cli.fitting.simulation import HardProcess
 
 BELL = {"background.also": ["bell"]}
 

@@ -1,1 +1,1 @@
-"""The fits of `calibrate`."""
+"""The parts of `bbwwmem calibrate` that belong to this channel. Those that channels share are in `fitting`."""

@@ -1,31 +1,38 @@
-"""How many leptons come from a τ."""
+"""This module fits how often a lepton comes from a τ."""
 
 import numpy as np
 
-from ....config.schema import Config, LeptonCuts
-from ....events.kinematics import pair_mass
+from ....config.schema import Config
 from ....events.record import PT
 from ....fitting.likelihood import MIN_FOR_A_FIT, rounded
+from ....fitting.simulation import Simulation
 from ..terms.leptons import lepton_readings
-from .simulation import Simulation
+from ..toys import are_hard_enough
 
 
-def are_hard_enough(leptons: np.ndarray, cuts: LeptonCuts) -> np.ndarray:
-    pt = leptons[..., PT]
-    return (
-        (pt.min(axis=1) > cuts.min_pt) & (pt.max(axis=1) > cuts.min_leading_pt) & (pair_mass(leptons) > cuts.min_mass)
-    )
+def _yield_at_unit_rate(simulation: Simulation, config: Config) -> float:
+    """Return the weight of the events with a τ that would be selected if `tau_rate` were 1.
+
+    The selected events with no τ stand in for them, with either lepton softened as a τ's decay would leave it.
+    """
+    weight = simulation.weight[simulation.is_selected]
+    total = 0.0
+    for reading in lepton_readings(1, 1.0):
+        if not reading.has_tau:
+            continue
+        softened = simulation.leptons[simulation.is_selected]  # a copy
+        softened[..., PT] *= reading.fractions
+        total += reading.rate * weight[are_hard_enough(softened, config.selection.leptons)].sum()
+    return total
 
 
 def fit_tau_rate(simulation: Simulation, config: Config) -> float:
-    """That at which the events with no τ, their leptons softened, give as many as are selected with one."""
-    with_tau = np.isin(simulation.tags, (1, 2)) & (simulation.taus == 1)
-    direct = simulation.is_selected
-    if with_tau.sum() < MIN_FOR_A_FIT:
+    """Return the rate at which the model has as many selected events with one τ as the simulation has.
+
+    With too few such events, it is the configured rate.
+    """
+    has_tau = np.isin(simulation.tags, (1, 2)) & (simulation.taus == 1)
+    if has_tau.sum() < MIN_FOR_A_FIT:
         return config.transfer.tau_rate
-    expected = 0.0
-    for decay in lepton_readings(1, 1.0)[1:]:
-        leptons = simulation.leptons[direct]
-        leptons[..., PT] *= decay.fractions
-        expected += decay.rate * simulation.weight[direct][are_hard_enough(leptons, config.selection.leptons)].sum()
-    return rounded(float(np.clip(simulation.weight[with_tau].sum() / expected, 0, 1)))
+    rate = simulation.weight[has_tau].sum() / _yield_at_unit_rate(simulation, config)
+    return rounded(float(np.clip(rate, 0, 1)))

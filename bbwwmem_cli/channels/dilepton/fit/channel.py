@@ -1,0 +1,7 @@
+"""This channel, as `bbwwmem calibrate` sees it."""
+
+from ...channel import ChannelFit
+from .calibrating import fit_settings
+from .simulation import simulation_of
+
+FIT = ChannelFit(simulation_of=simulation_of, fit_settings=fit_settings)

@@ -142,7 +142,7 @@ def _beside(folder: Path, name: str) -> str:
         return list_mark + joined
     pattern = os.path.join(glob.escape(str(folder)), path)  # noqa: PTH118
     if "\0" not in path and glob.glob(pattern, recursive=True):  # noqa: PTH207
-        return pattern
+        return list_mark + pattern
     return name
 
 

@@ -41,7 +41,7 @@ pdf:
 integrator:
   method: qmc              # or vegas: the paper's variables, far slower
   tolerance: 0.01          # the relative error on w0 and on w1 at which qmc stops
-  coarse_below: null       # give only rough weights to an event whose log ratio is surely below this
+  coarse_below: null       # give only coarse weights to an event whose log ratio is surely below this
   calls:                   # points an association: the limit for qmc, the number for vegas
     signal: 2500
     background: 25000

@@ -27,14 +27,14 @@ def weights(folder: Path, size: int) -> None:
     coarse = score(table, _COARSE, jobs=None)
     is_coarse = coarse["status"] == Status.COARSE
     highest = np.nanmax(precise["log_ratio_all"][is_coarse])
-    print(f"{is_coarse.sum():,} of {size:,} events are rough; their highest precise score is {highest:.2f}")
+    print(f"{is_coarse.sum():,} of {size:,} events are coarse; their highest precise score is {highest:.2f}")
     for name in ("w0", "w1", "w_tw", "w_llbb"):
         kept = is_coarse & (precise[name] > LEAST) & np.isfinite(coarse[f"{name}_err"])
         gap = np.abs(coarse[name] - precise[name])[kept]
         error = coarse[f"{name}_err"][kept]
         median, tail = np.quantile(gap / precise[name][kept], [0.5, 0.95])
         print(
-            f"{kept.sum():,} rough {name}: median error {median:.1%}, 95th percentile {tail:.0%}, "
+            f"{kept.sum():,} coarse {name}: median error {median:.1%}, 95th percentile {tail:.0%}, "
             f"{np.mean(gap < error):.0%} within one stated error and {np.mean(gap < 3 * error):.1%} within three"
         )
 

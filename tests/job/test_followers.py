@@ -1,4 +1,4 @@
-"""Variations that follow the nominal points, and rough weights, against plain runs."""
+"""Variations that follow the nominal points, and coarse weights, against plain runs."""
 
 import awkward as ak
 import numpy as np

@@ -125,7 +125,7 @@ def _negative_yields(name: str, category: BinnedCategory) -> list[str]:
 
 
 def _coarse_bins(model: Model) -> list[str]:
-    """Warn if rough weights decide between bins, which they do below `coarse_below`."""
+    """Warn if coarse weights decide between bins, which they do below `coarse_below`."""
     limits = coarse_limits([part.results for sample in model.samples.values() for part in sample.parts])
     highest = max((limit for limit in limits if limit is not None), default=-np.inf)
     for name, category in model.binned.items():
@@ -135,7 +135,7 @@ def _coarse_bins(model: Model) -> list[str]:
             if lowest < highest:
                 return [
                     f"{limits[highest]} has integrator.coarse_below = {highest:g}, above the edge at {lowest:.3g} of "
-                    "the lowest bin, so rough weights decide between bins; lower it, or give binning.edges above it"
+                    "the lowest bin, so coarse weights decide between bins; lower it, or give binning.edges above it"
                 ]
     return []
 

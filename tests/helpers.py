@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import awkward as ak
+import forking
 import numpy as np
 import pandas as pd
 import pyarrow.csv
@@ -34,12 +35,28 @@ KINEMATICS += ["met_x", "met_y"]
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the large samples are not here")
 
 
+def _environment():
+    return {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
+
+
+_FIRST_ENVIRONMENT = _environment()
+_TIMEOUT_SECONDS = 300
+
+
 def reference(rows=None):
     return pyarrow.csv.read_csv(DATA / "weights.csv").to_pandas().iloc[slice(None) if rows is None else rows]
 
 
-def cli(*arguments, env=None, **options):
-    options = {"capture_output": True, "text": True, "timeout": 300} | options
+def cli(*arguments, env=None, cwd=".", **options):
+    """Run the command. It is forked, which is quick, unless it needs another environment or `subprocess`'s options."""
+    if env or options or _environment() != _FIRST_ENVIRONMENT or not forking.IS_POSSIBLE:
+        return fresh_cli(*arguments, env=env, cwd=cwd, **options)
+    return forking.run([str(argument) for argument in arguments], cwd, _TIMEOUT_SECONDS)
+
+
+def fresh_cli(*arguments, env=None, **options):
+    """Run the command in a new Python, which has imported nothing."""
+    options = {"capture_output": True, "text": True, "timeout": _TIMEOUT_SECONDS} | options
     return subprocess.run([*COMMAND, *map(str, arguments)], env=os.environ | (env or {}), **options)
 
 

@@ -9,7 +9,7 @@ import termios
 import time
 
 import pytest
-from helpers import COMMAND, DATA, HH, assert_refused, cli
+from helpers import COMMAND, DATA, HH, assert_refused, cli, fresh_cli
 
 SLOW = ["run", *[HH] * 40, "-c", "tuned"]
 
@@ -17,7 +17,7 @@ SLOW = ["run", *[HH] * 40, "-c", "tuned"]
 def test_help_imports_nothing_heavy():
     code = "import sys, bbwwmem_cli.cli.main; print({'numpy', 'yaml', 'numba', 'pyarrow'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
-    assert cli("--version").stdout.startswith("bbwwmem") and "bbwwmem run" in cli("--help").stdout
+    assert fresh_cli("--version").stdout.startswith("bbwwmem") and "bbwwmem run" in fresh_cli("--help").stdout
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_help_imports_nothing_heavy():
     ],
 )
 def test_one_line_and_nothing_left(tmp_path, arguments, words):
-    assert_refused(cli(*arguments, cwd=tmp_path, input=""), *words)
+    assert_refused(cli(*arguments, cwd=tmp_path), *words)
     assert not list(tmp_path.iterdir())
 
 

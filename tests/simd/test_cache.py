@@ -14,6 +14,15 @@ from helpers import COMMAND, HH, ROOT, assert_refused, assert_same, cli, read
 from bbwwmem_cli.simd import cache
 
 
+def copy_all_but_ttbar(folder, cpu_label):
+    """Copy this CPU's kernels into a folder under a CPU's label, so that only tt̄'s are left to compile."""
+    folder.mkdir(parents=True, exist_ok=True)
+    native_label = cache._cpu_names()[0]
+    for path in cache._folders()[1].glob(f"bbwwmem_cli.*-{native_label}.bin"):
+        if ".ttbar." not in path.name:
+            shutil.copyfile(path, folder / path.name.replace(native_label, cpu_label))
+
+
 def test_jobs_that_share_a_damaged_cache_mend_it_once(tmp_path, nominal):
     folder = shutil.copytree(cache._folders()[1], tmp_path / "cache" / cache.fingerprint())
     for path in folder.glob("*.ttbar.*.start*.bin"):
@@ -55,7 +64,7 @@ def test_switching_the_compiler_off_is_refused(tmp_path):
     assert_refused(cli("run", HH, "-o", tmp_path / "out.csv", env={"NUMBA_DISABLE_JIT": "1"}), "unset it")
 
 
-def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal):
+def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal, monkeypatch):
     install = tmp_path / "install"
     for name in ("bbwwmem_cli", "configs"):
         shutil.copytree(ROOT / name, install / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -64,6 +73,11 @@ def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal):
     (tmp_path / f"bbwwmem-{os.getuid()}").chmod(0o700)
     source = install / "bbwwmem_cli" / "channels" / "dilepton" / "ttbar" / "integrand.py"
     source.write_text(source.read_text().replace("factor = ttbar.gluon_fusion(", "factor = 2 * ttbar.gluon_fusion("))
+    # The edit leaves all but tt̄ as it was, so the rest need not be compiled again.
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "_PACKAGE", install / "bbwwmem_cli")
+        edited_folder = tmp_path / f"bbwwmem-{os.getuid()}" / cache.fingerprint.__wrapped__()
+    copy_all_but_ttbar(edited_folder, cache._cpu_names()[0])
     before = sorted(install.rglob("*"))
     for path in before:
         path.chmod(0o555)
@@ -83,7 +97,11 @@ def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal):
 @pytest.mark.skipif(platform.machine() != "x86_64" or sys.platform != "linux", reason="names an x86 CPU")
 def test_a_warmed_cache_serves_other_cpus_which_agree(tmp_path, nominal):
     script = "from bbwwmem_cli.cli.main import main; main()"
-    if not cache._cpu_names()[-1].startswith("x86-64-v4"):  # code that this CPU cannot run would double the time
+    portable_label = cache._cpu_names()[-1]
+    if portable_label.startswith("x86-64-v4"):
+        # Every kernel is compiled for x86-64-v3, so one integrand is enough to try the second target.
+        copy_all_but_ttbar(tmp_path / "cache" / cache.fingerprint(), portable_label)
+    else:  # code that this CPU cannot run would double the time
         script = "from bbwwmem_cli.simd.cache import PORTABLE_CPUS as cpus; del cpus['x86-64-v4']; " + script
     subprocess.run([sys.executable, "-c", script, "warm", "--dir", tmp_path / "cache"], check=True)
     files = sorted((tmp_path / "cache").rglob("*"))

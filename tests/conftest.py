@@ -1,4 +1,8 @@
+import os
 import socket
+
+# BLAS reads this when numpy is first imported. Its threads would only spin, beside pytest's other workers.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from helpers import HH, run
@@ -6,6 +10,43 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+# The tests whose IDs start with these, after "tests/", get the marker `quick`.
+QUICK = (
+    "analysis/test_audit.py",
+    "analysis/test_datacard.py",
+    "analysis/test_limit.py::test_one_bin_gives_the_counting_result",
+    "batch/test_merging.py::test_ranges_empty_parts_and_whole_jobs",
+    "cli/test_failures.py::test_one_line_and_nothing_left",
+    "cli/test_getting_started.py",
+    "config/",
+    "events/test_hard_process.py",
+    "fitting/test_steps.py",
+    "hypotheses/test_backgrounds.py::test_reference_weights",
+    "hypotheses/test_pieces.py",
+    "hypotheses/test_probability.py",
+    "hypotheses/test_reference.py::test_reference_weights",
+    "hypotheses/test_shifts.py",
+    "hypotheses/test_signals.py",
+    "integration/",
+    "io/test_layouts.py",
+    "io/test_lhe.py",
+    "io/test_tables.py",
+    "job/test_output.py",
+    "job/test_stored_variations.py",
+    "physics/test_backgrounds.py",
+    "physics/test_matrix_elements.py",
+    "physics/test_transfer.py",
+    "simd/test_fingerprint.py",
+    "test_docs.py::test_links_",
+    "test_docs.py::test_the_flags_",
+    "test_docs.py::test_the_settings_",
+)
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.removeprefix("tests/").startswith(QUICK):
+        item.add_marker(pytest.mark.quick)
 
 
 @pytest.fixture(scope="session")

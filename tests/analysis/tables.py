@@ -16,6 +16,12 @@ def rows(scores, weights, **varied):
     return pd.DataFrame(columns)
 
 
+def two_samples():
+    """A signal and a background whose scores overlap."""
+    rng = np.random.default_rng(0)
+    return {"hh": rows(rng.normal(2, 1, 300), 0.1), "ttbar": rows(rng.normal(0, 1.5, 600), 50.0)}
+
+
 def analysis_file(folder, tables, extra=None, **settings):
     """The sample `hh` is the signal. Weights are expected events."""
     samples = {}

@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
+from bbwwmem_cli.analysis.limit import likelihood
+
 EDGES = [1, 2, 3]
 
 
@@ -69,3 +71,14 @@ def test_the_limit_is_where_an_independent_likelihood_puts_it(tmp_path_factory, 
     found = limit_of(tmp_path_factory.mktemp("tables"), tables, {"ttbar": {"uncertainty": 0.1}}, **asked)
     for strength, distance in zip(found.with_errors.bands[::2], (1.0518, 1.95996, 3.6560), strict=True):
         assert np.sqrt(q_of(tables, strength, is_mirrored)) == pytest.approx(distance, rel=2e-3)
+
+
+def test_a_gamma_that_would_be_negative_stays_at_zero():
+    yields, variances, data = np.array([[100.0], [60.0]]), np.array([[0.001], [2.0]]), np.array([40.0])
+
+    def deviance(gammas):
+        expected = gammas @ yields[:, 0]
+        return 2 * (expected - 40 - 40 * np.log(expected / 40)) + np.sum((gammas - 1) ** 2 / variances[:, 0])
+
+    best = minimize(deviance, [1.0, 0.5], bounds=[(1e-9, 2), (0, 2)])
+    assert best.x[1] == 0 and likelihood._profiled(yields, variances, data)[0][0] ** 2 == pytest.approx(best.fun, 1e-4)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import uproot
 import yaml
-from analysis.tables import template
+from analysis.tables import analysis_file, template, two_samples
 from helpers import CASES, DATA, HH, TTBAR, assert_refused, cli, reference
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,8 +16,10 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import bbwwmem_cli
+from bbwwmem_cli.analysis.limit import trust
 from bbwwmem_cli.analysis.limit.computing import compute
 from bbwwmem_cli.analysis.limit.output.summary import summary
+from bbwwmem_cli.analysis.limit.output.workspace import workspace
 from bbwwmem_cli.analysis.limit.quantiles import quantiles
 from bbwwmem_cli.analysis.settings import read_analysis
 
@@ -231,3 +233,14 @@ def test_events_and_samples_that_drop_out_are_named(folder):
 def test_huge_yields_are_fitted_and_a_tiny_significance_is_no_noise(folder):
     found = limit(folder, {"files": "tt.parquet", "cross_section": 3e6, "uncertainty": 0.05}, variations=None)
     assert found["expected_significance"] == pytest.approx(1.96 / found["expected_limit"], rel=0.15)
+
+
+def test_the_limit_with_mc_statistics_alone(tmp_path):
+    tables = two_samples()
+    both, alone = (
+        compute(read_analysis(analysis_file(tmp_path, tables, luminosity_uncertainty=size))) for size in (0.3, 0.0)
+    )
+    assert both.with_mc_statistics.limit == pytest.approx(alone.with_errors.limit, rel=1e-3)
+    assert both.spread[0] < both.with_errors.limit < both.spread[1]
+    assert [one["name"] for one in workspace(alone.model, 10.0)["channels"][0]["samples"]] == ["hh", "ttbar"]
+    assert not trust.few_expected_events(alone.binned, alone.with_errors.bands)

@@ -1,14 +1,17 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from analysis.tables import analysis_file, rows
 from helpers import HH, TTBAR, assert_refused, cli
 from hypothesis import given
 from hypothesis import strategies as st
 
 import bbwwmem_cli
-from bbwwmem_cli.analysis.report import roc
-from bbwwmem_cli.analysis.report.samples import Pair, ScoredSample, read_sample, summary
+from bbwwmem_cli.analysis.report import figures, roc
+from bbwwmem_cli.analysis.report.samples import Pair, ScoredSample, read_pair, read_sample, summary, table_rows
+from bbwwmem_cli.analysis.settings import read_analysis
 from bbwwmem_cli.io.files.expansion import expand
 
 events = st.lists(
@@ -91,3 +94,19 @@ def test_mismatched_or_swapped_samples_are_warned_of(tmp_path):
     assert not Pair("x", sample(HH), sample(TTBAR, {"integrator.seed": 1})).warnings()
     assert "transfer.jet.k" in Pair("x", sample(HH), sample(TTBAR, {"transfer.jet.k": 2})).warnings()[0]
     assert "swapped" in Pair("x", sample(TTBAR), sample(HH)).warnings()[0]
+
+
+def test_what_the_report_prints_and_draws():
+    point = SimpleNamespace(cut=1.0, upper_limit=0.002)
+    side = SimpleNamespace(score="log_ratio", has_cross_sections=False, results={})
+    pair = SimpleNamespace(points=lambda: [point] * 6, signal=side, background=side, is_ranked_by_log_ratio=True)
+    assert table_rows(pair)[1][1].startswith("< 0.2 ")
+    axes = SimpleNamespace(stairs=lambda *_, **__: None)
+    found = figures._curve(axes, np.array([-9, 0.5, 1.5, 1.6]), np.ones(4), np.arange(4.0), linestyle=":")
+    assert found.tolist() == [0.5, 0.5, 0]
+
+
+def test_weights_that_have_cross_sections_do_not_swamp(tmp_path):
+    tables = {name: rows(np.arange(9.0), size) for name, size in (("hh", 1.0), ("ttbar", 500.0), ("tw", 1.0))}
+    tables = {name: one.assign(w0=1.0, w1=1.0, m_bb=99.0, source=name) for name, one in tables.items()}
+    assert not read_pair("x", read_analysis(analysis_file(tmp_path, tables)), None).background.warnings

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from analysis.tables import analysis_file, two_samples
 from helpers import (
     CASES,
     DATA,
@@ -25,8 +26,12 @@ from helpers import (
 from bbwwmem_cli.analysis.limit import computing as limit
 from bbwwmem_cli.analysis.limit import scan
 from bbwwmem_cli.analysis.limit.intervals import ranges_below_zero
+from bbwwmem_cli.analysis.results import couplings
+from bbwwmem_cli.analysis.results.result_set import open_part
+from bbwwmem_cli.analysis.results.variations import variations_of
 from bbwwmem_cli.analysis.settings import KappaLambda, read_analysis
 from bbwwmem_cli.config.loading import load
+from bbwwmem_cli.errors import InputError
 from bbwwmem_cli.events.kinematics import from_cartesian
 from bbwwmem_cli.events.record import Objects
 from bbwwmem_cli.hypotheses.higgs_pair.reweighting import weight_ratios
@@ -191,3 +196,23 @@ def test_the_range_grows_until_its_ends_are_excluded():
 
     grid = scan._grid(KappaLambda(), point_at)
     assert -40 < grid[0] < -18 and 22 < grid[-1] < 45 and 1.0 in grid
+
+
+def test_columns_with_no_metadata(tmp_path):
+    tables = two_samples()
+    signal = tables["hh"]
+    signal["weight_kl5"], signal["weight_pileup_up"] = 3 * signal["weight"], signal["weight"]
+    analysis = read_analysis(analysis_file(tmp_path, tables))
+    results = open_part(analysis.samples["hh"].parts[0])[0]
+    assert couplings.reweightings_of(results)["weight_kl5"].inclusive_rate == pytest.approx(3)
+    assert couplings.mixed_rates(results, {"weight": 0.5, "weight_kl5": 0.25}) == pytest.approx((1.25, 1.25))
+    assert list(variations_of(results)) == ["pileup_up"]
+
+
+def test_keys_of_a_scan_that_do_not_go_together(tmp_path):
+    tables = two_samples()
+    scan = {"scan": "kappa_lambda", "kappa_lambda": {"parabola": [68.6, -48.4, 10.6]}}
+    assert read_analysis(analysis_file(tmp_path, tables, **scan)).kappa_lambda.parabola
+    for more in ({"scan": None}, {"inclusive_cross_section": 30}):
+        with pytest.raises(InputError, match="kappa_lambda"):
+            read_analysis(analysis_file(tmp_path, tables, **scan | more))

@@ -165,3 +165,10 @@ def test_the_report_treats_each_sample_by_itself():
 def test_numbers_have_the_digits_that_they_deserve():
     assert [with_error(2948776, 89915), with_error(0.12345, 0.00996)] == ["2,949,000 ± 90,000", "0.123 ± 0.010"]
     assert list(map(number, (2948776, 99.96, 3.8149, 0.5))) == ["2,950,000", "100", "3.81", "0.500"]
+
+
+def test_one_nearly_empty_bin_is_warned_of_beside_a_full_one(tmp_path):
+    scores = np.repeat([0.0, 2.0], 100)
+    tables = {"hh": rows(scores, 0.01), "ttbar": rows(scores, np.where(scores > 1, 0.005, 10.0))}
+    found = compute(read_analysis(analysis_file(tmp_path, tables, binning={"edges": [1.0]})))
+    assert any("expect only about 0.5" in warning for warning in found.warnings)

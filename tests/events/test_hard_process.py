@@ -134,3 +134,9 @@ def test_the_quarks_of_a_w_reach_the_truth_and_not_the_digest(tmp_path, read):
     assert codes_and_parents(truth)[-2:] == [(3, -24), (-4, -24)]
     _, digest_without_quarks = read(SINGLE_LEPTON[:-2], tmp_path)
     assert digest and digest == digest_without_quarks
+
+
+def test_leptons_that_come_from_no_w_are_found_by_their_status():
+    code, status = np.array([[21, 21], [21, 21], [23, 22], [5, 23], [-5, 23], [11, 23], [-11, 23], [211, 83]]).T
+    places, found = decay_products_by_status(ParticleRecord(np.zeros(8, int), code, np.zeros(8, int), status))
+    assert places.tolist() == [3, 4, 5, 6] and found["parent"].tolist() == [0, 0, 23, 23]

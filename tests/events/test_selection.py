@@ -3,10 +3,12 @@ import numpy as np
 import pytest
 from helpers import HH, SHARED, TTBAR, assert_same, delphes_leaves, needs_shared, reference, run, write_tree
 
+from bbwwmem_cli import select_and_score
 from bbwwmem_cli.analysis.report import roc
 from bbwwmem_cli.channels.dilepton.selection import select
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.hard_process import ParticleRecord, decay_products
+from bbwwmem_cli.events.objects import passes_jet_cuts
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
 
@@ -144,3 +146,16 @@ def test_background_rates(tmp_path):
     np.testing.assert_allclose(rates(None, everything), [0.086, 0.171, 0.89, 3.84, 14.7], rtol=0.1)
     for rows in (everything, not_fitted):
         assert (rates("tuned", rows) <= rates(None, rows) * [1, 1, 1, 0.5, 0.5]).all()
+
+
+def test_a_jet_has_to_pass_both_cuts():
+    jets = np.array([[30, 1, 0], [20, 1, 0], [30, -3, 0]])
+    assert passes_jet_cuts(jets, load().selection.jets).tolist() == [True, False, False]
+
+
+def test_the_tau_veto_acts_at_detector_level():
+    leaves = delphes_leaves(HH, 12)
+    codes = leaves["Particle.PID"]
+    taus = ak.zip(leaves | {"Particle.PID": ak.where(abs(codes) == 13, codes // 13 * 15, codes)}, depth_limit=1)
+    kept, vetoed = (select_and_score(taus, {"selection.leptons.veto_tau": flag}) for flag in (False, True))
+    assert ((vetoed["status"] != 4) == (kept["n_muons"] == 0)).all() and (kept["n_muons"] > 0).any()

@@ -17,6 +17,7 @@ TABLE = pd.read_csv(DATA / "weights_backgrounds.csv")
 
 
 @pytest.mark.parametrize("name", ["w_tw", "w_llbb"])
+@pytest.mark.statistical
 def test_reference_weights(name):
     found, exact = score(TABLE, BOTH), TABLE[f"ref_{name}"]
     big = exact > 1e-60
@@ -39,12 +40,14 @@ def test_vegas_agrees_with_the_full_model(tags):
         assert np.median(columns[1][f"{name}_err"] / columns[0][name]) < 0.08
 
 
+@pytest.mark.statistical
 def test_the_interpolated_matrix_element_agrees_with_the_exact_one():
     table = reference(slice(0, 400, 8))
     fast, exact = (score(table, ["full", {"integrator.tolerance": t}])["w_llbb"] for t in (0.003, 0.0029))
     assert np.median(np.abs(fast / exact - 1)) < 0.003 and np.quantile(np.abs(fast / exact - 1), 0.9) < 0.015
 
 
+@pytest.mark.statistical
 def test_a_matrix_element_that_no_grid_follows():
     events = [
         [106.53, 0.15, 1.82, 48.69, -0.03, 2.74, 194.19, -1.88, -1.02, 155.87, -1.79, 2.11, -44.52, 95.25],
@@ -114,6 +117,7 @@ def llbb_on_a_grid(table, model):
 
 
 @pytest.mark.parametrize(("model", "untagged_ht", "event"), SECOND_PEAKS)
+@pytest.mark.statistical
 def test_a_second_peak_of_drell_yan_is_found(model, untagged_ht, event):
     table = pd.DataFrame([event.split()] * 10, columns=KINEMATICS, dtype=float).assign(untagged_ht=untagged_ht)
     table["lp_pt"] += np.arange(10) * 1e-4  # for other points

@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import awkward as ak
 import numpy as np
 import pandas as pd
@@ -18,12 +20,36 @@ PARTS = {
 PARTS["y"] = PARTS["x"]
 plausible = st.fixed_dictionaries({name: PARTS[name.split("_")[1]] for name in KINEMATICS})
 wild = st.builds(dict.__or__, plausible, st.dictionaries(st.sampled_from(KINEMATICS), finite, max_size=3))
+PARTICLES = ("lp", "lm", "b1", "b2")
+ordinary = st.fixed_dictionaries(
+    {"met_x": st.floats(-500, 500), "met_y": st.floats(-500, 500)}
+    | {f"{name}_pt": st.floats(1, 300) for name in PARTICLES}
+    | {f"{name}_eta": st.floats(-2.5, 2.5) for name in PARTICLES}
+    | {f"{name}_phi": st.floats(1.5 * place - 3, 1.5 * place - 1.6) for place, name in enumerate(PARTICLES)}
+)
+
+
+def is_clearly_valid(event):
+    """Well inside each limit that docs/output.md gives for status 3."""
+    pt, eta, phi = (np.array([event[f"{name}_{part}"] for name in PARTICLES]) for part in ("pt", "eta", "phi"))
+    met = abs(event["met_x"]) + abs(event["met_y"])
+    if pt.min() < 0.01 or max(pt.max(), met) > 3000 or np.abs(eta).max() > 6 or np.abs(phi).max() > 7:
+        return False
+    energies = pt * np.cosh(eta)
+    distances = [
+        np.hypot(eta[one] - eta[other], np.angle(np.exp(1j * (phi[one] - phi[other]))))
+        for one, other in combinations(range(4), 2)
+    ]
+    return min(distances) > 1e-3 and energies.max() < 5000 and energies.sum() + met < 10_000
 
 
 @pytest.mark.parametrize("config", [None, "tuned"])
-@given(st.lists(wild, min_size=5, max_size=10))
-def test_any_finite_event_has_a_probability_or_a_reason(config, events):
-    for row in pd.DataFrame(score(pd.DataFrame(events), config)).itertuples():
+@given(st.lists(wild, min_size=5, max_size=10), ordinary)
+def test_any_finite_event_has_a_probability_or_a_reason(config, events, valid_event):
+    assert is_clearly_valid(valid_event)  # few wild events are
+    events = [*events, valid_event]
+    for event, row in zip(events, pd.DataFrame(score(pd.DataFrame(events), config)).itertuples(), strict=True):
+        assert row.status != 3 or not is_clearly_valid(event), event
         if row.status in (0, 1):
             assert 0 <= row.w0 < np.inf and 0 <= row.w1 < np.inf and 0 <= row.P <= 1
             assert np.isfinite([row.w0_err, row.w1_err]).all() and not np.isnan(row.log_ratio)
@@ -48,6 +74,7 @@ def swapped(table, _):
 
 @pytest.mark.parametrize("config", [None, "tuned"])
 @pytest.mark.parametrize("change", [rotated, mirrored, swapped])
+@pytest.mark.statistical
 def test_symmetries(change, config):
     table = reference()
     before, after = (
@@ -96,6 +123,7 @@ def test_a_result_depends_only_on_the_event(config):
     )
 
 
+@pytest.mark.statistical
 def test_the_seed_changes_the_points():
     one, other = score(reference()), score(reference(), {"integrator.seed": 1})
     assert (one["w1"] != other["w1"]).mean() > 0.95
@@ -136,6 +164,7 @@ def test_a_jet_of_several_tev_may_come_first():
 
 
 @pytest.mark.parametrize("config", [[], ["tuned"]])
+@pytest.mark.statistical
 def test_w0_is_found_where_the_leptons_leave_it_little_room(config):
     table, rng = reference(), np.random.default_rng(0)
     opening = np.cosh(table.lp_eta - table.lm_eta) - np.cos(table.lp_phi - table.lm_phi)

@@ -23,6 +23,7 @@ from bbwwmem_cli.events.record import joined
         ("w1", "ref_w1_qq", {"background.quark_channel": True}),
     ],
 )
+@pytest.mark.statistical
 def test_reference_weights(column, expected, config):
     table = reference()
     found = score(table, config)
@@ -36,6 +37,7 @@ def test_reference_weights(column, expected, config):
     assert value[~big].max() < 1e-50
 
 
+@pytest.mark.statistical
 def test_a_tighter_tolerance_is_reached_and_right():
     table = reference(slice(0, 400, 4))
     found = score(table, {"integrator": {"tolerance": 0.001, "calls": {"signal": 10**6, "background": 10**6}}})

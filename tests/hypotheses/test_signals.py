@@ -29,6 +29,7 @@ def test_cross_sections_of_the_benchmarks():
 
 
 @pytest.mark.parametrize(("name", "tail"), [("JHEP04BM2", 0.03), ("JHEP03BM1", 0.03), ("m400", 0.05), ("m700", 0.05)])
+@pytest.mark.statistical
 def test_reference_weights(found, name, tail):
     exact = TABLE[f"ref_w0_{name}"]
     counts = (STANDARD > 1e-60) & (exact > (1e-3 * STANDARD if name[0] == "m" else 0))
@@ -37,6 +38,7 @@ def test_reference_weights(found, name, tail):
     assert (gap < 3 * np.hypot(found[f"w0_err_{name}"], TABLE[f"ref_w0_{name}_err"])[counts]).mean() > 0.95
 
 
+@pytest.mark.statistical
 def test_the_mass(found):
     has_mass = STANDARD > 1e-60
     assert np.median(np.abs(found.m_hh / TABLE.ref_m_hh - 1)[has_mass]) < 0.005

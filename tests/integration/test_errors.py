@@ -8,30 +8,53 @@ from bbwwmem_cli.channels.densities import densities
 from bbwwmem_cli.config.loading import load
 
 LONG = {"integrator": {"tolerance": 0.003, "seed": 1, "calls": {"signal": 300_000, "background": 300_000}}}
+TOLERANCES = (1.0, 0.1, 0.01)
+# The median |pull| at each tolerance, as the mean of three seeds. Exact normal errors would give 0.67.
+MEDIAN_PULLS = {
+    "default": {"w0": (0.17, 0.18, 0.32), "w1": (0.20, 0.24, 0.23)},
+    "full": {
+        "w0": (0.26, 0.39, 0.28),
+        "w1": (0.20, 0.37, 0.45),
+        "w_tw": (0.25, 0.30, 0.41),
+        "w_llbb": (0.034, 0.023, 0.013),
+    },
+    "delphes-cms": {
+        "w0": (0.20, 0.31, 0.29),
+        "w1": (0.23, 0.42, 0.51),
+        "w_tw": (0.23, 0.39, 0.47),
+        "w_llbb": (0.065, 0.044, 0.016),
+    },
+}
+LEEWAY = 1.6  # seeds move a median by up to 15%, and errors that are wrong by a factor of 3 must fail
 
 
-@pytest.mark.parametrize("model", ["default", "full", "delphes-cms"])
+@pytest.mark.parametrize("model", MEDIAN_PULLS)
+@pytest.mark.statistical
 def test_they_cover_and_are_not_far_too_large(model):
     events = bundled_events(load([model])).rows(slice(None, None, 1 if model == "default" else 2))
     exact = densities(events, load([model, LONG]))
-    for tolerance in (1.0, 0.1, 0.01):
+    assert set(exact.value) == set(MEDIAN_PULLS[model])
+    for place, tolerance in enumerate(TOLERANCES):
         found = densities(events, load([model, {"integrator.tolerance": tolerance}]))
-        for name in {"w0", "w1", "w_tw"} & set(found.value):
+        for name, medians in MEDIAN_PULLS[model].items():
             kept = exact.value[name] > 1e-60
             pulls = (
                 np.abs(found.value[name] - exact.value[name])[kept]
                 / np.hypot(found.error[name], exact.error[name])[kept]
             )
-            assert np.mean(pulls < 1) > 0.68 and np.mean(pulls < 3) > 0.975, (name, tolerance)
-            assert np.median(pulls) > 0.1, (name, tolerance)
+            within_three = 0.96 if name == "w_llbb" else 0.975  # the pulls of ℓℓbb have longer tails
+            assert np.mean(pulls < 1) > 0.68 and np.mean(pulls < 3) > within_three, (name, tolerance)
+            assert medians[place] / LEEWAY < np.median(pulls) < medians[place] * LEEWAY, (name, tolerance)
 
 
+@pytest.mark.statistical
 def test_hh_follows_the_ridge_that_a_sharp_met_makes():
     config = load(["tuned", {"transfer.recoil.sigma": 6, "integrator.calls.background": 128}])
     found = densities(bundled_events(config).rows(slice(338)), config)
     assert np.mean(found.error["w0"] > 0.01 * found.value["w0"]) < 0.01
 
 
+@pytest.mark.statistical
 def test_the_errors_of_resonances_cover_the_change_with_the_seed():
     masses = [260, 300, 350, 400, 500, 700, 1000]
     events = bundled_events(load())

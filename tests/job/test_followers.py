@@ -176,6 +176,7 @@ def followed_and_alone(events, scales):
     return score(table, {"variations.v": moved}), score(table, moved)
 
 
+@pytest.mark.statistical
 def test_a_term_that_is_negligible_in_the_event_may_lead_in_a_follower():
     events = [
         [30.543, -0.238, 2.669, 83.781, 0.062, -2.881, 150.44, -0.8931, -1.2671, 129.86, 0.3552, 0.2051, -10.8, 83.9],
@@ -186,6 +187,7 @@ def test_a_term_that_is_negligible_in_the_event_may_lead_in_a_follower():
     np.testing.assert_allclose(followed["w1_v"], alone["w1"], rtol=0.1)
 
 
+@pytest.mark.statistical
 def test_a_follower_whose_peak_has_moved_into_a_tail():
     events = [
         [21.4, 2.2676, 2.0396, 31.275, 0.0198, -3.0225, 77.191, 1.3523, 3.0957, 67.867, -0.0928, 2.3499, 103.8, 29.7],

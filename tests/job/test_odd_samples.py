@@ -7,6 +7,10 @@ import uproot
 from helpers import CASES, HH, TTBAR, cli, delphes_leaves, run, write_tree
 
 from bbwwmem_cli import select_and_score
+from bbwwmem_cli.config.loading import load
+from bbwwmem_cli.io.files.expansion import expand
+from bbwwmem_cli.io.readers.opening import open_source
+from bbwwmem_cli.job.checks import sources as checks
 
 WEIGHTS = CASES / "weights"
 SCAN = {"output.reweight": True, "signal.kappa_lambda_scan": [0, 5]}
@@ -77,3 +81,9 @@ def test_eras_with_different_branches_can_be_joined():
     early, late = events[:10], ak.with_field(events[10:], np.ones(len(events) - 10), "HLT_new")
     joined = select_and_score(ak.concatenate([early, late]), "nanoaod")
     np.testing.assert_array_equal(joined["w0"], select_and_score(events, "nanoaod")["w0"])
+
+
+def test_a_wrong_response_counts_only_beyond_its_error():
+    assert checks.Response(1.2, 0.1, 12, 1.0).is_right and not checks.Response(1.2, 0.01, 1200, 1.0).is_right
+    with open_source(expand([HH])[0], config := load([{"calibration.enabled": False}])) as source:
+        assert "times their quarks' pT" in checks.examine(source, config).warnings[0]

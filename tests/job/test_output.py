@@ -1,5 +1,6 @@
 import shutil
 
+import awkward as ak
 import numpy as np
 import pyarrow.csv
 import pytest
@@ -7,6 +8,7 @@ import uproot
 from helpers import DATA, HH, TTBAR, assert_same, delphes_leaves, pulls, read, run, write_tree
 
 import bbwwmem_cli
+from bbwwmem_cli import select_and_score
 from bbwwmem_cli.errors import InputError
 from bbwwmem_cli.job.executors.cores import default_jobs
 from bbwwmem_cli.physics import cross_sections
@@ -153,3 +155,11 @@ def test_events_are_never_replaced_by_results(tmp_path):
     shutil.copyfile(HH, tmp_path / "out.root")
     with pytest.raises(InputError, match="holds events"):
         run(tmp_path, TTBAR, name="out.root")
+
+
+def test_the_covariance_that_is_written_holds_the_activity():
+    recoil = {"sigma": 10, "activity": 2, "use_covariance": True}
+    entries = ak.zip(delphes_leaves(HH, 12), depth_limit=1)
+    found = select_and_score(entries, {"transfer.recoil": recoil, "output.kinematics": True})
+    assert np.nanmax(found["untagged_ht"]) > 20
+    np.testing.assert_allclose(found["met_cov_xx"], 100 + 2 * found["untagged_ht"])

@@ -55,11 +55,13 @@ def test_drell_yan():
             np.testing.assert_allclose(orders[order] * (STRONG * CHARGE2) ** 2, table[name], rtol=1e-5)
 
 
+@pytest.mark.statistical
 def test_cross_sections():
     assert SingleTop(load()).cross_section == pytest.approx(1.14786e-7, rel=2e-3)
     assert DrellYan(load()).cross_section * CHARGE2**2 / production.UNIT == pytest.approx(4.529e-11, rel=3e-3)
 
 
+@pytest.mark.statistical
 def test_the_fiducial_cross_section_hardly_depends_on_its_points():
     process = DrellYan(load())
     found = np.array([process.fiducial_cross_section(seed) for seed in range(1, 9)]) * CHARGE2**2 / production.UNIT

@@ -7,10 +7,13 @@ import pytest
 from fitting.test_recovery import BARE, simulated
 from helpers import HH, TTBAR
 
-from bbwwmem_cli.channels.dilepton.fit import fit_backgrounds, fit_tuned, goodness
-from bbwwmem_cli.channels.dilepton.fit.fit_calibration import closure
-from bbwwmem_cli.channels.dilepton.fit.simulation import read_simulation
+from bbwwmem_cli.channels.dilepton.fit import fit_backgrounds, fit_tuned
+from bbwwmem_cli.channels.simulation import read_simulation
 from bbwwmem_cli.config.loading import load
+from bbwwmem_cli.fitting import goodness
+from bbwwmem_cli.fitting.closure import closure
+from bbwwmem_cli.fitting.met import fit_recoil
+from bbwwmem_cli.fitting.recoil_spectrum import fit_spectra
 from bbwwmem_cli.io.files.expansion import expand
 
 
@@ -30,15 +33,15 @@ def test_the_fit_of_met_and_its_check():
     ht = np.bincount(events.jets.owner, pt * (pt > 20) * (~is_tagged | (pt < 25)), len(events))
     width = np.sqrt(100 + 2 * ht) * np.where(rng.random(len(events)) < 0.2, 3, 1)
     events = dataclasses.replace(events, met=events.met + width[:, None] * rng.normal(size=(len(events), 2)))
-    found = fit_tuned._fit_recoil(events, load([BARE]))
+    found = fit_recoil(events, load([BARE]))
     assert [found[key] for key in ("jet_share", "activity", "tail_width")] == pytest.approx([0.25, 2, 3], rel=0.3)
-    comparison = goodness._of_met(events, load([BARE, {"transfer.recoil": found}]), 0.5)
+    comparison = goodness.compare_met(events, load([BARE, {"transfer.recoil": found}]), 0.5)
     assert comparison.gap < comparison.gap_by_chance
 
 
 def test_the_fit_of_radiation():
     events, config = simulated(6000), load([BARE])
-    spectra = fit_tuned._fit_spectra(events, config)
+    spectra = fit_spectra(events, config)
     assert spectra["signal"]["scale"] > 2.5 * spectra["background"]["scale"]
     untagged = fit_tuned._fit_lost_b(events, config)["untagged"]
     assert (untagged["rate"], untagged["power"]) == pytest.approx((2.0, 2.2), rel=0.12)

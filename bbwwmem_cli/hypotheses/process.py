@@ -1,4 +1,4 @@
-"""What a hypothesis has to provide, and the steps that are the same for all."""
+"""`Process` says what a hypothesis has to provide, and has the steps that are the same for all hypotheses."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -28,42 +28,51 @@ for_each_variation = lru_cache(maxsize=MAX_VARIATIONS + 1)
 
 Histories = dict[str, np.ndarray]  # for each named integration, the moves of each (event, slot)
 
-# The kinds of term whose quarks all have jets. A channel adds its own.
+# These are the kinds of term whose quarks all have jets. A channel may add more.
 NORMAL = "one normal"  # every transfer function is one normal
-WIDE = "wide"  # the jets' are, but something else has long tails
-TAILS = "tails"  # the jets' have tails
+WIDE = "wide"  # the jets' transfer functions are single normals, but something else has long tails
+TAILS = "tails"  # the jets' transfer functions have tails
 GENERAL_KINDS = {NORMAL: TermKind(40.0, has_long_tails=False), WIDE: TermKind(180.0), TAILS: TermKind(180.0)}
+
+_LEAST_CROSS_SECTION = 1e-100  # below it, the PDF set has no partons that could make the process
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Valid events that are integrated together."""
+    """A batch holds valid events that are integrated together."""
 
-    builder: Any  # the channel's, from which a process takes its terms
-    seeds: np.ndarray
-    earlier: Histories  # to repeat, so that two integrations share their points
-    made: Histories
-    shifts: qmc.Shifts | None = None  # of the process at hand. Its densities then go on with the followers'
+    builder: Any  # the channel's builder, from which a process takes its terms
+    seeds: np.ndarray  # of each event's points
+    earlier: Histories  # the moves to repeat, so that two integrations share their points
+    made: Histories  # receives the moves that this batch's integrations make
+    shifts: qmc.Shifts | None = None  # of the process at hand. The followers' densities then come after the events'
     change_errors: list[np.ndarray] = field(default_factory=list)  # of the followers, from each integration
 
     def integrate(
         self, process: "Process", name: str, terms: np.ndarray, starts: np.ndarray, tolerance: float
     ) -> qmc.Integrals:
+        """Return the integrals of these terms, repeating any earlier moves under `name` and recording the new moves."""
         terms["history"] = 0
         events = np.repeat(np.arange(len(self.seeds)), np.diff(starts))
         slots = terms["slot"]
         if name in self.earlier:
-            is_known = slots < self.earlier[name].shape[1]
-            terms["history"][is_known] = self.earlier[name][events[is_known], slots[is_known]]
-        found = process.integrate(terms, starts, self.seeds, tolerance, self.shifts)
-        self.change_errors.append(found.change_error)
-        self.made[name] = np.zeros((len(self.seeds), slots.max(initial=0) + 1), np.int64)
-        self.made[name][events, slots] = terms["history"]
-        return found
+            earlier = self.earlier[name]
+            is_known = slots < earlier.shape[1]
+            terms["history"][is_known] = earlier[events[is_known], slots[is_known]]
+
+        integrals = process.integrate(terms, starts, self.seeds, tolerance, self.shifts)
+
+        self.change_errors.append(integrals.change_error)
+        made = np.zeros((len(self.seeds), slots.max(initial=0) + 1), np.int64)
+        made[events, slots] = terms["history"]
+        self.made[name] = made
+        return integrals
 
 
 @dataclass(frozen=True)
 class Density:
+    """This is each event's density under a hypothesis, with its absolute error and the points that it took."""
+
     value: np.ndarray
     error: np.ndarray
     points: np.ndarray | int = 0
@@ -71,45 +80,47 @@ class Density:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a process gives for a batch, by the names of the columns."""
+    """This is what a process gives for a batch, by the names of the columns."""
 
     densities: dict[str, Density]
-    # Properties of an event under this process, such as a mass. Unlike densities, they are never added up.
+    # These are properties of an event under this process, such as a mass. Unlike densities, they are never added up.
     estimates: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-def companion(found: qmc.Integrals, index: int, unit: np.ndarray | float = 1.0) -> Density:
-    ratio = np.nan_to_num(np.maximum(found.ratio[index] / unit, 0))
-    error = np.sqrt((ratio * found.relative_error) ** 2 + found.ratio_variance[index])
-    return Density(found.value * ratio, found.value * error)
+def companion(integrals: qmc.Integrals, index: int, unit: np.ndarray | float = 1.0) -> Density:
+    """Return the density of companion number `index`: the main integral times that companion's ratio over `unit`."""
+    ratio = np.nan_to_num(np.maximum(integrals.ratio[index] / unit, 0))
+    ratio_error = np.sqrt((ratio * integrals.relative_error) ** 2 + integrals.ratio_variance[index])
+    return Density(integrals.value * ratio, integrals.value * ratio_error)
 
 
 class Process(ABC):
-    """A hypothesis under one configuration. Its constructor has to be cheap, so tables are cached."""
+    """A process is a hypothesis under one configuration. Its constructor has to be cheap, so its tables are cached."""
 
     name: ClassVar[str]
-    column: ClassVar[str]
+    column: ClassVar[str]  # of its density
     integrand: ClassVar[Integrand]
     # Its integrand leaves the quarks and the recoil where `stages.shifts` looks, so variations can follow its points.
     has_shared_stages: ClassVar[bool] = False
     term_type: ClassVar[np.dtype]
     shift_type: ClassVar[np.dtype]
-    # How well a lattice does depends on the integrand's own frequencies, so each kind of term may have its own.
+    # How well a lattice does depends on the integrand's frequencies, so each kind of term may name a lattice.
     kinds: ClassVar[dict[str, TermKind]] = GENERAL_KINDS
 
+    # `_set_up` sets these.
     given: Any  # the named tuple that its integrand takes
     cross_section: float  # σ_prod, in the units of the process' matrix element
-    decay_norm: float
-    spectrum: Spectrum
+    decay_norm: float  # the decays' factors, integrated over all phase space
+    spectrum: Spectrum  # of the recoil
     acceptance: tuple[float, float]  # for one tag and for two
-    calls: int
+    calls: int  # the points for each association, from `integrator.calls`
 
     def __init__(self, config: Config, uses_untagged: bool = False) -> None:
         self.config = config
         self._uses_untagged = uses_untagged
         self.model = model_of(config, uses_untagged, self.jet_transfers(config))
         self.companions = NO_COMPANIONS
-        self.cells = 0
+        self.cells = 0  # the number of rows in its table of companions
         self._set_up()
 
     @classmethod
@@ -124,55 +135,65 @@ class Process(ABC):
 
     @abstractmethod
     def terms(self, builder: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Return the terms in order of event, and where each event's start, with the total last."""
+        """Return the terms in order of event, and the index of each event's first term, with the total last."""
 
     @abstractmethod
     def shift_records(self, followers: Any) -> np.ndarray:
         """Return these events' numbers as followers, with a row for each `shift_row` of a term."""
 
     def check(self) -> None:
-        if not self.cross_section > 1e-100:
+        """Raise an InputError if the PDF set gives this process no cross section."""
+        if not self.cross_section > _LEAST_CROSS_SECTION:
             raise InputError(f"the PDF set {self.config.pdf.set} gives no cross section; choose another with pdf.set")
 
     @abstractmethod
     def _set_up(self) -> None:
-        """Set the attributes above."""
+        """Set `given`, `cross_section` and the other attributes that the class declares for an instance."""
 
     @abstractmethod
     def vegas_domain(self, term: Record) -> list[list[float]]:
-        """The limits of the variables of `vegas_integrand`."""
+        """Return the lower and the upper limit of each variable of `vegas_integrand`."""
 
     @abstractmethod
     def vegas_integrand(self, x: np.ndarray, term: Record, model: Model) -> np.ndarray:
-        """In float64, and in other variables than the fast integrand's. Any companions are further rows."""
+        """Return a term's integrand at the points `x`, which has a row for each variable.
+
+        It is in float64, and in other variables than the fast integrand's. Any companions are further rows.
+        """
 
     def toy_decays(self, recoil: np.ndarray, rng: np.random.Generator) -> Decays:
-        """True events, one for each (P_x, P_y) of the system."""
+        """Return a true event for each row (P_x, P_y) of `recoil`, which is the p_T of the whole system."""
         raise InputError(f"the hypothesis {self.name} makes no toy events, so its acceptance cannot be fitted; set it")
 
     @property
     def has_jet_tails(self) -> bool:
-        """Whether the transfer function of any kind of jet has tails."""
+        """Say whether the transfer function of any kind of jet has tails."""
         return any(jet.tails for jet in self.jet_transfers(self.config))
 
     def kind_number(self, name: str | None = None) -> int:
         """Return the row of a kind of term. With no name, it is the kind that the transfer functions call for."""
         if name is None:
-            transfer = self.config.transfer
-            has_other_jet_tails = any(jet.tails for jet in (transfer.jet, transfer.higgs_jet) if jet)
-            is_wide = has_other_jet_tails or transfer.recoil.tail_fraction or self.config.recoil_spectrum.enabled
-            name = WIDE if is_wide else NORMAL
-            if self.has_jet_tails:
-                name = TAILS
+            name = self._kind_for_transfers()
         return list(self.kinds).index(name)
+
+    def _kind_for_transfers(self) -> str:
+        """Return the name of the kind of term that the transfer functions call for."""
+        if self.has_jet_tails:
+            return TAILS
+        transfer = self.config.transfer
+        any_jet_has_tails = any(jet.tails for jet in (transfer.jet, transfer.higgs_jet) if jet)
+        if any_jet_has_tails or transfer.recoil.tail_fraction or self.config.recoil_spectrum.enabled:
+            return WIDE
+        return NORMAL
 
     def widen(self, terms: np.ndarray) -> None:
         """Give all these terms maps with long tails."""
-        terms["kind"][terms["kind"] == self.kind_number(NORMAL)] = self.kind_number(WIDE)
+        is_normal = terms["kind"] == self.kind_number(NORMAL)
+        terms["kind"][is_normal] = self.kind_number(WIDE)
 
     @property
     def task(self) -> qmc.Task:
-        """What the fast integrator needs of this process."""
+        """Return what the fast integrator needs of this process."""
         return qmc.Task(self.integrand, self.given, tuple(self.kinds.values()), self.companions, self.cells)
 
     def shifts(self, followers: Any, leaders: np.ndarray) -> qmc.Shifts:
@@ -180,6 +201,7 @@ class Process(ABC):
         return qmc.Shifts(log_factors, self.model, SPARE.count, self.shift_records(followers), leaders)
 
     def _vegas_setup(self, record: Record) -> tuple[list[list[float]], Callable[[np.ndarray], np.ndarray]]:
+        """Return the limits of a term's variables and its integrand, as `vegas` takes them."""
         term = widened(record)
         model = self.model._replace(constants=widened(self.model.constants))
 
@@ -198,6 +220,7 @@ class Process(ABC):
         tolerance: float,
         shifts: qmc.Shifts | None = None,
     ) -> qmc.Integrals:
+        """Return the sum of each event's terms, integrated by the configured method."""
         if self.config.integrator.method == "qmc":
             return qmc.integrate(self.task, terms, starts, seeds, tolerance, self.calls, shifts)
         from ..integration import vegas_method  # vegas takes a third of a second to import
@@ -207,40 +230,47 @@ class Process(ABC):
     def densities(self, batch: Batch) -> Outcome:
         """Integrate the events of a batch, and those that follow them."""
         tolerance = self.config.integrator.tolerance
-        found = batch.integrate(self, self.name, *self.terms(batch.builder), tolerance)
-        return Outcome({self.column: Density(found.value, found.value * found.relative_error, found.points)})
+        terms, starts = self.terms(batch.builder)
+        integrals = batch.integrate(self, self.name, terms, starts, tolerance)
+        density = Density(integrals.value, integrals.value * integrals.relative_error, integrals.points)
+        return Outcome({self.column: density})
 
     def compile(self, with_followers: bool = False, cache: Path | None = None) -> None:
-        nothing = (np.zeros(0, self.term_type), np.zeros(1, np.int64), np.zeros(0, np.uint64))
+        """Compile this process' kernels, or load them, by integrating no events. `cache` is a folder to put them in."""
+        terms = np.zeros(0, self.term_type)
+        starts = np.zeros(1, np.int64)
+        seeds = np.zeros(0, np.uint64)
+        tolerance = 1.0
+        calls = 0
         shifts = None
         if with_followers:
-            shifts = qmc.Shifts(
-                log_factors, self.model, SPARE.count, np.zeros((1, 0), self.shift_type), np.zeros(0, np.int64)
-            )
-        qmc.integrate(self.task, *nothing, 1.0, 0, shifts, cache)
+            records = np.zeros((1, 0), self.shift_type)
+            leaders = np.zeros(0, np.int64)
+            shifts = qmc.Shifts(log_factors, self.model, SPARE.count, records, leaders)
+        qmc.integrate(self.task, terms, starts, seeds, tolerance, calls, shifts, cache)
 
 
 class FurtherBackground(Process):
-    """One that `background.also` may list. Its settings are the section of its name in `background`."""
+    """This is a process that `background.also` may list. Its settings are the section of its name in `background`."""
 
     def __init__(self, config: Config, uses_untagged: bool = False) -> None:
-        own = self.settings(config)
-        given = config.acceptance
-        self.spectrum = own.recoil_spectrum
+        settings = self.settings(config)
+        self.spectrum = settings.recoil_spectrum
         self.calls = config.integrator.calls.background
-        # With tt̄'s acceptance, the shares stay as they are without any.
+        # The default is tt̄'s acceptance, which leaves the ratio to tt̄ as it is with no acceptances at all.
         self.acceptance = (
-            own.acceptance.one_tag or given.one_tag.background,
-            own.acceptance.two_tags or given.two_tags.background,
+            settings.acceptance.one_tag or config.acceptance.one_tag.background,
+            settings.acceptance.two_tags or config.acceptance.two_tags.background,
         )
         super().__init__(config, uses_untagged)
 
     @classmethod
     def settings(cls, config: Config) -> Any:
+        """Return this process' section of `background`."""
         return getattr(config.background, cls.name)
 
     @classmethod
     def shares(cls, config: Config, tags: np.ndarray, muons: np.ndarray) -> np.ndarray:
-        """What multiplies each event's density, where that of tt̄ has 1."""
+        """Return the factor of each event's density in the sum of the backgrounds, where that of tt̄ is 1."""
         share = cls.settings(config).share
         return np.where(tags == 1, share.one_tag, share.two_tags)

@@ -1,1 +1,1 @@
-"""The two ways to the same densities that use none of the fast variables: the paper's, and toy events."""
+"""Two ways to the same densities use none of the fast variables: the paper's variables, and toy events."""

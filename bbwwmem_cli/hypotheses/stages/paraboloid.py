@@ -1,8 +1,12 @@
-"""A massless particle that makes a given mass with a known one: a W's neutrino, or a Higgs boson's lost quark.
+"""These are the variables of a massless particle that makes a given mass with a known partner.
 
-Boost along the beam until the known particle has no p_z, and turn it onto the x axis. With κ = p_T/mass², the other is
-then (κr² + 1/4κ, κr² − 1/4κ, u, z), where r² = u² + z² and (u, z) covers the plane. Each point draws them where
-its own other particles want that p_T, so that the recoil's factors hardly vary.
+The particle is a W's neutrino, or a Higgs boson's lost quark. Boost along the beam until the partner has no p_z, and
+turn the partner onto the x axis. With κ = (the partner's p_T)/mass², the particle then lies on the paraboloid
+
+    (E, p_x, p_y, p_z) = (κr² + 1/4κ, κr² − 1/4κ, u, z),    r² = u² + z²
+
+where (u, z) covers the plane. Each point draws u and z where the particle has the p_T that the point's remaining
+particles call for, so that the recoil's factors hardly vary.
 """
 
 import numpy as np
@@ -13,50 +17,82 @@ from ...physics.vectors import Four, Transverse, sin_theta
 from ...simd.ops import Real, Record, at_least, formula, quick_inverse, quick_root, routine
 from ..records import four
 
+# The maps of the two axes. A breadth multiplies the width of an axis' maps.
+_MOST_PULL = 1000.0
+_PULL_SIGMA = 1.2
+_PULL_BREADTH = 0.88
+_PLACE_BREADTH = 0.85
+
+# These steer the points, where σ is the width of the wanted p_T.
+_NEWTON_STEPS = 2
+_SOFTNESS = 2.6  # the squared distance, in σ², over which the edge of the possible p_T is rounded off
+_LEAST_U_VARIANCE = 0.02  # in σ²
+_Z_WIDTH2_SCALE = 0.29
+_Z_WIDTH_DAMPING = 0.25  # in σ. It limits the width of z near that edge
+
 
 @routine
 def start_plane(axes: np.ndarray, first: int) -> None:
-    """Axis `first` is the pull of u. The next is z's place, from −1 to 1."""
-    set_interval(axes[first], -1000.0, 1000.0, 0.0, 1.2, False, 0.88)
-    set_interval(axes[first + 1], -1.0, 1.0, 0.0, 1.0, False, 0.85)
+    """Set up two axes for `plane_near`: number `first` is the pull of u, and the next is z's place from −1 to 1."""
+    set_interval(axes[first], -_MOST_PULL, _MOST_PULL, 0.0, _PULL_SIGMA, False, _PULL_BREADTH)
+    set_interval(axes[first + 1], -1.0, 1.0, 0.0, 1.0, False, _PLACE_BREADTH)
+
+
+@formula
+def _likeliest_u(kappa: Real, ahead: Real, across: Real, soft2: Real) -> tuple[Real, Real]:
+    """Return the u that comes nearest to κr² = `ahead` and u = `across`, and its variance in units of σ².
+
+    The possible p_T fill the parabola z = 0. If the wanted p_T lies outside it, Newton's steps find the parabola's
+    nearest point, by minimising (u − across)² + max(κu² − ahead, 0)². `soft2` rounds off the kink of that maximum.
+    """
+    u = across
+    inverse_curvature = across  # only its type matters, since the first step sets it
+    for _ in range(_NEWTON_STEPS):
+        gap = kappa * u * u - ahead
+        soft_size = quick_root(gap * gap + soft2)
+        push = kappa * (gap + soft_size)
+        inverse_curvature = soft_size * quick_inverse(soft_size + push * (soft_size + 2.0 * kappa * u * u))
+        u = u - (u - across + u * push) * inverse_curvature
+    return u, inverse_curvature
 
 
 @formula
 def plane_near(
     direction: Four, kappa: Real, wanted: Transverse, sigma: Real, pull: Real, place: Real
 ) -> tuple[Real, Real, Real]:
-    """u, z, and du dz per unit of `pull` and `place`."""
+    """Return u and z, crowded where the particle's p_T is within `sigma` of `wanted`, and du dz/(d pull d place).
+
+    `direction` is the partner's, and `pull` and `place` are the variables of `start_plane`. The pull moves u from its
+    likeliest value. The place then puts z near either of the two values ±√(r² − u²) that give the wanted p_x.
+    """
     inverse_sine = 1.0 / sin_theta(direction)
     inverse_kappa = 1.0 / kappa
-    soft = 2.6 * sigma * sigma
+    soft2 = _SOFTNESS * sigma * sigma
+    # These are the κr² and the u that would give the wanted p_T.
     ahead = (wanted.x * direction.x + wanted.y * direction.y) * inverse_sine + 0.25 * inverse_kappa
     across = (wanted.y * direction.x - wanted.x * direction.y) * inverse_sine
-    # Newton's steps to the nearest point of the parabola z = 0, where the wanted p_T lies outside it.
-    u = across
-    yielding = across
-    for _ in range(2):
-        gap = kappa * u * u - ahead
-        root = quick_root(gap * gap + soft)
-        push = kappa * (gap + root)
-        yielding = root * quick_inverse(root + push * (root + 2.0 * kappa * u * u))
-        u = u - (u - across + u * push) * yielding
-    u_width = sigma * quick_root(yielding + 0.02)
-    u = u + u_width * pull
-    room = ahead - kappa * u * u
-    root = quick_root(room * room + soft)
-    width2 = (0.29 * soft * inverse_kappa) * quick_inverse(root + 0.25 * sigma)
-    z, z_slope = on_both_sides(place, at_least(room + root, 0.0) * (0.5 * inverse_kappa), width2)
+
+    likeliest_u, u_variance = _likeliest_u(kappa, ahead, across, soft2)
+    u_width = sigma * quick_root(u_variance + _LEAST_U_VARIANCE)
+    u = likeliest_u + u_width * pull
+
+    room = ahead - kappa * u * u  # the wanted κz², which is negative if no z will do
+    soft_size = quick_root(room * room + soft2)
+    z_width2 = (_Z_WIDTH2_SCALE * soft2 * inverse_kappa) * quick_inverse(soft_size + _Z_WIDTH_DAMPING * sigma)
+    z_centre2 = at_least(room + soft_size, 0.0) * (0.5 * inverse_kappa)
+    z, z_slope = on_both_sides(place, z_centre2, z_width2)
     return u, z, u_width * z_slope
 
 
 @formula
 def neutrino_at(lepton: Four, kappa: Real, u: Real, z: Real) -> Four:
-    """`lepton` is a direction."""
+    """Return the laboratory momentum of the neutrino at (u, z) on the paraboloid. `lepton` is a direction."""
     inverse_sine = 1.0 / sin_theta(lepton)
     radial = kappa * (u * u + z * z)
     offset = 0.25 / kappa
     energy = radial + offset
     x = radial - offset
+    # Turn to the lepton's azimuth, and boost to its rapidity.
     cos = lepton.x * inverse_sine
     sin = lepton.y * inverse_sine
     return Four(
@@ -71,7 +107,10 @@ def neutrino_at(lepton: Four, kappa: Real, u: Real, z: Real) -> Four:
 def neutrino_near(
     term: Record, wanted: Transverse, sigma: Real, pull: Real, place: Real, m_w: Real
 ) -> tuple[Four, Real]:
-    """The neutrino of lepton 1, and du dz. Its d³ν/2E δ((ℓ + ν)² − m_W²) is du dz/(2 m_W²)."""
+    """Return the neutrino of lepton 1 as `plane_near` draws it, and du dz/(d pull d place).
+
+    The neutrino's phase space d³ν/2E δ((ℓ + ν)² − m_W²) is du dz/(2 m_W²).
+    """
     lepton = four(term.lepton, 1)
     kappa = term.lepton_energy[1] * sin_theta(lepton) / (m_w * m_w)
     u, z, measure = plane_near(lepton, kappa, wanted, sigma, pull, place)

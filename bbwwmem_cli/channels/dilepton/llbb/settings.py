@@ -4,6 +4,6 @@ from ....config.schema import BackgroundSettings
 
 Settings = BackgroundSettings
 
-# What the report calls this hypothesis in a caption, and its density on an axis.
+# These are what the report calls this hypothesis in a caption, and its density on an axis.
 TITLE = "ℓℓbb"
 SYMBOL = r"$w_{\ell\ell\mathrm{bb}}$"

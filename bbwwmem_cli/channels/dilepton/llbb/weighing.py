@@ -1,6 +1,7 @@
-"""The factors of the ℓℓbb integrand at given points: the matrix element, and all the rest.
+"""These are the factors of the ℓℓbb integrand at given points: the matrix element, and all the rest.
 
-The variables are ln|p̂| of the quarks, and (p_x, p_y, y) for one without a jet.
+The variables are ln|p̂| for a quark with a jet, and (p_x, p_y, y) for a lost quark. The first quark is called the quark
+and the second the antiquark, although the matrix element is the mean over both orders.
 """
 
 from typing import NamedTuple
@@ -18,74 +19,121 @@ from ....simd.ops import Real, Record, at_least, exp, formula, quick_inverse, ro
 from ..terms.records import has_lost_quark
 from . import phase_space, production
 
+# With both jets, a quark's axis has the number of its side.
+QUARK_AXIS = 0
+ANTIQUARK_AXIS = 1
+AXES_WITH_BOTH_JETS = 2
+# If the antiquark is lost, these take the place of its axis.
+LOST_PX_AXIS = 1
+LOST_PY_AXIS = 2
+LOST_RAPIDITY_AXIS = 3
+AXES_WITH_A_LOST_QUARK = 4
+
+LEAST_LOG_MOMENTUM = -3.0  # the lower limit of the variable of `quark_at`
+
+_WIDTH_PER_RESOLUTION = 1.3  # the first guess of that variable's width, over the jet's relative resolution
+_MOST_WIDTH = 0.6
+_POLES_UNIT = 1e7  # keeps `poles` well within float32, and cancels in the integrand
+
 ROWS = Rows(beyond=rows.ROWS)
 ANTIQUARK = ROWS.take(4)
 
 
 class Given(NamedTuple):
+    """This is what all the ℓℓbb terms of a configuration share."""
+
     model: Model
-    partons: np.ndarray
-    interpolates: bool
-    mismatch: float  # at which the coarse grid gives way to the fine one
-    is_fiducial: bool  # the integral is σ_fid, which ignores the event
+    partons: np.ndarray  # the table of their densities
+    interpolates: bool  # whether polynomials may stand for the matrix element
+    mismatch: float  # the error in its logarithm at which the coarse grid gives way to the fine grid
+    is_fiducial: bool  # whether the integral is σ_fid, which ignores the event
+
+
+@formula
+def log_momentum_width(energy: float, sigma: float) -> float:
+    """Return a first guess of the integrand's width in ln|p̂|, from the results of `energy_guess`."""
+    return min(_WIDTH_PER_RESOLUTION * sigma / energy, _MOST_WIDTH)
 
 
 @formula
 def quark_at(term: Record, side: int, variable: Real, m_b: Real) -> tuple[Four, Real]:
-    """With the measure in d(variable) dΩ. The variable is ln|p̂|, but linear in |p̂| where p_T is under m_b."""
+    """Return the quark along jet number `side`, and its measure d³p̂/2Ê in dv dΩ, where v is the variable.
+
+    v is ln|p̂| for a hard quark, but is linear in |p̂| where p_T is under m_b:
+
+        |p̂| = e^v − (m_b/sinθ)²/(4 e^v),    measure = |p̂|² (2 e^v − |p̂|)/(2Ê)
+    """
     jet = four(term.jet, side)
     size = exp(variable)
-    soft = m_b / sin_theta(jet)
-    momentum = size - 0.25 * soft * soft / size
+    soft_momentum = m_b / sin_theta(jet)
+    momentum = size - 0.25 * soft_momentum * soft_momentum / size
     energy = sqrt(momentum * momentum + m_b * m_b)
-    return along(jet, energy, momentum), where(
-        momentum > 0.0, 0.5 * momentum * momentum * (2.0 * size - momentum) * quick_inverse(energy), 0.0
-    )
+    quark = along(jet, energy, momentum)
+    measure = where(momentum > 0.0, 0.5 * momentum * momentum * (2.0 * size - momentum) * quick_inverse(energy), 0.0)
+    return quark, measure
 
 
 @formula
 def final_state(term: Record, quark: Four, antiquark: Four) -> Final:
-    one = 0.0 * quark.e + 1.0
-    positive = scaled(one * term.lepton_energy[0], four(term.lepton, 0))
-    return Final(quark, antiquark, positive, scaled(one * term.lepton_energy[1], four(term.lepton, 1)))
+    """Return the event of these quarks and the term's leptons."""
+    ones = 0.0 * quark.e + 1.0  # gives the leptons a value for each point, as the quarks have
+    positive = scaled(ones * term.lepton_energy[0], four(term.lepton, 0))
+    negative = scaled(ones * term.lepton_energy[1], four(term.lepton, 1))
+    return Final(quark, antiquark, positive, negative)
 
 
 @formula
 def fractions(final: Final, term: Record, constants: Record) -> tuple[Real, Real]:
+    """Return the partons' momentum fractions x_a and x_b."""
     system = production.total(final)
     return detector.momentum_fractions(system, dot(system, system), term, constants)
 
 
 @formula
 def both_orders(final: Final, term: Record, constants: Record, table: np.ndarray) -> Real:
+    """Return `production.over_gluons` for this event, which is the matrix element that the integrand uses."""
     return production.over_gluons(final, fractions(final, term, constants), constants, table)
 
 
 @formula
+def _pole(quark: Four, system: Four, mass2: Real, boosted_energy2: Real, m_b: Real) -> Real:
+    """Return a quark's E/m_T² in the system's rest frame, but for powers of the system's mass and energy."""
+    energy = dot(quark, system)
+    along_beam = system.z * energy - quark.z * mass2
+    transverse_mass2 = energy * energy * boosted_energy2 - along_beam * along_beam
+    return energy / at_least(transverse_mass2, m_b * m_b * mass2 * boosted_energy2)
+
+
+@formula
 def poles(final: Final, m_b: Real) -> Real:
-    """The matrix element's peaks, where the boost turns a quark along a beam. They are not left to the polynomial."""
+    """Return a factor with the peaks that the matrix element has where the boost turns a quark along a beam.
+
+    A polynomial could not follow them, so it is fitted to the element over this factor.
+    """
     system = production.total(final)
     mass2 = dot(system, system)
-    boosted2 = mass2 + system.z * system.z
-
-    def over_transverse_mass2(quark: Four) -> Real:
-        """Its energy in the system's rest frame over m_T² there, but for powers of the system's mass and energy."""
-        energy = dot(quark, system)
-        along_beam = system.z * energy - quark.z * mass2
-        return energy / at_least(energy * energy * boosted2 - along_beam * along_beam, m_b * m_b * mass2 * boosted2)
-
-    return 1e7 * (over_transverse_mass2(final.quark) * boosted2) * (over_transverse_mass2(final.antiquark) * boosted2)
+    boosted_energy2 = mass2 + system.z * system.z  # of the system, once a boost has removed its p_T
+    quark_factor = _POLES_UNIT * (_pole(final.quark, system, mass2, boosted_energy2, m_b) * boosted_energy2)
+    antiquark_factor = _pole(final.antiquark, system, mass2, boosted_energy2, m_b) * boosted_energy2
+    return quark_factor * antiquark_factor
 
 
 @routine
 def weigh_all_but_the_element(term: Record, given: Given, work: np.ndarray) -> None:
-    """Leaves the first quark in FIRST, the second in ANTIQUARK, and all but the first in SECOND."""
+    """Weigh the points by every factor but `both_orders` over `poles`.
+
+    It leaves the quark in FIRST, the antiquark in ANTIQUARK, and the antiquark plus the leptons in SECOND.
+    """
     constants = given.model.constants
     clear_unseen(work)
     for side in range(2):
         for at in range(0, STEP, WIDTH):
             if side and has_lost_quark(term):
-                quark = phase_space.particle(value(work, 1, at), value(work, 2, at), value(work, 3, at), constants.m_b)
+                px = value(work, LOST_PX_AXIS, at)
+                py = value(work, LOST_PY_AXIS, at)
+                rapidity = value(work, LOST_RAPIDITY_AXIS, at)
+                quark = phase_space.particle(px, py, rapidity, constants.m_b)
+                # Its d³p/2E is ½ dp_x dp_y dy.
                 multiply(work, at, 0.5 * detector.lost_quark(quark, constants))
             else:
                 quark, measure = quark_at(term, side, value(work, side, at), constants.m_b)
@@ -97,10 +145,7 @@ def weigh_all_but_the_element(term: Record, given: Given, work: np.ndarray) -> N
         final = final_state(term, load_four(work, FIRST, at), load_four(work, ANTIQUARK, at))
         x = fractions(final, term, constants)
         store_four(work, SECOND, at, add(final.antiquark, add(final.positive, final.negative)))
-        weigh(
-            work,
-            at,
-            production.log_gluons(given.partons, x),
-            production.within_the_beams(x, poles(final, constants.m_b)),
-        )
+        exponent = production.log_gluons(given.partons, x)
+        factor = production.within_the_beams(x, poles(final, constants.m_b))
+        weigh(work, at, exponent, factor)
     weigh_recoil(term, constants, work)

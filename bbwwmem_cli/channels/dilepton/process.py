@@ -1,4 +1,4 @@
-"""What the processes of this channel share: how they read an event's two leptons and two b jets."""
+"""The processes of this channel share the ways in which they read an event's two leptons and two b jets."""
 
 import math
 from collections.abc import Callable
@@ -19,23 +19,23 @@ from .terms.records import LOST, SHIFT, TERM
 
 @dataclass(frozen=True)
 class Reading:
-    """One way for a true event to look."""
+    """A reading is one way for a true event to look in the detector. Toy events are made for each reading."""
 
-    second_quark: str  # "tagged", "untagged", "lost", or "absent" if the process has none
+    second_quark: str  # "tagged", "untagged", "lost", or "absent" if the process has no such quark
     extra_jets: Callable[[int, np.random.Generator], np.ndarray] | None = None  # draws a tagged jet that is no quark's
-    recoil_share: float = 0.0  # of that jet's pT
+    recoil_share: float = 0.0  # with a recoil spectrum, the system recoils against this share of that jet's pT
     is_recoil: bool = False  # with a flat recoil prior, too, the system recoils against that jet
-    rate: float = 1.0
+    rate: float = 1.0  # multiplies the weights of its events
 
 
 class DileptonProcess(Process):
-    """A hypothesis for two leptons and two b jets."""
+    """This is a hypothesis for two leptons and two b jets."""
 
     term_type = TERM
     shift_type = SHIFT
     kinds: ClassVar = GENERAL_KINDS | {LOST: TermKind(360.0)}
-    associations: ClassVar[int] = 2  # w is their mean
-    lepton_orders: ClassVar[int] = 2
+    associations: ClassVar[int] = 2  # the number of ways to match measured and true particles. w is their mean
+    lepton_orders: ClassVar[int] = 2  # the number of orders of the leptons that have terms
     has_taus: ClassVar[bool] = True  # either lepton may come from a τ by itself, as those of W bosons do
 
     @classmethod
@@ -63,8 +63,9 @@ class DileptonProcess(Process):
         return sum(len(assignment.readings(leptons)) for assignment in cls.assignments(builder))
 
     def terms(self, builder: TermBuilder) -> tuple[np.ndarray, np.ndarray]:
-        common = 16 * math.pi**2 * self.config.collider.sqrt_s**4
-        norm = (1 / self.associations) / (common * self.cross_section * self.decay_norm)
+        # This is the part of 1/K in docs/method.md that is the same for all events.
+        prefactor = 16 * math.pi**2 * self.config.collider.sqrt_s**4
+        norm = (1 / self.associations) / (prefactor * self.cross_section * self.decay_norm)
         leptons = self.leptons(self.config)
         return builder.terms(self.assignments(builder), norm, self.spectrum, self.acceptance, leptons, self.kind_number)
 
@@ -74,15 +75,21 @@ class DileptonProcess(Process):
     def toy_readings(self, tags: int) -> list[Reading]:
         """Return the ways in which toy events get their tags: those that `assignments` explain."""
         lost = self.config.lost_b
-        fates = ["lost"] if lost.integrate or tags == 1 else []
+        untagged_fates = []  # of a second quark that gives no tagged jet
+        if lost.integrate or tags == 1:
+            untagged_fates.append("lost")
         if lost.untagged_jets:
-            fates.append("untagged")
-        fake = partial(radiated_jets, lost.tagged, self.config) if tags == 2 else None
-        # Either tagged jet may be the wrong one.
-        rate = 2 * lost.tagged.rate if tags == 2 else 1.0
-        readings = [Reading(fate, fake, self.config.recoil_spectrum.fake_share, rate=rate) for fate in fates]
-        return [Reading("tagged"), *readings] if tags == 2 else readings
+            untagged_fates.append("untagged")
+        fake_share = self.config.recoil_spectrum.fake_share
+        if tags != 2:
+            return [Reading(fate, None, fake_share) for fate in untagged_fates]
+
+        # With such a fate, the second tag is radiation or pile-up. Either tagged jet may be that fake.
+        fake_jets = partial(radiated_jets, lost.tagged, self.config)
+        fake_rate = 2 * lost.tagged.rate
+        with_a_fake = [Reading(fate, fake_jets, fake_share, rate=fake_rate) for fate in untagged_fates]
+        return [Reading("tagged"), *with_a_fake]
 
 
 class DileptonBackground(FurtherBackground, DileptonProcess):
-    """A further background of this channel."""
+    """This is a background of this channel that `background.also` may list."""

@@ -1,4 +1,4 @@
-"""The tt̄ hypothesis."""
+"""This is the tt̄ hypothesis."""
 
 from functools import partial
 from typing import ClassVar
@@ -20,23 +20,29 @@ from ..terms.records import LOST, has_lost_quark
 from . import toys
 from .integrand import INTEGRAND, Given, production
 
+# These generators of lattices come from scripts/find_lattice.py.
 _NORMAL_LATTICE = (2717, 694959, 397983, 305287)
+_TAILS_LATTICE = (7355, 548425, 335503, 760555)
+_LOST_LATTICE = (2859, 748013, 428675, 780025, 198789, 317)
 
 
 @for_each_variation
 def _tables(pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """The gluon, the quarks' luminosity over the gluons', and the cross section."""
+    """Return the table of the gluon, the table of the quarks' luminosity over the gluons', and the cross section."""
     xf = open_set(pdf.set, pdf.member)
-    gluon = partons.tabulate_gluon(xf, np.array([2 * m_top]))
-    quarks = partons.tabulate_quark_ratio(xf, 2 * m_top, gluon) if has_quarks else None
-    return (
-        gluon,
-        np.zeros((1, 0), np.float32) if quarks is None else quarks,
-        sum(cross_sections.top_pair(gluon, quarks, m_top, sqrt_s)),
-    )
+    scale = 2 * m_top
+    gluon = partons.tabulate_gluon(xf, np.array([scale]))
+    quark_ratio = partons.tabulate_quark_ratio(xf, scale, gluon) if has_quarks else None
+    cross_section = sum(cross_sections.top_pair(gluon, quark_ratio, m_top, sqrt_s))
+    if quark_ratio is None:
+        # An empty table has the same type as a full table, so the same kernel serves both.
+        quark_ratio = np.zeros((1, 0), np.float32)
+    return gluon, quark_ratio, cross_section
 
 
 class TopPair(DileptonProcess):
+    """This is the main background, in which both tops decay to a b quark, a lepton and a neutrino."""
+
     name = "ttbar"
     column = "w1"
     integrand = INTEGRAND
@@ -44,38 +50,39 @@ class TopPair(DileptonProcess):
     kinds: ClassVar = {
         NORMAL: TermKind(10.0, _NORMAL_LATTICE, has_long_tails=False),
         WIDE: TermKind(42.0, _NORMAL_LATTICE),
-        TAILS: TermKind(42.0, (7355, 548425, 335503, 760555)),
-        LOST: TermKind(85.0, (2859, 748013, 428675, 780025, 198789, 317)),
+        TAILS: TermKind(42.0, _TAILS_LATTICE),
+        LOST: TermKind(85.0, _LOST_LATTICE),
     }
 
     def _set_up(self) -> None:
         config = self.config
-        masses = self.config.particles
-        has_quarks = self.config.background.quark_channel
-        gluon, quarks, self.cross_section = _tables(config.pdf, masses.m_top, has_quarks, config.collider.sqrt_s)
-        self.given = Given(self.model, gluon, quarks)
+        masses = config.particles
+        has_quarks = config.background.quark_channel
+        gluon, quark_ratio, self.cross_section = _tables(config.pdf, masses.m_top, has_quarks, config.collider.sqrt_s)
+        self.given = Given(self.model, gluon, quark_ratio)
         self.decay_norm = ttbar.top_decay_norm(masses.m_top, masses.m_w, masses.m_b) ** 2
         self.spectrum = config.recoil_spectrum.background
         self.calls = config.integrator.calls.background
-        self.acceptance = config.acceptance.one_tag.background, config.acceptance.two_tags.background
+        self.acceptance = (config.acceptance.one_tag.background, config.acceptance.two_tags.background)
 
     def vegas_domain(self, term: Record) -> list[list[float]]:
-        """The directions of the neutrinos, and of a lost quark."""
-        return paper_variables.ANGLES * (3 if has_lost_quark(term) else 2)
+        """Return the limits of the angles of the two neutrinos, and of any lost quark."""
+        directions = 3 if has_lost_quark(term) else 2
+        return paper_variables.ANGLES * directions
 
     def vegas_integrand(self, x: np.ndarray, term: Record, model: Model) -> np.ndarray:
-        directions = four(term.jet, 0), second_direction(x, term, four(term.lepton, 1))
-        (top, quark, first), (antitop, antiquark, second) = (
-            paper_variables.top_decay(x, side, direction, term, model.constants)
-            for side, direction in enumerate(directions)
-        )
+        quark_direction = four(term.jet, 0)
+        antiquark_direction = second_direction(x, term, four(term.lepton, 1))
+        top, quark, top_factor = paper_variables.top_decay(x, 0, quark_direction, term, model.constants)
+        antitop, antiquark, antitop_factor = paper_variables.top_decay(x, 1, antiquark_direction, term, model.constants)
         exponent, factor = production((top, antitop), term, self.given._replace(model=model))
-        seen = detected(add(top, antitop), [quark, antiquark], x, term, model)
-        return first * second * factor * np.exp(exponent) * seen
+        transfers = detected(add(top, antitop), [quark, antiquark], x, term, model)
+        return top_factor * antitop_factor * factor * np.exp(exponent) * transfers
 
     def toy_decays(self, recoil: np.ndarray, rng: np.random.Generator) -> Decays:
         decay = partial(toys.decay, self.given, self.config, rng)
-        return generate(decay, 2 * self.config.particles.m_top, self.config, recoil, rng)
+        threshold = 2 * self.config.particles.m_top
+        return generate(decay, threshold, self.config, recoil, rng)
 
 
 PROCESS = TopPair

@@ -1,4 +1,4 @@
-"""`background.tw`. defaults.yaml says what each setting means."""
+"""These are the settings of `background.tw`. defaults.yaml says what each setting means."""
 
 from typing import Annotated
 
@@ -7,6 +7,8 @@ from ....config.schema import BackgroundSettings, Power, Range, Scale, Share, se
 
 @section
 class ExtraJet:
+    """This is the density of the second tagged jet, which is radiation."""
+
     scale: Scale
     power: Power
     eta_width: Annotated[float, Range(0.1, 100)]
@@ -16,9 +18,11 @@ class ExtraJet:
 
 @section
 class Settings(BackgroundSettings):
+    """tW has an extra jet beside the settings of every further background."""
+
     extra_jet: ExtraJet
 
 
-# What the report calls this hypothesis in a caption, and its density on an axis.
+# These are what the report calls this hypothesis in a caption, and its density on an axis.
 TITLE = "tW"
 SYMBOL = r"$w_\mathrm{tW}$"

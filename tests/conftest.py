@@ -1,7 +1,8 @@
 import os
 import socket
 
-# BLAS reads this when numpy is first imported. Its threads would only spin, beside pytest's other workers.
+# BLAS and OpenMP read these as they load. Their threads would only spin, beside pytest's other workers.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
@@ -24,7 +25,6 @@ QUICK = (
     "fitting/test_steps.py",
     "hypotheses/test_backgrounds.py::test_reference_weights",
     "hypotheses/test_pieces.py",
-    "hypotheses/test_probability.py",
     "hypotheses/test_reference.py::test_reference_weights",
     "hypotheses/test_shifts.py",
     "hypotheses/test_signals.py",

@@ -58,7 +58,8 @@ def test_drell_yan():
 @pytest.mark.statistical
 def test_cross_sections():
     assert SingleTop(load()).cross_section == pytest.approx(1.14786e-7, rel=2e-3)
-    assert DrellYan(load()).cross_section * CHARGE2**2 / production.UNIT == pytest.approx(4.529e-11, rel=3e-3)
+    # One draw scatters by 0.17%. The next test holds the mean of several to 0.3%.
+    assert DrellYan(load()).cross_section * CHARGE2**2 / production.UNIT == pytest.approx(4.529e-11, rel=6e-3, abs=0)
 
 
 @pytest.mark.statistical
@@ -66,4 +67,4 @@ def test_the_fiducial_cross_section_hardly_depends_on_its_points():
     process = DrellYan(load())
     found = np.array([process.fiducial_cross_section(seed) for seed in range(1, 9)]) * CHARGE2**2 / production.UNIT
     assert np.std(found) / 4.529e-11 < 0.004
-    assert np.mean(found) == pytest.approx(4.529e-11, rel=3e-3)
+    assert np.mean(found) == pytest.approx(4.529e-11, rel=3e-3, abs=0)

@@ -1,8 +1,13 @@
-"""The densities of events under every hypothesis that the configuration asks for."""
+"""This module gives the densities of events under every hypothesis that the configuration asks for.
+
+An event may follow another, its leader, which has the same leptons and jet directions. Only the leader is integrated,
+and the follower's density comes from the same points.
+"""
 
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,39 +19,57 @@ from ..integration import qmc
 from .channel import Combinations
 from .listing import channel, chosen, main_background, signal
 
-_BLOCK_TERMS = 16384  # terms built at a time: they stay in the cache, and memory stays flat
+# So many terms are built at a time: they stay in the cache, and memory stays flat.
+_BLOCK_TERMS = 16384
 _BLOCK_FOLLOWERS = 32768
-_BLOCK_AFRESH = 2048
-_FEW_EVENTS = 1000  # make one block, since counting their terms would take longer than it saves
-_UNSURE = 3.0  # tolerances: a follower whose change has a larger error is integrated afresh
-_MOST_UNSURE = 0.12  # at any tolerance, since a larger error may hide a peak that has moved far
+_BLOCK_AFRESH = 2048  # followers that are integrated by themselves
+_FEW_EVENTS = 1000  # So few make one block, since counting their terms would take longer than it saves.
+
+# A follower is integrated afresh if the error of its change is above this many tolerances.
+_UNSURE = 3.0
+# So is one whose error is above this at any tolerance, since such an error may hide a peak that has moved far.
+_MOST_UNSURE = 0.12
+
+# Approximate costs, for `seconds_an_event`.
+_VEGAS_SECONDS_A_CALL = 4e-7
+_VEGAS_SECONDS_AN_EVENT = 0.01
+_QMC_SECONDS_A_CALL = 8e-9
+_QMC_SECONDS_AN_EVENT = 5e-6
+# Divided by the tolerance, these give the calls that an event takes with up to two terms, and with more.
+_QMC_CALLS_OF_FEW_TERMS = 20
+_QMC_CALLS_OF_MANY_TERMS = 200
+
 _table_lock = threading.Lock()
 
-LooseTolerances = Mapping[type[Process], float] | None  # only these hypotheses, each to a looser tolerance
+# The only processes to integrate, each with a looser tolerance. None stands for all, at the configured tolerance.
+LooseTolerances = Mapping[type[Process], float] | None
 
 
 @dataclass(frozen=True)
 class Densities:
-    """By the names of their columns. Invalid events are NaN."""
+    """The results for a list of events, by the names of their columns. Invalid events are NaN."""
 
     value: dict[str, np.ndarray]
     error: dict[str, np.ndarray]
     points: dict[str, np.ndarray]
     estimates: dict[str, np.ndarray]
     status: np.ndarray
-    # (events, slots) for each integration: its moves, which a variation repeats to share the same points.
+    # The moves of each integration, shaped (events, slots). A variation repeats them to share the same points.
     histories: Histories
 
 
 def _loosened(config: Config, tolerance: float) -> Config:
-    return replace(config, integrator=replace(config.integrator, tolerance=max(config.integrator.tolerance, tolerance)))
+    """Return the configuration with a tolerance that is at least as loose as the given value."""
+    loosest = max(config.integrator.tolerance, tolerance)
+    return replace(config, integrator=replace(config.integrator, tolerance=loosest))
 
 
 def processes(config: Config, uses_untagged: bool = False, loose: LooseTolerances = None) -> list[Process]:
+    """Return the processes to integrate, set up for this configuration. Only one thread builds their tables."""
     with _table_lock:
         if loose is None:
-            return [kind(config, uses_untagged) for kind in chosen(config)]
-        return [kind(_loosened(config, tolerance), uses_untagged) for kind, tolerance in loose.items()]
+            return [process(config, uses_untagged) for process in chosen(config)]
+        return [process(_loosened(config, tolerance), uses_untagged) for process, tolerance in loose.items()]
 
 
 def most_terms(config: Config) -> dict[type[Process], int]:
@@ -56,105 +79,132 @@ def most_terms(config: Config) -> dict[type[Process], int]:
 
 
 class _Integration:
-    """Fills `out`, a block of events at a time."""
+    """This integrates events a block at a time, and gathers their densities in `result`."""
 
     def __init__(self, events: Events, config: Config, earlier: Histories, loose: LooseTolerances) -> None:
         self._events = events
         self._config = config
         self._earlier = earlier
         self._loose = loose
-        self.out = Densities({}, {}, {}, {}, np.zeros(len(events), np.int32), {})
+        status = np.zeros(len(events), np.int32)
+        self.result = Densities(value={}, error={}, points={}, estimates={}, status=status, histories={})
 
     def _batch(self, rows: np.ndarray) -> Batch:
+        """Return the events of these rows, ready for a process to integrate."""
         events = self._events.rows(rows)
         # The seed comes from the leptons, so that an event's variations get the same random shifts.
-        seeds = hash_rows(events.leptons.reshape(-1, 3 * events.leptons.shape[1]), self._config.integrator.seed)
-        return Batch(
-            channel().term_builder(events, self._config), seeds, {k: one[rows] for k, one in self._earlier.items()}, {}
-        )
+        lepton_values = events.leptons.reshape(-1, 3 * events.leptons.shape[1])
+        seeds = hash_rows(lepton_values, self._config.integrator.seed)
+        builder = channel().term_builder(events, self._config)
+        earlier = {name: moves[rows] for name, moves in self._earlier.items()}
+        return Batch(builder, seeds, earlier, made={})
 
     def _keep(self, rows: np.ndarray, outcome: Outcome) -> None:
-        out = self.out
+        """Copy a process' outcome into these rows of the result."""
+        result = self.result
         size = len(self._events)
         for name, estimate in outcome.estimates.items():
-            out.estimates.setdefault(name, np.full(size, np.nan))[rows] = estimate
-        for name, one in outcome.densities.items():
-            if name not in out.value:
-                out.value[name] = np.full(size, np.nan)
-                out.error[name] = np.full(size, np.nan)
-                out.points[name] = np.zeros(size, np.int64)
-            out.value[name][rows] = one.value
-            out.error[name][rows] = one.error
-            out.points[name][rows] = one.points
+            result.estimates.setdefault(name, np.full(size, np.nan))[rows] = estimate
+        for name, density in outcome.densities.items():
+            if name not in result.value:
+                result.value[name] = np.full(size, np.nan)
+                result.error[name] = np.full(size, np.nan)
+                result.points[name] = np.zeros(size, np.int64)
+            result.value[name][rows] = density.value
+            result.error[name][rows] = density.error
+            result.points[name][rows] = density.points
 
     def _keep_histories(self, rows: np.ndarray, histories: Histories) -> None:
-        for name, made in histories.items():
-            kept = self.out.histories.get(name, np.zeros((len(self._events), 0), np.int64))
-            if made.shape[1] > kept.shape[1]:
-                kept = np.pad(kept, ((0, 0), (0, made.shape[1] - kept.shape[1])))
-            kept[rows, : made.shape[1]] = made
-            self.out.histories[name] = kept
+        """Copy a batch's moves into these rows of the result, which gains slots where it has too few."""
+        for name, moves in histories.items():
+            kept = self.result.histories.get(name, np.zeros((len(self._events), 0), np.int64))
+            slots = moves.shape[1]
+            if slots > kept.shape[1]:
+                kept = np.pad(kept, ((0, 0), (0, slots - kept.shape[1])))
+            kept[rows, :slots] = moves
+            self.result.histories[name] = kept
 
-    def block(self, rows: np.ndarray, followers: np.ndarray, leaders: np.ndarray) -> None:
-        """`leaders` are places in `rows`."""
+    def _follower_builder(self, batch: Batch, followers: np.ndarray, leaders: np.ndarray) -> Any:
+        """Return the term builder of the followers, or None if there are none or the integrator cannot follow."""
+        if len(followers) == 0 or self._config.integrator.method != "qmc":
+            return None
+        return channel().term_builder(self._events.rows(followers), self._config, (batch.builder, leaders))
+
+    def _integrate_afresh(self, process: Process, followers: np.ndarray) -> None:
+        """Integrate these followers without the points of their leaders."""
+        for start in range(0, len(followers), _BLOCK_AFRESH):
+            rows = followers[start : start + _BLOCK_AFRESH]
+            self._keep(rows, process.densities(self._batch(rows)))
+
+    def integrate_block(self, rows: np.ndarray, followers: np.ndarray, leaders: np.ndarray) -> None:
+        """Integrate the events of `rows` and their followers. `leaders` has the place in `rows` that each follows."""
         batch = self._batch(rows)
-        follow = len(followers) > 0 and self._config.integrator.method == "qmc"
-        moved = (
-            channel().term_builder(self._events.rows(followers), self._config, (batch.builder, leaders))
-            if follow
-            else None
-        )
+        follower_builder = self._follower_builder(batch, followers, leaders)
         for process in processes(self._config, batch.builder.uses_untagged, self._loose):
-            afresh = followers
-            if moved and process.has_shared_stages:
-                own = replace(batch, shifts=process.shifts(moved, leaders), change_errors=[])
-                self._keep(np.concatenate([rows, followers]), process.densities(own))
-                allowed = min(_UNSURE * process.config.integrator.tolerance, _MOST_UNSURE)
-                afresh = followers[~(np.max(own.change_errors, axis=0) <= allowed)]
+            if follower_builder is not None and process.has_shared_stages:
+                followed = replace(batch, shifts=process.shifts(follower_builder, leaders), change_errors=[])
+                self._keep(np.concatenate([rows, followers]), process.densities(followed))
+                allowed_error = min(_UNSURE * process.config.integrator.tolerance, _MOST_UNSURE)
+                is_sure = np.max(followed.change_errors, axis=0) <= allowed_error
+                self._integrate_afresh(process, followers[~is_sure])
             else:
                 self._keep(rows, process.densities(batch))
-            for start in range(0, len(afresh), _BLOCK_AFRESH):
-                part = afresh[start : start + _BLOCK_AFRESH]
-                self._keep(part, process.densities(self._batch(part)))
+                self._integrate_afresh(process, followers)
         self._keep_histories(rows, batch.made)
 
 
-def _are_twins(events: Events, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """A variation leaves many events just as they are."""
-    is_same = events.met[rows, 0] == events.met[others, 0]
+def _are_twins(events: Events, followers: np.ndarray, leaders: np.ndarray) -> np.ndarray:
+    """Say of each follower whether it equals its leader, since a variation leaves many events just as they are."""
+    is_same = events.met[followers, 0] == events.met[leaders, 0]
     for column in vars(events).values():
-        if column is not None and is_same.any():
-            one = column[rows[is_same]]
-            other = column[others[is_same]]
-            is_same[is_same] = ((one == other) | (np.isnan(one) & np.isnan(other))).reshape(len(one), -1).all(axis=1)
+        if column is None or not is_same.any():
+            continue
+        follower_values = column[followers[is_same]]
+        leader_values = column[leaders[is_same]]
+        is_equal = (follower_values == leader_values) | (np.isnan(follower_values) & np.isnan(leader_values))
+        is_same[is_same] = is_equal.reshape(len(follower_values), -1).all(axis=1)
     return np.asarray(is_same)
+
+
+def _leaders_in_a_block(config: Config, leader_count: int, follower_count: int) -> int:
+    """Return how many leaders to integrate at a time, so that neither their terms nor their followers are too many."""
+    terms = max(most_terms(config).values()) if leader_count > _FEW_EVENTS else 1
+    by_terms = _BLOCK_TERMS // terms
+    by_followers = _BLOCK_FOLLOWERS * leader_count // (follower_count + 1)
+    return max(min(by_terms, by_followers), 1)
 
 
 def _of_simple_events(
     events: Events, config: Config, histories: Histories, leaders: np.ndarray, loose: LooseTolerances
 ) -> Densities:
     """Return the densities of events with no more jets than a term takes. The status says only which are invalid."""
-    everyone = np.arange(len(events))
+    all_rows = np.arange(len(events))
     is_valid = channel().are_valid(events, config, leaders)
-    leaders = np.where(is_valid[leaders], leaders, everyone)
-    rows = np.flatnonzero(is_valid & (leaders == everyone))
-    followers = np.flatnonzero(is_valid & (leaders != everyone))
+    # An event whose leader is invalid leads itself.
+    leaders = np.where(is_valid[leaders], leaders, all_rows)
+    leading_rows = np.flatnonzero(is_valid & (leaders == all_rows))
+    followers = np.flatnonzero(is_valid & (leaders != all_rows))
+
     is_twin = _are_twins(events, followers, leaders[followers])
     twins = followers[is_twin]
     followers = followers[~is_twin]
+    # In the order of their leaders, the followers of a block lie side by side.
     followers = followers[np.argsort(leaders[followers], kind="stable")]
-    places = np.searchsorted(rows, leaders[followers])
+    leader_places = np.searchsorted(leading_rows, leaders[followers])
+
     integration = _Integration(events, config, histories, loose)
-    terms = max(most_terms(config).values()) if len(rows) > _FEW_EVENTS else 1
-    block = max(min(_BLOCK_TERMS // terms, _BLOCK_FOLLOWERS * len(rows) // (len(followers) + 1)), 1)
-    for start in range(0, max(len(rows), 1), block):
-        own = slice(*np.searchsorted(places, [start, start + block]))
-        integration.block(rows[start : start + block], followers[own], places[own] - start)
-    out = integration.out
-    for column in (*out.value.values(), *out.error.values(), *out.estimates.values()):
+    block_size = _leaders_in_a_block(config, len(leading_rows), len(followers))
+    # Even with no valid event, an empty block is integrated, since that makes the columns.
+    for start in range(0, max(len(leading_rows), 1), block_size):
+        stop = start + block_size
+        in_block = slice(*np.searchsorted(leader_places, [start, stop]))
+        integration.integrate_block(leading_rows[start:stop], followers[in_block], leader_places[in_block] - start)
+
+    result = integration.result
+    for column in (*result.value.values(), *result.error.values(), *result.estimates.values()):
         column[twins] = column[leaders[twins]]
-    out.status[~is_valid] = Status.INVALID_INPUT
-    return out
+    result.status[~is_valid] = Status.INVALID_INPUT
+    return result
 
 
 def _of_the_likeliest(parts: Densities, combinations: Combinations, size: int) -> dict[str, np.ndarray]:
@@ -171,8 +221,8 @@ def _of_combinations(
 ) -> Densities:
     """Return the densities of `size` events, each as the weighted sum over the combinations of its jets."""
     # Only an event's first combination has a history.
-    padding = (0, len(combinations.owner) - size), (0, 0)
-    histories = {name: np.pad(moves, padding) for name, moves in histories.items()}
+    further_count = len(combinations.owner) - size
+    histories = {name: np.pad(moves, ((0, further_count), (0, 0))) for name, moves in histories.items()}
     parts = _of_simple_events(combinations.events, config, histories, combinations.leaders, loose)
     return Densities(
         value={name: combinations.total(combinations.weight * value) for name, value in parts.value.items()},
@@ -185,6 +235,19 @@ def _of_combinations(
     )
 
 
+def _complete_status(result: Densities, leaders: np.ndarray, tolerance: float) -> None:
+    """Mark the events that missed the tolerance, and those that neither main hypothesis explains."""
+    # The status speaks of w0 and w1 alone, so that asking for more never changes it.
+    main_columns = [signal().column, main_background().column]
+    for name in main_columns:
+        is_unfinished = result.error[name] > tolerance * result.value[name]
+        # A follower has no points of its own to run out of.
+        is_unfinished &= (result.points[name] > 0) | is_unfinished[leaders]
+        result.status[is_unfinished] = Status.TOLERANCE_NOT_REACHED
+    is_impossible = np.all([result.value[name] == 0 for name in main_columns], axis=0)
+    result.status[is_impossible] = Status.NEITHER_HYPOTHESIS
+
+
 def densities(
     events: Events,
     config: Config,
@@ -192,28 +255,22 @@ def densities(
     leaders: np.ndarray | None = None,
     loose: LooseTolerances = None,
 ) -> Densities:
-    """An event's leader is itself, or one with the same leptons and jet directions, whose points it then follows.
+    """Return the densities of these events, with their errors and statuses.
 
-    With `loose`, the status says only which events are invalid.
+    `histories` are the moves of an earlier integration, to repeat. `leaders` has the row of each event's leader, which
+    by default is the event itself. With `loose`, the status says only which events are invalid.
     """
-    leaders = np.arange(len(events)) if leaders is None else leaders
+    if leaders is None:
+        leaders = np.arange(len(events))
     with np.errstate(all="ignore"):
-        if (combinations := channel().combinations(events, leaders, config)) is None:
-            out = _of_simple_events(events, config, histories or {}, leaders, loose)
+        combinations = channel().combinations(events, leaders, config)
+        if combinations is None:
+            result = _of_simple_events(events, config, histories or {}, leaders, loose)
         else:
-            out = _of_combinations(combinations, len(events), config, histories or {}, loose)
-    if loose is not None:
-        return out
-    # The status speaks of w0 and w1 alone, so that asking for more never changes it.
-    main_columns = signal().column, main_background().column
-    for name in main_columns:
-        is_unfinished = out.error[name] > config.integrator.tolerance * out.value[name]
-        # A follower has no points of its own to run out of.
-        is_unfinished &= (out.points[name] > 0) | is_unfinished[leaders]
-        out.status[is_unfinished] = Status.TOLERANCE_NOT_REACHED
-    is_impossible = np.all([out.value[name] == 0 for name in main_columns], axis=0)
-    out.status[is_impossible] = Status.NEITHER_HYPOTHESIS
-    return out
+            result = _of_combinations(combinations, len(events), config, histories or {}, loose)
+    if loose is None:
+        _complete_status(result, leaders, config.integrator.tolerance)
+    return result
 
 
 def prepare(config: Config, compiles: bool, with_followers: bool = False) -> None:
@@ -229,10 +286,13 @@ def prepare(config: Config, compiles: bool, with_followers: bool = False) -> Non
 
 
 def seconds_an_event(config: Config) -> float:
-    """A rough guess, to cut work into pieces that keep the progress bar and signals alive."""
+    """Return a guess at an event's time, to cut work into pieces that keep the progress bar and signals alive."""
     settings = config.integrator
     terms = max(most_terms(config).values())
-    calls = (settings.calls.signal + settings.calls.background * (1 + len(config.background.also))) * terms
+    backgrounds = 1 + len(config.background.also)
+    most_calls = (settings.calls.signal + settings.calls.background * backgrounds) * terms
     if settings.method == "vegas":
-        return 4e-7 * calls + 0.01
-    return 8e-9 * min(calls, (200 if terms > 2 else 20) / settings.tolerance) + 5e-6
+        return _VEGAS_SECONDS_A_CALL * most_calls + _VEGAS_SECONDS_AN_EVENT
+    call_scale = _QMC_CALLS_OF_MANY_TERMS if terms > 2 else _QMC_CALLS_OF_FEW_TERMS
+    calls = min(most_calls, call_scale / settings.tolerance)
+    return _QMC_SECONDS_A_CALL * calls + _QMC_SECONDS_AN_EVENT

@@ -1,4 +1,4 @@
-"""The channel and the processes that a configuration asks for."""
+"""This module finds the channel and the processes that a configuration asks for."""
 
 from typing import Any
 
@@ -19,6 +19,7 @@ def process_named(name: str) -> Any:
 
 
 def _names_with(role: Role) -> list[str]:
+    """Return the names of the channel's processes that have this role."""
     return [name for name, process in listed_channel().processes.items() if process.role is role]
 
 

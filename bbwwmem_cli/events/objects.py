@@ -1,4 +1,4 @@
-"""Choosing and calibrating leptons and jets, in the ways that every channel's selection shares."""
+"""These functions choose and calibrate leptons and jets, in the ways that every channel's selection shares."""
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from .record import ETA, PT, Objects
 
 
 def needs_untagged_jets(config: Config) -> bool:
+    """Say whether the model looks at untagged jets, as b quarks or for the resolution of the recoil."""
     return config.lost_b.untagged_jets > 0 or config.transfer.recoil.activity > 0
 
 
 def good_leptons(leptons: Objects, cuts: LeptonCuts) -> Objects:
+    """Return the leptons that pass the cuts on p_T and η, and the cut on isolation where that is known."""
     max_eta = np.where(leptons["is_muon"], cuts.max_eta_muon, cuts.max_eta_electron)
     is_good = (leptons.momentum[:, PT] > cuts.min_pt) & (np.abs(leptons.momentum[:, ETA]) < max_eta)
     if "isolation" in leptons.fields and cuts.max_isolation is not None:
@@ -21,6 +23,7 @@ def good_leptons(leptons: Objects, cuts: LeptonCuts) -> Objects:
 
 
 def passes_jet_cuts(jets: np.ndarray, cuts: JetCuts) -> np.ndarray:
+    """Say of each momentum whether it passes the cuts on a jet's p_T and η."""
     return (jets[..., PT] > cuts.min_pt) & (np.abs(jets[..., ETA]) < cuts.max_eta)
 
 
@@ -35,18 +38,24 @@ def away_from_leptons(jets: Objects, leptons: np.ndarray, cuts: JetCuts) -> Obje
 def untagged_columns(
     jets: Objects, rows: np.ndarray, size: int, config: Config, is_calibrated: bool
 ) -> dict[str, np.ndarray]:
-    jets = jets.take((jets.momentum[:, PT] > config.lost_b.min_pt) & np.isfinite(jets.momentum).all(axis=1))
-    ht = np.bincount(jets.owner, jets.momentum[:, PT], size)[rows]
-    jets = jets.take(np.abs(jets.momentum[:, ETA]) < config.selection.jets.max_eta)
-    jets = jets.take(np.lexsort((-jets.momentum[:, PT], jets.owner)))
-    hardest = jets.first(jets.momentum, config.lost_b.untagged_jets, size)[rows]
-    return {
-        "untagged": calibrated(hardest, config.calibration) if is_calibrated else hardest,
-        "untagged_ht": ht,
-    }
+    """Return the fields `untagged` and `untagged_ht` of the events in these rows, from the jets of `size` entries.
+
+    The first holds the hardest central jets. The second is the summed p_T at any η, before calibration.
+    """
+    is_counted = (jets.momentum[:, PT] > config.lost_b.min_pt) & np.isfinite(jets.momentum).all(axis=1)
+    counted = jets.take(is_counted)
+    summed_pt = np.bincount(counted.owner, counted.momentum[:, PT], size)[rows]
+
+    central = counted.take(np.abs(counted.momentum[:, ETA]) < config.selection.jets.max_eta)
+    by_falling_pt = central.take(np.lexsort((-central.momentum[:, PT], central.owner)))
+    hardest = by_falling_pt.first(by_falling_pt.momentum, config.lost_b.untagged_jets, size)[rows]
+    if is_calibrated:
+        hardest = calibrated(hardest, config.calibration)
+    return {"untagged": hardest, "untagged_ht": summed_pt}
 
 
 def calibrated_with_met(raw_jets: np.ndarray, met: np.ndarray, config: Config) -> tuple[np.ndarray, np.ndarray]:
+    """Return the calibrated jets and the MET, which loses what they gain if `propagate_to_met` is set."""
     jets = calibrated(raw_jets, config.calibration)
     if config.calibration.propagate_to_met:
         gain = jets.copy()

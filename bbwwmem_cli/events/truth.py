@@ -1,20 +1,21 @@
-"""The generator-level event: what a perfect detector would see of the hard process, and which jets match it."""
+"""These functions say what a perfect detector would see of the hard process, and which jets match its quarks."""
 
 import numpy as np
 
 from .hard_process import ELECTRON, MUON, NEUTRINOS, B
 from .kinematics import distance, transverse
-from .record import Entries, Objects
+from .record import PT, Entries, Objects
 
-MATCH_RADIUS = 0.3
+MATCH_RADIUS = 0.3  # in ΔR
 
 
 def of_kind(truth: Objects, *codes: int) -> Objects:
+    """Return the particles that have any of these PDG codes, and their antiparticles."""
     return truth.take(np.isin(np.abs(truth["code"]), codes))
 
 
 def as_measured(truth: Objects, size: int) -> Entries:
-    """What a perfect detector would record."""
+    """Return what a perfect detector would record: each b quark is a tagged jet, and the neutrinos are the MET."""
     leptons = of_kind(truth, ELECTRON, MUON)
     quarks = of_kind(truth, B)
     neutrinos = of_kind(truth, *NEUTRINOS)
@@ -29,20 +30,28 @@ def as_measured(truth: Objects, size: int) -> Entries:
 
 
 def b_quarks(truth: Objects, size: int) -> np.ndarray:
-    """Shaped (entries, 2, 3), NaN where there are fewer."""
+    """Return each entry's first two b quarks, shaped (entries, 2, 3), and NaN where there are fewer."""
     quarks = of_kind(truth, B)
     return quarks.first(quarks.momentum, 2, size)
 
 
 def paired_with(jets: np.ndarray, quarks: np.ndarray) -> np.ndarray:
-    """The two quarks of each event in the order that best fits its two jets."""
-    # The root favours one close match over two mediocre ones.
-    cost = [np.nansum(np.sqrt(distance(jets, order)), axis=1) for order in (quarks, quarks[:, ::-1])]
-    return np.where((cost[0] <= cost[1])[:, None, None], quarks, quarks[:, ::-1])
+    """Return the two quarks of each event in the order that best fits its two jets."""
+    swapped = quarks[:, ::-1]
+    # The root favours one close match over two mediocre matches.
+    cost_as_given = np.nansum(np.sqrt(distance(jets, quarks)), axis=1)
+    cost_swapped = np.nansum(np.sqrt(distance(jets, swapped)), axis=1)
+    is_in_order = cost_as_given <= cost_swapped
+    return np.where(is_in_order[:, None, None], quarks, swapped)
+
+
+def _match_in_order(jets: np.ndarray, quarks: np.ndarray) -> np.ndarray:
+    """Say whether each jet that an event has lies on the quark at the same place."""
+    is_absent = np.isnan(jets[..., PT])
+    is_near = distance(jets, quarks) < MATCH_RADIUS
+    return (is_near | is_absent).all(axis=1)
 
 
 def are_matched(jets: np.ndarray, quarks: np.ndarray) -> np.ndarray:
-    """Whether each of an event's tagged jets lies on a b quark of its own."""
-    is_absent = np.isnan(jets[..., 0])
-    fits = [((distance(jets, order) < MATCH_RADIUS) | is_absent).all(axis=1) for order in (quarks, quarks[:, ::-1])]
-    return fits[0] | fits[1]
+    """Say of each event whether each of its tagged jets lies on a different b quark."""
+    return _match_in_order(jets, quarks) | _match_in_order(jets, quarks[:, ::-1])

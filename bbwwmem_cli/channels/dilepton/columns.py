@@ -1,4 +1,4 @@
-"""The columns of a result that describe an event of this channel."""
+"""This module gives the columns of a result that describe an event of this channel."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..channel import Described
 KINEMATICS = [f"{name}_{part}" for name in ("lp", "lm", "b1", "b2") for part in ("pt", "eta", "phi")]
 KINEMATICS += ["met_x", "met_y"]
 _COVARIANCE = ["met_cov_xx", "met_cov_xy", "met_cov_yy"]
+# What a row that was not selected holds, in the columns that are no floats.
 BLANKS = {"n_muons": np.int32(-1), "n_btags": np.int32(-1), "b_matched": np.False_}
 
 
@@ -43,6 +44,7 @@ def kinematic_names(config: Config) -> list[str]:
 
 
 def _kinematic_columns(events: Events, config: Config) -> dict[str, np.ndarray]:
+    """Return the columns of an input table. Events that have no MET covariance get that of the model."""
     momenta = np.hstack([events.leptons.reshape(-1, 6), events.jets.reshape(-1, 6), events.met])
     columns = dict(zip(KINEMATICS, momenta.T, strict=True))
     columns["untagged_ht"] = np.zeros(len(events)) if events.untagged_ht is None else events.untagged_ht
@@ -55,7 +57,10 @@ def _kinematic_columns(events: Events, config: Config) -> dict[str, np.ndarray]:
 
 
 def event_columns(described: Described, config: Config) -> dict[str, np.ndarray]:
-    """Return the masses, counts and momenta of these events. What depends on directions is worked out once a leader."""
+    """Return the masses, counts and momenta of these events.
+
+    What depends only on leptons and directions is worked out for the leaders, and copied to their followers.
+    """
     events = described.events
     content = described.content
     is_leader = described.leaders == np.arange(len(events))

@@ -1,4 +1,4 @@
-"""The event record of this channel."""
+"""This module holds the channel's record of events."""
 
 from dataclasses import dataclass
 
@@ -9,9 +9,10 @@ from ...events.record import Events
 
 @dataclass(frozen=True)
 class DileptonEvents(Events):
-    """Events with two leptons, the positive one first, and two b jets. With one tag the second jet is NaN."""
+    """These events have two leptons, the positive first, and two b jets. With one tag the second jet is NaN."""
 
-    third_jet: np.ndarray | None = None  # where three tags are allowed; NaN with fewer
+    third_jet: np.ndarray | None = None  # It exists where three tags are allowed, and is NaN with fewer.
 
     def all_jets(self) -> list[np.ndarray]:
+        """Return every column that holds the momenta of jets."""
         return [jets for jets in (self.jets, self.third_jet, self.untagged) if jets is not None]

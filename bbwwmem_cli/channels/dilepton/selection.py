@@ -1,11 +1,10 @@
-"""From a file's entries to selected, calibrated events."""
+"""This module turns a file's entries into selected, calibrated events."""
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...config.schema import Config
+from ...config.schema import Config, JetCuts
 from ...events import truth
 from ...events.calibration import applies_to, shifted
 from ...events.hard_process import TAU
@@ -18,7 +17,7 @@ from ...events.objects import (
     passes_jet_cuts,
     untagged_columns,
 )
-from ...events.record import PT, Entries, Objects, ReadyEvents, Selected
+from ...events.record import PT, Entries, Events, Objects, ReadyEvents, Selected
 from .events import DileptonEvents
 
 
@@ -27,71 +26,117 @@ def is_readable_truth(leptons: np.ndarray, b_quarks: np.ndarray, config: Config)
     return (leptons == 2) & (b_quarks >= config.selection.jets.min_tags) & (b_quarks <= 2)
 
 
-def cut_names(config: Config) -> list[str]:
-    cuts = config.selection
+def _lepton_cut_names(config: Config) -> list[str]:
+    """Return the lines of the cut flow that come before the jets'."""
+    cuts = config.selection.leptons
     names = ["entries", "two_leptons", "opposite_charge", "leading_lepton_pt"]
-    names += ["lepton_pair_mass"] if cuts.leptons.min_mass or cuts.leptons.max_mass else []
-    names += ["z_veto"] if cuts.leptons.z_veto else []
-    names += ["no_tau"] if cuts.leptons.veto_tau or cuts.level == "truth" else []
-    return [*names, "b_jets"]
+    if cuts.min_mass or cuts.max_mass:
+        names.append("lepton_pair_mass")
+    if cuts.z_veto:
+        names.append("z_veto")
+    if cuts.veto_tau or config.selection.level == "truth":
+        names.append("no_tau")
+    return names
+
+
+def cut_names(config: Config) -> list[str]:
+    """Return the lines of the cut flow, in the order in which the cuts apply."""
+    return [*_lepton_cut_names(config), "b_jets"]
 
 
 @dataclass(frozen=True)
-class _Pairs:
-    """The outcome of all the cuts that come before the jets'."""
+class _LeptonPairs:
+    """The outcome of all the cuts that come before the jets', with a row for every entry."""
 
-    leptons: np.ndarray  # of every entry, the positive one first
-    muons: np.ndarray
+    leptons: np.ndarray  # the positive lepton first
+    muons: np.ndarray  # their number
     is_selected: np.ndarray
     cut_flow: dict[str, int]
 
 
-def _lepton_pairs(entries: Entries, is_truth: bool, config: Config) -> _Pairs:
+def _apply_in_order(names: list[str], passes: dict[str, np.ndarray], size: int) -> tuple[np.ndarray, dict[str, int]]:
+    """Return which entries pass all the named cuts, and how many are left after each. A missing cut passes all."""
+    is_selected = np.ones(size, bool)
+    cut_flow = {}
+    for name in names:
+        is_selected &= passes.get(name, True)
+        cut_flow[name] = int(is_selected.sum())
+    return is_selected, cut_flow
+
+
+def _select_leptons(entries: Entries, is_truth: bool, config: Config) -> _LeptonPairs:
+    """Return each entry's pair of leptons, and whether it passes the cuts on them."""
     assert entries.leptons is not None
     cuts = config.selection.leptons
+    names = _lepton_cut_names(config)
     size = entries.size
     good = good_leptons(entries.leptons, cuts)
     leptons = good.first(good.momentum, 2, size)
     charges = good.first(good["charge"], 2, size)
+    muons = np.bincount(good.owner, good["is_muon"], size)
+
     passes = {
         "two_leptons": good.count(size) == 2,
         "opposite_charge": charges[:, 0] * charges[:, 1] < 0,
         "leading_lepton_pt": np.maximum(leptons[:, 0, PT], leptons[:, 1, PT]) > cuts.min_leading_pt,
     }
-    muons = np.bincount(good.owner, good["is_muon"], size)
     if cuts.min_mass or cuts.max_mass or cuts.z_veto:
         mass = pair_mass(leptons)
+        has_both_flavours = muons == 1
         passes["lepton_pair_mass"] = (mass > cuts.min_mass) & (mass < (cuts.max_mass or np.inf))
-        passes["z_veto"] = (muons == 1) | (np.abs(mass - config.particles.m_z) > cuts.z_veto)
+        passes["z_veto"] = has_both_flavours | (np.abs(mass - config.particles.m_z) > cuts.z_veto)
     if entries.truth is not None and (is_truth or cuts.veto_tau):
-        # Without a line of its own in the cut flow, a τ counts against the two leptons.
-        name = "no_tau" if "no_tau" in cut_names(config) else "two_leptons"
-        passes[name] = passes.get(name, True) & (truth.of_kind(entries.truth, TAU).count(size) == 0)
-    is_selected = np.ones(size, bool)
-    cut_flow = {}
-    for name in cut_names(config)[:-1]:
-        is_selected &= passes.get(name, True)
-        cut_flow[name] = int(is_selected.sum())
-    return _Pairs(np.where((charges[:, 0] > 0)[:, None, None], leptons, leptons[:, ::-1]), muons, is_selected, cut_flow)
+        has_no_tau = truth.of_kind(entries.truth, TAU).count(size) == 0
+        if "no_tau" in names:
+            passes["no_tau"] = has_no_tau
+        else:
+            # Without a line of its own in the cut flow, a τ counts against the two leptons.
+            passes["two_leptons"] &= has_no_tau
+    is_selected, cut_flow = _apply_in_order(names, passes, size)
+
+    is_positive_first = charges[:, 0] > 0
+    leptons = np.where(is_positive_first[:, None, None], leptons, leptons[:, ::-1])
+    return _LeptonPairs(leptons, muons, is_selected, cut_flow)
 
 
-def _with_jets(entries: Entries, pairs: _Pairs, is_truth: bool, file_format: str, config: Config) -> Selected:
-    entries, cuts, size = shifted(entries, config.shift, config.integrator.seed), config.selection.jets, entries.size
+def _choose_b_jets(
+    jets: Objects, is_b_jet: np.ndarray, has_leptons: np.ndarray, cuts: JetCuts
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the entries that have their leptons and an allowed number of b jets, that number, and those jets.
+
+    The jets are shaped (selected entries, max_tags, 3), and are NaN past an entry's last.
+    """
+    b_jet_indices = np.flatnonzero(is_b_jet)
+    counts = np.bincount(jets.owner[b_jet_indices], minlength=len(has_leptons))
+    rows = np.flatnonzero(has_leptons & (counts >= cuts.min_tags) & (counts <= cuts.max_tags))
+    starts = (np.cumsum(counts) - counts)[rows]
+    tags = counts[rows]
+    # A place past an entry's last jet takes that jet again, and is then blanked.
+    ranks = np.arange(cuts.max_tags)
+    places = starts[:, None] + np.minimum(ranks, tags[:, None] - 1)
+    b_jets = jets.momentum.take(b_jet_indices[places], axis=0)
+    b_jets[ranks >= tags[:, None]] = np.nan
+    return rows, tags, b_jets
+
+
+def _select_jets(entries: Entries, pairs: _LeptonPairs, is_truth: bool, file_format: str, config: Config) -> Selected:
+    """Return the events of the entries that pass the cuts on jets too. Jets are shifted, then cut, then calibrated."""
+    cuts = config.selection.jets
+    entries = shifted(entries, config.shift, config.integrator.seed)
     assert entries.jets is not None and entries.met is not None
     jets = away_from_leptons(entries.jets, pairs.leptons, cuts)
-    is_b = jets["is_tagged"] & passes_jet_cuts(jets.momentum, cuts)
-    tagged = np.flatnonzero(is_b)
-    tags = np.bincount(jets.owner[tagged], minlength=size)
-    rows = np.flatnonzero(pairs.is_selected & (tags >= cuts.min_tags) & (tags <= cuts.max_tags))
-    first = (np.cumsum(tags) - tags)[rows]
-    tags = tags[rows]
-    places = np.arange(cuts.max_tags)
-    raw_jets = jets.momentum.take(tagged[first[:, None] + np.minimum(places, tags[:, None] - 1)], axis=0)
-    raw_jets[places >= tags[:, None]] = np.nan
+    is_b_jet = jets["is_tagged"] & passes_jet_cuts(jets.momentum, cuts)
+    rows, tags, raw_jets = _choose_b_jets(jets, is_b_jet, pairs.is_selected, cuts)
+
+    b_jets = raw_jets
     met = entries.met.take(rows, axis=0)
     is_calibrated = not is_truth and applies_to(config.calibration, file_format)
-    b_jets, met = calibrated_with_met(raw_jets, met, config) if is_calibrated else (raw_jets, met)
-    lists_jets = needs_untagged_jets(config) and not is_truth
+    if is_calibrated:
+        b_jets, met = calibrated_with_met(raw_jets, met, config)
+    untagged = {}
+    if needs_untagged_jets(config) and not is_truth:
+        untagged = untagged_columns(jets.take(~is_b_jet), rows, entries.size, config, is_calibrated)
+
     events = DileptonEvents(
         leptons=pairs.leptons.take(rows, axis=0),
         jets=b_jets[:, :2],
@@ -99,54 +144,69 @@ def _with_jets(entries: Entries, pairs: _Pairs, is_truth: bool, file_format: str
         met=met,
         tags=tags,
         met_covariance=None if entries.met_covariance is None else entries.met_covariance[rows],
-        **(untagged_columns(jets.take(~is_b), rows, size, config, is_calibrated) if lists_jets else {}),
+        **untagged,
     )
-    return Selected(rows, events, raw_jets[:, :2], pairs.muons[rows], pairs.cut_flow | {"b_jets": len(rows)})
+    cut_flow = pairs.cut_flow | {"b_jets": len(rows)}
+    return Selected(rows, events, raw_jets[:, :2], pairs.muons[rows], cut_flow)
+
+
+def _shifted_events(events: Events, config: Config) -> Events:
+    """Return a table's events with the configured shift applied to their two jets and their MET."""
+    size = len(events)
+    jets = Objects(np.repeat(np.arange(size), 2), events.jets.reshape(-1, 3))
+    entries = shifted(Entries(size, jets=jets, met=events.met), config.shift, config.integrator.seed)
+    assert entries.jets is not None and entries.met is not None
+    return replace(events, jets=entries.jets.momentum.reshape(-1, 2, 3), met=entries.met)
 
 
 def _take_table(table: ReadyEvents, config: Config) -> Selected:
+    """Return a table's events with no cut applied, but shifted and calibrated where they still need it."""
     rows = np.arange(len(table.events)) if table.is_selected is None else np.flatnonzero(table.is_selected)
     events = table.events.rows(rows)
-    size = len(rows)
-    moved = Entries(size, jets=Objects(np.repeat(np.arange(size), 2), events.jets.reshape(-1, 3)), met=events.met)
+    has_one_tag = np.isnan(events.jets[:, 1]).all(axis=1) & (config.selection.jets.min_tags == 1)
+    events = replace(events, tags=2 - has_one_tag)
     if config.shift != table.applied_shift:
-        moved = shifted(moved, config.shift, config.integrator.seed)
-    assert moved.jets is not None and moved.met is not None
-    has_one = np.isnan(events.jets[:, 1]).all(axis=1) & (config.selection.jets.min_tags == 1)
-    events = dataclasses.replace(events, jets=moved.jets.momentum.reshape(-1, 2, 3), met=moved.met, tags=2 - has_one)
+        events = _shifted_events(events, config)
     raw_jets = events.jets
     if table.is_raw and config.calibration.enabled:
-        pair, met = calibrated_with_met(raw_jets, events.met, config)
-        events = dataclasses.replace(events, jets=pair, met=met)
-    cut_flow = dict.fromkeys(cut_names(config), size) | {"entries": len(table.events)}
+        jets, met = calibrated_with_met(raw_jets, events.met, config)
+        events = replace(events, jets=jets, met=met)
+    cut_flow = dict.fromkeys(cut_names(config), len(rows)) | {"entries": len(table.events)}
     return Selected(rows, events, raw_jets, table.muons[rows], cut_flow)
 
 
 class Selector:
-    """For the variations of one chunk, most of which have the same leptons and the same cuts on them."""
+    """This selects one chunk under each of its variations.
+
+    Most of those have the same leptons and the same cuts on them, so it remembers what those cuts gave.
+    """
 
     def __init__(self, file_format: str) -> None:
         self._format = file_format
-        self._known: list[tuple[Objects | None, tuple[object, ...], _Pairs]] = []
+        self._remembered: list[tuple[Objects | None, tuple[object, ...], _LeptonPairs]] = []
 
-    def _pairs(self, entries: Entries, is_truth: bool, config: Config) -> _Pairs:
-        key = config.selection.level, config.selection.leptons, config.particles.m_z
-        for leptons, own_key, pairs in self._known:
-            if key == own_key and leptons is not None and leptons.equals(entries.leptons):
+    def _lepton_pairs(self, entries: Entries, is_truth: bool, config: Config) -> _LeptonPairs:
+        """Return the outcome of the cuts on leptons, from an earlier variation if that had the same."""
+        settings = (config.selection.level, config.selection.leptons, config.particles.m_z)
+        for earlier_leptons, earlier_settings, pairs in self._remembered:
+            if settings == earlier_settings and earlier_leptons is not None and earlier_leptons.equals(entries.leptons):
                 return pairs
-        self._known.append((entries.leptons, key, _lepton_pairs(entries, is_truth, config)))
-        return self._known[-1][2]
+        pairs = _select_leptons(entries, is_truth, config)
+        self._remembered.append((entries.leptons, settings, pairs))
+        return pairs
 
     def select(self, content: Entries | ReadyEvents, config: Config) -> Selected:
-        """A table is taken as selected already."""
-        with np.errstate(all="ignore"):  # a bad event gets a status later
+        """Return the events that pass, shifted and calibrated. A table is taken as selected already."""
+        with np.errstate(all="ignore"):  # A bad event gets a status later.
             if isinstance(content, ReadyEvents):
                 return _take_table(content, config)
             is_truth = config.selection.level == "truth" or content.leptons is None
             if is_truth and content.truth is not None:
                 content = truth.as_measured(content.truth, content.size)
-            return _with_jets(content, self._pairs(content, is_truth, config), is_truth, self._format, config)
+            pairs = self._lepton_pairs(content, is_truth, config)
+            return _select_jets(content, pairs, is_truth, self._format, config)
 
 
 def select(content: Entries | ReadyEvents, file_format: str, config: Config) -> Selected:
+    """Return the events that pass under a single configuration."""
     return Selector(file_format).select(content, config)

@@ -1,4 +1,4 @@
-"""The columns of a table of this channel's events. docs/inputs.md lists them."""
+"""This module reads the channel's events from the columns of a table. docs/inputs.md lists them."""
 
 from collections.abc import Callable
 
@@ -9,16 +9,19 @@ from ...events.record import ReadyEvents
 from ...io.readers.tables.layout import ParticleColumns, TableLayout, TableValues
 from .events import DileptonEvents
 
-_BY_CHARGE = "lp", "lm"
-_IN_ANY_ORDER = "l1", "l2"
-_JETS = "b1", "b2"
-# The sign of each column where the first lepton is the positive one. A negative lepton has a positive PDG code.
+_BY_CHARGE = ("lp", "lm")
+_IN_ANY_ORDER = ("l1", "l2")
+_JETS = ("b1", "b2")
+# The sign of each column where the first lepton is positive. A negative lepton has a positive PDG code.
 _CHARGE_SIGNS = {"l1_charge": 1, "l2_charge": -1, "l1_pdg": -1, "l2_pdg": 1}
-_LEAST_PLACEHOLDER = 99  # in size. No charge or lepton's code is as large
+_LEAST_PLACEHOLDER = 99  # No charge and no lepton's code is as large in size.
 
 
 def _choose(has_column: Callable[[str], bool], mapped: list[str]) -> ParticleColumns:
-    """Return the names that a table uses. Leptons are named by their charge, unless it has or maps only the others."""
+    """Return the names that a table uses.
+
+    Leptons are named by their charge, unless the table has only the numbered names, or the user maps any of those.
+    """
     has_charged_names = has_column("lp_pt") or has_column("lp_px")
     has_numbered_names = has_column("l1_pt") or has_column("l1_px")
     maps_numbered_names = any(name.startswith(("l1_", "l2_")) for name in mapped)
@@ -28,7 +31,8 @@ def _choose(has_column: Callable[[str], bool], mapped: list[str]) -> ParticleCol
 
 
 def _positive_first(leptons: np.ndarray, labels: dict[str, np.ndarray]) -> np.ndarray:
-    """Return the leptons with the positive one first. They are NaN where the charges are not opposite."""
+    """Return the leptons with the positive lepton first. They are NaN where the charges are not opposite."""
+    # Each column votes +1 if the leptons are in order and −1 if they are reversed. All must agree.
     votes = []
     for name, sign in _CHARGE_SIGNS.items():
         if name in labels:
@@ -36,8 +40,8 @@ def _positive_first(leptons: np.ndarray, labels: dict[str, np.ndarray]) -> np.nd
             votes.append(np.where(is_real, np.sign(labels[name]) * sign, np.nan))
     is_in_order = np.min(votes, axis=0) > 0
     is_reversed = np.max(votes, axis=0) < 0
-    otherwise = np.where(is_reversed[:, None, None], leptons[:, ::-1], np.nan)
-    return np.where(is_in_order[:, None, None], leptons, otherwise)
+    reversed_or_nan = np.where(is_reversed[:, None, None], leptons[:, ::-1], np.nan)
+    return np.where(is_in_order[:, None, None], leptons, reversed_or_nan)
 
 
 def _muons(labels: dict[str, np.ndarray], size: int) -> np.ndarray:
@@ -50,13 +54,18 @@ def _muons(labels: dict[str, np.ndarray], size: int) -> np.ndarray:
 
 
 def _events(columns: ParticleColumns, values: TableValues) -> ReadyEvents:
+    """Return the events of a table. All have two tags, until the selection looks for a missing second jet."""
     size = len(values.met)
     leptons = values.leptons
     if columns.leptons == _IN_ANY_ORDER:
         leptons = _positive_first(leptons, values.labels)
-    tags = np.full(size, 2)
     events = DileptonEvents(
-        leptons, values.jets, values.met, tags, values.met_covariance, untagged_ht=values.untagged_ht
+        leptons=leptons,
+        jets=values.jets,
+        met=values.met,
+        tags=np.full(size, 2),
+        met_covariance=values.met_covariance,
+        untagged_ht=values.untagged_ht,
     )
     return ReadyEvents(events, _muons(values.labels, size))
 

@@ -1,1 +1,1 @@
-"""Listing the integrals whose sum is an event's density."""
+"""This package lists the integrals whose sum is an event's density."""

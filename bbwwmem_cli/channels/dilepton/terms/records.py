@@ -1,4 +1,4 @@
-"""The terms of this channel. Each has two leptons and two b quarks, of which the second may have no jet."""
+"""A term of this channel has two leptons and two b quarks, of which the second may have no jet."""
 
 from ....hypotheses.records import shift_type, term_type
 from ....simd.ops import Record, formula

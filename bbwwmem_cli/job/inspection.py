@@ -1,4 +1,4 @@
-"""What a file is, before anyone spends a job on it."""
+"""This module says what a file is, before anyone spends a job on it."""
 
 import contextlib
 from collections import Counter
@@ -21,136 +21,189 @@ from ..io.readers.opening import is_pipe, open_source
 from ..io.readers.source import Source
 from ..io.results.audit import audit_warnings
 from ..io.results.metadata import shortfalls
+from ..io.results.migration import Metadata
 from ..io.results.reading import open_result
 from ..text import listed
 from .checks import sources as checks
 from .checks.weights import InputAudit, result_facts
 from .planning.skims import skim_warning
 
-MAX_ENTRIES = 200_000  # enough for a cut flow, and still a second's work
-_RESPONSE_ENTRIES = 2000
+MAX_ENTRIES = 200_000  # They are enough for a cut flow, and still a second's work.
+_RESPONSE_ENTRIES = 2000  # The jets' response is measured on so many.
+_MOST_NAMES_SHOWN = 60  # of a file's branches or columns
+_DELPHES_TAG_BITS = 32
+_RESULT_STARTS = (b"PAR1", b"root", b"source,entry")  # of Parquet, ROOT and CSV
 
 
 @dataclass(frozen=True)
 class Inspection:
+    """This holds all that `bbwwmem inspect` prints of a file."""
+
     facts: dict[str, str]
     cut_flow_title: str
     cut_flow: dict[str, int]
     warnings: list[str]
 
 
+def _delphes_tag_facts(tags: np.ndarray, config: Config) -> dict[str, str]:
+    """Return how many jets have each bit of Delphes' b tag set, and which bit the selection uses."""
+    masks = tags.astype(np.int64)
+    used_bits = []
+    for bit in range(_DELPHES_TAG_BITS):
+        count = int(((masks >> bit) & 1).sum())
+        if count:
+            used_bits.append(f"{bit} ({count:,} jets)")
+    used = ", ".join(used_bits) or "none"
+    return {"b-tag bits": f"{used}; the selection uses bit {config.input.delphes.btag_bit}"}
+
+
 def _tag_facts(source: Source, tags: np.ndarray, config: Config) -> dict[str, str]:
+    """Return how many jets are b-tagged, from each jet's value of the tag."""
     if source.format == "delphes":
-        counts = {bit: int(((tags.astype(np.int64) >> bit) & 1).sum()) for bit in range(32)}
-        used = ", ".join(f"{bit} ({count:,} jets)" for bit, count in counts.items() if count)
-        return {"b-tag bits": f"{used or 'none'}; the selection uses bit {config.input.delphes.btag_bit}"}
+        return _delphes_tag_facts(tags, config)
     assert isinstance(source, DetectorSource)
     tagged = int((tags > source.tag_cut).sum())
     facts = {"b tags": f"{tagged:,} of {len(tags):,} jets have {source.tag_branch} > {source.tag_cut:g}"}
-    return facts | ({"b-tag scores": listed(source.tag_scores())} if isinstance(source, NanoAodSource) else {})
-
-
-def _calibration_facts(source: Source, response: checks.Response | None, config: Config) -> dict[str, str]:
-    is_applied = applies_to(config.calibration, source.format)
-    facts = {"calibration": f"for {config.calibration.made_for}" if is_applied else "none"}
-    facts["jet response"] = "unknown: too few truth-matched b jets"
-    if response:
-        facts["jet response"] = (
-            f"{response.median:.3f} ± {response.error:.3f} (median pT over the quark's, {response.jets:,} b jets)"
-        )
-        suitable = checks.suitable_models(source, _RESPONSE_ENTRIES)
-        facts["suited models"] = ", ".join(suitable) or "none that we ship; fit one with `bbwwmem calibrate --tuned`"
+    if isinstance(source, NanoAodSource):
+        facts["b-tag scores"] = listed(source.tag_scores())
     return facts
 
 
+def _calibration_facts(source: Source, response: checks.Response | None, config: Config) -> dict[str, str]:
+    """Return the calibration that applies, the response of the b jets after it, and the models that suit them."""
+    is_applied = applies_to(config.calibration, source.format)
+    facts = {"calibration": f"for {config.calibration.made_for}" if is_applied else "none"}
+    if response is None:
+        facts["jet response"] = "unknown: too few truth-matched b jets"
+        return facts
+    facts["jet response"] = (
+        f"{response.median:.3f} ± {response.error:.3f} (median pT over the quark's, {response.jets:,} b jets)"
+    )
+    suitable = checks.suitable_models(source, _RESPONSE_ENTRIES)
+    facts["suited models"] = ", ".join(suitable) or "none that we ship; fit one with `bbwwmem calibrate --tuned`"
+    return facts
+
+
+def _source_facts(source: Source, entries_read: int) -> dict[str, str]:
+    """Return the facts that a file of events has in any format."""
+    known_entries = source.known_entries()
+    entries = f"{known_entries or entries_read:,}"
+    if known_entries is None and entries_read == MAX_ENTRIES:
+        entries += " or more"
+    return {
+        "format": source.format,
+        "entries": entries,
+        "contents": listed(source.contents(), _MOST_NAMES_SHOWN),
+        "beams": str(source.beams() or "not recorded"),
+    }
+
+
 def _inspect_events(location: Location, config: Config) -> Inspection:
+    """Read and select the first entries of a file of events, and return what they show."""
     with open_source(location, config) as source:
-        cut_flow = Counter(dict.fromkeys(channel().cut_names(config), 0))
-        tags = []
         findings = checks.examine(source, config, _RESPONSE_ENTRIES)
         watch = checks.Watch(source, config)
-        warnings = [*findings.warnings, *filter(None, [skim_warning(source)])]
-        said = len(source.warnings)
+        warnings = list(findings.warnings)
+        about_skim = skim_warning(source)
+        if about_skim:
+            warnings.append(about_skim)
+        # The findings hold the source's warnings so far, and reading may add to those.
+        warnings_so_far = len(source.warnings)
+
         audit = InputAudit(config)
+        cut_flow = Counter(dict.fromkeys(channel().cut_names(config), 0))
+        tags = []
         for chunk in source.chunks(0, MAX_ENTRIES):
             audit.add(chunk)
             warnings += watch.see(chunk)
-            cut_flow.update(channel().selector(chunk.format).select(chunk.content, config).cut_flow)
+            selected = channel().selector(chunk.format).select(chunk.content, config)
+            cut_flow.update(selected.cut_flow)
             if isinstance(chunk.content, Entries) and chunk.content.jets is not None:
                 tags.append(chunk.content.jets["tag"])
-        read = cut_flow["entries"]
-        entries = source.known_entries()
-        facts = {
-            "format": source.format,
-            "entries": f"{entries or read:,}" + (" or more" if entries is None and read == MAX_ENTRIES else ""),
-            "contents": listed(source.contents(), 60),
-            "beams": str(source.beams() or "not recorded"),
-        }
+
+        entries_read = cut_flow["entries"]
+        facts = _source_facts(source, entries_read)
         if tags:
             facts |= _tag_facts(source, np.concatenate(tags), config)
             facts |= _calibration_facts(source, findings.response, config)
         facts |= audit.facts()
-        if runs := source.runs_sums():
+        runs = source.runs_sums()
+        if runs:
             facts[f"Σw in {runs.origin}"] = f"{runs.sum_weights:.8g}"
-        warnings += source.warnings[said:] + watch.conclusions() + audit.warnings(source.name)
-    title = "Cut flow" if read < MAX_ENTRIES else "Cut flow of the first entries"
+        warnings += source.warnings[warnings_so_far:] + watch.conclusions() + audit.warnings(source.name)
+    title = "Cut flow" if entries_read < MAX_ENTRIES else "Cut flow of the first entries"
     return Inspection(facts, title, dict(cut_flow), warnings)
 
 
 def _may_be_a_result(location: Location) -> bool:
     """Say whether a file starts as a result does, so that a large text input is not read whole to find out."""
     with contextlib.suppress(OSError), Path(location.path).open("rb") as stream:
-        return stream.read(12).startswith((b"PAR1", b"root", b"source,entry"))
+        start = stream.read(max(map(len, _RESULT_STARTS)))
+        return start.startswith(_RESULT_STARTS)
     return False
 
 
-def _inspect_result(location: Location) -> Inspection | None:
-    """If the file is one of our own results."""
-    with contextlib.ExitStack() as stack:
-        try:
-            if not _may_be_a_result(location):
-                return None
-            result = stack.enter_context(open_result(location))
-        except InputError:
-            return None
-        if not {"w0", "w1", "status"} <= set(result.schema.names):
-            return None
-        if result.metadata is None and "met_x" in result.schema.names:
-            return None
-        metadata = result.whole_metadata()
-        weights = result_facts(result)
-    statuses = enumerate(metadata["statuses"].items())
+def _describe_statuses(counts: dict[str, int]) -> str:
+    """Return the statuses that occur, as text. `counts` has all of them by name, in the order of their codes."""
+    parts = [f"{code} {name}: {count:,}" for code, (name, count) in enumerate(counts.items()) if count]
+    return ", ".join(parts) or "none"
+
+
+def _facts_of_result(metadata: Metadata, columns: list[str], weight_facts: dict[str, str]) -> dict[str, str]:
+    """Return the facts of a result, in the order in which they are shown."""
     facts = {
         "format": f"a result of bbwwmem {metadata['package_version']}",
         "rows": f"{metadata['rows']:,}",
-        "contents": listed(result.schema.names, 60),
+        "contents": listed(columns, _MOST_NAMES_SHOWN),
         "inputs": listed([file["name"] for file in metadata["inputs"]]),
         "model": describe_model(metadata["config"]),
-        "statuses": ", ".join(f"{code} {name}: {count:,}" for code, (name, count) in statuses if count) or "none",
-        **weights,
+        "statuses": _describe_statuses(metadata["statuses"]),
+        **weight_facts,
     }
     if metadata["sum_weights_before_skim"] != metadata["sum_weights"]:
         facts["Σw unskimmed"] = f"{metadata['sum_weights_before_skim']:.8g}"
-    if part := metadata["part"]:
+    part = metadata["part"]
+    if part:
         facts["part"] = f"shard {part['shard']}/{part['shards']} of entries {part['range'][0]}:{part['range'][1]}"
     if metadata["skipped"]:
-        facts["skipped"] = listed([one["source"] for one in metadata["skipped"]])
-    return Inspection(
-        facts,
-        "Cut flow",
-        metadata["cut_flow"],
-        shortfalls(location.name, metadata) + audit_warnings(location.name, metadata),
-    )
+        facts["skipped"] = listed([file["source"] for file in metadata["skipped"]])
+    return facts
+
+
+def _inspect_result(location: Location) -> Inspection | None:
+    """Return what a result of ours holds, or None if the file is no such result."""
+    if not _may_be_a_result(location):
+        return None
+    with contextlib.ExitStack() as stack:
+        try:
+            result = stack.enter_context(open_result(location))
+        except InputError:
+            return None
+        columns = result.schema.names
+        if not {"w0", "w1", "status"} <= set(columns):
+            return None
+        # With momenta and no metadata, it can only be used as a table of events.
+        if result.metadata is None and "met_x" in columns:
+            return None
+        metadata = result.whole_metadata()
+        weight_facts = result_facts(result)
+    facts = _facts_of_result(metadata, columns, weight_facts)
+    warnings = shortfalls(location.name, metadata) + audit_warnings(location.name, metadata)
+    return Inspection(facts, "Cut flow", metadata["cut_flow"], warnings)
 
 
 def inspect_file(location: Location, config: Config) -> Inspection:
     """Say what a file is. A result that holds its momenta could be scored again, but is shown as a result."""
     is_local_file = not is_pipe(location) and not location.is_remote
-    return (_inspect_result(location) if is_local_file else None) or _inspect_events(location, config)
+    as_result = _inspect_result(location) if is_local_file else None
+    return as_result or _inspect_events(location, config)
 
 
 def branch_names(location: Location, config: Config) -> list[str]:
-    """Of a local tree that the configuration cannot read, to help in writing one that can."""
+    """Return the branches of a local tree, or none for any other input.
+
+    Where the configuration cannot read the tree, they help the user to write a configuration that can.
+    """
     if is_pipe(location):
         return []
     with contextlib.suppress(InputError, OSError), Path(location.path).open("rb") as stream:

@@ -12,25 +12,33 @@ from ...config.schema import Config
 from ...integration import qmc
 from ...simd import cache
 
-_MOST_HELPERS = 3  # each takes some hundred MB
+_MOST_HELPERS = 3  # Each takes some hundred MB.
+
+
+def _start_helper() -> subprocess.Popen[bytes]:
+    """Start this module as a silent process, which waits for its arguments on standard input."""
+    return subprocess.Popen(
+        [sys.executable, "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+    )
 
 
 @contextlib.contextmanager
 def helpers(config: Config, with_followers: bool, jobs: int) -> Iterator[None]:
-    """They start only if a kernel is missing."""
+    """Let up to `jobs` − 1 processes help to compile until the block ends. They start only if a kernel is missing."""
     started: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
-        line = [sys.executable, "-m", __name__]
-        quiet = subprocess.DEVNULL
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
         with contextlib.suppress(OSError):
-            for number in range(min(jobs - 1, _MOST_HELPERS, len(processes(config)))):
-                started.append(
-                    subprocess.Popen(line, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, env=environment)
-                )
-                assert started[-1].stdin
-                with started[-1].stdin as stream:
+            count = min(jobs - 1, _MOST_HELPERS, len(processes(config)))
+            for number in range(count):
+                helper = _start_helper()
+                started.append(helper)
+                assert helper.stdin
+                with helper.stdin as stream:
                     pickle.dump((config, with_followers, number), stream)
 
     cache.on_a_miss.append(start)
@@ -44,11 +52,16 @@ def helpers(config: Config, with_followers: bool, jobs: int) -> Iterator[None]:
 
 
 def _help(config: Config, with_followers: bool, number: int) -> None:
-    """From the last hypothesis to the first, to meet the job itself halfway."""
-    backwards = processes(config)[::-1]
+    """Compile from the last hypothesis to the first, to meet the job itself halfway.
+
+    Helper 0 begins with the kernel that all hypotheses share. Helper 1 begins with the last hypothesis, and helper 2
+    with the hypothesis before that.
+    """
+    hypotheses = processes(config)
     if number == 0:
-        qmc.compile_kernel(backwards[-1].task, backwards[-1].term_type)
-    for process in backwards[max(number - 1, 0) :]:
+        qmc.compile_kernel(hypotheses[0].task, hypotheses[0].term_type)
+    skipped = max(number - 1, 0)
+    for process in hypotheses[::-1][skipped:]:
         process.compile(with_followers)
 
 

@@ -1,4 +1,4 @@
-"""What a job has to get ready, and about how long it takes."""
+"""This module gets ready what a job needs, and guesses how long an entry takes."""
 
 from ...channels import densities
 from ...config.loading import scored_variants
@@ -6,25 +6,31 @@ from ...config.schema import Config
 from ...config.variations import keeps_the_model
 from ..executors.compiling import helpers
 
-_FOLLOWER = 0.1  # its time over an event's
+_FOLLOWER_COST = 0.1  # a follower's time over that of an event which is integrated
 
 
-def _models(config: Config) -> tuple[list[Config], int]:
-    """The different ones, and the number of variations that follow the nominal points."""
+def _models_and_followers(config: Config) -> tuple[list[Config], int]:
+    """Return the configurations that need an integration, and how many variations follow the nominal points."""
     variants = scored_variants(config)
     if config.integrator.method != "qmc":
         return [config, *variants.values()], 0
-    others = [one for name, one in variants.items() if not keeps_the_model(config.variations[name])]
-    return [config, *others], len(variants) - len(others)
+    changed_models = [variant for name, variant in variants.items() if not keeps_the_model(config.variations[name])]
+    follower_count = len(variants) - len(changed_models)
+    return [config, *changed_models], follower_count
 
 
 def prepare(config: Config, compiles: bool, jobs: int = 1) -> None:
-    models, followers = _models(config)
-    with helpers(config, followers > 0, jobs):
-        for one in models:
-            densities.prepare(one, compiles, with_followers=one is config and followers > 0)
+    """Build the tables of every model, and the kernels if asked. Up to `jobs` cores share the compiling."""
+    models, follower_count = _models_and_followers(config)
+    has_followers = follower_count > 0
+    with helpers(config, has_followers, jobs):
+        for model in models:
+            densities.prepare(model, compiles, with_followers=model is config and has_followers)
 
 
 def seconds_an_entry(config: Config) -> float:
-    models, followers = _models(config)
-    return sum(map(densities.seconds_an_event, models)) + _FOLLOWER * followers * densities.seconds_an_event(config)
+    """Return a guess at the time that a selected entry takes, with all its variations."""
+    models, follower_count = _models_and_followers(config)
+    model_seconds = sum(densities.seconds_an_event(model) for model in models)
+    follower_seconds = _FOLLOWER_COST * follower_count * densities.seconds_an_event(config)
+    return model_seconds + follower_seconds

@@ -1,4 +1,10 @@
-"""Precision only where it matters: ever dearer passes, each over the entries that may still score high."""
+"""With `integrator.coarse_below`, precision goes only where it matters.
+
+The passes grow ever dearer, and each covers only the entries that may still score high: a glance at the signal and the
+main background, then the further backgrounds, then a closer look, and at last the full integration.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,86 +16,116 @@ from ...physics.probability import all_backgrounds
 from .columns import signal_suffixes
 from .families import Family, integrated
 
-# The tolerances of the signal and of the main background in each pass. The signal's is too tight for a few points to
-# be believed, as a missed peak would lose the event.
-_GLANCE = 0.25, 1.0
-_LOOK = 0.1, 0.1
-_FURTHER_BACKGROUND = 1.0
-# in the log ratio, for a peak that was missed all the same
-_GLANCE_MARGIN = 1.0
-_LOOK_MARGIN = 0.25
+
+class _Pass(NamedTuple):
+    """These are the settings of a pass over the signal and the main background."""
+
+    # It is too tight for a few points to be believed, as a missed peak would lose the event.
+    signal_tolerance: float
+    background_tolerance: float
+    # A score must be below the limit by so much in the log ratio, in case a peak was missed all the same.
+    margin: float
+
+    def tolerances(self) -> LooseTolerances:
+        return {listing.signal(): self.signal_tolerance, listing.main_background(): self.background_tolerance}
+
+
+_GLANCE = _Pass(signal_tolerance=0.25, background_tolerance=1.0, margin=1.0)
+_LOOK = _Pass(signal_tolerance=0.1, background_tolerance=0.1, margin=0.25)
+_FURTHER_BACKGROUND_TOLERANCE = 1.0
+# For the highest score that an event may have, signals are raised and backgrounds lowered by so many errors.
 _SIGNAL_ERRORS = 3.0
 _BACKGROUND_ERRORS = 2.0
 
 
-def _of_main_processes(tolerances: tuple[float, float]) -> LooseTolerances:
-    return dict(zip((listing.signal(), listing.main_background()), tolerances, strict=True))
+def _raised(densities: Densities, name: str, errors: float) -> np.ndarray:
+    """Return a density raised by so many of its errors."""
+    return densities.value[name] + errors * densities.error[name]
 
 
-def _highest_scores(found: Densities, family: Family, with_errors: bool) -> np.ndarray:
-    """Of each event, over the signals."""
-    value = found.value
-    error = found.error
+def _lowered(densities: Densities, name: str, errors: float) -> np.ndarray:
+    """Return a density lowered by so many of its errors. It is divided, so that it never turns negative."""
+    value = densities.value[name]
+    return np.nan_to_num(value / (1 + errors * densities.error[name] / value))
+
+
+def _highest_scores(densities: Densities, family: Family, with_errors: bool) -> np.ndarray:
+    """Return each event's highest log ratio of any signal to all backgrounds, with errors in its favour if asked."""
     config = family.config
-    above, below = (_SIGNAL_ERRORS, _BACKGROUND_ERRORS) if with_errors else (0.0, 0.0)
-
-    def least(name: str) -> np.ndarray:
-        return np.nan_to_num(value[name] / (1 + below * error[name] / value[name]))
-
+    signal_errors = _SIGNAL_ERRORS if with_errors else 0.0
+    background_errors = _BACKGROUND_ERRORS if with_errors else 0.0
+    signal_columns = [listing.signal().column + suffix for suffix in signal_suffixes(config)]
     with np.errstate(all="ignore"):
-        signal_columns = [listing.signal().column + suffix for suffix in signal_suffixes(config)]
-        signal = np.max([value[name] + above * error[name] for name in signal_columns], axis=0)
-        others = [
-            (kind.shares(config, family.events.tags, family.muons), least(kind.column))
-            for kind in further_backgrounds(config)
-        ]
-        return np.asarray(np.log(signal) - np.log(all_backgrounds(least(listing.main_background().column), others)))
+        signal = np.max([_raised(densities, name, signal_errors) for name in signal_columns], axis=0)
+        main_background = _lowered(densities, listing.main_background().column, background_errors)
+        further = []
+        for background in further_backgrounds(config):
+            shares = background.shares(config, family.events.tags, family.muons)
+            further.append((shares, _lowered(densities, background.column, background_errors)))
+        return np.asarray(np.log(signal) - np.log(all_backgrounds(main_background, further)))
+
+
+def _overwrite(columns: dict[str, np.ndarray], is_taken: np.ndarray, new_values: dict[str, np.ndarray]) -> None:
+    """Put the new values into the taken rows of the columns with the same names."""
+    for name, values in new_values.items():
+        columns[name][is_taken] = values
 
 
 class _Passes:
-    """`found` holds the latest weights of each event. It starts with a glance at HH and tt̄."""
+    """This keeps the latest densities of each family in `latest`. It starts with the glance at every entry."""
 
     def __init__(self, families: list[Family], size: int) -> None:
         self._families = families
         self._size = size
-        self.found = integrated(families, size, loose=_of_main_processes(_GLANCE))
-        for family, one in zip(families, self.found, strict=True):
-            is_invalid = one.status == Status.INVALID_INPUT
-            one.status[~is_invalid] = Status.COARSE
-            for kind in further_backgrounds(family.config):
-                one.value[kind.column] = np.where(is_invalid, np.nan, 0.0)
-                one.error[kind.column] = np.where(is_invalid, np.nan, np.inf)
+        self.latest = integrated(families, size, loose=_GLANCE.tolerances())
+        for family, densities in zip(families, self.latest, strict=True):
+            is_invalid = densities.status == Status.INVALID_INPUT
+            densities.status[~is_invalid] = Status.COARSE
+            # Until it is integrated, a further background is 0 with an infinite error.
+            for background in further_backgrounds(family.config):
+                densities.value[background.column] = np.where(is_invalid, np.nan, 0.0)
+                densities.error[background.column] = np.where(is_invalid, np.nan, np.inf)
 
     def may_be_above(self, margin: float, with_errors: bool = True) -> np.ndarray:
-        """For each entry, under any variation."""
-        may_be = np.zeros(self._size, bool)
-        for family, one in zip(self._families, self.found, strict=True):
+        """Say of each entry whether its score may reach `coarse_below` less the margin, under any variation."""
+        may_be_above = np.zeros(self._size, bool)
+        for family, densities in zip(self._families, self.latest, strict=True):
             limit = family.config.integrator.coarse_below
             assert limit is not None
-            is_below = _highest_scores(one, family, with_errors) < limit - margin
-            may_be[family.entries[~is_below & (one.status != Status.INVALID_INPUT)]] = True
-        return may_be
+            is_below = _highest_scores(densities, family, with_errors) < limit - margin
+            is_valid = densities.status != Status.INVALID_INPUT
+            may_be_above[family.entries[~is_below & is_valid]] = True
+        return may_be_above
 
     def redo(self, is_taken: np.ndarray, loose: LooseTolerances = None) -> None:
-        again = integrated(self._families, self._size, is_taken, loose)
-        for family, old, new in zip(self._families, self.found, again, strict=True):
-            taken = is_taken[family.entries]
+        """Integrate the taken entries again. They lose the status `coarse` only if no tolerance is loosened."""
+        redone = integrated(self._families, self._size, is_taken, loose)
+        for family, kept, new in zip(self._families, self.latest, redone, strict=True):
+            is_event_taken = is_taken[family.entries]
             if loose is None:
-                old.status[taken] = new.status
-            for ours, theirs in ((old.value, new.value), (old.error, new.error), (old.estimates, new.estimates)):
-                for name, values in theirs.items():
-                    ours[name][taken] = values
+                kept.status[is_event_taken] = new.status
+            _overwrite(kept.value, is_event_taken, new.value)
+            _overwrite(kept.error, is_event_taken, new.error)
+            _overwrite(kept.estimates, is_event_taken, new.estimates)
 
 
 def coarsely(families: list[Family], size: int) -> list[Densities]:
-    """As `integrated`. The full pass starts afresh, so its weights are those of a run without this setting."""
+    """Return each family's densities as `integrated` does, but coarse for entries that surely score low.
+
+    The full pass starts afresh, so its weights are those of a run without this setting.
+    """
     passes = _Passes(families, size)
-    is_open = passes.may_be_above(_GLANCE_MARGIN)
-    if further := further_backgrounds(families[0].config):
-        passes.redo(is_open, dict.fromkeys(further, _FURTHER_BACKGROUND))
-        is_open &= passes.may_be_above(_GLANCE_MARGIN)
+    is_open = passes.may_be_above(_GLANCE.margin)
+
+    further = further_backgrounds(families[0].config)
+    if further:
+        passes.redo(is_open, dict.fromkeys(further, _FURTHER_BACKGROUND_TOLERANCE))
+        is_open &= passes.may_be_above(_GLANCE.margin)
+
     # A closer look pays only for an entry that seems to be below.
     seems_above = passes.may_be_above(0.0, with_errors=False)
-    passes.redo(is_open & ~seems_above, _of_main_processes(_LOOK))
-    passes.redo(is_open & (seems_above | passes.may_be_above(_LOOK_MARGIN)))
-    return passes.found
+    passes.redo(is_open & ~seems_above, _LOOK.tolerances())
+
+    needs_precision = is_open & (seems_above | passes.may_be_above(_LOOK.margin))
+    passes.redo(needs_precision)
+    return passes.latest

@@ -1,4 +1,7 @@
-"""The output's columns: their names, types and order."""
+"""This module gives the names, types and order of the output's columns.
+
+A name is a stem, such as `w0`, and then a suffix for its variation, which is empty for the nominal column.
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -15,63 +18,76 @@ from ...events.record import Status
 from ...physics.probability import all_backgrounds, probability_and_log_ratio
 from . import weights
 
+_ENTRY_COLUMNS = ("source", "entry", "event", "weight")
 _SCORES = ("w0", "w0_err", "w1", "w1_err", "P", "log_ratio", "status")
-_SIGNAL = ("w0", "w0_err", "P", "log_ratio")
+_SIGNAL = ("w0", "w0_err", "P", "log_ratio")  # Each further signal has these again.
 _AGAINST_ALL = ("P_all", "log_ratio_all")
-_TYPES = {"source": "string", "entry": "int64", "event": "int64", "status": "int32"}
+_TYPES = {"source": "string", "entry": "int64", "event": "int64", "status": "int32"}  # The rest are float64.
 
 
 def signal_suffixes(config: Config) -> list[str]:
-    """Return the suffix of each signal's columns. The nominal one has none."""
+    """Return the suffix of each signal's columns. The nominal signal has none."""
     further = [*signals.further_couplings(config.signal), *signals.resonances(config.signal)]
     return ["", *(suffix for suffix, _ in further)]
 
 
-def _of_signals(config: Config, found: Iterable[tuple[str, object]]) -> list[str]:
+def _of_signals(config: Config, further_signals: Iterable[tuple[str, object]]) -> list[str]:
+    """Return the columns of these signals, each of which is given as its suffix and its parameters."""
     stems = _SIGNAL + (_AGAINST_ALL if config.background.also else ())
-    return [stem + suffix for suffix, _ in found for stem in stems]
+    return [stem + suffix for suffix, _ in further_signals for stem in stems]
 
 
 def _further_names(config: Config) -> list[str]:
-    """Of further backgrounds and signals, but for the κ_λ scan."""
-    names = [kind.column + part for kind in further_backgrounds(config) for part in ("", "_err")]
+    """Return the columns of further backgrounds, of the mass, and of further signals except those of the κ_λ scan."""
+    names = []
+    for background in further_backgrounds(config):
+        names += [background.column, f"{background.column}_err"]
     if names:
         names += _AGAINST_ALL
     if config.output.mass:
         names += ["m_hh", "m_hh_spread"]
-    return names + _of_signals(config, [*signals.named_points(config.signal), *signals.resonances(config.signal)])
+    further_signals = [*signals.named_points(config.signal), *signals.resonances(config.signal)]
+    return names + _of_signals(config, further_signals)
 
 
-def _kinematic_names(config: Config) -> list[str]:
-    return channel().kinematic_names(config) if config.output.kinematics else []
+def _stems(config: Config, scan_names: list[str]) -> list[str]:
+    """Return the columns that a scoring writes, in order, with these for the κ_λ scan."""
+    names = [*_SCORES, *channel().event_names(config), *scan_names, *_further_names(config)]
+    if config.output.kinematics:
+        names += channel().kinematic_names(config)
+    return names
 
 
 def _varied_names(config: Config) -> list[str]:
     """Return the columns that are written again for each variation that is scored."""
-    scan = _of_signals(config, signals.scan(config.signal))
+    scan_names = _of_signals(config, signals.scan(config.signal))
     if not config.output.reweight:
         # A scan has many columns. A background needs only those by which `limit` ranks its events.
-        scan = [name for name in scan if name.startswith("log_ratio")]
-    return [*_SCORES, *channel().event_names(config), *scan, *_further_names(config), *_kinematic_names(config)]
+        scan_names = [name for name in scan_names if name.startswith("log_ratio")]
+    return _stems(config, scan_names)
 
 
 def score_names(config: Config) -> list[tuple[str, str]]:
     """Return the columns that depend on the event's values alone, each as its stem and its suffix."""
-    scan = _of_signals(config, signals.scan(config.signal))
-    nominal = [*_SCORES, *channel().event_names(config), *scan, *_further_names(config), *_kinematic_names(config)]
-    varied = _varied_names(config)
-    return [(stem, "") for stem in nominal] + [
-        (stem, f"_{name}") for name in scored_variants(config) for stem in varied
-    ]
+    scan_names = _of_signals(config, signals.scan(config.signal))
+    names = [(stem, "") for stem in _stems(config, scan_names)]
+    varied_stems = _varied_names(config)
+    for variation in scored_variants(config):
+        names += [(stem, f"_{variation}") for stem in varied_stems]
+    return names
 
 
 def changed_columns(config: Config) -> dict[str, list[str]]:
-    """Return for each variation the columns that it changes. It writes each again, with its own name as a suffix."""
-    varied = _varied_names(config)
-    return {
-        name: (varied if variations.is_scored(changes) else []) + (["weight"] if variations.reweights(changes) else [])
-        for name, changes in config.variations.items()
-    }
+    """Return for each variation the columns that it changes. It writes each again, with its name as a suffix."""
+    varied_stems = _varied_names(config)
+    changed: dict[str, list[str]] = {}
+    for name, changes in config.variations.items():
+        changed[name] = []
+        if variations.is_scored(changes):
+            changed[name] += varied_stems
+        if variations.reweights(changes):
+            changed[name].append("weight")
+    return changed
 
 
 def type_of(stem: str) -> str:
@@ -80,22 +96,29 @@ def type_of(stem: str) -> str:
     return blanks[stem].dtype.name if stem in blanks else _TYPES.get(stem, "float64")
 
 
-def output_schema(config: Config, extra: Mapping[str, str]) -> pa.Schema:
-    stems = [*((name, "") for name in ("source", "entry", "event", "weight")), *score_names(config)]
-    stems += [(name, "") for name in weights.further_names(config)]
-    columns = [*((stem + suffix, type_of(stem)) for stem, suffix in stems), *extra.items()]
+def _refuse_repeats(names: Iterable[str]) -> None:
+    """Refuse two columns with the same name."""
     seen: set[str] = set()
-    for name, _ in columns:
+    for name in names:
         if name in seen:
             raise InputError(
                 f"two output columns would be named {name}; drop it from --keep, or rename its variation or signal"
             )
         seen.add(name)
-    return pa.schema([(name, pa.type_for_alias(kind)) for name, kind in columns])
+
+
+def output_schema(config: Config, extra: Mapping[str, str]) -> pa.Schema:
+    """Return the schema of a result. `extra` has the types of the columns that are kept from the input, by name."""
+    columns = [(name, type_of(name)) for name in _ENTRY_COLUMNS]
+    columns += [(stem + suffix, type_of(stem)) for stem, suffix in score_names(config)]
+    columns += [(name, type_of(name)) for name in weights.further_names(config)]
+    columns += extra.items()
+    _refuse_repeats(name for name, _ in columns)
+    return pa.schema([(name, pa.type_for_alias(type_name)) for name, type_name in columns])
 
 
 def blank(stem: str, size: int) -> np.ndarray:
-    """A column for entries that were not selected."""
+    """Return a column for entries that were not selected."""
     fill = Status.NOT_SELECTED if stem == "status" else channel().blanks.get(stem, np.nan)
     return np.full(size, fill, type_of(stem))
 
@@ -107,6 +130,7 @@ def from_densities(densities: Densities, config: Config, tags: np.ndarray, muons
     further = further_backgrounds(config)
     for background in (main_background(), *further):
         columns[f"{background.column}_err"] = densities.error[background.column]
+    # What each signal is set against, by the suffix that it gives to P and log_ratio.
     denominators = {"": value[main_background().column]}
     if further:
         weighted = [(background.shares(config, tags, muons), value[background.column]) for background in further]

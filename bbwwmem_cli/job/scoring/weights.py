@@ -1,4 +1,4 @@
-"""Works out each entry's weights: the nominal one, its variations, and those of other couplings."""
+"""This module works out each entry's weights: the nominal weight, its variations, and those of further couplings."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ _NUMERIC_KINDS = "biuf"  # numpy's letters for booleans, integers and floats
 
 @dataclass(frozen=True)
 class ComparedSums:
-    """The sums of a further column of weights, beside the sum of what stands for them in the nominal one.
+    """These are the sums of a further column of weights, and the sum of what stands for them in the nominal column.
 
     Both leave out the scale factors that the two columns share, as Σw does.
     """
@@ -27,13 +27,13 @@ class ComparedSums:
     varied: WeightSums
     nominal: float
 
-    def __add__(self, other: "ComparedSums") -> "ComparedSums":
-        return ComparedSums(self.varied + other.varied, self.nominal + other.nominal)
+    def __add__(self, sums: "ComparedSums") -> "ComparedSums":
+        return ComparedSums(self.varied + sums.varied, self.nominal + sums.nominal)
 
 
 @dataclass(frozen=True)
 class ChunkSums:
-    """The sums over all the entries of a chunk, selected or not."""
+    """These are the sums over all the entries of a chunk, selected or not."""
 
     generator: WeightSums
     heaviest_entry: int  # in its file
@@ -42,7 +42,7 @@ class ChunkSums:
 
 @dataclass(frozen=True)
 class Weights:
-    """A chunk's columns of weights, by name, and their sums."""
+    """These are a chunk's columns of weights, by name, and their sums."""
 
     columns: dict[str, np.ndarray]
     sums: ChunkSums
@@ -56,7 +56,7 @@ def reweighted_names(config: Config) -> list[str]:
 
 
 def further_names(config: Config) -> list[str]:
-    """Return the names of the columns of weights beside the nominal one."""
+    """Return the names of the columns of weights beside the nominal column."""
     varied = [f"weight_{name}" for name, changes in config.variations.items() if reweights(changes)]
     return reweighted_names(config) + varied
 
@@ -98,10 +98,16 @@ def _heaviest_row(weights: np.ndarray) -> int:
     return int(sizes.argmax())
 
 
+def _compared_factors(chunk: Chunk, varied: dict[str, str], nominal: dict[str, str]) -> ComparedSums:
+    """Add up the weights under two settings of `input.weights`, with only the factors that the variation changes."""
+    changed = [name for name, branch in varied.items() if nominal.get(name) != branch]
+    return _compared(_product(chunk, varied, changed), _product(chunk, nominal, changed))
+
+
 def weights_of(chunk: Chunk, config: Config) -> Weights:
     """Return every column of weights for the chunk's entries, and the sums that normalise them."""
     factors = config.input.weights
-    generator = _product(chunk, factors, [])
+    generator = _product(chunk, factors, names=[])
     nominal = _product(chunk, factors)
     columns = {"weight": nominal}
     further = {}
@@ -112,11 +118,8 @@ def weights_of(chunk: Chunk, config: Config) -> Weights:
         for name, varied in variants(config).items():
             column = f"weight_{name}"
             if reweights(config.variations[name]) and column not in chunk.stored_weights:
-                changed = [key for key, branch in varied.input.weights.items() if factors.get(key) != branch]
                 columns[column] = _product(chunk, varied.input.weights)
-                varied_part = _product(chunk, varied.input.weights, changed)
-                nominal_part = _product(chunk, factors, changed)
-                further[column] = _compared(varied_part, nominal_part)
+                further[column] = _compared_factors(chunk, varied.input.weights, factors)
         for column, stored in chunk.stored_weights.items():
             # A second scoring may bring further scale factors.
             scale_factors = np.where(nominal == generator, 1.0, nominal / generator)

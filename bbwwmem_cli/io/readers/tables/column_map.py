@@ -1,4 +1,7 @@
-"""Which columns of a table hold what. CSV, Parquet, flat trees and Python callers all share this."""
+"""This module finds which columns of a table hold what. CSV, Parquet, flat trees and Python callers all share it.
+
+A column has our name, such as `lp_pt`, and its name in the file. `input.columns` maps the first to the second.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -10,7 +13,7 @@ from ....config.loading import variants
 from ....config.schema import Config
 from ....errors import InputError
 from ....events.kinematics import from_cartesian
-from ....events.record import ReadyEvents
+from ....events.record import PHI, ReadyEvents
 from ....text import listed
 from ..other_formats import unknown_layout
 from ..placeholders import are_false_angles, are_placeholders, missing_momentum
@@ -32,8 +35,12 @@ _POLAR = ("pt", "eta", "phi")
 _CARTESIAN = ("px", "py", "pz")
 _COVARIANCE = ("met_cov_xx", "met_cov_xy", "met_cov_yy")
 _IDENTITY = ("event", "weight")
+_NUMERIC_KINDS = "biuf"  # numpy's letters for booleans, integers and floats
+# It makes its event invalid. It is not all NaN, since that stands for the second jet of an event with one tag.
+_BAD_MOMENTUM = (-1.0, np.nan, np.nan)
+_LARGEST_EXACT_FLOAT = 2**53  # Past this, a float has lost a whole number's last digits.
 
-Reader = Callable[[str], np.ndarray]  # a column, by its name in the file
+Reader = Callable[[str], np.ndarray]  # It gives a column, by its name in the file.
 
 
 def _telling_columns() -> list[str]:
@@ -49,192 +56,288 @@ def known_columns() -> list[str]:
 
 
 def plain(name: str) -> str:
-    """Case, stray spaces and quotes, and a space or hyphen for an underscore make no difference."""
-    return "_".join(name.strip("\ufeff\u200b\"' ").lower().replace("-", " ").split())
+    """Return a name in the form in which names are compared.
+
+    Case, stray spaces and quotes, and a space or hyphen for an underscore make no difference.
+    """
+    bare = name.strip("\ufeff\u200b\"' ")
+    words = bare.lower().replace("-", " ").split()
+    return "_".join(words)
+
+
+def _columns_of(particle: str, parts: tuple[str, ...]) -> list[str]:
+    """Return our names for these parts of a particle's momentum."""
+    return [f"{particle}_{part}" for part in parts]
 
 
 class ColumnMap:
+    """This chooses the columns of one table that the settings need, and turns their values into events.
+
+    `used` has the file's name for each of our names that is read. `kept` has the same for the columns of `--keep`, and
+    `factors` for those of `input.weights`.
+    """
+
     def __init__(self, name: str, available: Sequence[str], config: Config) -> None:
         self._name = name
         self._available = list(available)
         self._config = config
-        self._renamed = {plain(ours): theirs for ours, theirs in config.input.columns.items()}
-        for ours in self._renamed.keys() - set(known_columns()):
-            raise InputError(
-                f"unknown key input.columns.{ours}; the nearest valid key is {nearest(ours, known_columns())}"
-            )
-        for ours, theirs in self._renamed.items():
-            self._find(theirs, f"correct input.columns.{ours}")
-        self.used: dict[str, str] = {}
-        if not self._renamed and not any(self._matches(ours) for ours in _telling_columns()):
-            raise InputError(f"{name} {unknown_layout(self._available)}")
         self._layout = table_layout()
-        self._particles = self._layout.choose(lambda name: bool(self._matches(name)), list(self._renamed))
-        for particle in (*self._particles.leptons, *self._particles.jets):
-            self._use_one_of([f"{particle}_{part}" for part in _POLAR], [f"{particle}_{part}" for part in _CARTESIAN])
-        self._use_one_of(["met_x", "met_y"], ["met_pt", "met_phi"])
-        labels = self._particles.labels
-        for ours in (*_IDENTITY, *self._layout.counts, *labels):
-            if ours in self._renamed or self._matches(ours):
-                self._use(ours)
-        if labels and not self.used.keys() & set(labels):
-            self._use(labels[0])
+        self._renamed = {plain(our_name): file_name for our_name, file_name in config.input.columns.items()}
+        self._check_names()
+
         self.wants_covariance = Needs.of(config).covariance
-        if any(ours in self._renamed or (self.wants_covariance and self._matches(ours)) for ours in _COVARIANCE):
-            self._use_one_of(list(_COVARIANCE))
-        self._wants_ht = any(one.transfer.recoil.activity for one in (config, *variants(config).values()))
-        if "untagged_ht" in self._renamed or (self._wants_ht and self._matches("untagged_ht")):
+        self._wants_ht = any(variant.transfer.recoil.activity for variant in (config, *variants(config).values()))
+        self._particles = self._layout.choose(self._has, list(self._renamed))
+        self.used: dict[str, str] = {}
+        self._use_momenta()
+        self._use_labels()
+        self._use_resolution()
+        self._refuse_unused_names()
+
+        self.kept = {kept_name(column): self._find(column, "correct --keep") for column in config.output.keep}
+        self.factors = {column: self._find(column, "correct input.weights") for column in weight_branches(config)}
+        self._varied = {
+            variation: ColumnMap(name, available, variant) for variation, variant in rereading(config).items()
+        }
+        for variation, varied_map in self._varied.items():
+            refuse_another_weight(variation, self.used.get("weight"), varied_map.used.get("weight"))
+
+    def _check_names(self) -> None:
+        """Refuse an unknown name on either side of `input.columns`, and a table in which we recognise nothing."""
+        known = known_columns()
+        for our_name in self._renamed:
+            if our_name not in known:
+                raise InputError(
+                    f"unknown key input.columns.{our_name}; the nearest valid key is {nearest(our_name, known)}"
+                )
+        for our_name, file_name in self._renamed.items():
+            self._find(file_name, f"correct input.columns.{our_name}")
+        if not self._renamed and not any(self._has(our_name) for our_name in _telling_columns()):
+            raise InputError(f"{self._name} {unknown_layout(self._available)}")
+
+    def _use_momenta(self) -> None:
+        """Choose the polar or the Cartesian columns of each particle, and of MET."""
+        for particle in (*self._particles.leptons, *self._particles.jets):
+            self._use_best_form(_columns_of(particle, _POLAR), _columns_of(particle, _CARTESIAN))
+        self._use_best_form(["met_x", "met_y"], ["met_pt", "met_phi"])
+
+    def _use_labels(self) -> None:
+        """Use the event number, the weight, and the channel's counts and labels, as far as the table has them."""
+        labels = self._particles.labels
+        for our_name in (*_IDENTITY, *self._layout.counts, *labels):
+            if our_name in self._renamed or self._has(our_name):
+                self._use(our_name)
+        if labels and not any(label in self.used for label in labels):
+            # At least one label is needed, so this raises an error that names the first.
+            self._use(labels[0])
+
+    def _use_resolution(self) -> None:
+        """Use the columns that set the recoil's resolution, if they are mapped, or are there and wanted."""
+        if any(self._is_asked_for(our_name, self.wants_covariance) for our_name in _COVARIANCE):
+            for our_name in _COVARIANCE:
+                self._use(our_name)
+        if self._is_asked_for("untagged_ht", self._wants_ht):
             self._use("untagged_ht")
-        for ours in sorted(self._renamed.keys() - self.used.keys()):
+
+    def _is_asked_for(self, our_name: str, is_wanted: bool) -> bool:
+        """Say whether the user has mapped a column, or the model wants it and the table has it."""
+        return our_name in self._renamed or (is_wanted and self._has(our_name))
+
+    def _refuse_unused_names(self) -> None:
+        """Refuse a key of `input.columns` that would have no effect."""
+        unused = self._renamed.keys() - self.used.keys()
+        if unused:
             raise InputError(
-                f"input.columns.{ours} would be ignored, as {self._name} is read with {', '.join(self.used)}; "
+                f"input.columns.{min(unused)} would be ignored, as {self._name} is read with {', '.join(self.used)}; "
                 "map one form of each object"
             )
-        self.kept = {kept_name(name): self._find(name, "correct --keep") for name in config.output.keep}
-        self.factors = {name: self._find(name, "correct input.weights") for name in weight_branches(config)}
-        self._varied = {key: ColumnMap(name, available, one) for key, one in rereading(config).items()}
-        for key, other in self._varied.items():
-            refuse_another_weight(key, self.used.get("weight"), other.used.get("weight"))
 
     def names(self) -> list[str]:
-        """Of all the columns that are read."""
-        others = (name for other in self._varied.values() for name in other.names())
-        return list(dict.fromkeys([*self.used.values(), *self.kept.values(), *self.factors.values(), *others]))
+        """Return the file's name of each column that is read, under any variation."""
+        names = [*self.used.values(), *self.kept.values(), *self.factors.values()]
+        for varied_map in self._varied.values():
+            names += varied_map.names()
+        return list(dict.fromkeys(names))
 
     def _candidates(self, wanted: str) -> list[str]:
-        exact = [name for name in self._available if name == wanted]
-        loose = [name for name in self._available if plain(name) == plain(wanted)]
-        nested = [name for name in self._available if plain(name.replace(".", "_")) == plain(wanted.replace(".", "_"))]
-        return exact if wanted in self._renamed.values() and exact else loose or nested
+        """Return the file's columns that a name may stand for.
 
-    def _matches(self, ours: str) -> list[str]:
-        return self._candidates(self._renamed.get(ours, ours))
+        A name from `input.columns` is first tried exactly. Then names are compared in their plain form, and at last
+        with the dot of a nested column taken as an underscore.
+        """
+        exact = [name for name in self._available if name == wanted]
+        if exact and wanted in self._renamed.values():
+            return exact
+        loose = [name for name in self._available if plain(name) == plain(wanted)]
+        if loose:
+            return loose
+        return [name for name in self._available if plain(name.replace(".", "_")) == plain(wanted.replace(".", "_"))]
+
+    def _has(self, our_name: str) -> bool:
+        """Say whether the table has a column for one of our names."""
+        return bool(self._candidates(self._renamed.get(our_name, our_name)))
 
     def _find(self, wanted: str, cure: str) -> str:
-        found = self._candidates(wanted)
-        if len(found) > 1:
-            raise InputError(f"{self._name} has the column {wanted} {len(found)} times; keep one")
-        if not found:
+        """Return the only column that a name stands for. If there is none, the error ends with `cure`."""
+        candidates = self._candidates(wanted)
+        if len(candidates) > 1:
+            raise InputError(f"{self._name} has the column {wanted} {len(candidates)} times; keep one")
+        if not candidates:
             hint = f"the nearest is {nearest(wanted, self._available)}, and " if self._available else ""
             raise InputError(f"{self._name} has no column {wanted} ({hint}it has {listed(self._available)}); {cure}")
-        return found[0]
+        return candidates[0]
 
-    def _use(self, ours: str) -> None:
-        self.used[ours] = self._find(self._renamed.get(ours, ours), f"name yours in input.columns.{ours}")
+    def _use(self, our_name: str) -> None:
+        """Note the file's column for one of our names, and refuse a table that lacks it."""
+        wanted = self._renamed.get(our_name, our_name)
+        self.used[our_name] = self._find(wanted, f"name yours in input.columns.{our_name}")
 
-    def _use_one_of(self, *forms: list[str]) -> None:
-        """A form that the user has mapped wins, and then the most complete."""
-        best = max(
-            forms,
-            key=lambda form: (
-                any(ours in self._renamed for ours in form),
-                sum(bool(self._matches(ours)) for ours in form) / len(form),
-            ),
-        )
-        for ours in best:
-            self._use(ours)
+    def _use_best_form(self, *forms: list[str]) -> None:
+        """Use one of these sets of columns. A form that the user has mapped wins, and then the most complete."""
 
-    def _numbers(self, read: Reader, ours: str) -> np.ndarray:
-        values = read(self.used[ours])
-        if values.dtype.kind not in "biuf":
-            raise InputError(f"{self._name}: the column {self.used[ours]} does not hold numbers; convert it")
-        return values
+        def merit(form: list[str]) -> tuple[bool, float]:
+            is_mapped = any(our_name in self._renamed for our_name in form)
+            completeness = sum(self._has(our_name) for our_name in form) / len(form)
+            return is_mapped, completeness
 
-    def _momentum(self, get: Callable[[str], np.ndarray], particle: str) -> np.ndarray:
-        unit = to_gev(self._config)
-        is_polar = f"{particle}_pt" in self.used
-        parts = [get(f"{particle}_{part}") for part in (_POLAR if is_polar else _CARTESIAN)]
-        if is_polar:
-            momentum = np.stack([parts[0] / unit, *parts[1:]], axis=1)
-        else:
-            momentum = from_cartesian(*(part / unit for part in parts))
-        # Not all NaN, which stands for the second jet of an event with one tag.
-        momentum[are_placeholders(parts, unit) | are_false_angles(momentum[:, 2])] = -1.0, np.nan, np.nan
-        return momentum
+        for our_name in max(forms, key=merit):
+            self._use(our_name)
 
     def model_warnings(self) -> list[str]:
-        found = []
-        if self.wants_covariance and _COVARIANCE[0] not in self.used:
-            found.append(f"{self._name} has no MET covariance, so transfer.recoil.sigma is used")
-        if not self.wants_covariance and _COVARIANCE[0] in self.used:
-            found.append("the mapped MET covariance is not used; to use it, --set transfer.recoil.use_covariance=true")
-        if self._wants_ht and not self.used.keys() & {"untagged_ht", _COVARIANCE[0]}:
-            found.append(
+        """Return a warning wherever the table and the model disagree on the columns of the recoil's resolution."""
+        has_covariance = _COVARIANCE[0] in self.used
+        warnings = []
+        if self.wants_covariance and not has_covariance:
+            warnings.append(f"{self._name} has no MET covariance, so transfer.recoil.sigma is used")
+        if has_covariance and not self.wants_covariance:
+            warnings.append(
+                "the mapped MET covariance is not used; to use it, --set transfer.recoil.use_covariance=true"
+            )
+        if self._wants_ht and "untagged_ht" not in self.used and not has_covariance:
+            warnings.append(
                 f"{self._name} has no column untagged_ht, so the model takes MET to be as sharp as with no other jets; "
                 "add their summed pT, or --set transfer.recoil.activity=0 and a wider transfer.recoil.sigma"
             )
-        return found
+        return warnings
 
     def warnings(self) -> list[str]:
+        """Return the model's warnings, and those about columns that look like weights where no weight is read."""
         if "weight" in self.used or self._config.input.weights:
             return self.model_warnings()
         return self.model_warnings() + weight_warnings(self._name, self._available, "input.columns.weight")
 
-    def table(self, read: Reader) -> ReadyEvents:
-        def get(ours: str) -> np.ndarray:
-            return self._numbers(read, ours).astype(float)
+    def _numbers(self, read: Reader, our_name: str) -> np.ndarray:
+        """Return a column in the type that it has in the file, which must be numeric."""
+        values = read(self.used[our_name])
+        if values.dtype.kind not in _NUMERIC_KINDS:
+            raise InputError(f"{self._name}: the column {self.used[our_name]} does not hold numbers; convert it")
+        return values
 
+    def _floats(self, read: Reader, our_name: str) -> np.ndarray:
+        return self._numbers(read, our_name).astype(float)
+
+    def _momentum(self, read: Reader, particle: str) -> np.ndarray:
+        """Return a particle's (p_T, η, φ) in GeV. A placeholder or a false angle makes it invalid."""
+        unit = to_gev(self._config)
+        if f"{particle}_pt" in self.used:
+            parts = [self._floats(read, our_name) for our_name in _columns_of(particle, _POLAR)]
+            pt, eta, phi = parts
+            momentum = np.stack([pt / unit, eta, phi], axis=1)
+        else:
+            parts = [self._floats(read, our_name) for our_name in _columns_of(particle, _CARTESIAN)]
+            px, py, pz = parts
+            momentum = from_cartesian(px / unit, py / unit, pz / unit)
+        is_bad = are_placeholders(parts, unit) | are_false_angles(momentum[:, PHI])
+        momentum[is_bad] = _BAD_MOMENTUM
+        return momentum
+
+    def _met(self, read: Reader) -> np.ndarray:
+        """Return the (x, y) of MET in GeV. It is NaN where the table has a placeholder."""
+        unit = to_gev(self._config)
+        if "met_x" not in self.used:
+            return missing_momentum(self._floats(read, "met_pt"), self._floats(read, "met_phi"), unit)
+        parts = [self._floats(read, "met_x"), self._floats(read, "met_y")]
+        return np.where(are_placeholders(parts, unit), np.nan, parts).T / unit
+
+    def table(self, read: Reader) -> ReadyEvents:
+        """Return the events that these columns hold."""
         unit = to_gev(self._config)
         with np.errstate(all="ignore"):
-            leptons = np.stack([self._momentum(get, name) for name in self._particles.leptons], axis=1)
-            jets = np.stack([self._momentum(get, name) for name in self._particles.jets], axis=1)
-            if "met_x" in self.used:
-                parts = [get("met_x"), get("met_y")]
-                met = np.where(are_placeholders(parts, unit), np.nan, parts).T / unit
-            else:
-                met = missing_momentum(get("met_pt"), get("met_phi"), unit)
-        labels = {name: get(name) for name in (*self._particles.labels, *self._layout.counts) if name in self.used}
+            leptons = np.stack([self._momentum(read, particle) for particle in self._particles.leptons], axis=1)
+            jets = np.stack([self._momentum(read, particle) for particle in self._particles.jets], axis=1)
+            met = self._met(read)
+        label_names = (*self._particles.labels, *self._layout.counts)
+        labels = {our_name: self._floats(read, our_name) for our_name in label_names if our_name in self.used}
         covariance = None
         if _COVARIANCE[0] in self.used:
-            covariance = np.stack([get(ours) for ours in _COVARIANCE], axis=1) / unit**2
-        ht = get("untagged_ht") / unit if "untagged_ht" in self.used else None
-        return self._layout.events(self._particles, TableValues(leptons, jets, met, covariance, ht, labels))
+            covariance = np.stack([self._floats(read, our_name) for our_name in _COVARIANCE], axis=1) / unit**2
+        untagged_ht = None
+        if "untagged_ht" in self.used:
+            untagged_ht = self._floats(read, "untagged_ht") / unit
+        values = TableValues(leptons, jets, met, covariance, untagged_ht, labels)
+        return self._layout.events(self._particles, values)
+
+    def _check_event_numbers(self, numbers: np.ndarray, start: int) -> None:
+        """Refuse event numbers that an int64 cannot hold exactly. A blank is allowed."""
+        if numbers.dtype == np.uint64 and numbers.max(initial=0) >= 2**63:
+            raise InputError(f"{self._name}: `event` has values of 2⁶³ or more; rename the column and use --keep")
+        if numbers.dtype.kind != "f":
+            return
+        is_exact = (numbers == np.rint(numbers)) & (np.abs(numbers) <= _LARGEST_EXACT_FLOAT)
+        is_allowed = is_exact | np.isnan(numbers)
+        if not is_allowed.all():
+            raise InputError(
+                f"{self._name}: `event` in row {start + int(np.argmin(is_allowed))} is not an exact whole number, "
+                "or another beside it is blank; mend or drop the column"
+            )
 
     def chunk(self, read: Reader, file_format: str, start: int) -> Chunk:
+        """Return the rows that `read` gives as a chunk. The first of them is row `start` of the file."""
         read = cache(read)
         table = self.table(read)
         size = len(table.events)
         columns = {"event": np.arange(start, start + size), "weight": np.ones(size)}
-        columns |= {ours: self._numbers(read, ours) for ours in columns if ours in self.used}
-        event = columns["event"]
-        if event.dtype == np.uint64 and event.max(initial=0) >= 2**63:
-            raise InputError(f"{self._name}: `event` has values of 2⁶³ or more; rename the column and use --keep")
-        if event.dtype.kind == "f":
-            is_blank = np.isnan(event)
-            # Past 2⁵³ a float has lost the number's last digits.
-            if not (is_exact := is_blank | ((event == np.rint(event)) & (np.abs(event) <= 2**53))).all():
-                raise InputError(
-                    f"{self._name}: `event` in row {start + int(np.argmin(is_exact))} is not an exact whole number, "
-                    "or another beside it is blank; mend or drop the column"
-                )
-            columns["event"] = np.where(is_blank, -1, event)
+        for our_name in _IDENTITY:
+            if our_name in self.used:
+                columns[our_name] = self._numbers(read, our_name)
+        self._check_event_numbers(columns["event"], start)
+        if columns["event"].dtype.kind == "f":
+            # An event with a blank for its number becomes invalid.
+            is_blank = np.isnan(columns["event"])
+            columns["event"] = np.where(is_blank, -1, columns["event"])
             table.events.met[is_blank] = np.nan
+        columns |= {name: read(file_name) for name, file_name in self.kept.items()}
+        factors = {name: read(file_name) for name, file_name in self.factors.items()}
         return Chunk(
             self._name,
             file_format,
             start,
             table,
-            columns | {ours: read(theirs) for ours, theirs in self.kept.items()},
-            factors={ours: read(theirs) for ours, theirs in self.factors.items()},
-            varied={name: other.table(read) for name, other in self._varied.items()},
+            columns,
+            factors=factors,
+            varied={variation: varied_map.table(read) for variation, varied_map in self._varied.items()},
         )
 
 
 def asked_columns(config: Config) -> list[str]:
-    """Those that the settings name, which may be items of lists."""
-    mapped = (name for one in (config, *rereading(config).values()) for name in one.input.columns.values())
+    """Return the file's columns that the settings name. They may be items of lists."""
+    mapped: list[str] = []
+    for variant in (config, *rereading(config).values()):
+        mapped += variant.input.columns.values()
     return [*mapped, *config.output.keep, *weight_branches(config)]
 
 
 def refuse_truth_options(name: str, config: Config) -> None:
+    """Refuse settings that need a particle record, which no table has."""
     if Needs.of(config).truth:
         raise InputError(f"{name} holds ready-made events and no particle record; drop the truth options")
 
 
 class TableSource(Source):
-    """A file of events that are selected and calibrated already."""
+    """This is a file of events that are selected and calibrated already."""
 
     def _map_columns(self, available: Sequence[str], config: Config) -> None:
+        """Choose among the file's columns, and note any warnings about them."""
         refuse_truth_options(self.name, config)
         self._available = list(available)
         self._map = ColumnMap(self.name, available, config)

@@ -1,4 +1,4 @@
-"""A result of ours as an input, to be scored again.
+"""This module reads a result of ours as an input, to be scored again.
 
 Its rows are only the selected events, so their Σw comes from its metadata. Whatever the new settings ask for that the
 result holds under the same definition, such as a variation or a reweighting, is taken from it.
@@ -6,6 +6,7 @@ result holds under the same definition, such as a variation or a reweighting, is
 
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ...results.metadata import EARLIER_RESULT, METADATA_KEY, Unusable, column_s
 from ...results.migration import Metadata
 from ..containers.branches import Branches
 from ..source import Chunk, RunsSums
+from .column_map import Reader
 from .flat_table import FlatTableSource
 
 ORIGIN = "its metadata"
@@ -26,7 +28,10 @@ ORIGIN = "its metadata"
 
 def metadata_of(tree: Branches) -> Metadata | Unusable | None:
     """Return the metadata of a file that is a result, or None for any other file."""
-    if "status" not in tree or not (texts := tree.text_objects(METADATA_KEY)):
+    if "status" not in tree:
+        return None
+    texts = tree.text_objects(METADATA_KEY)
+    if not texts:
         return None
     return parse(tree.name, texts, tree.entries, dict.fromkeys(tree.names()))
 
@@ -63,6 +68,8 @@ def left_to_read(earlier: Metadata, config: Config) -> Config:
 
 
 class EarlierResultSource(FlatTableSource):
+    """This is a table whose metadata says how it was scored, and which variations and weights it holds."""
+
     def __init__(self, tree: Branches, earlier: Metadata, config: Config) -> None:
         self._earlier = earlier
         self._config = config
@@ -74,37 +81,62 @@ class EarlierResultSource(FlatTableSource):
         self.warnings += shortfalls(self.name, earlier) + self._loss_warnings()
 
     def _wanted_reweightings(self) -> dict[str, list[float]]:
-        points = signals.further_couplings(self._config.signal) if self._config.output.reweight else []
+        """Return the couplings to which the new settings reweight, by column."""
+        if not self._config.output.reweight:
+            return {}
+        points = signals.further_couplings(self._config.signal)
         return {f"weight{suffix}": list(couplings) for suffix, couplings in points}
 
     def _stored_reweightings(self) -> list[str]:
+        """Return the wanted columns that the result has reweighted from and to the same couplings."""
+        if self._earlier["config"]["output"]["generated_with"] != vars(self._config.output.generated_with):
+            return []
         held = {column: record["couplings"] for column, record in self._earlier["reweighted"].items()}
-        is_alike = self._earlier["config"]["output"]["generated_with"] == vars(self._config.output.generated_with)
-        return [
-            column for column, point in self._wanted_reweightings().items() if is_alike and held.get(column) == point
-        ]
+        return [column for column, couplings in self._wanted_reweightings().items() if held.get(column) == couplings]
 
     def _loss_warnings(self) -> list[str]:
+        """Return a warning for each thing that the new result will lack, since it comes from this result."""
         warnings = []
-        if lost := [name for name in self._earlier["variations"] if name not in self._config.variations]:
+        dropped = [name for name in self._earlier["variations"] if name not in self._config.variations]
+        if dropped:
             warnings.append(
-                f"{self.name} has the variation {listed(lost)}, which the new result will lack; to keep it, define it "
-                "as before"
+                f"{self.name} has the variation {listed(dropped)}, which the new result will lack; to keep it, "
+                "define it as before"
             )
         shifts = [name for name, changes in self._config.variations.items() if "shift" in changes]
-        if unstored := [name for name in shifts if name not in self._stored]:
+        new_shifts = [name for name in shifts if name not in self._stored]
+        if new_shifts:
             warnings.append(
-                f"{self.name} holds selected events, so {listed(unstored)} moves none across the jets' threshold; "
+                f"{self.name} holds selected events, so {listed(new_shifts)} moves none across the jets' threshold; "
                 "score the original files to include that"
             )
-        if unweighted := [column for column in self._wanted_reweightings() if column not in self._weight_columns]:
+        unweighted = [column for column in self._wanted_reweightings() if column not in self._weight_columns]
+        if unweighted:
             warnings.append(
                 f"{self.name} has no particle record, so {listed(unweighted, 3)} stays the nominal weight; "
                 "for a signal, score the original files"
             )
         return warnings
 
+    def _as_recorded(self, table: ReadyEvents, status: np.ndarray, changes: variations.Changes) -> ReadyEvents:
+        """Return a table that knows which of its rows were selected, and which shift its momenta have had."""
+        shift = build(self._earlier["config"]["shift"] | changes.get("shift", {}), Shift)
+        return replace(table, is_selected=status != Status.NOT_SELECTED, applied_shift=shift)
+
+    def _stored_table(self, read: Reader, variation: str) -> ReadyEvents:
+        """Return the events of a stored variation, from the columns that have its name as a suffix."""
+        table = self._map.table(lambda column: read(f"{column}_{variation}"))
+        return self._as_recorded(table, read(f"status_{variation}"), self._config.variations[variation])
+
+    def _stand_ins_for_factors(self, weight: np.ndarray) -> dict[str, np.ndarray]:
+        """Return values for the branches that are in the stored weight already. Their product is that weight."""
+        stand_ins = {}
+        for name, branch in self._applied_factors.items():
+            stand_ins[branch] = weight if name == variations.GENERATOR else np.ones(len(weight))
+        return stand_ins
+
     def _chunk(self, start: int, stop: int) -> Chunk:
+        """Return these rows as a table's chunk, with the variations and weights that the result holds."""
         chunk = super()._chunk(start, stop)
         assert isinstance(chunk.content, ReadyEvents)
 
@@ -112,41 +144,39 @@ class EarlierResultSource(FlatTableSource):
         def read(name: str) -> np.ndarray:
             return self._tree.values(name, start, stop)
 
-        def as_recorded(table: ReadyEvents, suffix: str, changes: variations.Changes) -> ReadyEvents:
-            shift = build(self._earlier["config"]["shift"] | changes.get("shift", {}), Shift)
-            return replace(table, is_selected=read(f"status{suffix}") != Status.NOT_SELECTED, applied_shift=shift)
-
-        def stored_table(name: str) -> ReadyEvents:
-            table = self._map.table(lambda column: read(f"{column}_{name}"))
-            return as_recorded(table, f"_{name}", self._config.variations[name])
-
-        varied: dict[str, Entries | ReadyEvents] = {
-            name: as_recorded(table, "", {}) for name, table in chunk.varied.items() if isinstance(table, ReadyEvents)
-        }
-        varied |= {
-            name: stored_table(name) for name in self._stored if variations.is_scored(self._config.variations[name])
-        }
-        weight = chunk.columns["weight"]
-        applied = {
-            branch: weight if name == variations.GENERATOR else np.ones(len(weight))
-            for name, branch in self._applied_factors.items()
-        }
+        varied: dict[str, Entries | ReadyEvents] = {}
+        for name, table in chunk.varied.items():
+            if isinstance(table, ReadyEvents):
+                varied[name] = self._as_recorded(table, read("status"), {})
+        for name in self._stored:
+            if variations.is_scored(self._config.variations[name]):
+                varied[name] = self._stored_table(read, name)
         return replace(
             chunk,
-            content=as_recorded(chunk.content, "", {}),
+            content=self._as_recorded(chunk.content, read("status"), {}),
             varied=varied,
-            factors=chunk.factors | applied,
+            factors=chunk.factors | self._stand_ins_for_factors(chunk.columns["weight"]),
             stored_weights={column: read(column) for column in self._weight_columns},
         )
 
+    def _column_sums_before_skim(self) -> dict[str, Any]:
+        """Return the sums before any skim of the stored columns of weights, for those that have them."""
+        records = column_sums(self._earlier)
+        sums = {}
+        for column in self._weight_columns:
+            record = records[column]
+            if record and record["before_skim"]:
+                sums[column] = record["before_skim"]
+        return sums
+
     def runs_sums(self) -> RunsSums:
+        """Return the Σw that the metadata records. It is NaN if another column is now taken as the weight."""
         if self._weight != "weight":
             return RunsSums(np.nan, None, origin=ORIGIN)
-        data_sets = {(file["sample_sum_weights"], file["data_set"]) for file in self._earlier["inputs"]}
-        sample_sum, data_set = data_sets.pop()
-        if sample_sum is not None and not data_sets and self._earlier["part"] is None:
+        samples = {(file["sample_sum_weights"], file["data_set"]) for file in self._earlier["inputs"]}
+        is_whole_job_of_one_sample = len(samples) == 1 and self._earlier["part"] is None
+        sample_sum, data_set = samples.pop()
+        if sample_sum is not None and is_whole_job_of_one_sample:
             return RunsSums(sample_sum, None, "weight", ORIGIN, is_of_sample=True, data_set=data_set)
-        records = column_sums(self._earlier)
-        known = {column: record["before_skim"] for column in self._weight_columns if (record := records[column])}
-        columns = {column: sums for column, sums in known.items() if sums}
+        columns = self._column_sums_before_skim()
         return RunsSums(self._earlier["sum_weights_before_skim"], EARLIER_RESULT, "weight", ORIGIN, columns=columns)

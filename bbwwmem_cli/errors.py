@@ -28,6 +28,10 @@ class InputError(ValueError):
         super().__init__(message)
 
 
+class LackingBranch(InputError):
+    """A sound file lacks what a setting asks for. Skipping it could drop a whole era, so the setting has to change."""
+
+
 class PassingFault(OSError):
     """The machine or the network has failed, so running again may help."""
 

@@ -93,6 +93,8 @@ acceptance:
 
 selection:
   level: detector          # or truth; also --level
+  certified: null          # CMS's JSON of good runs and luminosity blocks, or a list of such files. For data alone
+  require: []              # branches that must be true. An inner list needs any one: [Flag_goodVertices, [HLT_A, HLT_B*]]
   leptons:                 # exactly two, of opposite charge
     min_pt: 15.0
     min_leading_pt: 25.0
@@ -144,6 +146,7 @@ variations: {}
 input:
   tree: null               # null: Delphes, Events, or the file's only tree
   units: GeV               # or MeV
+  is_data: null            # whether the inputs are collision data; null: tell from each file
   branches: {}             # Delphes and NanoAOD: the name we expect → the name in your file
   columns: {}              # tables and flat trees: our column → yours
   # Branches whose product multiplies each event's weight, by names of your choice: {pileup: puWeight}. They do not
@@ -167,6 +170,8 @@ input:
     btag: {branch: btagDeepFlavB, min: 0.3}
     electron_id: {branch: null, min: 1.0}
     muon_id: {branch: null, min: 1.0}
+    jet_id: {branch: null, min: 1.0}
+    jet_pileup_id: {branch: null, min: 1.0, max_pt: 50.0}   # harder jets need not pass
     electron_isolation: null
     muon_isolation: null
   ntuple:                  # one list of leptons and one of jets; configs/atlas-open-data.yaml is an example
@@ -178,6 +183,8 @@ input:
     jets: null
     btag: []               # {branch, min}: tagged above min. Of several, the first that the file has
     met: [met]             # likewise
+    jet_id: {branch: null, min: 1.0}
+    jet_pileup_id: {branch: null, min: 1.0, max_pt: 60.0}
     met_phi: met_phi
     event: null
     weight: null
@@ -191,4 +198,5 @@ output:
   generated_with: {kappa_lambda: 1.0, kappa_t: 1.0, c2: 0.0, cg: 0.0, c2g: 0.0}   # those of the HH sample
   truth_match: false       # also --truth-match
   all_entries: false       # also --all-entries
+  slim: false              # for further signals and variations, write only the columns that `limit` needs
   keep: []                 # also --keep

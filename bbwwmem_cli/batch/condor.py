@@ -10,7 +10,9 @@ import os
 import shutil
 import tempfile
 from pathlib import Path
+from typing import Any
 
+from ..config.certified import certified_blocks
 from ..config.loading import as_data, variants
 from ..config.schema import Config
 from ..config.yaml_text import dump
@@ -31,6 +33,7 @@ from . import submit_files
 from .submit_files import CACHE, DAG_NAME, DAG_SETTINGS, LAUNCHER, Node, Site, description
 
 _CHECKED_FILES = 5  # the first inputs, which are opened and examined before anything is written
+_CERTIFIED = "certified.json"
 _GRID_SCHEMES = ("root://", "roots://", "davs://")  # those that may need a proxy
 _LONGEST_DRAFT_STEM = 100  # characters, so that the draft folder's name stays within the file system's limit
 
@@ -57,7 +60,7 @@ def _run_time(estimated_seconds: float) -> int:
     return int(max(_RUN_TIME_MARGIN * estimated_seconds, _LEAST_RUN_SECONDS))
 
 
-def _with_portable_pdfs(config: Config, site: Site) -> tuple[dict[str, object], dict[str, Path]]:
+def _with_portable_pdfs(config: Config, site: Site) -> tuple[dict[str, Any], dict[str, Path]]:
     """Return the configuration with PDF sets named so that a worker finds them, and the files to copy for transfer."""
     data = as_data(config)
     sections = [(data, config)]
@@ -138,13 +141,19 @@ def _job_contents(
     settings, copies = _with_portable_pdfs(config, site)
     entries = sum(file.summary.entries or 0 for file in staged if file.summary)
 
-    pdf_folders = ["pdf"] if copies else []
+    shared_files = ["pdf"] if copies else []
+    good_runs = {}
+    if blocks := certified_blocks(config):
+        # With a copy of its own, every shard cuts alike, wherever it runs and whatever happens to the original.
+        good_runs[_CERTIFIED] = blocks.text()
+        settings["selection"]["certified"] = _CERTIFIED
+        shared_files.append(_CERTIFIED)
     files_of_shards = []
     most_input_bytes = 0
     for link_names in _links_of_shards(staged, links, entries, shards):
         input_bytes = sum(links[name].stat().st_size for name in link_names)
         most_input_bytes = max(most_input_bytes, input_bytes)
-        files_of_shards.append(",".join(["config.yaml", "inputs.json", *link_names, *pdf_folders]))
+        files_of_shards.append(",".join(["config.yaml", "inputs.json", *link_names, *shared_files]))
 
     result_bytes = _BYTES_A_VALUE * len(output_schema(config, {})) * entries
     entry_seconds = seconds_an_entry(config) / site.cpus + _READING_SECONDS_AN_ENTRY
@@ -173,7 +182,7 @@ def _job_contents(
         DAG_SETTINGS: submit_files.dag_settings(),
         DAG_NAME: submit_files.dag(files_of_shards),
     }
-    return _Contents(texts, links, copies)
+    return _Contents(texts | good_runs, links, copies)
 
 
 def _write_contents(contents: _Contents, folder: Path) -> None:

@@ -12,7 +12,7 @@ from ..config.checking import first_difference
 from ..errors import InputError
 from ..io.files.atomic import refuse_overwriting
 from ..io.files.locations import Location
-from ..io.results.metadata import sum_before_skim, summed
+from ..io.results.metadata import common_kind, mixture_warnings, sum_before_skim, summed
 from ..io.results.migration import INPUT_SUMS
 from ..io.results.reading import open_result
 from ..io.results.writers import open_writer, writer_class
@@ -86,11 +86,35 @@ def _inputs_with_sums(parts: list[_Part]) -> list[dict[str, Any]]:
     return inputs
 
 
+def _compared_settings(part: _Part) -> dict[str, Any]:
+    """Return a part's configuration without the name of its list of good runs, whose content is what counts."""
+    config = part.metadata["config"]
+    return config | {"selection": config["selection"] | {"certified": bool(config["selection"]["certified"])}}
+
+
+def _certified_digest(parts: list[_Part]) -> str | None:
+    """Return the checksum of the good runs that the parts with data were cut on, and refuse them if it differs."""
+    names = {part.metadata["certified_digest"]: part.name for part in parts if part.metadata["certified_digest"]}
+    if len(names) > 1:
+        first, second, *_ = names.values()
+        raise InputError(f"{first} and {second} differ in the blocks that selection.certified lists; run them alike")
+    return next(iter(names), None)
+
+
+def _is_data(parts: list[_Part]) -> bool | None:
+    """Say whether the parts are data, and warn of a mixture. Empty parts count only if there are no others."""
+    filled = [part for part in parts if part.metadata["cut_flow"]["entries"]]
+    kinds = {part.name: part.metadata["is_data"] for part in filled or parts}
+    for warning in mixture_warnings(kinds):
+        _log.warning("%s", warning)
+    return common_kind(kinds.values())
+
+
 def _check_alike(parts: list[_Part]) -> None:
     """Refuse parts that differ in their configuration, their version of bbwwmem or their columns."""
     first = parts[0]
     for part in parts[1:]:
-        difference = first_difference(first.metadata["config"], part.metadata["config"])
+        difference = first_difference(_compared_settings(first), _compared_settings(part))
         if not difference:
             difference = first_difference(
                 first.metadata["package_version"], part.metadata["package_version"], "the version of bbwwmem"
@@ -163,6 +187,7 @@ def _combined(parts: list[_Part], inputs: list[Any], share: dict[str, Any] | Non
     """Return the metadata that one job over all the parts' entries would have written."""
     records = [part.metadata for part in parts]
     merged = records[0] | summed(records) | {"inputs": inputs, "part": share}
+    merged |= {"is_data": _is_data(parts), "certified_digest": _certified_digest(parts)}
     # Every shard records a file that could not be opened at all.
     distinct_skips = {}
     for record in records:

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+_LEAST_WIDTH = 24  # of the labels in a table
+_MOST_WIDTH = 64
+
 
 def one_line(text: str) -> str:
     """Escape what is not printable, so that a file's name or content cannot break the line or steer the terminal."""
@@ -12,9 +15,10 @@ def one_line(text: str) -> str:
 def counts(title: str, rows: Mapping[str, int]) -> list[str]:
     """Return the lines of a table of counts, under its title."""
     lines = [title]
+    width = min(max([_LEAST_WIDTH, *map(len, rows)]), _MOST_WIDTH)
     for name, count in rows.items():
-        label = name.replace("_", " ")
-        lines.append(f"  {label:<24}{count:>12,}")
+        label = name.replace("_", " ") if name.islower() else name  # a trigger keeps its spelling
+        lines.append(f"  {label:<{width}}{count:>12,}")
     return lines
 
 
@@ -27,6 +31,8 @@ def totals(metadata: Mapping[str, Any]) -> list[str]:
             statuses[f"{code} {name}"] = count
     if statuses:
         lines += counts("Status", statuses)
+    if metadata["is_data"]:
+        lines.append("These are collision data, so no scale factor, shift or reweighting is applied")
     if metadata["skipped"]:
         lines.append(f"Skipped, whole or in part: {len(metadata['skipped'])} input(s)")
     return lines

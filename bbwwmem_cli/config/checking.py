@@ -16,7 +16,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 from ..errors import InputError
 from . import backgrounds
-from .schema import AtMost, Config, Range
+from .schema import AtMost, Config, Names, Range
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NUMBER = re.compile(r"[+-]?(\d+(_\d{3})*\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -40,8 +40,13 @@ def _fields(kind: Any) -> dict[str, Any]:
 
 
 def _is_optional(kind: Any) -> bool:
-    """Say whether the type is `X | None`, the only union that the schema has."""
-    return get_origin(kind) in (typing.Union, types.UnionType)
+    """Say whether the type is `X | None`."""
+    return get_origin(kind) in (typing.Union, types.UnionType) and types.NoneType in get_args(kind)
+
+
+def _is_names(kind: Any, value: Any) -> bool:
+    """Say whether the value has to be one name or a list of names."""
+    return kind == Names or (kind == Names | None and value is not None)
 
 
 def all_keys(kind: Any = Config, prefix: str = "") -> Iterator[str]:
@@ -61,6 +66,8 @@ def nearest(word: str, choices: Iterable[str]) -> str:
 
 def clean(value: Any, kind: Any = Config, path: str = "") -> Any:
     """Return the value with its dotted keys nested, and its scalars converted and checked. Sections may be partial."""
+    if _is_names(kind, value):
+        return _clean_names(value, path)
     if _is_optional(kind):
         return None if value is None else clean(value, get_args(kind)[0], path)
     limit = None
@@ -146,6 +153,15 @@ def _clean_list(value: Any, item_kind: Any, path: str) -> list[Any]:
     is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
     items = list(value) if is_list else [value]
     return [clean(item, item_kind, f"{path}[{index}]") for index, item in enumerate(items)]
+
+
+def _clean_names(value: Any, path: str) -> str | list[str]:
+    """Clean a name, or a list of at least one."""
+    if not isinstance(value, list | tuple):
+        return _as_name(value, path)
+    if not value:
+        raise InputError(f"{path} is an empty list; give at least one name, or remove it")
+    return _clean_list(value, str, path)
 
 
 def _clean_scalar(value: Any, kind: Any, path: str) -> Any:
@@ -249,6 +265,8 @@ def first_difference(first: Any, second: Any, path: str = "") -> str | None:
 
 def build(value: Any, kind: Any = Config, path: str = "") -> Any:
     """Return the typed sections for data that is cleaned and complete."""
+    if _is_names(kind, value):
+        return value if isinstance(value, str) else tuple(value)
     if _is_optional(kind):
         return None if value is None else build(value, get_args(kind)[0], path)
     if get_origin(kind) is Annotated:

@@ -44,14 +44,26 @@ def _find(name: str | os.PathLike[str]) -> Path:
     return shipped[stem]
 
 
+def _beside(settings_file: Path, names: str | list[str]) -> str | list[str]:
+    """Return the paths of the files that lie beside a file of settings. Any other name stays as it is."""
+    if isinstance(names, list):
+        return [str(_beside(settings_file, name)) for name in names]
+    path = settings_file.parent / names
+    return str(path) if os.path.isfile(path) else names  # noqa: PTH113 - it never raises for an odd name
+
+
 def _read(name: str | os.PathLike[str]) -> dict[str, Any]:
     """Return the cleaned settings of a file or of a shipped configuration."""
-    text = read_text(_find(name), yaml_text.MAX_BYTES)
+    path = _find(name)
+    text = read_text(path, yaml_text.MAX_BYTES)
     data = yaml_text.parse(text, str(name))
     try:
-        return clean(data)
+        settings = clean(data)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    if certified := settings.get("selection", {}).get("certified"):
+        settings["selection"]["certified"] = _beside(path, certified)
+    return settings
 
 
 @cache
@@ -126,7 +138,9 @@ def with_defaults(data: dict[str, Any]) -> dict[str, Any]:
 
 def model_of(data: dict[str, Any]) -> dict[str, Any]:
     """Return the part of a recorded configuration that has to agree for weights to be compared."""
-    return {key: value for key, value in data.items() if key not in _SECTIONS_OUTSIDE_THE_MODEL}
+    model = {key: value for key, value in data.items() if key not in _SECTIONS_OUTSIDE_THE_MODEL}
+    # Each era of data has its own list of good runs, and simulation needs none.
+    return model | {"selection": model["selection"] | {"certified": None}}
 
 
 def shipped_models() -> dict[str, Config]:

@@ -40,6 +40,12 @@ Power = Annotated[float, Range(1.01, 100)]
 Calls = Annotated[int, Range(1, MAX_CALLS)]
 Resolution = Annotated[float, Range(0.01, 100)]
 Offset = Annotated[float, Range(-1000, 1000)]
+Names = str | tuple[str, ...]
+
+
+def as_names(value: Names) -> tuple[str, ...]:
+    """Return a setting that has one name or a list of them as a list."""
+    return (value,) if isinstance(value, str) else value
 
 
 @section
@@ -284,6 +290,8 @@ class Selection:
     """Which events are scored."""
 
     level: Literal["detector", "truth"]
+    certified: Names | None
+    require: tuple[Names, ...]
     leptons: LeptonCuts
     jets: JetCuts
 
@@ -359,6 +367,13 @@ class Threshold:
 
 
 @section
+class PileupId(Threshold):
+    """A threshold that only the jets below some pT have to reach."""
+
+    max_pt: Momentum
+
+
+@section
 class NanoAod:
     """The names of the branches of a NanoAOD file, and the working points."""
 
@@ -370,6 +385,8 @@ class NanoAod:
     btag: Threshold
     electron_id: Threshold
     muon_id: Threshold
+    jet_id: Threshold
+    jet_pileup_id: PileupId
     electron_isolation: str | None
     muon_isolation: str | None
 
@@ -385,6 +402,8 @@ class Ntuple:
     lepton_flags: tuple[str, ...]
     jets: str | None
     btag: tuple[Threshold, ...]
+    jet_id: Threshold
+    jet_pileup_id: PileupId
     met: tuple[str, ...]
     met_phi: str
     event: str | None
@@ -404,6 +423,7 @@ class Input:
 
     tree: str | None
     units: Literal["GeV", "MeV"]
+    is_data: bool | None
     branches: dict[str, str]
     columns: dict[str, str]
     weights: dict[str, str]
@@ -434,6 +454,7 @@ class Output:
     generated_with: GeneratedWith
     truth_match: bool
     all_entries: bool
+    slim: bool
     keep: tuple[str, ...]
 
 

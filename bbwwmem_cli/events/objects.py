@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..config.schema import Config, JetCuts, LeptonCuts
+from ..config.schema import Config, JetCuts, LeptonCuts, PileupId, Threshold
 from .calibration import calibrated
 from .kinematics import distance, transverse
 from .record import ETA, PT, Objects
@@ -25,6 +25,23 @@ def good_leptons(leptons: Objects, cuts: LeptonCuts) -> Objects:
 def passes_jet_cuts(jets: np.ndarray, cuts: JetCuts) -> np.ndarray:
     """Say of each momentum whether it passes the cuts on a jet's p_T and η."""
     return (jets[..., PT] > cuts.min_pt) & (np.abs(jets[..., ETA]) < cuts.max_eta)
+
+
+def identified_from_pt(jets: Objects, jet_id: Threshold, pileup_id: PileupId) -> np.ndarray:
+    """Return the p_T from which each jet passes the ID and the pile-up cut. A shift may still move it across that."""
+    least_pt = np.zeros(len(jets))
+    if "pileup_id" in jets.fields:
+        least_pt = np.where(jets["pileup_id"] >= pileup_id.min, least_pt, pileup_id.max_pt)
+    if "id" in jets.fields:
+        least_pt = np.where(jets["id"] >= jet_id.min, least_pt, np.inf)
+    return least_pt
+
+
+def identified_jets(jets: Objects) -> Objects:
+    """Return the jets that pass the ID and the pile-up cut, if the job has any."""
+    if "identified_from_pt" not in jets.fields:
+        return jets
+    return jets.take(jets.momentum[:, PT] >= jets["identified_from_pt"])
 
 
 def away_from_leptons(jets: Objects, leptons: np.ndarray, cuts: JetCuts) -> Objects:

@@ -5,19 +5,20 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..channels.listing import channel
 from ..config import signals
+from ..config.certified import certified_blocks
 from ..config.loading import as_data
 from ..config.schema import Config
 from ..events.record import Status
 from ..hypotheses.higgs_pair.elements import cross_section_ratio
 from ..io.files.locations import FileSummary
-from ..io.results.metadata import FORMAT_VERSION, ColumnSums, InputRecord, is_skim, share_read, sum_before_skim
+from ..io.results.metadata import FORMAT_VERSION, ColumnSums, InputRecord, common_kind, is_skim, share_read, sum_before_skim
 from ..io.results.migration import Metadata
 from ..io.results.weight_sums import WeightSums
-from .planning.plan import Plan
+from .planning.plan import Plan, kinds_of
 from .scoring.columns import changed_columns
 from .scoring.pipeline import Scored
+from .scoring.selecting import cut_names
 from .scoring.weights import ChunkSums, ComparedSums, further_names
 
 _SUMMARY_KEYS = (
@@ -39,11 +40,15 @@ def _input_record(name: str, summary: FileSummary) -> InputRecord:
 
 def identity_of(plan: Plan, config: Config) -> Metadata:
     """Return the part of the metadata that has to agree for two outputs to be the same."""
+    kinds = kinds_of(plan.files).values()
+    blocks = certified_blocks(config) if any(kinds) else None
     return {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         "config": as_data(config),
         "inputs": [_input_record(file.name, file.summary) for file in plan.files if file.summary],
+        "is_data": common_kind(kinds),
+        "certified_digest": blocks.digest() if blocks else None,
         "part": plan.part,
         "rows_filtered_out": 0,
     }
@@ -74,7 +79,7 @@ class Totals:
         self._identity = identity_of(plan, config)
         self._further_by_input: dict[int, dict[str, ComparedSums]] = {}
         self.weights = WeightTotals(config)
-        self.cut_flow = dict.fromkeys(channel().cut_names(config), 0)
+        self.cut_flow = dict.fromkeys(cut_names(config), 0)
         self.statuses = np.zeros(len(Status), np.int64)
         self.has_selected = False  # in any variation
 

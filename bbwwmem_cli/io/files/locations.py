@@ -49,6 +49,8 @@ class FileSummary:
     # For a skim: what each further column of weights and its nominal counterpart summed to before, where it is known.
     column_sums: dict[str, list[float]] = field(default_factory=dict)
     has_ranges: bool = False  # it can be read from any entry on
+    is_data: bool | None = None  # None if the file does not show whether it holds collisions
+    absent_paths: list[str] = field(default_factory=list)  # the alternatives in `selection.require` that it lacks
 
 
 def remote_location(url: str) -> Location:
@@ -77,6 +79,8 @@ def _summary_from(record: dict[str, Any]) -> FileSummary:
         data_set=record.get("data_set"),
         column_sums=record.get("column_sums", {}),
         has_ranges=bool(record.get("has_ranges")),
+        is_data=record.get("is_data"),
+        absent_paths=record.get("absent_paths", []),
     )
 
 

@@ -28,7 +28,7 @@ from .lhe.events import LheSource
 from .other_formats import unknown_text
 from .source import Needs, Source
 from .tables import earlier_result
-from .tables.column_map import plain
+from .tables.column_map import plain, table_settings
 from .tables.csv_table import CsvSource
 from .tables.flat_table import FlatTableSource
 from .tables.layout import table_layout
@@ -107,6 +107,12 @@ def collections_source(tree: Branches, config: Config, needs: Needs) -> Source:
 def _table_source(tree: Branches, config: Config) -> Source:
     """Return the reader for a table, which may be an earlier result."""
     earlier = earlier_result.metadata_of(tree)
+    is_data = config.input.is_data
+    if isinstance(earlier, dict) and earlier["is_data"] is not None:
+        if is_data not in (None, earlier["is_data"]):
+            raise InputError(f"input.is_data contradicts what {tree.name} records; remove it, or score the original files")
+        is_data = earlier["is_data"]
+    config = table_settings(tree.name, config, is_data)
     if isinstance(earlier, dict):
         refuse_unused_maps(tree.name, "read as a table", earlier_result.left_to_read(earlier, config), "columns")
         return earlier_result.EarlierResultSource(tree, earlier, config)
@@ -176,9 +182,13 @@ def _open_stream(location: Location, stream: IO[bytes], config: Config, needs: N
         return collections_source(ParquetFile(name, stream), config, needs)
     if is_lhe:
         refuse_unused_maps(name, "an LHE file", config, "lhe.weight")
+        if config.selection.require or config.input.is_data:
+            key = "selection.require" if config.selection.require else "input.is_data"
+            raise InputError(f"{key} cannot apply to {name}, which is an LHE file; remove it, or run this file apart")
         return LheSource(name, stream, is_gzipped, config)
     if diagnosis := unknown_text(head):
         raise InputError(f"{name} {diagnosis}")
+    config = table_settings(name, config, config.input.is_data)
     refuse_unused_maps(name, "read as a table", config, "columns")
     return CsvSource(name, stream, is_gzipped, config)
 

@@ -15,8 +15,9 @@ import numpy as np
 from ...config import variations
 from ...config.loading import variants
 from ...config.schema import Config
-from ...errors import InputError, first_line, from_os_error
+from ...errors import InputError, LackingBranch, first_line, from_os_error
 from ...events.record import Entries, ReadyEvents
+from .preselection import Passes
 
 CHUNK_ENTRIES = 16384
 _BEAM_NAMES = {2212: "p", -2212: "p̄", 11: "e⁻", -11: "e⁺", 13: "μ⁻", -13: "μ⁺"}
@@ -34,6 +35,7 @@ class Chunk:
     varied: dict[str, Entries | ReadyEvents] = field(default_factory=dict)  # of the variations that read other branches
     stored_weights: dict[str, np.ndarray] = field(default_factory=dict)  # whole columns, from an earlier result
     is_data: bool = False  # it is known to hold collisions, and not simulation
+    passes: Passes = field(default_factory=dict)  # the cuts on whole entries
 
     def __len__(self) -> int:
         return len(self.columns["event"])
@@ -48,6 +50,7 @@ class Chunk:
             factors={name: values[which] for name, values in self.factors.items()},
             varied={name: content.rows(which) for name, content in self.varied.items()},
             stored_weights={name: values[which] for name, values in self.stored_weights.items()},
+            passes={title: values[which] for title, values in self.passes.items()},
         )
 
 
@@ -70,6 +73,7 @@ class Needs:
     covariance: bool = False
     isolation: bool = True
     higgs_bosons: bool = False  # where there is a particle record. A file with none is taken for a background
+    preselection: bool = False  # the branches of `selection.require` and `selection.certified`, and signs of data
 
     @classmethod
     def of(cls, config: Config) -> "Needs":
@@ -83,6 +87,7 @@ class Needs:
             covariance=any(one.transfer.recoil.use_covariance for one in everyone),
             isolation=any(one.selection.leptons.max_isolation is not None for one in everyone),
             higgs_bosons=config.output.reweight,
+            preselection=True,
         )
 
 
@@ -112,12 +117,14 @@ class Source(ABC):
     format: str
     name: str
     has_ranges = False  # whether reading can start at any entry, without a pass over those before it
+    is_data: bool | None = None  # whether it holds collisions, or None if it does not show that
     DIGEST_ENTRIES = 16
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.warnings: list[str] = []
         self.extra_columns: dict[str, str] = {}  # numpy type names, or "string"
+        self.absent_paths: list[str] = []  # the alternatives in `selection.require` that it lacks
 
     @abstractmethod
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Chunk]: ...
@@ -224,6 +231,12 @@ def refuse_another_weight(name: str, nominal: str | None, varied: str | None) ->
         )
 
 
+def refuse_truth_level(name: str, config: Config) -> None:
+    """Refuse to score data if the job is at truth level, since its results could not be compared with the others."""
+    if config.selection.level == "truth":
+        raise InputError(f"{name} is taken for collision data, with no particle record; drop the truth options")
+
+
 def weight_warnings(name: str, columns: list[str], setting: str) -> list[str]:
     """For an input whose events all get the weight 1, though it has a column that looks like a weight."""
     alike = [column for column in columns if re.search(r"(?i)weight|wgt|^(gen|mc|evt|event)?_?wt?$", column)]
@@ -232,6 +245,11 @@ def weight_warnings(name: str, columns: list[str], setting: str) -> list[str]:
         return []
     best = (usual or alike)[0]
     return [f"{name}: every event gets the weight 1, though it has {best}; to use that, --set {setting}={best}"]
+
+
+def lacking_kept(error: InputError) -> LackingBranch:
+    """Return the error for a branch of `--keep` that an input lacks, which is no reason to skip that input."""
+    return LackingBranch(f"{error}, or score the inputs that lack it in a job of their own")
 
 
 def kept_name(branch: str) -> str:

@@ -64,13 +64,31 @@ def parse(name: str, texts: list[str] | list[bytes], rows: int, columns: Collect
         if rows > metadata["rows"]:
             return JOINED
         metadata["config"] = with_defaults(metadata["config"])
-        metadata = migrated(metadata, columns)
+        metadata = {"is_data": None, "certified_digest": None} | migrated(metadata, columns)
         filtered_out = metadata["rows_filtered_out"] + metadata["rows"] - rows
         return metadata | {"rows": rows, "rows_filtered_out": filtered_out}
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError):
         return NOT_A_RESULT
+
+
+def common_kind(kinds: Iterable[bool | None]) -> bool | None:
+    """Return the `is_data` of several inputs or results together, which is None unless they agree."""
+    distinct = set(kinds)
+    return distinct.pop() if len(distinct) == 1 else None
+
+
+def mixture_warnings(kinds: dict[str, bool | None]) -> list[str]:
+    """Warn if only some of these files are data. `kinds` has the `is_data` of each, by its name."""
+    data = [name for name, is_data in kinds.items() if is_data]
+    others = [name for name, is_data in kinds.items() if not is_data]
+    if not (data and others):
+        return []
+    return [
+        f"{data[0]} is collision data and {others[0]} is not known to be, so their result is a mixture whose Σw "
+        "means nothing; keep data and simulation apart"
+    ]
 
 
 def is_skim(file: InputRecord) -> bool:

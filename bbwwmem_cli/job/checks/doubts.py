@@ -7,6 +7,7 @@ from ...config.schema import Config
 from ...events import truth
 from ...events.hard_process import ELECTRON, HIGGS, MUON, TAU, TOP, B, W, Z
 from ...events.record import Entries, Objects
+from ...io.readers.preselection import CERTIFIED
 from ...io.readers.source import Chunk
 
 _NO_TAG = "no tag"
@@ -33,12 +34,18 @@ def _final_state_warning(name: str, particles: Objects, entries: int) -> str:
     )
 
 
+def _preselection_warning(name: str, title: str) -> str:
+    if title == CERTIFIED:
+        return f"{name}: no entry is in a certified block; check that selection.certified covers this era"
+    return f"{name}: no entry passes {title}; check that selection.require names the branches of this era"
+
+
 def doubts_raised(chunk: Chunk, config: Config) -> dict[str, str]:
     """Return, for each kind of doubt, the warning to give if no entry of this chunk's file settles it."""
     content = chunk.content
+    doubts = {f"cut {title}": _preselection_warning(chunk.source, title) for title in chunk.passes}
     if not isinstance(content, Entries):
-        return {}
-    doubts = {}
+        return doubts
     if content.jets is not None:
         setting = "input.delphes.btag_bit" if chunk.format == "delphes" else f"input.{chunk.format}.btag"
         doubts[_NO_TAG] = (
@@ -53,9 +60,9 @@ def doubts_raised(chunk: Chunk, config: Config) -> dict[str, str]:
 def doubts_settled(chunk: Chunk, config: Config, already: set[str]) -> set[str]:
     """Return the kinds of doubt that some entry of this chunk settles. Those settled `already` may be left out."""
     content = chunk.content
+    settled = {f"cut {title}" for title, passes in chunk.passes.items() if passes.any()}
     if not isinstance(content, Entries):
-        return set()
-    settled = set()
+        return settled
     if content.jets is not None and content.jets["is_tagged"].any():
         settled.add(_NO_TAG)
     if content.truth is not None and _NO_FINAL_STATE not in already:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...channels.listing import channel
 from ...config.loading import scored_variants
 from ...config.schema import Config
 from ...events.record import Status
@@ -10,6 +9,7 @@ from ...io.readers.source import Chunk
 from ...io.results.audit import generator_sums, ratio_before_selection, variation_sums
 from ...io.results.reading import ResultFile
 from ...io.results.weight_sums import WeightSums, outlier_warnings, size_warnings
+from ..scoring.selecting import ChunkSelector
 from ..scoring.weights import weights_of
 from ..totals import WeightTotals
 
@@ -39,9 +39,9 @@ class InputAudit:
     def add(self, chunk: Chunk) -> None:
         weights = weights_of(chunk, self._config)
         self._totals.add(chunk.source, weights.sums)
-        selector = channel().selector(chunk.format)
-        configs = {_NOMINAL: self._config} | scored_variants(self._config)
-        rows = {name: selector.select(chunk.varied.get(name, chunk.content), configs[name]).rows for name in configs}
+        selector = ChunkSelector(chunk, self._config)
+        rows = {name: selector.varied(name, varied).rows for name, varied in scored_variants(selector.config).items()}
+        rows[_NOMINAL] = selector.nominal().rows
         for name in self._selected:
             weight = weights.columns.get(f"weight_{name}", weights.columns["weight"])
             self._selected[name] += WeightSums.of(weight[rows.get(name, rows[_NOMINAL])])

@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from ...config.certified import certified_blocks
 from ...config.schema import Config
-from ...errors import InputError
+from ...errors import InputError, LackingBranch
 from ...io.files.locations import FileSummary, Location
 from ...io.files.remote import fetched
 from ...io.readers.opening import is_pipe, open_source
-from ...io.results.metadata import shard_edges
+from ...io.readers.preselection import absent_warnings
+from ...io.results.metadata import mixture_warnings, shard_edges
 from ..checks.repeats import input_warnings
 from ..executors.processes import can_fork, map_on_processes
 from .skims import skim_warning, skim_warnings
@@ -112,6 +114,8 @@ def summarised(location: Location, config: Config, must_count: bool) -> Location
             skim_warning=skim_warning(source),
             hard_digest=source.hard_digest(),
             has_ranges=source.has_ranges,
+            is_data=source.is_data,
+            absent_paths=source.absent_paths,
         )
         if runs and runs.is_finite and runs.is_of_sample:
             summary = dataclasses.replace(summary, sample_sum_weights=runs.sum_weights, data_set=runs.data_set)
@@ -194,14 +198,29 @@ def _summarise_inputs(
         if location.problem:
             outcome = InputError(location.problem)
         elif is_pipe(location):
-            outcome = dataclasses.replace(location, summary=FileSummary("", None, pipe_columns))
+            outcome = dataclasses.replace(location, summary=FileSummary("", None, pipe_columns, is_data=config.input.is_data))
         elif location.summary is None:
             outcome = opened[location.path]
+        if isinstance(outcome, LackingBranch):
+            raise outcome
         if isinstance(outcome, InputError):
             skipped.append(skip_record(location, 0, None, outcome))
         else:
             files.append(outcome)
     return files, skipped
+
+
+def kinds_of(files: list[Location]) -> dict[str, bool | None]:
+    """Say of each input, by its name, whether it is data. Empty files count only if there are no others."""
+    summaries = {file.name: file.summary for file in files if file.summary}
+    filled = {name: summary for name, summary in summaries.items() if summary.entries != 0}
+    return {name: summary.is_data for name, summary in (filled or summaries).items()}
+
+
+def _warnings_across(files: list[Location]) -> list[str]:
+    """Warn of data among other inputs, and of alternatives in `selection.require` that no input has."""
+    absent = [set(file.summary.absent_paths) for file in files if file.summary and file.summary.entries != 0]
+    return mixture_warnings(kinds_of(files)) + absent_warnings(set.intersection(*absent) if absent else ())
 
 
 def make_plan(
@@ -218,6 +237,7 @@ def make_plan(
     A pipe can be opened only once, so the caller has done that and passes its columns.
     A remote file that cannot be read in place is copied into `downloads`, where the job then reads it.
     """
+    certified_blocks(config)  # reads the list once, before any worker starts, and refuses a bad one
     has_pipe = any(map(is_pipe, locations))
     is_split = bool(share.shard or share.entries)
     if has_pipe and is_split:
@@ -228,7 +248,7 @@ def make_plan(
     if not files:
         raise InputError(f"no input can be read; the first: {skipped[0]['reason']}")
     summaries = [file.summary for file in files if file.summary]
-    for warning in input_warnings(files) + skim_warnings(summaries):
+    for warning in input_warnings(files) + skim_warnings(summaries) + _warnings_across(files):
         _log.warning("%s", warning)
     total = sum(summary.entries or 0 for summary in summaries)
     extra_columns = _common_columns(summaries)

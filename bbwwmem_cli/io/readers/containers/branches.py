@@ -57,6 +57,10 @@ class Branches(ABC):
         """Return the whole paths of further leaves with this name."""
         return []
 
+    def partial_names(self) -> list[str]:
+        """Return the leaves that only some of the entries have, which cannot be read."""
+        return []
+
     def step(self, names: list[str]) -> int:
         """Return how many entries to read at a time, when these branches are among those read."""
         return CHUNK_ENTRIES
@@ -181,21 +185,22 @@ class Branches(ABC):
         return self.values(name, start, stop)
 
 
-def _leaf_paths(form: Any, above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+def _leaf_paths(form: Any, above: tuple[str, ...] = (), with_partial: bool = False) -> Iterator[tuple[str, ...]]:
     """Yield the path of each leaf. It goes by the form, so that coffea loads only what is used.
 
-    Joining eras with different branches gives a union, which has the leaves that all its parts have.
+    Joining eras with different branches gives a union, which has the leaves that all its parts have. With
+    `with_partial` it has those of any part.
     """
     if isinstance(form, ak.forms.UnionForm):
-        paths_by_part = [list(_leaf_paths(content, above)) for content in form.contents]
+        paths_by_part = [list(_leaf_paths(content, above, with_partial)) for content in form.contents]
         first, *rest = paths_by_part
         shared = set(first).intersection(*rest)
-        yield from (path for path in first if path in shared)
+        yield from (path for paths in paths_by_part for path in paths if with_partial or path in shared)
     elif isinstance(form, ak.forms.RecordForm):
         for field, content in zip(form.fields, form.contents, strict=True):
-            yield from _leaf_paths(content, (*above, field))
+            yield from _leaf_paths(content, (*above, field), with_partial)
     elif hasattr(form, "content"):
-        yield from _leaf_paths(form.content, above)
+        yield from _leaf_paths(form.content, above, with_partial)
     else:
         yield above
 
@@ -217,6 +222,10 @@ class ArrayBranches(Branches):
         if leaf := super()._leaf(name):
             self._asked.add(leaf)
         return leaf
+
+    def partial_names(self) -> list[str]:
+        names = (".".join(path).rpartition("/")[2] for path in _leaf_paths(self._layout.form, with_partial=True))
+        return [name for name in names if name not in self._paths]
 
     def _field(self, layout: Any, leaf: str) -> Any:
         for field in self._paths[leaf]:

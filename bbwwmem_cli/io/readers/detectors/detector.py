@@ -10,6 +10,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from ....config.checking import nearest
+from ....config.collisions import for_data
 from ....config.schema import Config
 from ....config.variations import GENERATOR
 from ....errors import InputError
@@ -22,10 +23,12 @@ from ....events.hard_process import (
     share_with_false_mothers,
     without_light_quarks,
 )
+from ....events.objects import identified_from_pt
 from ....events.record import PT, Entries, Objects, ReadyEvents
 from ....text import listed
 from ..containers.branches import Branches
 from ..placeholders import are_false_angles, are_placeholders, missing_momentum
+from ..preselection import Preselection, matching, required_names
 from ..skims import recorded_sums
 from ..source import (
     Chunk,
@@ -33,8 +36,10 @@ from ..source import (
     RunsSums,
     Source,
     kept_name,
+    lacking_kept,
     no_record_warnings,
     refuse_another_weight,
+    refuse_truth_level,
     rereading,
     spans,
     to_gev,
@@ -103,13 +108,21 @@ class DetectorSource(Source):
         super().__init__(tree.name)
         self._tree = tree
         self._config = config
-        self._needs = needs
         self._asked: set[str] = set()  # the branches that `input.branches` may rename
+        if needs.preselection:
+            self.is_data = self._holds_data() if config.input.is_data is None else config.input.is_data
+        if self.is_data:
+            refuse_truth_level(self.name, config)
+            config = for_data(config)
+            needs = Needs.of(config)
+        self._config = config
+        self._needs = needs
         self._layout = self._checked_layout()
         self._reads_record = self._can_read_record()
         self._columns = self._event_columns()
         self.extra_columns = {name: "int64" for name in self._columns if name not in ("event", "weight")}
         self._add_kept_columns()
+        self._preselection = self._checked_preselection()
         self._has_covariance = bool(self._layout.covariance) and all(name in tree for name in self._layout.covariance)
         if needs.covariance and not self._has_covariance:
             self.warnings.append(f"{self.name} has no MET covariance, so transfer.recoil.sigma is used")
@@ -153,26 +166,49 @@ class DetectorSource(Source):
 
     def _event_columns(self) -> dict[str, str]:
         """Return the branch of each column that the output takes over, and warn of those that are missing."""
-        wanted = self._layout.columns
+        wanted = {**self._layout.columns, "weight": None} if self.is_data else self._layout.columns
         columns = {name: branch for name, branch in wanted.items() if branch and branch in self._tree}
         for name, meaning in (("event", "the entry number"), ("weight", "1")):
             if name not in columns and wanted[name]:
                 self.warnings.append(f"{self.name} has no {wanted[name]}, so `{name}` is {meaning}")
-        if wanted["weight"] is None and not self._config.input.weights:
+        if wanted["weight"] is None and not self._config.input.weights and not self.is_data:
             self.warnings += weight_warnings(self.name, self._tree.names(), f"input.{self.format}.weight")
         return columns
 
     def _add_kept_columns(self) -> None:
         """Add the branches of `output.keep` to the columns that the output takes over."""
         for name in self._config.output.keep:
-            self._tree.require(name, "correct --keep")
+            try:
+                self._tree.require(name, "correct --keep")
+            except InputError as error:
+                raise lacking_kept(error) from None
             values = self._tree.kept(name, 0, min(self._tree.entries, _SAMPLED_ENTRIES))
             self._columns[kept_name(name)] = name
             self.extra_columns[kept_name(name)] = type_name(values)
 
+    def _checked_preselection(self) -> Preselection | None:
+        """Return the cuts on whole entries, or None if the job has none."""
+        selection = self._config.selection
+        if not (self._needs.preselection and (selection.require or selection.certified)):
+            return None
+        names = required_names(self._config)
+        for name in names:
+            if partial := matching(name, self._tree.partial_names()):
+                raise InputError(f"{self.name} has {partial[0]} for only some entries; score each era by itself")
+        numbering = [self._columns[key] for key in ("run", "luminosity_block") if key in self._columns]
+        preselection = Preselection(
+            self.name,
+            self._tree.names_with(names),
+            self._config,
+            self.is_data,
+            numbering=numbering if len(numbering) == 2 else (),
+        )
+        self.absent_paths = preselection.absent
+        return preselection
+
     def _variation(self, name: str, config: Config) -> "DetectorSource":
         """Return a reader of the same tree for a variation that takes its objects from other branches."""
-        needs = replace(self._needs, truth=False, higgs_bosons=False)
+        needs = replace(self._needs, truth=False, higgs_bosons=False, preselection=False)
         try:
             reader = type(self)(self._tree, config, needs)
         except InputError as error:
@@ -191,6 +227,10 @@ class DetectorSource(Source):
     @abstractmethod
     def _are_tagged(self, tag: np.ndarray) -> np.ndarray:
         """Say of each value of the jets' tag branch whether it means a b tag."""
+
+    def _holds_data(self) -> bool | None:
+        """Say whether the file holds collisions, or return None if it does not show that."""
+        return False
 
     def _identified(self, leptons: Objects, setting: str) -> Objects:
         """Return the leptons that pass the ID, with `is_muon` set. `setting` says which collection they are from."""
@@ -250,11 +290,6 @@ class DetectorSource(Source):
     @property
     def lacks_runs(self) -> bool:
         """Say whether this is simulation in a kind of file that should record its sums, and does not."""
-        return False
-
-    @property
-    def is_data(self) -> bool:
-        """Say whether the file is known to hold collisions."""
         return False
 
     def hard_digest(self) -> str:
@@ -354,6 +389,9 @@ class DetectorSource(Source):
         """Return the jets of these entries, with `is_tagged` set."""
         jets = self._measured(self._layout.jets, start, stop)
         jets.fields["is_tagged"] = self._are_tagged(jets["tag"])
+        cuts = getattr(self._config.input, self.format)
+        if "id" in jets.fields or "pileup_id" in jets.fields:
+            jets.fields["identified_from_pt"] = identified_from_pt(jets, cuts.jet_id, cuts.jet_pileup_id)
         return jets
 
     def _measured_entries(self, start: int, stop: int, leptons: Objects | None = None) -> Entries:
@@ -395,9 +433,11 @@ class DetectorSource(Source):
             measured = reader._measured_entries(start, stop, shared_leptons)
             varied[name] = replace(measured, truth=entries.truth)
         factors = {branch: self._tree.values(branch, start, stop) for branch in self._factors}
-        return Chunk(
-            self.name, self.format, start, entries, columns, factors=factors, varied=varied, is_data=self.is_data
-        )
+        chunk = Chunk(self.name, self.format, start, entries, columns, factors=factors, varied=varied)
+        passes = {}
+        if self._preselection:
+            passes = self._preselection.passes(lambda branch: self._tree.values(branch, start, stop), stop - start)
+        return replace(chunk, is_data=bool(self.is_data), passes=passes)
 
     def with_truth(self, entries: int) -> Entries | None:
         if not (self._needs.detector and self.has_particles()):

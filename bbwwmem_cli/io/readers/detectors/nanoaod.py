@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ....config.variations import GENERATOR
 from ....errors import InputError
 from ....events.hard_process import PROTON
 from ....events.record import Objects
@@ -66,9 +67,10 @@ class NanoAodSource(DetectorSource):
         lepton = {**_MOMENTUM, "charge": "charge"}
         electron = {**lepton, "id": names.electron_id.branch, "isolation": names.electron_isolation}
         muon = {**lepton, "id": names.muon_id.branch, "isolation": names.muon_isolation}
+        jet = {**_MOMENTUM, "tag": names.btag.branch, "id": names.jet_id.branch, "pileup_id": names.jet_pileup_id.branch}
         return Layout(
             leptons=[self._collection("electrons", electron), self._collection("muons", muon)],
-            jets=self._collection("jets", {**_MOMENTUM, "tag": names.btag.branch}),
+            jets=self._collection("jets", jet),
             met=self._collection("met", {"pt": "pt", "phi": "phi"}, met),
             particles=self._collection("particles", {**_MOMENTUM, "code": "pdgId", "mother": "genPartIdxMother"}),
             particle_hints=self._collection("particles", {"flags": "statusFlags"}).branches,
@@ -85,9 +87,26 @@ class NanoAodSource(DetectorSource):
     def lacks_runs(self) -> bool:
         return bool(self._tree.fingerprint) and "weight" in self._columns and self.runs_sums() is None
 
-    @property
-    def is_data(self) -> bool:
-        return "weight" not in self._columns
+    def _has_runs_of_data(self) -> bool:
+        """Say whether the first entry has a real run's number. CMS's simulation has the run 1."""
+        run = self._renamed("run")
+        return run in self._tree and bool((self._tree.values(run, 0, min(self._tree.entries, 1)) > 1).all())
+
+    def _holds_data(self) -> bool | None:
+        weight = self._renamed("genWeight")
+        if weight in self._tree or self._config.input.weights.get(GENERATOR, weight) in self._tree:
+            return False
+        if weight in self._tree.partial_names():
+            raise InputError(f"{self.name} has {weight} for only some entries; score data and simulation apart")
+        if self._has_runs_of_data():
+            return True
+        if self._renamed(f"{self._config.input.nanoaod.particles}_pt") in self._tree:
+            return False
+        self.warnings.append(
+            f"{self.name} has no {weight}, so `weight` is 1 and it is taken for collision data, which no variation "
+            "moves; if it is simulation, --set input.is_data=false"
+        )
+        return True
 
     def tag_scores(self) -> list[str]:
         """Return the names of the b-tag scores that the jets have."""

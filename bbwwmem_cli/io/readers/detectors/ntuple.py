@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ....config.variations import GENERATOR
 from ....errors import InputError
 from ....events.hard_process import ELECTRON, MUON, TAU
 from ....events.record import Objects
@@ -12,6 +13,7 @@ from .detector import Collection, DetectorSource, Layout
 
 _MOMENTUM = ("pt", "eta", "phi")
 _FLAG = re.compile(r"(?i)tight|medium|loose")
+_SAMPLED_WEIGHTS = 100
 _LISTED_FLAGS = 8  # in a message
 
 
@@ -56,11 +58,21 @@ class NtupleSource(DetectorSource):
         if self._needs.detector and not (names.lepton_id.branch or names.lepton_flags):
             self._warn_of_no_lepton_id()
         met = self._met_collection()
-        columns = {"event": names.event, "weight": names.weight}
+        columns = {"event": names.event, "weight": None if self.is_data else names.weight}
         for key, column in columns.items():
             if column:
-                self._tree.require(column, f"correct input.ntuple.{key}, or set it to null")
+                for_data = "; for collision data, --set input.is_data=true" if key == "weight" else ""
+                self._tree.require(column, f"correct input.ntuple.{key}, or set it to null{for_data}")
         return Layout(leptons=[self._lepton_collection()], jets=jets, met=met, columns=columns)
+
+    def _holds_data(self) -> bool | None:
+        """Take a file whose generator's weights are 0 for data. Any other weight may be a filler, and shows nothing."""
+        weight = self._config.input.weights.get(GENERATOR) or self._config.input.ntuple.weight
+        # One entry is what dask-awkward's stand-in has, and its values are all 0.
+        if weight is None or weight not in self._tree or self._tree.entries < 2:
+            return None
+        first_weights = self._tree.values(weight, 0, min(self._tree.entries, _SAMPLED_WEIGHTS))
+        return True if (first_weights == 0).all() else None
 
     def _jet_collection(self) -> Collection:
         """Return the jets with the first of the configured b tags that the file has, and take over that tag's cut."""
@@ -68,7 +80,7 @@ class NtupleSource(DetectorSource):
         cuts = {self._branch(names.jets or "", tag.branch or ""): tag.min for tag in names.btag}
         tag_branch = self._first_present(list(cuts))
         self.tag_cut = cuts[tag_branch]
-        jets = self._collection("jets", {})
+        jets = self._collection("jets", {"id": names.jet_id.branch, "pileup_id": names.jet_pileup_id.branch})
         jets.branches["tag"] = tag_branch
         return jets
 

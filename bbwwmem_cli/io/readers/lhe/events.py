@@ -39,6 +39,7 @@ class LheSource(Source):
     """This reads an LHE file, always from its beginning."""
 
     format = "lhe"
+    is_data = False
 
     def __init__(self, name: str, stream: IO[bytes], is_gzipped: bool, config: Config) -> None:
         super().__init__(name)

@@ -1,6 +1,6 @@
 """Matrix element method weights for HH → bbWW* against tt̄.
 
-`score`, `select_and_score` and `run` are public. Every submodule is private and may change.
+`score`, `select_and_score`, `write_result` and `run` are public. Every submodule is private and may change.
 """
 
 from typing import TYPE_CHECKING
@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 from . import channels  # noqa: F401  (it lists the channels, which every other module takes for granted)
 from ._version import __version__
 
-__all__ = ["__version__", "run", "score", "select_and_score"]
+__all__ = ["__version__", "run", "score", "select_and_score", "write_result"]
 
 if TYPE_CHECKING:
-    from .api import run, score, select_and_score
+    from .api import run, score, select_and_score, write_result
 else:
 
     def __getattr__(name: str) -> object:

@@ -17,8 +17,9 @@ from .events.record import Entries, ReadyEvents, Status
 from .io.files.expansion import expand
 from .io.readers.containers.branches import ArrayBranches
 from .io.readers.opening import collections_source
-from .io.readers.source import Chunk, Needs, no_record_warnings
-from .io.readers.tables.column_map import ColumnMap, Reader, asked_columns, plain, refuse_truth_options
+from .io.readers.preselection import Preselection, absent_warnings
+from .io.readers.source import Chunk, Needs, no_record_warnings, weight_branches
+from .io.readers.tables.column_map import ColumnMap, Reader, asked_columns, plain, refuse_truth_options, table_settings
 from .io.results.arrow import numpy_type
 from .job.checks.chunks import first_chunk_warnings, invalid_warnings
 from .job.checks.findings import warn
@@ -26,6 +27,7 @@ from .job.checks.sources import examine
 from .job.executors.cores import default_jobs, map_on_cores
 from .job.planning.effort import seconds_an_entry
 from .job.planning.plan import parse_range, parse_shard
+from .job.recording import write_scored
 from .job.running import Options, run_job
 from .job.scoring import weights
 from .job.scoring.columns import output_schema, score_names
@@ -147,6 +149,7 @@ def _read_table(events: Any, settings: Config, calibrate: bool) -> Chunk:
     if not settings.input.columns:
         available = [name for name in available if plain(name) != "event"]  # `score` returns no event numbers
     column_map = ColumnMap(_NAME, available, settings)
+    column_map.preselection = Preselection(_NAME, available, settings, settings.input.is_data)
     columns = {name: read(name) for name in column_map.names()}
     sizes = {len(values) for values in columns.values()}
     if len(sizes) > 1:
@@ -160,6 +163,7 @@ def _read_table(events: Any, settings: Config, calibrate: bool) -> Chunk:
         if isinstance(table, ReadyEvents):
             varied[name] = replace(table, is_raw=calibrate)
     chunk = replace(chunk, content=nominal, varied=varied)
+    warn(absent_warnings(set(column_map.preselection.absent)))
     warn(column_map.model_warnings() + first_chunk_warnings(chunk, settings))
     return chunk
 
@@ -197,10 +201,13 @@ def score(
         no_events = ak.Array(events.layout.form.length_zero_array())
         return _traced(events, score(no_events, config, calibrate=calibrate))
     settings = _load(config)
-    _check_settings_for_table(settings)
-    chunk = _read_table(events, settings, calibrate)
+    if settings.selection.require or settings.selection.certified:
+        settings = changed(settings, {"output.all_entries": True})  # an event that fails keeps its place
+    reading_settings = table_settings(_NAME, settings, settings.input.is_data)
+    _check_settings_for_table(reading_settings)
+    chunk = _read_table(events, reading_settings, calibrate)
     names = [stem + suffix for stem, suffix in score_names(settings) if calibrate or stem != "m_bb_uncalibrated"]
-    if chunk.factors or settings.output.reweight:
+    if weight_branches(settings) or settings.output.reweight:
         names += ["weight", *weights.further_names(settings)]
     return _scored([chunk], settings, jobs, names)
 
@@ -248,7 +255,7 @@ def select_and_score(
     chunks = list(source.chunks())
     if _is_tracer(events):
         return _traced(events, empty_columns, branches)
-    warn(findings.warnings)
+    warn(findings.warnings + absent_warnings(set(source.absent_paths)))
     if not chunks:
         return empty_columns
     warn(first_chunk_warnings(chunks[0], settings))
@@ -259,6 +266,45 @@ def select_and_score(
 def _check_file_name(name: Any, role: str) -> None:
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"{role} is {name!r:.60}; give a file's name")
+
+
+def write_result(
+    scored: Any,
+    output: _Path,
+    config: Layer | Sequence[Layer] | None = None,
+    *,
+    sum_weights: float | None = None,
+    is_data: bool = False,
+) -> dict[str, Any]:
+    """Write what `select_and_score` returns as a result, which `limit`, `report` and `merge` accept.
+
+    Args:
+        scored: its columns, as a dict, an awkward array or a DataFrame. You may drop rows and add columns.
+        output: a `.parquet` or `.root` file.
+        config: the one that `select_and_score` was given.
+        sum_weights: for simulation, the sum of the generator's weights of these events before any filter of yours.
+        is_data: say that these are collision data, which have no such sum.
+
+    Returns:
+        The output's metadata, in which `sum_weights_before_skim` is the sum that you gave.
+
+    Raises:
+        ValueError: the columns do not suit the config, or the sum is missing.
+        OSError: a fault of the disk, which may pass.
+
+    Example:
+        After `bbwwmem examples`:
+
+        >>> import uproot
+        >>> with uproot.open("examples/example_hh.root") as file:
+        ...     entries = file["Delphes"].arrays(filter_name="/^(?!.*fBits)(Event|Electron|Muon|Jet|MissingET)[.]/")
+        >>> write_result(select_and_score(entries), "hh.parquet", sum_weights=533.0)["rows"]
+        338
+    """
+    _check_file_name(output, "the output")
+    names = scored.fields if isinstance(scored, ak.Array) else _column_names(scored)
+    columns = {name: np.asarray(scored[name]) for name in names if name != "source"}
+    return write_scored(columns, os.fspath(output), _load(config), sum_weights, bool(is_data))
 
 
 def run(

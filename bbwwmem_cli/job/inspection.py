@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..channels.listing import channel
 from ..config.loading import describe_model
 from ..config.schema import Config
 from ..errors import InputError
@@ -18,6 +17,7 @@ from ..io.readers.containers.root_tree import Tree
 from ..io.readers.detectors.detector import DetectorSource
 from ..io.readers.detectors.nanoaod import NanoAodSource
 from ..io.readers.opening import is_pipe, open_source
+from ..io.readers.preselection import absent_warnings
 from ..io.readers.source import Source
 from ..io.results.audit import audit_warnings
 from ..io.results.metadata import shortfalls
@@ -29,6 +29,7 @@ from .checks.chunks import first_chunk_warnings
 from .checks.doubts import doubts_raised, doubts_settled
 from .checks.weights import InputAudit, result_facts
 from .planning.skims import skim_warning
+from .scoring.selecting import ChunkSelector, cut_names
 
 MAX_ENTRIES = 200_000  # They are enough for a cut flow, and still a second's work.
 _RESPONSE_ENTRIES = 2000  # The jets' response is measured on so many.
@@ -86,6 +87,10 @@ def _calibration_facts(source: Source, response: checks.Response | None, config:
     return facts
 
 
+def _data_facts(is_data: bool | None) -> dict[str, str]:
+    return {"kind": "collision data"} if is_data else {}
+
+
 def _source_facts(source: Source, entries_read: int) -> dict[str, str]:
     """Return the facts that a file of events has in any format."""
     known_entries = source.known_entries()
@@ -97,6 +102,7 @@ def _source_facts(source: Source, entries_read: int) -> dict[str, str]:
         "entries": entries,
         "contents": listed(source.contents(), _MOST_NAMES_SHOWN),
         "beams": str(source.beams() or "not recorded"),
+        **_data_facts(source.is_data),
     }
 
 
@@ -104,7 +110,7 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
     """Read and select the first entries of a file of events, and return what they show."""
     with open_source(location, config) as source:
         findings = checks.examine(source, config, _RESPONSE_ENTRIES)
-        warnings = list(findings.warnings)
+        warnings = findings.warnings + absent_warnings(set(source.absent_paths))
         about_skim = skim_warning(source)
         if about_skim:
             warnings.append(about_skim)
@@ -112,7 +118,7 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
         warnings_so_far = len(source.warnings)
 
         audit = InputAudit(config)
-        cut_flow = Counter(dict.fromkeys(channel().cut_names(config), 0))
+        cut_flow = Counter(dict.fromkeys(cut_names(config), 0))
         tags = []
         doubts: dict[str, str] = {}
         settled: set[str] = set()
@@ -122,7 +128,7 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
                 warnings += first_chunk_warnings(chunk, config)
                 doubts = doubts_raised(chunk, config)
             settled |= doubts_settled(chunk, config, settled)
-            selected = channel().selector(chunk.format).select(chunk.content, config)
+            selected = ChunkSelector(chunk, config).nominal()
             cut_flow.update(selected.cut_flow)
             if isinstance(chunk.content, Entries) and chunk.content.jets is not None:
                 tags.append(chunk.content.jets["tag"])
@@ -165,6 +171,7 @@ def _facts_of_result(metadata: Metadata, columns: list[str], weight_facts: dict[
         "inputs": listed([file["name"] for file in metadata["inputs"]]),
         "model": describe_model(metadata["config"]),
         "statuses": _describe_statuses(metadata["statuses"]),
+        **_data_facts(metadata["is_data"]),
         **weight_facts,
     }
     if metadata["sum_weights_before_skim"] != metadata["sum_weights"]:

@@ -75,7 +75,7 @@ def _existing_metadata(output: str, plan: Plan, config: Config) -> Metadata | No
     return None
 
 
-def _refuse_replacing_events(output: str) -> None:
+def refuse_replacing_events(output: str) -> None:
     """Refuse an output that holds events. `run -o *.root`, with the output's name forgotten, would destroy an input."""
     holds_events = False
     if output.lower().endswith(".root") and Path(output).is_file():
@@ -94,7 +94,7 @@ def _check_output(locations: list[Location], output: str, config: Config, option
         )
     input_paths = ["/dev/stdin" if location.path == "-" else location.path for location in locations]
     refuse_overwriting(output, input_paths)
-    _refuse_replacing_events(output)
+    refuse_replacing_events(output)
     output_schema(config, {})  # refuses columns whose names clash
 
 

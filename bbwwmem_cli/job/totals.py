@@ -12,7 +12,15 @@ from ..config.schema import Config
 from ..events.record import Status
 from ..hypotheses.higgs_pair.elements import cross_section_ratio
 from ..io.files.locations import FileSummary
-from ..io.results.metadata import FORMAT_VERSION, ColumnSums, InputRecord, common_kind, is_skim, share_read, sum_before_skim
+from ..io.results.metadata import (
+    FORMAT_VERSION,
+    ColumnSums,
+    InputRecord,
+    common_kind,
+    is_skim,
+    share_read,
+    sum_before_skim,
+)
 from ..io.results.migration import Metadata
 from ..io.results.weight_sums import WeightSums
 from .planning.plan import Plan, kinds_of

@@ -13,6 +13,7 @@ from ...events.objects import (
     away_from_leptons,
     calibrated_with_met,
     good_leptons,
+    identified_jets,
     needs_untagged_jets,
     passes_jet_cuts,
     untagged_columns,
@@ -124,7 +125,7 @@ def _select_jets(entries: Entries, pairs: _LeptonPairs, is_truth: bool, file_for
     cuts = config.selection.jets
     entries = shifted(entries, config.shift, config.integrator.seed)
     assert entries.jets is not None and entries.met is not None
-    jets = away_from_leptons(entries.jets, pairs.leptons, cuts)
+    jets = away_from_leptons(identified_jets(entries.jets), pairs.leptons, cuts)
     is_b_jet = jets["is_tagged"] & passes_jet_cuts(jets.momentum, cuts)
     rows, tags, raw_jets = _choose_b_jets(jets, is_b_jet, pairs.is_selected, cuts)
 

@@ -110,7 +110,9 @@ def _table_source(tree: Branches, config: Config) -> Source:
     is_data = config.input.is_data
     if isinstance(earlier, dict) and earlier["is_data"] is not None:
         if is_data not in (None, earlier["is_data"]):
-            raise InputError(f"input.is_data contradicts what {tree.name} records; remove it, or score the original files")
+            raise InputError(
+                f"input.is_data contradicts what {tree.name} records; remove it, or score the original files"
+            )
         is_data = earlier["is_data"]
     config = table_settings(tree.name, config, is_data)
     if isinstance(earlier, dict):

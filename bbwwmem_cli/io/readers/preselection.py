@@ -65,6 +65,7 @@ class Preselection:
     ) -> None:
         self._name = name
         self._available = available
+        self.is_data = is_data
         self.absent: list[str] = []  # the alternatives that this input lacks
         self._requirements = {
             title_of(requirement): (self._branches_of(requirement), isinstance(requirement, str))
@@ -111,9 +112,12 @@ class Preselection:
 
     def _numbers(self, read: Callable[[str], np.ndarray], branch: str) -> np.ndarray:
         values = read(branch)
-        if values.dtype.kind not in "biuf":
+        if values.dtype.kind in "biuf":
+            return values
+        words = np.char.lower(values.astype(str))
+        if not np.isin(words, ("true", "false", "")).all():  # as pandas and spreadsheets write them to CSV
             raise LackingBranch(f"{self._name}: {branch} holds text, so it cannot be cut on; convert it to numbers")
-        return values
+        return np.asarray(words == "true")
 
     def passes(self, read: Callable[[str], np.ndarray], size: int) -> Passes:
         """Say for each cut which of these entries pass it. `read` gives their values in a branch."""

@@ -29,7 +29,12 @@ def threshold_warnings(chunk: Chunk, config: Config) -> list[str]:
     """Warn if the jet that decides an entry's selection is never just below the threshold, as in a skim."""
     cuts = config.selection.jets
     content = chunk.content
-    if chunk.is_data or not isinstance(content, Entries) or content.jets is None or not (factors := _upward_factors(config)):
+    if (
+        chunk.is_data
+        or not isinstance(content, Entries)
+        or content.jets is None
+        or not (factors := _upward_factors(config))
+    ):
         return []
     jets = content.jets.take(content.jets["is_tagged"] & (np.abs(content.jets.momentum[:, ETA]) < cuts.max_eta))
     jets = jets.take(np.lexsort((-jets.momentum[:, PT], jets.owner)))

@@ -198,7 +198,9 @@ def _summarise_inputs(
         if location.problem:
             outcome = InputError(location.problem)
         elif is_pipe(location):
-            outcome = dataclasses.replace(location, summary=FileSummary("", None, pipe_columns, is_data=config.input.is_data))
+            outcome = dataclasses.replace(
+                location, summary=FileSummary("", None, pipe_columns, is_data=config.input.is_data)
+            )
         elif location.summary is None:
             outcome = opened[location.path]
         if isinstance(outcome, LackingBranch):

@@ -34,6 +34,8 @@ def signal_suffixes(config: Config) -> list[str]:
 def _of_signals(config: Config, further_signals: Iterable[tuple[str, object]]) -> list[str]:
     """Return the columns of these signals, each of which is given as its suffix and its parameters."""
     stems = _SIGNAL + (_AGAINST_ALL if config.background.also else ())
+    if config.output.slim:
+        stems = tuple(stem for stem in stems if stem.startswith("log_ratio"))
     return [stem + suffix for suffix, _ in further_signals for stem in stems]
 
 
@@ -64,13 +66,21 @@ def _varied_names(config: Config) -> list[str]:
     if not config.output.reweight:
         # A scan has many columns. A background needs only those by which `limit` ranks its events.
         scan_names = [name for name in scan_names if name.startswith("log_ratio")]
-    return _stems(config, scan_names)
+    stems = _stems(config, scan_names)
+    if not config.output.slim:
+        return stems
+    densities = [process.column for process in (signal(), main_background(), *further_backgrounds(config))]
+    unread = {"P", "P_all", *densities, *(f"{column}_err" for column in densities)}
+    return [stem for stem in stems if stem not in unread]
 
 
 def score_names(config: Config) -> list[tuple[str, str]]:
     """Return the columns that depend on the event's values alone, each as its stem and its suffix."""
     scan_names = _of_signals(config, signals.scan(config.signal))
     names = [(stem, "") for stem in _stems(config, scan_names)]
+    if config.output.slim:
+        # Where the metadata is lost, this column tells `limit` that weight_NAME is for a signal, and is no variation.
+        names += [(signal().column + suffix, "") for suffix, _ in signals.named_points(config.signal)]
     varied_stems = _varied_names(config)
     for variation in scored_variants(config):
         names += [(stem, f"_{variation}") for stem in varied_stems]

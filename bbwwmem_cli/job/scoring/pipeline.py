@@ -15,6 +15,7 @@ from ...io.results.weight_sums import are_numbers
 from . import columns
 from .coarse import coarsely
 from .families import Family, integrated
+from .selecting import ChunkSelector
 from .weights import ChunkSums, weights_of
 
 
@@ -37,19 +38,19 @@ def _event_columns(family: Family, chunk: Chunk) -> dict[str, np.ndarray]:
 
 
 def _families(chunk: Chunk, config: Config, has_weight: np.ndarray) -> list[Family]:
-    selector = channel().selector(chunk.format)
+    selector = ChunkSelector(chunk, config)
+    config = selector.config
 
-    def selected(name: str, own: Config) -> Selected:
-        found = selector.select(chunk.varied.get(name, chunk.content), own)
+    def checked(found: Selected) -> Selected:
         if has_weight.all():
             return found
         # A weight that is no number would spoil every sum downstream, so the event counts as invalid.
         met = np.where(has_weight[found.rows, None], found.events.met, np.nan)
         return replace(found, events=replace(found.events, met=met))
 
-    families = [Family(config, {"": selected("", config)})]
+    families = [Family(config, {"": checked(selector.nominal())})]
     for name, own in scored_variants(config).items():
-        one = selected(name, own)
+        one = checked(selector.varied(name, own))
         nominal = families[0].members[""]
         if keeps_the_model(config.variations[name]) and one.events.has_columns_of(nominal.events):
             families[0].members[f"_{name}"] = one
@@ -65,6 +66,15 @@ def _aligned(values: np.ndarray, stem: str, family: Family, places: np.ndarray, 
     whole = columns.blank(stem, size * len(family.members))
     whole[places] = values
     return whole.reshape(len(family.members), size)
+
+
+def _passed_over(result: dict[str, np.ndarray], config: Config, size: int) -> dict[str, np.ndarray]:
+    """Return the columns that data have not been given. A variation repeats the nominal ones, and truth is blank."""
+    return {
+        stem + suffix: result[stem] if stem in result else columns.blank(stem, size)
+        for stem, suffix in columns.score_names(config)
+        if stem + suffix not in result
+    }
 
 
 def score_chunk(chunk: Chunk, config: Config) -> Scored:
@@ -90,6 +100,8 @@ def score_chunk(chunk: Chunk, config: Config) -> Scored:
             for suffix, column in zip(family.members, _aligned(values, stem, family, places, len(rows)), strict=True):
                 if (stem, suffix) in wanted:
                     result[stem + suffix] = column
+    if chunk.is_data:
+        result |= _passed_over(result, config, len(rows))
     return Scored(
         chunk.source,
         chunk.input_index,

@@ -104,8 +104,18 @@ def _compared_factors(chunk: Chunk, varied: dict[str, str], nominal: dict[str, s
     return _compared(_product(chunk, varied, changed), _product(chunk, nominal, changed))
 
 
+def sums_of_columns(columns: dict[str, np.ndarray], config: Config, start: int = 0) -> ChunkSums:
+    """Return the sums of finished columns of weights, whose first row is the entry `start`."""
+    nominal = columns["weight"].astype(float)
+    further = {column: _compared(columns[column], nominal) for column in further_names(config)}
+    return ChunkSums(WeightSums.of(nominal), start + _heaviest_row(nominal), further)
+
+
 def weights_of(chunk: Chunk, config: Config) -> Weights:
     """Return every column of weights for the chunk's entries, and the sums that normalise them."""
+    if chunk.is_data:
+        unvaried = dict.fromkeys(["weight", *further_names(config)], chunk.columns["weight"].astype(float))
+        return Weights(unvaried, sums_of_columns(unvaried, config, chunk.start))
     factors = config.input.weights
     generator = _product(chunk, factors, names=[])
     nominal = _product(chunk, factors)

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import bbwwmem_cli
 
-__all__ = ["__version__", "run", "score", "select_and_score"]
+__all__ = ["__version__", "run", "score", "select_and_score", "write_result"]
 
 if TYPE_CHECKING:
-    from bbwwmem_cli import __version__, run, score, select_and_score
+    from bbwwmem_cli import __version__, run, score, select_and_score, write_result
 else:
 
     def __getattr__(name: str) -> object:

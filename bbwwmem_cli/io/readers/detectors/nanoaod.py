@@ -67,7 +67,12 @@ class NanoAodSource(DetectorSource):
         lepton = {**_MOMENTUM, "charge": "charge"}
         electron = {**lepton, "id": names.electron_id.branch, "isolation": names.electron_isolation}
         muon = {**lepton, "id": names.muon_id.branch, "isolation": names.muon_isolation}
-        jet = {**_MOMENTUM, "tag": names.btag.branch, "id": names.jet_id.branch, "pileup_id": names.jet_pileup_id.branch}
+        jet = {
+            **_MOMENTUM,
+            "tag": names.btag.branch,
+            "id": names.jet_id.branch,
+            "pileup_id": names.jet_pileup_id.branch,
+        }
         return Layout(
             leptons=[self._collection("electrons", electron), self._collection("muons", muon)],
             jets=self._collection("jets", jet),

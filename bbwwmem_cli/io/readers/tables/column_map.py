@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from ....config.checking import nearest
+from ....config.collisions import for_data
 from ....config.loading import variants
 from ....config.schema import Config
 from ....errors import InputError
@@ -17,13 +18,16 @@ from ....events.record import PHI, ReadyEvents
 from ....text import listed
 from ..other_formats import unknown_layout
 from ..placeholders import are_false_angles, are_placeholders, missing_momentum
+from ..preselection import Preselection, required_names
 from ..source import (
     Chunk,
     Needs,
     Source,
     kept_name,
+    lacking_kept,
     no_record_warnings,
     refuse_another_weight,
+    refuse_truth_level,
     rereading,
     to_gev,
     weight_branches,
@@ -79,6 +83,7 @@ class ColumnMap:
 
     def __init__(self, name: str, available: Sequence[str], config: Config) -> None:
         self._name = name
+        self.preselection: Preselection | None = None  # whoever reads the table sets it, since a variation has none
         self._available = list(available)
         self._config = config
         self._layout = table_layout()
@@ -94,7 +99,10 @@ class ColumnMap:
         self._use_resolution()
         self._refuse_unused_names()
 
-        self.kept = {kept_name(column): self._find(column, "correct --keep") for column in config.output.keep}
+        try:
+            self.kept = {kept_name(column): self._find(column, "correct --keep") for column in config.output.keep}
+        except InputError as error:
+            raise lacking_kept(error) from None
         self.factors = {column: self._find(column, "correct input.weights") for column in weight_branches(config)}
         self._varied = {
             variation: ColumnMap(name, available, variant) for variation, variant in rereading(config).items()
@@ -155,6 +163,8 @@ class ColumnMap:
     def names(self) -> list[str]:
         """Return the file's name of each column that is read, under any variation."""
         names = [*self.used.values(), *self.kept.values(), *self.factors.values()]
+        if self.preselection:
+            names += self.preselection.branches()
         for varied_map in self._varied.values():
             names += varied_map.names()
         return list(dict.fromkeys(names))
@@ -316,6 +326,8 @@ class ColumnMap:
             columns,
             factors=factors,
             varied={variation: varied_map.table(read) for variation, varied_map in self._varied.items()},
+            is_data=bool(self.preselection and self.preselection.is_data),
+            passes=self.preselection.passes(read, size) if self.preselection else {},
         )
 
 
@@ -324,7 +336,15 @@ def asked_columns(config: Config) -> list[str]:
     mapped: list[str] = []
     for variant in (config, *rereading(config).values()):
         mapped += variant.input.columns.values()
-    return [*mapped, *config.output.keep, *weight_branches(config)]
+    return [*mapped, *config.output.keep, *weight_branches(config), *required_names(config)]
+
+
+def table_settings(name: str, config: Config, is_data: bool | None) -> Config:
+    """Return the settings by which a table is read, which are fewer if it holds collision data."""
+    if not is_data:
+        return config
+    refuse_truth_level(name, config)
+    return for_data(config)
 
 
 def refuse_truth_options(name: str, config: Config) -> None:
@@ -341,7 +361,15 @@ class TableSource(Source):
         refuse_truth_options(self.name, config)
         self._available = list(available)
         self._map = ColumnMap(self.name, available, config)
+        preselection = self._preselection(config)
+        self._map.preselection = preselection
+        self.is_data = preselection.is_data
+        self.absent_paths = preselection.absent
         self.warnings += self._map.warnings() + no_record_warnings(self.name, config)
+
+    def _preselection(self, config: Config) -> Preselection:
+        """Return the cuts on whole rows."""
+        return Preselection(self.name, self._available, config, config.input.is_data)
 
     def contents(self) -> list[str]:
         return self._available

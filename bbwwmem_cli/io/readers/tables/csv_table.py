@@ -58,6 +58,8 @@ class CsvSource(TableSource):
             kind = self._kind_of(self._first, input_name)
             self.extra_columns[output_name] = kind
             self._kept_kinds[input_name] = kind
+        for name in self._map.preselection.branches() if self._map.preselection else ():
+            self._kept_kinds.setdefault(name, self._kind_of(self._first, name))
         self._head = self._chunk(self._first, 0).rows(0, self.DIGEST_ENTRIES)
 
     def _first_entries(self) -> Chunk:

@@ -11,14 +11,17 @@ from typing import Any
 import numpy as np
 
 from ....config import signals, variations
+from ....config.certified import certified_blocks
 from ....config.checking import build
 from ....config.loading import as_data
-from ....config.schema import Config, Shift
+from ....config.schema import Config, Shift, as_names
+from ....errors import LackingBranch
 from ....events.record import Entries, ReadyEvents, Status
 from ....text import listed
 from ...results.metadata import EARLIER_RESULT, METADATA_KEY, Unusable, column_sums, parse, shortfalls
 from ...results.migration import Metadata
 from ..containers.branches import Branches
+from ..preselection import CERTIFIED, Preselection, matching, title_of
 from ..source import Chunk, RunsSums
 from .column_map import Reader
 from .flat_table import FlatTableSource
@@ -67,6 +70,13 @@ def left_to_read(earlier: Metadata, config: Config) -> Config:
     )
 
 
+def _with_numbering(config: Config, tree: Branches, earlier: Metadata) -> Config:
+    """Return settings that keep the run and the block of data, by which an event in two streams is recognised."""
+    numbering = [name for name in ("run", "luminosity_block") if earlier["is_data"] and name in tree]
+    keep = tuple(dict.fromkeys([*numbering, *config.output.keep]))
+    return replace(config, output=replace(config.output, keep=keep))
+
+
 class EarlierResultSource(FlatTableSource):
     """This is a table whose metadata says how it was scored, and which variations and weights it holds."""
 
@@ -77,8 +87,31 @@ class EarlierResultSource(FlatTableSource):
         self._applied_factors = _applied_factors(earlier, config)
         self._weight_columns = [f"weight_{name}" for name in self._stored if f"weight_{name}" in column_sums(earlier)]
         self._weight_columns += self._stored_reweightings()
-        super().__init__(tree, left_to_read(earlier, config))
+        super().__init__(tree, _with_numbering(left_to_read(earlier, config), tree, earlier))
         self.warnings += shortfalls(self.name, earlier) + self._loss_warnings()
+
+    def _preselection(self, config: Config) -> Preselection:
+        """Return the cuts that the first scoring did not make. They need the columns that it kept."""
+        done = [title_of(requirement) for requirement in self._earlier["config"]["selection"]["require"]]
+        blocks = certified_blocks(self._config)
+        earlier_digest = self._earlier["certified_digest"]
+        if blocks and earlier_digest == blocks.digest():
+            done.append(CERTIFIED)
+        elif blocks and earlier_digest:
+            self.warnings.append(
+                f"{self.name} was cut on another list of good runs, so it lacks any block that only the new "
+                "selection.certified has; score the original files"
+            )
+        # A branch that was not kept is unknown, and must not count as false.
+        for requirement in config.selection.require:
+            unknown = [name for name in as_names(requirement) if not matching(name, self._available)]
+            if unknown and title_of(requirement) not in done:
+                raise LackingBranch(
+                    f"{self.name} is a result without the column {unknown[0]} of selection.require; "
+                    "score the original files"
+                )
+        is_data = config.input.is_data if self._earlier["is_data"] is None else self._earlier["is_data"]
+        return Preselection(self.name, self._available, self._config, is_data, done)
 
     def _wanted_reweightings(self) -> dict[str, list[float]]:
         """Return the couplings to which the new settings reweight, by column."""
@@ -98,7 +131,7 @@ class EarlierResultSource(FlatTableSource):
         """Return a warning for each thing that the new result will lack, since it comes from this result."""
         warnings = []
         dropped = [name for name in self._earlier["variations"] if name not in self._config.variations]
-        if dropped:
+        if dropped and not self.is_data:
             warnings.append(
                 f"{self.name} has the variation {listed(dropped)}, which the new result will lack; to keep it, "
                 "define it as before"

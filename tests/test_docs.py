@@ -70,7 +70,7 @@ def test_the_output_is_as_described(tmp_path):
 
 
 def test_the_python_page_has_the_signatures():
-    for function in (bbwwmem_cli.score, bbwwmem_cli.select_and_score, bbwwmem_cli.run):
+    for function in (bbwwmem_cli.score, bbwwmem_cli.select_and_score, bbwwmem_cli.write_result, bbwwmem_cli.run):
         signature = inspect.signature(function)
         bare = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
         assert f"`{function.__name__}{inspect.Signature(bare)}`" in page("python")

@@ -64,7 +64,7 @@ def _joined(ranges: list[_Range]) -> list[_Range]:
 
 @dataclass(frozen=True)
 class CertifiedBlocks:
-    """These are the good luminosity blocks, as sorted and separate ranges. A row has a run, a first and a last block."""
+    """These are the good blocks, as sorted and separate ranges. A row has a run, a first block and a last."""
 
     ranges: np.ndarray
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
+import uproot
 import yaml
 from analysis.tables import template
 from helpers import HH, TTBAR, delphes_leaves, run, write_tree
@@ -43,6 +44,8 @@ class Route:
     has_parts: bool
     is_reweighted: bool
     cuts_on_a_jet: bool
+    is_slim: bool
+    is_from_python: bool
 
 
 def route_of(seed):
@@ -62,6 +65,7 @@ def inputs(tmp_path_factory):
         size = len(leaves["Jet.PT"])
         weights = rng.choice([-0.25, 1.0, 2.0], size, p=[0.04, 0.6, 0.36])
         leaves |= {"Event.Weight": ak.singletons(weights), "Factor": rng.uniform(0.8, 1.5, size)}
+        leaves["Trigger"] = rng.random(size) < 0.9
         has_two_tags = ak.sum(leaves["Jet.BTag"] > 0, axis=1) >= 2
         skim = {key: values[has_two_tags] for key, values in leaves.items()}
         whole = write_tree(folder / f"{name}.root", leaves)
@@ -75,18 +79,23 @@ def plain_rows(inputs, tmp_path_factory):
 
     @cache
     def rows(sample, variation):
-        return run(folder, inputs[sample][0], [SETTINGS, VARIATIONS.get(variation, {})])[0]
+        config = [SETTINGS, VARIATIONS.get(variation, {}), {"output.keep": "Trigger"}]
+        return run(folder, inputs[sample][0], config)[0].query("Trigger")
 
     return rows
 
 
 def short_route(route, folder, name, whole, skim, sum_weights):
     """Score a sample once, with all its variations, and return its entry in the analysis file."""
-    config = [SETTINGS, {"variations": VARIATIONS}]
+    config = [SETTINGS, {"variations": VARIATIONS, "output.slim": route.is_slim, "selection.require": "Trigger"}]
     first_config = [*config, {"integrator.coarse_below": -6}] if route.is_coarse else config
     source = skim if route.is_skimmed else whole
     result = folder / f"{name}.parquet"
-    if route.is_sharded:
+    if route.is_from_python:
+        with uproot.open(source) as file:
+            scored = bbwwmem_cli.select_and_score(file["Delphes"].arrays(), first_config)
+        bbwwmem_cli.write_result(scored, result, first_config, sum_weights=sum_weights)
+    elif route.is_sharded:
         for shard in range(2):
             bbwwmem_cli.run(source, folder / f"{name}_{shard}.root", first_config, shard=f"{shard}/2")
         merge(expand([folder / f"{name}_?.root"]), str(result))
@@ -100,7 +109,7 @@ def short_route(route, folder, name, whole, skim, sum_weights):
         # A row that only a variation selects has no nominal mass, and has to stay.
         pq.write_table(table.filter(pc.invert(pc.less(table["m_ll"], LEAST_M_LL))), result)
     entry = {"files": result.name, "cross_section": CROSS_SECTIONS[name]}
-    if route.is_skimmed or route.is_csv:
+    if (route.is_skimmed and not route.is_from_python) or route.is_csv:
         entry["sum_weights"] = sum_weights
     if route.is_csv:
         pq.read_table(result).to_pandas().to_csv(folder / f"{name}.csv", index=False)

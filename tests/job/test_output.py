@@ -163,3 +163,12 @@ def test_the_covariance_that_is_written_holds_the_activity():
     found = select_and_score(entries, {"transfer.recoil": recoil, "output.kinematics": True})
     assert np.nanmax(found["untagged_ht"]) > 20
     np.testing.assert_allclose(found["met_cov_xx"], 100 + 2 * found["untagged_ht"])
+
+
+def test_a_slim_result_has_the_same_values_in_fewer_columns(tmp_path):
+    config = {"signal.kappa_lambda_scan": [0, 5], "output.reweight": True, "variations.up.shift.jet_scale": 1.02}
+    whole, _ = run(tmp_path, HH, config, entries=":60")
+    slim, _ = run(tmp_path, HH, [config, {"output.slim": True}], entries=":60")
+    assert_same(slim, whole[slim.columns])
+    assert {"w0", "P", "weight_kl5", "log_ratio_kl5_up", "status_up", "m_bb_up"} <= set(slim)
+    assert not {"w0_kl5", "P_kl5", "w1_up", "P_up", "w0_err_kl5_up"} & set(slim)

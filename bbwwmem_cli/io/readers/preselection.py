@@ -129,5 +129,5 @@ class Preselection:
             # A missing value, or a negative placeholder, is false.
             are_true = [self._numbers(read, branch) > 0 for branch in branches]
             flags = np.array(are_true, bool).reshape(len(branches), size)
-            passes[title] = flags.all(axis=0) if needs_all else flags.any(axis=0)
+            passes[title] = np.asarray(flags.all(axis=0) if needs_all else flags.any(axis=0))
         return passes

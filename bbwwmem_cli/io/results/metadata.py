@@ -64,7 +64,9 @@ def parse(name: str, texts: list[str] | list[bytes], rows: int, columns: Collect
         if rows > metadata["rows"]:
             return JOINED
         metadata["config"] = with_defaults(metadata["config"])
-        metadata = {"is_data": None, "certified_digest": None} | migrated(metadata, columns)
+        metadata = migrated(metadata, columns)
+        for key in ("is_data", "certified_digest"):
+            metadata.setdefault(key, None)
         filtered_out = metadata["rows_filtered_out"] + metadata["rows"] - rows
         return metadata | {"rows": rows, "rows_filtered_out": filtered_out}
     except InputError:

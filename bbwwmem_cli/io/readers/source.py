@@ -249,7 +249,7 @@ def weight_warnings(name: str, columns: list[str], setting: str) -> list[str]:
 
 def lacking_kept(error: InputError) -> LackingBranch:
     """Return the error for a branch of `--keep` that an input lacks, which is no reason to skip that input."""
-    return LackingBranch(f"{error}, or score the inputs that lack it in a job of their own")
+    return LackingBranch(f"{error}, or score the inputs that lack it in a job without it")
 
 
 def kept_name(branch: str) -> str:

@@ -21,7 +21,7 @@ from ....text import listed
 from ...results.metadata import EARLIER_RESULT, METADATA_KEY, Unusable, column_sums, parse, shortfalls
 from ...results.migration import Metadata
 from ..containers.branches import Branches
-from ..preselection import CERTIFIED, Preselection, matching, title_of
+from ..preselection import CERTIFIED, Preselection, title_of
 from ..source import Chunk, RunsSums
 from .column_map import Reader
 from .flat_table import FlatTableSource
@@ -102,9 +102,9 @@ class EarlierResultSource(FlatTableSource):
                 f"{self.name} was cut on another list of good runs, so it lacks any block that only the new "
                 "selection.certified has; score the original files"
             )
-        # A branch that was not kept is unknown, and must not count as false.
+        # A branch that was not kept is unknown, so it must not count as false, nor be missed by a wildcard.
         for requirement in config.selection.require:
-            unknown = [name for name in as_names(requirement) if not matching(name, self._available)]
+            unknown = [name for name in as_names(requirement) if name not in self._available]
             if unknown and title_of(requirement) not in done:
                 raise LackingBranch(
                     f"{self.name} is a result without the column {unknown[0]} of selection.require; "

@@ -1,6 +1,6 @@
 """Every figure of docs/performance.md. Run it in a git clone, on a quiet Linux machine.
 
-    python scripts/benchmark.py [SECTION...] [--events N] [--full-record FILE]
+    python scripts/benchmark.py [SECTION...] [--events N] [--delphes FILE] [--nanoaod FILE] [--full-record FILE]
 
 With no section it runs all but `vegas` and `ten-million`, in about a quarter of an hour.
 On a CPU with AVX-512, `NUMBA_CPU_NAME=x86-64-v3 NUMBA_CPU_FEATURES=+avx,+avx2,+fma` measures the code for AVX2.
@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import accuracy, coarse, commands, release, shifts, templates
+from benchmarks import accuracy, coarse, commands, files, release, shifts, templates
 
 _ONLY_BY_NAME = ("vegas", "ten-million")  # these take too long to run unasked
 
@@ -19,6 +19,7 @@ _ONLY_BY_NAME = ("vegas", "ten-million")  # these take too long to run unasked
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     sections: dict[str, Callable[[], None]] = {
+        "files": lambda: files.compare(folder, options.delphes, options.nanoaod),
         "release": lambda: release.compare(folder),
         "start-up": lambda: release.start_up(folder),
         "stages": lambda: commands.stages(folder),
@@ -37,6 +38,8 @@ def main() -> None:
     }
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
     parser.add_argument("--events", type=int, default=100_000, help="in which to count missed peaks")
+    parser.add_argument("--delphes", metavar="FILE", help="unselected tt̄ for `files`, in place of a made-up file")
+    parser.add_argument("--nanoaod", metavar="FILE", help="likewise, a short NanoAOD file")
     parser.add_argument("--full-record", metavar="FILE", help="a Delphes file with every branch")
     options = parser.parse_args()
     unknown = set(options.sections) - set(sections)

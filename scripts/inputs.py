@@ -46,7 +46,7 @@ def bundled_events(config: Config, examples: Sequence[Path] = EXAMPLES) -> Event
     return joined([selected_events(path, config)[0] for path in examples])
 
 
-def _detector_leaves(path: Path) -> dict[str, ak.Array]:
+def detector_leaves(path: Path) -> dict[str, ak.Array]:
     """Return every leaf of a Delphes file but those of its particle record."""
     with uproot.open(path) as file:
         leaves = file["Delphes"].itervalues(recursive=True)
@@ -55,7 +55,7 @@ def _detector_leaves(path: Path) -> dict[str, ak.Array]:
 
 def write_mixture(path: Path, copies: int, examples: Sequence[Path] = EXAMPLES) -> None:
     """Write a slim Delphes file of the bundled entries over and over, each turned by an angle of its own."""
-    files = [_detector_leaves(example) for example in examples]
+    files = [detector_leaves(example) for example in examples]
     leaves = {}
     for name in files[0]:
         leaves[name] = ak.concatenate([file[name] for file in files])

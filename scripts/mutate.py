@@ -137,7 +137,7 @@ def main(count: int, seed: int, folders: list[str]) -> None:
     tree = WORK / f"tree{os.getpid()}"
     reached.read()
     shutil.copytree(ROOT, tree, ignore=shutil.ignore_patterns(".*", "__pycache__"))
-    paths = sorted(path for folder in folders for path in (ROOT / "bbwwmem_cli" / folder).glob("*.py"))
+    paths = sorted(path for folder in folders for path in (ROOT / "bbwwmem_cli" / folder).rglob("*.py"))
     everything = []
     for path in paths:
         for line, text, source in breaks(path.read_text()):

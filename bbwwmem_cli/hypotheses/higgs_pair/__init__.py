@@ -1,1 +1,4 @@
-"""The production of two Higgs bosons, and H → bb̄, whatever the other one decays to."""
+"""This package has what the HH hypotheses of all channels share: the production of the pair, and H → bb̄.
+
+A channel adds the decay of the second boson, H → WW*.
+"""

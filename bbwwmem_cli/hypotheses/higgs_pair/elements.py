@@ -1,144 +1,214 @@
-"""Every HH signal as a table of |M|² in (m_HH, θ), with its cross section."""
+"""This module describes each HH signal by a table of |M|² in (m_HH, θ), with its cross section.
+
+A signal is a set of couplings, a resonance, or a resonance of any mass, which `masses` integrates.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...config import signals
 from ...config.schema import Config, Particles, Pdf, Signal
-from ...config.signals import Couplings, further_couplings
+from ...config.signals import Couplings, couplings_of, further_couplings
 from ...integration.companions import NO_COMPANIONS, Companions
 from ...physics import cross_sections, hh, partons
 from ..process import for_each_variation, open_set
-from .production import COMPANION_STRIDE, NO_PEAK, Peak
+from .production import COMPANION_ANGLE_CELLS, NO_PEAK, Peak
 
-MOST_MASS = 3000.0  # of the prior of m_hh
-PIVOT_MASS = 500.0  # the moments of ln m are taken about it
-MOMENTS = 3
+NOMINAL_COMPANION = 0  # the place of the nominal signal among its own companions
+MOST_MASS = 3000.0  # GeV; the prior of m_hh ends here
+PIVOT_MASS = 500.0  # GeV; the moments of ln m are taken about it
+MOMENTS = 3  # those of the powers 0, 1 and 2
 
-Top = tuple[float, float, float | None]  # what the amplitudes depend on: m_H, Γ_H and m_t
+_GLUON_SCALES = (1, 1.2, 1.5, 1.9, 2.5, 3.5, 5, 8, 14, 25)  # Q/m_H, at which the gluon's table is fitted
+_TYPICAL_MASSES = slice(hh.MASS_CELLS // 4, hh.MASS_CELLS // 2)  # the cells from 8m_H down to 4m_H
+
+# A resonance's cross section is integrated between these numbers of widths from its mass.
+_LOWEST_PULL = -8
+_HIGHEST_PULL = 7
+_PULL_NODES = 64
+_SAMPLES_PER_CELL = 8  # for a resonance's mean over a mass cell
+
+# These keep the tables of `any_mass` within float32 at masses that the collider hardly reaches.
+_LEAST_SPECTRUM = 1e-10  # over its peak
+_MOST_HEIGHT = 1e15
 
 
 class Element(NamedTuple):
+    """A signal's |M|², with what an integration needs beside it."""
+
     table: np.ndarray  # one row, with the cells of each mass together
-    cross_section: float
+    cross_section: float  # in the table's units
     companions: Companions
     peak: Peak = NO_PEAK
 
 
+class _Loop(NamedTuple):
+    """All that the amplitudes depend on, and so the key of their caches."""
+
+    m_higgs: float
+    width_higgs: float
+    m_top: float | None  # None is infinite
+
+
+# The gluon
+
+
 @for_each_variation
 def _gluon(pdf: Pdf, m_higgs: float) -> np.ndarray:
-    scales = m_higgs * np.array([1, 1.2, 1.5, 1.9, 2.5, 3.5, 5, 8, 14, 25])
+    scales = m_higgs * np.array(_GLUON_SCALES)
     return partons.tabulate_gluon(open_set(pdf.set, pdf.member), scales)
 
 
 def gluon(config: Config) -> np.ndarray:
+    """Return the table of the gluon's density for `partons.log_gluon_at`."""
     return _gluon(config.pdf, config.particles.m_higgs)
 
+
+# Signals that are given by their couplings
 
 _amplitudes = for_each_variation(hh.tabulate)
 
 
-@for_each_variation
-def _table(top: Top, couplings: Couplings) -> tuple[np.ndarray, np.ndarray, float]:
-    """Scaled to about 1, to keep float32 products in range whatever the couplings; its angle integral; the unit."""
-    values = hh.squared(_amplitudes(*top), couplings, hh.cell_sines(hh.ANGLE_CELLS))
-    unit = float(values[hh.MASS_CELLS // 4 : hh.MASS_CELLS // 2].mean())
-    return (values / unit).astype(np.float32).reshape(1, -1), hh.over_angles(values) / unit, unit
+def _loop_of(signal: Signal, masses: Particles) -> _Loop:
+    m_top = masses.m_top if signal.model == "top-loop" else None
+    return _Loop(masses.m_higgs, masses.width_higgs, m_top)
 
 
 @for_each_variation
-def _interferences(top: Top) -> tuple[np.ndarray, np.ndarray]:
-    """As a table of companions, and integrated over the angle."""
-    terms = hh.interferences(hh.at_angles(_amplitudes(*top), hh.cell_sines(hh.ANGLE_CELLS // COMPANION_STRIDE)))
-    return Companions.of(terms.reshape(len(terms), -1).T).table, hh.over_angles(terms)
+def _table(loop: _Loop, couplings: Couplings) -> tuple[np.ndarray, np.ndarray]:
+    """Return the table of |M|² for these couplings, and its integral over cosθ at each mass.
+
+    Both are scaled to about 1, which keeps float32 products in range whatever the couplings.
+    """
+    squared = hh.squared(_amplitudes(*loop), couplings, hh.cell_sines(hh.ANGLE_CELLS))
+    unit = float(squared[_TYPICAL_MASSES].mean())
+    table = (squared / unit).astype(np.float32).reshape(1, -1)
+    return table, hh.over_angles(squared) / unit
 
 
-def _top(signal: Signal, masses: Particles) -> Top:
-    return masses.m_higgs, masses.width_higgs, masses.m_top if signal.model == "top-loop" else None
+@for_each_variation
+def _interferences(loop: _Loop) -> tuple[np.ndarray, np.ndarray]:
+    """Return the terms of `hh.interferences` as a table of companions, and their integrals over cosθ at each mass."""
+    amplitudes = hh.at_angles(_amplitudes(*loop), hh.cell_sines(COMPANION_ANGLE_CELLS))
+    interferences = hh.interferences(amplitudes)
+    by_cell = interferences.reshape(len(interferences), -1).T
+    return Companions.of(by_cell).table, hh.over_angles(interferences)
 
 
 def interference_table(config: Config) -> np.ndarray:
-    """A row for each cell, whose first columns are `hh.interferences`."""
-    return _interferences(_top(config.signal, config.particles))[0]
+    """Return a table with a row for each of the companions' cells, whose first columns are `hh.interferences`."""
+    table, _ = _interferences(_loop_of(config.signal, config.particles))
+    return table
+
+
+def _interference_cross_sections(loop: _Loop, pdf: Pdf, sqrt_s: float) -> np.ndarray:
+    """Return what each term of `hh.interferences` adds to σ_prod, per unit of its product of couplings."""
+    _, over_angles = _interferences(loop)
+    return cross_sections.higgs_pair(over_angles, _gluon(pdf, loop.m_higgs), loop.m_higgs, sqrt_s)
+
+
+def cross_section_ratio(config: Config, couplings: Couplings, reference: Couplings) -> float:
+    """Return the cross section with `couplings` over that with the `reference` couplings."""
+    loop = _loop_of(config.signal, config.particles)
+    parts = _interference_cross_sections(loop, config.pdf, config.collider.sqrt_s)
+    return float(hh.coupling_products(couplings) @ parts / (hh.coupling_products(reference) @ parts))
 
 
 @for_each_variation
 def _nominal(pdf: Pdf, signal: Signal, masses: Particles, sqrt_s: float) -> Element:
-    top = _top(signal, masses)
-    own = signals.couplings_of(signal)
-    collider = (_gluon(pdf, masses.m_higgs), masses.m_higgs, sqrt_s)
-    table, over_angles, _ = _table(top, own)
-    cross_section = float(cross_sections.higgs_pair(over_angles, *collider))
-    if not (others := further_couplings(signal)):
+    """Return what `nominal` does, from only the settings that it depends on."""
+    loop = _loop_of(signal, masses)
+    nominal_couplings = couplings_of(signal)
+    table, over_angles = _table(loop, nominal_couplings)
+    cross_section = float(cross_sections.higgs_pair(over_angles, _gluon(pdf, masses.m_higgs), masses.m_higgs, sqrt_s))
+    further = [couplings for _, couplings in further_couplings(signal)]
+    if not further:
         return Element(table, cross_section, NO_COMPANIONS)
-    columns, integrals = _interferences(top)
-    products = np.array([hh.coupling_products(couplings) for couplings in (own, *dict(others).values())])
-    sigmas = products @ cross_sections.higgs_pair(integrals, *collider)
-    return Element(table, cross_section, Companions(columns, products * (cross_section / sigmas[:, None])))
-
-
-def cross_section_ratio(config: Config, couplings: Couplings, reference: Couplings) -> float:
-    masses = config.particles
-    integrals = _interferences(_top(config.signal, masses))[1]
-    each = cross_sections.higgs_pair(integrals, gluon(config), masses.m_higgs, config.collider.sqrt_s)
-    return float(hh.coupling_products(couplings) @ each / (hh.coupling_products(reference) @ each))
+    products = np.array([hh.coupling_products(couplings) for couplings in (nominal_couplings, *further)])
+    companion_cross_sections = products @ _interference_cross_sections(loop, pdf, sqrt_s)
+    # The terms are divided by the nominal cross section, and each companion has to be divided by its own instead.
+    mixing = products * (cross_section / companion_cross_sections[:, None])
+    companion_table, _ = _interferences(loop)
+    return Element(table, cross_section, Companions(companion_table, mixing))
 
 
 def nominal(config: Config) -> Element:
-    """Its companions are the nominal signal once more, and then `further_couplings`."""
+    """Return the configured signal.
+
+    If there are `further_couplings`, its companions are the nominal signal once more, and then those.
+    """
     return _nominal(config.pdf, config.signal, config.particles, config.collider.sqrt_s)
+
+
+# Resonances
 
 
 @lru_cache(maxsize=4096)
 def _resonance_cross_section(pdf: Pdf, m_higgs: float, sqrt_s: float, mass: float, width: float) -> float:
-    nodes, weights = np.polynomial.legendre.leggauss(64)
-    least = max(np.log(2 * m_higgs / mass) / width, -8)
-    # Squared, to take the root out of the threshold.
-    pull = least + (7 - least) * ((nodes + 1) / 2) ** 2
-    d_pull = (7 - least) * (nodes + 1) / 2 * weights
+    """Return σ_prod for |M|² = exp(−pull²/2), where the pull is ln(m_HH/mass)/width."""
+    nodes, weights = np.polynomial.legendre.leggauss(_PULL_NODES)
+    threshold_pull = np.log(2 * m_higgs / mass) / width
+    lowest = max(threshold_pull, _LOWEST_PULL)
+    span = _HIGHEST_PULL - lowest
+    # The variable is squared, to take the root out of the threshold.
+    pull = lowest + span * ((nodes + 1) / 2) ** 2
+    d_pull = span * (nodes + 1) / 2 * weights
     spectrum = cross_sections.higgs_pair_spectrum(mass * np.exp(width * pull), _gluon(pdf, m_higgs), m_higgs, sqrt_s)
-    return float(2 * width * (spectrum * np.exp(-0.5 * pull**2)) @ d_pull)
+    return float(2 * width * (spectrum * np.exp(-0.5 * pull**2)) @ d_pull)  # ∫ dcosθ is 2
 
 
 def resonance_cross_section(config: Config, mass: float) -> float:
-    collider = config.pdf, config.particles.m_higgs, config.collider.sqrt_s
-    return _resonance_cross_section(*collider, mass, config.signal.resonance_width)
+    """Return σ_prod of the resonance of this mass, whose |M|² is 1 at its peak."""
+    width = config.signal.resonance_width
+    return _resonance_cross_section(config.pdf, config.particles.m_higgs, config.collider.sqrt_s, mass, width)
 
 
 def peak_in_cells(config: Config, mass: float) -> np.ndarray:
-    """A resonance's |M|², as its mean over each mass cell."""
-    places = np.arange(hh.MASS_CELLS)[:, None] + (np.arange(8) + 0.5) / 8
-    pull = np.log(2 * config.particles.m_higgs * hh.MASS_CELLS / (places * mass)) / config.signal.resonance_width
+    """Return the mean |M|² in each mass cell of the resonance of this mass."""
+    within_cell = (np.arange(_SAMPLES_PER_CELL) + 0.5) / _SAMPLES_PER_CELL
+    places = np.arange(hh.MASS_CELLS)[:, None] + within_cell
+    mass_ratio = 2 * config.particles.m_higgs * hh.MASS_CELLS / (places * mass)
+    pull = np.log(mass_ratio) / config.signal.resonance_width
     return np.exp(-0.5 * pull**2).mean(axis=1)
 
 
 def by_mass(values: np.ndarray, cross_section: float = 1.0, companions: Companions = NO_COMPANIONS) -> Element:
-    """The same at every angle."""
+    """Return a signal whose |M|² has these values in the mass cells, and is the same at every angle."""
     return Element(values.astype(np.float32).reshape(1, -1), cross_section, companions)
 
 
 def resonance(config: Config, mass: float) -> Element:
-    """Its cross section is left to the caller."""
+    """Return the resonance of this mass. The caller has to divide by `resonance_cross_section`."""
     peak = Peak(np.float32(np.log(mass)), np.float32(1 / config.signal.resonance_width))
     return by_mass(np.ones(hh.MASS_CELLS))._replace(peak=peak)
 
 
-_any_mass: dict[tuple[Pdf, Signal, float, float], Element] = {}
+def _tabulate_any_mass(config: Config) -> Element:
+    """Work out what `any_mass` returns. Its |M|² undoes the fall of the cross section with the mass."""
+    m_higgs = config.particles.m_higgs
+    masses = hh.cell_masses(m_higgs)
+    spectrum = 2 * cross_sections.higgs_pair_spectrum(masses, gluon(config), m_higgs, config.collider.sqrt_s)
+    unit = spectrum.max()
+    prior = unit / np.maximum(spectrum, _LEAST_SPECTRUM * unit)
+    columns = []
+    for power in range(MOMENTS):
+        columns.append(prior * (masses < MOST_MASS) * np.log(masses / PIVOT_MASS) ** power)
+    for mass in config.signal.resonances:
+        height = min(unit / resonance_cross_section(config, mass), _MOST_HEIGHT)
+        columns.append(peak_in_cells(config, mass) * height)
+    return by_mass(prior, unit, Companions.of(np.stack(columns, axis=1)))
+
+
+_any_mass_cache: dict[tuple[Pdf, Signal, float, float], Element] = {}
 
 
 def any_mass(config: Config) -> Element:
-    """A resonance whose mass is flat in ln m. Its companions are three moments of ln m, and then each resonance."""
-    m_higgs = config.particles.m_higgs
-    sqrt_s = config.collider.sqrt_s
-    if (key := (config.pdf, config.signal, m_higgs, sqrt_s)) not in _any_mass:
-        mass = hh.cell_masses(m_higgs)
-        spectrum = 2 * cross_sections.higgs_pair_spectrum(mass, gluon(config), m_higgs, sqrt_s)
-        unit = spectrum.max()
-        prior = unit / np.maximum(spectrum, 1e-10 * unit)
-        columns = [prior * (mass < MOST_MASS) * np.log(mass / PIVOT_MASS) ** power for power in range(MOMENTS)]
-        for one in config.signal.resonances:
-            columns.append(peak_in_cells(config, one) * min(unit / resonance_cross_section(config, one), 1e15))
-        _any_mass[key] = by_mass(prior, unit, Companions.of(np.stack(columns, axis=1)))
-    return _any_mass[key]
+    """Return a resonance whose mass is flat in ln m.
+
+    Its companions are the MOMENTS of ln(m/PIVOT_MASS), and then each configured resonance.
+    """
+    key = (config.pdf, config.signal, config.particles.m_higgs, config.collider.sqrt_s)
+    if key not in _any_mass_cache:
+        _any_mass_cache[key] = _tabulate_any_mass(config)
+    return _any_mass_cache[key]

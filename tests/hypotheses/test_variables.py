@@ -12,6 +12,7 @@ from scipy.stats import qmc
 from bbwwmem_cli.channels.dilepton.hh import variables as higgs_variables
 from bbwwmem_cli.hypotheses.crosschecks import paper_variables
 from bbwwmem_cli.hypotheses.crosschecks.toy_decays import two_body as two_body_decay
+from bbwwmem_cli.hypotheses.higgs_pair.bb import variables as bb_variables
 from bbwwmem_cli.hypotheses.stages import paraboloid, variables
 from bbwwmem_cli.physics.vectors import Four, Transverse, add, dot, scaled
 
@@ -82,13 +83,13 @@ def test_top_in_the_papers_variables():
 
 def test_quarks_from_jets():
     u = points(3)
-    first, second, measure = higgs_variables.quarks_from_jets((AXIS, direction(u[1], u[2])), M_B + 300 * u[0], M_H, M_B)
+    first, second, measure = bb_variables.quarks_from_jets((AXIS, direction(u[1], u[2])), M_B + 300 * u[0], M_H, M_B)
     assert_volume(add(first, second), measure * 300 * (4 * np.pi) ** 2, M_H, two_body(M_H, M_B, M_B))
 
 
 def test_quarks_from_one_jet():
     u = points(3)
-    first, second, measure = higgs_variables.quarks_from_one_jet(
+    first, second, measure = bb_variables.quarks_from_one_jet(
         AXIS, M_B + 300 * u[0], (500 * u[1] - 250, 500 * u[2] - 250), M_H, M_B
     )
     assert_volume(add(first, second), measure * 300 * 4 * np.pi * 500**2, M_H, two_body(M_H, M_B, M_B))

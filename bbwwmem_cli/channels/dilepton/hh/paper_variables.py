@@ -1,33 +1,55 @@
-"""The HH decays in the paper's variables: the neutrinos' angles, a lost quark's, and last Ê_b."""
+"""This module has the HH decays in the paper's variables, for `vegas`.
 
-import numpy as np
+They are θ and φ of each neutrino, measured from its lepton; θ and φ of any lost quark; and last Ê₁.
+"""
 
-from ....hypotheses.crosschecks.paper_variables import Array, neutrino_at, quark_at
+from ....config.schema import Particles
+from ....hypotheses.crosschecks.paper_variables import ANGLES, Array, neutrino_at
+from ....hypotheses.higgs_pair.bb import paper_variables as bb
+from ....hypotheses.higgs_pair.layout import FIRST_B
 from ....hypotheses.records import four
 from ....physics import hh
-from ....physics.vectors import Four, add, along, dot, scaled
+from ....physics.vectors import Four, add, dot, scaled
 from ....simd.ops import Record
 from ..paper_variables import second_direction
+from ..terms.records import has_lost_quark
+from .layout import OFF_SHELL, ON_SHELL
+
+# The places among the variables. Those of a lost quark are known to `second_direction`.
+_THETA = 0
+_PHI = 1
+_THETA_STAR = 2
+_PHI_STAR = 3
+_ENERGY = -1
+
+
+def domain(term: Record, masses: Particles) -> list[list[float]]:
+    """Return the limits of each variable."""
+    directions = 3 if has_lost_quark(term) else 2
+    return [*ANGLES * directions, bb.energy_limits(term, masses)]
 
 
 def decays(x: Array, term: Record, constants: Record) -> tuple[tuple[Four, Four], list[Four], Array]:
-    """The Higgs bosons, the quarks, and the phase space times the decay matrix element."""
-    m_higgs = constants.m_higgs
-    m_b = constants.m_b
-    jet = four(term.jet, 0)
-    momentum = np.sqrt(x[-1] ** 2 - m_b**2)
-    first = along(jet, x[-1], momentum)
-    second, quark_measure = quark_at(first, m_higgs**2 / 2 - m_b**2, second_direction(x, term, jet), m_b)
-    lepton, star = (scaled(term.lepton_energy[side], four(term.lepton, side)) for side in (0, 1))
-    neutrino, measure = neutrino_at(lepton, constants.m_w**2, four(term.lepton, 0), x[0], x[1])
-    three = add(add(lepton, neutrino), star)
-    neutrino_star, star_measure = neutrino_at(three, m_higgs**2 - dot(three, three), four(term.lepton, 1), x[2], x[3])
-    decay = hh.leptonic_decay(
-        dot(star, neutrino),
-        dot(lepton, neutrino_star),
-        2 * dot(star, neutrino_star),
-        constants.m_w,
-        constants.width_w,
+    """Return the Higgs bosons, the b quarks, and the phase space times the decay matrix element at the points `x`.
+
+    m_W gives the energy of the on-shell W's neutrino, and m_H then gives that of the second neutrino.
+    """
+    jet = four(term.jet, FIRST_B)
+    first, second, quark_measure = bb.quarks(jet, x[_ENERGY], second_direction(x, term, jet), constants)
+
+    direction = four(term.lepton, ON_SHELL)
+    lepton = scaled(term.lepton_energy[ON_SHELL], direction)
+    neutrino, measure = neutrino_at(lepton, constants.m_w**2, direction, x[_THETA], x[_PHI])
+
+    star_direction = four(term.lepton, OFF_SHELL)
+    lepton_star = scaled(term.lepton_energy[OFF_SHELL], star_direction)
+    known = add(add(lepton, neutrino), lepton_star)
+    missing_mass2 = constants.m_higgs**2 - dot(known, known)
+    neutrino_star, star_measure = neutrino_at(known, missing_mass2, star_direction, x[_THETA_STAR], x[_PHI_STAR])
+
+    m_star2 = 2 * dot(lepton_star, neutrino_star)
+    element = hh.leptonic_decay(
+        dot(lepton_star, neutrino), dot(lepton, neutrino_star), m_star2, constants.m_w, constants.width_w
     )
-    value = momentum / 2 * quark_measure * measure * star_measure * decay
-    return (add(first, second), add(three, neutrino_star)), [first, second], value
+    higgses = (add(first, second), add(known, neutrino_star))
+    return higgses, [first, second], quark_measure * measure * star_measure * element

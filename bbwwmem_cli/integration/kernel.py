@@ -26,14 +26,14 @@ RESULT = np.dtype([("log_value", "f8"), ("relative_error", "f8"), ("points", "i8
 
 # These steer only where points go. They were chosen for the fewest points at honest errors on simulated events.
 _MAX_ROUNDS = 14  # of adaptation
-# Points here are effective points. A pair holds the value for a term without long tails, and for a term with them.
-_SETTLED_POINTS = (12.0, 22.0)  # for an adaptation to be final
-_OLD_POINTS = (2.5, 3.0)  # what a map's old width counts for when it adapts
+_SETTLED_POINTS = 12.0  # for an adaptation to be final. All points here are effective points
+# A pair holds the value for a term without long tails, and for a term with them.
+_OLD_POINTS = (2.5, 2.0)  # what a map's old width counts for when it adapts
+_RESTART_STEPS = (4, 2)  # that a settled term must have before it adapts again,
+_RESTART_NEED = (30, 12)  # and the factor by which its variance must still have to fall
 _ONE_STEP_POINTS = 6.0  # for a negligible term to be written off after its first step
 _EVEN_ENOUGH = 0.7  # effective over all points, for the maps to be left alone
 _CLIMBING_EFOLDS = 1.5  # a term that rose this much in its last adaptation has not reached its peak
-_RESTART_STEPS = 4  # that a settled term must have before it adapts again,
-_RESTART_NEED = 30  # and the factor by which its variance must still have to fall
 _HOPELESS = 1.1  # refining stops when the doubt is within this factor of the part that has no budget left
 
 
@@ -66,13 +66,13 @@ def _should_adapt(estimate: Record, need: float, budget: int) -> bool:
         return False
     if estimate.rounds == 0:
         return evidence < _EVEN_ENOUGH * STEP * estimate.steps
-    settled = _SETTLED_POINTS[estimate.has_long_tails]
-    if estimate.evidence < settled:
+    if estimate.evidence < _SETTLED_POINTS:
         # While the maps climb towards a far peak any point shows the way. After that, few points only mislead.
         is_climbing = evidence == 0 or estimate.log_value > estimate.log_value_before + _CLIMBING_EFOLDS
-        return is_climbing or evidence > min(settled, 2 * estimate.evidence + 2)
+        return is_climbing or evidence > min(_SETTLED_POINTS, 2 * estimate.evidence + 2)
     # Starting over pays only with far to go, and with much more known than last time.
-    return estimate.steps >= _RESTART_STEPS and need > _RESTART_NEED and evidence > 2 * estimate.evidence
+    tails = estimate.has_long_tails
+    return estimate.steps >= _RESTART_STEPS[tails] and need > _RESTART_NEED[tails] and evidence > 2 * estimate.evidence
 
 
 @routine
@@ -127,6 +127,13 @@ def start_term(index: int, term: Record, seed: np.uint64, problem: Problem, scra
         bit //= 2
 
 
+@routine
+def _assess(estimate: Record, peak: float, tolerance: float) -> None:
+    """Note a term's share and doubt, in units of the event's largest term, whose logarithm is `peak`."""
+    estimate.share = math.exp(estimate.log_value - peak) if estimate.log_value < peak else 1.0
+    estimate.doubt = _doubt(estimate, peak, estimate.share, tolerance)
+
+
 @formula
 def _refine(
     terms: np.ndarray, problem: Problem, tolerance: float, budget: int, scratch: Scratch, result: Record
@@ -136,7 +143,11 @@ def _refine(
     Each move goes to the term with the most doubt for each step that it would cost. Sums are kept in units of the
     largest term, exp(peak).
     """
+    peak = np.inf
+    best = -1
     while True:
+        old_peak = peak
+        moved = best
         peak = NOTHING
         for index in range(len(terms)):
             peak = max(peak, scratch.estimates[index].log_value)
@@ -151,11 +162,14 @@ def _refine(
             estimate = scratch.estimates[index]
             if estimate.axis_count == 0:
                 continue
-            share = math.exp(estimate.log_value - peak) if estimate.log_value < peak else 1.0
+            # Most moves change one minor term, and assessing all the others again would take as long as the move.
+            if index == moved or peak != old_peak:
+                _assess(estimate, peak, tolerance)
+            share = estimate.share
             value += share
             variance += share * share * estimate.relative_variance
             result.points += estimate.spent * STEP
-            term_doubt = _doubt(estimate, peak, share, tolerance)
+            term_doubt = estimate.doubt
             doubt += term_doubt
             if estimate.spent + estimate.steps > budget:
                 doubt_without_budget += term_doubt

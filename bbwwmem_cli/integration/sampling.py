@@ -47,6 +47,8 @@ ESTIMATE = np.dtype(
         ("sum_of_squares", "f8"),
         ("log_value", "f8"),
         ("relative_variance", "f8"),
+        ("share", "f8"),  # the value over that of the event's largest term
+        ("doubt", "f8"),  # the variance that it is feared to have, in those units
         ("cosets", "f8", (COSETS,)),
     ],
     align=True,

@@ -10,7 +10,7 @@ from ..simd.ops import Real, at_least, at_most, formula, quick_inverse, quick_in
 
 _SQUASH = 0.28  # how hard `round_circle` crowds its points
 _MOST_CENTRE = 0.9995  # the largest |cosine| that it aims at. At 1 its map would be singular
-_STRETCH = 1.35  # of `on_both_sides`: it sets the `place` that lands on the peaks
+_STRETCH = 0.67  # of `on_both_sides`: it sets the `place` that lands on the peaks
 
 
 @formula

@@ -20,14 +20,14 @@ from ..records import four
 # The maps of the two axes. A breadth multiplies the width of an axis' maps.
 _MOST_PULL = 1000.0
 _PULL_SIGMA = 1.2
-_PULL_BREADTH = 0.88
-_PLACE_BREADTH = 0.85
+_PULL_BREADTH = 0.8
+_PLACE_BREADTH = 1.6
 
 # These steer the points, where σ is the width of the wanted p_T.
 _NEWTON_STEPS = 2
-_SOFTNESS = 2.6  # the squared distance, in σ², over which the edge of the possible p_T is rounded off
-_LEAST_U_VARIANCE = 0.02  # in σ²
-_Z_WIDTH2_SCALE = 0.29
+_SOFTNESS = 3.6  # the squared distance, in σ², over which the edge of the possible p_T is rounded off
+_LEAST_U_VARIANCE = 0.5  # in σ²
+_Z_WIDTH2_SCALE = 0.17
 _Z_WIDTH_DAMPING = 0.25  # in σ. It limits the width of z near that edge
 
 

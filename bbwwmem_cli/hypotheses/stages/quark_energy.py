@@ -17,11 +17,12 @@ from ...physics.vectors import sin_theta
 from ...simd.ops import Real, Record, exp, formula, routine
 from ..records import Model, four
 
-_CUBE = 0.15
-_CORE_WIDTHS = 1.6  # the map's width, in widths of the first normal
+_CUBE = 0.05
+_CORE_WIDTHS = 0.9  # the map's width, in widths of the first normal
 _LEAST_CORE_SHARE = 0.3  # of the jet's E sinθ. It keeps the core's peak positive when the offset is large
 _MOST_RELATIVE_SIGMA = 0.5  # of the energy, in the first guess of the spread of s
-_FIRST_NARROWING = 0.75  # multiplies that guess
+_FIRST_NARROWING = 0.65  # multiplies that guess
+_BREADTH_WITH_TAILS = 1.2  # multiplies the width of the maps of s
 _NEAR_LIMIT = 1.4  # in σ. An upper limit less than this far above the mean cuts the integrand off in a step
 _LOW_SLOPE = 0.5  # of the taper that hides such a step from the lattice
 _HIGH_SLOPE = 0.0
@@ -87,8 +88,10 @@ def set_energy(
         most = _variable_for((math.log(most) - centre) / width)
         sigma = _FIRST_NARROWING * _variable_for(min(sigma / mean, _MOST_RELATIVE_SIGMA) / width)
         mean = 0.0
+        breadth *= _BREADTH_WITH_TAILS
     set_interval(axis, least, most, mean, sigma, False, breadth)
-    if is_cut_off:
+    # With tails a taper costs more points than it saves.
+    if is_cut_off and not energy_map.has_tails:
         taper(axis, _LOW_SLOPE, _HIGH_SLOPE)
 
 

@@ -23,8 +23,8 @@ QUARK_ENERGY = ROWS.take(MOST_QUARKS)
 
 # To steer points, the recoil's spectrum is taken as a normal that has about its slope at the p_T in question. That
 # normal's variance is (scale² + _VARIANCE_GROWTH · p_T²) · _VARIANCE_SCALE/power.
-_VARIANCE_GROWTH = 0.32
-_VARIANCE_SCALE = 0.55
+_VARIANCE_GROWTH = 0.3
+_VARIANCE_SCALE = 1.0
 
 
 @formula

@@ -35,7 +35,7 @@ from .variables import Ellipse, Leptons
 _PT_WIDENING = 1.3  # the width of the first maps of H_T, over the recoil's resolution
 # If W_ρ has a tail, the resolution for drawing points is this mixture of the core's width and the tail's.
 _CORE_PART = 0.6
-_TAIL_PART = 0.4
+_TAIL_PART = 0.25
 # The slopes at both ends of the rapidity's taper.
 _TAPER_WITH_TWO_JETS = 0.14
 _TAPER_WITH_LOST_QUARK = 0.4

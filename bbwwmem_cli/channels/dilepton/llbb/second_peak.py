@@ -30,7 +30,9 @@ _LEAST_SECOND_PEAK = 0.015  # the share of the integral, as the search finds it,
 # or the first points could miss it again.
 _LEAST_FAVOURED = 0.15
 _MOST_FAVOURED = 0.7
-_FIRST_MOVES = 0b1_00000  # a history of 32 steps, since a narrow second peak can hide from fewer
+# A narrow second peak can hide from the first points. So a term starts with 4 steps, or with 16 if it has a ridge.
+_FIRST_MOVES = 0b1_00
+_FIRST_MOVES_WITH_A_RIDGE = 0b1_0000
 
 
 class _Beyond(NamedTuple):
@@ -138,7 +140,8 @@ def reach_for_a_second_peak(
     `log_near` is the logarithm of the integral over the near grid.
     """
     beyond = _sums_beyond(term, given, fits, fits.far, FAR_POINTS, MARGIN, log_near, work)
-    if _lay_over_the_ridge(term, fits.ridge):
+    has_ridge = _lay_over_the_ridge(term, fits.ridge)
+    if has_ridge:
         on_the_ridge = _sums_beyond(term, given, fits, fits.ridge, NEAR_POINTS, _RIDGE_EDGE, log_near, work)
         if on_the_ridge.weight > beyond.weight:
             beyond = on_the_ridge
@@ -146,5 +149,5 @@ def reach_for_a_second_peak(
     if share > _LEAST_SECOND_PEAK:
         _cover_both_peaks(fits.near, beyond, share, axes)
         if term.history == 0:
-            term.history = _FIRST_MOVES
+            term.history = _FIRST_MOVES_WITH_A_RIDGE if has_ridge else _FIRST_MOVES
     return share

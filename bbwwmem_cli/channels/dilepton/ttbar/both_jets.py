@@ -22,9 +22,10 @@ _LEAST_REACH = 1e-6  # below it, an ellipse has no extent along a heading, and a
 _TINY = 1e-30  # gives a longest direction to an ellipse that is a circle
 
 # These steer the points. The longer ellipse's squared thickness, times these, adds to the variance of the wanted p_T.
-_FIRST_TOP_BLUR = 0.36
-_LAST_TOP_BLUR = 0.025
-_HALF_BLUR = 0.22  # in the choice between the two halves
+# A pair holds the value for a term without long tails, and for a term with them.
+_FIRST_TOP_BLUR = (0.36, 0.14)
+_LAST_TOP_BLUR = (0.025, 0.012)
+_HALF_BLUR = (0.22, 0.14)  # in the choice between the two halves
 _HALF_DAMPING = 0.1  # limits how strongly a half is favoured
 
 # Lengths in these records are per unit of the circle's radius.
@@ -42,6 +43,9 @@ NOTES = np.dtype(
         ("steering", _STEERING, (2,)),
         ("last", "i8"),  # the side that is drawn last, which has the longer ellipse
         ("thickness", "f4"),  # the half-width of that ellipse, negative if ψ runs clockwise
+        ("first_top_blur", "f4"),
+        ("last_top_blur", "f4"),
+        ("half_blur", "f4"),
     ],
     align=True,
 )
@@ -104,6 +108,10 @@ def start_angles(axes: np.ndarray, notes: Record) -> None:
     ends = (_farthest_point(tops[0]), _farthest_point(tops[1]))
     last = int(hypot(*ends[1]) * tops[1].typical_radius > hypot(*ends[0]) * tops[0].typical_radius)
     first = 1 - last
+    has_long_tails = axes[angle_axis(last)].has_long_tails
+    notes.first_top_blur = _FIRST_TOP_BLUR[has_long_tails]
+    notes.last_top_blur = _LAST_TOP_BLUR[has_long_tails]
+    notes.half_blur = _HALF_BLUR[has_long_tails]
 
     # The last top is steered along its ellipse, in the direction (x, y), and its axis starts flat.
     length = hypot(*ends[last])
@@ -123,12 +131,13 @@ def start_angles(axes: np.ndarray, notes: Record) -> None:
 
 
 @formula
-def _lean_to_a_half(offset: Real, thickness2: Real, sigma2: Real) -> Real:
+def _lean_to_a_half(offset: Real, blur: Real, sigma2: Real) -> Real:
     """Return how strongly `towards_one_half` should favour a half of the last top's ellipse.
 
     `offset` is the ellipse's thickness times the wanted p_T across it, and `sigma2` is the variance of that p_T.
+    `blur` adds to that variance.
     """
-    return 0.5 * offset * quick_inverse(sigma2 + _HALF_BLUR * thickness2 + _HALF_DAMPING * abs(offset))
+    return 0.5 * offset * quick_inverse(sigma2 + blur + _HALF_DAMPING * abs(offset))
 
 
 @routine
@@ -147,12 +156,14 @@ def place_tops(term: Record, notes: Record, work: np.ndarray) -> None:
             if side == last:
                 offset = thickness * (wanted.y * heading_x - wanted.x * heading_y)
                 thickness2 = thickness * thickness
-                cos, sin, slope = towards_one_half(cos, sin, _lean_to_a_half(offset, thickness2, sigma2))
+                cos, sin, slope = towards_one_half(
+                    cos, sin, _lean_to_a_half(offset, notes.half_blur * thickness2, sigma2)
+                )
                 multiply(work, at, slope)
-                sigma2 = sigma2 + _LAST_TOP_BLUR * thickness2
+                sigma2 = sigma2 + notes.last_top_blur * thickness2
             else:
                 # The last top can still move across its ellipse by the thickness.
-                sigma2 = sigma2 + _FIRST_TOP_BLUR * thickness * thickness
+                sigma2 = sigma2 + notes.first_top_blur * thickness * thickness
             size = reach * load(work, RADIUS + side, at)
             wanted_along = wanted.x * heading_x + wanted.y * heading_y
             cos, sin, slope = round_circle(cos, sin, size, wanted_along, sigma2)

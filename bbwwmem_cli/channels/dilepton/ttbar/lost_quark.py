@@ -28,8 +28,8 @@ AXES_WITH_A_LOST_QUARK = TOP_AXES + 4
 
 # These steer the quark's direction.
 _USUAL_SINE = 0.8  # across the W's p_T, the quark readily gives this share of its momentum
-_COSINE_WIDTH2 = 1.9  # the squared width of the cosine's map, in units of the spectrum's
-_AZIMUTH_WIDTH2 = 0.17  # the same for the azimuth's map
+_COSINE_WIDTH2 = 1.3  # the squared width of the cosine's map, in units of the spectrum's
+_AZIMUTH_WIDTH2 = 0.13  # the same for the azimuth's map
 
 
 @routine

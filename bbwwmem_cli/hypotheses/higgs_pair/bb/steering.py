@@ -19,12 +19,12 @@ from .variables import highest_first_energy
 
 _HARD_JET = 800.0  # GeV; a first jet above this may have a quark near `highest_first_energy`
 _LEAST_OPENING = 1e-4  # of 1 − cosθ₁₂, so that parallel jets still give finite guesses
-_CORE_WIDENING = 1.3  # of the peak that the two jets' cores make together
+_CORE_WIDENING = 1.7  # of the peak that the two jets' cores make together
 _TWO_JET_BREADTH = 1.08  # multiplies the width of the maps of Ê₁
 
 # A lost quark's p_T is drawn with this many widths of the recoil's spectrum, up to a limit in GeV.
-_LOST_WIDENING = np.float32(1.1)
-_MOST_LOST_WIDTH = np.float32(56.0)
+_LOST_WIDENING = np.float32(0.8)
+_MOST_LOST_WIDTH = np.float32(46.0)
 
 
 class Energies(NamedTuple):

@@ -15,8 +15,8 @@ JES = {"variations.jes_up.input.branches": {"Jet_pt": "Jet_pt_jesTotalUp"}}
 
 
 def test_other_branches_are_read_with_the_rest(tmp_path, caplog, monkeypatch):
-    reads, usual = [], Tree._read
-    monkeypatch.setattr(Tree, "_read", lambda *arguments: reads.append(arguments[1:]) or usual(*arguments))
+    reads, usual = [], Tree._read_plain
+    monkeypatch.setattr(Tree, "_read_plain", lambda *arguments: reads.append(arguments[1:]) or usual(*arguments))
     rows, _ = run(tmp_path, STORED, ["nanoaod", JES])
     assert (rows.m_bb[0], rows.m_bb_jes_up[0]) == pytest.approx((131.706, 137.286), abs=1e-3)
     assert reads.count(("Jet_eta", 0, 20)) == reads.count(("Muon_pt", 0, 20)) == 1 and "not MET" in caplog.text

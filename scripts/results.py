@@ -47,10 +47,18 @@ def read_samples(path: str, optional: tuple[str, ...] = ()) -> list[Sample]:
     batches = []
     for sample in analysis.samples.values():
         for results, unit in map(open_part, sample.parts):
-            names = ["entry", "weight", "status", "n_muons", analysis.score, *KINEMATICS, *analysis.ranges]
+            names = [
+                "entry",
+                "weight",
+                "status",
+                "n_muons",
+                analysis.score,
+                *KINEMATICS,
+                *analysis.range_conditions().columns,
+            ]
             names += [name for name in optional if name in results.columns]
             for rows in results.rows(names):
-                is_kept = passing(rows, list(analysis.ranges.items())) & np.isfinite(rows["lp_pt"])
+                is_kept = passing(rows, analysis.range_conditions()) & np.isfinite(rows["lp_pt"])
                 batch = Sample(rows | {"score": rows[analysis.score]}, unit * rows["weight"], sample.signal)
                 batches.append(batch.where(is_kept))
     return batches

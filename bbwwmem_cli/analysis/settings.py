@@ -3,11 +3,11 @@
 import dataclasses
 import glob
 import os
-from dataclasses import field
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal
-
-import numpy as np
+from typing import Annotated, Literal, TypeVar
 
 from ..config import yaml_text
 from ..config.checking import build, clean
@@ -16,46 +16,31 @@ from ..errors import InputError
 from ..io.files.expansion import expand
 from ..io.files.locations import Location
 from ..io.results.reading import RESULT_SUFFIXES
-from ..text import read_text
+from ..text import listed, read_text
+from .conditions import Conditions, Number, is_empty_range, read_conditions
 
-Number = Annotated[float, Range(-1e300, 1e300)]
+Luminosity = Annotated[float, Range(1e-9, 1e9)]
 Positive = Annotated[float, Range(1e-40, 1e40)]
 Uncertainty = Annotated[float, Range(0, 2)]
+SignedUncertainty = Annotated[float, Range(-0.9, 2)]
 
+STRENGTH = "mu"  # what the outputs call the signal strength
 _LONGEST_NAME = 60  # of a sample, a category or a variation
 _DATA_NAME = "data_obs"  # what a datacard calls the data
 
 
 @section
-class Condition:
-    """What a column's value must be for an event to count."""
+class Data:
+    """The files of the collision data."""
 
-    min: Number | None = None
-    max: Number | None = None  # not included
-    values: tuple[Number, ...] = ()
-
-    def describe(self, column: str) -> str:
-        """Return the condition as text, such as "12 ≤ m_ll < 76"."""
-        text = column
-        if self.min is not None:
-            text = f"{self.min:g} ≤ {text}"
-        if self.max is not None:
-            text += f" < {self.max:g}"
-        if self.values:
-            text += " is " + " or ".join(f"{value:g}" for value in self.values)
-        return text
-
-    def holds(self, column: np.ndarray) -> np.ndarray:
-        """Say of each value whether it meets the condition. NaN never does."""
-        is_met = np.isin(column, self.values) if self.values else ~np.isnan(column)
-        if self.min is not None:
-            is_met = is_met & (column >= self.min)
-        if self.max is not None:
-            is_met = is_met & (column < self.max)
-        return is_met
+    files: tuple[str, ...]
 
 
-Conditions = list[tuple[str, Condition]]  # each with its column
+@section
+class Era:
+    """A period of data taking, which may have simulated samples of its own."""
+
+    luminosity: Luminosity
 
 
 @section
@@ -65,6 +50,10 @@ class Part:
     files: tuple[str, ...] = ()
     cross_section: Positive | None = None
     sum_weights: Positive | None = None
+    era: str | None = None  # with none, the files stand for all eras
+
+
+Files = TypeVar("Files", Part, Data)
 
 
 @section
@@ -73,7 +62,9 @@ class Sample(Part):
 
     parts: tuple[Part, ...] = ()
     signal: bool = False
+    free: bool = False
     uncertainty: Uncertainty = 0.0
+    uncertainties: dict[str, SignedUncertainty] = field(default_factory=dict)  # one name is one parameter
     variations: dict[str, Part] = field(default_factory=dict)  # other samples that stand for this one
 
 
@@ -84,6 +75,16 @@ class Binning:
     bins: Annotated[int, Range(1, 200)] = 20
     min_events: Annotated[float, Range(0, 1e9)] = 10.0
     edges: Annotated[tuple[Number, ...], AtMost(200)] | None = None
+
+
+@dataclass(frozen=True)
+class Region:
+    """The settings of one category, with those of the whole analysis filled in."""
+
+    conditions: Conditions  # the ranges too
+    score: str
+    binning: Binning
+    has_own_score: bool
 
 
 @section
@@ -101,11 +102,13 @@ class Analysis:
     """A whole analysis file."""
 
     samples: dict[str, Sample]
-    luminosity: Annotated[float, Range(1e-9, 1e9)] | None = None
+    data: Data | None = None
+    luminosity: Luminosity | None = None  # with eras, `read_analysis` puts their sum here
+    eras: dict[str, Era] = field(default_factory=dict)
     luminosity_uncertainty: Uncertainty = 0.0
     score: str = "log_ratio"
-    ranges: dict[str, Condition] = field(default_factory=dict)
-    categories: dict[str, dict[str, Condition]] = field(default_factory=dict)
+    ranges: dict[str, object] = field(default_factory=dict)  # `range_conditions` checks and returns them
+    categories: dict[str, dict[str, object]] = field(default_factory=dict)  # and `regions` these
     binning: Binning = field(default_factory=Binning)
     variations: tuple[str, ...] | None = None
     acceptance_only: tuple[str, ...] = ()
@@ -117,13 +120,63 @@ class Analysis:
     inclusive_cross_section: Positive | None = None
     score_each_point: bool = False
 
-    def conditions(self) -> dict[str, Conditions]:
-        """Return each category's conditions, after the ranges. With no categories there is one, named `all`."""
+    def range_conditions(self) -> Conditions:
+        """Return the conditions that every event has to meet."""
+        return read_conditions(self.ranges, "ranges")
+
+    def regions(self) -> dict[str, Region]:
+        """Return the settings of each category. With no categories there is one, named `all`."""
         categories = self.categories or {"all": {}}
-        return {name: [*self.ranges.items(), *by_column.items()] for name, by_column in categories.items()}
+        return {name: _region(self, given, f"categories.{name}") for name, given in categories.items()}
+
+    def ranked_by(self, score: str) -> "Analysis":
+        """Return the analysis with another score. A category that has its own keeps that, and its bins."""
+        categories = dict(self.categories)
+        for name, region in self.regions().items():
+            if region.has_own_score:
+                categories[name] = categories[name] | {"binning": dataclasses.asdict(region.binning)}
+        return dataclasses.replace(self, score=score, categories=categories)
+
+    def share_of_luminosity(self, part: Part) -> float:
+        """Return the fraction of the luminosity that a part stands for."""
+        if part.era is None:
+            return 1.0
+        return self.eras[part.era].luminosity / sum(era.luminosity for era in self.eras.values())
+
+    @property
+    def free_samples(self) -> list[str]:
+        return [name for name, sample in self.samples.items() if sample.free]
 
 
-def locations_of(part: Part) -> list[Location]:
+def _is_condition(value: object) -> bool:
+    """Say whether a value has the form of a condition, which tells a column named `score` from that setting."""
+    if isinstance(value, Mapping):
+        return any(str(key).strip().lower() in ("min", "max", "values") for key in value)
+    return isinstance(value, list) and any(map(_is_condition, value))
+
+
+def _check_edges(binning: Binning, path: str) -> None:
+    edges = binning.edges or ()
+    if list(edges) != sorted(set(edges)):
+        raise InputError(f"{path}.edges must grow; sort them, and give each once")
+
+
+def _region(analysis: Analysis, given: dict[str, object], path: str) -> Region:
+    """Check and return a category, whose keys are columns but for its own `score` and `binning`."""
+    settings = {key: given[key] for key in ("score", "binning") if key in given and not _is_condition(given[key])}
+    by_column = {key: value for key, value in given.items() if key not in settings}
+    conditions = analysis.range_conditions() & read_conditions(by_column, path)
+    score = clean(settings.get("score", analysis.score), str, f"{path}.score")
+    binning = analysis.binning
+    if "binning" in settings:
+        binning = build(clean(settings["binning"], Binning, f"{path}.binning"), Binning)
+        _check_edges(binning, f"{path}.binning")
+    elif score != analysis.score and "score" in settings and binning.edges is not None:
+        raise InputError(f"{path} has its own score, and binning.edges are for another; give it its own binning")
+    return Region(conditions, score, binning, has_own_score="score" in settings)
+
+
+def locations_of(part: Part | Data) -> list[Location]:
     """Return the result files that a part's names, patterns and folders stand for."""
     return expand(part.files, RESULT_SUFFIXES)
 
@@ -146,7 +199,7 @@ def _beside(folder: Path, name: str) -> str:
     return name
 
 
-def _located(part: Part, folder: Path) -> Part:
+def _located(part: Files, folder: Path) -> Files:
     """Return a part with its files named as seen from the analysis file's folder."""
     files = tuple(_beside(folder, name) for name in part.files)
     return dataclasses.replace(part, files=files)
@@ -154,9 +207,9 @@ def _located(part: Part, folder: Path) -> Part:
 
 def _with_parts(name: str, sample: Sample, folder: Path) -> Sample:
     """Return a sample with its files located and in `parts`, and with a cross section for each of its variations."""
-    if sample.parts and (sample.files or sample.cross_section or sample.sum_weights):
+    if sample.parts and (sample.files or sample.cross_section or sample.sum_weights or sample.era):
         raise InputError(f"samples.{name} has parts, and also files or figures of its own; give those in its parts")
-    parts = sample.parts or (Part(sample.files, sample.cross_section, sample.sum_weights),)
+    parts = sample.parts or (Part(sample.files, sample.cross_section, sample.sum_weights, sample.era),)
     for key in ("files", "cross_section"):
         if not all(getattr(part, key) for part in parts):
             raise InputError(f"samples.{name} lacks the key {key}; add it")
@@ -166,15 +219,12 @@ def _with_parts(name: str, sample: Sample, folder: Path) -> Sample:
         cross_section = alternative.cross_section or sample.cross_section
         if not alternative.files or not cross_section:
             raise InputError(f"samples.{name}.variations.{variation} needs files and a cross_section; add them")
+        if alternative.era is not None:
+            raise InputError(f"samples.{name}.variations.{variation} stands for all eras; remove its era")
         alternative = dataclasses.replace(alternative, cross_section=cross_section)
         alternatives[variation] = _located(alternative, folder)
     located_parts = tuple(_located(part, folder) for part in parts)
     return dataclasses.replace(sample, parts=located_parts, variations=alternatives)
-
-
-def _is_empty_range(low: float | None, high: float | None) -> bool:
-    """Say whether both ends are given, and leave nothing between them."""
-    return low is not None and high is not None and low >= high
 
 
 def _is_positive_everywhere(parabola: tuple[float, ...]) -> bool:
@@ -190,7 +240,9 @@ def _check_scan(analysis: Analysis) -> None:
         raise InputError("kappa_lambda would be ignored; add `scan: kappa_lambda`, or remove it")
     if (analysis.score_each_point or analysis.inclusive_cross_section) and not analysis.scan:
         raise InputError("score_each_point and inclusive_cross_section belong to a scan; add `scan`, or remove them")
-    if _is_empty_range(kappa_lambda.min, kappa_lambda.max):
+    if analysis.score_each_point and all(region.has_own_score for region in analysis.regions().values()):
+        raise InputError("score_each_point would be ignored, as every category has its own score; remove one of those")
+    if is_empty_range(kappa_lambda.min, kappa_lambda.max):
         raise InputError("kappa_lambda.max must exceed kappa_lambda.min; correct them")
     if kappa_lambda.parabola and analysis.inclusive_cross_section:
         raise InputError("kappa_lambda.parabola gives the cross section already; remove inclusive_cross_section")
@@ -201,21 +253,41 @@ def _check_scan(analysis: Analysis) -> None:
 def _check_names(analysis: Analysis) -> None:
     """Refuse a name that a datacard cannot hold."""
     variation_names = [name for sample in analysis.samples.values() for name in sample.variations]
-    for name in (*analysis.samples, *analysis.categories, *variation_names):
+    rate_names = [name for sample in analysis.samples.values() for name in sample.uncertainties]
+    for name in (*analysis.samples, *analysis.categories, *variation_names, *rate_names):
         is_plain = name.isascii() and name.isidentifier() and len(name) <= _LONGEST_NAME
         if not is_plain or name == _DATA_NAME:
             raise InputError(f"the name {name!r} goes into a datacard; use letters, digits and _, and a letter first")
 
 
-def _check_conditions(analysis: Analysis) -> None:
-    """Refuse a condition that says nothing, or that nothing can meet."""
-    for conditions in analysis.conditions().values():
-        for column, condition in conditions:
-            if condition == Condition() or _is_empty_range(condition.min, condition.max):
-                raise InputError(
-                    f"the condition on {column} is empty, since max is not included; "
-                    "write it like {min: 12, max: 76} or {values: [1]}"
-                )
+def _check_free_samples(analysis: Analysis) -> None:
+    """Refuse a free rate that could not be told from the signal strength."""
+    for name in analysis.free_samples:
+        if analysis.samples[name].signal:
+            raise InputError(f"samples.{name} is the signal, whose rate is μ and always free; remove `free`")
+        if name == STRENGTH:
+            raise InputError(f"a free sample cannot be named {STRENGTH}, as the signal strength is; rename it")
+
+
+def _check_eras(name: str, sample: Sample, eras: dict[str, Era]) -> None:
+    """Refuse a sample that names an unknown era, or that would be missing from one."""
+    parts_by_era = Counter(part.era for part in sample.parts if part.era is not None)
+    for era in parts_by_era:
+        if era not in eras:
+            raise InputError(f"samples.{name} has the era {era}, which `eras` lacks; add it there with its luminosity")
+    if parts_by_era and (lacking := [era for era in eras if era not in parts_by_era]):
+        raise InputError(
+            f"samples.{name} has no part for the era {listed(lacking)}; add one, or drop `era` to use its files for all"
+        )
+
+
+def _total_luminosity(analysis: Analysis) -> float | None:
+    """Return the luminosity that is given, or the sum of the eras'."""
+    if not analysis.eras:
+        return analysis.luminosity
+    if analysis.luminosity is not None:
+        raise InputError("the eras give the luminosity already; remove the key luminosity")
+    return sum(era.luminosity for era in analysis.eras.values())
 
 
 def _check(analysis: Analysis) -> None:
@@ -224,20 +296,25 @@ def _check(analysis: Analysis) -> None:
     _check_names(analysis)
     if {sample.signal for sample in analysis.samples.values()} != {True, False}:
         raise InputError("the samples need a signal and a background; mark only the signal with `signal: true`")
-    edges = analysis.binning.edges or ()
-    if list(edges) != sorted(set(edges)):
-        raise InputError("binning.edges must grow; sort them, and give each once")
-    _check_conditions(analysis)
+    _check_free_samples(analysis)
+    if analysis.data and not analysis.data.files:
+        raise InputError("data.files is empty; name the results of the data, or remove `data`")
+    _check_edges(analysis.binning, "binning")
+    analysis.regions()  # only to refuse a bad one
 
 
 def read_analysis(name: str) -> Analysis:
     """Read and check an analysis file. Every sample comes back with `parts`."""
     path = Path(name)
-    data = yaml_text.parse(read_text(path, yaml_text.MAX_BYTES), name)
+    given = yaml_text.parse(read_text(path, yaml_text.MAX_BYTES), name)
     try:
-        analysis: Analysis = build(clean(data, Analysis), Analysis)
+        analysis: Analysis = build(clean(given, Analysis), Analysis)
         _check(analysis)
         samples = {key: _with_parts(key, sample, path.parent) for key, sample in analysis.samples.items()}
+        for key, sample in samples.items():
+            _check_eras(key, sample, analysis.eras)
+        luminosity = _total_luminosity(analysis)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    return dataclasses.replace(analysis, samples=samples)
+    data = _located(analysis.data, path.parent) if analysis.data else None
+    return dataclasses.replace(analysis, samples=samples, data=data, luminosity=luminosity)

@@ -1,4 +1,4 @@
-"""`bbwwmem limit` gives the expected yields and the expected limit."""
+"""`bbwwmem limit` gives the expected yields and the limit."""
 
 import logging
 import sys
@@ -12,11 +12,12 @@ import click
 @click.option(
     "-o", "--output", required=True, metavar="DIR", help="The folder for the page, the workspace and the rest."
 )
-def command(analysis: str, output: str) -> None:
-    """Give the expected yields and the expected limit.
+@click.option("--unblind", is_flag=True, help="Use the data in all bins, and give the observed limit.")
+def command(analysis: str, output: str, unblind: bool) -> None:
+    """Give the expected yields, and the expected or observed limit.
 
     ANALYSIS is a YAML file with the luminosity, the score, and each sample's results and cross section.
-    `bbwwmem examples` writes one to start from.
+    `bbwwmem examples` writes one to start from. Any data stay blind in the bins where the signal matters.
 
     \b
       bbwwmem limit analysis.yaml -o limit
@@ -33,8 +34,8 @@ def command(analysis: str, output: str) -> None:
     from ..analysis.limit.progress import Progress
 
     progress = Progress(is_shown=sys.stderr.isatty())
-    limit = computing.compute(settings, progress)
-    scanned = scan.compute(limit.model, progress) if settings.scan else None
+    limit = computing.compute(settings, progress, unblind)
+    scanned = scan.compute(limit.model, progress, limit.comparison) if settings.scan else None
     if scanned:
         for warning in scanned.warnings:
             if warning not in limit.warnings:
@@ -47,6 +48,8 @@ def command(analysis: str, output: str) -> None:
     ]
     if limit.without_group:
         blocks.append(text_table(tables.cost_table(limit)))
+    if limit.comparison:
+        blocks.append([*text_table(tables.data_table(limit)), *tables.result_lines(limit)])
     if scanned:
         blocks.append(text_table(tables.scan_table(scanned)))
     paragraphs = ["\n".join(lines) for lines in blocks]

@@ -41,6 +41,8 @@ def _default_labels(file_names: list[str]) -> list[str]:
 @click.option("--background", "backgrounds", multiple=True, metavar="FILES", help="Results for background events.")
 @click.option("--score", metavar="COLUMN", help="Rank events by this. Default: the analysis file's, or log_ratio.")
 @click.option("--label", "labels", multiple=True, metavar="TEXT", help="The name of a pair. Default: its file's.")
+@click.option("--column", "columns", multiple=True, metavar="COLUMN", help="Draw the data in this column.")
+@click.option("--unblind", is_flag=True, help="Show the data in the bins where the signal matters too.")
 @click.option(
     "-o", "--output", required=True, metavar="DIR", help="The folder for figures, index.html and summary.json."
 )
@@ -50,13 +52,16 @@ def command(
     backgrounds: tuple[str, ...],
     score: str | None,
     labels: tuple[str, ...],
+    columns: tuple[str, ...],
+    unblind: bool,
     output: str,
 ) -> None:
     """Draw the ROC curve and the distributions.
 
     It also prints the background rate at six signal efficiencies. Give an ANALYSIS file, as for `limit`, so
     that each sample is weighted by its cross section; or give --signal and --background. Repeat either form
-    to overlay several models. FILES may be paths, globs, a folder or @list.txt.
+    to overlay several models. FILES may be paths, globs, a folder or @list.txt. If an analysis has data, they are
+    drawn over the prediction, before and after the fit.
 
     \b
       bbwwmem report analysis.yaml -o report
@@ -67,6 +72,7 @@ def command(
     from ..analysis.drawing.canvas import require_libraries
     from ..analysis.drawing.page import text_table
     from ..analysis.report.samples import Pair, read_pair, read_sample, table_rows
+    from ..analysis.results.data import OpenData
     from ..analysis.settings import read_analysis
     from ..errors import InputError
     from ..io.files.expansion import expand
@@ -82,20 +88,31 @@ def command(
     if not first_files:
         raise InputError("nothing to report on; give an analysis file, or --signal and --background")
     require_libraries("report")
+    from ..analysis.report.data_columns import read_data_columns
     from ..analysis.report.folder import write_report
 
     pair_labels = [one_line(label) for label in labels or _default_labels(first_files)]
     analysis_labels = pair_labels[: len(analyses)]
     flag_labels = pair_labels[len(analyses) :]
+    settings = [read_analysis(name) for name in analyses]
+    if (columns or unblind) and not any(analysis.data for analysis in settings):
+        raise InputError("--column and --unblind need data; give an analysis file that has `data: {files: …}`")
     pairs = []
-    for label, analysis in zip(analysis_labels, analyses, strict=True):
-        pairs.append(read_pair(label, read_analysis(analysis), score))
+    data = []
+    drawn_columns = columns or ((score,) if score else ())
+    for label, analysis in zip(analysis_labels, settings, strict=True):
+        pairs.append(read_pair(label, analysis, score))
+        if analysis.data:
+            data.append((label, read_data_columns(analysis, OpenData(analysis.data), drawn_columns, unblind)))
     column = score or "log_ratio"
     for label, signal_files, background_files in zip(flag_labels, signals, backgrounds, strict=True):
         signal = read_sample(expand(signal_files.split(_JOIN), RESULT_SUFFIXES), column, "signal")
         background = read_sample(expand(background_files.split(_JOIN), RESULT_SUFFIXES), column, "background")
         pairs.append(Pair(label, signal, background))
-    write_report(pairs, Path(output))
+    write_report(pairs, Path(output), data)
+    for _, events in data:
+        for warning in events.comparison.warnings:
+            logging.getLogger("bbwwmem").warning("%s", warning)
     for pair in pairs:
         for warning in pair.warnings():
             logging.getLogger("bbwwmem").warning("%s", warning)

@@ -61,6 +61,8 @@ def nearest(word: str, choices: Iterable[str]) -> str:
 
 def clean(value: Any, kind: Any = Config, path: str = "") -> Any:
     """Return the value with its dotted keys nested, and its scalars converted and checked. Sections may be partial."""
+    if kind is object:  # its form depends on its content, so whoever uses it checks it
+        return value
     if _is_optional(kind):
         return None if value is None else clean(value, get_args(kind)[0], path)
     limit = None

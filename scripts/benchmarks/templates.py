@@ -9,8 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from bbwwmem_cli.analysis.limit import statistics
-from bbwwmem_cli.analysis.limit.computing import likelihood_of
-from bbwwmem_cli.analysis.limit.model import Model, read_model
+from bbwwmem_cli.analysis.limit.model import Model, likelihood_of, read_model
 from bbwwmem_cli.analysis.limit.progress import SILENT
 from bbwwmem_cli.analysis.limit.shapes import choose
 from bbwwmem_cli.analysis.results.samples import open_samples

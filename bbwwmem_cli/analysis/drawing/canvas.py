@@ -85,9 +85,11 @@ def new_figure_with_ratio() -> tuple[Any, Any]:
     return figure, figure.subplots(2, 1, sharex=True, height_ratios=[3, 1])
 
 
-def stamp(axes: Any, configs: list[dict[str, Any]], luminosity: str = "", subject: str = "") -> None:
-    """Write above the axes that this is simulation, and √s if the results record it."""
-    left_title = f"Simulation: {subject}" if subject else "Simulation"
+def stamp(
+    axes: Any, configs: list[dict[str, Any]], luminosity: str = "", subject: str = "", kind: str = "Simulation"
+) -> None:
+    """Write above the axes what kind of events they show, and √s if the results record it."""
+    left_title = ": ".join(filter(None, (kind, subject)))
     axes.set_title(left_title, loc="left", fontsize=17, fontstyle="italic")
 
     right_title = luminosity
@@ -108,7 +110,8 @@ def literal(text: str) -> str:
 def rendered(figure: Any, kind: str) -> bytes:
     """Return the contents of a figure's file. `kind` is png, pdf or svg."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=_DOTS_AN_INCH)
+    undated = {"CreationDate": None} if kind == "pdf" else None  # so that the same figure gives the same bytes
+    figure.savefig(buffer, format=kind, dpi=_DOTS_AN_INCH, metadata=undated)
     return buffer.getvalue()
 
 

@@ -25,6 +25,7 @@ _KNOWN = {
     "w1": "$w_1$",
     "m_bb": r"$m_\mathrm{bb}$ [GeV]",
     "m_ll": r"$m_{\ell\ell}$ [GeV]",
+    "met": r"$p_\mathrm{T}^\mathrm{miss}$ [GeV]",
     "m_hh": r"$m_\mathrm{HH}$ [GeV]",
 }
 # A score for another signal or a variation, such as log_ratio_kl5.

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import InputError
+from ..conditions import Conditions
 from ..results.conditions import passing, ranking_scores
 from ..results.result_set import Columns
 from ..results.samples import OpenPart, OpenSample
-from ..settings import Analysis, Conditions
+from ..settings import Analysis, Binning
 from .quantiles import quantiles
+
+Places = dict[str, tuple[np.ndarray, np.ndarray]]  # for each category, the rows that count in it and their bins
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Category:
     conditions: Conditions
     score: str
     edges: np.ndarray
+    binning: Binning
 
     @property
     def bins(self) -> int:
@@ -27,7 +32,7 @@ class Category:
     @property
     def columns(self) -> list[str]:
         """Return the columns that decide whether an event counts, and in which bin."""
-        return [self.score, *(name for name, _ in self.conditions)]
+        return [self.score, *self.conditions.columns]
 
     def bins_of(self, rows: Columns, places: np.ndarray) -> np.ndarray:
         """Return the bins of the rows at these places."""
@@ -40,7 +45,7 @@ def _signal_quantiles(signals: list[OpenPart], conditions: Conditions, score: st
 
     def stream() -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for part in signals:
-            for rows in part.rows(["status", score, *(name for name, _ in conditions)]):
+            for rows in part.rows(["status", score, *conditions.columns]):
                 is_counted = passing(rows, conditions)
                 yield ranking_scores(rows, score)[is_counted], part.femtobarns * np.abs(rows["weight"][is_counted])
 
@@ -52,14 +57,30 @@ def categories_of(analysis: Analysis, samples: dict[str, OpenSample]) -> dict[st
     """Return the categories, and refuse a sample that lacks a column for one."""
     signals = [part for sample in samples.values() if sample.is_signal for part in sample.parts]
     everyone = [part for sample in samples.values() for part in (*sample.parts, *sample.alternatives.values())]
-    binning = analysis.binning
     categories = {}
-    for name, conditions in analysis.conditions().items():
+    for name, region in analysis.regions().items():
         for part in everyone:
-            part.results.require(["weight", "status", analysis.score, *(column for column, _ in conditions)])
-        if binning.edges is None:
-            edges = _signal_quantiles(signals, conditions, analysis.score, binning.bins)
+            part.results.require(["weight", "status", region.score, *region.conditions.columns])
+        if region.binning.edges is None:
+            edges = _signal_quantiles(signals, region.conditions, region.score, region.binning.bins)
         else:
-            edges = np.array(binning.edges)
-        categories[name] = Category(conditions, analysis.score, edges)
+            edges = np.array(region.binning.edges)
+        categories[name] = Category(region.conditions, region.score, edges, region.binning)
     return categories
+
+
+def places_of(rows: Columns, categories: dict[str, Category]) -> Places:
+    """Return the rows that count in each category and their fine bins, and refuse a row that counts in two."""
+    places: Places = {}
+    owners = np.full(len(rows["weight"]), -1)
+    for index, (name, category) in enumerate(categories.items()):
+        counted = np.flatnonzero(passing(rows, category.conditions))
+        earlier = owners[counted].max(initial=-1)
+        if earlier >= 0:
+            raise InputError(
+                f"the categories {list(categories)[earlier]} and {name} share events; "
+                "make their conditions exclude each other"
+            )
+        owners[counted] = index
+        places[name] = counted, category.bins_of(rows, counted)
+    return places

@@ -1,4 +1,4 @@
-"""From an analysis file to the expected limit."""
+"""From an analysis file to the limit."""
 
 import contextlib
 from dataclasses import dataclass, replace
@@ -6,14 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError
+from ...text import listed
 from ..results.consistency import warnings_across
 from ..results.result_set import ResultSet
-from ..results.samples import OpenSample, coupling_warnings, open_samples
+from ..results.samples import OpenSample, coupling_warnings, era_warnings, open_samples
 from ..settings import Analysis
 from . import shapes, statistics, trust
 from .audit import PartAudit, audit_of, audit_warnings
+from .comparison import Comparison, compare, open_data
 from .likelihood import MC_STATISTICS, SIGNAL, Likelihood, groups_of
-from .model import Binned, Model, read_model
+from .model import Binned, Model, likelihood_of, read_model
+from .observed import Observed
 from .profiling import Profile, constraints
 from .progress import SILENT, Progress
 from .statistics import Expected, NoLimit
@@ -37,6 +40,12 @@ class Limit:
     constraints: dict[str, float]  # each parameter's error after the fit, over that before
     spread: tuple[float, float] | None  # the central 68% of other simulations of this size
     warnings: list[str]
+    comparison: Comparison | None = None  # None without data
+    after_fit: list[float] | None = None  # once unblinded: the bands for the background that is fitted to all the data
+
+    @property
+    def observed(self) -> Observed | None:
+        return self.comparison.observed if self.comparison else None
 
     @property
     def analysis(self) -> Analysis:
@@ -62,12 +71,6 @@ class Limit:
             variance = sum(templates.variances.sum() for templates in parts)
             yields[name] = float(sum(templates.values.sum() for templates in parts)), float(np.sqrt(variance))
         return yields
-
-
-def likelihood_of(model: Model, groups: list[str] | None = None, binned: Binned | None = None) -> Likelihood:
-    """Return the model's likelihood: with all its uncertainties or with these groups, in its own bins or in these."""
-    groups = groups_of(model.analysis, model.shapes) if groups is None else groups
-    return Likelihood.of(binned or model.binned, model.analysis, model.shapes, groups)
 
 
 def is_smoothed(model: Model) -> bool:
@@ -132,6 +135,8 @@ def _why_no_limit(model: Model, absurdities: list[str]) -> str:
                 f"the variation {model.shapes[worst].name} takes {losses[worst]:.0%} off the signal, so a few "
                 "times that cancels it; check its size"
             )
+    if free := model.analysis.free_samples:
+        return f"the free rate of {listed(free)} or the uncertainties can absorb any signal; add a control region"
     return "the uncertainties can absorb any signal; lower them, or add bins"
 
 
@@ -201,10 +206,11 @@ def _trust_warnings(limit: Limit) -> list[str]:
     return warnings
 
 
-def compute(analysis: Analysis, progress: Progress = SILENT) -> Limit:
-    """Read an analysis' samples, and return its expected limit with all the warnings."""
+def compute(analysis: Analysis, progress: Progress = SILENT, unblind: bool = False) -> Limit:
+    """Read an analysis' samples and any data, and return its limit with all the warnings."""
     if analysis.luminosity is None:
         raise InputError("the analysis file lacks the key luminosity; add it, in fb⁻¹")
+    data = open_data(analysis, unblind)
     samples = open_samples(analysis)
     sets = [part.results for sample in samples.values() for part in sample.parts]
     chosen_shapes, shape_warnings = shapes.choose(analysis, sets)
@@ -216,13 +222,20 @@ def compute(analysis: Analysis, progress: Progress = SILENT) -> Limit:
         absurdities += audit_warnings(name, sample, chosen_shapes, analysis)
         audits += audit_of(name, sample)
     try:
-        limit = _fitted(model, audits, progress)
+        comparison = compare(model, data, unblind) if data else None
+        limit = _fitted(comparison.expecting(model) if comparison else model, audits, progress)
     except NoLimit:
         raise NoLimit(f"the fit finds no limit: {_why_no_limit(model, absurdities)}") from None
 
-    warnings = _sample_warnings(samples)
+    warnings = _sample_warnings(samples) + era_warnings(analysis)
     for sample in filled.values():
         for part in (*sample.parts, *sample.alternatives.values()):
             warnings += part.warnings
     warnings += shape_warnings + absurdities + _trust_warnings(limit)
+    if comparison:
+        warnings += comparison.warnings
+        limit = replace(limit, comparison=comparison)
+    if limit.observed:
+        with contextlib.suppress(NoLimit):
+            limit = replace(limit, after_fit=statistics.limits(limit.observed.asimov, statistics.BANDS))
     return replace(limit, warnings=list(dict.fromkeys(warnings)))

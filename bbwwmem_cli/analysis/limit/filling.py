@@ -5,22 +5,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...errors import InputError
 from ...events.kinematics import hash_integers
 from ...events.record import Status
 from ...io.results.weight_sums import WeightSums, are_numbers
 from ...text import listed
+from ..conditions import Conditions
 from ..results.conditions import are_blank, passing
 from ..results.result_set import Columns
 from ..results.samples import OpenPart, OpenSample
 from ..settings import Analysis
-from .categories import Category
+from .categories import Category, Places, places_of
 from .shapes import Shape
 from .sides import Side, lacking_column_warnings, sides_of
 from .tallies import GROUPS, Tally
 
 Tallies = dict[str, Tally]  # by category
-Places = dict[str, tuple[np.ndarray, np.ndarray]]  # for each category, the rows that count in it and their bins
 
 
 @dataclass
@@ -76,22 +75,6 @@ class _PartFiller:
         # pass, for those that have their values and for those that do not.
         self._undecided: dict[tuple[str, str], np.ndarray] = {}
 
-    def _places(self, rows: Columns) -> Places:
-        """Return the rows that count in each category and their bins, and refuse a row that counts in two."""
-        places: Places = {}
-        owners = np.full(len(rows["weight"]), -1)
-        for index, (name, category) in enumerate(self._categories.items()):
-            counted = np.flatnonzero(passing(rows, category.conditions))
-            earlier = owners[counted].max(initial=-1)
-            if earlier >= 0:
-                raise InputError(
-                    f"the categories {list(self._categories)[earlier]} and {name} share events; "
-                    "make their conditions exclude each other"
-                )
-            owners[counted] = index
-            places[name] = counted, category.bins_of(rows, counted)
-        return places
-
     def _histograms(self, places: Places, groups: np.ndarray, weight: np.ndarray) -> dict[str, np.ndarray]:
         """Return for each category the sum of these weights in each group and bin."""
         histograms = {}
@@ -108,7 +91,7 @@ class _PartFiller:
         text = "loses {:,} event(s) that have no weight; mend them"
         self._problems[text] += np.sum(is_left_out & np.isnan(rows["weight"]))
         is_left_out &= rows["status"] != Status.INVALID_INPUT
-        condition_columns = [name for category in self._categories.values() for name, _ in category.conditions]
+        condition_columns = [name for category in self._categories.values() for name in category.conditions.columns]
         for name in dict.fromkeys(condition_columns):
             text = f"loses {{:,}} event(s) that have no {name}; if they should count, drop its conditions"
             self._problems[text] += np.sum(is_left_out & are_blank(name, rows[name]))
@@ -123,7 +106,7 @@ class _PartFiller:
         if side.columns["weight"] != "weight":
             is_missing = ~are_numbers(varied["weight"])
             text = f"has {{:,}} event(s) with no {side.columns['weight']}, which keep their nominal weight; mend them"
-            self._problems[text] += np.sum(is_missing & passing(rows, []))
+            self._problems[text] += np.sum(is_missing & passing(rows, Conditions()))
             varied["weight"] = np.where(is_missing, rows["weight"], side.factor * varied["weight"])
         return varied
 
@@ -135,8 +118,7 @@ class _PartFiller:
         is_blank = np.any([are_blank(name, rows[name]) for name in side.lacking], axis=0)
         is_undecided = is_blank & (rows["status"] == Status.NOT_SELECTED)
         for name, category in self._categories.items():
-            known = [(column, condition) for column, condition in category.conditions if column not in side.lacking]
-            might = np.flatnonzero(passing(varied, known))
+            might = np.flatnonzero(passing(varied, category.conditions.without(side.lacking)))
             cells = is_undecided[might] * category.bins + category.bins_of(varied, might)
             sums = np.bincount(cells, varied["weight"][might], 2 * category.bins).reshape(2, -1)
             if category.score in side.lacking:
@@ -156,7 +138,7 @@ class _PartFiller:
             sums.gained += int(np.sum(is_selected_here & ~is_selected))
             sums.lost += int(np.sum(is_selected & ~is_selected_here))
             decided = self._put_aside_the_undecided(rows, varied, side) if side.lacking else varied
-            places = self._places(decided)
+            places = places_of(decided, self._categories)
         sums.weights += WeightSums.of(varied["weight"][_counted_rows(places)])
         for name, histogram in self._histograms(places, groups, varied["weight"]).items():
             self._tallies[name].changes[side.place] += histogram - nominal[name]
@@ -167,7 +149,7 @@ class _PartFiller:
         weight = np.where(are_numbers(rows["weight"]), rows["weight"], 0.0)
         groups = _groups_of(rows, self._rows_read)
         self._rows_read += len(weight)
-        places = self._places(rows)
+        places = places_of(rows, self._categories)
         nominal = self._histograms(places, groups, weight)
         squares = self._histograms(places, groups, weight**2)
         for name, (counted, _) in places.items():

@@ -3,7 +3,8 @@
 It is HistFactory's, as pyhf builds it. The Monte Carlo statistical errors are profiled in closed form, bin by bin.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,13 +22,22 @@ FEW_SIGNAL_EVENTS = 25  # effective simulated events
 BACKGROUND = 0
 SIGNAL = 1
 _LEAST_YIELD = 1e-9  # of a bin, over its data
+_NO_EVENTS = 1e-9  # stands for the data of an empty bin, so that one formula serves all bins
+_LEAST_GAMMA = 1e-6  # about which a constraint can be centred
 _SMALL_EXCESS = 1e-4  # below this the deviance comes from its series, since the exact form cancels
 
 
 def normalisations(name: str, analysis: Analysis) -> dict[str, float]:
     """Return the log-normal uncertainties of a sample, by the name of their nuisance parameter."""
-    sizes = {LUMINOSITY: analysis.luminosity_uncertainty, f"norm_{name}": analysis.samples[name].uncertainty}
+    sample = analysis.samples[name]
+    sizes = {LUMINOSITY: analysis.luminosity_uncertainty, f"norm_{name}": sample.uncertainty}
+    sizes |= {f"rate_{source}": size for source, size in sample.uncertainties.items()}
     return {parameter: size for parameter, size in sizes.items() if size}
+
+
+def free_parameter(sample: str) -> str:
+    """Return the name of the parameter that multiplies a free sample."""
+    return f"free_{sample}"
 
 
 def groups_of(analysis: Analysis, shapes: list[Shape]) -> list[str]:
@@ -35,7 +45,7 @@ def groups_of(analysis: Analysis, shapes: list[Shape]) -> list[str]:
     is_present = {
         MC_STATISTICS: analysis.simulation_statistics,
         LUMINOSITY: analysis.luminosity_uncertainty,
-        NORMALISATIONS: any(sample.uncertainty for sample in analysis.samples.values()),
+        NORMALISATIONS: any(normalisations(name, analysis).keys() - {LUMINOSITY} for name in analysis.samples),
     }
     groups = [group for group in is_present if is_present[group]]
     shape_kinds = dict.fromkeys(shape.kind for shape in shapes)
@@ -65,9 +75,9 @@ def bend(pull: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _best_gammas(
-    yields: np.ndarray, relative_variances: np.ndarray, data: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return γ − 1 for each role and bin, and each bin's tension and Monte Carlo variance.
+    yields: np.ndarray, relative_variances: np.ndarray, data: np.ndarray, is_deficit: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return γ − 1 for each role and bin, and each bin's tension, Monte Carlo variance and expected events.
 
     γ scales a yield, and has a normal constraint about 1 with that yield's relative variance. If the bin then expects
     ν events, its tension is t = 1 − data/ν. The likelihood is greatest where
@@ -75,12 +85,14 @@ def _best_gammas(
         γ − 1 = −t · relative variance · yield,    and so    ν = total − t · variance
 
     which is a quadratic equation for t. The total and the variance are sums over the yields whose γ is above 0.
+    `is_deficit` says that the strength is negative. The total may then be negative too, if a γ can make up for it.
     """
     variances = relative_variances * yields**2
     is_free = np.ones(yields.shape, bool)
     for _ in range(2):  # a γ that would be negative stays at 0, and the remaining γ is fitted again
-        total = np.maximum((yields * is_free).sum(axis=0), _LEAST_YIELD * data)
         variance = (variances * is_free).sum(axis=0)
+        least_total = np.where(variance > 0, -np.inf, _LEAST_YIELD * data) if is_deficit else _LEAST_YIELD * data
+        total = np.maximum((yields * is_free).sum(axis=0), least_total)
         root = np.sqrt((total - variance) ** 2 + 4 * variance * data)
         tension = 2 * (total - data) / (total + variance + root)
         gamma_shifts = np.where(is_free, -tension * relative_variances * yields, -1.0)
@@ -88,7 +100,10 @@ def _best_gammas(
         if is_allowed.all():
             break
         is_free &= is_allowed | (gamma_shifts > gamma_shifts.min(axis=0))
-    return gamma_shifts, tension, variance
+    # These are two forms of the same root. Each is free of cancellation where it is used.
+    larger = (np.abs(total - variance) + root) / 2
+    events = np.where(total >= variance, larger, variance * data / larger)
+    return gamma_shifts, tension, variance, events
 
 
 def _deviance_per_event(excess: np.ndarray) -> np.ndarray:
@@ -101,20 +116,27 @@ def _deviance_per_event(excess: np.ndarray) -> np.ndarray:
     return np.where(np.abs(excess) < _SMALL_EXCESS, series, exact)
 
 
-def _profiled(yields: np.ndarray, relative_variances: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _profiled(
+    yields: np.ndarray, relative_variances: np.ndarray, data: np.ndarray, is_deficit: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """Return each bin's signed root of −2 ln λ, and its derivatives by the background and the signal.
 
     `yields` has a row for each of those two. Each is scaled by the γ that is best, given its Monte Carlo statistics.
     """
-    gamma_shifts, tension, variance = _best_gammas(yields, relative_variances, data)
+    gamma_shifts, tension, variance, events = _best_gammas(yields, relative_variances, data, is_deficit)
     squared_pulls = np.zeros_like(gamma_shifts)
     np.divide(gamma_shifts**2, relative_variances, out=squared_pulls, where=relative_variances > 0)
-    excess = tension / (1 - tension)
+    excess = np.maximum(tension * events / data, _LEAST_YIELD - 1)
     residual = np.sign(tension) * np.sqrt(data * _deviance_per_event(excess) + squared_pulls.sum(axis=0))
     # The derivative by γ · yield is tension/residual. Where both are 0, it is the limit of that ratio.
     by_scaled_yield = 1 / np.sqrt(data + variance)
     np.divide(tension, residual, out=by_scaled_yield, where=residual != 0)
     return residual, (1 + gamma_shifts) * by_scaled_yield
+
+
+def _usable(data: np.ndarray) -> np.ndarray:
+    """Return the data with a tiny number for each bin that is empty or hidden."""
+    return np.where(data > 0, data, _NO_EVENTS)
 
 
 def _in_one_row(binned: dict[str, BinnedCategory], sample: str, field: str) -> np.ndarray:
@@ -147,7 +169,7 @@ def _varied_yields(binned: dict[str, BinnedCategory], analysis: Analysis, shape_
 
 
 class Expansion(NamedTuple):
-    """The likelihood near some pulls. −2 ln λ is the sum of the squares of the residuals and of the pulls."""
+    """The likelihood near some pulls. −2 ln λ is the sum of the squares of the residuals and of the offsets."""
 
     residuals: np.ndarray  # one for each bin
     jacobian: np.ndarray  # (parameters, bins)
@@ -155,34 +177,58 @@ class Expansion(NamedTuple):
     by_strength: np.ndarray  # the residuals' derivatives by the signal strength
 
 
+class Prediction(NamedTuple):
+    """The yields at some pulls, with each γ fitted to the data."""
+
+    yields: np.ndarray  # (samples, bins); the signals' are for a strength of 1
+    gammas: np.ndarray  # (2, bins)
+    background_variances: np.ndarray  # what the data leave of its Monte Carlo variance, while the pulls are fixed
+
+
 @dataclass(frozen=True)
 class Likelihood:
-    """The likelihood, with all bins in one row. Its parameters are the normalisations, and then the shapes.
+    """The likelihood, with all bins in one row. Its parameters are the normalisations, the free rates and the shapes.
 
     A parameter's value is its pull θ. With the first sum over the normalisations and the second over the shapes,
 
         a sample's yield = exp(Σ θ · log_factor) · (nominal + Σ (θ · odd + bend(θ) · even))
 
-    A signal's yield is also multiplied by the strength.
+    A signal's yield is also multiplied by the strength, and a free sample's by its expected rate plus its own θ, which
+    has no constraint. A bin whose data are NaN is hidden, and does not count.
     """
 
     parameters: list[str]
     nominal: np.ndarray  # (samples, bins)
     roles: np.ndarray  # (2, samples): whether each is a background, and whether a signal
-    log_factors: np.ndarray  # (normalisations, samples)
+    log_factors: np.ndarray  # (rates, samples); 0 for the free ones
+    free_factors: np.ndarray  # (rates, samples): 1 where that rate is that sample's free one
+    expected_rates: np.ndarray  # (samples,): 1, unless the sample is free and data have set it
     odd: np.ndarray  # (shapes, samples, bins): half of up less down
     even: np.ndarray  # the mean of up and down, less the nominal
     relative_variances: np.ndarray  # (2, bins): from the Monte Carlo statistics of the background and the signal
+    is_constrained: np.ndarray  # for each parameter
+    centres: np.ndarray  # of the parameters' constraints
+    gamma_centres: np.ndarray  # (2, bins)
 
     @classmethod
-    def of(cls, binned: dict[str, BinnedCategory], analysis: Analysis, shapes: list[Shape], groups: list[str]) -> Self:
-        """Return the likelihood with the uncertainties of these groups alone."""
+    def of(
+        cls,
+        binned: dict[str, BinnedCategory],
+        analysis: Analysis,
+        shapes: list[Shape],
+        groups: list[str],
+        free_rates: dict[str, float],
+    ) -> Self:
+        """Return the likelihood with the uncertainties of these groups alone. Free samples are always free."""
         nominal = np.array([_in_one_row(binned, name, "values") for name in analysis.samples])
         variances = np.array([_in_one_row(binned, name, "variances") for name in analysis.samples])
         is_signal = np.array([sample.signal for sample in analysis.samples.values()])
         roles = np.array([~is_signal, is_signal], float)
 
         rate_names, log_factors = _rate_parameters(analysis, groups)
+        is_free = np.array([sample.free for sample in analysis.samples.values()])
+        free_rows = np.eye(len(is_free))[is_free]
+        free_names = [free_parameter(name) for name in analysis.free_samples]
         shape_numbers = [number for number, shape in enumerate(shapes) if shape.kind in groups]
         shape_names = [f"shape_{shapes[number].name}" for number in shape_numbers]
         varied = _varied_yields(binned, analysis, shape_numbers)
@@ -193,42 +239,107 @@ class Likelihood:
             relative_variances[SIGNAL] = 0
         if MC_STATISTICS not in groups:
             relative_variances[:] = 0
+        parameters = [*rate_names, *free_names, *shape_names]
         return cls(
-            parameters=[*rate_names, *shape_names],
+            parameters=parameters,
             nominal=nominal,
             roles=roles,
-            log_factors=log_factors,
+            log_factors=np.vstack([log_factors, 0 * free_rows]),
+            free_factors=np.vstack([0 * log_factors, free_rows]),
+            expected_rates=np.array([free_rates.get(name, 1.0) for name in analysis.samples]),
             odd=(varied[:, UP] - varied[:, DOWN]) / 2,
             even=(varied[:, UP] + varied[:, DOWN]) / 2 - nominal,
             relative_variances=relative_variances,
+            is_constrained=np.array([name not in free_names for name in parameters], bool),
+            centres=np.zeros(len(parameters)),
+            gamma_centres=np.ones_like(totals),
         )
 
     @property
     def rates(self) -> int:
-        """Return the number of normalisations, which are the parameters that come before the shapes."""
+        """Return the number of normalisations and free rates, which are the parameters before the shapes."""
         return len(self.log_factors)
 
-    def expected(self, strength: float) -> np.ndarray:
-        """Return the yield in each bin at this signal strength, with every pull at 0."""
-        return np.asarray([1, strength] @ self.roles @ self.nominal)
+    @cached_property
+    def least_pulls(self) -> np.ndarray:
+        """Return each parameter's lower bound. Only a free rate has one, since it cannot be negative."""
+        bounds = np.full(len(self.parameters), -np.inf)
+        places, samples = np.nonzero(self.free_factors)
+        bounds[places] = -self.expected_rates[samples]
+        return bounds
 
-    def expansion(self, pulls: np.ndarray, strength: float, data: np.ndarray) -> Expansion:
-        """Return one residual for each bin, and their derivatives."""
+    def offsets(self, pulls: np.ndarray) -> np.ndarray:
+        """Return how far each pull is from the centre of its constraint, and 0 for those that have none."""
+        return np.where(self.is_constrained, pulls - self.centres, 0.0)
+
+    def _factors(self, pulls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each sample's factor from the normalisations, and that from its free rate."""
         rate_pulls = pulls[: self.rates]
-        shape_pulls = pulls[self.rates :]
-        bends, slopes, _ = bend(shape_pulls)
+        return np.exp(rate_pulls @ self.log_factors), self.expected_rates + rate_pulls @ self.free_factors
+
+    def _morphed(self, shape_pulls: np.ndarray, bends: np.ndarray) -> np.ndarray:
+        """Return each sample's yields under the shapes alone."""
         # In the subscripts, p is a shape's parameter, s a sample and b a bin.
         odd_changes = np.einsum("p,psb->sb", shape_pulls, self.odd)
         even_changes = np.einsum("p,psb->sb", bends, self.even)
-        sample_yields = self.nominal + odd_changes + even_changes
-        rate_factors = self.roles * np.exp(rate_pulls @ self.log_factors)
+        return np.asarray(self.nominal + odd_changes + even_changes)
+
+    def _sample_yields(self, pulls: np.ndarray) -> np.ndarray:
+        """Return each sample's yields before any γ, with the signals at a strength of 1."""
+        shape_pulls = pulls[self.rates :]
+        bends, _, _ = bend(shape_pulls)
+        normalisation, free_rate = self._factors(pulls)
+        return np.asarray((normalisation * free_rate)[:, None] * self._morphed(shape_pulls, bends))
+
+    def totals(self) -> np.ndarray:
+        """Return the background and the signal in each bin, with every parameter at the centre of its constraint."""
+        return np.asarray(self.gamma_centres * (self.roles @ self._sample_yields(self.centres)))
+
+    def expected(self, strength: float) -> np.ndarray:
+        """Return the yield in each bin at this signal strength, with every parameter at its centre."""
+        return np.asarray([1, strength] @ self.totals())
+
+    def prediction(self, pulls: np.ndarray, strength: float, data: np.ndarray) -> Prediction:
+        """Return the yields at these pulls. In a hidden bin, each γ stays at its centre."""
+        sample_yields = self._sample_yields(pulls)
+        yields = self.gamma_centres * (self.roles @ sample_yields) * [[1], [strength]]
+        relative_variances = self.relative_variances / self.gamma_centres**2
+        counts = _usable(data)
+        gamma_shifts, _, variance, events = _best_gammas(yields, relative_variances, counts, strength < 0)
+        is_shown = ~np.isnan(data)
+        gammas = self.gamma_centres * (1 + is_shown * gamma_shifts)
+        before = relative_variances[BACKGROUND] * yields[BACKGROUND] ** 2
+        after = before - is_shown * before**2 / (variance + events**2 / counts)
+        return Prediction(sample_yields * (self.roles.T @ gammas), gammas, np.maximum(after, 0))
+
+    def centred_on(self, pulls: np.ndarray, data: np.ndarray) -> Self:
+        """Return the likelihood with its constraints centred on a fit of the background alone to these data.
+
+        Its `expected(0)` is then the Asimov data set of the asymptotic formulae.
+        """
+        gammas = self.prediction(pulls, 0.0, data).gammas
+        return replace(self, centres=pulls, gamma_centres=np.maximum(gammas, _LEAST_GAMMA))
+
+    def expansion(self, pulls: np.ndarray, strength: float, data: np.ndarray) -> Expansion:
+        """Return one residual for each bin, and their derivatives."""
+        shape_pulls = pulls[self.rates :]
+        bends, slopes, _ = bend(shape_pulls)
+        sample_yields = self._morphed(shape_pulls, bends)
+        normalisation, free_rate = self._factors(pulls)
+        rate_factors = self.roles * (normalisation * free_rate)
         mixing = rate_factors * [[1], [strength]]  # of the samples into the background and the signal
-        residuals, by_role = _profiled(mixing @ sample_yields, self.relative_variances, data)
+        # A γ about another centre is that centre times a γ about 1.
+        yields = self.gamma_centres * (mixing @ sample_yields)
+        relative_variances = self.relative_variances / self.gamma_centres**2
+        residuals, by_role = _profiled(yields, relative_variances, _usable(data), strength < 0)
+        is_shown = ~np.isnan(data)
+        by_role = by_role * (is_shown * self.gamma_centres)
 
         # The chain rule leads back through the same steps. `by_x` is the residuals' derivative by x.
         by_sample = mixing.T @ by_role
         by_rate = self.log_factors @ (by_sample * sample_yields)
+        by_rate += (self.free_factors * normalisation) @ sample_yields * by_role[BACKGROUND]
         by_bend = np.einsum("psb,sb->pb", self.even, by_sample)
         by_shape = np.einsum("psb,sb->pb", self.odd, by_sample) + slopes[:, None] * by_bend
         by_strength = by_role[SIGNAL] * (rate_factors[SIGNAL] @ sample_yields)
-        return Expansion(residuals, np.vstack([by_rate, by_shape]), by_bend, by_strength)
+        return Expansion(is_shown * residuals, np.vstack([by_rate, by_shape]), by_bend, by_strength)

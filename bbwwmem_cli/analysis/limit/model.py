@@ -1,6 +1,6 @@
 """An analysis with its results read: the tallies of every sample, and the way from them to the final bins."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -12,6 +12,7 @@ from ..settings import Analysis
 from .binning import merged_starts
 from .categories import Category, categories_of
 from .filling import FilledSample, Tallies, fill_sample
+from .likelihood import Likelihood, groups_of
 from .progress import Progress
 from .shapes import Shape
 from .tallies import GROUPS, Counts, Tally
@@ -32,6 +33,7 @@ class Model:
     shapes: list[Shape]
     categories: dict[str, Category]
     tallies: dict[str, Tallies]  # by sample
+    free_rates: dict[str, float] = field(default_factory=dict)  # that the data have set; any other is expected to be 1
 
     def backgrounds(self, category: str, draws: dict[str, np.ndarray] | None = None) -> dict[str, Counts]:
         """Return the nominal counts of each background in a category's fine bins."""
@@ -59,7 +61,7 @@ class Model:
             backgrounds = list(self.backgrounds(category, draws).values())
             if not sum(counts.values.sum() for counts in backgrounds) > 0:
                 continue
-            starts = merged_starts(backgrounds, self.analysis.binning)
+            starts = merged_starts(backgrounds, fine.binning)
             samples = {
                 name: self._templates_of(tallies[category], starts, draws[name] if draws else None)
                 for name, tallies in self.tallies.items()
@@ -78,6 +80,11 @@ class Model:
     def binned(self) -> Binned:
         """Return the categories that have any background, in their final bins."""
         return self._binned(None)
+
+    def by_category(self, in_one_row: np.ndarray) -> dict[str, np.ndarray]:
+        """Split an array whose last axis has the final bins of all the categories side by side."""
+        ends = np.cumsum([len(category.edges) + 1 for category in self.binned.values()])
+        return dict(zip(self.binned, np.split(in_one_row, ends[:-1], axis=-1), strict=True))
 
     def drawn_again(self, rng: np.random.Generator) -> Binned:
         """Return the categories for another simulation of the same size, which is drawn from this one."""
@@ -100,6 +107,12 @@ class Model:
         return replace(self, analysis=replace(self.analysis, smoothing=False))
 
 
+def likelihood_of(model: Model, groups: list[str] | None = None, binned: Binned | None = None) -> Likelihood:
+    """Return the model's likelihood: with all its uncertainties or with these groups, in its own bins or in these."""
+    groups = groups_of(model.analysis, model.shapes) if groups is None else groups
+    return Likelihood.of(binned or model.binned, model.analysis, model.shapes, groups, model.free_rates)
+
+
 def read_model(
     analysis: Analysis, samples: dict[str, OpenSample], shapes: list[Shape], progress: Progress
 ) -> tuple[Model, dict[str, FilledSample]]:
@@ -112,4 +125,7 @@ def read_model(
         tallies[name] = whole.tallies(shapes)
         # Only the parts' sums are needed from here on, and their tallies are large.
         filled[name] = replace(whole, parts=[replace(part, tallies={}) for part in whole.parts])
+    for name in analysis.free_samples:
+        if not any(tally.values.sum() > 0 for tally in tallies[name].values()):
+            raise InputError(f"{name} is free, and has no event left after the ranges and categories; remove `free`")
     return Model(analysis, samples, shapes, categories, tallies), filled

@@ -1,8 +1,10 @@
 """Minimising the likelihood over its nuisance parameters, in a time that grows only as their number."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 
 from .likelihood import Expansion, Likelihood, bend
 
@@ -12,6 +14,7 @@ _PRECISION = 1e-7  # of −2 ln λ, relative
 _ABSOLUTE_PRECISION = 1e-18  # for where −2 ln λ is 0
 _LEAST_CURVATURE = 0.2  # of a parameter by itself, where its constraint alone gives 1
 _STEEPEST = 1e5  # the slope of a residual, up to which its square can be added to 1
+_DAMPING = 1e-10  # relative; it keeps a step finite where the data cannot tell two free rates apart
 _MOST_HALVINGS = 25  # of a step that does not lower −2 ln λ
 
 # These govern the search for a lower minimum.
@@ -19,6 +22,8 @@ _MOST_ROUNDS = 12
 _KEPT_MINIMA = 3
 _SAME_PULL = 0.05  # two minima whose pulls all agree this well are the same
 _LEAST_GAIN = 1e-3  # relative, for a minimum to count as lower
+_CLEAR_GAIN = 0.02  # absolute; this is enough where data leave −2 ln λ large at its minimum
+_FREE_WIDTH = 30.0  # of the constraint that stands for none, where other minima are foreseen
 _FEW_SHAPES = 6  # with up to this many, each is started from each of `_START_PULLS`
 _START_PULLS = (-2.0, -1.0, 0.0, 1.0, 2.0)
 _LEAST_START_MOVE = 0.5  # from the best pull, for a start to be worth trying
@@ -39,6 +44,10 @@ class Fit(NamedTuple):
 def _solve(jacobian: np.ndarray, diagonal: np.ndarray, vector: np.ndarray) -> np.ndarray:
     """Return (J Jᵀ + D)⁻¹ v, for the Jacobian J, the diagonal matrix D and the vector v."""
     parameters, bins = jacobian.shape
+    if not diagonal.all():
+        # A free rate has no constraint, and the other two ways divide by that.
+        matrix = jacobian @ jacobian.T + np.diag(diagonal)
+        return np.linalg.solve(matrix + _DAMPING * np.diag(matrix.diagonal() + 1), vector)
     if np.abs(jacobian).max() > _STEEPEST:
         # Beside J Jᵀ, D would be lost in the rounding. A least-squares problem has the same solution without squaring.
         roots = np.sqrt(diagonal)
@@ -56,7 +65,8 @@ def _solve(jacobian: np.ndarray, diagonal: np.ndarray, vector: np.ndarray) -> np
 def _evaluate(likelihood: Likelihood, strength: float, data: np.ndarray, pulls: np.ndarray) -> Fit:
     """Return the likelihood at these pulls, without moving them."""
     expansion = likelihood.expansion(pulls, strength, data)
-    q = expansion.residuals @ expansion.residuals + pulls @ pulls
+    offsets = likelihood.offsets(pulls)
+    q = expansion.residuals @ expansion.residuals + offsets @ offsets
     return Fit(float(q), pulls, expansion)
 
 
@@ -66,16 +76,23 @@ def _newton_step(likelihood: Likelihood, current: Fit) -> tuple[np.ndarray, floa
     _, _, bend_curvature = bend(current.pulls[likelihood.rates :])
     curvature = np.ones(len(current.pulls))
     curvature[likelihood.rates :] += (by_bend @ residuals) * bend_curvature
-    gradient = jacobian @ residuals + current.pulls
-    step = -_solve(jacobian, np.maximum(curvature, _LEAST_CURVATURE), gradient)
+    curvature = likelihood.is_constrained * np.maximum(curvature, _LEAST_CURVATURE)
+    gradient = jacobian @ residuals + likelihood.offsets(current.pulls)
+    step = -_solve(jacobian, curvature, gradient)
+    # A free rate that is at 0 and would go below stays there, while the other parameters move.
+    is_at_bound = current.pulls <= likelihood.least_pulls
+    is_held = is_at_bound & (gradient > 0)
+    for _ in range(2 * is_at_bound.sum()):
+        step = -_solve(jacobian * ~is_held[:, None], curvature, gradient * ~is_held)
+        is_held |= is_at_bound & (step < 0)
     return step, -gradient @ step
 
 
 def _downhill(likelihood: Likelihood, strength: float, data: np.ndarray, current: Fit, step: np.ndarray) -> Fit | None:
     """Return the likelihood after this step, halved until it lowers −2 ln λ. Return None if it never does."""
-    longest_share = min(1.0, 1 / np.abs(step).max())  # no pull moves by more than 1
+    longest_share = 1 / np.abs(step[likelihood.is_constrained]).max(initial=1.0)  # no pull moves by more than 1
     for halvings in range(_MOST_HALVINGS):
-        pulls = current.pulls + longest_share * 0.5**halvings * step
+        pulls = np.maximum(current.pulls + longest_share * 0.5**halvings * step, likelihood.least_pulls)
         trial = _evaluate(likelihood, strength, data, pulls)
         if trial.q < current.q:
             return trial
@@ -118,8 +135,11 @@ def _foreseen_q(likelihood: Likelihood, best: Fit) -> np.ndarray:
     bends, slopes, _ = bend(shape_pulls)
     by_pull = shape_rows - slopes[:, None] * by_bend
     # Undo every pull as if it were linear, and then correct that for the shape's bend.
-    at_zero_pulls = residuals - best.pulls @ jacobian
-    constant = at_zero_pulls + (shape_rows - by_pull) * shape_pulls[:, None] - by_bend * bends[:, None]
+    offsets = likelihood.offsets(best.pulls)
+    at_centres = residuals - offsets @ jacobian
+    shape_terms = by_pull * shape_pulls[:, None] + by_bend * bends[:, None]
+    constant = at_centres + shape_rows * offsets[likelihood.rates :, None] - shape_terms
+    jacobian = jacobian * np.where(likelihood.is_constrained, 1.0, _FREE_WIDTH)[:, None]
 
     # One inverse serves all shapes: Sherman and Morrison's formula then takes each shape's row out of it.
     metric = np.linalg.inv(np.eye(len(residuals)) + jacobian.T @ jacobian)
@@ -132,7 +152,8 @@ def _foreseen_q(likelihood: Likelihood, best: Fit) -> np.ndarray:
 
     foreseen_bends, _, _ = bend(_FORESEEN_PULLS)
     basis = np.stack([np.ones(len(_FORESEEN_PULLS)), _FORESEEN_PULLS, foreseen_bends])
-    return np.asarray(np.einsum("ik,pij,jk->pk", basis, form, basis) + _FORESEEN_PULLS**2)
+    penalties = (_FORESEEN_PULLS - likelihood.centres[likelihood.rates :, None]) ** 2
+    return np.asarray(np.einsum("ik,pij,jk->pk", basis, form, basis) + penalties)
 
 
 def _foreseen_starts(likelihood: Likelihood, best: Fit) -> list[tuple[int, float]]:
@@ -153,16 +174,16 @@ def _foreseen_starts(likelihood: Likelihood, best: Fit) -> list[tuple[int, float
 
 
 class Profile:
-    """The profile likelihood ratio on data that equal an expectation, whose best fit is therefore known.
+    """−2 ln λ against a model that fits the data exactly, as a function of the strength.
 
     A variation whose two sides move a bin the same way gives the likelihood a minimum on each side. So `searched`
     also starts from the opposite sides, and the minima that it finds serve as starts from then on.
     """
 
-    def __init__(self, likelihood: Likelihood, data: np.ndarray) -> None:
+    def __init__(self, likelihood: Likelihood, data: np.ndarray, start: np.ndarray | None = None) -> None:
         self._likelihood = likelihood
         self._data = data
-        self._minima = [np.zeros(len(likelihood.parameters))]
+        self._minima = [likelihood.centres if start is None else start]
         # The search moves only the shapes that have an even part.
         self._bent_parameters = likelihood.rates + np.flatnonzero(likelihood.even.any(axis=(1, 2)))
 
@@ -200,7 +221,7 @@ class Profile:
                 start = best.pulls.copy()
                 start[parameter] = pull
                 trial = fit(self._likelihood, strength, self._data, start)
-                if trial.q < best.q * (1 - _LEAST_GAIN):
+                if trial.q < best.q - min(_LEAST_GAIN * best.q, _CLEAR_GAIN):
                     best = trial
                     self._minima = [best.pulls, *self._minima][:_KEPT_MINIMA]
             if best is before:
@@ -212,11 +233,14 @@ def constraints(likelihood: Likelihood) -> dict[str, float]:
     """Return each parameter's error after a fit to the expected background, with μ free. Before the fit it is 1."""
     zero_pulls = np.zeros(len(likelihood.parameters))
     expansion = likelihood.expansion(zero_pulls, 0.0, likelihood.expected(0.0))
-    # A free μ absorbs whatever part of a parameter's effect looks like the signal.
-    signal_direction = expansion.by_strength / np.linalg.norm(expansion.by_strength)
-    jacobian = expansion.jacobian - np.outer(expansion.jacobian @ signal_direction, signal_direction)
+    # μ and the free rates absorb whatever part of a parameter's effect looks like their own.
+    free_rows = np.vstack([expansion.by_strength, expansion.jacobian[~likelihood.is_constrained]])
+    free_directions = orth(free_rows.T / np.maximum(np.linalg.norm(free_rows, axis=1), np.finfo(float).tiny))
+    jacobian = expansion.jacobian[likelihood.is_constrained]
+    jacobian = jacobian - jacobian @ free_directions @ free_directions.T
     # The variances are the diagonal of (1 + J Jᵀ)⁻¹.
     directions, singular_values, _ = np.linalg.svd(jacobian, full_matrices=False)
     variances = 1 - directions**2 @ (singular_values**2 / (1 + singular_values**2))
     errors = np.sqrt(np.maximum(variances, 0))
-    return dict(zip(likelihood.parameters, errors.tolist(), strict=True))
+    names = itertools.compress(likelihood.parameters, likelihood.is_constrained)
+    return dict(zip(names, errors.tolist(), strict=True))

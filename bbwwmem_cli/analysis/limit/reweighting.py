@@ -126,8 +126,8 @@ class Reweighter:
         """Return the model at these couplings, with their own score and so with bins of its own; and warnings."""
         if point not in self.score_suffixes:
             raise InputError(f"{self.parts[0].results.names[0]} has no score for the couplings {list(point)}; add them")
-        analysis = replace(self._analysis, score=self._analysis.score + self.score_suffixes[point])
+        analysis = self._analysis.ranked_by(self._analysis.score + self.score_suffixes[point])
         samples = self._model.samples | {name: sample.reweighted(point) for name, sample in self._signals.items()}
         model, filled = read_model(analysis, samples, self._model.shapes, SILENT)
         warnings = [text for sample in filled.values() for part in sample.parts for text in part.warnings]
-        return self.reweighted(point, model), warnings
+        return self.reweighted(point, replace(model, free_rates=self._model.free_rates)), warnings

@@ -1,7 +1,7 @@
 """Limits under other couplings: against κ_λ, and for each benchmark."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -14,9 +14,11 @@ from ..results.result_set import ResultSet
 from ..results.variations import is_a_score
 from ..settings import KappaLambda
 from . import statistics, trust
-from .computing import likelihood_of
-from .intervals import Ranges, ranges_below_zero
-from .model import Model
+from .blinding import read_shown
+from .comparison import Comparison
+from .intervals import Ranges, lowest_value, ranges_below_zero
+from .model import Model, likelihood_of
+from .observed import observe
 from .progress import SILENT, Progress
 from .reweighting import Reweighter
 from .statistics import BANDS
@@ -40,10 +42,26 @@ class ScanPoint:
     distance: float  # −2 ln λ, for Standard Model data
     is_thin: bool  # a few simulated signal events decide it
     warnings: list[str]
+    observed_limit: float = np.nan  # once unblinded
+    observed_q: float = np.nan  # −2 ln λ of the data, against a model that fits them exactly
 
     @property
     def limit(self) -> float:
         return self.bands[BANDS.index(0)]
+
+
+def outermost(ranges: Ranges) -> list[float | None] | None:
+    """Return the outermost ends of the ranges that are not excluded, or None if everything is excluded."""
+    return [ranges[0][0], ranges[-1][1]] if ranges else None
+
+
+@dataclass(frozen=True)
+class ObservedRanges:
+    """The values of κ_λ that the data allow."""
+
+    not_excluded: Ranges
+    likelihood_ranges: dict[str, Ranges]  # empty if each point has its own bins, as likelihoods then do not compare
+    least_q: float
 
 
 @dataclass(frozen=True)
@@ -56,18 +74,23 @@ class Scan:
     warnings: list[str] = field(default_factory=list)
     not_excluded: Ranges = field(default_factory=list)
     likelihood_ranges: dict[str, Ranges] = field(default_factory=dict)
+    observed: ObservedRanges | None = None
 
     @property
     def interval(self) -> list[float | None] | None:
-        """Return the outermost ends of the ranges that are not excluded, or None if everything is excluded."""
-        return [self.not_excluded[0][0], self.not_excluded[-1][1]] if self.not_excluded else None
+        return outermost(self.not_excluded)
+
+    @property
+    def is_unblinded(self) -> bool:
+        return not np.isnan(self.points[0].observed_limit)
 
 
 class _Scanner:
     """This works out the limit at any one point of a scan."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, comparison: Comparison | None) -> None:
         self.analysis = model.analysis
+        self.unblinded = comparison if comparison and comparison.observed else None
         self.reweighter = Reweighter(model)
         self.is_inclusive = bool(self.analysis.kappa_lambda.parabola or self.analysis.inclusive_cross_section)
         self._interpolated = cache(self.reweighter.interpolated)
@@ -90,7 +113,14 @@ class _Scanner:
                 "events; simulate more, or narrow the scan"
             ) from None
         is_thin = bool(trust.few_signal_events(model.binned))
-        return ScanPoint(name, point[0], self.reweighter.prediction(point), bands, distance, is_thin, warnings)
+        expected = ScanPoint(name, point[0], self.reweighter.prediction(point), bands, distance, is_thin, warnings)
+        if self.unblinded is None:
+            return expected
+        shown = self.unblinded.shown
+        if self.analysis.score_each_point:
+            shown = read_shown(model, self.unblinded.data, unblind=True)
+        observed_q = statistics.distance_from(shown.counts, likelihood, 1.0)
+        return replace(expected, observed_limit=observe(likelihood, shown.counts).limit, observed_q=observed_q)
 
     def at_kappa(self, kappa: float) -> ScanPoint:
         name = f"κ_λ = {kappa:.3g}"
@@ -111,7 +141,7 @@ class _Scanner:
 
 def _excluded_end(end: float, point_at: Callable[[float], ScanPoint]) -> float:
     """Return an end of the range, moved outwards until it is well excluded."""
-    while point_at(end).limit > _WELL_EXCLUDED and abs(end) < _FARTHEST_END:
+    while np.fmax(point_at(end).limit, point_at(end).observed_limit) > _WELL_EXCLUDED and abs(end) < _FARTHEST_END:
         end = float(round(_RANGE_CENTRE + _RANGE_GROWTH * (end - _RANGE_CENTRE)))
     return end
 
@@ -144,6 +174,19 @@ def _interval_warnings(allowed: Ranges) -> list[str]:
     return warnings
 
 
+def _observed_warnings(observed: ObservedRanges) -> list[str]:
+    """Warn of what the data's ranges leave open."""
+    warnings = []
+    if None in (outermost(observed.not_excluded) or ()):
+        warnings.append("the data do not exclude an end of the scan, so their interval is open there; widen the scan")
+    if not observed.likelihood_ranges:
+        warnings.append(
+            "with score_each_point the data have other bins at each point, so there is no observed likelihood curve; "
+            "drop it to get one"
+        )
+    return warnings
+
+
 def _kappa_scan(scanner: _Scanner, progress: Progress) -> Scan:
     """Return the limits against κ_λ, with the ranges that the limit and the likelihood allow."""
     point_at = cache(scanner.at_kappa)
@@ -167,7 +210,21 @@ def _kappa_scan(scanner: _Scanner, progress: Progress) -> Scan:
     if is_discrete and np.diff(grid).max() > 1:
         warnings.append("the interval is interpolated between points more than 1 apart; score more values of κ_λ")
     likely = {name: within(level) for name, level in LEVELS.items()}
-    return Scan("kappa_lambda", points, scanner.is_inclusive, warnings, allowed, likely)
+    scan = Scan("kappa_lambda", points, scanner.is_inclusive, warnings, allowed, likely)
+    if not scan.is_unblinded:
+        return scan
+
+    least_q = np.nan
+    if not is_discrete:
+        q_at = {point.kappa_lambda: point.observed_q for point in points}
+        least_q = lowest_value(q_at, lambda kappa: point_at(kappa).observed_q)
+
+    def observed_within(level: float) -> Ranges:
+        return ranges(lambda point: point.observed_q - least_q - level)
+
+    observed_likely = {} if is_discrete else {name: observed_within(level) for name, level in LEVELS.items()}
+    observed = ObservedRanges(ranges(lambda point: -np.log(point.observed_limit)), observed_likely, least_q)
+    return replace(scan, observed=observed, warnings=warnings + _observed_warnings(observed))
 
 
 def _benchmark_scan(scanner: _Scanner, progress: Progress) -> Scan:
@@ -205,12 +262,12 @@ def _unknown_rate_warnings(scanner: _Scanner) -> list[str]:
     return warnings
 
 
-def compute(model: Model, progress: Progress = SILENT) -> Scan:
-    """Return the scan that the analysis file asks for, with its warnings."""
+def compute(model: Model, progress: Progress = SILENT, comparison: Comparison | None = None) -> Scan:
+    """Return the scan that the analysis file asks for, with its warnings. Unblinded data give it observed limits."""
     analysis = model.analysis
     if analysis.score_each_point and not is_a_score(analysis.score):
         raise InputError(f"{analysis.score} has no column for each point; rank by log_ratio, or drop score_each_point")
-    scanner = _Scanner(model)
+    scanner = _Scanner(model, comparison)
     scan = _kappa_scan(scanner, progress) if analysis.scan == "kappa_lambda" else _benchmark_scan(scanner, progress)
     scan.warnings.extend(dict.fromkeys(text for point in scan.points for text in point.warnings))
     scan.warnings.extend(_unknown_rate_warnings(scanner))

@@ -78,10 +78,17 @@ def _last_crossing(profile: Profile, wanted: float, guess: float, looks_beyond: 
     return strength
 
 
+def statistical_error(likelihood: Likelihood) -> float:
+    """Return the error that the strength would have with no signal and no other uncertainty."""
+    background, signal = likelihood.totals()
+    is_filled = background > 0
+    return 1 / math.sqrt(np.sum(signal[is_filled] ** 2 / background[is_filled]))
+
+
 def limits(likelihood: Likelihood, bands: tuple[int, ...] = (0,), looks_beyond: bool = True) -> list[float]:
     """Return for each band the greatest strength that is not excluded."""
-    background, signal = likelihood.roles @ likelihood.nominal
-    strength_a_sigma = 1 / math.sqrt(np.sum(signal**2 / background))
+    background, signal = likelihood.totals()
+    strength_a_sigma = statistical_error(likelihood)
     least, most = _SANE_STRENGTHS
     if not least < strength_a_sigma < most:
         raise InputError("the signal is out of all proportion to the background; check the cross sections and Σw")

@@ -97,7 +97,7 @@ def _merged_away(model: Model, name: str) -> list[str]:
     """Warn of a category that has lost bins. One small sample with heavy or negative weights can cost nearly all."""
     fine = model.categories[name]
     edges = model.binned[name].edges
-    if model.analysis.binning.edges is not None:
+    if fine.binning.edges is not None:
         joined = f"in {name}, bins with no simulated background were joined to others; use fewer edges"
         return [joined] if len(edges) < len(fine.edges) else []
     if len(edges) + 1 > _FEW_BINS_LEFT * fine.bins:
@@ -168,6 +168,8 @@ def wide_spread(spread: tuple[float, float] | None) -> list[str]:
 def odd_uncertainties(analysis: Analysis) -> list[str]:
     """Warn of an uncertainty above 100%, which was probably meant as a factor."""
     sizes = {name: sample.uncertainty for name, sample in analysis.samples.items()}
+    for name, sample in analysis.samples.items():
+        sizes |= {f"{name} from {source}": size for source, size in sample.uncertainties.items()}
     return [
         f"the uncertainty of {name} is {size:.0%}; if you meant a factor such as 1.05, write 0.05"
         for name, size in (sizes | {"the luminosity": analysis.luminosity_uncertainty}).items()

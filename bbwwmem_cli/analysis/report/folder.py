@@ -1,5 +1,7 @@
 """The report's folder: figures, summary.json and a page."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from ...io.files.atomic import write_folder
@@ -7,6 +9,7 @@ from ..drawing import canvas as drawing
 from ..drawing import page
 from ..results.densities import settings_for
 from . import figures
+from .data_columns import DataColumns, figures_of
 from .samples import Pair, summary, table_rows
 
 _ROC_CAPTION = (
@@ -24,6 +27,11 @@ _NOTE = (
     "Events are weighted, and each sample adds up to one. The bars are statistical errors. The bin at either end "
     "holds all that lies beyond the axis. An event with no valid score fails every cut."
 )
+_DATA_NOTE = (
+    "The fit is that of `limit`. After it, each simulated event is scaled as its sample was in its bin of that fit. "
+    "The band is the Monte Carlo statistical error alone. The bin at either end holds all that lies beyond the axis."
+)
+_LONGEST_FILE_NAME = 150
 
 
 def _caption(name: str) -> str:
@@ -58,23 +66,41 @@ def _samples_section(pairs: list[Pair]) -> list[str]:
     return parts
 
 
-def _page(pairs: list[Pair], pictures: dict[str, bytes]) -> bytes:
+def _data_section(pair_label: str, events: DataColumns, files: dict[str, bytes]) -> list[str]:
+    """Draw the data of one analysis, add the figures to `files`, and return their HTML."""
+    pictures = []
+    for wanted_name, caption, figure in figures_of(events):
+        # A column's name may have any characters, and two analyses may have the same categories.
+        name = re.sub(r"\W+", "_", wanted_name, flags=re.ASCII)[:_LONGEST_FILE_NAME]
+        while f"{name}.png" in files:
+            name += "_"
+        files |= drawing.in_both_kinds(name, figure)
+        pictures.append(page.figure(name, files[f"{name}.png"], caption))
+    note = _DATA_NOTE if pictures else "Every bin is blind; --unblind opens them."
+    heading = page.element("h2", f"{events.comparison.data.label}: {pair_label}")
+    return [heading, page.element("p", note, "note"), f"<div class=grid>{''.join(pictures)}</div>"]
+
+
+def _page(pairs: list[Pair], pictures: dict[str, bytes], data_sections: list[str], data_warnings: list[str]) -> bytes:
     """Return index.html. `pictures` holds the PNG of each figure, in the order in which they are shown."""
     parts = _separation_section(pairs, pictures["roc"])
     parts += _distributions_section(pairs, pictures)
+    parts += data_sections
     parts += _samples_section(pairs)
     warnings = [warning for pair in pairs for warning in pair.warnings()]
-    return page.document("HH → bbWW* against its backgrounds", warnings, parts)
+    return page.document("HH → bbWW* against its backgrounds", warnings + data_warnings, parts)
 
 
-def write_report(pairs: list[Pair], folder: Path) -> None:
-    """Write the folder. Everything is drawn before anything is written."""
+def write_report(pairs: list[Pair], folder: Path, data: Sequence[tuple[str, DataColumns]] = ()) -> None:
+    """Write the folder. Everything is drawn before anything is written. `data` come with the labels of their pairs."""
     files: dict[str, bytes] = {}
     pictures = {}
     with drawing.style():
         for name, figure in figures.of_report(pairs):
             files |= drawing.in_both_kinds(name, figure)
             pictures[name] = files[f"{name}.png"]
-    files["index.html"] = _page(pairs, pictures)
+        data_sections = [part for label, events in data for part in _data_section(label, events, files)]
+    data_warnings = [warning for _, events in data for warning in events.comparison.warnings]
+    files["index.html"] = _page(pairs, pictures, data_sections, data_warnings)
     files["summary.json"] = page.json_bytes(summary(pairs))
     write_folder(folder, files)

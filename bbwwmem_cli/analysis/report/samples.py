@@ -11,13 +11,14 @@ from scipy.special import expit
 from ...errors import InputError
 from ...events.record import Status
 from ...io.files.locations import Location
+from ..conditions import Conditions
 from ..drawing.page import Table, for_json, with_error
 from ..results.conditions import passing
 from ..results.consistency import warnings_across
 from ..results.densities import further_densities
 from ..results.result_set import Columns, ResultSet, swamping_warnings
 from ..results.samples import OpenPart, open_samples
-from ..settings import Analysis, Conditions
+from ..settings import Analysis
 from . import roc
 
 EFFICIENCIES = (0.2, 0.35, 0.5, 0.7, 0.8, 0.9)
@@ -162,10 +163,9 @@ def _selected_rows(part: OpenPart, score: str, conditions: Conditions, input_sum
     available = part.results.columns
     optional = [name for name in (*_OPTIONAL_COLUMNS, *further_densities()) if name in available]
     names = [*_NEEDED_COLUMNS, score, *optional]
-    condition_columns = [name for name, _ in conditions]
 
     batches = []
-    for rows in part.rows([*names, *condition_columns], with_source="source" in available):
+    for rows in part.rows([*names, *conditions.columns], with_source="source" in available):
         is_counted = passing(rows, conditions)
         batch = {name: rows[name][is_counted] for name in names}
         batches.append(batch)
@@ -229,7 +229,7 @@ def _joined(
 def read_sample(locations: list[Location], score: str = "log_ratio", role: str = "sample") -> ScoredSample:
     """Read result files that have no cross section, with their weights as they stand. `role` names the sample."""
     part = OpenPart(ResultSet(locations), cross_section=1.0, femtobarns=1.0)
-    return _joined({role: [part]}, score, [], has_cross_sections=False)
+    return _joined({role: [part]}, score, Conditions(), has_cross_sections=False)
 
 
 def read_pair(label: str, analysis: Analysis, score: str | None) -> Pair:
@@ -238,7 +238,7 @@ def read_pair(label: str, analysis: Analysis, score: str | None) -> Pair:
     signal_parts = {name: sample.parts for name, sample in samples.items() if sample.is_signal}
     background_parts = {name: sample.parts for name, sample in samples.items() if not sample.is_signal}
     score = score or analysis.score
-    ranges = list(analysis.ranges.items())
+    ranges = analysis.range_conditions()
     signal = _joined(signal_parts, score, ranges, has_cross_sections=True)
     background = _joined(background_parts, score, ranges, has_cross_sections=True)
     return Pair(label, signal, background, analysis.labels)

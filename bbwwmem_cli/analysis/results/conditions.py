@@ -4,16 +4,14 @@ import numpy as np
 
 from ...events.record import Status
 from ...io.results.weight_sums import are_numbers
-from ..settings import Conditions
+from ..conditions import Conditions
 from .result_set import Columns
 
 
 def passing(rows: Columns, conditions: Conditions) -> np.ndarray:
     """Say of each row whether it was selected, has a weight, and meets these conditions."""
     passes = (rows["status"] != Status.NOT_SELECTED) & are_numbers(rows["weight"])
-    for name, condition in conditions:
-        passes &= condition.holds(rows[name])
-    return passes
+    return conditions.narrow(passes, rows)
 
 
 def ranking_scores(rows: Columns, score: str) -> np.ndarray:

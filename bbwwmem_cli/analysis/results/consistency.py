@@ -59,10 +59,15 @@ def _shared_event_warnings(sets: list[ResultSet]) -> list[str]:
     return warnings
 
 
+def scoring_warnings(sets: list[ResultSet]) -> list[str]:
+    """Warn of results that were not scored alike. This depends on none of their rows."""
+    return _model_warnings(sets) + _coarse_warnings(sets)
+
+
 def warnings_across(sets: list[ResultSet], may_share_events: bool = False) -> list[str]:
     """Return warnings of all that each set lacks, and of all that does not fit between them."""
     warnings = [warning for results in sets for warning in _warnings_of(results)]
-    warnings += _model_warnings(sets) + _coarse_warnings(sets)
+    warnings += scoring_warnings(sets)
     if not may_share_events:
         warnings += _shared_event_warnings(sets)
     return list(dict.fromkeys(warnings))

@@ -1,6 +1,6 @@
 """Result files that count as one sample: that they hold each event once, what they lack, and their rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ _SETTING_FOR_COLUMN = {
     "n_btags": "--set selection.jets.min_tags=1 (or max_tags=3)",
     "m_hh": "--set output.mass=true",
     "m_hh_spread": "--set output.mass=true",
+    "met": "--set output.kinematics=true",
     "P_all": "a whole model, such as -c full",
     "log_ratio_all": "a whole model, such as -c full",
 }
@@ -60,6 +61,17 @@ def _as_floats(batch: pa.RecordBatch, names: list[str], file_name: str) -> Colum
     return columns
 
 
+def _met_sizes(columns: dict[str, None]) -> dict[str, tuple[str, str]]:
+    """Return `met` and its variations, each with the two columns that it is worked out from, unless it is stored."""
+    sizes = {}
+    for name in columns:
+        if name == "met_x" or name.startswith("met_x_"):
+            suffix = name.removeprefix("met_x")
+            if f"met_y{suffix}" in columns and "met" not in columns and f"met{suffix}" not in columns:
+                sizes[f"met{suffix}"] = name, f"met_y{suffix}"
+    return sizes
+
+
 class ResultSet:
     """The files of one sample, or of one part of it. Opening them reads only their metadata."""
 
@@ -74,6 +86,8 @@ class ResultSet:
         self.warnings: list[str] = []
         self.marks: dict[str, str] = {}  # the fingerprints and digests of the inputs, with their names
         self.unusable: list[tuple[str, Unusable]] = []  # the files whose metadata does not describe them
+        self.collision_names: list[str] = []  # the files that are known to hold collision data
+        self.simulated_names: list[str] = []  # and those that are known to hold simulation
         self._sum_weights = 0.0
         self._inputs: list[InputRecord] = []  # once for each job
         self._reads: list[InputRecord] = []  # once for each result that has read from it
@@ -81,6 +95,8 @@ class ResultSet:
         self._job_sizes: dict[Job, int] = {}  # in entries; 0 for a job that was not split
         for index, location in enumerate(locations):
             self._open(location, locations[:index])
+        self._met_sizes = _met_sizes(self.columns)
+        self.columns |= dict.fromkeys(self._met_sizes)
         self._sum_weights += records.sample_sums_gain(self._reads)
         self._find_gaps()
         self.warnings += records.shared_runs_warnings(self._inputs)
@@ -101,6 +117,9 @@ class ResultSet:
                 self._claim_entries(location.name, result.record)
                 self._add_sums(location.name, result.record)
                 self._add_config(location.name, result.record["config"])
+                is_data = result.record.get("is_data")
+                if is_data is not None:
+                    (self.collision_names if is_data else self.simulated_names).append(location.name)
 
     def _claim_entries(self, name: str, metadata: Metadata) -> None:
         """Note which entries a file covers, and refuse it if another file covers any of them."""
@@ -188,6 +207,11 @@ class ResultSet:
     def femtobarns_a_weight(self, part: Part) -> float:
         """Return the cross section that a unit of weight stands for."""
         assert part.cross_section is not None
+        if self.collision_names and part.sum_weights is None:
+            raise InputError(
+                f"{self.collision_names[0]} holds collision data, which have no cross section; give it under `data`, "
+                "or add sum_weights if it is a background that you estimate from data"
+            )
         if part.sum_weights is not None and self.gaps:
             raise InputError(f"with sum_weights given, the yield would be too low: {self.gaps[0]}")
         if part.sum_weights is None and self.unusable:
@@ -214,18 +238,26 @@ class ResultSet:
             if name not in self.columns:
                 raise InputError(f"{listed(self.names, 3)} has no column {name}; {self._cure_for_missing(name)}")
 
-    def rows(self, names: list[str], with_source: bool = False) -> Iterator[Columns]:
-        """Yield these columns as float64, a batch at a time. `source` stays an Arrow column."""
+    def rows(self, names: list[str], with_source: bool = False, exact: Sequence[str] = ()) -> Iterator[Columns]:
+        """Yield these columns as float64, a batch at a time.
+
+        `source` stays an Arrow column. So does each of `exact`, which comes under the name "exact NAME".
+        """
         if "source" in names:
             raise InputError("the column source holds text; name a column of numbers")
-        names = list(dict.fromkeys(names))
         texts = ["source"] if with_source else []
-        self.require(names + texts)
+        self.require([*names, *texts, *exact])
+        stored = [column for name in names for column in self._met_sizes.get(name, (name,))]
+        read = list(dict.fromkeys([*stored, *texts, *exact]))
         for location in self.locations:
             with open_result(location) as result:
-                for batch in result.batches(names + texts):
-                    numbers = _as_floats(batch, names, location.name)
-                    yield numbers | {name: batch[name] for name in texts}
+                for batch in result.batches(read):
+                    columns = _as_floats(batch, stored, location.name)
+                    for name in self._met_sizes.keys() & names:
+                        x_name, y_name = self._met_sizes[name]
+                        columns[name] = np.hypot(columns[x_name], columns[y_name])
+                    columns |= {name: batch[name] for name in texts}
+                    yield columns | {f"exact {name}": batch[name] for name in exact}
 
 
 def open_part(part: Part) -> tuple[ResultSet, float]:

@@ -1,5 +1,6 @@
 """The samples of an analysis file, opened: each part's results, and what a unit of their weight stands for."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -17,7 +18,7 @@ class OpenPart:
     """The results of one part of a sample, with their normalisation."""
 
     results: ResultSet
-    cross_section: float  # in fb, for the couplings that it was made with
+    cross_section: float  # in fb, for the couplings that it was made with, times its era's share of the luminosity
     femtobarns: float  # of a unit of weight
     mixture: Mixture | None = None  # in place of `weight`, for other couplings
 
@@ -70,10 +71,10 @@ def _open_part(part: Part) -> OpenPart:
     return OpenPart(results, part.cross_section or 0.0, femtobarns)
 
 
-def _open_sample(sample: Sample) -> OpenSample:
+def _open_sample(sample: Sample, analysis: Analysis) -> OpenSample:
     """Open a sample. A signal made with several sets of couplings is reweighted to the Standard Model."""
     alternatives = {name: _open_part(part) for name, part in sample.variations.items()}
-    parts = [_open_part(part) for part in sample.parts]
+    parts = [_open_part(part).times(analysis.share_of_luminosity(part)) for part in sample.parts]
     opened = OpenSample(parts, alternatives, sample.signal)
     coupling_sets = len(opened.generated_couplings)
     if coupling_sets < 2:
@@ -85,7 +86,7 @@ def _open_sample(sample: Sample) -> OpenSample:
 
 def open_samples(analysis: Analysis) -> dict[str, OpenSample]:
     """Open every sample of an analysis. No rows are read unless a reweighting needs them."""
-    return {name: _open_sample(sample) for name, sample in analysis.samples.items()}
+    return {name: _open_sample(sample, analysis) for name, sample in analysis.samples.items()}
 
 
 def coupling_warnings(samples: dict[str, OpenSample]) -> list[str]:
@@ -103,4 +104,15 @@ def coupling_warnings(samples: dict[str, OpenSample]) -> list[str]:
             f"the signals {' and '.join(single)} were made with different couplings, and they are added; "
             "if they are one process, make them parts of one sample"
         )
+    return warnings
+
+
+def era_warnings(analysis: Analysis) -> list[str]:
+    """Warn of a sample that has more parts in one era than in another, since a process may have been forgotten."""
+    warnings = []
+    for name, sample in analysis.samples.items():
+        parts_by_era = Counter(part.era for part in sample.parts if part.era is not None)
+        if len(set(parts_by_era.values())) > 1:
+            counts = " and ".join(f"{count} for {era}" for era, count in parts_by_era.items())
+            warnings.append(f"the parts of {name} are {counts}; check that no era lacks a process")
     return warnings

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..likelihood import counts_signal_statistics, normalisations
+from ..likelihood import counts_signal_statistics, free_parameter, normalisations
 from ..model import Model
 from ..shapes import Shape
 from ..tallies import Counts
 from ..templates import BinnedCategory, Templates
 from .histogram_file import histogram_file
+from .workspace import free_rate_ranges, observations
 
 HISTOGRAMS = "histograms.root"
 _LEAST_SHARE = 1e-6  # Combine refuses a varied histogram with nothing in it
@@ -50,20 +51,20 @@ def _for_combine(category: BinnedCategory, has_signal_statistics: bool) -> dict[
     return samples
 
 
-def _histograms(model: Model, processes: dict[str, dict[str, Templates]]) -> bytes:
+def _histograms(model: Model, processes: dict[str, dict[str, Templates]], data: dict[str, np.ndarray]) -> bytes:
     """Return the ROOT file of the data, and of each sample's nominal and varied yields."""
     contents = {}
     names = plain_names(model.shapes)
     for category, samples in processes.items():
-        data = model.binned[category].background
-        contents[f"{category}/data_obs"] = data, data
+        contents[f"{category}/data_obs"] = data[category], data[category]
         for sample, templates in samples.items():
             contents[f"{category}/{sample}"] = templates.values, templates.variances
             for index in np.flatnonzero(templates.feels):
                 for way, values in zip(("Up", "Down"), templates.varied[index], strict=True):
                     filled = values if values.any() else _LEAST_SHARE * templates.values
                     contents[f"{category}/{sample}_shape_{names[index]}{way}"] = filled, templates.variances
-    return histogram_file(contents, f"Bin of {model.analysis.score}")
+    scores = dict.fromkeys(model.categories[category].score for category in processes)
+    return histogram_file(contents, f"Bin of {' or '.join(scores)}")
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
@@ -92,7 +93,7 @@ def _nuisance_rows(model: Model, columns: list[tuple[str, str, Templates]]) -> l
     return [row for row in rows if set(row[2:]) != {"-"}]
 
 
-def _datacard(model: Model, processes: dict[str, dict[str, Templates]], most_strength: float) -> str:
+def _datacard(model: Model, processes: dict[str, dict[str, Templates]], most_strength: float, has_data: bool) -> str:
     """Return the text of the datacard. Combine numbers the signals from 0 down, and the backgrounds from 1 up."""
     signals = [name for name, sample in model.samples.items() if sample.is_signal]
     backgrounds = [name for name in model.samples if name not in signals]
@@ -109,9 +110,15 @@ def _datacard(model: Model, processes: dict[str, dict[str, Templates]], most_str
     nuisances = _nuisance_rows(model, columns)
     table = _aligned(heading + nuisances)
     rule = "-" * 40
+    origin = "holds the data:" if has_data else "is the expected background, so only expected results mean anything:"
+    blindness = "" if has_data else " --run blind"
+    free_rates = [
+        f"{free_parameter(name)} rateParam * {name} {rate:.6g} [0,{most_rate:.6g}]"
+        for name, (rate, most_rate) in free_rate_ranges(model).items()
+    ]
     lines = [
-        "# Written by bbwwmem limit. data_obs is the expected background, so only expected results mean anything:",
-        f"#   combine -M AsymptoticLimits --run blind --rMax {most_strength:.3g} datacard.txt",
+        f"# Written by bbwwmem limit. data_obs {origin}",
+        f"#   combine -M AsymptoticLimits{blindness} --rMax {most_strength:.3g} datacard.txt",
         f"imax {len(processes)}",
         f"jmax {len(numbers) - 1}",
         f"kmax {len(nuisances)}",
@@ -123,18 +130,19 @@ def _datacard(model: Model, processes: dict[str, dict[str, Templates]], most_str
         *table[: len(heading)],
         rule,
         *table[len(heading) :],
+        *free_rates,
         *(f"{category} autoMCStats 0" for category in processes if model.analysis.simulation_statistics),
     ]
     return "\n".join(lines) + "\n"
 
 
-def combine_files(model: Model, most_strength: float) -> dict[str, bytes]:
-    """Return the datacard and its histograms, by the names of their files."""
+def combine_files(model: Model, most_strength: float, data: np.ndarray | None = None) -> dict[str, bytes]:
+    """Return the datacard and its histograms, by the names of their files. `data` are as for the workspace."""
     has_signal_statistics = (
         counts_signal_statistics(model.binned, model.analysis) or not model.analysis.simulation_statistics
     )
     processes = {name: _for_combine(category, has_signal_statistics) for name, category in model.binned.items()}
     return {
-        HISTOGRAMS: _histograms(model, processes),
-        "datacard.txt": _datacard(model, processes, most_strength).encode(),
+        HISTOGRAMS: _histograms(model, processes, observations(model, data)),
+        "datacard.txt": _datacard(model, processes, most_strength, has_data=data is not None).encode(),
     }

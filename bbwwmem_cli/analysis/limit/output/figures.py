@@ -1,24 +1,22 @@
 """The figures of `limit`. Call these inside `drawing.style`."""
 
-import itertools
 import math
 from typing import Any
 
 import numpy as np
 
 from ...drawing import canvas as drawing
+from ...drawing.data_figure import ERROR_LOOK, Histograms, data_figure, stack
 from ...drawing.labels import label
 from ...drawing.page import number
 from ..computing import Limit
 from ..intervals import Ranges
 from ..scan import LEVELS, Scan
-from ..templates import BinnedCategory
 
 # The experiments' green and yellow, in shades that colour-blind readers can tell apart.
 _INNER_COLOUR = "#607641"
 _OUTER_COLOUR = "#f5bb54"
 _THEORY_COLOUR = "#bd1f01"
-_ERROR_LOOK = {"fill": True, "facecolor": "none", "edgecolor": "0.15", "hatch": "///", "linewidth": 0}
 _SIGNAL_LOOK = {"baseline": None, "color": "black", "linewidth": 2.5}
 _KAPPA = r"$\kappa_\lambda$"
 
@@ -48,7 +46,8 @@ def _stamp(axes: Any, limit: Limit, subject: str = "") -> None:
     for sets in limit.results.values():
         for results in sets:
             configs += results.configs
-    drawing.stamp(axes, configs, f"{limit.analysis.luminosity:g} fb$^{{-1}}$, ", subject)
+    kind = "" if limit.comparison else "Simulation"
+    drawing.stamp(axes, configs, f"{limit.analysis.luminosity:g} fb$^{{-1}}$, ", subject, kind)
 
 
 def _range_with_headroom(low: float, high: float, stretch: float) -> tuple[float, float]:
@@ -60,33 +59,61 @@ def _hide_minor_x_ticks(axes: Any) -> None:
     axes.tick_params(axis="x", which="minor", bottom=False, top=False)
 
 
-def _stack_backgrounds(axes: Any, limit: Limit, category: BinnedCategory, edges: np.ndarray) -> np.ndarray:
-    """Draw the backgrounds on top of each other, and return their sum."""
-    backgrounds = category.backgrounds
-    colours = dict(zip(backgrounds, itertools.cycle(drawing.BACKGROUND_COLOURS), strict=False))
-    yields = limit.yields()
-    bottom = np.zeros(len(edges) - 1)
-    # The smallest goes at the bottom, where a logarithmic axis shows it.
-    for sample in sorted(backgrounds, key=lambda sample: yields[sample]):
-        top = bottom + backgrounds[sample].values
-        sample_label = label(sample, limit.analysis.labels)
-        axes.stairs(top, edges, baseline=bottom, fill=True, color=colours[sample], label=sample_label)
-        bottom = top
-    return bottom
+def _label_bins(limit: Limit, name: str, yield_axes: Any, ratio_axes: Any) -> None:
+    """Label the bins of a category, which are drawn equally wide."""
+    tick_labels = [*edge_labels(limit.binned[name].edges)[:-1], "+∞"]
+    rotation = 90 if len(tick_labels) > _MOST_LEVEL_LABELS else 0
+    ratio_axes.set_xticks(np.arange(len(tick_labels)), tick_labels, rotation=rotation, fontsize=14)
+    _hide_minor_x_ticks(yield_axes)
+    _hide_minor_x_ticks(ratio_axes)
+    score = label(limit.model.categories[name].score, limit.analysis.labels)
+    ratio_axes.set_xlabel(f"{score}, in bins drawn equally wide")
+
+
+def data_stack_figure(limit: Limit, name: str, is_fitted: bool) -> Any:
+    """Return the figure of a category's data over the backgrounds, before or after the fit."""
+    comparison = limit.comparison
+    assert comparison is not None
+    model = limit.model
+    category = limit.binned[name]
+    yields = comparison.after.yields if is_fitted else comparison.before
+    samples = dict(zip(limit.analysis.samples, model.by_category(yields.samples)[name], strict=True))
+    is_best_fit = is_fitted and comparison.observed is not None
+    strength = comparison.after.strength[0] if is_best_fit else limit.with_errors.limit
+    meaning = "best fit" if is_best_fit else "exp. limit"
+    shown = Histograms(
+        edges=np.arange(len(category.edges) + 2),
+        data=model.by_category(comparison.shown.counts)[name],
+        data_label=comparison.data.label,
+        backgrounds={sample: samples[sample] for sample in category.backgrounds},
+        error=model.by_category(yields.background_error)[name],
+        error_label="Bkg. unc.",
+        signal=strength * np.sum([samples[sample] for sample in category.signals], axis=0),
+        signal_label=f"Signal × {number(strength)} ({meaning})".replace("-", "−"),
+    )
+    figure, yield_axes, ratio_axes = data_figure(shown, limit.analysis.labels)
+    _label_bins(limit, name, yield_axes, ratio_axes)
+    place = [] if name == "all" else [label(name, limit.analysis.labels)]
+    _stamp(yield_axes, limit, ", ".join([*place, "post-fit" if is_fitted else "pre-fit"]))
+    return figure
 
 
 def stack_figure(limit: Limit, name: str) -> Any:
     """Return the figure of a category: the backgrounds stacked and the signal at its limit, over their ratio."""
+    if limit.comparison:
+        return data_stack_figure(limit, name, is_fitted=False)
     analysis = limit.analysis
     category = limit.binned[name]
     figure, (yield_axes, ratio_axes) = drawing.new_figure_with_ratio()
     edges = np.arange(len(category.edges) + 2)  # the bins are drawn equally wide
 
-    background = _stack_backgrounds(yield_axes, limit, category, edges)
+    backgrounds = {sample: templates.values for sample, templates in category.backgrounds.items()}
+    sizes = {sample: events for sample, (events, _) in limit.yields().items()}
+    background = stack(yield_axes, edges, backgrounds, analysis.labels, sizes)
     variances = [templates.variances for templates in category.backgrounds.values()]
     error = np.sqrt(np.sum(variances, axis=0))
     error_bottom = np.maximum(background - error, 0)
-    yield_axes.stairs(background + error, edges, baseline=error_bottom, label="MC stat. unc.", **_ERROR_LOOK)
+    yield_axes.stairs(background + error, edges, baseline=error_bottom, label="MC stat. unc.", **ERROR_LOOK)
     strength = limit.with_errors.limit
     signal = category.signal * strength
     yield_axes.stairs(signal, edges, label=f"Signal × {number(strength)} (the limit)", **_SIGNAL_LOOK)
@@ -102,16 +129,11 @@ def stack_figure(limit: Limit, name: str) -> Any:
     relative_signal = signal / background
     relative_error = error / background
     ratio_axes.stairs(relative_signal, edges, **_SIGNAL_LOOK)
-    ratio_axes.stairs(relative_error, edges, **_ERROR_LOOK)
+    ratio_axes.stairs(relative_error, edges, **ERROR_LOOK)
     highest_ratio = max(relative_signal.max(), relative_error.max())
     ratio_axes.set(ylim=(0, 1.25 * highest_ratio), ylabel="Signal / bkg.")
 
-    tick_labels = [*edge_labels(category.edges)[:-1], "+∞"]
-    rotation = 90 if len(edges) > _MOST_LEVEL_LABELS else 0
-    ratio_axes.set_xticks(edges, tick_labels, rotation=rotation, fontsize=14)
-    _hide_minor_x_ticks(yield_axes)
-    _hide_minor_x_ticks(ratio_axes)
-    ratio_axes.set_xlabel(f"{label(analysis.score, analysis.labels)}, in bins drawn equally wide")
+    _label_bins(limit, name, yield_axes, ratio_axes)
     _stamp(yield_axes, limit, "" if name == "all" else label(name, analysis.labels))
     return figure
 
@@ -123,6 +145,11 @@ def _cross_section_label(scan: Scan) -> str:
 def _cross_section_limits(scan: Scan) -> np.ndarray:
     """Return the limits in fb, with a row for each band from −2σ to +2σ and a column for each point."""
     return np.array([np.multiply(point.bands, point.predicted) for point in scan.points]).T
+
+
+def _observed_limits(scan: Scan) -> np.ndarray:
+    """Return the observed limits in fb, or NaN while there are none."""
+    return np.array([point.observed_limit * point.predicted for point in scan.points])
 
 
 def _ends_inside_scan(ranges: Ranges) -> list[float]:
@@ -137,6 +164,9 @@ def kappa_limit_figure(limit: Limit, scan: Scan) -> Any:
     limits = _cross_section_limits(scan)
     outer_low, inner_low, median, inner_high, outer_high = limits
 
+    if scan.is_unblinded:
+        axes.plot(kappa, _observed_limits(scan), color="black", linewidth=2.5, zorder=3, label="Observed")
+        limits = np.vstack([limits, _observed_limits(scan)])
     axes.plot(kappa, median, "--", color="black", linewidth=2.2, label="Median expected")
     axes.fill_between(kappa, inner_low, inner_high, color=_INNER_COLOUR, linewidth=0, zorder=1.1, label="68% expected")
     axes.fill_between(kappa, outer_low, outer_high, color=_OUTER_COLOUR, linewidth=0, label="95% expected")
@@ -148,7 +178,7 @@ def kappa_limit_figure(limit: Limit, scan: Scan) -> Any:
 
     low = min(predicted.min(), limits.min()) / 1.5
     high = max(predicted.max(), limits.max())
-    for end in _ends_inside_scan(scan.not_excluded):
+    for end in _ends_inside_scan((scan.observed or scan).not_excluded):
         predicted_at_end = np.exp(np.interp(end, kappa, np.log(predicted)))
         axes.plot([end, end], [low, predicted_at_end], ":", color="0.25", linewidth=1.5)
     axes.set(yscale="log", xlim=kappa[[0, -1]], ylim=_range_with_headroom(low, high, stretch=1.4))
@@ -158,21 +188,30 @@ def kappa_limit_figure(limit: Limit, scan: Scan) -> Any:
     return figure
 
 
-def kappa_likelihood_figure(limit: Limit, scan: Scan) -> Any:
-    """Return the figure of the profile likelihood ratio against κ_λ, for the Standard Model's data."""
-    figure, axes = drawing.new_figure()
-    distance_at = {point.kappa_lambda: point.distance for point in scan.points}
+def _likelihood_curve(distance_at: dict[float, float], ranges: dict[str, Ranges]) -> tuple[list[float], list[float]]:
+    """Return a curve's points. The intervals' ends join them, so that it crosses each level where the table says."""
     for name, level in LEVELS.items():
-        # The intervals' ends join the curve, so that it crosses each level just where the table says.
-        for end in _ends_inside_scan(scan.likelihood_ranges[name]):
-            distance_at[end] = level
+        distance_at = distance_at | dict.fromkeys(_ends_inside_scan(ranges[name]), level)
+    kappas = sorted(distance_at)
+    return kappas, [distance_at[kappa] for kappa in kappas]
+
+
+def kappa_likelihood_figure(limit: Limit, scan: Scan) -> Any:
+    """Return the figure of the profile likelihood ratio against κ_λ, for the Standard Model and for any data."""
+    figure, axes = drawing.new_figure()
+    for name, level in LEVELS.items():
         axes.axhline(level, color="0.5", linestyle="--", linewidth=1.2)
         axes.text(
             0.5, level + 0.1, f"{name}% CL", transform=axes.get_yaxis_transform(), ha="center", color="0.35", size=15
         )
-    kappas = sorted(distance_at)
-    distances = [distance_at[kappa] for kappa in kappas]
-    axes.plot(kappas, distances, color="black", linewidth=2.5, label="Expected for the Standard Model")
+    if scan.observed and scan.observed.likelihood_ranges:
+        distance_at = {point.kappa_lambda: point.observed_q - scan.observed.least_q for point in scan.points}
+        curve = _likelihood_curve(distance_at, scan.observed.likelihood_ranges)
+        axes.plot(*curve, color="black", linewidth=2.5, label="Observed")
+    distance_at = {point.kappa_lambda: point.distance for point in scan.points}
+    kappas, distances = _likelihood_curve(distance_at, scan.likelihood_ranges)
+    line = "--" if scan.observed else "-"
+    axes.plot(kappas, distances, line, color="black", linewidth=2.5, label="Expected for the Standard Model")
     axes.set(xlim=(kappas[0], kappas[-1]), ylim=(0, 10), xlabel=_KAPPA, ylabel=r"$-2\,\Delta\ln L$")
     axes.legend(loc="upper center", frameon=True, edgecolor="none", framealpha=1)
     _stamp(axes, limit)
@@ -188,6 +227,9 @@ def benchmark_figure(limit: Limit, scan: Scan) -> Any:
     lefts = centres - _BAR_WIDTH / 2
     rights = centres + _BAR_WIDTH / 2
 
+    if scan.is_unblinded:
+        axes.plot(centres, _observed_limits(scan), "o", color="black", markersize=9, zorder=4, label="Observed")
+        limits = np.vstack([limits, _observed_limits(scan)])
     axes.hlines(median, lefts, rights, "black", "--", linewidth=2.2, zorder=3, label="Median expected")
     axes.bar(
         centres, inner_high - inner_low, _BAR_WIDTH, inner_low, color=_INNER_COLOUR, zorder=2, label="68% expected"
@@ -199,6 +241,6 @@ def benchmark_figure(limit: Limit, scan: Scan) -> Any:
     _hide_minor_x_ticks(axes)
     limit_range = _range_with_headroom(limits.min() / 1.3, limits.max(), stretch=1.35)
     axes.set(yscale="log", ylim=limit_range, ylabel=f"Limit on {_cross_section_label(scan)}")
-    axes.legend(loc="upper center", ncols=_LEGEND_COLUMNS, columnspacing=0.8, fontsize=14)
+    axes.legend(loc="upper center", ncols=2 if scan.is_unblinded else _LEGEND_COLUMNS, columnspacing=0.8, fontsize=14)
     _stamp(axes, limit, "95% CL")
     return figure

@@ -14,7 +14,7 @@ from .shape_figures import shape_pictures
 from .summary import scan_summary, summary
 from .workspace import workspace
 
-_STRENGTH_MARGIN = 3  # the range that other tools may search, over the weakest band's limit
+_STRENGTH_MARGIN = 3  # the range that other tools may search, over the weakest limit
 
 
 def _pictures(limit: Limit, scan: Scan | None, progress: Progress) -> dict[str, bytes]:
@@ -23,6 +23,8 @@ def _pictures(limit: Limit, scan: Scan | None, progress: Progress) -> dict[str, 
     with canvas.style():
         for name in progress.over(limit.binned, "drawing categories"):
             files |= canvas.in_both_kinds(f"stack_{name}", figures.stack_figure(limit, name))
+            if limit.comparison:
+                files |= canvas.in_both_kinds(f"postfit_{name}", figures.data_stack_figure(limit, name, is_fitted=True))
         if scan and scan.kind == "benchmarks":
             files |= canvas.in_both_kinds("benchmarks", figures.benchmark_figure(limit, scan))
         elif scan:
@@ -36,9 +38,14 @@ def _pictures(limit: Limit, scan: Scan | None, progress: Progress) -> dict[str, 
 
 def write_limit(limit: Limit, scan: Scan | None, folder: Path, progress: Progress) -> None:
     """Write the folder. Everything is drawn before anything is written."""
-    most_strength = _STRENGTH_MARGIN * limit.with_errors.bands[-1]
+    weakest_limit = limit.with_errors.bands[-1]
+    data = None
+    if limit.comparison and limit.observed:
+        weakest_limit = max(weakest_limit, limit.observed.limit)
+        data = limit.comparison.shown.counts
+    most_strength = _STRENGTH_MARGIN * weakest_limit
     files = _pictures(limit, scan, progress)
     files["index.html"] = limit_page(limit, scan, files)
     files["summary.json"] = page.json_bytes(summary(limit) | (scan_summary(scan) if scan else {}))
-    files["workspace.json"] = page.json_bytes(workspace(limit.model, most_strength))
-    write_folder(folder, files | combine_files(limit.model, most_strength))
+    files["workspace.json"] = page.json_bytes(workspace(limit.model, most_strength, data))
+    write_folder(folder, files | combine_files(limit.model, most_strength, data))

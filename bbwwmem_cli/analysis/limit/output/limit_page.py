@@ -1,5 +1,6 @@
 """The page of `limit`."""
 
+from ....text import listed
 from ...drawing import page
 from ..computing import Limit
 from ..scan import Scan
@@ -11,6 +12,11 @@ _STACK = (
     "statistical uncertainty, each over the background. In the table, Simulated is the effective number of simulated "
     "background events."
 )
+_BEFORE_FIT = (
+    "The data over the background as it is simulated, with all its uncertainties but the free rates, and the signal at "
+    "its expected limit. In the table, Simulated is the effective number of simulated background events."
+)
+_AFTER_FIT = "The same after the fit to all the bins that are shown. While some are blind, that fit has no signal."
 _SCAN_CAPTIONS = {
     "kappa_lambda_limit": "The limit that is expected if there is no signal, and the predicted cross section.",
     "kappa_lambda_likelihood": "The profile likelihood ratio, for data that equal the Standard Model's expectation.",
@@ -37,6 +43,9 @@ def _uncertainties_text(limit: Limit) -> str:
     names = [f"the luminosity, {analysis.luminosity_uncertainty:.1%}"] if analysis.luminosity_uncertainty else []
     samples = analysis.samples.items()
     names += [f"the rate of {name}, {sample.uncertainty:.1%}" for name, sample in samples if sample.uncertainty]
+    for name, sample in samples:
+        names += [f"{source} on the rate of {name}, {size:.1%}" for source, size in sample.uncertainties.items()]
+    names += [f"the rate of {name}, which is free" for name in analysis.free_samples]
     if limit.model.shapes:
         names.append(f"{len(limit.model.shapes)} shape(s), which are drawn below")
     if analysis.simulation_statistics:
@@ -46,7 +55,8 @@ def _uncertainties_text(limit: Limit) -> str:
 
 def _scan_section(scan: Scan, files: dict[str, bytes]) -> list[str]:
     drawn = [name for name in _SCAN_CAPTIONS if f"{name}.png" in files]
-    pictures = "".join(page.figure(name, files[f"{name}.png"], _SCAN_CAPTIONS[name]) for name in drawn)
+    observed = " What is observed is drawn solid and black." if scan.is_unblinded else ""
+    pictures = "".join(page.figure(name, files[f"{name}.png"], _SCAN_CAPTIONS[name] + observed) for name in drawn)
     return [
         page.element("h2", "Other couplings"),
         page.table(tables.scan_table(scan)),
@@ -56,13 +66,19 @@ def _scan_section(scan: Scan, files: dict[str, bytes]) -> list[str]:
 
 def _bin_sections(limit: Limit, files: dict[str, bytes]) -> list[str]:
     """Return the HTML of the yields, and of each category's figure and table."""
-    ranges = [condition.describe(name) for name, condition in limit.analysis.ranges.items()]
+    ranges = limit.analysis.range_conditions().describe()
     parts = [page.element("h2", "Yields"), page.table(tables.yield_table(limit))]
     parts.append(page.element("p", f"Ranges: {'; '.join(ranges) or 'none'}.", "note"))
-    for name, category in limit.binned.items():
-        stack = page.figure(f"stack_{name}", files[f"stack_{name}.png"], _STACK)
+    for name in limit.binned:
         parts.append(page.element("h2", "Bins" if name == "all" else f"Category {name}"))
-        parts += [f"<div class=narrow>{stack}</div>", page.table(tables.bin_table(limit.analysis.score, category))]
+        if limit.comparison:
+            before = page.figure(f"stack_{name}", files[f"stack_{name}.png"], _BEFORE_FIT)
+            after = page.figure(f"postfit_{name}", files[f"postfit_{name}.png"], _AFTER_FIT)
+            parts.append(f"<div class=grid>{before}{after}</div>")
+        else:
+            stack = page.figure(f"stack_{name}", files[f"stack_{name}.png"], _STACK)
+            parts.append(f"<div class=narrow>{stack}</div>")
+        parts.append(page.table(tables.bin_table(limit, name)))
     return parts
 
 
@@ -90,10 +106,16 @@ def limit_page(limit: Limit, scan: Scan | None, files: dict[str, bytes]) -> byte
     """Return the page. `files` holds the pictures, which go into it."""
     parts = [page.table(tables.limit_table(limit)), page.element("p", tables.spread_text(limit))]
     parts.append(page.element("p", f"{_STRENGTH} {_uncertainties_text(limit)}", "note"))
+    if limit.comparison:
+        parts += [page.element("h2", limit.comparison.data.label), page.table(tables.data_table(limit))]
+        parts += [page.element("p", line) for line in tables.result_lines(limit)]
+        # Their cut flow is left out, since it counts the blind bins too.
+        parts.append(page.element("p", f"Files: {listed(limit.comparison.data.results.names, 3)}.", "note"))
     if scan:
         parts += _scan_section(scan, files)
     if limit.without_group:
         parts += [page.element("h2", "What the uncertainties cost"), page.table(tables.cost_table(limit))]
     parts += _bin_sections(limit, files) + _audit_sections(limit, files)
     parts += [page.element("h2", "Samples"), page.provenance(limit.results)]
-    return page.document("Expected limit on HH → bbWW*", limit.warnings, parts)
+    kind = "Observed" if limit.observed else "Expected"
+    return page.document(f"{kind} limit on HH → bbWW*", limit.warnings, parts)

@@ -53,7 +53,9 @@ def _draw_frame(limit: Limit, nominal: dict[str, np.ndarray]) -> tuple[Any, dict
     names = ["" if name == "all" else label(name, limit.analysis.labels) for name in limit.binned]
     ratios[-1].set_xticks((ends[1:] + ends[:-1]) / 2, names, fontsize=9 if len(names) < 6 else 7)
     ratios[-1].tick_params(axis="x", length=0)
-    ratios[-1].set_xlabel(f"The bins of {label(limit.analysis.score, limit.analysis.labels)}, from low to high")
+    scores = {label(limit.model.categories[name].score, limit.analysis.labels) for name in limit.binned}
+    score = scores.pop() if len(scores) == 1 else "each category's score"
+    ratios[-1].set_xlabel(f"The bins of {score}, from low to high")
     return figure, dict(zip(_ROLES, ratios, strict=True))
 
 

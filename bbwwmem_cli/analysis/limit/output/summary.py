@@ -9,7 +9,7 @@ from ....io.results.weight_sums import WeightSums
 from ...drawing.page import for_json
 from ..audit import PartAudit
 from ..computing import Limit
-from ..scan import Scan, ScanPoint
+from ..scan import Scan, ScanPoint, outermost
 from ..statistics import BANDS, Expected
 from ..templates import BinnedCategory
 from ..trust import background_events
@@ -50,6 +50,32 @@ def _audit_record(audit: PartAudit) -> dict[str, Any]:
     return {"before_selection": before, "in_the_fit": _sums_record(audit.counted) | {"ratios": audit.ratios}}
 
 
+def _categories_record(limit: Limit) -> dict[str, Any]:
+    """Return each category's bins, with its score if that is its own, and with any data. A blind bin's are null."""
+    records = {name: _category_record(category) for name, category in limit.binned.items()}
+    regions = limit.analysis.regions()
+    for name, record in records.items():
+        if regions[name].has_own_score:
+            record["score"] = regions[name].score
+    if limit.comparison:
+        for name, counts in limit.model.by_category(limit.comparison.shown.counts).items():
+            records[name]["data"] = [for_json(count) for count in counts.tolist()]
+    return records
+
+
+def _data_record(limit: Limit) -> dict[str, Any]:
+    """Return the keys that data add."""
+    comparison = limit.comparison
+    if comparison is None:
+        return {}
+    record: dict[str, Any] = {"free_rates": {name: list(rate) for name, rate in comparison.free_rates.items()}}
+    if comparison.observed:
+        record["observed_limit"] = comparison.observed.limit
+        record["best_fit"] = {name: list(fitted) for name, fitted in comparison.best_fit(limit.analysis).items()}
+        record["after_fit"] = limit.after_fit and _bands_record(limit.after_fit)
+    return record
+
+
 def summary(limit: Limit) -> dict[str, Any]:
     """Return the contents of summary.json, without those of a scan."""
     return {
@@ -60,6 +86,7 @@ def summary(limit: Limit) -> dict[str, Any]:
         "yields": {name: value for name, (value, _) in limit.yields().items()},
         "yield_errors": {name: error for name, (_, error) in limit.yields().items()},
         **_expected_record(limit.with_errors),
+        **_data_record(limit),
         "expected_limit_spread": limit.spread and list(limit.spread),
         "without_systematics": _expected_record(limit.without_errors),
         "with_only_simulation_statistics": _expected_record(limit.with_mc_statistics),
@@ -68,26 +95,39 @@ def summary(limit: Limit) -> dict[str, Any]:
         "expected_limit_without": limit.without_group,
         "constraints": limit.constraints,
         "audit": {audit.label: _audit_record(audit) for audit in limit.audits},
-        "categories": {name: _category_record(category) for name, category in limit.binned.items()},
+        "categories": _categories_record(limit),
         "warnings": limit.warnings,
     }
 
 
 def _point_record(point: ScanPoint) -> dict[str, Any]:
     cross_sections = {"cross_section": point.predicted, "cross_section_limit": point.predicted * point.limit}
-    return cross_sections | _bands_record(point.bands)
+    record = cross_sections | _bands_record(point.bands)
+    if not np.isnan(point.observed_limit):
+        record["observed_limit"] = point.observed_limit
+        record["observed_cross_section_limit"] = point.predicted * point.observed_limit
+    return record
+
+
+def _kappa_record(point: ScanPoint, scan: Scan) -> dict[str, Any]:
+    record = {"kappa_lambda": point.kappa_lambda, "minus_2_delta_log_likelihood": point.distance} | _point_record(point)
+    if scan.observed:
+        record["observed_minus_2_delta_log_likelihood"] = for_json(point.observed_q - scan.observed.least_q)
+    return record
 
 
 def scan_summary(scan: Scan) -> dict[str, Any]:
     """Return the keys that a scan adds to summary.json."""
     if scan.kind == "benchmarks":
         return {"benchmarks": {point.name: _point_record(point) for point in scan.points}}
-    return {
+    record: dict[str, Any] = {
         "kappa_lambda_interval": scan.interval,
         "kappa_lambda_not_excluded": scan.not_excluded,
         "kappa_lambda_likelihood_intervals": scan.likelihood_ranges,
-        "kappa_lambda_scan": [
-            {"kappa_lambda": point.kappa_lambda, "minus_2_delta_log_likelihood": point.distance} | _point_record(point)
-            for point in scan.points
-        ],
+        "kappa_lambda_scan": [_kappa_record(point, scan) for point in scan.points],
     }
+    if scan.observed:
+        record["observed_kappa_lambda_interval"] = outermost(scan.observed.not_excluded)
+        record["observed_kappa_lambda_not_excluded"] = scan.observed.not_excluded
+        record["observed_kappa_lambda_likelihood_intervals"] = scan.observed.likelihood_ranges
+    return record

@@ -3,7 +3,10 @@
 import itertools
 import math
 
+import numpy as np
+
 from ...drawing.page import Table, number, with_error
+from ...settings import STRENGTH
 from ..audit import PartAudit
 from ..computing import Limit
 from ..intervals import Ranges
@@ -11,7 +14,6 @@ from ..likelihood import MC_STATISTICS
 from ..scan import Scan
 from ..shapes import Shape
 from ..statistics import Expected
-from ..templates import BinnedCategory
 from ..trust import background_events
 from .figures import edge_labels
 
@@ -49,6 +51,47 @@ def limit_table(limit: Limit) -> Table:
     return table
 
 
+def data_table(limit: Limit) -> Table:
+    """Return for each category the data and the background in the bins that are shown."""
+    comparison = limit.comparison
+    assert comparison is not None
+    is_background = [not sample.signal for sample in limit.analysis.samples.values()]
+    before = comparison.before.samples[is_background].sum(axis=0)
+    after = comparison.after.yields.samples[is_background].sum(axis=0)
+    rows = [["Category", "Bins shown", comparison.data.label, "Background, pre-fit", "Post-fit"]]
+    for name, events in limit.model.by_category(np.array([comparison.shown.counts, before, after])).items():
+        is_shown = ~np.isnan(events[0])
+        data, *backgrounds = events[:, is_shown].sum(axis=1)
+        rows.append([name, f"{is_shown.sum()} of {len(is_shown)}", _count_text(data), *map(number, backgrounds)])
+    return rows
+
+
+def _count_text(count: float) -> str:
+    return "blind" if math.isnan(count) else f"{count:,.10g}"
+
+
+def result_lines(limit: Limit) -> list[str]:
+    """Return sentences on what the data say: the observed limit and the best fit, or the free rates while blind."""
+    comparison = limit.comparison
+    assert comparison is not None
+    lines = []
+    if repeats := comparison.shown.events.repeats:
+        lines.append(f"{repeats:,} row(s) in these bins repeat an event, and are left out.")
+    if comparison.observed is None:
+        rates = [f"{name} × {with_error(*rate)}" for name, rate in comparison.free_rates.items()]
+        if rates:
+            lines.append(f"Free rates from these bins: {', '.join(rates)}.")
+        return [*lines, "The bins where the signal matters are blind; --unblind opens them."]
+    best_fit = comparison.best_fit(limit.analysis)
+    values = [f"μ = {with_error(*best_fit.pop(STRENGTH))}".replace("-", "−")]
+    values += [f"{name} × {with_error(*rate)}" for name, rate in best_fit.items()]
+    return [
+        *lines,
+        f"Best fit: {', '.join(values)}.",
+        f"Observed 95% CL limit on μ: {number(comparison.observed.limit)}",
+    ]
+
+
 def cost_table(limit: Limit) -> Table:
     """Return the limit without each kind of uncertainty, and how much that kind raises it."""
     rows = [["Uncertainty", "Limit without it", "Its cost"]]
@@ -78,6 +121,9 @@ def _benchmark_table(scan: Scan) -> Table:
     for point in scan.points:
         limits = [number(strength * point.predicted) for strength in point.bands]
         rows.append([point.name, *limits, number(point.predicted)])
+    if scan.is_unblinded:
+        observed = [number(point.observed_limit * point.predicted) for point in scan.points]
+        return [[*row, cell] for row, cell in zip(rows, ["Observed", *observed], strict=True)]
     return rows
 
 
@@ -89,17 +135,27 @@ def scan_table(scan: Scan) -> Table:
     rows.append(["Not excluded at 95% CL, with no signal", _ranges_text(scan.not_excluded)])
     for level, ranges in scan.likelihood_ranges.items():
         rows.append([f"Likelihood for the Standard Model, {level}% CL", _ranges_text(ranges)])
+    if scan.observed:
+        rows.append(["Observed: not excluded at 95% CL", _ranges_text(scan.observed.not_excluded)])
+        for level, ranges in scan.observed.likelihood_ranges.items():
+            rows.append([f"Observed: likelihood, {level}% CL", _ranges_text(ranges)])
+        rows[0][0] = "Interval"
     return rows
 
 
-def bin_table(score: str, category: BinnedCategory) -> Table:
+def bin_table(limit: Limit, name: str) -> Table:
     """Return each sample's yield in each bin, and the bin's effective number of simulated background events."""
+    category = limit.binned[name]
     spans = [f"{low} to {high}" for low, high in itertools.pairwise(edge_labels(category.edges))]
     columns = [templates.values for templates in category.samples.values()]
     columns.append(background_events(category))
-    rows = [[score, *category.samples, "Simulated"]]
+    rows = [[limit.model.categories[name].score, *category.samples, "Simulated"]]
     for span, *values in zip(spans, *columns, strict=True):
         rows.append([span, *map(number, values)])
+    if limit.comparison:
+        counts = limit.model.by_category(limit.comparison.shown.counts)[name]
+        cells = [limit.comparison.data.label, *map(_count_text, counts)]
+        return [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
     return rows
 
 

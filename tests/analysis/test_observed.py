@@ -1,0 +1,145 @@
+"""The observed limit and the best fit, against pyhf and against pseudo-experiments."""
+
+import json
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyhf
+import pytest
+import uproot
+from analysis.regions import with_data
+from analysis.tables import warns
+from helpers import ROOT, cli
+from scipy.optimize import brentq
+from scipy.stats import norm
+
+from bbwwmem_cli.analysis.limit import computing
+from bbwwmem_cli.analysis.limit.output.summary import summary
+from bbwwmem_cli.analysis.limit.output.workspace import workspace
+from bbwwmem_cli.analysis.settings import read_analysis
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")  # pyhf's own
+PAGE = (ROOT / "docs" / "limit.md").read_text(encoding="utf-8")
+AS_EXPECTED = [930, 650, 280, 45, 10, 660, 410, 830]  # with 1.2 times the top pairs
+COUNTS = {
+    "deficit": [930, 650, 260, 30, 4, 660, 410, 830],
+    "excess": [930, 650, 300, 70, 30, 660, 410, 830],
+    "empty bin": [930, 650, 330, 75, 0, 660, 410, 830],
+}
+
+
+@pytest.fixture(autouse=True)
+def _few_replicas(monkeypatch):
+    monkeypatch.setattr(computing, "_REPLICAS", 3)  # the spread of the limit takes most of the time
+
+
+@pytest.fixture
+def minuit():
+    pyhf.set_backend("numpy", pyhf.optimize.minuit_optimizer(tolerance=0.01, strategy=1))
+    yield
+    pyhf.set_backend("numpy", "scipy")
+
+
+def unblinded(folder, counts, **settings):
+    return computing.compute(read_analysis(with_data(folder, counts, **settings)), unblind=True)
+
+
+def in_pyhf(limit, data):
+    opened = pyhf.Workspace(workspace(limit.model, 30.0, data))
+    model = opened.model()
+    return model, opened.data(model)
+
+
+@pytest.mark.usefixtures("minuit")
+@pytest.mark.parametrize("case", COUNTS)
+def test_the_limit_and_the_best_fit_are_pyhfs(tmp_path, case):
+    limit = unblinded(tmp_path, COUNTS[case])
+    ours = summary(limit)
+    model, data = in_pyhf(limit, np.array(COUNTS[case], float))
+    assert pyhf.infer.hypotest(limit.observed.asymptotic_limit, data, model) == pytest.approx(0.05, rel=0.005)
+    _, expected = pyhf.infer.hypotest(ours["after_fit"]["expected_limit"], data, model, return_expected=True)
+    assert expected == pytest.approx(0.05, rel=0.005)
+    assert (ours["best_fit"]["mu"][0] > 0) == (case == "excess")
+    if case == "empty bin":
+        return  # pyhf's fit runs into negative yields there
+    bounds = model.config.suggested_bounds()
+    bounds[model.config.poi_index] = (-2.0, 30.0)
+    fitted = pyhf.infer.mle.fit(data, model, par_bounds=bounds, return_uncertainties=True)
+    for name, parameter in (("mu", "mu"), ("ttbar", "free_ttbar")):
+        ((value, error),) = fitted[model.config.par_slice(parameter)]
+        assert ours["best_fit"][name][0] == pytest.approx(value, abs=0.01 * error)
+        assert ours["best_fit"][name][1] == pytest.approx(error, rel=0.02)
+    yields = limit.comparison.after.yields.samples
+    total = ours["best_fit"]["mu"][0] * yields[0] + yields[1:].sum(axis=0)
+    assert total == pytest.approx(model.expected_actualdata(fitted[:, 0]), rel=2e-3)
+
+
+@pytest.mark.usefixtures("minuit")
+def test_a_free_rate_stops_at_zero_as_in_pyhf(tmp_path):
+    counts = [930, 600, 220, 25, 3, 660, 410, 830]
+    limit = unblinded(tmp_path, counts, extra={"ttbar": {"free": True}, "tw": {"free": True}}, variations=[])
+    assert summary(limit)["best_fit"]["tw"][0] == 0
+    model, data = in_pyhf(limit, np.array(counts, float))
+    assert pyhf.infer.hypotest(limit.observed.asymptotic_limit, data, model) == pytest.approx(0.05, rel=0.01)
+
+
+def test_one_bin_gives_the_counting_result(tmp_path):
+    settings = {"categories": {}, "binning": {"bins": 1}, "variations": [], "simulation_statistics": False}
+    ours = summary(unblinded(tmp_path, [3150, 0, 0, 0, 0, 0, 0, 0], extra={}, **settings))
+
+    def deviance(events, strength):
+        expected = 3200 + 10 * strength
+        return 2 * (expected - events - events * np.log(expected / events))
+
+    def cls(strength):
+        q = deviance(3150, strength) - deviance(3150, 0)
+        separation = np.sqrt(deviance(3200, strength))
+        sigmas = (q + separation**2) / (2 * separation)
+        return norm.sf(sigmas) / norm.sf(sigmas - separation)
+
+    assert ours["best_fit"] == {"mu": pytest.approx([-5, np.sqrt(3150) / 10], rel=1e-3)}
+    assert ours["observed_limit"] == pytest.approx(brentq(lambda strength: cls(strength) - 0.05, 1, 50), rel=1e-3)
+
+
+def test_no_events_exclude_three_signal_events_and_no_fewer(tmp_path):
+    limit = unblinded(tmp_path, [0, 0, 0, 0, 0, 1, 0, 1], scale=0.001, extra={})
+    assert summary(limit)["observed_limit"] == pytest.approx(2.996 / 0.01, rel=1e-3)
+    assert warns(limit, "raised to 2.996") and warns(limit, "best μ", "expects nothing")
+
+
+def test_data_that_the_model_cannot_describe_get_a_warning(tmp_path):
+    assert not warns(unblinded(tmp_path, AS_EXPECTED), "poorly")
+    assert warns(unblinded(tmp_path, [930, 650, 280, 45, 10, 900, 410, 600]), "describes the data poorly")
+
+
+def test_the_limit_covers_and_the_errors_are_honest(tmp_path):
+    script = runpy.run_path(str(ROOT / "scripts" / "pseudo_experiments.py"))
+    count = 150
+    outcomes = script["experiments"](script["model_likelihood"](tmp_path), 5.0, count, np.random.default_rng(3))
+    pulls = (outcomes.strengths - 5) / outcomes.errors
+    # Each margin is about 3.5 standard errors.
+    assert np.mean(outcomes.limits >= 5) > 0.95 - 3.5 * np.sqrt(0.95 * 0.05 / count)
+    assert abs(outcomes.strengths.mean() - 5) < 3.5 * outcomes.strengths.std() / np.sqrt(count)
+    assert pulls.std() == pytest.approx(1, abs=3.5 / np.sqrt(2 * count))
+
+
+def test_the_unblinded_files_work_as_the_manual_says(tmp_path, monkeypatch):
+    result = cli("limit", with_data(tmp_path, COUNTS["excess"]), "--unblind", "-o", tmp_path / "limit")
+    assert result.returncode == 0 and "Observed 95% CL limit on μ" in result.stdout, result.stderr
+    monkeypatch.chdir(tmp_path / "limit")
+    ours = json.loads(Path("summary.json").read_text())
+    assert all(f"`{key}`" in PAGE for key in ours)
+    (command,) = re.findall(r"`pyhf (cls workspace.json .*?LIMIT)`", PAGE)
+    words = command.replace("LIMIT", str(ours["observed_limit"])).split()
+    theirs = json.loads(subprocess.check_output([Path(sys.executable).with_name("pyhf"), *words]))
+    assert theirs["CLs_obs"] == pytest.approx(0.05, rel=0.03)
+
+    card = {line.split()[0]: line.split()[1:] for line in Path("datacard.txt").read_text().splitlines()}
+    assert card["free_ttbar"][:3] == ["rateParam", "*", "ttbar"] and "blind" not in card["#"]
+    assert card["rate_leptons"] == ["lnN", *["1.05", "-", "1.05"] * 2]
+    with uproot.open("histograms.root") as file:
+        assert [*file["signal/data_obs"].values(), *file["top/data_obs"].values()] == COUNTS["excess"]

@@ -192,7 +192,7 @@ def test_what_the_command_writes_and_refuses(folder, tmp_path):
 
 def test_the_range_grows_until_its_ends_are_excluded():
     def point_at(kappa):
-        return SimpleNamespace(limit=400 / (1 + (kappa - 2) ** 2))
+        return SimpleNamespace(limit=400 / (1 + (kappa - 2) ** 2), observed_limit=np.nan)
 
     grid = scan._grid(KappaLambda(), point_at)
     assert -40 < grid[0] < -18 and 22 < grid[-1] < 45 and 1.0 in grid

@@ -10,10 +10,12 @@ from operator import attrgetter
 from pathlib import Path
 
 import pytest
-from helpers import HH, ROOT, run
+from helpers import HH, ROOT, assert_refused, read, run
 from helpers import cli as run_command
 
 import bbwwmem_cli
+from bbwwmem_cli.analysis.results.data import OpenData
+from bbwwmem_cli.analysis.settings import Data
 from bbwwmem_cli.cli.main import cli
 from bbwwmem_cli.config.checking import all_keys
 from bbwwmem_cli.config.loading import load
@@ -87,12 +89,15 @@ def test_links_lead_somewhere_and_yaml_loads(path):
             else [""]
         )
         assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
-    for block in blocks(text, "yaml") if path.name != "limit.md" else ():
+    for block in blocks(text, "yaml") if path.name not in ("limit.md", "data.md") else ():  # their examples are run
         assert load([parse(block, path.name)]) != load()
 
 
 def follow(name, folder, capsys, monkeypatch):
-    """Runs a page's shell and Python blocks in order, and checks each block of output against the one before it."""
+    """Runs a page's shell and Python blocks in order, and checks each block of output against the one before it.
+
+    Returns the names that the Python blocks have defined.
+    """
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.chdir(folder)
     names, printed = {}, ""
@@ -109,6 +114,7 @@ def follow(name, folder, capsys, monkeypatch):
             assert block in printed
         elif language == "yaml" and lead:
             Path(lead).write_text(block, encoding="utf-8")
+    return names
 
 
 def test_the_examples_run_as_written(tmp_path, capsys, monkeypatch):
@@ -128,3 +134,31 @@ def test_the_examples_run_as_written(tmp_path, capsys, monkeypatch):
     found = json.loads((folder / "mine" / "summary.json").read_text())
     assert found["yields"]["ttbar"] == pytest.approx(summary["yields"]["ttbar"])
     assert set(found) <= first_cells(page("limit"))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # pyhf's own
+def test_the_page_on_data_finds_what_it_put_in(tmp_path, capsys, monkeypatch):
+    pyhf = pytest.importorskip("pyhf")
+    pytest.importorskip("cabinetry")
+    try:
+        names = follow("data", tmp_path, capsys, monkeypatch)
+    finally:
+        pyhf.set_backend("numpy", "scipy")  # cabinetry has changed it
+    summary = json.loads(Path("observed/summary.json").read_text())
+    fit = names["fit"]
+    for name, parameter, truth in (("mu", "mu", 0), ("ttbar", "free_ttbar", 1.2), ("llbb", "free_llbb", 0.8)):
+        value, error = summary["best_fit"][name]
+        assert abs(value - truth) < 3 * error
+        assert fit.bestfit[fit.labels.index(parameter)] == pytest.approx(value, abs=0.05 * error)
+    rows = read("cms_data.parquet")[0].query("m_ll >= 12")
+    counted = sum(sum(category["data"]) for category in summary["categories"].values())
+    assert counted == len(rows.drop_duplicates(["run", "event"])) < len(rows)
+    assert Path("control/postfit_top_met.png").exists() and Path("figures/ranking.pdf").exists()
+
+    # A result that is known to be of the other kind is never taken in silence.
+    text = Path("search.yaml").read_text()
+    Path("swapped.yaml").write_text(text.replace("cms_hh.parquet", "cms_data.parquet"))
+    assert_refused(run_command("limit", "swapped.yaml", "-o", "swapped"), "holds collision data")
+    pseudo_data = OpenData(Data(("cms_llbb_2016.parquet",))).events(["m_ll"], lambda batch: batch["status"] >= 0)
+    assert pseudo_data.columns["weight"].tolist() == [1] * len(read("cms_llbb_2016.parquet")[0])
+    assert "pseudo-data" in pseudo_data.warnings[0]

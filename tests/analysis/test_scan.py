@@ -26,6 +26,7 @@ from helpers import (
 from bbwwmem_cli.analysis.limit import computing as limit
 from bbwwmem_cli.analysis.limit import scan
 from bbwwmem_cli.analysis.limit.intervals import ranges_below_zero
+from bbwwmem_cli.analysis.limit.output.summary import scan_summary
 from bbwwmem_cli.analysis.results import couplings
 from bbwwmem_cli.analysis.results.result_set import open_part
 from bbwwmem_cli.analysis.results.variations import variations_of
@@ -216,3 +217,33 @@ def test_keys_of_a_scan_that_do_not_go_together(tmp_path):
     for more in ({"scan": None}, {"inclusive_cross_section": 30}):
         with pytest.raises(InputError, match="kappa_lambda"):
             read_analysis(analysis_file(tmp_path, tables, **scan | more))
+
+
+def test_each_observed_point_is_the_limit_of_that_signal_alone(folder, monkeypatch):
+    monkeypatch.setattr(limit, "_REPLICAS", 3)
+    pd.read_parquet(folder / "tt.parquet").sample(2300, replace=True, random_state=1).to_csv(folder / "data.csv")
+    settings = {"data": {"files": "data.csv"}, "variations": [], "binning": {"edges": [-5, -1, 1]}}
+
+    def observed(**more):
+        found = limit.compute(read_analysis(analysis(folder, **settings, **more)), unblind=True)
+        return found, scan.compute(found.model, comparison=found.comparison)
+
+    def alone(column):
+        plain_limit(folder, column, **settings)
+        return limit.compute(read_analysis(str(folder / "analysis.yaml")), unblind=True).observed.limit
+
+    found, kappas = observed(scan="kappa_lambda", kappa_lambda={"min": -15, "max": 25, "points": 9})
+    record = scan_summary(kappas)
+    at_five = next(point for point in record["kappa_lambda_scan"] if point["kappa_lambda"] == 5)
+    assert at_five["observed_limit"] == pytest.approx(alone("weight_kl5"), rel=1e-3)
+    assert min(point["observed_minus_2_delta_log_likelihood"] for point in record["kappa_lambda_scan"]) >= 0
+    scanner = scan._Scanner(found.model, found.comparison)
+    assert scanner.at_kappa(record["observed_kappa_lambda_interval"][1]).observed_limit == pytest.approx(1, rel=0.01)
+    end = record["observed_kappa_lambda_likelihood_intervals"]["95"][-1][1]
+    assert scanner.at_kappa(end).observed_q - kappas.observed.least_q == pytest.approx(3.841, abs=0.02)
+    (point,) = observed(scan="benchmarks")[1].points
+    assert point.observed_limit == pytest.approx(alone("weight_JHEP04BM2"), rel=1e-3)
+
+    # Another point's score may rank any event high, so a blind scan with those shows none.
+    own_scores = read_analysis(analysis(folder, **settings, scan="benchmarks", score_each_point=True))
+    assert limit.compute(own_scores).comparison.shown.is_blind.all()

@@ -31,6 +31,7 @@ VARIATIONS = {
 }
 SETTINGS = {"output": {"kinematics": True, "reweight": True}, "signal": {"kappa_lambda_scan": [0, 2, 5]}}
 LEAST_M_LL = 15.0
+ERAS = {"early": {"luminosity": 0.4}, "late": {"luminosity": 0.6}}
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Route:
     cuts_on_a_jet: bool
     is_slim: bool
     is_from_python: bool
+    has_eras: bool
+    cuts_on_met: bool
 
 
 def route_of(seed):
@@ -116,6 +119,8 @@ def short_route(route, folder, name, whole, skim, sum_weights):
         entry["files"] = f"{name}.csv"
     if route.has_parts:
         entry = {"parts": [entry | {"cross_section": CROSS_SECTIONS[name] * share} for share in (0.3, 0.7)]}
+    if route.has_eras:
+        entry = {"parts": [part | {"era": era} for part in entry.get("parts", [entry]) for era in ERAS]}
     return entry | {"signal": name == "hh"}
 
 
@@ -139,6 +144,10 @@ def test_the_short_route_gives_the_templates_of_separate_runs(route, inputs, pla
         "binning": {"edges": EDGES},
         "smoothing": False,
     }
+    if route.has_eras:
+        analysis |= {"luminosity": None, "eras": ERAS}
+    if route.cuts_on_met:
+        analysis["ranges"]["any"] = [{"n_muons": {"values": 1}}, {"met": {"min": 50}}]
     (tmp_path / "analysis.yaml").write_text(yaml.safe_dump(analysis))
     found = compute(read_analysis(str(tmp_path / "analysis.yaml"))).model
     if route.is_reweighted:
@@ -147,6 +156,8 @@ def test_the_short_route_gives_the_templates_of_separate_runs(route, inputs, pla
     for name, (_, _, sum_weights) in inputs.items():
         for variation in (None, *VARIATIONS):
             rows = plain_rows(name, variation).query(f"m_ll >= {LEAST_M_LL} and b2_pt >= {least_pt}")
+            if route.cuts_on_met:
+                rows = rows.query("n_muons == 1 or met_x**2 + met_y**2 >= 50**2")
             weights = rows["weight_kl2" if route.is_reweighted else "weight"] * CROSS_SECTIONS[name] / sum_weights
             scores = rows.log_ratio.fillna(-np.inf)
             assert_is_histogram_of(template(found, name, variation), scores.to_numpy(), weights.to_numpy())

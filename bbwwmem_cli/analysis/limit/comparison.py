@@ -13,6 +13,7 @@ from ..results.data import OpenData
 from ..settings import STRENGTH, Analysis
 from .best_fit import BestFit, Estimates, Yields, background_fit, estimates, yields_before_fit
 from .blinding import ShownData, blind_bins, read_shown
+from .likelihood import Likelihood, free_parameter
 from .model import Model, likelihood_of
 from .observed import Observed, observe
 from .statistics import FEWEST_EVENTS
@@ -54,6 +55,18 @@ def open_data(analysis: Analysis, unblind: bool) -> OpenData | None:
     if unblind and analysis.data is None:
         raise InputError("--unblind needs data; add `data: {files: …}` to the analysis file")
     return OpenData(analysis.data) if analysis.data else None
+
+
+def _control_fit(likelihood: Likelihood, counts: np.ndarray, analysis: Analysis) -> tuple[BestFit, Estimates, Measured]:
+    """Fit the background alone. Return that fit, and the free rates that it measures. The others are held at 1."""
+    best = background_fit(likelihood, counts)
+    fitted = estimates(likelihood, counts, best)
+    unset = [name for name, (rate, error) in _free_rates(analysis, fitted).items() if not error < max(rate, 1)]
+    if unset:
+        likelihood = likelihood.holding([free_parameter(name) for name in unset])
+        best = background_fit(likelihood, counts)
+        fitted = estimates(likelihood, counts, best)
+    return best, fitted, {name: rate for name, rate in _free_rates(analysis, fitted).items() if name not in unset}
 
 
 def _fit_warnings(best: BestFit, counts: np.ndarray, analysis: Analysis) -> list[str]:
@@ -121,11 +134,7 @@ def compare(model: Model, data: OpenData, unblind: bool, columns: tuple[str, ...
     likelihood = likelihood_of(model)
     # The same bins set the expected rates either way, so that unblinding changes no expected result.
     control_counts = np.where(blind_bins(model), np.nan, shown.counts) if unblind else shown.counts
-    best = background_fit(likelihood, control_counts)
-    after = estimates(likelihood, control_counts, best)
-    free_rates = {
-        name: (rate, error) for name, (rate, error) in _free_rates(analysis, after).items() if error < max(rate, 1)
-    }
+    best, after, free_rates = _control_fit(likelihood, control_counts, analysis)
     warnings = _event_warnings(model, data, shown) + _rate_warnings(analysis, free_rates)
     observed = None
     if unblind:

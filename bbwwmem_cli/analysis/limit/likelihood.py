@@ -312,6 +312,12 @@ class Likelihood:
         after = before - is_shown * before**2 / (variance + events**2 / counts)
         return Prediction(sample_yields * (self.roles.T @ gammas), gammas, np.maximum(after, 0))
 
+    def holding(self, free_parameters: list[str]) -> Self:
+        """Return the likelihood with these free rates held at their expected values."""
+        is_held = np.isin(self.parameters, free_parameters)
+        free_factors = self.free_factors * ~is_held[: self.rates, None]
+        return replace(self, free_factors=free_factors, is_constrained=self.is_constrained | is_held)
+
     def centred_on(self, pulls: np.ndarray, data: np.ndarray) -> Self:
         """Return the likelihood with its constraints centred on a fit of the background alone to these data.
 

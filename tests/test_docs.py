@@ -153,7 +153,7 @@ def test_the_page_on_data_finds_what_it_put_in(tmp_path, capsys, monkeypatch):
     rows = read("cms_data.parquet")[0].query("m_ll >= 12")
     counted = sum(sum(category["data"]) for category in summary["categories"].values())
     assert counted == len(rows.drop_duplicates(["run", "event"])) < len(rows)
-    assert Path("control/postfit_top_met.png").exists() and Path("figures/ranking.pdf").exists()
+    assert Path("control/postfit_top_met.png").exists() and Path("figures/pulls.pdf").exists()
 
     # A result that is known to be of the other kind is never taken in silence.
     text = Path("search.yaml").read_text()

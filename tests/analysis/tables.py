@@ -1,8 +1,15 @@
 """Analyses whose every event is written by hand."""
 
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import yaml
+from helpers import ROOT
 
 from bbwwmem_cli.analysis.limit.computing import compute
 from bbwwmem_cli.analysis.settings import read_analysis
@@ -50,3 +57,11 @@ def template(model, sample, variation=None, category="all"):
 
 def warns(found, *words):
     return any(all(word in warning for word in words) for warning in found.warnings)
+
+
+def pyhf_as_in_the_manual(folder, strength):
+    """Run the manual's pyhf command on the workspace in this folder, and return what it prints."""
+    manual = (ROOT / "docs" / "limit.md").read_text(encoding="utf-8")
+    (command,) = re.findall(r"`pyhf (cls workspace.json .*?LIMIT)`", manual)
+    words = command.replace("LIMIT", str(strength)).split()
+    return json.loads(subprocess.check_output([Path(sys.executable).with_name("pyhf"), *words], cwd=folder))

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from bbwwmem_cli.analysis.limit import likelihood
+from bbwwmem_cli.analysis.limit.deviance import profiled
 
 EDGES = [1, 2, 3]
 
@@ -81,4 +81,4 @@ def test_a_gamma_that_would_be_negative_stays_at_zero():
         return 2 * (expected - 40 - 40 * np.log(expected / 40)) + np.sum((gammas - 1) ** 2 / variances[:, 0])
 
     best = minimize(deviance, [1.0, 0.5], bounds=[(1e-9, 2), (0, 2)])
-    assert best.x[1] == 0 and likelihood._profiled(yields, variances, data)[0][0] ** 2 == pytest.approx(best.fun, 1e-4)
+    assert best.x[1] == 0 and profiled(yields, variances, data)[0][0] ** 2 == pytest.approx(best.fun, 1e-4)

@@ -1,14 +1,11 @@
 import json
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import uproot
 import yaml
-from analysis.tables import analysis_file, template, two_samples
+from analysis.tables import analysis_file, pyhf_as_in_the_manual, template, two_samples
 from helpers import CASES, DATA, HH, TTBAR, assert_refused, cli, reference
 from hypothesis import given
 from hypothesis import strategies as st
@@ -71,9 +68,8 @@ def test_the_files_that_other_tools_open(folder, tmp_path):
     result = cli("limit", name, "-o", tmp_path)
     assert result.returncode == 0 and "With systematic errors" in result.stdout, result.stderr
     found = json.loads((tmp_path / "summary.json").read_text())
-    command = [Path(sys.executable).with_name("pyhf"), "cls", tmp_path / "workspace.json", "--test-poi"]
     for index, strength in ((2, found["expected_limit"]), (4, found["expected_limit_bands"]["+2"])):
-        theirs = json.loads(subprocess.check_output([*command, str(strength)]))
+        theirs = pyhf_as_in_the_manual(tmp_path, strength)
         assert theirs["CLs_exp"][index] == pytest.approx(0.05, rel=0.03)
     cabinetry = pytest.importorskip("cabinetry")
     model, _ = cabinetry.model_utils.model_and_data(cabinetry.workspace.load(tmp_path / "workspace.json"))

@@ -1,10 +1,7 @@
 """The observed limit and the best fit, against pyhf and against pseudo-experiments."""
 
 import json
-import re
 import runpy
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +9,7 @@ import pyhf
 import pytest
 import uproot
 from analysis.regions import with_data
-from analysis.tables import warns
+from analysis.tables import pyhf_as_in_the_manual, warns
 from helpers import ROOT, cli
 from scipy.optimize import brentq
 from scipy.stats import norm
@@ -142,9 +139,7 @@ def test_the_unblinded_files_work_as_the_manual_says(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path / "limit")
     ours = json.loads(Path("summary.json").read_text())
     assert all(f"`{key}`" in PAGE for key in ours)
-    (command,) = re.findall(r"`pyhf (cls workspace.json .*?LIMIT)`", PAGE)
-    words = command.replace("LIMIT", str(ours["observed_limit"])).split()
-    theirs = json.loads(subprocess.check_output([Path(sys.executable).with_name("pyhf"), *words]))
+    theirs = pyhf_as_in_the_manual(".", ours["observed_limit"])
     assert theirs["CLs_obs"] == pytest.approx(0.05, rel=0.03)
 
     card = {line.split()[0]: line.split()[1:] for line in Path("datacard.txt").read_text().splitlines()}

@@ -16,8 +16,11 @@ ERROR_LOOK = {"fill": True, "facecolor": "none", "edgecolor": "0.15", "hatch": "
 _SIGNAL_LOOK = {"baseline": None, "color": canvas.COLOURS[1], "linewidth": 2.5}
 _DATA_LOOK = {"fmt": "o", "color": "black", "markersize": 7, "elinewidth": 1.6, "zorder": 5}
 _BLIND_LOOK = {"color": "0.88", "linewidth": 0, "zorder": 0}
+# The frame sets the legend off from the blind bins behind it.
+_LEGEND_LOOK = {"columnspacing": 0.8, "fontsize": 14, "handlelength": 1.3, "frameon": True, "edgecolor": "none"}
 _LEGEND_COLUMNS = 3
 _MOST_DECADES = 7  # of the vertical axis, below the highest bin
+_VISIBLE_SIGNAL = 1e-3  # of the highest bin; the axis does not stretch to reach a smaller signal
 _RATIO_REACH = 0.05, 1.5  # the least and the most that the lower panel shows on either side of 1
 
 
@@ -89,13 +92,15 @@ def data_figure(shown: Histograms, labels: Mapping[str, str]) -> tuple[Any, Any,
         yield_axes.axvspan(edges[place], edges[place + 1], label="" if count else "Blind", **_BLIND_LOOK)
         ratio_axes.axvspan(edges[place], edges[place + 1], **_BLIND_LOOK)
 
-    heights = np.concatenate([background, np.nan_to_num(shown.data), [shown.signal.max()]])
+    heights = np.concatenate([background, np.nan_to_num(shown.data)])
+    if shown.signal.max() > _VISIBLE_SIGNAL * heights.max():
+        heights = np.append(heights, shown.signal.max())
     heights = heights[heights > 0] if heights.max() > 0 else np.ones(1)
     high = heights.max()
     low = max(heights.min(), high / 10**_MOST_DECADES) / 8
     legend_rows = math.ceil(len(yield_axes.get_legend_handles_labels()[1]) / _LEGEND_COLUMNS)
     top = low * (high / low) ** (1.2 + 0.12 * legend_rows)
     yield_axes.set(yscale="log", xlim=edges[[0, -1]], ylim=(low, top), ylabel="Events per bin")
-    yield_axes.legend(loc="upper right", ncols=_LEGEND_COLUMNS, columnspacing=0.8, fontsize=14, handlelength=1.3)
+    yield_axes.legend(loc="upper right", ncols=_LEGEND_COLUMNS, **_LEGEND_LOOK)
     _draw_ratio(ratio_axes, shown, background)
     return figure, yield_axes, ratio_axes

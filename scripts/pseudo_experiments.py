@@ -34,7 +34,7 @@ _SAMPLES = {
     "dy": (2000.0, -0.5, [0.2, 0.05, 0.75]),
     "tw": (300.0, 0.0, [0.5, 0.45, 0.05]),
 }
-_SETTINGS = {
+_SETTINGS: dict[str, dict[str, object]] = {
     "hh": {"signal": True, "uncertainties": {"leptons": 0.05}},
     "ttbar": {"free": True},
     "dy": {"free": True},

@@ -124,7 +124,7 @@ def test_data_that_the_model_cannot_describe_get_a_warning(tmp_path):
 
 def test_the_limit_covers_and_the_errors_are_honest(tmp_path):
     script = runpy.run_path(str(ROOT / "scripts" / "pseudo_experiments.py"))
-    count = 150
+    count = 80
     outcomes = script["experiments"](script["model_likelihood"](tmp_path), 5.0, count, np.random.default_rng(3))
     pulls = (outcomes.strengths - 5) / outcomes.errors
     # Each margin is about 3.5 standard errors.

@@ -66,6 +66,8 @@ def nearest(word: str, choices: Iterable[str]) -> str:
 
 def clean(value: Any, kind: Any = Config, path: str = "") -> Any:
     """Return the value with its dotted keys nested, and its scalars converted and checked. Sections may be partial."""
+    if kind is object:  # its form depends on its content, so whoever uses it checks it
+        return value
     if _is_names(kind, value):
         return _clean_names(value, path)
     if _is_optional(kind):

@@ -4,7 +4,7 @@ import dataclasses
 import glob
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
@@ -18,11 +18,13 @@ from ..io.files.locations import Location
 from ..io.results.reading import RESULT_SUFFIXES
 from ..text import listed, read_text
 from .conditions import Conditions, Number, is_empty_range, read_conditions
+from .overrides import overridden
 
 Luminosity = Annotated[float, Range(1e-9, 1e9)]
 Positive = Annotated[float, Range(1e-40, 1e40)]
 Uncertainty = Annotated[float, Range(0, 2)]
 SignedUncertainty = Annotated[float, Range(-0.9, 2)]
+Scale = Annotated[float, Range(1e-3, 1e9)]
 
 STRENGTH = "mu"  # what the outputs call the signal strength
 _LONGEST_NAME = 60  # of a sample, a category or a variation
@@ -51,6 +53,7 @@ class Part:
     cross_section: Positive | None = None
     sum_weights: Positive | None = None
     era: str | None = None  # with none, the files stand for all eras
+    simulation_scale: Scale | None = None  # `read_analysis` puts the sample's or the analysis' in a part that has none
 
 
 Files = TypeVar("Files", Part, Data)
@@ -62,6 +65,7 @@ class Sample(Part):
 
     parts: tuple[Part, ...] = ()
     signal: bool = False
+    mass: Annotated[float, Range(1, 1e6)] | None = None  # of a resonance, in GeV
     free: bool = False
     uncertainty: Uncertainty = 0.0
     uncertainties: dict[str, SignedUncertainty] = field(default_factory=dict)  # one name is one parameter
@@ -113,12 +117,15 @@ class Analysis:
     variations: tuple[str, ...] | None = None
     acceptance_only: tuple[str, ...] = ()
     simulation_statistics: bool = True
+    simulation_scale: Scale = 1.0
     smoothing: bool = True
     labels: dict[str, str] = field(default_factory=dict)
-    scan: Literal["kappa_lambda", "benchmarks"] | None = None
+    scan: Literal["kappa_lambda", "benchmarks", "resonances", "luminosity"] | None = None
     kappa_lambda: KappaLambda = field(default_factory=KappaLambda)
     inclusive_cross_section: Positive | None = None
     score_each_point: bool = False
+    benchmark_rates: Literal["lo", "nlo"] = "lo"
+    luminosities: Annotated[tuple[Luminosity, ...], AtMost(100)] = ()
 
     def range_conditions(self) -> Conditions:
         """Return the conditions that every event has to meet."""
@@ -146,6 +153,15 @@ class Analysis:
     @property
     def free_samples(self) -> list[str]:
         return [name for name, sample in self.samples.items() if sample.free]
+
+    @property
+    def signals(self) -> list[str]:
+        return [name for name, sample in self.samples.items() if sample.signal]
+
+    @property
+    def is_projection(self) -> bool:
+        """Say whether any events are taken for more or fewer than they are."""
+        return any(part.simulation_scale not in (None, 1) for sample in self.samples.values() for part in sample.parts)
 
 
 def _is_condition(value: object) -> bool:
@@ -205,8 +221,11 @@ def _located(part: Files, folder: Path) -> Files:
     return dataclasses.replace(part, files=files)
 
 
-def _with_parts(name: str, sample: Sample, folder: Path) -> Sample:
-    """Return a sample with its files located and in `parts`, and with a cross section for each of its variations."""
+def _with_parts(name: str, sample: Sample, folder: Path, simulation_scale: float) -> Sample:
+    """Return a sample with its files located and in `parts`, and with a cross section for each of its variations.
+
+    `simulation_scale` is for the parts that have none, if the sample has none either.
+    """
     if sample.parts and (sample.files or sample.cross_section or sample.sum_weights or sample.era):
         raise InputError(f"samples.{name} has parts, and also files or figures of its own; give those in its parts")
     parts = sample.parts or (Part(sample.files, sample.cross_section, sample.sum_weights, sample.era),)
@@ -221,10 +240,17 @@ def _with_parts(name: str, sample: Sample, folder: Path) -> Sample:
             raise InputError(f"samples.{name}.variations.{variation} needs files and a cross_section; add them")
         if alternative.era is not None:
             raise InputError(f"samples.{name}.variations.{variation} stands for all eras; remove its era")
+        if alternative.simulation_scale is not None:
+            raise InputError(
+                f"samples.{name}.variations.{variation} is scaled with {name}; remove its simulation_scale"
+            )
         alternative = dataclasses.replace(alternative, cross_section=cross_section)
         alternatives[variation] = _located(alternative, folder)
-    located_parts = tuple(_located(part, folder) for part in parts)
-    return dataclasses.replace(sample, parts=located_parts, variations=alternatives)
+    located_parts = []
+    for part in parts:
+        scale = part.simulation_scale or sample.simulation_scale or simulation_scale
+        located_parts.append(_located(dataclasses.replace(part, simulation_scale=scale), folder))
+    return dataclasses.replace(sample, parts=tuple(located_parts), variations=alternatives)
 
 
 def _is_positive_everywhere(parabola: tuple[float, ...]) -> bool:
@@ -240,6 +266,14 @@ def _check_scan(analysis: Analysis) -> None:
         raise InputError("kappa_lambda would be ignored; add `scan: kappa_lambda`, or remove it")
     if (analysis.score_each_point or analysis.inclusive_cross_section) and not analysis.scan:
         raise InputError("score_each_point and inclusive_cross_section belong to a scan; add `scan`, or remove them")
+    if analysis.inclusive_cross_section and analysis.scan in ("resonances", "luminosity"):
+        raise InputError(f"inclusive_cross_section would be ignored by `scan: {analysis.scan}`; remove it")
+    if analysis.score_each_point and analysis.scan == "luminosity":
+        raise InputError("score_each_point would be ignored by `scan: luminosity`; remove it")
+    if analysis.benchmark_rates != "lo" and analysis.scan != "benchmarks":
+        raise InputError("benchmark_rates would be ignored; add `scan: benchmarks`, or remove it")
+    if analysis.luminosities and analysis.scan != "luminosity":
+        raise InputError("luminosities would be ignored; add `scan: luminosity`, or remove them")
     if analysis.score_each_point and all(region.has_own_score for region in analysis.regions().values()):
         raise InputError("score_each_point would be ignored, as every category has its own score; remove one of those")
     if is_empty_range(kappa_lambda.min, kappa_lambda.max):
@@ -267,6 +301,23 @@ def _check_free_samples(analysis: Analysis) -> None:
             raise InputError(f"samples.{name} is the signal, whose rate is μ and always free; remove `free`")
         if name == STRENGTH:
             raise InputError(f"a free sample cannot be named {STRENGTH}, as the signal strength is; rename it")
+
+
+def _check_masses(analysis: Analysis) -> None:
+    """Refuse signals of different masses that would be added up, and a mass that cannot apply."""
+    for name, sample in analysis.samples.items():
+        if sample.mass is not None and not sample.signal:
+            raise InputError(f"samples.{name} has a mass, which is for a resonance; add `signal: true`, or remove it")
+        if sample.mass is not None and analysis.scan in ("kappa_lambda", "benchmarks"):
+            raise InputError(f"samples.{name} has a mass, and a resonance has no couplings to scan; remove one of them")
+        if sample.mass is None and sample.signal and analysis.scan == "resonances":
+            raise InputError(f"samples.{name} lacks the key mass, which `scan: resonances` needs; add it, in GeV")
+    masses = {analysis.samples[name].mass for name in analysis.signals}
+    if len(masses) > 1 and analysis.scan != "resonances":
+        raise InputError(
+            f"the signals {listed(analysis.signals)} differ in mass, and would be added into one; "
+            "use `scan: resonances`, or keep those of one mass"
+        )
 
 
 def _check_eras(name: str, sample: Sample, eras: dict[str, Era]) -> None:
@@ -297,24 +348,30 @@ def _check(analysis: Analysis) -> None:
     if {sample.signal for sample in analysis.samples.values()} != {True, False}:
         raise InputError("the samples need a signal and a background; mark only the signal with `signal: true`")
     _check_free_samples(analysis)
+    _check_masses(analysis)
     if analysis.data and not analysis.data.files:
         raise InputError("data.files is empty; name the results of the data, or remove `data`")
     _check_edges(analysis.binning, "binning")
     analysis.regions()  # only to refuse a bad one
 
 
-def read_analysis(name: str) -> Analysis:
-    """Read and check an analysis file. Every sample comes back with `parts`."""
+def read_analysis(name: str, settings: Sequence[str] = ()) -> Analysis:
+    """Read and check an analysis file, with each `key=value` of `settings` changed.
+
+    Every sample comes back with `parts`.
+    """
     path = Path(name)
     given = yaml_text.parse(read_text(path, yaml_text.MAX_BYTES), name)
     try:
-        analysis: Analysis = build(clean(given, Analysis), Analysis)
+        analysis: Analysis = build(overridden(clean(given, Analysis), settings, Analysis), Analysis)
         _check(analysis)
-        samples = {key: _with_parts(key, sample, path.parent) for key, sample in analysis.samples.items()}
-        for key, sample in samples.items():
-            _check_eras(key, sample, analysis.eras)
+        samples = {}
+        for key, sample in analysis.samples.items():
+            samples[key] = _with_parts(key, sample, path.parent, analysis.simulation_scale)
+            _check_eras(key, samples[key], analysis.eras)
         luminosity = _total_luminosity(analysis)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        origin = f"{name} with --set" if settings else name
+        raise InputError(f"{origin}: {error}") from None
     data = _located(analysis.data, path.parent) if analysis.data else None
     return dataclasses.replace(analysis, samples=samples, data=data, luminosity=luminosity)

@@ -42,9 +42,14 @@ def further_couplings(signal: Signal) -> list[tuple[str, Couplings]]:
     return scan(signal) + named_points(signal)
 
 
+def resonance_suffix(mass: float) -> str:
+    """Return what the columns of a resonance end in."""
+    return f"_m{_spelt(mass)}"
+
+
 def resonances(signal: Signal) -> list[tuple[str, float]]:
     """Return the suffix and the mass of each resonance."""
-    return [(f"_m{_spelt(mass)}", mass) for mass in signal.resonances]
+    return [(resonance_suffix(mass), mass) for mass in signal.resonances]
 
 
 def gives_a_signal(couplings: Couplings) -> bool:

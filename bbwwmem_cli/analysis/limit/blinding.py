@@ -8,9 +8,12 @@ from ..results import couplings
 from ..results.conditions import passing
 from ..results.data import DataEvents, OpenData
 from ..results.result_set import Columns
+from ..results.samples import open_samples
+from ..settings import Analysis
 from .categories import places_of
 from .likelihood import BACKGROUND
-from .model import Model, likelihood_of
+from .model import Model, likelihood_of, read_model
+from .progress import SILENT
 from .reweighting import Reweighter
 
 NO_BIN = -1
@@ -34,8 +37,8 @@ def _sensitive_bins(model: Model) -> np.ndarray:
 
 
 def _scanned_models(model: Model) -> list[Model]:
-    """Return the model with each of the signals that its scan tests."""
-    if not model.analysis.scan:
+    """Return the model with each of the signals that its scan of couplings tests."""
+    if model.analysis.scan not in ("kappa_lambda", "benchmarks"):
         return []
     reweighter = Reweighter(model)
     if model.analysis.scan == "kappa_lambda":
@@ -45,6 +48,33 @@ def _scanned_models(model: Model) -> list[Model]:
     return [reweighter.reweighted(point) for point in points]
 
 
+def _related_analyses(model: Model) -> list[Analysis]:
+    """Return the analyses whose blind events this one must not show: those of other masses, and the unscaled one."""
+    analysis = model.analysis
+    if not analysis.is_projection:
+        return list(model.other_masses)
+    samples = {}
+    for name, sample in analysis.samples.items():
+        samples[name] = replace(sample, parts=tuple(replace(part, simulation_scale=1.0) for part in sample.parts))
+    return [*model.other_masses, replace(analysis, samples=samples)]
+
+
+def _overlapping_bins(model: Model, related: Analysis) -> np.ndarray:
+    """Say of each final bin whether it can hold an event that is blind in a related analysis."""
+    related_model, _ = read_model(related, open_samples(related), [], SILENT)
+    blind_there = related_model.by_category(blind_bins(related_model))
+    overlaps: list[np.ndarray] = []
+    for name, category in model.binned.items():
+        if model.categories[name].score != related_model.categories[name].score:
+            overlaps.append(np.full(len(category.edges) + 1, blind_there[name].any()))
+            continue
+        edges = np.array([-np.inf, *category.edges, np.inf])
+        edges_there = np.array([-np.inf, *related_model.binned[name].edges, np.inf])
+        do_overlap = (edges[:-1, None] < edges_there[1:]) & (edges[1:, None] > edges_there[:-1])
+        overlaps.append(do_overlap @ blind_there[name])
+    return np.concatenate(overlaps)
+
+
 def blind_bins(model: Model) -> np.ndarray:
     """Say of each final bin whether the signal matters in it."""
     likelihood = likelihood_of(model, [])
@@ -52,6 +82,8 @@ def blind_bins(model: Model) -> np.ndarray:
     is_blind = signal > _MOST_SHOWN_SIGNAL * background
     for tested in (model, *_scanned_models(model)):
         is_blind |= _sensitive_bins(tested)
+    for related in _related_analyses(model):
+        is_blind |= _overlapping_bins(model, related)
     if model.analysis.score_each_point:
         # An event that is low in this score may be high in another point's.
         regions = model.analysis.regions()

@@ -130,6 +130,8 @@ def _unblinded_warnings(data: OpenData, observed: Observed) -> list[str]:
 def compare(model: Model, data: OpenData, unblind: bool, columns: tuple[str, ...] = ()) -> Comparison:
     """Read the data and fit them. The events that are kept come with these further columns."""
     analysis = model.analysis
+    if unblind and analysis.is_projection:
+        raise InputError("simulation_scale pretends events that an observed result cannot use; remove it, or --unblind")
     shown = read_shown(model, data, unblind, columns)
     likelihood = likelihood_of(model)
     # The same bins set the expected rates either way, so that unblinding changes no expected result.

@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...text import listed
 from ..results.consistency import warnings_across
+from ..results.masses import samples_of, split_by_mass
 from ..results.result_set import ResultSet
 from ..results.samples import OpenSample, coupling_warnings, era_warnings, open_samples
 from ..settings import Analysis
@@ -19,6 +20,7 @@ from .model import Binned, Model, likelihood_of, read_model
 from .observed import Observed
 from .profiling import Profile, constraints
 from .progress import SILENT, Progress
+from .projection import Projection, Source, project
 from .statistics import Expected, NoLimit
 
 _REPLICAS = 60  # simulations that are drawn from this one, for the spread of the limit
@@ -42,6 +44,7 @@ class Limit:
     warnings: list[str]
     comparison: Comparison | None = None  # None without data
     after_fit: list[float] | None = None  # once unblinded: the bands for the background that is fitted to all the data
+    projection: Projection | None = None  # None if the Monte Carlo statistics do not count
 
     @property
     def observed(self) -> Observed | None:
@@ -203,35 +206,65 @@ def _trust_warnings(limit: Limit) -> list[str]:
     warnings += trust.few_signal_events(limit.binned)
     warnings += trust.few_expected_events(limit.binned, limit.with_errors.bands)
     warnings += trust.wide_spread(limit.spread)
-    return warnings
+    return warnings + trust.thin_projection(limit.model)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The model of an analysis with one signal hypothesis, and what was noticed while its rows were read."""
+
+    model: Model
+    audits: list[PartAudit]
+    sources: list[Source]
+    absurdities: list[str]  # the warnings of weights that cannot be right
+    warnings: list[str]  # those, and all the others
+
+    def no_limit(self) -> NoLimit:
+        """Return the error for a fit that finds no limit, with its cause."""
+        return NoLimit(f"the fit finds no limit: {_why_no_limit(self.model, self.absurdities)}")
+
+
+def read(analysis: Analysis, samples: dict[str, OpenSample], progress: Progress) -> Reading:
+    """Read the rows of an analysis' samples."""
+    sets = [part.results for sample in samples.values() for part in sample.parts]
+    chosen_shapes, shape_warnings = shapes.choose(analysis, sets)
+    model, filled = read_model(analysis, samples, chosen_shapes, progress)
+    audits = []
+    sources = []
+    absurdities = []
+    warnings = _sample_warnings(samples) + era_warnings(analysis)
+    for name, sample in filled.items():
+        absurdities += audit_warnings(name, sample, chosen_shapes, analysis)
+        sample_audits = audit_of(name, sample)
+        audits += sample_audits
+        sources += [Source.of(name, part, audit) for part, audit in zip(sample.parts, sample_audits, strict=True)]
+        for part in (*sample.parts, *sample.alternatives.values()):
+            warnings += part.warnings
+    return Reading(model, audits, sources, absurdities, warnings + shape_warnings + absurdities)
 
 
 def compute(analysis: Analysis, progress: Progress = SILENT, unblind: bool = False) -> Limit:
-    """Read an analysis' samples and any data, and return its limit with all the warnings."""
+    """Read an analysis' samples and any data, and return its limit with all the warnings.
+
+    In a scan of resonances, it is the limit for the first mass.
+    """
     if analysis.luminosity is None:
         raise InputError("the analysis file lacks the key luminosity; add it, in fb⁻¹")
     data = open_data(analysis, unblind)
     samples = open_samples(analysis)
-    sets = [part.results for sample in samples.values() for part in sample.parts]
-    chosen_shapes, shape_warnings = shapes.choose(analysis, sets)
-    model, filled = read_model(analysis, samples, chosen_shapes, progress)
-
-    audits = []
-    absurdities = []
-    for name, sample in filled.items():
-        absurdities += audit_warnings(name, sample, chosen_shapes, analysis)
-        audits += audit_of(name, sample)
+    (first, *other_masses), ranking_warnings = split_by_mass(analysis, samples)
+    reading = read(first, samples_of(first, samples), progress)
+    model = replace(reading.model, other_masses=tuple(other_masses))
     try:
         comparison = compare(model, data, unblind) if data else None
-        limit = _fitted(comparison.expecting(model) if comparison else model, audits, progress)
+        limit = _fitted(comparison.expecting(model) if comparison else model, reading.audits, progress)
     except NoLimit:
-        raise NoLimit(f"the fit finds no limit: {_why_no_limit(model, absurdities)}") from None
+        raise reading.no_limit() from None
+    if analysis.simulation_statistics:
+        limits = limit.with_errors.limit, limit.without_mc_statistics.limit
+        limit = replace(limit, projection=project(limit.model, reading.sources, *limits, progress))
 
-    warnings = _sample_warnings(samples) + era_warnings(analysis)
-    for sample in filled.values():
-        for part in (*sample.parts, *sample.alternatives.values()):
-            warnings += part.warnings
-    warnings += shape_warnings + absurdities + _trust_warnings(limit)
+    warnings = reading.warnings + ranking_warnings + _trust_warnings(limit)
     if comparison:
         warnings += comparison.warnings
         limit = replace(limit, comparison=comparison)

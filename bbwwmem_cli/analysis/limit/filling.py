@@ -171,9 +171,10 @@ class _PartFiller:
             gain = np.divide(undecided, decided, out=np.zeros_like(decided), where=decided > 0)
             tally.changes[places[side]] += gain * (tally.values + tally.changes[places[side]])
         scale = luminosity * self._part.femtobarns
-        tallies = {
-            name: replace(tally, lightest=self._lightest[name]).times(scale) for name, tally in self._tallies.items()
-        }
+        tallies = {}
+        for name, tally in self._tallies.items():
+            whole = replace(tally, lightest=self._lightest[name], real_variances=tally.variances)
+            tallies[name] = whole.times(scale).enlarged(self._part.simulation_scale)
         results = self._part.results
         warnings = [
             f"{listed(results.names, 1)} " + text.replace("{:,}", f"{count:,}", 1)

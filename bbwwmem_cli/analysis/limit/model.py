@@ -11,7 +11,7 @@ from ..results.samples import OpenSample
 from ..settings import Analysis
 from .binning import merged_starts
 from .categories import Category, categories_of
-from .filling import FilledSample, Tallies, fill_sample
+from .filling import FilledPart, FilledSample, Tallies, fill_sample
 from .likelihood import Likelihood, groups_of
 from .progress import Progress
 from .shapes import Shape
@@ -34,6 +34,7 @@ class Model:
     categories: dict[str, Category]
     tallies: dict[str, Tallies]  # by sample
     free_rates: dict[str, float] = field(default_factory=dict)  # that the data have set; any other is expected to be 1
+    other_masses: tuple[Analysis, ...] = ()  # in a scan of resonances, the analysis of each further one
 
     def backgrounds(self, category: str, draws: dict[str, np.ndarray] | None = None) -> dict[str, Counts]:
         """Return the nominal counts of each background in a category's fine bins."""
@@ -96,6 +97,15 @@ class Model:
         """Return the model with these samples' tallies replaced."""
         return replace(self, tallies=self.tallies | tallies)
 
+    def at_luminosity(self, luminosity: float) -> "Model":
+        """Return the model for another luminosity, with the same simulated events."""
+        assert self.analysis.luminosity is not None
+        factor = luminosity / self.analysis.luminosity
+        tallies = {}
+        for name, of_sample in self.tallies.items():
+            tallies[name] = {category: tally.times(factor) for category, tally in of_sample.items()}
+        return replace(self, analysis=replace(self.analysis, luminosity=luminosity), tallies=tallies)
+
     def with_shapes(self, places: np.ndarray) -> "Model":
         """Return the model with only the shapes at these places."""
         tallies = {}
@@ -113,6 +123,12 @@ def likelihood_of(model: Model, groups: list[str] | None = None, binned: Binned 
     return Likelihood.of(binned or model.binned, model.analysis, model.shapes, groups, model.free_rates)
 
 
+def _without_shapes(part: FilledPart) -> FilledPart:
+    """Return a part with only its nominal tallies. The others are large, and only their sums are needed."""
+    no_places = np.empty(0, int)
+    return replace(part, tallies={name: tally.of_shapes(no_places) for name, tally in part.tallies.items()})
+
+
 def read_model(
     analysis: Analysis, samples: dict[str, OpenSample], shapes: list[Shape], progress: Progress
 ) -> tuple[Model, dict[str, FilledSample]]:
@@ -123,8 +139,7 @@ def read_model(
     for name, sample in progress.over(samples.items(), "reading samples"):
         whole = fill_sample(sample, analysis, categories, shapes)
         tallies[name] = whole.tallies(shapes)
-        # Only the parts' sums are needed from here on, and their tallies are large.
-        filled[name] = replace(whole, parts=[replace(part, tallies={}) for part in whole.parts])
+        filled[name] = replace(whole, parts=[_without_shapes(part) for part in whole.parts])
     for name in analysis.free_samples:
         if not any(tally.values.sum() > 0 for tally in tallies[name].values()):
             raise InputError(f"{name} is free, and has no event left after the ranges and categories; remove `free`")

@@ -11,6 +11,7 @@ from ..results import couplings
 from ..results.samples import OpenPart
 from .filling import FilledPart, FilledSample, Tallies, fill_sample
 from .model import Model, read_model
+from .nlo_rates import nlo_cross_section
 from .progress import SILENT
 from .tallies import Tally
 
@@ -43,13 +44,19 @@ class Reweighter:
         return inclusive_rate
 
     def _correction(self, part: OpenPart, point: Couplings) -> float:
-        """Return what multiplies a part's reweighted yields, for them to follow the parabola if there is one."""
+        """Return what multiplies a part's reweighted yields, for them to follow any parabola or the NLO rates."""
+        generated = couplings.generated_couplings(part.results)
+        if self._analysis.benchmark_rates == "nlo":
+            return nlo_cross_section(point) / nlo_cross_section(generated) / self._inclusive_rate(part, point)
         parabola = self._analysis.kappa_lambda.parabola
         if not parabola:
             return 1.0
-        generated = couplings.generated_couplings(part.results)
         at_point, at_generated = np.polynomial.polynomial.polyval([point[0], generated[0]], parabola)
         return float(at_point / at_generated / self._inclusive_rate(part, point))
+
+    def _corrected_rate(self, part: OpenPart, point: Couplings) -> float:
+        """Return the inclusive rate at these couplings over that at the part's own, at the order that was asked for."""
+        return self._inclusive_rate(part, point) * self._correction(part, point)
 
     def prediction(self, point: Couplings) -> float:
         """Return the cross section in fb: before the decays if that is known, and else that of the samples."""
@@ -59,9 +66,9 @@ class Reweighter:
             # With signals of several couplings, it is the Standard Model's.
             first = self.parts[0]
             is_mixed = len({couplings.generated_couplings(part.results) for part in self.parts}) > 1
-            reference = self._inclusive_rate(first, couplings.STANDARD) if is_mixed else 1.0
-            return total * self._inclusive_rate(first, point) / reference
-        rates = [_rates_at(part, point)[0] for part in self.parts]
+            reference = self._corrected_rate(first, couplings.STANDARD) if is_mixed else 1.0
+            return total * self._corrected_rate(first, point) / reference
+        rates = [_rates_at(part, point)[0] * self._correction(part, point) for part in self.parts]
         return sum(part.cross_section * rate for part, rate in zip(self.parts, rates, strict=True))
 
     def _filled(self, model: Model, point: Couplings) -> dict[str, FilledSample]:
@@ -72,7 +79,7 @@ class Reweighter:
         }
 
     def _with_signals(self, model: Model, filled: dict[str, FilledSample], point: Couplings) -> Model:
-        """Return a model with these signals in place of its own, corrected to follow the parabola."""
+        """Return a model with these signals in place of its own, corrected to follow any other rates."""
 
         def corrected(part: FilledPart) -> FilledPart:
             factor = self._correction(part.part, point)

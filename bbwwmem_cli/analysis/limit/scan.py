@@ -13,7 +13,7 @@ from ..results import couplings
 from ..results.result_set import ResultSet
 from ..results.variations import is_a_score
 from ..settings import KappaLambda
-from . import statistics, trust
+from . import nlo_rates, statistics, trust
 from .blinding import read_shown
 from .comparison import Comparison
 from .intervals import Ranges, lowest_value, ranges_below_zero
@@ -33,7 +33,7 @@ _FARTHEST_END = 500  # until an end is this far out
 
 @dataclass(frozen=True)
 class ScanPoint:
-    """The limit at one set of couplings."""
+    """The limit at one set of couplings, or for one resonance."""
 
     name: str
     kappa_lambda: float
@@ -44,6 +44,8 @@ class ScanPoint:
     warnings: list[str]
     observed_limit: float = np.nan  # once unblinded
     observed_q: float = np.nan  # −2 ln λ of the data, against a model that fits them exactly
+    mass: float = np.nan  # of a resonance, in GeV
+    score: str = ""  # that ranks a resonance
 
     @property
     def limit(self) -> float:
@@ -262,15 +264,30 @@ def _unknown_rate_warnings(scanner: _Scanner) -> list[str]:
     return warnings
 
 
+def _energy_warnings(scanner: _Scanner) -> list[str]:
+    """Warn if the NLO rates are used at another energy than theirs."""
+    configs = [config for part in scanner.reweighter.parts for config in part.results.configs]
+    other_energies = {config["collider"]["sqrt_s"] for config in configs} - {nlo_rates.SQRT_S}
+    if scanner.analysis.benchmark_rates != "nlo" or not other_energies:
+        return []
+    return [
+        f"the NLO rates are for √s = {nlo_rates.SQRT_S:g} GeV, and the signal is at {max(other_energies):g}; "
+        "quote the limits on the cross sections, which do not depend on them"
+    ]
+
+
 def compute(model: Model, progress: Progress = SILENT, comparison: Comparison | None = None) -> Scan:
-    """Return the scan that the analysis file asks for, with its warnings. Unblinded data give it observed limits."""
+    """Return the scan of couplings that the analysis asks for, with its warnings.
+
+    Unblinded data give it observed limits.
+    """
     analysis = model.analysis
     if analysis.score_each_point and not is_a_score(analysis.score):
         raise InputError(f"{analysis.score} has no column for each point; rank by log_ratio, or drop score_each_point")
     scanner = _Scanner(model, comparison)
     scan = _kappa_scan(scanner, progress) if analysis.scan == "kappa_lambda" else _benchmark_scan(scanner, progress)
     scan.warnings.extend(dict.fromkeys(text for point in scan.points for text in point.warnings))
-    scan.warnings.extend(_unknown_rate_warnings(scanner))
+    scan.warnings.extend(_unknown_rate_warnings(scanner) + _energy_warnings(scanner))
     if thin := [point.name for point in scan.points if point.is_thin]:
         scan.warnings.append(f"a few reweighted events decide the limit at {listed(thin, 4)}; simulate more signal")
     return scan

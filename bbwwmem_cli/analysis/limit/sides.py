@@ -42,6 +42,14 @@ def _acceptance_factor(results: ResultSet, name: str) -> float:
     return float(nominal / varied)
 
 
+def _cure_for_lacking(results: ResultSet, score: str) -> str:
+    """Say how to get the varied columns of a score."""
+    is_slim = any(config["output"].get("slim") for config in results.configs)
+    if is_slim and not score.startswith("log_ratio"):
+        return "output.slim leaves it out, so rank by a log_ratio, score it again without output.slim"
+    return "score it again with this version and output.reweight"
+
+
 def sides_of(results: ResultSet, analysis: Analysis, shapes: list[Shape], columns: list[str]) -> list[Side]:
     """Return the sides that a sample holds in its own columns. `columns` are those that the analysis reads."""
     held = variations_of(results, analysis.variations or ())
@@ -55,7 +63,7 @@ def sides_of(results: ResultSet, analysis: Analysis, shapes: list[Shape], column
             if scores := list(filter(is_a_score, lacking)):
                 raise InputError(
                     f"{results.names[0]} has no column {scores[0]}_{name}, so {name} could not change that score; "
-                    "score it again with this version and output.reweight, or set `variations: []`"
+                    f"{_cure_for_lacking(results, scores[0])}, or set `variations: []`"
                 )
             is_normalised = held[name].reweights and is_named_by(name, analysis.acceptance_only)
             factor = _acceptance_factor(results, name) if is_normalised else 1.0

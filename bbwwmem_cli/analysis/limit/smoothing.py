@@ -51,14 +51,17 @@ def _pooled_variances(measured: np.ndarray, totals: np.ndarray, variances: np.nd
     return np.asarray(np.maximum(pooled, measured) + _LEAST_RELATIVE_VARIANCE * totals**2)
 
 
-def _noise(values: np.ndarray, variances: np.ndarray, changes: np.ndarray, draws: np.ndarray) -> np.ndarray:
+def _noise(
+    values: np.ndarray, variances: np.ndarray, changes: np.ndarray, draws: np.ndarray, shrinkage: np.ndarray
+) -> np.ndarray:
     """Return the covariance of each template's ratio to the nominal one, from the scatter between the groups.
 
     An event that moves takes from one bin what it gives to another, so neighbouring bins are anticorrelated.
-    The arguments are those of `smoothed`, but `variances` is summed over the groups.
+    The arguments are those of `smoothed`, but `variances` is summed over the groups. `shrinkage` multiplies the
+    scatter in each bin.
     """
     totals = draws @ values
-    residuals = _group_residuals(values, totals, changes, draws)
+    residuals = _group_residuals(values, totals, changes, draws) * shrinkage
     measured_covariance = residuals.transpose(0, 2, 1) @ residuals * (GROUPS / (GROUPS - 1))
     measured_variances = np.diagonal(measured_covariance, axis1=1, axis2=2)
     covariance = (1 - _UNCORRELATED_SHARE) * measured_covariance
@@ -156,7 +159,13 @@ def _posterior_mean(ratios: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return np.asarray(ratios - noise_in_bins)
 
 
-def smoothed(values: np.ndarray, variances: np.ndarray, changes: np.ndarray, draws: np.ndarray) -> np.ndarray:
+def smoothed(
+    values: np.ndarray,
+    variances: np.ndarray,
+    changes: np.ndarray,
+    draws: np.ndarray,
+    real_variances: np.ndarray | None = None,
+) -> np.ndarray:
     """Return each template's smoothed change in each bin, with the same total.
 
     Args:
@@ -164,13 +173,17 @@ def smoothed(values: np.ndarray, variances: np.ndarray, changes: np.ndarray, dra
         variances: their Σw², in the same shape.
         changes: the varied yields less the nominal ones, shaped (templates, groups, bins).
         draws: how often each group counts.
+        real_variances: the Σw² of the events in the groups, if `variances` are those of a larger sample.
     """
     totals = draws @ values
     total_changes = draws @ changes
     filled = np.flatnonzero((totals > 0) & (draws @ variances > 0))
     if len(filled) < _LEAST_BINS or not len(changes):
         return np.asarray(total_changes)
-    noise = _noise(values[:, filled], draws @ variances[:, filled], changes[:, :, filled], draws)
+    bin_variances = draws @ variances[:, filled]
+    real_bin_variances = bin_variances if real_variances is None else draws @ real_variances[:, filled]
+    shrinkage = np.sqrt(bin_variances / real_bin_variances)
+    noise = _noise(values[:, filled], bin_variances, changes[:, :, filled], draws, shrinkage)
     ratios = _posterior_mean(total_changes[:, filled] / totals[filled], noise)
     missing_change = total_changes[:, filled].sum(axis=1) - ratios @ totals[filled]
     constant = missing_change / totals[filled].sum()

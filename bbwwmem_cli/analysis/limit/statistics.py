@@ -109,8 +109,11 @@ def distance_from(data: np.ndarray, likelihood: Likelihood, strength: float) -> 
         return Profile(likelihood, data).searched(strength)
 
 
+def significance(likelihood: Likelihood) -> float:
+    """Return the significance that is expected for μ = 1."""
+    return math.sqrt(distance_from(likelihood.expected(1.0), likelihood, 0.0))
+
+
 def expected(likelihood: Likelihood) -> Expected:
     """Return the limits that are expected with no signal, and the significance that is expected for μ = 1."""
-    bands = limits(likelihood, BANDS)
-    distance_of_no_signal = distance_from(likelihood.expected(1.0), likelihood, 0.0)
-    return Expected(bands, math.sqrt(distance_of_no_signal))
+    return Expected(limits(likelihood, BANDS), significance(likelihood))

@@ -1,6 +1,6 @@
 """The expected events of a sample in the fine bins of one category, as they are filled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,13 +20,14 @@ class Tally:
     lightest: float  # the least size of an event's weight
     changes: np.ndarray  # (shapes, 2, groups, bins): the yields of each side, up and down, less the nominal ones
     is_noisy: np.ndarray  # (shapes, 2): that side moves events between bins, or has other events
+    real_variances: np.ndarray  # of the events in the files, whatever `simulation_scale` makes of `variances`
 
     @classmethod
     def empty(cls, shapes: int, bins: int) -> "Tally":
         sums = np.zeros((GROUPS, bins))
         changes = np.zeros((shapes, 2, GROUPS, bins))
         is_noisy = np.zeros((shapes, 2), bool)
-        return cls(sums, sums.copy(), np.inf, changes, is_noisy)
+        return cls(sums, sums.copy(), np.inf, changes, is_noisy, sums.copy())
 
     @classmethod
     def sum(cls, terms: list[tuple["Tally", float, float]]) -> "Tally":
@@ -37,10 +38,15 @@ class Tally:
             min((abs(factor) * tally.lightest for tally, factor, _ in terms if factor), default=np.inf),
             np.sum([factor * tally.changes for tally, factor, _ in terms], axis=0),
             np.any([tally.is_noisy for tally, _, _ in terms], axis=0),
+            np.maximum(np.sum([square * tally.real_variances for tally, _, square in terms], axis=0), 0),
         )
 
     def times(self, factor: float) -> "Tally":
         return Tally.sum([(self, factor, factor**2)])
+
+    def enlarged(self, scale: float) -> "Tally":
+        """Return the tally as if it had that many times the events, each of them lighter by as much."""
+        return replace(self, variances=self.variances / scale, lightest=self.lightest / scale)
 
     def merged(self, starts: np.ndarray) -> "Tally":
         """Return the tally in wider bins, each of which begins at one of `starts`."""
@@ -48,12 +54,17 @@ class Tally:
         wider_bins = np.searchsorted(starts, bins, "right") - 1
         joining = np.eye(len(starts))[wider_bins]
         return Tally(
-            self.values @ joining, self.variances @ joining, self.lightest, self.changes @ joining, self.is_noisy
+            self.values @ joining,
+            self.variances @ joining,
+            self.lightest,
+            self.changes @ joining,
+            self.is_noisy,
+            self.real_variances @ joining,
         )
 
     def of_shapes(self, places: np.ndarray) -> "Tally":
         """Return the tally with only the shapes at these places."""
-        return Tally(self.values, self.variances, self.lightest, self.changes[places], self.is_noisy[places])
+        return replace(self, changes=self.changes[places], is_noisy=self.is_noisy[places])
 
     def counts(self, draws: np.ndarray | None = None) -> "Counts":
         """Return the nominal sums over the groups, each of which counts as often as it was drawn, or once."""

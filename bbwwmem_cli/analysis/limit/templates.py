@@ -19,6 +19,7 @@ class Templates:
     varied: np.ndarray  # (shapes, 2, bins): up and down, as the fit takes them
     raw: np.ndarray  # the same before smoothing
     deficit: np.ndarray  # what was added to each negative yield
+    real_variances: np.ndarray  # of the events in the files, whatever their `simulation_scale`
 
     @property
     def values(self) -> np.ndarray:
@@ -64,7 +65,9 @@ def _smoothed_changes(tally: Tally, draws: np.ndarray) -> np.ndarray:
     changes = tally.changes.copy()
     changes[is_pair] = np.einsum("ps,nsgb->npgb", mixing / 2, changes[is_pair])
     result = draws @ changes
-    result[tally.is_noisy] = smoothed(tally.values, tally.variances, changes[tally.is_noisy], draws)
+    result[tally.is_noisy] = smoothed(
+        tally.values, tally.variances, changes[tally.is_noisy], draws, tally.real_variances
+    )
     result[is_pair] = mixing.T @ result[is_pair]
     return np.asarray(result)
 
@@ -84,4 +87,5 @@ def templates_of(tally: Tally, shapes: list[Shape], smooths: bool, draws: np.nda
 
     raw = yields(times @ tally.changes)
     varied = yields(_smoothed_changes(tally, times)) if smooths else raw
-    return Templates(Counts(values, counts.variances, counts.lightest), varied, raw, values - counts.values)
+    raised = Counts(values, counts.variances, counts.lightest)
+    return Templates(raised, varied, raw, values - counts.values, times @ tally.real_variances)

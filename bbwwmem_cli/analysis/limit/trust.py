@@ -51,6 +51,30 @@ def few_background_events(binned: Binned, cost_of_statistics: float) -> list[str
     ]
 
 
+def is_thin_in_fact(binned: Binned) -> bool:
+    """Say whether a few of the events in the files decide the limit, however many they are taken for."""
+    signal, background = _totals(binned)
+    background_variances = []
+    signal_variances = []
+    for category in binned.values():
+        background_variances.extend(np.sum([sample.real_variances for sample in category.backgrounds.values()], axis=0))
+        signal_variances.extend(np.sum([sample.real_variances for sample in category.signals.values()], axis=0))
+    power = signal**2 / background
+    is_thin = background**2 < HANDFUL * (1 - _ROUNDING) * np.array(background_variances)
+    signal_events = power.sum() ** 2 / (signal_variances @ (signal / background) ** 2)
+    return bool(power[is_thin].sum() >= _SENSITIVE * power.sum() or signal_events < FEW_SIGNAL_EVENTS)
+
+
+def thin_projection(model: Model) -> list[str]:
+    """Warn if `simulation_scale` multiplies the luck of a few events."""
+    if not (model.analysis.is_projection and is_thin_in_fact(model.binned)):
+        return []
+    return [
+        "this projection rests on a handful of the events that were really simulated, and simulation_scale takes "
+        "their luck for the truth, so it may be too strong; simulate more, or use fewer bins"
+    ]
+
+
 def thinnest_signal(binned: Binned) -> tuple[str, float]:
     """Return the signal with the largest statistical error where the limit is decided, and the effective events there.
 

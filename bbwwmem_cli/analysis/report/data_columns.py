@@ -1,7 +1,7 @@
 """Any column of the data over the prediction, in each category, before and after the fit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..limit.comparison import Comparison, compare
 from ..limit.model import Model, read_model
 from ..limit.progress import SILENT
 from ..results.data import OpenData
+from ..results.masses import samples_of, split_by_mass
 from ..results.result_set import Columns
 from ..results.samples import OpenSample, open_samples
 from ..settings import Analysis
@@ -55,10 +56,13 @@ def read_data_columns(analysis: Analysis, data: OpenData, asked: tuple[str, ...]
     """Fit an analysis as `limit` does, and read the columns that are asked for, or else the usual ones."""
     if analysis.luminosity is None:
         raise InputError("the analysis file has data and lacks the key luminosity; add it, in fb⁻¹")
-    samples = open_samples(analysis)
+    all_samples = open_samples(analysis)
+    (analysis, *other_masses), _ = split_by_mass(analysis, all_samples)
+    samples = samples_of(analysis, all_samples)
     sets = [part.results for sample in samples.values() for part in sample.parts]
     chosen_shapes, _ = shapes.choose(analysis, sets)
     model, _ = read_model(analysis, samples, chosen_shapes, SILENT)
+    model = replace(model, other_masses=tuple(other_masses))
     usual = [name for name in _USUAL_COLUMNS if all(name in results.columns for results in (*sets, data.results))]
     columns = {name: list(dict.fromkeys(asked or [model.categories[name].score, *usual])) for name in model.binned}
     further = asked or tuple(usual)

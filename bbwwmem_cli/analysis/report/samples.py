@@ -16,6 +16,7 @@ from ..drawing.page import Table, for_json, with_error
 from ..results.conditions import passing
 from ..results.consistency import warnings_across
 from ..results.densities import further_densities
+from ..results.masses import mass_of, samples_of, split_by_mass
 from ..results.result_set import Columns, ResultSet, swamping_warnings
 from ..results.samples import OpenPart, open_samples
 from ..settings import Analysis
@@ -234,13 +235,17 @@ def read_sample(locations: list[Location], score: str = "log_ratio", role: str =
 
 def read_pair(label: str, analysis: Analysis, score: str | None) -> Pair:
     """Read the signal and the background of an analysis file. Its ranges apply, and its categories do not."""
-    samples = open_samples(analysis)
+    all_samples = open_samples(analysis)
+    (analysis, *other_masses), _ = split_by_mass(analysis, all_samples)
+    samples = samples_of(analysis, all_samples)
     signal_parts = {name: sample.parts for name, sample in samples.items() if sample.is_signal}
     background_parts = {name: sample.parts for name, sample in samples.items() if not sample.is_signal}
     score = score or analysis.score
     ranges = analysis.range_conditions()
     signal = _joined(signal_parts, score, ranges, has_cross_sections=True)
     background = _joined(background_parts, score, ranges, has_cross_sections=True)
+    if other_masses:
+        signal.warnings.append(f"{label} has several masses, and only the first is shown, {mass_of(analysis):g} GeV")
     return Pair(label, signal, background, analysis.labels)
 
 

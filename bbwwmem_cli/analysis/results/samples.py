@@ -21,6 +21,7 @@ class OpenPart:
     cross_section: float  # in fb, for the couplings that it was made with, times its era's share of the luminosity
     femtobarns: float  # of a unit of weight
     mixture: Mixture | None = None  # in place of `weight`, for other couplings
+    simulation_scale: float = 1.0  # it is taken to have this many times its events
 
     def rows(
         self, names: list[str], varied_weights: tuple[str, ...] = (), with_source: bool = False
@@ -68,7 +69,7 @@ class OpenSample:
 
 def _open_part(part: Part) -> OpenPart:
     results, femtobarns = open_part(part)
-    return OpenPart(results, part.cross_section or 0.0, femtobarns)
+    return OpenPart(results, part.cross_section or 0.0, femtobarns, simulation_scale=part.simulation_scale or 1.0)
 
 
 def _open_sample(sample: Sample, analysis: Analysis) -> OpenSample:

@@ -111,6 +111,7 @@ def _datacard(model: Model, processes: dict[str, dict[str, Templates]], most_str
     table = _aligned(heading + nuisances)
     rule = "-" * 40
     origin = "holds the data:" if has_data else "is the expected background, so only expected results mean anything:"
+    is_projection = model.analysis.is_projection
     blindness = "" if has_data else " --run blind"
     free_rates = [
         f"{free_parameter(name)} rateParam * {name} {rate:.6g} [0,{most_rate:.6g}]"
@@ -119,6 +120,7 @@ def _datacard(model: Model, processes: dict[str, dict[str, Templates]], most_str
     lines = [
         f"# Written by bbwwmem limit. data_obs {origin}",
         f"#   combine -M AsymptoticLimits{blindness} --rMax {most_strength:.3g} datacard.txt",
+        *(["# A projection: simulation_scale has changed the Monte Carlo errors."] if is_projection else []),
         f"imax {len(processes)}",
         f"jmax {len(numbers) - 1}",
         f"kmax {len(nuisances)}",

@@ -6,10 +6,11 @@ from ....io.files.atomic import write_folder
 from ...drawing import canvas, page
 from ..computing import Limit
 from ..progress import Progress
-from ..scan import Scan
+from ..scanning import AnyScan
 from . import figures
 from .combine import combine_files, plain_names
 from .limit_page import limit_page
+from .scan_figures import scan_figures
 from .shape_figures import shape_pictures
 from .summary import scan_summary, summary
 from .workspace import workspace
@@ -17,7 +18,7 @@ from .workspace import workspace
 _STRENGTH_MARGIN = 3  # the range that other tools may search, over the weakest limit
 
 
-def _pictures(limit: Limit, scan: Scan | None, progress: Progress) -> dict[str, bytes]:
+def _pictures(limit: Limit, scan: AnyScan | None, progress: Progress) -> dict[str, bytes]:
     """Return every figure's files, by their names."""
     files: dict[str, bytes] = {}
     with canvas.style():
@@ -25,18 +26,16 @@ def _pictures(limit: Limit, scan: Scan | None, progress: Progress) -> dict[str, 
             files |= canvas.in_both_kinds(f"stack_{name}", figures.stack_figure(limit, name))
             if limit.comparison:
                 files |= canvas.in_both_kinds(f"postfit_{name}", figures.data_stack_figure(limit, name, is_fitted=True))
-        if scan and scan.kind == "benchmarks":
-            files |= canvas.in_both_kinds("benchmarks", figures.benchmark_figure(limit, scan))
-        elif scan:
-            files |= canvas.in_both_kinds("kappa_lambda_limit", figures.kappa_limit_figure(limit, scan))
-            files |= canvas.in_both_kinds("kappa_lambda_likelihood", figures.kappa_likelihood_figure(limit, scan))
+        if scan:
+            for name, figure in scan_figures(limit, scan).items():
+                files |= canvas.in_both_kinds(name, figure)
         if limit.model.shapes:
             names = progress.over(plain_names(limit.model.shapes), "drawing templates")
             files |= {f"shape_{name}.png": png for name, png in zip(names, shape_pictures(limit), strict=True)}
     return files
 
 
-def write_limit(limit: Limit, scan: Scan | None, folder: Path, progress: Progress) -> None:
+def write_limit(limit: Limit, scan: AnyScan | None, folder: Path, progress: Progress) -> None:
     """Write the folder. Everything is drawn before anything is written."""
     weakest_limit = limit.with_errors.bands[-1]
     data = None

@@ -3,8 +3,9 @@
 from ....text import listed
 from ...drawing import page
 from ..computing import Limit
-from ..scan import Scan
-from . import tables
+from ..luminosity import LuminosityScan
+from ..scanning import AnyScan
+from . import advice, tables
 from .combine import plain_names
 
 _STACK = (
@@ -20,8 +21,17 @@ _AFTER_FIT = "The same after the fit to all the bins that are shown. While some 
 _SCAN_CAPTIONS = {
     "kappa_lambda_limit": "The limit that is expected if there is no signal, and the predicted cross section.",
     "kappa_lambda_likelihood": "The profile likelihood ratio, for data that equal the Standard Model's expectation.",
-    "benchmarks": "The limit that is expected if there is no signal.",
+    "benchmarks": "The limit that is expected if there is no signal, and the predicted cross section.",
+    "resonances": "The limit that is expected if there is no signal. Each mass has its own bins.",
+    "luminosity_limit": "The limit that is expected if there is no signal. The simulated events stay the same.",
+    "luminosity_significance": "The significance that is expected for μ = 1. The simulated events stay the same.",
 }
+_SCAN_HEADINGS = {"resonances": "Resonances", "luminosity": "Other luminosities"}
+_ADVICE = (
+    "Events are the entries that the jobs read, or those in the fit for a result without metadata. The part in the "
+    "error is the share of the Monte Carlo variance, with each bin weighted by how much it costs the limit. The "
+    "mixture gives values for simulation_scale, and is the cheapest if every event costs the same."
+)
 _STRENGTH = "μ multiplies the signal's cross section. The significance is that expected for μ = 1."
 _WEIGHTS = (
     "The weights as they stand in the results: first of all the entries that were read, and then of the events in the "
@@ -53,12 +63,13 @@ def _uncertainties_text(limit: Limit) -> str:
     return f"Systematic errors: {'; '.join(names) or 'none'}."
 
 
-def _scan_section(scan: Scan, files: dict[str, bytes]) -> list[str]:
+def _scan_section(limit: Limit, scan: AnyScan, files: dict[str, bytes]) -> list[str]:
     drawn = [name for name in _SCAN_CAPTIONS if f"{name}.png" in files]
-    observed = " What is observed is drawn solid and black." if scan.is_unblinded else ""
+    has_observed = not isinstance(scan, LuminosityScan) and scan.is_unblinded
+    observed = " What is observed is drawn solid and black." if has_observed else ""
     pictures = "".join(page.figure(name, files[f"{name}.png"], _SCAN_CAPTIONS[name] + observed) for name in drawn)
     return [
-        page.element("h2", "Other couplings"),
+        page.element("h2", _SCAN_HEADINGS.get(limit.analysis.scan or "", "Other couplings")),
         page.table(tables.scan_table(scan)),
         f"<div class=grid>{pictures}</div>",
     ]
@@ -102,9 +113,10 @@ def _audit_sections(limit: Limit, files: dict[str, bytes]) -> list[str]:
     return parts
 
 
-def limit_page(limit: Limit, scan: Scan | None, files: dict[str, bytes]) -> bytes:
+def limit_page(limit: Limit, scan: AnyScan | None, files: dict[str, bytes]) -> bytes:
     """Return the page. `files` holds the pictures, which go into it."""
-    parts = [page.table(tables.limit_table(limit)), page.element("p", tables.spread_text(limit))]
+    parts = [page.element("p", line) for line in tables.heading_lines(limit)]
+    parts += [page.table(tables.limit_table(limit)), page.element("p", tables.spread_text(limit))]
     parts.append(page.element("p", f"{_STRENGTH} {_uncertainties_text(limit)}", "note"))
     if limit.comparison:
         parts += [page.element("h2", limit.comparison.data.label), page.table(tables.data_table(limit))]
@@ -112,9 +124,13 @@ def limit_page(limit: Limit, scan: Scan | None, files: dict[str, bytes]) -> byte
         # Their cut flow is left out, since it counts the blind bins too.
         parts.append(page.element("p", f"Files: {listed(limit.comparison.data.results.names, 3)}.", "note"))
     if scan:
-        parts += _scan_section(scan, files)
+        parts += _scan_section(limit, scan, files)
     if limit.without_group:
         parts += [page.element("h2", "What the uncertainties cost"), page.table(tables.cost_table(limit))]
+    if limit.projection:
+        parts += [page.element("h2", "What to simulate"), page.table(advice.source_table(limit.projection))]
+        parts += [page.element("p", line) for line in advice.advice_lines(limit.projection)]
+        parts.append(page.element("p", _ADVICE, "note"))
     parts += _bin_sections(limit, files) + _audit_sections(limit, files)
     parts += [page.element("h2", "Samples"), page.provenance(limit.results)]
     kind = "Observed" if limit.observed else "Expected"

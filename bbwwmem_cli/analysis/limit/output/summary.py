@@ -9,10 +9,13 @@ from ....io.results.weight_sums import WeightSums
 from ...drawing.page import for_json
 from ..audit import PartAudit
 from ..computing import Limit
+from ..luminosity import LuminosityPoint, LuminosityScan
 from ..scan import Scan, ScanPoint, outermost
+from ..scanning import AnyScan
 from ..statistics import BANDS, Expected
 from ..templates import BinnedCategory
 from ..trust import background_events
+from .advice import projection_record
 
 SUMMARY_FORMAT = 1
 
@@ -76,6 +79,16 @@ def _data_record(limit: Limit) -> dict[str, Any]:
     return record
 
 
+def _settings_record(limit: Limit) -> dict[str, Any]:
+    """Return the keys that say how to read the numbers, where they are not the usual ones."""
+    record: dict[str, Any] = {}
+    if limit.analysis.is_projection:
+        record["is_projection"] = True
+    if limit.analysis.scan == "benchmarks":
+        record["benchmark_rates"] = limit.analysis.benchmark_rates
+    return record
+
+
 def summary(limit: Limit) -> dict[str, Any]:
     """Return the contents of summary.json, without those of a scan."""
     return {
@@ -93,6 +106,8 @@ def summary(limit: Limit) -> dict[str, Any]:
         "without_simulation_statistics": _expected_record(limit.without_mc_statistics),
         "without_smoothing": limit.without_smoothing and _expected_record(limit.without_smoothing),
         "expected_limit_without": limit.without_group,
+        "more_simulation": limit.projection and projection_record(limit.projection),
+        **_settings_record(limit),
         "constraints": limit.constraints,
         "audit": {audit.label: _audit_record(audit) for audit in limit.audits},
         "categories": _categories_record(limit),
@@ -116,8 +131,24 @@ def _kappa_record(point: ScanPoint, scan: Scan) -> dict[str, Any]:
     return record
 
 
-def scan_summary(scan: Scan) -> dict[str, Any]:
+def _luminosity_record(point: LuminosityPoint) -> dict[str, Any]:
+    exact = {
+        "expected_limit": point.limit_without_statistics,
+        "expected_significance": point.significance_without_statistics,
+    }
+    return {"luminosity": point.luminosity, **_expected_record(point.expected), "without_simulation_statistics": exact}
+
+
+def scan_summary(scan: AnyScan) -> dict[str, Any]:
     """Return the keys that a scan adds to summary.json."""
+    if isinstance(scan, LuminosityScan):
+        return {"luminosity_scan": [_luminosity_record(point) for point in scan.points]}
+    if scan.kind == "resonances":
+        return {
+            "resonances": {point.name: _point_record(point) for point in scan.points},
+            "resonance_masses": {point.name: point.mass for point in scan.points},
+            "resonance_scores": {point.name: point.score for point in scan.points},
+        }
     if scan.kind == "benchmarks":
         return {"benchmarks": {point.name: _point_record(point) for point in scan.points}}
     record: dict[str, Any] = {

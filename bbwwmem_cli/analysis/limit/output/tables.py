@@ -6,18 +6,31 @@ import math
 import numpy as np
 
 from ...drawing.page import Table, number, with_error
+from ...results.masses import mass_of
 from ...settings import STRENGTH
 from ..audit import PartAudit
 from ..computing import Limit
 from ..intervals import Ranges
 from ..likelihood import MC_STATISTICS
+from ..luminosity import LuminosityScan
 from ..scan import Scan
+from ..scanning import AnyScan
 from ..shapes import Shape
 from ..statistics import Expected
 from ..trust import background_events
 from .figures import edge_labels
 
 _BANDS = ["−2σ", "−1σ", "Expected", "+1σ", "+2σ"]
+
+
+def heading_lines(limit: Limit) -> list[str]:
+    """Return sentences that say what the results are of, if they are a projection or for one mass of several."""
+    lines = []
+    if limit.analysis.is_projection:
+        lines.append("This is a projection: simulation_scale takes the samples for another size than they have.")
+    if limit.model.other_masses:
+        lines.append(f"All but the scan is for the first mass, {mass_of(limit.analysis):g} GeV.")
+    return lines
 
 
 def yield_table(limit: Limit) -> Table:
@@ -106,6 +119,8 @@ def spread_text(limit: Limit) -> str:
     if limit.spread is None:
         return "Another simulation of the same size might give no limit at all."
     low, high = map(number, limit.spread)
+    if limit.analysis.is_projection:
+        return f"Projected from another simulation of the real size, it would be {low} to {high}, two times in three."
     return f"Another simulation of the same size would give {low} to {high}, two times in three."
 
 
@@ -127,8 +142,25 @@ def _benchmark_table(scan: Scan) -> Table:
     return rows
 
 
-def scan_table(scan: Scan) -> Table:
-    """Return the limit for each benchmark, or the intervals in κ_λ."""
+def _resonance_table(scan: Scan) -> Table:
+    """Return the table of the benchmarks, with each point's mass and score."""
+    cells = [["Mass (GeV)", "Score"], *([f"{point.mass:g}", point.score] for point in scan.points)]
+    return [[name, *added, *rest] for (name, *rest), added in zip(_benchmark_table(scan), cells, strict=True)]
+
+
+def _luminosity_table(scan: LuminosityScan) -> Table:
+    rows = [["Limit on μ in (fb⁻¹)", *_BANDS, "Significance (σ)", "Limit without MC statistics"]]
+    for point in scan.points:
+        rows.append([f"{point.luminosity:g}", *_expected_cells(point.expected), number(point.limit_without_statistics)])
+    return rows
+
+
+def scan_table(scan: AnyScan) -> Table:
+    """Return the limit for each luminosity, resonance or benchmark, or the intervals in κ_λ."""
+    if isinstance(scan, LuminosityScan):
+        return _luminosity_table(scan)
+    if scan.kind == "resonances":
+        return _resonance_table(scan)
     if scan.kind == "benchmarks":
         return _benchmark_table(scan)
     rows = [["Expected interval", "κ_λ"]]

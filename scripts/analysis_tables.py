@@ -9,6 +9,7 @@ what is there already is not scored again. PLAIN_MODEL is a calibration for the 
 import json
 import logging
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,12 @@ import uproot
 from inputs import cross_sections
 
 import bbwwmem_cli
+from bbwwmem_cli.analysis.drawing.page import text_table
 from bbwwmem_cli.analysis.limit import computing as limit
-from bbwwmem_cli.analysis.limit import scan
+from bbwwmem_cli.analysis.limit import scan, statistics
+from bbwwmem_cli.analysis.limit.model import Model, likelihood_of
+from bbwwmem_cli.analysis.limit.output import advice
+from bbwwmem_cli.analysis.limit.tallies import GROUPS
 from bbwwmem_cli.analysis.settings import read_analysis
 
 UNCERTAINTIES = {"ttbar": 0.05, "tw": 0.1}
@@ -117,6 +122,37 @@ def print_limits(whole: dict[str, Any], plain: dict[str, Any], work: Path) -> No
         print(f"| {name} | {limits(computed(analysis, work))} |", flush=True)
 
 
+def _quarter(model: Model, rng: np.random.Generator, scale: float) -> Model:
+    """Return the model with a random quarter of each sample's events, which are taken for `scale` times as many."""
+    tallies = {}
+    for name, of_sample in model.tallies.items():
+        factors = 4.0 * (rng.permutation(GROUPS) < GROUPS // 4)[:, None]
+        tally = of_sample["all"]
+        variances = factors**2 * tally.variances
+        kept = replace(tally, values=factors * tally.values, variances=variances, lightest=4 * tally.lightest)
+        tallies[name] = {"all": kept.enlarged(scale)}
+    return model.with_tallies(tallies)
+
+
+def print_projections(whole: dict[str, Any], work: Path) -> None:
+    """Print what to simulate, and how well quarters of the samples foretell the limit of the whole."""
+    result = computed(whole, work)
+    assert result.projection is not None
+    for table in (advice.source_table(result.projection), advice.projected_table(result.projection)):
+        print("\n".join(text_table(table)))
+    samples = whole["samples"] | {"ttbar": whole["samples"]["ttbar"] | {"simulation_scale": 100}}
+    print(f"100 times the tt̄ alone: {computed(whole | {'samples': samples}, work).with_errors.limit:.3g}")
+    rng = np.random.default_rng(0)
+    afresh = []
+    in_same_bins = []
+    for _ in range(200):
+        afresh += statistics.limits(likelihood_of(_quarter(result.model, rng, 4)))
+        small = likelihood_of(_quarter(result.model, rng, 1))
+        in_same_bins += statistics.limits(replace(small, relative_variances=small.relative_variances / 4))
+    for name, values in (("binned afresh", afresh), ("in the same bins", in_same_bins)):
+        print(f"From a quarter, {name}: {np.quantile(values, [0.16, 0.5, 0.84]).round(1)}", flush=True)
+
+
 def print_scans(whole: dict[str, Any], work: Path) -> None:
     """Print the interval of κ_λ, with and without a score for each point and categories of m_hh."""
     by_mass: dict[str, Any] = {"categories": {"light": {"m_hh": {"max": 420}}, "heavy": {"m_hh": {"min": 420}}}}
@@ -139,6 +175,7 @@ def main() -> None:
     whole = analysis_of(samples, work / "whole", [whole_model], "log_ratio_all")
     plain = analysis_of(samples, work / "plain", [plain_model], "log_ratio")
     print_limits(whole, plain, work)
+    print_projections(whole, work)
     print_scans(whole, work)
 
     print("| Model | Median | Half-width | For m_bb over 30 GeV from 125 | Pull width | Failures |")

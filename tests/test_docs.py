@@ -56,7 +56,8 @@ def test_the_flags_are_those_of_the_commands():
     flags = {name: {o for p in command.params for o in p.opts if o[0] == "-"} for name, command in cli.commands.items()}
     assert listed["Shared"] <= flags["run"] & flags["condor"]
     for name, own in flags.items():
-        assert listed[name] == own - listed["Shared"]
+        shared = listed["Shared"] - ({"--set"} if name == "limit" else set())  # that one is for the analysis file
+        assert listed[name] == own - shared
 
 
 def test_the_output_is_as_described(tmp_path):

@@ -55,7 +55,8 @@ def command(analysis: str, output: str, unblind: bool, changes: tuple[str, ...])
     if limit.without_group:
         blocks.append(text_table(tables.cost_table(limit)))
     if limit.projection:
-        blocks.append([*text_table(advice.source_table(limit.projection)), *advice.advice_lines(limit.projection)])
+        blocks.append(text_table(advice.source_table(limit.projection)))
+        blocks.append([*text_table(advice.projected_table(limit.projection)), *advice.advice_lines(limit.projection)])
     if limit.comparison:
         blocks.append([*text_table(tables.data_table(limit)), *tables.result_lines(limit)])
     if scanned:

@@ -1,6 +1,8 @@
 """Reweighting to other couplings, and the scans that rest on it."""
 
 import json
+import math
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -24,8 +26,9 @@ from helpers import (
 )
 
 from bbwwmem_cli.analysis.limit import computing as limit
-from bbwwmem_cli.analysis.limit import scan
+from bbwwmem_cli.analysis.limit import nlo_rates, scan
 from bbwwmem_cli.analysis.limit.intervals import ranges_below_zero
+from bbwwmem_cli.analysis.limit.output.scan_figures import benchmark_figure
 from bbwwmem_cli.analysis.limit.output.summary import scan_summary
 from bbwwmem_cli.analysis.results import couplings
 from bbwwmem_cli.analysis.results.result_set import open_part
@@ -247,3 +250,36 @@ def test_each_observed_point_is_the_limit_of_that_signal_alone(folder, monkeypat
     # Another point's score may rank any event high, so a blind scan with those shows none.
     own_scores = read_analysis(analysis(folder, **settings, scan="benchmarks", score_each_point=True))
     assert limit.compute(own_scores).comparison.shown.is_blind.all()
+
+
+def test_the_nlo_rates_change_the_strength_and_not_the_cross_section(folder, tmp_path):
+    terms = pd.read_csv(Path(nlo_rates.__file__).parents[2] / "data" / "rates" / "eft_nlo_13tev.csv")
+    benchmark = {"kappa_lambda": 1, "kappa_t": 1, "c2": 0.5, "cg": -0.8, "c2g": 0.6}
+    femtobarns = sum(
+        term.fb * math.prod(benchmark[key] ** term[key] for key in benchmark) for _, term in terms.iterrows()
+    )
+    settings = {"scan": "benchmarks", "variations": []}
+    for total in (None, 30.0):
+        (leading,) = scanned(folder, **settings, inclusive_cross_section=total)[1].points
+        result, at_nlo = scanned(folder, **settings, inclusive_cross_section=total, benchmark_rates="nlo")
+        (point,) = at_nlo.points
+        assert point.limit * point.predicted == pytest.approx(leading.limit * leading.predicted, rel=1e-3)
+        assert point.predicted / leading.predicted == pytest.approx(femtobarns / 27.85 / 0.4135, rel=0.005)
+    assert point.predicted == pytest.approx(30 * femtobarns / 27.85, rel=1e-3)
+    legend = benchmark_figure(result, at_nlo).axes[0].get_legend()
+    assert "Prediction, NLO rates" in [text.get_text() for text in legend.get_texts()]
+
+
+def test_the_nlo_rates_are_near_the_leading_order():
+    table = pd.read_csv(DATA / "eft_benchmarks.csv")
+    points = table[["kappa_lambda", "kappa_t", "c2", "cg", "c2g"]].itertuples(index=False)
+    rates = np.array([nlo_rates.nlo_cross_section(tuple(point)) for point in points])
+    ratios = table.ratio / (rates / rates[0])
+    assert [rates[0], ratios.min(), ratios.max()] == pytest.approx([27.85, 0.72, 1.07], abs=0.01)
+
+
+def test_a_score_that_slim_left_out_is_blamed_on_slim(tmp_path):
+    for name, file in (("hh", HH), ("tt", TTBAR)):
+        run(tmp_path, file, {"output.slim": True, "variations": {"jes.shift.jet_scale": 1.03}}, f"{name}.parquet")
+    with pytest.raises(InputError, match=r"no column P_jes.*without output\.slim"):
+        limit.compute(read_analysis(analysis(tmp_path, score="P")))

@@ -49,6 +49,7 @@ class Route:
     is_from_python: bool
     has_eras: bool
     cuts_on_met: bool
+    is_projected: bool
 
 
 def route_of(seed):
@@ -146,6 +147,8 @@ def test_the_short_route_gives_the_templates_of_separate_runs(route, inputs, pla
     }
     if route.has_eras:
         analysis |= {"luminosity": None, "eras": ERAS}
+    if route.is_projected:
+        analysis["simulation_scale"] = 25
     if route.cuts_on_met:
         analysis["ranges"]["any"] = [{"n_muons": {"values": 1}}, {"met": {"min": 50}}]
     (tmp_path / "analysis.yaml").write_text(yaml.safe_dump(analysis))

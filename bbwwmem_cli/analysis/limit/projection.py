@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from . import statistics, trust
 from .audit import PartAudit
 from .filling import FilledPart
-from .likelihood import BACKGROUND, SIGNAL
+from .likelihood import BACKGROUND, SIGNAL, Likelihood
 from .model import Model, likelihood_of
 from .profiling import Profile
 from .progress import Progress
@@ -21,9 +21,9 @@ SCALES = 10, 100  # of all the samples together
 MARGIN = 0.2  # by which the mixture's limit may exceed that with no Monte Carlo statistics
 _EXCLUDING_Q = float(ndtri((1 + statistics.CONFIDENCE) / 2)) ** 2  # at the median expected limit
 _LOG_MOST_GROWTH = math.log(1e6)  # of any part
-_LOG_GROWTH_PRECISION = 0.02
+_LOG_GROWTH_PRECISION = 0.005
 _ROUNDS = 3  # of finding the proportions, which depend on the bins that matter, and then the size
-_FURTHER_GROWTHS = 1.0, 1.05, 1.15, 1.5, 3.0  # tried in turn, since the limit jumps where the bins change
+_FURTHER_GROWTHS = 1.0, 1.05, 1.3, 2.0, 5.0  # tried in turn, since other bins and less smoothing may cost something
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,9 @@ class Projected:
     """The median expected limit for some values of `simulation_scale`."""
 
     scales: list[float]  # one for each source
-    limit: float
-    is_thin: bool  # a handful of the events that exist decide it
+    limit: float  # with the bins merged and the shapes smoothed afresh, as the key itself gives it
+    limit_in_same_bins: float
+    is_thin: bool  # a handful of the events that exist decide the first
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,7 @@ class Projection:
     sources: list[Source]
     shares: list[float]  # of each source in the Monte Carlo variance of the strength, at the limit
     uniform: dict[int, Projected | None]  # for each of SCALES; None if the fit finds no limit
-    target: float
-    cheapest: Projected | None  # None if no mixture reaches the target
+    cheapest: Projected | None  # None if no mixture comes within the margin
 
     def events(self, projected: Projected) -> float:
         """Return the number of events in all, with those that exist."""
@@ -92,32 +92,90 @@ def _real_variances(model: Model, source: Source) -> np.ndarray:
     return np.concatenate(by_category)
 
 
-def _tested(model: Model, sources: list[Source], strength: float) -> tuple[float, np.ndarray]:
-    """Return q of a strength, and how much of it each source would cost with just the events that it has.
+class _Projector:
+    """This works out the limit for any scales, one for each source.
 
-    A bin's γ adds (γ − 1)²/v to q, with v its relative variance, so q falls by ((γ − 1)/v)² for each unit of v.
+    In the model's own bins only the variances change. Finer bins may hold no event of a large background by luck, and
+    a search would seek those out, so mixtures are chosen in the model's own.
     """
-    likelihood = likelihood_of(model)
-    data = likelihood.expected(0.0)
-    with np.errstate(all="ignore"):
-        best_fit = Profile(likelihood, data).best_fit(strength)
-    shifts = likelihood.prediction(best_fit.pulls, strength, data).gammas - 1
-    denominators = likelihood.relative_variances * (likelihood.roles @ likelihood.nominal)
-    slopes = np.divide(shifts, denominators, out=np.zeros_like(shifts), where=denominators > 0) ** 2
-    losses = []
-    for source in sources:
-        role = SIGNAL if model.samples[source.sample].is_signal else BACKGROUND
-        losses.append(slopes[role] @ _real_variances(model, source))
-    return best_fit.q, np.array(losses)
 
+    def __init__(self, model: Model, sources: list[Source]) -> None:
+        self._model = model
+        self._sources = sources
+        self._likelihood = likelihood_of(model)
+        self.present = np.array([source.scale for source in sources])
+        self._events = np.array([max(source.events, 1) for source in sources])
+        totals = self._likelihood.roles @ self._likelihood.nominal
+        is_counted = self._likelihood.relative_variances > 0
+        self._relative_variances = np.zeros((len(sources), *totals.shape))  # of each source's real events
+        for index, source in enumerate(sources):
+            role = SIGNAL if model.samples[source.sample].is_signal else BACKGROUND
+            place = self._relative_variances[index, role]
+            np.divide(_real_variances(model, source), totals[role] ** 2, out=place, where=is_counted[role])
 
-def _projected(model: Model, sources: list[Source], scales: np.ndarray) -> Projected | None:
-    """Return the limit for these scales, with the bins merged and the shapes smoothed afresh."""
-    rescaled = _rescaled(model, sources, scales)
-    with contextlib.suppress(statistics.NoLimit):
-        (limit,) = statistics.limits(likelihood_of(rescaled))
-        return Projected(scales.tolist(), limit, trust.is_thin_in_fact(rescaled.binned))
-    return None
+    def _in_same_bins(self, scales: np.ndarray) -> Likelihood:
+        return replace(self._likelihood, relative_variances=np.tensordot(1 / scales, self._relative_variances, 1))
+
+    def tested(self, scales: np.ndarray, strength: float) -> tuple[float, np.ndarray]:
+        """Return q of a strength, and how much of it each source would lose with just the events that it has.
+
+        A bin's γ adds (γ − 1)²/v to q, with v its relative variance, so q falls by ((γ − 1)/v)² for each unit of v.
+        """
+        likelihood = self._in_same_bins(scales)
+        data = likelihood.expected(0.0)
+        with np.errstate(all="ignore"):
+            best_fit = Profile(likelihood, data).best_fit(strength)
+        shifts = likelihood.prediction(best_fit.pulls, strength, data).gammas - 1
+        variances = likelihood.relative_variances
+        slopes = np.divide(shifts, variances, out=np.zeros_like(shifts), where=variances > 0) ** 2
+        return best_fit.q, np.tensordot(self._relative_variances, slopes, 2)
+
+    def projected(self, scales: np.ndarray) -> Projected | None:
+        """Return the limits for these scales, or None if the fit finds none."""
+        rescaled = _rescaled(self._model, self._sources, scales)
+        with contextlib.suppress(statistics.NoLimit):
+            (limit,) = statistics.limits(likelihood_of(rescaled))
+            (in_same_bins,) = statistics.limits(self._in_same_bins(scales))
+            return Projected(scales.tolist(), limit, in_same_bins, trust.is_thin_in_fact(rescaled.binned))
+        return None
+
+    def _balanced(self, losses: np.ndarray, target: float) -> np.ndarray | None:
+        """Return the cheapest scales that exclude the target if each source loses this much, or None if none do.
+
+        To make Σ loss/scale least for a given Σ events · scale, each scale has to go as √(loss/events).
+        """
+        proportions = np.sqrt(losses / self._events)
+        proportions /= (proportions / self.present).max()
+
+        def scales(log_growth: float) -> np.ndarray:
+            return np.asarray(np.maximum(proportions * math.exp(log_growth), self.present))
+
+        @cache
+        def excess(log_growth: float) -> float:
+            q, _ = self.tested(scales(log_growth), target)
+            return q - _EXCLUDING_Q
+
+        if excess(0.0) >= 0:
+            return self.present
+        if excess(_LOG_MOST_GROWTH) < 0:
+            return None
+        return scales(brentq(excess, 0.0, _LOG_MOST_GROWTH, xtol=_LOG_GROWTH_PRECISION))
+
+    def cheapest(self, target: float) -> Projected | None:
+        """Return the mixture with the fewest events whose two limits are at most the target, or None if none is."""
+        scales = self.present
+        for _ in range(_ROUNDS):
+            _, losses = self.tested(scales, target)
+            balanced = self._balanced(losses, target) if losses.any() else None
+            if balanced is None:
+                return None
+            scales = balanced
+        for growth in _FURTHER_GROWTHS:
+            grown = np.where(scales > self.present, _rounded_up(growth * scales), self.present)
+            projected = self.projected(grown)
+            if projected and max(projected.limit, projected.limit_in_same_bins) <= target:
+                return projected
+        return None
 
 
 def _rounded_up(scales: np.ndarray) -> np.ndarray:
@@ -126,83 +184,20 @@ def _rounded_up(scales: np.ndarray) -> np.ndarray:
     return np.array([float(f"{scale:.2g}") for scale in np.ceil(scales / steps) * steps])
 
 
-class _Mixtures:
-    """The mixtures that are cheapest for their error, if each source costs q a known amount.
-
-    To make Σ loss/scale least for a given Σ events · scale, each scale has to go as √(loss/events).
-    """
-
-    def __init__(self, model: Model, sources: list[Source], losses: np.ndarray, target: float) -> None:
-        self._model = model
-        self._sources = sources
-        self._target = target
-        self._present = np.array([source.scale for source in sources])
-        proportions = np.sqrt(losses / [max(source.events, 1) for source in sources])
-        self._proportions = proportions / (proportions / self._present).max()
-        self.tested = cache(self._tested)
-
-    def scales(self, log_growth: float) -> np.ndarray:
-        """Return the mixture in which the source that grows most does so by this much. None shrinks."""
-        wanted = self._proportions * math.exp(log_growth)
-        is_grown = wanted > self._present
-        scales = self._present.copy()
-        scales[is_grown] = _rounded_up(wanted[is_grown])
-        return scales
-
-    def _tested(self, log_growth: float) -> tuple[float, np.ndarray]:
-        rescaled = _rescaled(self._model, self._sources, self.scales(log_growth))
-        return _tested(rescaled, self._sources, self._target)
-
-    def _excess(self, log_growth: float) -> float:
-        q, _ = self.tested(log_growth)
-        return q - _EXCLUDING_Q
-
-    def least_growth(self, guess: float, step: float) -> float | None:
-        """Return the logarithm of the growth that just excludes the target, or None if none does."""
-        near = guess
-        while True:
-            is_enough = self._excess(near) >= 0
-            far = max(near - step, 0.0) if is_enough else min(near + step, _LOG_MOST_GROWTH)
-            if far == near:
-                return near if is_enough else None
-            if (self._excess(far) >= 0) != is_enough:
-                return float(brentq(self._excess, near, far, xtol=_LOG_GROWTH_PRECISION))
-            near = far
-            step *= 2
-
-
-def _cheapest(model: Model, sources: list[Source], losses: np.ndarray, target: float) -> Projected | None:
-    """Return the mixture with the fewest events whose limit is at most the target, or None if there is none."""
-    log_growth = math.log(max(SCALES))
-    for round_number in range(_ROUNDS):
-        if not losses.any():
-            return None
-        mixtures = _Mixtures(model, sources, losses, target)
-        least = mixtures.least_growth(log_growth, step=0.3**round_number)
-        if least is None:
-            return None
-        log_growth = least
-        _, losses = mixtures.tested(log_growth)
-    for growth in _FURTHER_GROWTHS:
-        projected = _projected(model, sources, mixtures.scales(log_growth + math.log(growth)))
-        if projected and projected.limit <= target:
-            return projected
-    return None
-
-
 def project(
     model: Model, sources: list[Source], limit: float, without_statistics: float, progress: Progress
 ) -> Projection:
     """Return what more simulation would make of a limit. `without_statistics` is that with no Monte Carlo error."""
-    present = np.array([source.scale for source in sources])
-    _, losses = _tested(model, sources, limit)
+    projector = _Projector(model, sources)
+    present = projector.present
+    _, losses = projector.tested(present, limit)
     present_losses = losses / present
     shares = present_losses / (present_losses.sum() or 1.0)
     uniform = {}
     for scale in progress.over(SCALES, "projecting"):
-        uniform[scale] = _projected(model, sources, np.full(len(sources), float(scale)))
+        uniform[scale] = projector.projected(np.full(len(sources), float(scale)))
     target = (1 + MARGIN) * without_statistics
-    cheapest: Projected | None = Projected(present.tolist(), limit, trust.is_thin_in_fact(model.binned))
+    cheapest: Projected | None = Projected(present.tolist(), limit, limit, trust.is_thin_in_fact(model.binned))
     if limit > target:
-        cheapest = _cheapest(model, sources, losses, target)
-    return Projection(sources, shares.tolist(), uniform, target, cheapest)
+        cheapest = projector.cheapest(target)
+    return Projection(sources, shares.tolist(), uniform, cheapest)

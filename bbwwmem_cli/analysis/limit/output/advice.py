@@ -17,32 +17,42 @@ def source_table(projection: Projection) -> Table:
     return rows
 
 
-def _limit_text(projected: Projected | None) -> str:
+def _projected_row(name: str, projection: Projection, projected: Projected | None) -> list[str]:
     if projected is None:
-        return "none"
-    return number(projected.limit) + (_THIN_MARK if projected.is_thin else "")
+        return [name, "", "none", "none"]
+    binned_afresh = number(projected.limit) + (_THIN_MARK if projected.is_thin else "")
+    return [name, number(projection.events(projected)), binned_afresh, number(projected.limit_in_same_bins)]
+
+
+def projected_table(projection: Projection) -> Table:
+    """Return the limit with more of every sample, and with the cheapest mixture."""
+    rows = [["With more simulation", "Events", "Limit", "In the same bins"]]
+    for scale, projected in projection.uniform.items():
+        rows.append(_projected_row(f"{scale} times", projection, projected))
+    return [*rows, _projected_row("Cheapest mixture", projection, projection.cheapest)]
 
 
 def advice_lines(projection: Projection) -> list[str]:
-    """Return sentences on the limit with more of every sample, and with the cheapest mixture."""
-    uniform = [f"{_limit_text(projected)} with {scale} times" for scale, projected in projection.uniform.items()]
-    lines = [f"The limit would be {' and '.join(uniform)} the simulated events."]
+    """Return sentences that say what the mixture is for, and what is not to be trusted."""
     cheapest = projection.cheapest
     goal = f"within {MARGIN:.0%} of the limit without MC statistics"
     if cheapest is None:
-        lines.append(f"No mixture was found that comes {goal}.")
+        lines = [f"No mixture was found that comes {goal}."]
     elif cheapest.scales == [source.scale for source in projection.sources]:
-        lines.append(f"It is {goal} already.")
+        lines = [f"These samples come {goal} already."]
     else:
-        events = number(projection.events(cheapest))
-        lines.append(f"The cheapest mixture {goal} has {events} events, and gives {_limit_text(cheapest)}.")
+        lines = [f"The mixture has the fewest events that come {goal}."]
     if any(projected and projected.is_thin for projected in (*projection.uniform.values(), cheapest)):
         lines.append(f"{_THIN_MARK} This rests on a handful of the events that exist, and may be too strong.")
     return lines
 
 
 def _projected_record(projected: Projected) -> dict[str, Any]:
-    return {"expected_limit": projected.limit, "rests_on_few_events": projected.is_thin}
+    return {
+        "expected_limit": projected.limit,
+        "in_the_same_bins": projected.limit_in_same_bins,
+        "rests_on_few_events": projected.is_thin,
+    }
 
 
 def projection_record(projection: Projection) -> dict[str, Any]:

@@ -30,7 +30,8 @@ _SCAN_HEADINGS = {"resonances": "Resonances", "luminosity": "Other luminosities"
 _ADVICE = (
     "Events are the entries that the jobs read, or those in the fit for a result without metadata. The part in the "
     "error is the share of the Monte Carlo variance, with each bin weighted by how much it costs the limit. The "
-    "mixture gives values for simulation_scale, and is the cheapest if every event costs the same."
+    "mixture gives values for simulation_scale, and is the cheapest if every event costs the same. Limit is with the "
+    "finer bins that a larger sample allows."
 )
 _STRENGTH = "μ multiplies the signal's cross section. The significance is that expected for μ = 1."
 _WEIGHTS = (
@@ -129,6 +130,7 @@ def limit_page(limit: Limit, scan: AnyScan | None, files: dict[str, bytes]) -> b
         parts += [page.element("h2", "What the uncertainties cost"), page.table(tables.cost_table(limit))]
     if limit.projection:
         parts += [page.element("h2", "What to simulate"), page.table(advice.source_table(limit.projection))]
+        parts.append(page.table(advice.projected_table(limit.projection)))
         parts += [page.element("p", line) for line in advice.advice_lines(limit.projection)]
         parts.append(page.element("p", _ADVICE, "note"))
     parts += _bin_sections(limit, files) + _audit_sections(limit, files)

@@ -52,9 +52,9 @@ def test_a_scaled_limit_is_that_of_a_larger_sample(tmp_path, seed):
     times = {"hh": 2, "ttbar": 25, "tw": 6} if seed else dict.fromkeys(tables, 25)
     extra = {name: {"simulation_scale": scale} for name, scale in times.items() if scale != 25}
     larger_tables = {name: copied(table, times[name]) for name, table in tables.items()}
-    scaled = limit_of(tmp_path, tables, extra, simulation_scale=25, smoothing=False)
-    larger = limit_of(tmp_path, larger_tables, smoothing=False)
-    plain = limit_of(tmp_path, tables, smoothing=False)
+    scaled = limit_of(tmp_path, tables, extra, simulation_scale=25, variations=["slope_up"])
+    larger = limit_of(tmp_path, larger_tables, variations=["slope_up"])
+    plain = limit_of(tmp_path, tables, variations=[])
     assert limits(scaled) == pytest.approx(limits(larger), rel=1e-3)
     assert len(scaled.binned["all"].edges) == len(larger.binned["all"].edges) > len(plain.binned["all"].edges)
     assert warns(scaled, "this projection rests on a handful") and not warns(plain, "projection")

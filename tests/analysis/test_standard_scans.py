@@ -111,7 +111,7 @@ def test_each_luminosity_has_the_limit_of_its_own_analysis(tmp_path):
     assert scan.points[1].expected.bands == pytest.approx(result.with_errors.bands)  # with the rate that data set
 
     scan = scan_of(computing.compute(read_analysis(path, ["data=", "scan=luminosity"])))
-    for point in (scan.points[1], scan.points[-1]):
+    for point in scan.points[::6]:
         separate = computing.compute(read_analysis(path, ["data=", f"luminosity={point.luminosity}"]))
         assert point.expected.bands == pytest.approx(separate.with_errors.bands, rel=1e-3)
         assert point.expected.significance == pytest.approx(separate.with_errors.significance, rel=1e-3)

@@ -16,8 +16,8 @@ from bbwwmem_cli.integration import qmc
 # The configuration in which each kind of term arises.
 LAYERS: dict[str, list[Any]] = {
     "one normal": [{"background.also": ["tw", "llbb"]}],
-    "tails": ["delphes-cms"],
-    "lost": ["delphes-cms"],
+    "tails": ["full"],
+    "lost": ["full"],
 }
 # A term matters if it has this share of its event's density, and this value.
 LEAST_SHARE = 0.15

@@ -5,6 +5,7 @@ import pytest
 from inputs import bundled_events
 
 from bbwwmem_cli.channels.densities import densities
+from bbwwmem_cli.channels.listing import process_named
 from bbwwmem_cli.config.loading import load
 
 LONG = {"integrator": {"tolerance": 0.003, "seed": 1, "calls": {"signal": 300_000, "background": 300_000}}}
@@ -45,6 +46,21 @@ def test_they_cover_and_are_not_far_too_large(model):
             within_three = 0.96 if name == "w_llbb" else 0.975  # the pulls of ℓℓbb have longer tails
             assert np.mean(pulls < 1) > 0.68 and np.mean(pulls < 3) > within_three, (name, tolerance)
             assert medians[place] / LEEWAY < np.median(pulls) < medians[place] * LEEWAY, (name, tolerance)
+
+
+@pytest.mark.statistical
+def test_llbb_with_one_tag_finds_both_peaks_of_its_lost_quark():
+    layers = ["delphes-cms", {"selection.jets.min_tags": 1}]
+    events = bundled_events(load(layers))
+    events = events.rows(np.flatnonzero(events.tags == 1)[:120])
+    first, second = (
+        densities(events, load([*layers, {"integrator.seed": seed}]), loose={process_named("llbb"): 0.0})
+        for seed in (0, 1)
+    )
+    gap = np.abs(first.value["w_llbb"] - second.value["w_llbb"])
+    assert len(gap) == 120
+    assert np.mean(gap < np.hypot(first.error["w_llbb"], second.error["w_llbb"])) > 0.68
+    assert np.mean(gap > 0.04 * first.value["w_llbb"]) < 0.03
 
 
 @pytest.mark.statistical

@@ -18,43 +18,20 @@ from ....simd.ops import Record, formula
 from ..terms.records import has_lost_quark
 from . import grids, surveys, weighing
 from .fiducial import FIDUCIAL_AXES, start_fiducial, weigh_fiducial
-from .weighing import (
-    ANTIQUARK,
-    AXES_WITH_A_LOST_QUARK,
-    AXES_WITH_BOTH_JETS,
-    LEAST_LOG_MOMENTUM,
-    LOST_PX_AXIS,
-    LOST_PY_AXIS,
-    LOST_RAPIDITY_AXIS,
-    QUARK_AXIS,
-    Given,
-)
+from .lost_quark import AXES_WITH_A_LOST_QUARK, start_lost_quark
+from .weighing import ANTIQUARK, AXES_WITH_BOTH_JETS, LEAST_LOG_MOMENTUM, QUARK_AXIS, Given
 
-_MOST_LOST_RAPIDITY = 9.0
-
-# These shape the first maps of a term with a lost quark.
-_QUARK_NARROWING = 0.8  # multiplies the guessed width of the quark that has a jet
-_BALANCED_SHARE = 0.5  # the lost quark is drawn about the p_T that balances this share of the seen particles'
-_LEAST_LOST_WIDTH = 30  # GeV
-_LOST_WIDTH_SHARE = 0.4  # of the seen particles' momentum, which adds to that width
-_LOST_RAPIDITY_WIDTH = 2.0
+_QUARK_NARROWING = 0.8  # multiplies the guessed width of the quark that has a jet, where the other is lost
 
 
 @formula
 def _start_with_a_lost_quark(term: Record, given: Given, axes: np.ndarray) -> None:
-    """Set up the axes of ln|p̂| for the quark that has a jet, and of p_x, p_y and y for the lost quark."""
+    """Set up the axes of ln|p̂| for the quark that has a jet, and those of the lost quark."""
     sqrt_s = given.model.constants.sqrt_s
     energy, sigma = energy_guess(term, 0, given.model)
     log_width = _QUARK_NARROWING * weighing.log_momentum_width(energy, sigma)
     set_interval(axes[QUARK_AXIS], LEAST_LOG_MOMENTUM, math.log(sqrt_s), math.log(energy), log_width, False)
-    # These two axes have the same numbers as the x and y components of a four-vector.
-    for axis in (LOST_PX_AXIS, LOST_PY_AXIS):
-        seen = term.lepton_energy[0] * term.lepton[0, axis] + term.lepton_energy[1] * term.lepton[1, axis]
-        seen += energy * term.jet[0, axis]
-        mean = -_BALANCED_SHARE * seen
-        width = _LEAST_LOST_WIDTH + _LOST_WIDTH_SHARE * abs(seen)
-        set_interval(axes[axis], -sqrt_s, sqrt_s, mean, width, False)
-    set_interval(axes[LOST_RAPIDITY_AXIS], -_MOST_LOST_RAPIDITY, _MOST_LOST_RAPIDITY, 0.0, _LOST_RAPIDITY_WIDTH, False)
+    start_lost_quark(sqrt_s, axes)
 
 
 def start(term: Record, given: Given, axes: np.ndarray, fits: Record, work: np.ndarray) -> int:

@@ -14,7 +14,7 @@ from ....hypotheses.records import Model, four
 from ....integration import qmc
 from ....integration.kinds import TermKind
 from ....physics import partons
-from ....physics.vectors import along, sin_theta
+from ....physics.vectors import add, along, sin_theta
 from ....simd.ops import Record
 from ..paper_variables import detected, second_direction
 from ..process import DileptonBackground, Reading
@@ -22,7 +22,8 @@ from ..terms.building import Assignment, TermBuilder, rows_where
 from ..terms.records import LOST, TERM, has_lost_quark
 from . import phase_space, production, toys
 from .integrand import INTEGRAND
-from .weighing import Given, both_orders, final_state, fractions
+from .lost_quark import BALANCING_ASSIGNMENT, share_of_term
+from .weighing import Given, both_orders, final_state, fractions, lepton_pair
 
 # These generators of lattices come from scripts/find_lattice.py.
 _NORMAL_LATTICE = (5679, 955603)
@@ -114,7 +115,7 @@ class DrellYan(DileptonBackground):
 
     @classmethod
     def assignments(cls, builder: TermBuilder) -> list[Assignment]:
-        """Return an assignment of both jets for events with two tags, and of a lost quark for events with one tag.
+        """Return an assignment of both jets for events with two tags, and two of a lost quark for those with one tag.
 
         With two tags no quark is lost: no mass ties the jets, so a wrong jet is described well enough as a quark's.
         """
@@ -122,7 +123,11 @@ class DrellYan(DileptonBackground):
         two_tag_rows = rows_where(builder.events.tags == 2)
         one_tag_rows = rows_where(builder.events.tags == 1)
         log_weight = -math.log(lost.tag_efficiency * lost.jet_efficiency)
-        return [Assignment(0, 0, 1, two_tag_rows, 0.0), Assignment(1, 0, None, one_tag_rows, log_weight, is_lost=True)]
+        return [
+            Assignment(0, 0, 1, two_tag_rows, 0.0),
+            Assignment(1, 0, None, one_tag_rows, log_weight, is_lost=True),
+            Assignment(BALANCING_ASSIGNMENT, 0, None, one_tag_rows, log_weight, is_lost=True),
+        ]
 
     def _energy_limits(self, term: Record, side: int) -> list[float]:
         """Return the limits for `vegas` of the energy of a quark that has a jet."""
@@ -159,6 +164,7 @@ class DrellYan(DileptonBackground):
         value = value * quark_momentum * antiquark_momentum / 4
         if has_lost_quark(term):
             value = value * antiquark_energy  # dÊ = Ê d(ln Ê)
+            value = value * share_of_term(term, add(quark, lepton_pair(term)), antiquark, constants.m_b)
         transfers = detected(production.total(final), [quark, antiquark], x, term, model)
         return production.within_the_beams(x_ab, value * transfers)
 

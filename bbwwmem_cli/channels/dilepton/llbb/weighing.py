@@ -1,7 +1,7 @@
 """These are the factors of the ℓℓbb integrand at given points: the matrix element, and all the rest.
 
-The variables are ln|p̂| for a quark with a jet, and (p_x, p_y, y) for a lost quark. The first quark is called the quark
-and the second the antiquark, although the matrix element is the mean over both orders.
+The variables are ln|p̂| for a quark with a jet, and those of `lost_quark` for a lost quark. The first is called the
+quark and the second the antiquark, although the matrix element is the mean over both orders.
 """
 
 from typing import NamedTuple
@@ -17,17 +17,13 @@ from ....physics.vectors import Four, add, along, dot, scaled, sin_theta
 from ....simd.lanes import WIDTH
 from ....simd.ops import Real, Record, at_least, exp, formula, quick_inverse, routine, sqrt, where
 from ..terms.records import has_lost_quark
-from . import phase_space, production
+from . import production
+from .lost_quark import lost_quark_at, share_of_term
 
 # With both jets, a quark's axis has the number of its side.
 QUARK_AXIS = 0
 ANTIQUARK_AXIS = 1
 AXES_WITH_BOTH_JETS = 2
-# If the antiquark is lost, these take the place of its axis.
-LOST_PX_AXIS = 1
-LOST_PY_AXIS = 2
-LOST_RAPIDITY_AXIS = 3
-AXES_WITH_A_LOST_QUARK = 4
 
 LEAST_LOG_MOMENTUM = -3.0  # the lower limit of the variable of `quark_at`
 
@@ -83,6 +79,14 @@ def final_state(term: Record, quark: Four, antiquark: Four) -> Final:
 
 
 @formula
+def lepton_pair(term: Record) -> Four:
+    """Return the sum of the term's two leptons."""
+    positive = scaled(term.lepton_energy[0], four(term.lepton, 0))
+    negative = scaled(term.lepton_energy[1], four(term.lepton, 1))
+    return add(positive, negative)
+
+
+@formula
 def fractions(final: Final, term: Record, constants: Record) -> tuple[Real, Real]:
     """Return the partons' momentum fractions x_a and x_b."""
     system = production.total(final)
@@ -129,12 +133,10 @@ def weigh_all_but_the_element(term: Record, given: Given, work: np.ndarray) -> N
     for side in range(2):
         for at in range(0, STEP, WIDTH):
             if side and has_lost_quark(term):
-                px = value(work, LOST_PX_AXIS, at)
-                py = value(work, LOST_PY_AXIS, at)
-                rapidity = value(work, LOST_RAPIDITY_AXIS, at)
-                quark = phase_space.particle(px, py, rapidity, constants.m_b)
-                # Its d³p/2E is ½ dp_x dp_y dy.
-                multiply(work, at, 0.5 * detector.lost_quark(quark, constants))
+                seen = add(load_four(work, FIRST, at), lepton_pair(term))
+                quark, measure = lost_quark_at(seen, term, constants.m_b, work, at)
+                share = share_of_term(term, seen, quark, constants.m_b)
+                multiply(work, at, share * measure * detector.lost_quark(quark, constants))
             else:
                 quark, measure = quark_at(term, side, value(work, side, at), constants.m_b)
                 exponent, factor = detector.found_quark(quark.e, side, term, given.model)

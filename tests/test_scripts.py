@@ -18,7 +18,8 @@ def test_the_trees_score_is_a_column_that_report_takes(tmp_path):
     }
     (tmp_path / "a.yaml").write_text(json.dumps({"samples": samples}))
     trees.main(str(tmp_path / "a.yaml"), tmp_path / "new")
-    (signal, metadata), (background, _) = read(tmp_path / "new" / "hh.parquet"), read(tmp_path / "new" / "tt.parquet")
+    (signal, metadata) = read(tmp_path / "new" / "hh.parquet")
+    (background, _) = read(tmp_path / "new" / "tt.parquet")
     assert metadata == read(tmp_path / "hh.parquet")[1]
     # Trees that had seen these events would part them completely.
     assert 0.02 < np.mean(background.trees > signal.trees.quantile(0.05)) < 0.6
@@ -28,7 +29,8 @@ def test_the_trees_score_is_a_column_that_report_takes(tmp_path):
 
 
 def test_slices_are_flat_for_a_true_ratio_and_show_what_it_ignores():
-    rng, size = np.random.default_rng(0), 200_000
+    rng = np.random.default_rng(0)
+    size = 200_000
 
     def drawn(mean, other_mean):
         x = rng.normal(mean, 1, size)
@@ -39,7 +41,8 @@ def test_slices_are_flat_for_a_true_ratio_and_show_what_it_ignores():
 
 
 def test_the_search_for_a_lattice_finds_the_best_one():
-    rng, weights = np.random.default_rng(0), np.array([0, 0, 0, 0, 0, 1.0, 0.5])
+    rng = np.random.default_rng(0)
+    weights = np.array([0, 0, 0, 0, 0, 1.0, 0.5])
     modes = rng.integers(-12, 13, (400, 2))
     power = rng.random(400) / (1 + modes**2).prod(axis=1)
 

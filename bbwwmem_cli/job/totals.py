@@ -71,6 +71,7 @@ class WeightTotals:
         self.further = dict.fromkeys(further_names(config), ComparedSums(WeightSums(), 0.0))
 
     def add(self, source: str, sums: ChunkSums) -> None:
+        """Add the sums of a chunk of the input with this name."""
         if sums.generator.largest > self.generator.largest:
             self.heaviest_place = f"entry {sums.heaviest_entry} of {source}"
         self.generator += sums.generator
@@ -92,6 +93,7 @@ class Totals:
         self.has_selected = False  # in any variation
 
     def add(self, scored: Scored) -> None:
+        """Add a chunk's counts and sums, to those of its input and to those of the job."""
         record = self._identity["inputs"][scored.input_index]
         record["entries_read"] += scored.cut_flow["entries"]
         record["sum_weights"] += scored.sums.generator.total

@@ -79,7 +79,8 @@ def test_a_job_on_remote_files_runs_with_a_proxy_or_without(tmp_path, has_proxy)
         proxy.write_text((tmp_path / "cert").read_text() + (tmp_path / "key").read_text())
         proxy.chmod(0o600)
     with xrootd(port := 21094) as folder:
-        url, env = f"root://127.0.0.1:{port}/{folder}/data/a.root", {"X509_USER_PROXY": str(proxy)}
+        url = f"root://127.0.0.1:{port}/{folder}/data/a.root"
+        env = {"X509_USER_PROXY": str(proxy)}
         job = written(tmp_path / "job", url, "--shards", 1, env=env)
         assert submitted(job) == 0
     assert len(read(job / "merged.parquet")[0]) == 338

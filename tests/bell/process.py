@@ -27,12 +27,14 @@ def start(term, given, axes, notes, work):
 
 def evaluate(term, given, notes, work):
     for at in range(0, STEP, WIDTH):
-        pull, (cos, _) = (value(work, 0, at) - notes.centre) / given.width, angle(work, 1, at)
+        pull = (value(work, 0, at) - notes.centre) / given.width
+        (cos, _) = angle(work, 1, at)
         weigh(work, at, -0.5 * pull * pull, 1.0 + cos * cos)
 
 
 class Bell(DileptonBackground):
-    name, column = "bell", "w_bell"
+    name = "bell"
+    column = "w_bell"
     integrand = Integrand(start, evaluate, NOTES, KERNEL_ROWS, axes=2, salt=9000)
     lepton_orders = 1
 

@@ -46,7 +46,8 @@ def test_a_printed_configuration_reads_back(name, loaded):
 
 
 def test_default_yaml_holds_every_key_as_any_yaml_reader_sees_it():
-    plain, found = yaml.safe_load((SHIPPED / "default.yaml").read_text(encoding="utf-8")), as_data(load())
+    plain = yaml.safe_load((SHIPPED / "default.yaml").read_text(encoding="utf-8"))
+    found = as_data(load())
     for region in found["calibration"]["regions"]:
         del region["points"]
     for name in ("tw", "llbb"):

@@ -24,7 +24,8 @@ def test_counts_of_the_bundled_files():
 
 
 def test_selected_events_equal_the_reference_rows():
-    events, table = selected(HH).events, reference(slice(200))
+    events = selected(HH).events
+    table = reference(slice(200))
     found = np.hstack([events.leptons.reshape(-1, 6), events.jets.reshape(-1, 6), events.met])[:200]
     np.testing.assert_allclose(found, table.iloc[:, :14], atol=2e-4)
 
@@ -46,7 +47,8 @@ def test_one_tag_events_join_without_changing_the_others(tmp_path, nominal):
 
 
 def test_calibration_can_be_off_or_carried_into_met():
-    on, off = selected(HH), selected(HH, {"calibration.enabled": False})
+    on = selected(HH)
+    off = selected(HH, {"calibration.enabled": False})
     carried = selected(HH, {"calibration.propagate_to_met": True})
     np.testing.assert_array_equal(off.events.jets, on.raw_jets)
     np.testing.assert_array_equal(off.events.met, on.events.met)
@@ -58,7 +60,8 @@ def test_calibration_can_be_off_or_carried_into_met():
 
 
 def test_shifts_act_before_the_cuts_and_on_met():
-    leaves, plain = delphes_leaves(), selected(HH, {"calibration.enabled": False})
+    leaves = delphes_leaves()
+    plain = selected(HH, {"calibration.enabled": False})
     up = selected(HH, {"calibration.enabled": False, "shift": {"jet_scale": 1.2, "met_scale": 2}})
     both, in_plain, in_up = np.intersect1d(plain.rows, up.rows, return_indices=True)
     assert len(both) < len(up.rows)
@@ -92,10 +95,8 @@ def test_first_copies_are_taken_from_a_full_record():
 def test_taus_are_vetoed_on_request(tmp_path):
     leaves = delphes_leaves()
     leaves["Particle.PID"] = ak.where(leaves["Particle.PID"] == 13, np.int32(15), leaves["Particle.PID"])
-    path, has_tau = (
-        write_tree(tmp_path / "tau.root", leaves),
-        ak.any(leaves["Particle.PID"] == 15, axis=1).to_numpy(),
-    )
+    path = write_tree(tmp_path / "tau.root", leaves)
+    has_tau = ak.any(leaves["Particle.PID"] == 15, axis=1).to_numpy()
     everything = selected(path).rows
     assert (
         selected(path, {"selection.leptons.veto_tau": True}).rows.tolist() == everything[~has_tau[everything]].tolist()

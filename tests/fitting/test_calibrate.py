@@ -35,7 +35,8 @@ def test_a_fitted_calibration_closes(tmp_path, name, caplog):
 
 def test_the_tuned_model_can_be_fitted_to_other_files(tmp_path):
     assert cli("calibrate", HH, TTBAR, "--tuned", "-o", tmp_path / "tuned.yaml").returncode == 0
-    config, shipped = load([tmp_path / "tuned.yaml"]), load(["delphes-cms-pileup"])
+    config = load([tmp_path / "tuned.yaml"])
+    shipped = load(["delphes-cms-pileup"])
     # So few events cannot tell σ_ρ from the activity and the tail.
     ours, theirs = (
         (one.sigma**2 + 80 * one.activity) * (1 + one.tail_fraction * (one.tail_width**2 - 1))
@@ -88,7 +89,8 @@ def test_inspect_helps_with_files_that_it_cannot_read(tmp_path):
 @needs_shared
 @pytest.mark.parametrize("layers", [[], ["tuned"]])
 def test_only_the_stock_cards_are_warned_of(layers):
-    config, warned = load(layers), set()
+    config = load(layers)
+    warned = set()
     for location in expand([SHARED / "samples"]):
         with open_source(location, config) as source:
             warned |= {Path(location.name).stem} if checks.examine(source, config).warnings else set()
@@ -98,13 +100,15 @@ def test_only_the_stock_cards_are_warned_of(layers):
 def test_the_further_backgrounds_are_fitted_from_their_samples(monkeypatch):
     monkeypatch.setattr("bbwwmem_cli.channels.dilepton.toys._ACCEPTANCE_BATCHES", 1)
     paths = [Path(HH).with_name(f"example_{name}.root") for name in ("hh", "ttbar", "tw", "llbb")]
-    simulation, shipped = read_simulation(expand(paths), load()), load(["full"]).background
+    simulation = read_simulation(expand(paths), load())
+    shipped = load(["full"]).background
     assert simulation.files == ["hh", "ttbar", "tw", "llbb"]
     fitted = fit_backgrounds(simulation, load(["tuned"]), load(), {"ttbar": 4488.0, "tw": 160.0, "llbb": 43.71})
     found = load([{"background": fitted}]).background
     assert found.also == ("tw", "llbb")
     for name in found.also:
-        ours, theirs = getattr(found, name), getattr(shipped, name)
+        ours = getattr(found, name)
+        theirs = getattr(shipped, name)
         assert ours.share.two_tags == pytest.approx(theirs.share.two_tags, rel=0.35)
         assert ours.recoil_spectrum.scale == pytest.approx(theirs.recoil_spectrum.scale, rel=0.5)
     for flags in (["--cross-section", "tw=160"], ["--tuned", "--cross-section", "zz=1"], ["--cross-section", "tw"]):

@@ -34,14 +34,17 @@ def simulated(size=12_000, seed=0, scale=1.0, sigma=14.0):
     rng = np.random.default_rng(seed)
     phi = rng.uniform(-3, 3, (size, 1)) + np.array([0, 3.1])
     quarks = np.stack([15 + rng.exponential(80, (size, 2)), rng.uniform(-2, 2, (size, 2)), phi], axis=-1)
-    h, is_tail = quarks[..., 0], rng.random((size, 2)) < 0.15
+    h = quarks[..., 0]
+    is_tail = rng.random((size, 2)) < 0.15
     jets = quarks.copy()
     jets[..., 0] = scale * np.where(
         is_tail, rng.normal(0.55 * h, 1.3 * np.sqrt(h)), rng.normal(0.92 * h, 0.55 * np.sqrt(h))
     )
     has_jet = (rng.random((size, 2)) < 0.8 / (1 + (50 / h) ** 6)) & (jets[..., 0] > 0)
     is_tagged = rng.random((size, 2)) < 0.85
-    owner, momentum, tags = [np.nonzero(has_jet)[0]], [jets[has_jet]], [is_tagged[has_jet]]
+    owner = [np.nonzero(has_jet)[0]]
+    momentum = [jets[has_jet]]
+    tags = [is_tagged[has_jet]]
     for tag, rate, spectrum in ((True, 0.9, (40, 4.0)), (False, 2.0, (10, 2.2))):
         owner.append(np.repeat(np.arange(size), rng.poisson(rate, size)))
         count = len(owner[-1])
@@ -52,7 +55,8 @@ def simulated(size=12_000, seed=0, scale=1.0, sigma=14.0):
     everything = Objects(np.concatenate(owner), np.concatenate(momentum), {"is_tagged": np.concatenate(tags)})
     everything = everything.take(np.argsort(everything.owner, kind="stable"))
     counts = everything.take(everything["is_tagged"] & (everything.momentum[:, 0] > 25)).count(size)
-    is_hh, neutrinos = np.arange(size) % 4 < 2, rng.normal(0, 50, (size, 2))
+    is_hh = np.arange(size) % 4 < 2
+    neutrinos = rng.normal(0, 50, (size, 2))
     recoil = np.where(is_hh, 90, 20) * np.sqrt(rng.random(size) ** (1 / (1 - np.where(is_hh, 2.6, 1.4))) - 1)
     mismeasured = (xy(h, phi) - xy(jets[..., 0], phi)).sum(axis=1)
     return Simulation(
@@ -76,7 +80,10 @@ def simulated(size=12_000, seed=0, scale=1.0, sigma=14.0):
 
 def test_the_tuned_fit_finds_what_was_put_in():
     found = load([BARE, fit_tuned(simulated(), load([BARE]))])
-    jet, recoil, spectra, lost = found.transfer.jet, found.transfer.recoil, found.recoil_spectrum, found.lost_b
+    jet = found.transfer.jet
+    recoil = found.transfer.recoil
+    spectra = found.recoil_spectrum
+    lost = found.lost_b
     assert 100 * jet.response + jet.offset == pytest.approx(92, abs=0.5)
     assert np.hypot(10 * jet.k, 100 * jet.constant) == pytest.approx(5.5, rel=0.05)
     passing = [above(level, 100.0, jet_gaussians(jet)) for level in (45.0, 55.0, 75.0)]
@@ -90,7 +97,8 @@ def test_the_tuned_fit_finds_what_was_put_in():
 
 
 def test_the_higgs_bosons_jets_and_the_activity_are_found():
-    events, rng = simulated(sigma=0.0), np.random.default_rng(5)
+    events = simulated(sigma=0.0)
+    rng = np.random.default_rng(5)
     pt = events.jets.momentum[:, 0]
     ht = np.bincount(events.jets.owner, pt * np.where(events.jets["is_tagged"], pt < 25, True) * (pt > 20), len(events))
     width = np.sqrt(14**2 + 2.5 * ht) * np.where(rng.random(len(events)) < 0.15, 4, 1)
@@ -103,9 +111,11 @@ def test_the_higgs_bosons_jets_and_the_activity_are_found():
 
 
 def test_the_rate_of_taus_is_found():
-    events, rng = simulated(30_000), np.random.default_rng(1)
+    events = simulated(30_000)
+    rng = np.random.default_rng(1)
     leptons = np.stack([10 + rng.exponential(45, (30_000, 2)), *rng.uniform(-2, 2, (2, 30_000, 2))], axis=-1)
-    is_tau, draws = rng.random((30_000, 2)) < 0.25 / 1.25, rng.random(200_000)
+    is_tau = rng.random((30_000, 2)) < 0.25 / 1.25
+    draws = rng.random(200_000)
     fractions = draws[rng.random(200_000) < 1 - draws**3][:60_000].reshape(-1, 2)
     leptons[..., 0] *= np.where(is_tau, fractions, 1)
     tags = 2 * ((leptons[..., 0].min(axis=1) > 15) & (leptons[..., 0].max(axis=1) > 25))
@@ -135,8 +145,10 @@ def joined(parts, weights):
 
 
 def test_negative_weights_cancel():
-    right, wrong = simulated(4000), simulated(2000, 1, scale=1.3, sigma=40)
-    config, mixed = load([BARE]), joined([right, wrong, wrong], [1, 1, -1])
+    right = simulated(4000)
+    wrong = simulated(2000, 1, scale=1.3, sigma=40)
+    config = load([BARE])
+    mixed = joined([right, wrong, wrong], [1, 1, -1])
     alone, found = (load([fit_calibration(one, config, "x")]) for one in (right, mixed))
     assert found.transfer.recoil.sigma == pytest.approx(alone.transfer.recoil.sigma, rel=0.03)
     factors = [np.mean([point.factor for point in one.calibration.regions[0].points[2:]]) for one in (alone, found)]

@@ -28,8 +28,10 @@ def test_the_entries_of_a_process_add_up_to_one():
 
 
 def test_the_fit_of_met_and_its_check():
-    events, rng = simulated(6000, sigma=0), np.random.default_rng(1)
-    pt, is_tagged = events.jets.momentum[:, 0], events.jets["is_tagged"]
+    events = simulated(6000, sigma=0)
+    rng = np.random.default_rng(1)
+    pt = events.jets.momentum[:, 0]
+    is_tagged = events.jets["is_tagged"]
     ht = np.bincount(events.jets.owner, pt * (pt > 20) * (~is_tagged | (pt < 25)), len(events))
     width = np.sqrt(100 + 2 * ht) * np.where(rng.random(len(events)) < 0.2, 3, 1)
     events = dataclasses.replace(events, met=events.met + width[:, None] * rng.normal(size=(len(events), 2)))
@@ -40,7 +42,8 @@ def test_the_fit_of_met_and_its_check():
 
 
 def test_the_fit_of_radiation():
-    events, config = simulated(6000), load([BARE])
+    events = simulated(6000)
+    config = load([BARE])
     spectra = fit_spectra(events, config)
     assert spectra["signal"]["scale"] > 2.5 * spectra["background"]["scale"]
     untagged = fit_tuned._fit_lost_b(events, config)["untagged"]
@@ -48,7 +51,8 @@ def test_the_fit_of_radiation():
 
 
 def test_each_range_of_the_check_of_a_fit_holds_its_own_quarks():
-    events, config = simulated(3000), load([BARE])
+    events = simulated(3000)
+    config = load([BARE])
     before = goodness.held_out(events, config, False)
     ranges = ["quarks of 20 to 60 GeV", "quarks of 60 to 120 GeV", "quarks of 120 to 1000 GeV"]
     assert [one.subject for one in before] == [*ranges, "MET"]

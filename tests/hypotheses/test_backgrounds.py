@@ -19,7 +19,8 @@ TABLE = pd.read_csv(DATA / "weights_backgrounds.csv")
 @pytest.mark.parametrize("name", ["w_tw", "w_llbb"])
 @pytest.mark.statistical
 def test_reference_weights(name):
-    found, exact = score(TABLE, BOTH), TABLE[f"ref_{name}"]
+    found = score(TABLE, BOTH)
+    exact = TABLE[f"ref_{name}"]
     big = exact > 1e-60
     miss = np.abs(found[name][big] / exact[big] - 1)
     assert np.median(miss) < 0.01 and np.quantile(miss, 0.95) < 0.03

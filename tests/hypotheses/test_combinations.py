@@ -47,8 +47,10 @@ RESONANCES = {"signal.resonances": [300, 400, 500, 700]}
 @example("default", RESONANCES | {"selection.jets.min_tags": 1}, 0)
 @example("default", RESONANCES | {"lost_b.untagged_jets": 2}, 0)
 def test_a_row_is_the_same_alone_in_any_order_and_in_any_shard(tmp_path_factory, model, combination, seed):
-    config, rng = [model, combination, {"integrator.tolerance": 0.03}], np.random.default_rng(seed)
-    whole, order = pd.DataFrame(select_and_score(ENTRIES, config)), rng.permutation(len(ENTRIES))
+    config = [model, combination, {"integrator.tolerance": 0.03}]
+    rng = np.random.default_rng(seed)
+    whole = pd.DataFrame(select_and_score(ENTRIES, config))
+    order = rng.permutation(len(ENTRIES))
     assert whole.w1.notna().sum() > 15
     assert_same(pd.DataFrame(select_and_score(ENTRIES[order], config)), whole.iloc[order], ["entry"])
     for row in rng.choice(np.flatnonzero(whole.w1.notna()), 3):

@@ -43,5 +43,6 @@ def test_vegas_integrates_it_too(tmp_path):
 def test_its_settings_are_checked_and_its_samples_recognised():
     with pytest.raises(ValueError, match=r"nearest valid key is background\.bell\.width"):
         load([{"background.bell.wdth": 1}])
-    none, two = np.zeros(1, int), np.full(1, 2)
+    none = np.zeros(1, int)
+    two = np.full(1, 2)
     assert process_names(HardProcess(two, none, two, none, none, none, leptons_from_z=two)) == ["bell"]

@@ -29,7 +29,8 @@ def test_two_fractions_stand_for_a_taus_spectrum(power):
 def test_a_tau_is_a_harder_lepton_and_less_met():
     plain = load([BOTH])
     events = bundled_events(plain).rows(slice(0, None, 10))
-    found, direct = densities(events, load([BOTH, {"transfer.tau_rate": 0.3}])).value, densities(events, plain).value
+    found = densities(events, load([BOTH, {"transfer.tau_rate": 0.3}])).value
+    direct = densities(events, plain).value
     expected = {name: direct[name].copy() for name in ("w0", "w1", "w_tw")}
     for side in range(2):
         for z, chance in ENERGY_FRACTIONS:
@@ -47,10 +48,8 @@ def test_a_tau_is_a_harder_lepton_and_less_met():
 
 
 def test_the_higgs_bosons_jets_change_hh_alone():
-    jet, events = (
-        {"k": 1.4, "constant": 0.05, "response": 0.9, "offset": 2.0, "tails": []},
-        reference(slice(40))[KINEMATICS],
-    )
+    jet = {"k": 1.4, "constant": 0.05, "response": 0.9, "offset": 2.0, "tails": []}
+    events = reference(slice(40))[KINEMATICS]
     own, everyone, plain = (
         score(events, config) for config in ({"transfer.higgs_jet": jet}, {"transfer.jet": jet}, None)
     )
@@ -58,7 +57,8 @@ def test_the_higgs_bosons_jets_change_hh_alone():
 
 
 def test_three_tags_are_a_sum_over_their_pairs():
-    leaves, bare = delphes_leaves(HH), {"calibration.enabled": False, "output.mass": True}
+    leaves = delphes_leaves(HH)
+    bare = {"calibration.enabled": False, "output.mass": True}
     entries = ak.zip(leaves, depth_limit=1)
     found, plain = (pd.DataFrame(select_and_score(entries, [bare, {"selection.jets.max_tags": n}])) for n in (3, 2))
     triples = np.flatnonzero(found.n_btags == 3)

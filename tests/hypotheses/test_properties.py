@@ -77,10 +77,8 @@ def swapped(table, _):
 @pytest.mark.statistical
 def test_symmetries(change, config):
     table = reference()
-    before, after = (
-        score(table, config),
-        score(change(table, np.random.default_rng(1).uniform(0, 7, 400)), config),
-    )
+    before = score(table, config)
+    after = score(change(table, np.random.default_rng(1).uniform(0, 7, 400)), config)
     for name in ("w0", "w1"):
         assert (np.abs(pulls(after, before, name)) < 3).mean() > 0.97
     assert np.nanquantile(np.abs(after["P"] - before["P"]), 0.99) < 0.015
@@ -115,7 +113,8 @@ def test_a_bad_event_gets_a_status_and_spares_its_neighbours(damage):
 @pytest.mark.parametrize("config", [{"signal.kappa_lambda_scan": [2]}, "tuned"])
 def test_a_result_depends_only_on_the_event(config):
     table = reference()
-    whole, order = pd.DataFrame(score(table, config)), np.random.default_rng(0).permutation(400)[:133]
+    whole = pd.DataFrame(score(table, config))
+    order = np.random.default_rng(0).permutation(400)[:133]
     assert_same(pd.DataFrame(score(table.iloc[order], config, jobs=2)), whole.iloc[order])
     assert_same(
         pd.concat(pd.DataFrame(score(table.iloc[[row]], config)) for row in order[:25]),
@@ -125,13 +124,15 @@ def test_a_result_depends_only_on_the_event(config):
 
 @pytest.mark.statistical
 def test_the_seed_changes_the_points():
-    one, other = score(reference()), score(reference(), {"integrator.seed": 1})
+    one = score(reference())
+    other = score(reference(), {"integrator.seed": 1})
     assert (one["w1"] != other["w1"]).mean() > 0.95
     assert 0.3 < pulls(one, other, "w1").std() < 1.1
 
 
 def test_the_events_own_covariance():
-    table, config = reference(slice(200, 260)), {"transfer.recoil.use_covariance": True}
+    table = reference(slice(200, 260))
+    config = {"transfer.recoil.use_covariance": True}
     round_one = table.assign(met_cov_xx=400.0, met_cov_xy=0.0, met_cov_yy=400.0)
     assert_same(pd.DataFrame(score(round_one, config)), pd.DataFrame(score(table, {"transfer.recoil.sigma": 20})))
     assert_same(pd.DataFrame(score(round_one)), pd.DataFrame(score(table)))
@@ -143,7 +144,8 @@ def test_the_events_own_covariance():
 
 def test_score_takes_dicts_awkward_arrays_and_nothing():
     table = reference(slice(9))[KINEMATICS]
-    expected, columns = pd.DataFrame(score(table)), table.to_dict("list")
+    expected = pd.DataFrame(score(table))
+    columns = table.to_dict("list")
     for events in (columns, ak.Array(columns), table.to_records()):
         assert_same(pd.DataFrame(score(events)), expected)
     assert_same(pd.DataFrame(score(table[:0])), expected[:0])
@@ -159,14 +161,16 @@ def test_score_takes_dicts_awkward_arrays_and_nothing():
 def test_a_jet_of_several_tev_may_come_first():
     event = dict(zip(KINEMATICS, [300, 1.0, 3.1, 200, 1.1, 3.0, 900, 1.8, 0, 60, 1.8, 0.54, -450, -40], strict=True))
     table = pd.DataFrame([event])
-    first, second = score(table), score(swapped(table, None))
+    first = score(table)
+    second = score(swapped(table, None))
     assert first["w0"][0] > 1e-45 and abs(pulls(first, second, "w0")[0]) < 3
 
 
 @pytest.mark.parametrize("config", [[], ["tuned"]])
 @pytest.mark.statistical
 def test_w0_is_found_where_the_leptons_leave_it_little_room(config):
-    table, rng = reference(), np.random.default_rng(0)
+    table = reference()
+    rng = np.random.default_rng(0)
     opening = np.cosh(table.lp_eta - table.lm_eta) - np.cos(table.lp_phi - table.lm_phi)
     stretch = rng.uniform(90, 95.5, len(table)) / np.sqrt(2 * table.lp_pt * table.lm_pt * opening)
     table = table.assign(lp_pt=stretch * table.lp_pt, lm_pt=stretch * table.lm_pt)[stretch.between(0.5, 2)]

@@ -27,8 +27,10 @@ from bbwwmem_cli.events.record import joined
 def test_reference_weights(column, expected, config):
     table = reference()
     found = score(table, config)
-    value, error = found[column], found[column[:2] + "_err" + column[2:]]
-    exact, exact_error = table[expected].to_numpy(), table[expected + "_err"].to_numpy()
+    value = found[column]
+    error = found[column[:2] + "_err" + column[2:]]
+    exact = table[expected].to_numpy()
+    exact_error = table[expected + "_err"].to_numpy()
     big = exact > 1e-60
     miss = np.abs(value[big] / exact[big] - 1)
     assert np.median(miss) < 0.01
@@ -90,7 +92,8 @@ def test_vegas_in_the_papers_variables_agrees(layers, count):
 
 def test_vegas_is_repeatable_and_scans():
     config = ["paper", {"signal.kappa_lambda_scan": [1, 5]}]
-    both, second = score(reference([2, 3]), config), score(reference([3]), config)
+    both = score(reference([2, 3]), config)
+    second = score(reference([3]), config)
     assert both["w1"][1] == second["w1"][0]
     np.testing.assert_allclose(both["w0_kl1"], both["w0"], rtol=1e-4)
     np.testing.assert_allclose(both["w0_kl5"] / both["w0"], reference([2, 3]).eval("ref_w0_kl5 / ref_w0"), rtol=0.1)

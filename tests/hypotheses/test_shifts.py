@@ -53,6 +53,7 @@ def test_small_and_large_shifts(model, first, second, places):
     measured[list(places)] = first, second
     energies = measured[:, None] * np.exp(np.linspace(-7, 7, STEP) / np.sqrt(measured[:, None]))
     arguments = model, measured, energies, np.isin(np.arange(quarks), places), np.arange(quarks) % len(model.transfers)
-    followed, exact = factors(*arguments), exact_densities(*arguments)
+    followed = factors(*arguments)
+    exact = exact_densities(*arguments)
     np.testing.assert_allclose(followed @ exact[0], exact.sum(axis=1), rtol=1.5e-3)
     np.testing.assert_allclose(followed, exact / exact[0], rtol=0.02)

@@ -16,7 +16,11 @@ from bbwwmem_cli.hypotheses.higgs_pair.bb import variables as bb_variables
 from bbwwmem_cli.hypotheses.stages import paraboloid, variables
 from bbwwmem_cli.physics.vectors import Four, Transverse, add, dot, scaled
 
-M_T, M_W, M_B, M_H, T = 172.8, 80.4, 4.18, 125.1, 20.0
+M_T = 172.8
+M_W = 80.4
+M_B = 4.18
+M_H = 125.1
+T = 20.0
 AXIS = Four(1.0, 0.48, 0.64, 0.6)
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # points without a solution
 
@@ -26,7 +30,8 @@ def points(dimensions):
 
 
 def direction(u, v):
-    cos, phi = 2 * u - 1, 2 * np.pi * v
+    cos = 2 * u - 1
+    phi = 2 * np.pi * v
     return Four(1 + 0 * u, np.sqrt(1 - cos**2) * np.cos(phi), np.sqrt(1 - cos**2) * np.sin(phi), cos)
 
 
@@ -49,8 +54,10 @@ TOP_VOLUME = two_body(M_T, M_W, M_B) * np.pi / 2
 
 def test_top_from_jet():
     u = points(5)
-    lepton, energy = 250 * u[0], M_B + 250 * u[1]
-    jet, (cos, sin) = direction(u[2], u[3]), angle(u[4])
+    lepton = 250 * u[0]
+    energy = M_B + 250 * u[1]
+    jet = direction(u[2], u[3])
+    (cos, sin) = angle(u[4])
     centre, radius, lean, _, _, measure = variables.top_circle(AXIS, lepton, jet, energy, (M_T, M_W, M_B))
     spokes = variables.spoke(AXIS, lepton, jet, 0.6, 0.8), variables.spoke(AXIS, lepton, jet, -0.8, 0.6)
     top = variables.on_circle(centre, AXIS, lean, spokes, radius * cos, radius * sin)
@@ -97,12 +104,12 @@ def test_quarks_from_one_jet():
 
 def test_leptonic_higgs():
     u = points(9)
-    on_shell, off_shell = (
-        scaled(170 * u[0], direction(u[1], u[2])),
-        scaled(140 * u[3] ** 2, direction(u[4], u[5])),
-    )
-    pair, mass2 = add(on_shell, off_shell), 2 * dot(on_shell, off_shell)
-    pt, (cos, sin) = 260 * u[6], angle(u[7])
+    on_shell = scaled(170 * u[0], direction(u[1], u[2]))
+    off_shell = scaled(140 * u[3] ** 2, direction(u[4], u[5]))
+    pair = add(on_shell, off_shell)
+    mass2 = 2 * dot(on_shell, off_shell)
+    pt = 260 * u[6]
+    (cos, sin) = angle(u[7])
     higgs, measure = higgs_variables.higgs_rapidity(pt * cos, pt * sin, u[8], on_shell, pair, mass2, M_H, M_W)
     measure = np.where(mass2 < M_H**2, measure, 0)
     a, *_ = higgs_variables.neutrino_circle(higgs, on_shell, off_shell, mass2, M_H, M_W)
@@ -116,15 +123,19 @@ def test_leptonic_higgs():
 
 
 def test_every_leptonic_higgs_lies_in_the_allowed_part():
-    rng, size = np.random.default_rng(0), 4000
-    momentum, m_star = rng.normal(0, 150, (3, size)), rng.uniform(0, M_H - M_W, size)
+    rng = np.random.default_rng(0)
+    size = 4000
+    momentum = rng.normal(0, 150, (3, size))
+    m_star = rng.uniform(0, M_H - M_W, size)
     higgs = np.vstack([np.sqrt(M_H**2 + (momentum**2).sum(axis=0)), momentum])
     boson, star, _ = two_body_decay(higgs, M_H, M_W, m_star, rng)
     leptons = two_body_decay(boson, M_W, 0.0, 0.0, rng)[0], two_body_decay(star, m_star, 0.0, 0.0, rng)[0]
     margins = []
     for whole, on_shell, off_shell in zip(higgs.T, leptons[0].T, leptons[1].T, strict=True):
-        on_shell, off_shell = Four(*on_shell), Four(*off_shell)
-        pair, mass2 = add(on_shell, off_shell), 2 * dot(on_shell, off_shell)
+        on_shell = Four(*on_shell)
+        off_shell = Four(*off_shell)
+        pair = add(on_shell, off_shell)
+        mass2 = 2 * dot(on_shell, off_shell)
         cos, sin = pair[1:3] / np.hypot(*pair[1:3])
         low, high, half_width = higgs_variables.higgs_ellipse(pair, mass2, M_H)
         along = 2 * (whole[1] * cos + whole[2] * sin - low) / (high - low) - 1

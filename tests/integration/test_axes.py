@@ -10,8 +10,10 @@ from bbwwmem_cli.integration import axes, lattice, workspace
 
 def drawn(set_up, has_long_tails=False):
     """2,048 even points: the axis' two rows, and the weights."""
-    own, rule = np.zeros(1, axes.AXIS).view(np.recarray), lattice.from_generator((1,))
-    work, steps = workspace.allocate(workspace.KERNEL_ROWS.count), []
+    own = np.zeros(1, axes.AXIS).view(np.recarray)
+    rule = lattice.from_generator((1,))
+    work = workspace.allocate(workspace.KERNEL_ROWS.count)
+    steps = []
     own[0].has_long_tails = has_long_tails
     set_up(own[0])
     with np.errstate(over="ignore"):

@@ -22,9 +22,11 @@ def arguments():
 
 
 def test_wrong_sizes_never_reach_the_kernel(arguments):
-    task, terms = arguments["task"], arguments["terms"].copy()
+    task = arguments["task"]
+    terms = arguments["terms"].copy()
     terms["kind"] = len(task.kinds)
-    short, wide = task.companions.table[:-1], np.ones((2, 33))
+    short = task.companions.table[:-1]
+    wide = np.ones((2, 33))
     for change, fault in (
         ({"seeds": arguments["seeds"][:2]}, "no seed"),
         ({"starts": np.array([0, 2, 4, 7])}, "share out"),

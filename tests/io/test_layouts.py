@@ -48,7 +48,8 @@ def nested(leaves):
 @pytest.mark.parametrize("layout", ["underscores", "rntuple", "nested parquet", "dotted parquet"])
 def test_delphes_in_other_containers(tmp_path, nominal, layout, monkeypatch):
     monkeypatch.setattr("bbwwmem_cli.io.readers.containers.branches.CHUNK_ENTRIES", 150)
-    leaves, path = delphes_leaves(), tmp_path / "events"
+    leaves = delphes_leaves()
+    path = tmp_path / "events"
     if layout == "underscores":
         write_tree(path, {name.replace(".", "_"): values for name, values in leaves.items()}, "skim")
     elif layout == "rntuple":
@@ -110,7 +111,8 @@ def test_elements_of_lists_and_packed_csv(tmp_path, caplog):
 
 
 def test_a_map_is_used_or_refused(tmp_path):
-    path, mapping = CASES / "skim_with_own_columns.root", CASES / "skim_with_own_columns.yaml"
+    path = CASES / "skim_with_own_columns.root"
+    mapping = CASES / "skim_with_own_columns.yaml"
     with pytest.raises(InputError, match="no column bjet2_phii"):
         run(tmp_path, path, ["nanoaod", mapping])
     rows, _ = run(tmp_path, path, ["nanoaod", mapping, {"input.columns.b2_phi": "bjet2_phi"}])

@@ -87,7 +87,8 @@ def test_noise_between_blocks_changes_nothing(tmp_path_factory, data):
 
 @given(st.integers(1, len(TEXT)), st.booleans())
 def test_a_file_cut_anywhere_gives_whole_events_or_an_error(tmp_path_factory, size, is_joined):
-    path, kept = tmp_path_factory.mktemp("lhe") / "events", TEXT[:size]
+    path = tmp_path_factory.mktemp("lhe") / "events"
+    kept = TEXT[:size]
     path.write_text(kept + ("\n" + TEXT if is_joined else ""))
     try:
         found = momenta(path)

@@ -35,10 +35,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
             return self.send_error(404 if path not in FILES else 403)
         if self.server.requests in self.server.failing:
             return self.send_error(503)
-        data, span = (
-            FILES[path].read_bytes(),
-            re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", "")),
-        )
+        data = FILES[path].read_bytes()
+        span = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
         self.send_response(206 if span and self.server.has_ranges else 200)
         if span and self.server.has_ranges:
             self.send_header("Content-Range", f"bytes {span[1]}-{min(int(span[2]), len(data) - 1)}/{len(data)}")
@@ -57,7 +55,10 @@ class Handler(http.server.BaseHTTPRequestHandler):
 @contextlib.contextmanager
 def serving(certificate=None):
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.requests, server.failing, server.has_ranges, server.seen = 0, (), True, []
+        server.requests = 0
+        server.failing = ()
+        server.has_ranges = True
+        server.seen = []
         server.url = f"http://127.0.0.1:{server.server_port}"
         if certificate:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -80,7 +81,8 @@ def certificate():
     if not shutil.which("openssl"):
         pytest.skip("needs openssl")
     with tempfile.TemporaryDirectory() as name:
-        folder, new = Path(name), ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "2"]
+        folder = Path(name)
+        new = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "2"]
         (folder / "authority").mkdir()
         names = ["-addext", "subjectAltName=DNS:localhost,IP:127.0.0.1", "-addext", "basicConstraints=CA:FALSE"]
         for command in (
@@ -129,7 +131,8 @@ def test_one_client_reads_through_a_proxy_with_netrc_and_a_signed_query(web, tmp
 
 @pytest.mark.parametrize("has_ranges", [True, False])
 def test_a_file_is_downloaded_once(web, tmp_path, has_ranges):
-    web.has_ranges, env = has_ranges, {"TMPDIR": str(tmp_path)}
+    web.has_ranges = has_ranges
+    env = {"TMPDIR": str(tmp_path)}
     assert cli("run", f"{web.url}/events.csv?{TOKEN}", "-o", tmp_path / "out.csv", env=env).returncode == 0
     assert [span for _, _, span in web.seen] == ["bytes=0-3", None][: 1 + has_ranges]
     assert [path.name for path in tmp_path.iterdir()] == ["out.csv"]
@@ -161,7 +164,8 @@ def test_the_grids_authorities_count_beside_others(tmp_path, certificate):
 
 @pytest.mark.parametrize(("failing", "has_ranges"), [((1, 25), True), ((), False)])
 def test_http_with_passing_faults_keeps_the_token_secret(web, tmp_path, nominal, failing, has_ranges):
-    web.failing, web.has_ranges = failing, has_ranges
+    web.failing = failing
+    web.has_ranges = has_ranges
     result = cli(
         "run",
         f"{web.url}/hh.root?authz={TOKEN}",

@@ -116,7 +116,8 @@ def test_parquet_by_content_in_row_groups(tmp_path):
 
 def test_flat_tree_in_mev_with_cartesian_ordered_leptons(tmp_path, caplog):
     table = reference(slice(200, 260))
-    is_plus_first, leaves = (table.lp_pt > table.lm_pt).to_numpy(), {}
+    is_plus_first = (table.lp_pt > table.lm_pt).to_numpy()
+    leaves = {}
     sources = {"l1": ("lp", "lm"), "l2": ("lm", "lp"), "b1": ("b1", "b1"), "b2": ("b2", "b2")}
     for name, (one, other) in sources.items():
         pt, eta, phi = (

@@ -73,7 +73,8 @@ def test_a_contradicted_calibration_or_beam_is_warned_of(tmp_path, leaves, caplo
 
 
 def nanoaod(leaves, met):
-    size, flat = len(leaves["Jet.PT"]), {}
+    size = len(leaves["Jet.PT"])
+    flat = {}
     for name in ("Electron", "Muon", "Jet"):
         flat |= {f"{name}_{part.lower()}": leaves[f"{name}.{part}"] for part in ("PT", "Eta", "Phi")}
     for name, iso in (("Electron", "pfRelIso03_all"), ("Muon", "pfRelIso04_all")):
@@ -120,7 +121,9 @@ def lhe_text(leaves, entries):
         code, mother, pt, eta, phi = (
             leaves[f"Particle.{k}"][entry].to_numpy() for k in ("PID", "M1", "PT", "Eta", "Phi")
         )
-        pt, eta, phi = pt.astype(float), np.clip(eta.astype(float), -9, 9), phi.astype(float)
+        pt = pt.astype(float)
+        eta = np.clip(eta.astype(float), -9, 9)
+        phi = phi.astype(float)
         rows = zip(code, mother + 1, pt * np.cos(phi), pt * np.sin(phi), pt * np.sinh(eta), strict=True)
         lines += ["<event>", f"{len(code)} 81 0.5 170 0.008 0.1"]
         lines += [f"{c} 1 {m} {m} 0 0 {x} {y} {z} 0 0 0. 9." for c, m, x, y, z in rows] + ["</event>"]
@@ -129,7 +132,8 @@ def lhe_text(leaves, entries):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_lhe_is_read_at_truth_level(tmp_path, leaves, pack, caplog):
-    data, path = pack(lhe_text(leaves, 60)), tmp_path / "events"
+    data = pack(lhe_text(leaves, 60))
+    path = tmp_path / "events"
     path.write_bytes(data)
     rows, metadata = run(tmp_path, path)
     expected, _ = run(tmp_path, HH, {"selection.level": "truth"}, entries=":60")

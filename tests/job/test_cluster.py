@@ -26,10 +26,8 @@ def wait_until(condition):
 
 @pytest.mark.filterwarnings("ignore")  # distributed's own deprecations
 def test_a_worker_killed_mid_run_changes_nothing(tmp_path):
-    inputs, common = (
-        [HH, TTBAR] * 24,
-        ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", tmp_path / "address"],
-    )
+    inputs = [HH, TTBAR] * 24
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", tmp_path / "address"]
     common += ["--dashboard-address", "127.0.0.1:0"]
     expected, _ = run(tmp_path, inputs, "tuned", "local.parquet")
     # A scheduler that cannot import bbwwmem.

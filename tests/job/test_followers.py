@@ -32,7 +32,8 @@ def scored(*layers, entries=ENTRIES):
 @pytest.mark.parametrize("model", [["default"], ["delphes-cms-pileup", EVERYTHING]], ids=["default", "everything"])
 def test_a_followers_change_is_that_between_two_long_runs(model):
     entries = ENTRIES[:: len(model)]
-    found, nominal = scored(*model, {"variations": SHIFTS}, entries=entries), scored(*model, LONG, entries=entries)
+    found = scored(*model, {"variations": SHIFTS}, entries=entries)
+    nominal = scored(*model, LONG, entries=entries)
     assert_same(found[nominal.columns], scored(*model, entries=entries))
     scores = [name for name in nominal if name.startswith("log_ratio") and "m400" not in name]
     for name, shift in SHIFTS.items():
@@ -53,7 +54,8 @@ def test_a_followers_change_is_that_between_two_long_runs(model):
 
 
 def test_small_shifts_are_hardly_ever_integrated_afresh(monkeypatch):
-    sizes, batch = [], densities._Integration._batch
+    sizes = []
+    batch = densities._Integration._batch
     monkeypatch.setattr(
         densities._Integration, "_batch", lambda self, rows: sizes.append(len(rows)) or batch(self, rows)
     )
@@ -67,9 +69,11 @@ def test_weights_too_small_for_a_float_need_no_work_and_can_come_back(monkeypatc
     event = dict(zip(KINEMATICS, [300, 0, 3, 280, 0.3, 2.6, 0, 0, 0, 60, 1, -1, 40, 0], strict=True))
     table = {name: np.full(60, float(value)) for name, value in event.items()} | {"b1_pt": np.linspace(100, 260, 60)}
     variations = {"up": {"shift.jet_scale": 1.01}, "down": {"shift.jet_scale": 0.99}}
-    alone, nominal = score(table, variations["down"])["w1"], score(table)["w1"]
+    alone = score(table, variations["down"])["w1"]
+    nominal = score(table)["w1"]
     assert (nominal == 0).sum() > 20 and (nominal > 1e-250).sum() > 3
-    sizes, batch = [], densities._Integration._batch
+    sizes = []
+    batch = densities._Integration._batch
     monkeypatch.setattr(
         densities._Integration, "_batch", lambda self, rows: sizes.append(len(rows)) or batch(self, rows)
     )
@@ -77,14 +81,16 @@ def test_weights_too_small_for_a_float_need_no_work_and_can_come_back(monkeypatc
     np.testing.assert_allclose(found["w1_down"], alone, rtol=0.1, atol=1e-320)
     assert sum(sizes) < 60 + 20
     table["b1_pt"] = np.interp(np.arange(60), [0, 59], table["b1_pt"][np.argmax(nominal == 0) + np.array([-1, 1])])
-    found, alone = score(table, {"variations": variations}), score(table, variations["down"])["w1"]
+    found = score(table, {"variations": variations})
+    alone = score(table, variations["down"])["w1"]
     assert ((found["w1"] == 0) & (alone > 1e-320)).any()
     np.testing.assert_allclose(found["w1_down"], alone, rtol=0.1, atol=1e-320)
 
 
 @pytest.mark.parametrize("layer", [{"transfer.jet.k": 0.05}, {"transfer.jet.k": 0.3}])
 def test_a_shift_that_moves_the_peak_far_is_not_taken_for_zero(layer):
-    table, shifts = reference()[KINEMATICS], {"down": {"shift.jet_scale": 0.8}, "smeared": {"shift.jet_smear": 0.3}}
+    table = reference()[KINEMATICS]
+    shifts = {"down": {"shift.jet_scale": 0.8}, "smeared": {"shift.jet_smear": 0.3}}
     found = score(table, [layer, {"variations": shifts}])
     for name, shift in shifts.items():
         alone = score(table, [layer, shift])
@@ -93,9 +99,11 @@ def test_a_shift_that_moves_the_peak_far_is_not_taken_for_zero(layer):
 
 
 def test_a_loose_tolerance_does_not_excuse_a_peak_that_has_moved():
-    table, shift = reference()[KINEMATICS], {"shift.met_scale": 0.5}
+    table = reference()[KINEMATICS]
+    shift = {"shift.met_scale": 0.5}
     sharp = {"transfer.recoil.sigma": 6, "integrator.tolerance": 0.25}
-    found, alone = score(table, [sharp, {"variations": {"v": shift}}]), score(table, [sharp, shift])
+    found = score(table, [sharp, {"variations": {"v": shift}}])
+    alone = score(table, [sharp, shift])
     matters = alone["w0"] > 1e-40
     assert np.mean(found["w0_v"][matters] < alone["w0"][matters] / 3) < 0.02
 
@@ -105,15 +113,18 @@ def test_a_follower_knows_when_hh_has_swapped_its_jets(monkeypatch):
         monkeypatch.setattr(densities, name, np.inf)
     event = [400, 0.1, 3.0, 150, 0.15, 3.1, 900, 0.0, 0.0, 150, 0.2, 0.27, -480, -130]
     events = {name: [value] for name, value in zip(KINEMATICS, event, strict=True)}
-    found, alone = score(events, {"variations": {"up": SHIFTS["up"]}}), score(events, SHIFTS["up"])
+    found = score(events, {"variations": {"up": SHIFTS["up"]}})
+    alone = score(events, SHIFTS["up"])
     assert found["w0"][0] > 1e-45 and found["w0_up"] == pytest.approx(alone["w0"], rel=0.04, abs=0)
 
 
 @pytest.mark.parametrize("model", ["default", "full"])
 def test_only_events_that_are_surely_below_get_rough_weights(model):
     layers = [model, {"variations": {"down": {"shift.jet_scale": 0.9}}, "signal.resonances": [300]}]
-    fine, coarse = scored(*layers), scored(*layers, {"integrator.coarse_below": 0})
-    is_rough, stem = coarse.status == 5, "log_ratio_all" if model == "full" else "log_ratio"
+    fine = scored(*layers)
+    coarse = scored(*layers, {"integrator.coarse_below": 0})
+    is_rough = coarse.status == 5
+    stem = "log_ratio_all" if model == "full" else "log_ratio"
     assert is_rough.sum() > 35 and (coarse.status_down[is_rough] >= 4).all()
     assert_same(coarse[~is_rough & (fine.status != 4)], fine[~is_rough & (fine.status != 4)])
     assert not (fine.loc[is_rough, [stem + suffix for suffix in ("", "_down", "_m300", "_m300_down")]] > 0).any(
@@ -125,7 +136,8 @@ def test_only_events_that_are_surely_below_get_rough_weights(model):
 
 def test_further_backgrounds_are_integrated_only_where_top_pairs_do_not_settle_it():
     layers = ["full", {"background.llbb.share.two_tags": 300}]
-    fine, coarse = scored(*layers), scored(*layers, {"integrator.coarse_below": 0})
+    fine = scored(*layers)
+    coarse = scored(*layers, {"integrator.coarse_below": 0})
     is_skipped = np.isinf(coarse.w_tw_err)
     assert is_skipped.sum() > 30 and (coarse.status[is_skipped] == 5).all() and (fine.log_ratio[is_skipped] < 0).all()
     assert (coarse.loc[is_skipped, ["w_tw", "w_llbb"]] == 0).all(axis=None)

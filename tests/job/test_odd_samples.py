@@ -78,7 +78,8 @@ def test_a_background_with_no_particle_record_keeps_its_weights(tmp_path):
 
 def test_eras_with_different_branches_can_be_joined():
     events = uproot.open(CASES / "stored_variations.root")["Events"].arrays()
-    early, late = events[:10], ak.with_field(events[10:], np.ones(len(events) - 10), "HLT_new")
+    early = events[:10]
+    late = ak.with_field(events[10:], np.ones(len(events) - 10), "HLT_new")
     joined = select_and_score(ak.concatenate([early, late]), "nanoaod")
     np.testing.assert_array_equal(joined["w0"], select_and_score(events, "nanoaod")["w0"])
 

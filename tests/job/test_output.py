@@ -75,7 +75,8 @@ def test_variations_equal_separate_runs_and_leave_the_nominal_alone(tmp_path, no
     assert_same(rows[rows.status != 4][COLUMNS], nominal[0])
     assert len(rows) > 338 and metadata["cut_flow"] == nominal[1]["cut_flow"]
     for name, change in VARIATIONS.items():
-        alone, own = run(tmp_path, HH, change)[0], rows[rows[f"status_{name}"] != 4].reset_index()
+        alone = run(tmp_path, HH, change)[0]
+        own = rows[rows[f"status_{name}"] != 4].reset_index()
         assert own.entry.tolist() == alone.entry.tolist()
         np.testing.assert_array_equal(own[f"m_bb_{name}"], alone.m_bb)
         for column in ("w0", "w1"):
@@ -104,7 +105,8 @@ def test_a_scan_equals_separate_runs(tmp_path, nominal):
 
 
 def test_skip_existing_skips_only_the_same_job(tmp_path):
-    source, output = shutil.copyfile(HH, tmp_path / "in.root"), tmp_path / "out.parquet"
+    source = shutil.copyfile(HH, tmp_path / "in.root")
+    output = tmp_path / "out.parquet"
 
     def is_skipped(config=None, **options):
         before = output.stat().st_ino if output.exists() else None
@@ -127,7 +129,8 @@ def test_files_of_every_format_still_open(tmp_path, version, name):
     from bbwwmem_cli.io.files.expansion import expand
 
     merge(expand([DATA / version / name]), str(tmp_path / "copy.parquet"))
-    (rows, metadata), (expected, frozen) = read(tmp_path / "copy.parquet"), read(DATA / version / name)
+    (rows, metadata) = read(tmp_path / "copy.parquet")
+    (expected, frozen) = read(DATA / version / name)
     assert_same(rows, expected)
     assert load([metadata["config"]]).variations.keys() == {"up"}
     assert metadata["sum_weights_before_skim"] == frozen.get("sum_weights_before_skim", frozen["sum_weights"])
@@ -142,7 +145,8 @@ def test_the_batch_slots_allowance(variable, tmp_path, monkeypatch):
 
 
 def test_many_variations_build_their_tables_once(tmp_path, monkeypatch, caplog):
-    built, build = [], cross_sections.top_pair
+    built = []
+    build = cross_sections.top_pair
     monkeypatch.setattr(cross_sections, "top_pair", lambda *arguments: built.append(1) or build(*arguments))
     variations = {f"v{index}": {"collider.sqrt_s": 13001 + index} for index in range(70)}
     run(tmp_path, HH, {"variations": variations, "output.all_entries": True}, entries=":3")

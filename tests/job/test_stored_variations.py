@@ -15,7 +15,8 @@ JES = {"variations.jes_up.input.branches": {"Jet_pt": "Jet_pt_jesTotalUp"}}
 
 
 def test_other_branches_are_read_with_the_rest(tmp_path, caplog, monkeypatch):
-    reads, usual = [], Tree._read_plain
+    reads = []
+    usual = Tree._read_plain
     monkeypatch.setattr(Tree, "_read_plain", lambda *arguments: reads.append(arguments[1:]) or usual(*arguments))
     rows, _ = run(tmp_path, STORED, ["nanoaod", JES])
     assert (rows.m_bb[0], rows.m_bb_jes_up[0]) == pytest.approx((131.706, 137.286), abs=1e-3)
@@ -46,7 +47,8 @@ def test_other_columns_of_a_table():
 
 
 def test_factors_multiply_the_weight_and_stay_out_of_the_sum(tmp_path):
-    leaves, size = delphes_leaves(), 533
+    leaves = delphes_leaves()
+    size = 533
     factor = np.linspace(0.5, 1.5, size)
     extra = {
         "pu": factor,

@@ -12,8 +12,12 @@ from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.physics import llbb, tw
 from bbwwmem_cli.physics.vectors import Four, add, dot, in_rest_frame
 
-M_T, M_W, M_Z, M_B = 172.8, 80.4, 91.1876, 4.18
-STRONG, WEAK = 4 * np.pi * 0.118, 0.6530729768235097**2
+M_T = 172.8
+M_W = 80.4
+M_Z = 91.1876
+M_B = 4.18
+STRONG = 4 * np.pi * 0.118
+WEAK = 0.6530729768235097**2
 CHARGE2 = WEAK * (1 - M_W**2 / M_Z**2)
 
 

@@ -50,7 +50,8 @@ def test_top_pair(name, column, production):
 )
 def test_higgs_pair(name, column, kappa):
     table, (b, bbar, lp, nu, lm, nubar) = load(name)
-    m_h, v = P["m_higgs"], P["vev"]
+    m_h = P["m_higgs"]
+    v = P["vev"]
     higgs = add(b, bbar)
     system = add(higgs, add(add(lp, nu), add(lm, nubar)))
     mass2 = dot(system, system)
@@ -80,12 +81,11 @@ def test_a_heavy_top_gives_the_infinite_mass_form():
 
 
 def test_the_table_follows_the_formula():
-    table, rows, columns = (
-        hh.squared(hh.tabulate(125.1, 0.00407, 172.8), (1, 1.3, 0, 0, 0), hh.cell_sines(hh.ANGLE_CELLS)),
-        np.arange(60, 1024, 37),
-        np.arange(11, hh.ANGLE_CELLS, 62),
-    )
-    mass, sine = hh.cell_masses(125.1)[rows, None], hh.cell_sines(hh.ANGLE_CELLS)[columns]
+    table = hh.squared(hh.tabulate(125.1, 0.00407, 172.8), (1, 1.3, 0, 0, 0), hh.cell_sines(hh.ANGLE_CELLS))
+    rows = np.arange(60, 1024, 37)
+    columns = np.arange(11, hh.ANGLE_CELLS, 62)
+    mass = hh.cell_masses(125.1)[rows, None]
+    sine = hh.cell_sines(hh.ANGLE_CELLS)[columns]
     factors = top_loop.form_factors(mass, np.sqrt(1 - sine**2), 125.1, 172.8)
     exact = hh.squared(hh.diagrams(mass, factors, 125.1, 0.00407), (1, 1.3, 0, 0, 0))
     np.testing.assert_allclose(table[np.ix_(rows, columns)], exact, rtol=2e-3)

@@ -136,7 +136,8 @@ def test_grids_that_lhapdf_loads(own_set, xf, change):
 
 
 def test_ways_to_name_a_member(own_set, monkeypatch):
-    third, above = own_set.rename(own_set.with_name("Mine_0003.dat")), own_set.parents[1]
+    third = own_set.rename(own_set.with_name("Mine_0003.dat"))
+    above = own_set.parents[1]
     (above / "Link").symlink_to(own_set.parent)
     (above / "pdfsets.index").write_text("100 Other 1\n200 Mine 1\n300 Last 1\n")
     monkeypatch.setenv("LHAPATH", str(above))

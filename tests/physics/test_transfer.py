@@ -9,7 +9,8 @@ from bbwwmem_cli.physics import transfer
 @pytest.mark.parametrize("layers", [[], ["tuned"]])
 @pytest.mark.parametrize("h", [20.0, 300.0])
 def test_jet_density_is_normalised(layers, h):
-    jet, measured = load(layers).transfer.jet, np.linspace(-3000, 3000, 60001)
+    jet = load(layers).transfer.jet
+    measured = np.linspace(-3000, 3000, 60001)
     exponent, factor = transfer.jet_density(measured, h, jet_gaussians(jet))
     assert np.trapezoid(factor * np.exp(exponent), measured) == pytest.approx(1, abs=1e-5)
 

@@ -41,7 +41,8 @@ def item(table, row, at):
     ],
 )
 def test_every_access_is_checked(function, last):
-    table, checked = np.zeros((2, 100), np.float32), compiled(function)
+    table = np.zeros((2, 100), np.float32)
+    checked = compiled(function)
     checked(table, 1, last)
     for row, at in ((2, 0), (1, last + 1), (0, -101)):
         with pytest.raises(IndexError):

@@ -110,7 +110,8 @@ def test_a_warmed_cache_serves_other_cpus_which_agree(tmp_path, nominal):
         env = cpu | {"BBWWMEM_CACHE": str(tmp_path / "cache")}
         result = cli("run", HH, "--set", "background.also=[tw, llbb]", "-o", tmp_path / "out.parquet", env=env)
         assert result.returncode == 0 and "compiling" not in result.stderr, result.stderr
-        rows, expected = read(tmp_path / "out.parquet")[0], nominal[0]
+        rows = read(tmp_path / "out.parquet")[0]
+        expected = nominal[0]
         for name in ("w0", "w1"):
             assert (abs(rows[name] - expected[name]) <= 3 * expected[f"{name}_err"]).mean() > 0.99
     assert sorted((tmp_path / "cache").rglob("*")) == files

@@ -1,4 +1,4 @@
-"""What every reader offers."""
+"""This module says what every reader offers, and has the small steps that readers share."""
 
 import contextlib
 import gzip
@@ -25,6 +25,8 @@ _BEAM_NAMES = {2212: "p", -2212: "p̄", 11: "e⁻", -11: "e⁺", 13: "μ⁻", -1
 
 @dataclass(frozen=True)
 class Chunk:
+    """A chunk holds some entries in a row of one input, before any cut."""
+
     source: str
     format: str
     start: int  # the first entry's number in its file
@@ -41,6 +43,7 @@ class Chunk:
         return len(self.columns["event"])
 
     def rows(self, start: int, stop: int) -> "Chunk":
+        """Return a part of the chunk. `start` and `stop` count from its first entry."""
         which = slice(start, min(stop, len(self)))
         return replace(
             self,
@@ -56,6 +59,8 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Beams:
+    """The beams have these PDG codes, and this energy in GeV."""
+
     codes: tuple[int, int]
     sqrt_s: float
 
@@ -77,15 +82,15 @@ class Needs:
 
     @classmethod
     def of(cls, config: Config) -> "Needs":
-        everyone = [config, *variants(config).values()]
-        levels = {one.selection.level for one in everyone}
+        """Return what a job needs for its nominal settings and all its variations."""
+        all_settings = [config, *variants(config).values()]
+        levels = {settings.selection.level for settings in all_settings}
+        lepton_cuts = [settings.selection.leptons for settings in all_settings]
         return cls(
             detector="detector" in levels,
-            truth="truth" in levels
-            or config.output.truth_match
-            or any(one.selection.leptons.veto_tau for one in everyone),
-            covariance=any(one.transfer.recoil.use_covariance for one in everyone),
-            isolation=any(one.selection.leptons.max_isolation is not None for one in everyone),
+            truth="truth" in levels or config.output.truth_match or any(cuts.veto_tau for cuts in lepton_cuts),
+            covariance=any(settings.transfer.recoil.use_covariance for settings in all_settings),
+            isolation=any(cuts.max_isolation is not None for cuts in lepton_cuts),
             higgs_bosons=config.output.reweight,
             preselection=True,
         )
@@ -127,21 +132,23 @@ class Source(ABC):
         self.absent_paths: list[str] = []  # the alternatives in `selection.require` that it lacks
 
     @abstractmethod
-    def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Chunk]: ...
+    def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
+        """Yield the entries from `start` up to `stop`, or to the end."""
 
     @abstractmethod
     def fingerprint(self) -> str:
-        """Stays the same when the file is copied, and changes when it is rewritten."""
+        """Return a text that stays the same when the file is copied, and changes when it is rewritten."""
 
     @abstractmethod
     def contents(self) -> list[str]:
-        """The names of its collections or columns."""
+        """Return the names of its collections or columns."""
 
     def known_entries(self) -> int | None:
-        """None where counting takes a pass over the file."""
+        """Return the number of entries, or None if counting them takes a pass over the file."""
         return None
 
     def count_entries(self) -> int:
+        """Return the number of entries, even if that takes a pass over the file."""
         known = self.known_entries()
         return sum(map(len, self.chunks())) if known is None else known
 
@@ -149,7 +156,7 @@ class Source(ABC):
         return next(self.chunks(0, self.DIGEST_ENTRIES), None)
 
     def digest(self) -> str:
-        """Of the first events, so the same whatever the file's format or compression. Empty if there are none."""
+        """Return a checksum of the first events, whatever the format or compression. It is empty if there are none."""
         chunk = self._first_entries()
         if chunk is None or not len(chunk):
             return ""
@@ -157,7 +164,8 @@ class Source(ABC):
         if isinstance(content, ReadyEvents):
             parts = [content.events.leptons, content.events.jets]
         else:
-            parts = [one.momentum for one in (content.leptons, content.jets, content.truth) if one is not None]
+            collections = (content.leptons, content.jets, content.truth)
+            parts = [objects.momentum for objects in collections if objects is not None]
         with np.errstate(all="ignore"):
             data = b"".join(part.astype(np.float32).tobytes() for part in parts)
         return hashlib.sha256(data).hexdigest()[:16] if data else ""
@@ -167,19 +175,21 @@ class Source(ABC):
         return ""
 
     def runs_sums(self) -> RunsSums | None:
+        """Return the sums over all the generated events, if the file records them."""
         return None
 
     def beams(self) -> Beams | None:
+        """Return the beams, if the file shows them."""
         return None
 
     def with_truth(self, entries: int) -> Entries | None:
-        """The first entries at both detector and truth level, if the file has both."""
+        """Return the first entries at both detector and truth level, if the file has both."""
         return None
 
 
 @contextlib.contextmanager
 def reading_text(name: str, stream: IO[bytes], is_gzipped: bool, origin: int | None) -> Iterator[IO[bytes]]:
-    """The unpacked bytes from `origin`, or from where a pipe stands."""
+    """Yield a stream of the unpacked bytes from `origin`, or from where a pipe stands."""
     try:
         if origin is not None:
             stream.seek(origin)
@@ -191,6 +201,7 @@ def reading_text(name: str, stream: IO[bytes], is_gzipped: bool, origin: int | N
 
 
 def checksum(stream: IO[bytes]) -> str:
+    """Return the size and the CRC of a whole file, and leave its position as it was."""
     position = stream.tell()
     value = 0
     size = 0
@@ -213,17 +224,20 @@ def no_record_warnings(name: str, config: Config) -> list[str]:
 
 
 def weight_branches(config: Config) -> list[str]:
-    """Those of input.weights, in the nominal settings and in every variation."""
-    everyone = config, *variants(config).values()
-    return list(dict.fromkeys(branch for one in everyone for branch in one.input.weights.values()))
+    """Return the branches of `input.weights`, in the nominal settings and in every variation."""
+    all_settings = [config, *variants(config).values()]
+    return list(dict.fromkeys(branch for settings in all_settings for branch in settings.input.weights.values()))
 
 
 def rereading(config: Config) -> dict[str, Config]:
-    """The variations that take their objects from other branches or columns."""
-    return {name: one for name, one in variants(config).items() if variations.inputs_changed(config.variations[name])}
+    """Return the settings of the variations that take their objects from other branches or columns."""
+    return {
+        name: varied for name, varied in variants(config).items() if variations.inputs_changed(config.variations[name])
+    }
 
 
 def refuse_another_weight(name: str, nominal: str | None, varied: str | None) -> None:
+    """Refuse a variation that reads the generator's weight from another branch than the nominal settings do."""
     if nominal != varied:
         raise InputError(
             f"variations.{name} renames the weight, which would be ignored; "
@@ -238,7 +252,7 @@ def refuse_truth_level(name: str, config: Config) -> None:
 
 
 def weight_warnings(name: str, columns: list[str], setting: str) -> list[str]:
-    """For an input whose events all get the weight 1, though it has a column that looks like a weight."""
+    """Warn of an input whose events all get the weight 1, though it has a column that looks like a weight."""
     alike = [column for column in columns if re.search(r"(?i)weight|wgt|^(gen|mc|evt|event)?_?wt?$", column)]
     usual = [column for column in alike if re.fullmatch(r"(?i)(gen|mc|evt|event)?[ _.]?weight(_mc)?", column)]
     if not alike:
@@ -253,27 +267,28 @@ def lacking_kept(error: InputError) -> LackingBranch:
 
 
 def kept_name(branch: str) -> str:
-    """In the output. ROOT would read these characters as a path, a shape or a type."""
+    """Return a kept branch's name in the output. ROOT would read some characters as a path, a shape or a type."""
     return re.sub(r"[/:\[\]]", "_", branch)
 
 
 def type_name(values: np.ndarray) -> str:
+    """Return the name of the output type that holds these values."""
     return values.dtype.name.replace("float16", "float32") if values.dtype.kind in "biuf" else "string"
 
 
 def to_gev(config: Config) -> float:
-    """What to divide the input's energies by."""
+    """Return what to divide the input's energies by, to have them in GeV."""
     return 1000.0 if config.input.units == "MeV" else 1.0
 
 
 def spans(start: int, stop: int | None, entries: int, step: int) -> Iterator[tuple[int, int]]:
-    """The chunks of a part of a file that can be read anywhere."""
+    """Return the start and the stop of each chunk, in a part of a file that can be read from any entry."""
     end = entries if stop is None else min(stop, entries)
     return ((first, min(first + step, end)) for first in range(start, end, step))
 
 
 def sequential_range(chunks: Iterator[Chunk], start: int, stop: int | None) -> Iterator[Chunk]:
-    """The part of a file that can only be read from its beginning."""
+    """Yield the entries from `start` to `stop` of a file that can only be read from its beginning."""
     for chunk in chunks:
         end = chunk.start + len(chunk)
         if end > start:

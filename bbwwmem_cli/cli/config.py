@@ -18,7 +18,7 @@ def command(config: "Config") -> None:
     It is YAML that -c reads back.
 
     \b
-      bbwwmem config -c tuned --set signal.kappa_lambda=5 > my.yaml
+      bbwwmem config -c delphes-cms --set signal.kappa_lambda=5 > my.yaml
     """
     from ..config.loading import as_data
     from ..config.yaml_text import dump

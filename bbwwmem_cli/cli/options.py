@@ -46,8 +46,8 @@ def configured(command: Command) -> Command:
         "files",
         multiple=True,
         metavar="FILE",
-        help="A YAML file, or a shipped one: delphes-cms, delphes-atlas, delphes-hllhc, delphes-cms-pileup, full, "
-        "tuned, paper, nanoaod, atlas-open-data. Repeatable; later wins.",
+        help="A YAML file, or a shipped one: delphes-cms, delphes-atlas, delphes-hllhc, delphes-cms-pileup, "
+        "nanoaod, atlas-open-data. Repeatable; later wins.",
     )
     @click.option(
         "--set",

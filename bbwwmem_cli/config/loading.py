@@ -23,6 +23,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries configs/ inside the package; a checkout has it beside.
 SHIPPED = _PACKAGE / "data" / "configs" if (_PACKAGE / "data" / "configs").is_dir() else _PACKAGE.parent / "configs"
 MODELS = ("default", "tuned", "full", "delphes-cms", "delphes-atlas", "delphes-hllhc", "delphes-cms-pileup")
+SUPERSEDED_MODELS = ("tuned", "full")  # they keep working, and are never advised
 
 _SECTIONS_OUTSIDE_THE_MODEL = ("input", "output", "variations", "integrator")
 # These keep the description of a model to one line.

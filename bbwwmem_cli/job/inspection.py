@@ -73,7 +73,7 @@ def _tag_facts(source: Source, tags: np.ndarray, config: Config) -> dict[str, st
 
 
 def _calibration_facts(source: Source, response: checks.Response | None, config: Config) -> dict[str, str]:
-    """Return the calibration that applies, the response of the b jets after it, and the models that suit them."""
+    """Return the calibration that applies, the response of the b jets after it, and the models with that scale."""
     is_applied = applies_to(config.calibration, source.format)
     facts = {"calibration": f"for {config.calibration.made_for}" if is_applied else "none"}
     if response is None:
@@ -82,8 +82,13 @@ def _calibration_facts(source: Source, response: checks.Response | None, config:
     facts["jet response"] = (
         f"{response.median:.3f} ± {response.error:.3f} (median pT over the quark's, {response.jets:,} b jets)"
     )
+    # A file that does not record its beams is taken to have the configured energy.
+    sqrt_s = None if source.beams() else config.collider.sqrt_s
     suitable = checks.suitable_models(source, _RESPONSE_ENTRIES)
-    facts["suited models"] = ", ".join(suitable) or "none that we ship; fit one with `bbwwmem calibrate --tuned`"
+    names = [name for name, model in suitable.items() if sqrt_s in (None, model.collider.sqrt_s)]
+    facts["jet scale of"] = "no model that we ship; fit one with `bbwwmem calibrate --tuned`"
+    if names:
+        facts["jet scale of"] = f"{', '.join(names)}; that does not tell the card"
     return facts
 
 

@@ -7,6 +7,7 @@ from analysis.tables import analysis_file, rows
 from helpers import HH, TTBAR, assert_refused, cli
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import bbwwmem_cli
 from bbwwmem_cli.analysis.report import figures, roc
@@ -53,6 +54,20 @@ def test_errors_and_limits_are_binomial_and_the_json_is_valid():
     assert points[0]["background_rate_upper_limit"] == pytest.approx(1 - 0.05**0.01)
     assert (points[2]["background_rate"], points[2]["background_rate_error"]) == pytest.approx((0.1, 0.03))
     assert points[5]["background_rate"] is None
+
+
+def test_the_curve_never_falls_below_its_own_upper_limit():
+    rng = np.random.default_rng(0)
+    signal, background = (
+        ScoredSample(["x"], {"log_ratio": rng.normal(mean, 1, 300), "weight": np.ones(300), "m_bb": np.zeros(300)})
+        for mean in (3, 0)
+    )
+    pair = Pair("x", signal, background)
+    axes = Figure().subplots()
+    figures._roc_curve(axes, pair, "black")
+    curve, limit = (line.get_ydata() for line in axes.lines[:2])
+    assert limit == pytest.approx(1 - 0.05 ** (1 / 300))
+    assert limit[0] <= np.nanmin(curve) < 2 * limit[0]
 
 
 def test_the_report(tmp_path):

@@ -218,14 +218,17 @@ def _roc_curve(axes: Any, pair: Pair, colour: str) -> float:
     """Draw a pair's curve, its error band and its m_bb windows. Return the lowest rate on the curve."""
     points = pair.points(_ROC_EFFICIENCIES)
     efficiency = np.array([point.signal_efficiency for point in points])
-    rate = np.array([point.rate if point.rate > 0 else np.nan for point in points])
+    rate = np.array([point.rate for point in points])
     error = np.array([point.error for point in points])
-    upper_limit = np.array([point.upper_limit for point in points])
+    # A rate below the limit for no event rests on one or two, and would claim more than the sample can show.
+    limit = np.fmax.reduce([point.upper_limit for point in points])
+    is_limit = rate < limit
+    upper_limit = np.where(is_limit, limit, np.nan)
+    rate[is_limit | (rate <= 0)] = np.nan
 
     axes.plot(efficiency, rate, color=colour, linewidth=2.5, label=literal(pair.label))
     band_bottom = np.maximum(rate - error, _LEAST_RATE)
     axes.fill_between(efficiency, band_bottom, rate + error, color=colour, alpha=0.22, linewidth=0)
-    is_limit = ~np.isnan(upper_limit)
     if is_limit.any():
         axes.plot(efficiency[is_limit], upper_limit[is_limit], color=colour, linestyle=":", linewidth=2.5)
     window_efficiencies, window_rates = np.transpose(pair.windows())
@@ -246,7 +249,7 @@ def roc_figure(pairs: list[Pair]) -> Any:
     window_label = rf"$m_\mathrm{{bb}}$ within {half_widths} GeV of {PEAK:g}"
     axes.plot([], [], "o", color="0.3", label=window_label, **_WINDOW_MARKER)
     if any(line.get_linestyle() == ":" for line in axes.lines):
-        axes.plot([], [], ":", color="0.3", linewidth=2.5, label="95% upper limit: no event passes")
+        axes.plot([], [], ":", color="0.3", linewidth=2.5, label="Too few pass: the 95% limit for none")
 
     axes.set(xlim=(0, 1), yscale="log", ylim=(lowest_rate / 3, 1), xlabel="Signal efficiency", ylabel="Background rate")
     stamp(axes, _configs(pairs))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...config.loading import shipped_models
+from ...config.loading import SUPERSEDED_MODELS, shipped_models
 from ...config.schema import Config
 from ...events import truth
 from ...events.calibration import applies_to, calibrated
@@ -65,16 +65,19 @@ def _jet_response(entries: Entries | None, file_format: str, config: Config) -> 
     return Response(float(median), float(error), len(ratios), expected)
 
 
-def suitable_models(source: Source, entries: int) -> list[str]:
-    """Return the shipped models whose beams and jet response fit the file's first entries, the nearest first."""
+def suitable_models(source: Source, entries: int) -> dict[str, Config]:
+    """Return the shipped models whose jet response fits the file's first entries, and whose beams it does not deny.
+
+    Cards with a like jet scale cannot be told apart, so the models come by name and not by how well they fit.
+    """
     with_truth = source.with_truth(entries)
-    gaps = {}
-    for name, model in shipped_models().items():
+    suitable = {}
+    for name, model in sorted(shipped_models().items()):
         response = _jet_response(with_truth, source.format, model)
         is_for_it = applies_to(model.calibration, source.format) and not _beam_warnings(source, model)
-        if response and response.is_right and is_for_it:
-            gaps[name] = abs(response.median - response.expected)
-    return sorted(gaps, key=gaps.__getitem__)
+        if response and response.is_right and is_for_it and name not in SUPERSEDED_MODELS:
+            suitable[name] = model
+    return suitable
 
 
 def _response_warning(source: Source, response: Response, entries: int) -> str:

@@ -17,6 +17,7 @@ from bbwwmem_cli.events.record import ETA, PHI, PT
 from .processes import CORES, LAST_RELEASE, ROOT, last_release, worker
 
 LEAST = 1e-60  # smaller weights lie so far in the tails that they decide nothing
+_WEIGHTS = ("w0", "w1", "w_tw", "w_llbb")
 _PLENTY = {"integrator.calls": {"signal": 2_000_000, "background": 2_000_000}}
 
 
@@ -48,7 +49,7 @@ def errors(with_vegas: bool = False) -> None:
     # Each group has a model, the tolerance of its long run, and the runs to compare with that.
     groups: list[tuple[list[Any], float, dict[str, Any]]] = [
         ([], 0.0002, default_runs),
-        (["full"], 0.001, {"full": []}),
+        (["delphes-cms"], 0.001, {"delphes-cms": []}),
     ]
     for base, precision, runs in groups:
         events = bundled_events(load(base))
@@ -90,12 +91,13 @@ def missed_peaks(folder: Path, size: int) -> None:
     with worker(ROOT, len(CORES)) as now, worker(last_release(folder), len(CORES)) as then:
 
         def scored(scorer: Any, layers: list[Any]) -> tuple[np.ndarray, np.ndarray]:
-            """Return the table's w0 and w1, shaped (2, events), and its statuses."""
+            """Return the table's weights, shaped (hypotheses, events), and its statuses."""
             scorer.run(table, output, layers, jobs=None)
             rows = pq.read_table(output)
-            return np.stack([rows["w0"].to_numpy(), rows["w1"].to_numpy()]), rows["status"].to_numpy()
+            weights = [rows[name].to_numpy() for name in _WEIGHTS if name in rows.column_names]
+            return np.stack(weights), rows["status"].to_numpy()
 
-        for name, layers in (("default", []), ("full", ["full"])):
+        for name, layers in (("default", []), ("full", ["full"]), ("delphes-cms", ["delphes-cms"])):
             write_different_events(table, layers, size // 5 if layers else size)
             exact = scored(now, [*layers, long_run])[0]
             for version, scorer in (("now", now), (LAST_RELEASE, then)):

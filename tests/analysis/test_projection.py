@@ -111,6 +111,8 @@ def test_the_shares_and_the_mixture_in_one_bin_are_those_of_a_hand_calculation(t
     trials = itertools.product(range(20, 100), repeat=2)
     fewest = min(400 * tt + 100 * tw + 5300 for tt, tw in trials if variances @ [1 / tt, 1 / tw, 1] <= allowed)
     assert projection.events(projection.cheapest) == pytest.approx(fewest, rel=0.05)
+    # At the optimum, the new events of both samples weigh the same.
+    assert projection.cheapest.scales[2] / projection.cheapest.scales[1] == pytest.approx(30 / 20, rel=0.05)
     assert projection.cheapest.scales[0] == projection.cheapest.scales[3] == 1
 
 

@@ -268,6 +268,13 @@ def _check_file_name(name: Any, role: str) -> None:
         raise InputError(f"{role} is {name!r:.60}; give a file's name")
 
 
+def _written_column(scored: Any, name: str) -> np.ndarray:
+    """Return a column for `write_result`. Unlike one that is scored, it may hold text."""
+    column = scored[name]
+    may_have_gaps = isinstance(column, ak.Array) and (column.layout.is_option or column.ndim > 1)
+    return _column(scored, name) if may_have_gaps else np.asarray(column)
+
+
 def write_result(
     scored: Any,
     output: _Path,
@@ -303,7 +310,7 @@ def write_result(
     """
     _check_file_name(output, "the output")
     names = scored.fields if isinstance(scored, ak.Array) else _column_names(scored)
-    columns = {name: np.asarray(scored[name]) for name in names if name != "source"}
+    columns = {name: _written_column(scored, name) for name in names if name != "source"}
     return write_scored(columns, os.fspath(output), _load(config), sum_weights, bool(is_data))
 
 

@@ -82,6 +82,8 @@ def write_scored(columns: Columns, output: str, config: Config, sum_weights: flo
         raise InputError("CSV cannot record Σw; write Parquet or ROOT")
     refuse_replacing_events(output)
     extra = _extra_columns(columns, config)
+    if sum_weights == 0 and np.any(columns["weight"]) and columns["weight"].sum() != 0:
+        raise InputError("sum_weights is 0, though the events have weights; give their sum before any filter of yours")
     schema = output_schema(config, extra)
 
     is_selected = columns["status"] != Status.NOT_SELECTED

@@ -53,6 +53,29 @@ def test_rows_without_a_run_all_count(tmp_path):
     assert events_of(tmp_path, [table, table.drop(columns="luminosity_block")]).repeats == sum(COUNTS)
 
 
+def test_other_usual_names_tell_events_apart_too(tmp_path):
+    table = data_table(COUNTS).rename(columns={"run": "runNumber", "luminosity_block": "lumi", "event": "eventNumber"})
+    events = events_of(tmp_path, [table, table, table.assign(lumi=8)])
+    assert events.repeats == sum(COUNTS) and not events.warnings
+
+
+def test_different_events_are_never_dropped_in_silence(tmp_path):
+    table = data_table(COUNTS)
+    events = events_of(tmp_path, [table, table.assign(log_ratio=table.log_ratio + (table.event < 5))])
+    assert events.warnings[0].startswith("5 row(s)") and "values differ" in events.warnings[0]
+    with pytest.raises(InputError, match="lost digits"):
+        events_of(tmp_path, [table.assign(event=np.float32(table.event + 2**30))])
+
+
+@pytest.mark.parametrize(("name", "delimiter"), [("a.csv.gz", ","), ("a.csv", ";"), ("a.tsv", "\t")])
+def test_data_in_other_forms_of_csv(tmp_path, name, delimiter):
+    table = data_table(COUNTS).assign(met_pt=40.0)
+    table.to_csv(tmp_path / name, sep=delimiter, index=False)
+    events = OpenData(Data((str(tmp_path / name),))).events(["log_ratio", "met"], lambda batch: batch["status"] == 0)
+    assert events.columns["log_ratio"].tolist() == table.log_ratio.tolist()
+    assert set(events.columns["met"]) == {40}
+
+
 def test_the_weights_of_data_are_never_misread_in_silence(tmp_path):
     table = data_table(COUNTS)
     events = events_of(tmp_path, [table.assign(weight=2.0), table.assign(run=5, status=[4] + [0] * (len(table) - 1))])

@@ -8,7 +8,8 @@ import numpy as np
 import pyhf
 import pytest
 import uproot
-from analysis.regions import with_data
+import yaml
+from analysis.regions import samples, with_data
 from analysis.tables import pyhf_as_in_the_manual, warns
 from helpers import ROOT, cli
 from scipy.optimize import brentq
@@ -18,6 +19,7 @@ from bbwwmem_cli.analysis.limit import computing
 from bbwwmem_cli.analysis.limit.output.summary import summary
 from bbwwmem_cli.analysis.limit.output.workspace import workspace
 from bbwwmem_cli.analysis.settings import read_analysis
+from bbwwmem_cli.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")  # pyhf's own
 PAGE = (ROOT / "docs" / "limit.md").read_text(encoding="utf-8")
@@ -91,6 +93,25 @@ def test_a_free_rate_stops_at_zero_as_in_pyhf(tmp_path):
     assert summary(limit)["best_fit"]["tw"][0] == 0
     model, data = in_pyhf(limit, np.array(counts, float))
     assert pyhf_cls(limit.observed.asymptotic_limit, model, data)[0] == pytest.approx(0.05, rel=0.01)
+
+
+def test_two_free_samples_of_one_shape_still_float_together(tmp_path):
+    tables = samples()
+    counts = [930, 600, 220, 25, 3, 900, 560, 1150]
+    name = with_data(tmp_path, counts, extra={"ttbar": {"free": True}}, variations=[])
+    alone = summary(computing.compute(read_analysis(name)))["free_rates"]["ttbar"][0]
+    settings = yaml.safe_load(Path(name).read_text())
+    tables["ttbar"].assign(weight=0.3 * tables["ttbar"].weight).to_parquet(tmp_path / "twin.parquet")
+    settings["samples"]["twin"] = settings["samples"]["ttbar"] | {"files": "twin.parquet"}
+    Path(name).write_text(json.dumps(settings))
+    rates = summary(computing.compute(read_analysis(name)))["free_rates"]
+    assert list(rates) == ["ttbar"]
+    assert rates["ttbar"][0] + 0.3 == pytest.approx(alone, rel=0.01)
+
+
+def test_empty_data_cannot_set_a_free_rate(tmp_path):
+    with pytest.raises(InputError, match="no event in the bins without signal"):
+        unblinded(tmp_path, [0, 0, 0, 0, 1, 0, 0, 0])
 
 
 def test_one_bin_gives_the_counting_result(tmp_path):

@@ -236,6 +236,8 @@ def test_tables(leaves, tmp_path, suffix):
     selected, metadata = run(tmp_path, file, config)
     np.testing.assert_allclose(selected.m_bb, rows.m_bb[passes], rtol=1e-6)
     assert metadata["is_data"] is True
+    for name in ("run", "luminosity_block"):
+        assert selected[name].tolist() == rows[name][passes].tolist()
     np.testing.assert_array_equal(bbwwmem_cli.score(table, config)["status"] != 4, passes)
 
 
@@ -249,6 +251,7 @@ def test_an_ntuple_whose_weights_are_zero_is_data(leaves, tmp_path):
     rows, metadata = run(tmp_path, tree(tmp_path / "data.root", branches), [config, REQUIRE, good_runs(tmp_path)])
     assert metadata["is_data"] is True
     assert set(rows.weight) == {1}
+    assert rows.run.tolist() == np.asarray(leaves["run"])[rows.entry].tolist()
     assert (are_certified(leaves) & are_triggered(leaves))[rows.entry].all()
 
 
@@ -286,5 +289,10 @@ def test_scores_from_python_become_a_result(leaves, tmp_path):
     assert bbwwmem_cli.write_result(scored, tmp_path / "data.parquet", config, is_data=True)["is_data"] is True
     with pytest.raises(InputError, match="sum_weights"):
         bbwwmem_cli.write_result(scored, tmp_path / "bad.parquet", config)
+    with pytest.raises(InputError, match="sum_weights is 0"):
+        bbwwmem_cli.write_result(scored, tmp_path / "bad.parquet", config, sum_weights=0)
+    with_gaps = scored | {"muon_pt": ak.firsts(leaves["Muon_pt"])}
+    bbwwmem_cli.write_result(with_gaps, tmp_path / "gaps.parquet", config, is_data=True)
+    assert read(tmp_path / "gaps.parquet")[0].muon_pt.isna().any()
     with pytest.raises(InputError, match="makes no column"):
         bbwwmem_cli.write_result(scored, tmp_path / "bad.parquet", sum_weights=1)

@@ -59,14 +59,17 @@ def open_data(analysis: Analysis, unblind: bool) -> OpenData | None:
 
 def _control_fit(likelihood: Likelihood, counts: np.ndarray, analysis: Analysis) -> tuple[BestFit, Estimates, Measured]:
     """Fit the background alone. Return that fit, and the free rates that it measures. The others are held at 1."""
-    best = background_fit(likelihood, counts)
-    fitted = estimates(likelihood, counts, best)
-    unset = [name for name, (rate, error) in _free_rates(analysis, fitted).items() if not error < max(rate, 1)]
-    if unset:
-        likelihood = likelihood.holding([free_parameter(name) for name in unset])
+    held: list[str] = []
+    while True:
         best = background_fit(likelihood, counts)
         fitted = estimates(likelihood, counts, best)
-    return best, fitted, {name: rate for name, rate in _free_rates(analysis, fitted).items() if name not in unset}
+        rates = {name: rate for name, rate in _free_rates(analysis, fitted).items() if name not in held}
+        vagueness = {name: np.nan_to_num(error / max(rate, 1), nan=np.inf) for name, (rate, error) in rates.items()}
+        if max(vagueness.values(), default=0) < 1:
+            return best, fitted, rates
+        # One at a time, since the data may well measure the sum of two samples that they cannot tell apart.
+        held.append(max(vagueness, key=vagueness.__getitem__))
+        likelihood = likelihood.holding([free_parameter(held[-1])])
 
 
 def _fit_warnings(best: BestFit, counts: np.ndarray, analysis: Analysis) -> list[str]:
@@ -134,6 +137,11 @@ def compare(model: Model, data: OpenData, unblind: bool, columns: tuple[str, ...
     likelihood = likelihood_of(model)
     # The same bins set the expected rates either way, so that unblinding changes no expected result.
     control_counts = np.where(blind_bins(model), np.nan, shown.counts) if unblind else shown.counts
+    if analysis.free_samples and np.nansum(control_counts) == 0 and not np.isnan(control_counts).all():
+        raise InputError(
+            "the data have no event in the bins without signal, so they cannot set the free rates; "
+            "check data.files and the conditions"
+        )
     best, after, free_rates = _control_fit(likelihood, control_counts, analysis)
     warnings = _event_warnings(model, data, shown) + _rate_warnings(analysis, free_rates)
     observed = None

@@ -82,7 +82,10 @@ def statistical_error(likelihood: Likelihood) -> float:
     """Return the error that the strength would have with no signal and no other uncertainty."""
     background, signal = likelihood.totals()
     is_filled = background > 0
-    return 1 / math.sqrt(np.sum(signal[is_filled] ** 2 / background[is_filled]))
+    information = np.sum(signal[is_filled] ** 2 / background[is_filled])
+    if not information > 0:
+        raise NoLimit("no background is left in the bins that have signal; check the data, or free fewer rates")
+    return 1 / math.sqrt(information)
 
 
 def limits(likelihood: Likelihood, bands: tuple[int, ...] = (0,), looks_beyond: bool = True) -> list[float]:

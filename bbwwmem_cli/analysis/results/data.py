@@ -8,11 +8,13 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ...events.record import Status
+from ...io.readers.preselection import numbering_of
 from ...text import listed
 from ..settings import Data, locations_of
 from .result_set import Columns, ResultSet
 
-_BLOCK_NAMES = ("luminosity_block", "luminosityBlock")  # ours, and NanoAOD's in a table of the user's own
+_EVENT_NAMES = ("event", "eventNumber", "EventNumber", "event_number")
+_SAME_VALUE = 1e-4  # the relative difference up to which two rows of one event agree, as after rounding in CSV
 _NO_RUN = 0  # in rows from inputs that have no runs
 _SIMULATED_RUN = 1  # which all of CMS's simulated samples share, so their numbers tell no events apart
 
@@ -21,10 +23,20 @@ Choice = Callable[[Columns], np.ndarray]  # says of each row of a batch whether 
 
 def _identity_columns(file: ResultSet) -> list[str]:
     """Return the columns of the run, the event and any block, or none if the file cannot tell its events apart."""
-    if "run" not in file.columns or "event" not in file.columns:
+    numbering = numbering_of(file.columns)
+    events = [name for name in _EVENT_NAMES if name in file.columns]
+    if "run" not in numbering or not events:
         return []
-    blocks = [name for name in _BLOCK_NAMES if name in file.columns]
-    return ["run", "event", *blocks[:1]]
+    run, *block = numbering.values()
+    return [run, events[0], *block]
+
+
+def _refuse_rounded(numbers: pa.Array, column: str, file_name: str) -> None:
+    """Refuse whole numbers that are stored as floats with too few digits, since different events would share them."""
+    if pa.types.is_floating(numbers.type):
+        values = numbers.to_numpy(zero_copy_only=False)
+        if np.any(np.spacing(np.abs(values)) > 1):
+            raise InputError(f"{file_name} stores {column} as floats that have lost digits; write it as integers")
 
 
 def _identities(file: ResultSet, rows: Columns, is_wanted: np.ndarray) -> np.ndarray:
@@ -34,6 +46,7 @@ def _identities(file: ResultSet, rows: Columns, is_wanted: np.ndarray) -> np.nda
         column = rows[f"exact {name}"]
         try:
             wanted = pa.array(column).filter(pa.array(is_wanted))
+            _refuse_rounded(wanted, name, file.names[0])
             integers = wanted.cast(pa.int64(), safe=not pa.types.is_integer(wanted.type))
             identities[:, place] = integers.to_numpy()
         except pa.ArrowException:
@@ -43,12 +56,22 @@ def _identities(file: ResultSet, rows: Columns, is_wanted: np.ndarray) -> np.nda
     return identities
 
 
-def _are_first(identities: np.ndarray) -> np.ndarray:
-    """Say of each row whether no earlier one is the same event."""
-    is_first = identities[:, 0] == _NO_RUN
-    _, first_rows = np.unique(identities, axis=0, return_index=True)
-    is_first[first_rows] = True
-    return np.asarray(is_first)
+def _first_rows(identities: np.ndarray) -> np.ndarray:
+    """Return for each row the first row that is the same event."""
+    _, first_rows, events = np.unique(identities, axis=0, return_index=True, return_inverse=True)
+    return np.where(identities[:, 0] == _NO_RUN, np.arange(len(identities)), first_rows[events])
+
+
+def _unlike_warnings(values: np.ndarray, first_rows: np.ndarray) -> list[str]:
+    """Warn of rows that are left out as repeats, though their values, shaped (columns, rows), are another event's."""
+    is_alike = np.isclose(values, values[:, first_rows], rtol=_SAME_VALUE, atol=_SAME_VALUE, equal_nan=True)
+    unlike = int(np.sum(~is_alike.all(axis=0)))
+    if not unlike:
+        return []
+    return [
+        f"{unlike:,} row(s) of the data are left out for having the run and the event number of another, though their "
+        "values differ; if they are different events, give the true run, luminosity_block and event"
+    ]
 
 
 @dataclass(frozen=True)
@@ -93,10 +116,11 @@ class OpenData:
                 f"the data {listed(self.results.simulated_names, 2)} are simulation, and so pseudo-data: "
                 "each event counts once, whatever its weight"
             )
-        nameless = [file.names[0] for file in self._files if not (_identity_columns(file) or file.simulated_names)]
-        if nameless and len(self._files) > 1:
+        nameless = [file for file in self._files if not (_identity_columns(file) or file.simulated_names)]
+        if nameless and (len(self._files) > 1 or len(nameless[0].input_names) > 1):
+            names = [file.names[0] for file in nameless]
             warnings.append(
-                f"{listed(nameless, 2)} lacks the column run or event, so an event that is in several files of the "
+                f"{listed(names, 2)} lacks the column run or event, so an event that is in several files of the "
                 "data counts each time; add run, luminosity_block and event"
             )
         return warnings
@@ -126,9 +150,11 @@ class OpenData:
         if len({len(_identity_columns(file)) for file in self._files} - {0}) > 1:
             for batch in identities:
                 batch[:, 2] = 0  # some files lack the block, and the run and the number are enough
-        is_first = _are_first(np.concatenate(identities))
-        columns = dict(zip(kept_names, np.concatenate(pieces, axis=1)[:, is_first], strict=True))
-        warnings = self._file_warnings()
+        values = np.concatenate(pieces, axis=1)
+        first_rows = _first_rows(np.concatenate(identities))
+        is_first = first_rows == np.arange(len(first_rows))
+        columns = dict(zip(kept_names, values[:, is_first], strict=True))
+        warnings = self._file_warnings() + _unlike_warnings(values[: len(set(names))], first_rows)
         if weighted_files:
             warnings.append(
                 f"the data {listed(list(weighted_files), 2)} have weights other than 1, and a row counts as that many "

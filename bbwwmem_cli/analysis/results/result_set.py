@@ -1,5 +1,6 @@
 """Result files that count as one sample: that they hold each event once, what they lack, and their rows."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -26,8 +27,8 @@ _SETTING_FOR_COLUMN = {
     "m_hh": "--set output.mass=true",
     "m_hh_spread": "--set output.mass=true",
     "met": "--set output.kinematics=true",
-    "P_all": "a whole model, such as -c full",
-    "log_ratio_all": "a whole model, such as -c full",
+    "P_all": "a whole model, such as -c delphes-cms",
+    "log_ratio_all": "a whole model, such as -c delphes-cms",
 }
 _SWAMPING = 10.0  # the ratio of two inputs' typical weights from which they cannot be meant to be added
 
@@ -61,14 +62,18 @@ def _as_floats(batch: pa.RecordBatch, names: list[str], file_name: str) -> Colum
     return columns
 
 
-def _met_sizes(columns: dict[str, None]) -> dict[str, tuple[str, str]]:
-    """Return `met` and its variations, each with the two columns that it is worked out from, unless it is stored."""
-    sizes = {}
+def _met_sizes(columns: dict[str, None]) -> dict[str, tuple[str, ...]]:
+    """Return `met` and its variations, each with the columns that it is worked out from, unless it is stored."""
+    sizes: dict[str, tuple[str, ...]] = {}
     for name in columns:
-        if name == "met_x" or name.startswith("met_x_"):
-            suffix = name.removeprefix("met_x")
-            if f"met_y{suffix}" in columns and "met" not in columns and f"met{suffix}" not in columns:
-                sizes[f"met{suffix}"] = name, f"met_y{suffix}"
+        match = re.fullmatch(r"met_(x|pt)(|_.+)", name)
+        if not match or "met" in columns or f"met{match[2]}" in columns:
+            continue
+        form, suffix = match.groups()
+        if form == "pt":
+            sizes.setdefault(f"met{suffix}", (name,))
+        elif f"met_y{suffix}" in columns:
+            sizes[f"met{suffix}"] = name, f"met_y{suffix}"
     return sizes
 
 
@@ -157,8 +162,8 @@ class ResultSet:
             self.warnings.append(f"{name} is of format 1, which lacks the Σw before a skim; if it is one, run it again")
 
     def _add_sums(self, name: str, metadata: Metadata) -> None:
-        # A sum that files repeat for their whole sample counts once, so it is put back when all the files are known.
         """Add a file's counts and sums of weights to those of the sample."""
+        # A sum that files repeat for their whole sample counts once, so it is put back when all the files are known.
         self._sum_weights += metadata["sum_weights_before_skim"] - records.sample_sums_gain(metadata["inputs"])
         self._reads += [file for file in metadata["inputs"] if file["entries_read"] or file["sample_sum_weights"]]
         self.totals = records.summed([self.totals, metadata] if self.totals else [metadata])
@@ -183,6 +188,11 @@ class ResultSet:
                     f"{listed(list(spans), 3)}: not a whole job, as {missing:,} of {self._job_sizes[job]:,} entries "
                     "are missing; add the other shards"
                 )
+
+    @property
+    def input_names(self) -> list[str]:
+        """Return the inputs from which the results were made."""
+        return [file["name"] for file in self._inputs]
 
     @property
     def cut_flow(self) -> dict[str, int]:
@@ -254,8 +264,7 @@ class ResultSet:
                 for batch in result.batches(read):
                     columns = _as_floats(batch, stored, location.name)
                     for name in self._met_sizes.keys() & names:
-                        x_name, y_name = self._met_sizes[name]
-                        columns[name] = np.hypot(columns[x_name], columns[y_name])
+                        columns[name] = np.hypot.reduce([columns[part] for part in self._met_sizes[name]])
                     columns |= {name: batch[name] for name in texts}
                     yield columns | {f"exact {name}": batch[name] for name in exact}
 

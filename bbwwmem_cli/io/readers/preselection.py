@@ -12,10 +12,20 @@ from ...errors import LackingBranch
 from ...text import listed
 
 CERTIFIED = "certified"  # the name of that cut
-_RUN_NAMES = ("run", "runNumber")
-_BLOCK_NAMES = ("luminosityBlock", "luminosity_block", "lumiBlock")
+_RUN_NAMES = ("run", "runNumber", "RunNumber", "run_number")
+_BLOCK_NAMES = ("luminosity_block", "luminosityBlock", "lumiBlock", "lumi_block", "lumi")
 
 Passes = dict[str, np.ndarray]  # for each cut that applies, by its title, whether each entry passes it
+
+
+def numbering_of(available: Collection[str]) -> dict[str, str]:
+    """Return which of these branches hold `run` and `luminosity_block`, as far as they have a usual name."""
+    numbering = {}
+    for column, usual_names in (("run", _RUN_NAMES), ("luminosity_block", _BLOCK_NAMES)):
+        present = [name for name in usual_names if name in available]
+        if present:
+            numbering[column] = present[0]
+    return numbering
 
 
 def title_of(requirement: Names) -> str:
@@ -87,7 +97,7 @@ class Preselection:
         for name in names:
             if name in self._available:
                 return name
-        raise LackingBranch(f"{self._name} has no {' or '.join(names)}, which selection.certified needs; add it")
+        raise LackingBranch(f"{self._name} has no {names[0]} or {names[1]}, which selection.certified needs; add it")
 
     def _branches_of(self, requirement: Names) -> list[str]:
         """Return the branches that a requirement reads. Only an alternative may be missing."""

@@ -22,6 +22,9 @@ from .migration import Metadata
 from .writers import TREE_NAME
 
 RESULT_SUFFIXES = (".parquet", ".root")
+_GZIP_MAGIC = b"\x1f\x8b"
+_DELIMITERS = ",;\t"
+_HEADER_BYTES = 65536
 _ALL_ENTRIES = range(2**62)
 
 
@@ -83,7 +86,12 @@ def _csv_table(path: str, version: tuple[int, ...]) -> pa.Table:
     `version` only keys the cache, so that a file that has changed is read again.
     """
     with Path(path).open("rb") as stream:
-        return pyarrow.csv.read_csv(stream)
+        text = stream.read()
+    if text.startswith(_GZIP_MAGIC):
+        text = pa.input_stream(pa.py_buffer(text), compression="gzip").read()
+    header = text[:_HEADER_BYTES].partition(b"\n")[0]
+    delimiter = "," if b"," in header else max(_DELIMITERS, key=lambda mark: header.count(mark.encode()))
+    return pyarrow.csv.read_csv(pa.py_buffer(text), parse_options=pyarrow.csv.ParseOptions(delimiter=delimiter))
 
 
 def _open_csv_result(location: Location, stream: IO[bytes]) -> ResultFile:

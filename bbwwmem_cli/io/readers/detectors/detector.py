@@ -28,7 +28,7 @@ from ....events.record import PT, Entries, Objects, ReadyEvents
 from ....text import listed
 from ..containers.branches import Branches
 from ..placeholders import are_false_angles, are_placeholders, missing_momentum
-from ..preselection import Preselection, matching, required_names
+from ..preselection import Preselection, matching, numbering_of, required_names
 from ..skims import recorded_sums
 from ..source import (
     Chunk,
@@ -168,6 +168,8 @@ class DetectorSource(Source):
         """Return the branch of each column that the output takes over, and warn of those that are missing."""
         wanted = {**self._layout.columns, "weight": None} if self.is_data else self._layout.columns
         columns = {name: branch for name, branch in wanted.items() if branch and branch in self._tree}
+        if self.is_data and "run" not in columns:  # `limit` tells by these which events are in several streams
+            columns |= numbering_of(self._tree.names())
         for name, meaning in (("event", "the entry number"), ("weight", "1")):
             if name not in columns and wanted[name]:
                 self.warnings.append(f"{self.name} has no {wanted[name]}, so `{name}` is {meaning}")

@@ -18,7 +18,7 @@ from ....events.record import PHI, ReadyEvents
 from ....text import listed
 from ..other_formats import unknown_layout
 from ..placeholders import are_false_angles, are_placeholders, missing_momentum
-from ..preselection import Preselection, required_names
+from ..preselection import Preselection, numbering_of, required_names
 from ..source import (
     Chunk,
     Needs,
@@ -364,6 +364,8 @@ class TableSource(Source):
         preselection = self._preselection(config)
         self._map.preselection = preselection
         self.is_data = preselection.is_data
+        if self.is_data:  # `limit` tells by these which events are in several streams
+            self._map.kept = numbering_of(self._available) | self._map.kept
         self.absent_paths = preselection.absent
         self.warnings += self._map.warnings() + no_record_warnings(self.name, config)
 

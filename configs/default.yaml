@@ -193,6 +193,7 @@ input:
 
 output:
   mass: false              # add m_hh and m_hh_spread
+  reconstruction: false    # add the mean momenta of the Higgs bosons and the tops, and the readings' probabilities
   kinematics: false        # add the selected leptons, jets and MET, under the names of an input table
   reweight: false          # add a weight for each further set of couplings; needs a particle record
   generated_with: {kappa_lambda: 1.0, kappa_t: 1.0, c2: 0.0, cg: 0.0, c2g: 0.0}   # those of the HH sample

@@ -10,14 +10,16 @@ from ..channels.densities import processes
 from ..config import backgrounds
 from ..config.loading import load
 from ..errors import InputError, PassingFault
+from ..integration.replay import compile_replay
 from ..simd.cache import PORTABLE_CPUS, is_writable
 
 
 def _compile_all(folder: Path) -> None:
     """Compile the kernels of every hypothesis into a folder, for the CPU that numba was started with."""
-    config = load([{"background.also": backgrounds.names()}])
+    config = load([{"background.also": backgrounds.names(), "output.reconstruction": True}])
     for process in processes(config):
         process.compile(with_followers=True, cache=folder)
+        compile_replay(process.task, process.term_type, folder)
 
 
 def _targets() -> dict[str, dict[str, str]]:

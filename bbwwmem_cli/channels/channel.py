@@ -8,6 +8,7 @@ import numpy as np
 
 from ..config.schema import Config
 from ..events.record import Entries, Events, ReadyEvents, Selected
+from .readings import NamedObject, Roles, Wording
 
 if TYPE_CHECKING:
     from ..fitting.simulation import Simulation
@@ -29,6 +30,8 @@ class Combinations:
     owner: np.ndarray  # the given event of each
     leaders: np.ndarray
     weight: np.ndarray  # an event's density is the weighted sum over its combinations
+    # For a mean that is 0 in some combinations, whatever their integrals give: whether each counts towards it.
+    counts_towards: dict[str, np.ndarray]
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """Return the sum of these values over each given event's combinations."""
@@ -64,6 +67,8 @@ class Channel:
     kinematic_names: Callable[[Config], list[str]]  # of the columns of `output.kinematics`
     event_columns: Callable[[Described, Config], dict[str, np.ndarray]]  # at least those two sets
     blanks: dict[str, Any]  # the value in a row that was not selected, for each of them that is no float
+    named_objects: Callable[..., list[NamedObject]]  # of a single event and the settings
+    wording: Callable[[str, Roles], Wording]  # of a term of the process with this name
 
 
 @dataclass(frozen=True)

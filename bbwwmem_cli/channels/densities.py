@@ -78,6 +78,12 @@ def most_terms(config: Config) -> dict[type[Process], int]:
     return {process: process.count_terms(builder) for process in chosen(config)}
 
 
+def seeds_of(events: Events, config: Config) -> np.ndarray:
+    """Return the seed of each event's points. It comes from the leptons, so that its variations get the same."""
+    lepton_values = events.leptons.reshape(-1, 3 * events.leptons.shape[1])
+    return hash_rows(lepton_values, config.integrator.seed)
+
+
 class _Integration:
     """This integrates events a block at a time, and gathers their densities in `result`."""
 
@@ -92,9 +98,7 @@ class _Integration:
     def _batch(self, rows: np.ndarray) -> Batch:
         """Return the events of these rows, ready for a process to integrate."""
         events = self._events.rows(rows)
-        # The seed comes from the leptons, so that an event's variations get the same random shifts.
-        lepton_values = events.leptons.reshape(-1, 3 * events.leptons.shape[1])
-        seeds = hash_rows(lepton_values, self._config.integrator.seed)
+        seeds = seeds_of(events, self._config)
         builder = channel().term_builder(events, self._config)
         earlier = {name: moves[rows] for name, moves in self._earlier.items()}
         return Batch(builder, seeds, earlier, made={})
@@ -104,7 +108,9 @@ class _Integration:
         result = self.result
         size = len(self._events)
         for name, estimate in outcome.estimates.items():
-            result.estimates.setdefault(name, np.full(size, np.nan))[rows] = estimate
+            if name not in result.estimates:
+                result.estimates[name] = np.full(size, np.nan)
+            result.estimates[name][rows] = estimate
         for name, density in outcome.densities.items():
             if name not in result.value:
                 result.value[name] = np.full(size, np.nan)
@@ -207,13 +213,33 @@ def _of_simple_events(
     return result
 
 
-def _of_the_likeliest(parts: Densities, combinations: Combinations, size: int) -> dict[str, np.ndarray]:
-    """Return each event's estimates, which are those of the combination that the signal explains best."""
-    if not parts.estimates:
-        return {}
+def _combined_means(parts: Densities, combinations: Combinations, config: Config) -> dict[str, np.ndarray]:
+    """Return each event's means, to which each combination adds by its share of that process' density."""
+    means = {}
+    for process in chosen(config):
+        names = [name for name in process.mean_names() if name in parts.estimates]
+        if not names:
+            continue
+        density = combinations.weight * parts.value[process.column]
+        share = density / combinations.total(density)[combinations.owner]
+        for name in names:
+            counts = (share > 0) & combinations.counts_towards.get(name, True)
+            weighted = np.where(counts, share * parts.estimates[name], 0.0)
+            means[name] = combinations.total(weighted) / combinations.total(share)
+    return means
+
+
+def _combined_estimates(
+    parts: Densities, combinations: Combinations, size: int, config: Config
+) -> dict[str, np.ndarray]:
+    """Return each event's estimates. All but the means are those of the combination that the signal explains best."""
+    means = _combined_means(parts, combinations, config)
+    others = [name for name in parts.estimates if name not in means]
+    if not others:
+        return means
     order = np.lexsort((-combinations.weight * parts.value[signal().column], combinations.owner))
     likeliest = order[np.searchsorted(combinations.owner[order], np.arange(size))]
-    return {name: estimate[likeliest] for name, estimate in parts.estimates.items()}
+    return means | {name: parts.estimates[name][likeliest] for name in others}
 
 
 def _of_combinations(
@@ -229,7 +255,7 @@ def _of_combinations(
         # The combinations share their random shifts, so their errors may not cancel.
         error={name: combinations.total(combinations.weight * error) for name, error in parts.error.items()},
         points={name: combinations.total(points).astype(np.int64) for name, points in parts.points.items()},
-        estimates=_of_the_likeliest(parts, combinations, size),
+        estimates=_combined_estimates(parts, combinations, size, config),
         status=np.where(combinations.total(parts.status) > 0, Status.INVALID_INPUT, Status.OK).astype(np.int32),
         histories={name: moves[:size] for name, moves in parts.histories.items()},
     )
@@ -277,7 +303,7 @@ def prepare(config: Config, compiles: bool, with_followers: bool = False) -> Non
     """Build the tables, and the kernels if asked, so that a bad PDF set shows before any work."""
     for process in processes(config):
         process.check()
-    if compiles and config.integrator.method == "qmc":
+    if compiles and (config.integrator.method == "qmc" or config.output.reconstruction):
         # The shared kernel comes last, as another core may be at it.
         for process in processes(config):
             qmc.compile_integrand(process.task, process.term_type)

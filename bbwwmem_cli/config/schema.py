@@ -449,6 +449,7 @@ class Output:
     """The optional columns and rows of a result."""
 
     mass: bool
+    reconstruction: bool
     kinematics: bool
     reweight: bool
     generated_with: GeneratedWith

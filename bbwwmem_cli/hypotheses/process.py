@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
@@ -15,11 +15,13 @@ from ..integration import qmc
 from ..integration.companions import NO_COMPANIONS
 from ..integration.integrand import Integrand
 from ..integration.kinds import TermKind
+from ..integration.means import Observer
 from ..physics import pdf_grid
 from ..simd.ops import Record
 from .crosschecks.paper_variables import widened
 from .crosschecks.toy_decays import Decays
 from .records import Model, model_of
+from .stages.observing import observe
 from .stages.shifts import SPARE, log_factors
 
 open_set = lru_cache(maxsize=4)(pdf_grid.open_set)
@@ -49,7 +51,13 @@ class Batch:
     change_errors: list[np.ndarray] = field(default_factory=list)  # of the followers, from each integration
 
     def integrate(
-        self, process: "Process", name: str, terms: np.ndarray, starts: np.ndarray, tolerance: float
+        self,
+        process: "Process",
+        name: str,
+        terms: np.ndarray,
+        starts: np.ndarray,
+        tolerance: float,
+        observer: Observer | None = None,
     ) -> qmc.Integrals:
         """Return the integrals of these terms, repeating any earlier moves under `name` and recording the new moves."""
         terms["history"] = 0
@@ -60,7 +68,7 @@ class Batch:
             is_known = slots < earlier.shape[1]
             terms["history"][is_known] = earlier[events[is_known], slots[is_known]]
 
-        integrals = process.integrate(terms, starts, self.seeds, tolerance, self.shifts)
+        integrals = process.integrate(terms, starts, self.seeds, tolerance, self.shifts, observer)
 
         self.change_errors.append(integrals.change_error)
         made = np.zeros((len(self.seeds), slots.max(initial=0) + 1), np.int64)
@@ -83,7 +91,7 @@ class Outcome:
     """This is what a process gives for a batch, by the names of the columns."""
 
     densities: dict[str, Density]
-    # These are properties of an event under this process, such as a mass. Unlike densities, they are never added up.
+    # These are properties of an event under this process, such as a mass. They include its `mean_names`.
     estimates: dict[str, np.ndarray] = field(default_factory=dict)
 
 
@@ -140,6 +148,20 @@ class Process(ABC):
     @abstractmethod
     def shift_records(self, followers: Any) -> np.ndarray:
         """Return these events' numbers as followers, with a row for each `shift_row` of a term."""
+
+    @classmethod
+    def mean_names(cls) -> list[str]:
+        """Return the means over the posterior that `observer` asks for."""
+        return []
+
+    @classmethod
+    def mean_columns(cls, config: Config) -> list[str]:
+        """Return those of `mean_names` that say anything under this model, which `output.reconstruction` writes."""
+        return cls.mean_names()
+
+    def observer(self, builder: Any) -> Observer | None:
+        """Return how the terms of this builder make the means of `mean_names`, or None if there are no such means."""
+        return None
 
     def check(self) -> None:
         """Raise an InputError if the PDF set gives this process no cross section."""
@@ -219,21 +241,38 @@ class Process(ABC):
         seeds: np.ndarray,
         tolerance: float,
         shifts: qmc.Shifts | None = None,
+        observer: Observer | None = None,
     ) -> qmc.Integrals:
         """Return the sum of each event's terms, integrated by the configured method."""
         if self.config.integrator.method == "qmc":
-            return qmc.integrate(self.task, terms, starts, seeds, tolerance, self.calls, shifts)
+            return qmc.integrate(self.task, terms, starts, seeds, tolerance, self.calls, shifts, observer=observer)
         from ..integration import vegas_method  # vegas takes a third of a second to import
 
-        return vegas_method.integrate(self._vegas_setup, len(self.companions.mixing), terms, starts, seeds, self.calls)
+        companions = len(self.companions.mixing)
+        integrals = vegas_method.integrate(self._vegas_setup, companions, terms, starts, seeds, self.calls)
+        if observer is None:
+            return integrals
+        # vegas keeps no points, so the means come from a fast integration beside it.
+        fast = qmc.integrate(self.task, terms.copy(), starts, seeds, tolerance, self.calls, observer=observer)
+        return replace(integrals, means=np.where(fast.value > 0, fast.means, np.nan))
+
+    def integrate_nominal(
+        self, batch: Batch, terms: np.ndarray, starts: np.ndarray
+    ) -> tuple[qmc.Integrals, dict[str, np.ndarray]]:
+        """Return the integrals that give this process' density, and its means by their names if they are asked for."""
+        observer = self.observer(batch.builder) if self.config.output.reconstruction else None
+        integrals = batch.integrate(self, self.name, terms, starts, self.config.integrator.tolerance, observer)
+        if observer is None:
+            return integrals, {}
+        integrals.means[:, ~(integrals.value > 0)] = np.nan
+        return integrals, dict(zip(self.mean_names(), integrals.means, strict=True))
 
     def densities(self, batch: Batch) -> Outcome:
         """Integrate the events of a batch, and those that follow them."""
-        tolerance = self.config.integrator.tolerance
         terms, starts = self.terms(batch.builder)
-        integrals = batch.integrate(self, self.name, terms, starts, tolerance)
+        integrals, means = self.integrate_nominal(batch, terms, starts)
         density = Density(integrals.value, integrals.value * integrals.relative_error, integrals.points)
-        return Outcome({self.column: density})
+        return Outcome({self.column: density}, means)
 
     def compile(self, with_followers: bool = False, cache: Path | None = None) -> None:
         """Compile this process' kernels, or load them, by integrating no events. `cache` is a folder to put them in."""
@@ -247,7 +286,10 @@ class Process(ABC):
             records = np.zeros((1, 0), self.shift_type)
             leaders = np.zeros(0, np.int64)
             shifts = qmc.Shifts(log_factors, self.model, SPARE.count, records, leaders)
-        qmc.integrate(self.task, terms, starts, seeds, tolerance, calls, shifts, cache)
+        observer = None
+        if self.config.output.reconstruction:
+            observer = Observer(observe, places=np.zeros((1, 1), np.int64), marks=np.zeros((1, 1)))
+        qmc.integrate(self.task, terms, starts, seeds, tolerance, calls, shifts, cache, observer)
 
 
 class FurtherBackground(Process):

@@ -15,7 +15,7 @@ import numpy as np
 from ..simd.calls import call
 from ..simd.lanes import WIDTH, fold, largest, load, spread, store, total
 from ..simd.ops import Record, at_least, exp, formula, quick_log, routine, where
-from . import companions
+from . import companions, means
 from .axes import draw
 from .companions import COSETS
 from .kinds import lattice_of
@@ -29,7 +29,7 @@ from .sampling import (
     hidden_variance,
     is_trusted,
 )
-from .workspace import BARE, EXPONENT, FACTOR, GROUPS, STEP
+from .workspace import BARE, EXPONENT, FACTOR, GROUPS, OBSERVABLES, STEP
 
 MOST_STEPS = 64  # of a term, that are weighed again
 # The effective points that a term gets, over its fraction of the event's integral and times the squared tolerance.
@@ -59,11 +59,13 @@ class Followers(NamedTuple):
     movements: np.ndarray  # how far its factor moves the terms' peaks: half the squared distance, in their widths
     log_left_out: np.ndarray  # the logarithm of a bound on the largest term that is not added up
     companions: np.ndarray
-    # Scratch. The first four have a row for each follower of one event, and one more for the event itself.
+    means: means.Means  # their sums have a column for each follower, and are yet to be divided by `ratios`
+    # Scratch. The first five have a row for each follower of one event, and one more for the event itself.
     point_factors: np.ndarray
     group_sums: np.ndarray
     log_sums: np.ndarray  # of the weight times the logarithm of the factor
     companion_sums: np.ndarray
+    observed_sums: np.ndarray
     spare: np.ndarray
 
 
@@ -120,6 +122,32 @@ def _add_step(count: int, step: int, steps: int, table: np.ndarray, followers: F
             companions.add_step(followers.companion_sums[row], step, steps, table, work)
 
 
+@routine
+def _add_observed(count: int, step: int, followers: Followers, work: np.ndarray) -> None:
+    """Add one step's observables to the sums of `count` followers and of their event. It follows `_add_step`."""
+    for row in range(count + 1):
+        if step == 0:
+            for index in range(OBSERVABLES):
+                followers.observed_sums[row, index] = 0.0
+        for at in range(0, STEP, WIDTH):
+            store(followers.spare, 0, at, load(work, FACTOR, at) * load(followers.point_factors, row, at))
+        means.add_observed(followers.observed_sums[row], followers.spare, 0, work)
+
+
+@formula
+def _move_means(
+    follower: int, row: int, count: int, slot: int, scale: float, ratio: float, followers: Followers
+) -> None:
+    """Add to a follower's sums how far its factor moves the means of a term, times that term's share of its integral.
+
+    The move is taken between the same few points, so their noise cancels. `scale` and `ratio` are as in `_add_term`.
+    """
+    sums = followers.observed_sums
+    places = followers.means.places
+    for index in range(places.shape[1]):
+        followers.means.sums[places[slot, index], follower] += scale * (sums[row, index] - ratio * sums[count, index])
+
+
 @formula
 def _into_cosets(sums: np.ndarray, row: int, steps: int) -> float:
     """Gather a row's sums of groups into sums of cosets, in place, and return their total."""
@@ -135,19 +163,29 @@ def _into_cosets(sums: np.ndarray, row: int, steps: int) -> float:
 
 @routine
 def _add_term(
-    first: int, count: int, steps: int, fraction: float, estimate: Record, mixing: np.ndarray, followers: Followers
+    first: int,
+    count: int,
+    steps: int,
+    fraction: float,
+    slot: int,
+    estimate: Record,
+    mixing: np.ndarray,
+    followers: Followers,
 ) -> None:
     """Add a term that is this fraction of the event's integral to the results of its followers.
 
     They are the `count` followers from number `first` on, and their sums hold `steps` steps of the term's points.
     """
     sums = followers.group_sums
+    has_means = len(followers.means.sums) > 0
     unshifted = _into_cosets(sums, count, steps)
     if not unshifted > 0:
         # Nothing is known of this term's change.
         for row in range(count):
             followers.ratios[first + row] += fraction
             followers.residuals[first + row, 0] += fraction
+            if has_means:
+                means.add_term(estimate, slot, fraction, followers.means, first + row)
         return
     scale = fraction / unshifted
     for row in range(count):
@@ -163,6 +201,9 @@ def _add_term(
             followers.residuals[first + row, coset] += scale * (sums[row, coset] - ratio * sums[count, coset])
         if len(mixing):
             companions.add_results(followers.companion_sums[row], mixing, scale, followers.companions[first + row])
+        if has_means:
+            means.add_term(estimate, slot, fraction * ratio, followers.means, first + row)
+            _move_means(first + row, row, count, slot, scale, ratio, followers)
 
 
 @routine
@@ -241,5 +282,8 @@ def follow(
             weigh_step(index, step, term, problem, scratch)
             call(followers.log_factors, arguments)
             _add_step(count, step, steps, table, followers, scratch.work)
-        _add_term(first, count, steps, fraction, estimate, mixing, followers)
+            if problem.observe:
+                call(problem.observe, (scratch.work,))
+                _add_observed(count, step, followers, scratch.work)
+        _add_term(first, count, steps, fraction, term.slot, estimate, mixing, followers)
     return 0

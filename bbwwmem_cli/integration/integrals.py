@@ -28,10 +28,11 @@ class Integrals:
     ratio: np.ndarray
     ratio_variance: np.ndarray
     change_error: np.ndarray  # for each follower alone: the relative error that following may add, at worst
+    means: np.ndarray  # (means, events), as an observer asked for them
 
     @classmethod
-    def of(cls, results: np.ndarray, ratios: np.ndarray) -> "Integrals":
-        """Return the integrals in the kernel's `results` and `ratios`, with no followers yet."""
+    def of(cls, results: np.ndarray, ratios: np.ndarray, means: np.ndarray | None = None) -> "Integrals":
+        """Return the integrals in the kernel's `results`, `ratios` and `means`, with no followers yet."""
         value = np.exp(np.ascontiguousarray(results["log_value"]))
         ratio, ratio_variance = np.ascontiguousarray(ratios.transpose(1, 2, 0))
         return cls(
@@ -42,6 +43,7 @@ class Integrals:
             ratio=ratio,
             ratio_variance=ratio_variance,
             change_error=np.empty(0),
+            means=np.empty((0, len(value))) if means is None else means,
         )
 
     def with_followers(self, log_value: np.ndarray, followers: Followers, leaders: np.ndarray) -> "Integrals":
@@ -60,6 +62,7 @@ class Integrals:
             ratio = np.nan_to_num(followers.companions.T / change)
             growth = np.nan_to_num(ratio / self.ratio[:, leaders], posinf=1, neginf=1)
             variance = self.ratio_variance[:, leaders] * growth**2
+            means = followers.means.sums / change
         relative_error = np.sqrt(leader_error**2 + error**2)
         return Integrals(
             value=np.concatenate([self.value, value]),
@@ -69,6 +72,7 @@ class Integrals:
             ratio=np.hstack([self.ratio, ratio]),
             ratio_variance=np.hstack([self.ratio_variance, variance]),
             change_error=error + unseen,
+            means=np.hstack([self.means, means]),
         )
 
 

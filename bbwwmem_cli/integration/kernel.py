@@ -6,6 +6,7 @@ import numpy as np
 
 from ..simd.calls import call
 from ..simd.ops import Record, formula, routine
+from . import means
 from .axes import adapt, scramble, widen
 from .companions import collect
 from .kinds import lattice_of
@@ -208,11 +209,12 @@ def integrate(
     scratch: Scratch,
     results: np.ndarray,
     ratios: np.ndarray,
+    event_means: means.Means,
     follow: int,
     followers: np.ndarray,
     follower_starts: np.ndarray,
 ) -> None:
-    """Integrate each event, and fill its item of `results` and, for the companions, of `ratios`.
+    """Integrate each event, and fill its item of `results`, of `ratios` for the companions, and of `event_means`.
 
     An event's terms lie between two of `starts`, and its followers between two of `follower_starts`. `follow` is the
     address of the function that fills in the followers' results, and `followers` is the box that it takes.
@@ -231,5 +233,7 @@ def integrate(
         if ratios.shape[2] and log_total > NOTHING:
             spare = scratch.estimates[len(scratch.estimates) - 1]
             collect(estimates, scratch.sums, log_total, problem.companions.mixing, ratios[event], spare)
+        if len(event_means.sums) and log_total > NOTHING:
+            means.collect(event_terms, estimates, event_means, event)
         if follower_starts[event + 1] > follower_starts[event] and log_total > NOTHING:
             call(follow, (event, event_terms, log_total, tolerance, problem, scratch, followers))

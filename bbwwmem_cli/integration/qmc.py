@@ -17,6 +17,7 @@ from .followers import MOST_STEPS, Followers
 from .integrals import Integrals
 from .integrand import Integrand, behind_boxes, compiled, follow_behind_a_box
 from .kinds import TermKind, table_of
+from .means import Means, Observer
 from .sampling import ESTIMATE, Problem, Scratch
 
 
@@ -75,6 +76,15 @@ def _check(task: Task, terms: np.ndarray, starts: np.ndarray, seeds: np.ndarray,
             raise AssertionError(f"{task.integrand.evaluate.__module__}: {fault}")
 
 
+def _check_observer(observer: Observer, terms: np.ndarray) -> None:
+    """Raise if the observer's tables would take the kernel out of range."""
+    slots, observables = observer.places.shape
+    has_every_slot = slots == len(observer.marks) and ((terms["slot"] >= 0) & (terms["slot"] < slots)).all()
+    are_places_means = ((observer.places >= 0) & (observer.places < observer.marks.shape[1])).all()
+    if not (has_every_slot and are_places_means and observables <= workspace.OBSERVABLES):
+        raise AssertionError("an observer's tables do not fit the terms, the observables or the means")
+
+
 def new_scratch(task: Task, most_terms: int) -> Scratch:
     """Return the kernel's working memory for events with up to this many terms."""
     size = most_terms + 1
@@ -117,12 +127,18 @@ class _Code:
 
 
 _NO_BOX = np.zeros(0, np.uint8)
+_MATRIX = numba.float32[:, ::1]  # the type of the scratch matrix
 _code: dict[tuple[Any, ...], _Code] = {}
 
 
 def _problem(task: Task, start: int, evaluate: int, given: np.ndarray) -> Problem:
     """Return the task as the kernel takes it. `start` and `evaluate` are addresses, and `given` is a box."""
-    return Problem(start, evaluate, given, table_of(task.kinds), task.companions, task.integrand.salt)
+    return Problem(start, evaluate, 0, given, table_of(task.kinds), task.companions, task.integrand.salt)
+
+
+def blank_problem(task: Task) -> Problem:
+    """Return a problem that cannot be run, but has the type that every problem has."""
+    return _problem(task, 0, 0, _NO_BOX)
 
 
 def _compiled_problem(task: Task, term: Any, scratch: Scratch, code: _Code) -> Problem:
@@ -159,17 +175,19 @@ def compile_kernel(task: Task, term_type: np.dtype) -> None:
     terms = np.zeros(0, term_type)
     starts = np.zeros(1, np.int64)
     seeds = np.zeros(0, np.uint64)
-    problem = _problem(task, 0, 0, _NO_BOX)
+    problem = blank_problem(task)
     tolerance = 1.0
     calls = 0
     results = np.zeros(0, kernel.RESULT)
     ratios = np.zeros((0, 2, 0))
     follow = 0
-    arguments = terms, starts, seeds, problem, tolerance, calls, scratch, results, ratios, follow, _NO_BOX, starts
-    _Code(None).get("kernel", lambda: kernel.integrate, *arguments)
+    arguments = terms, starts, seeds, problem, tolerance, calls, scratch, results, ratios, Means.of(None, 0)
+    _Code(None).get("kernel", lambda: kernel.integrate, *arguments, follow, _NO_BOX, starts)
 
 
-def _followers(task: Task, shifts: Shifts, starts: np.ndarray, term: Any, scratch: Scratch, code: _Code) -> Followers:
+def _followers(
+    task: Task, shifts: Shifts, starts: np.ndarray, term: Any, scratch: Scratch, code: _Code, observer: Observer | None
+) -> Followers:
     """Return the followers as the kernel takes them, with empty results. Each event's lie between two of `starts`."""
     count = len(shifts.leaders)
     rows = np.diff(starts).max(initial=0) + 1  # the most followers of any event, and the event itself
@@ -189,10 +207,12 @@ def _followers(task: Task, shifts: Shifts, starts: np.ndarray, term: Any, scratc
         movements=np.zeros(count),
         log_left_out=np.full(count, -np.inf),
         companions=np.zeros((count, len(mixing))),
+        means=Means.of(observer, count),
         point_factors=point_factors,
         group_sums=np.zeros((rows, MOST_STEPS * workspace.GROUPS + WIDTH), np.float32),
         log_sums=workspace.allocate(rows),
         companion_sums=np.zeros((rows, COSETS, table.shape[1]), np.float32),
+        observed_sums=np.zeros((rows, workspace.OBSERVABLES)),
         spare=spare,
     )
 
@@ -206,6 +226,8 @@ def integrate(
     calls: int,
     shifts: Shifts | None = None,
     cache: Path | None = None,
+    observer: Observer | None = None,
+    scratch: Scratch | None = None,
 ) -> Integrals:
     """Return the sum of each event's terms, and then the integrals of the followers.
 
@@ -218,14 +240,23 @@ def integrate(
         calls: the most points for a term. In an event with several terms, each may take twice as many.
         shifts: the followers, if there are any.
         cache: if given, the code is only compiled into this cache, and the results mean nothing.
+        observer: the means that are wanted, if any are.
+        scratch: working memory from `new_scratch`, for a caller that looks at the last event's terms afterwards.
     """
     _check(task, terms, starts, seeds, shifts)
     follower_types = None if shifts is None else (shifts.log_factors, shifts.records.dtype)
     code_key = task.integrand, type(task.given), terms.dtype, follower_types
     code = _Code(cache) if cache else _code.setdefault(code_key, _Code(None))
-    scratch = new_scratch(task, np.diff(starts).max(initial=0))
+    if scratch is None:
+        scratch = new_scratch(task, np.diff(starts).max(initial=0))
     term = np.zeros(1, terms.dtype)[0]
     problem = _compiled_problem(task, term, scratch, code)
+    if observer is not None:
+        _check_observer(observer, terms)
+        if observer.places.shape[1]:
+            observe = compiled(observer.observe, (_MATRIX,), cache)
+            problem = problem._replace(observe=address_of(observe))
+    means = Means.of(observer, len(seeds))
     results = np.zeros(len(seeds), kernel.RESULT)
     ratios = np.zeros((len(seeds), 2, len(task.companions.mixing)))
     follow = 0
@@ -233,16 +264,16 @@ def integrate(
     follower_starts = np.zeros(len(starts), np.int64)
     if shifts is not None:
         follower_starts = np.searchsorted(shifts.leaders, np.arange(len(starts)))
-        followers = _followers(task, shifts, follower_starts, term, scratch, code)
+        followers = _followers(task, shifts, follower_starts, term, scratch, code, observer)
         box = code.boxed("followers", followers)
         example = (0, terms, 0.0, 0.0, problem, scratch, _NO_BOX)
         compiled_follow = code.get("follow", lambda: follow_behind_a_box(numba.typeof(followers)), *example)
         follow = address_of(compiled_follow)
-    arguments = terms, starts, seeds, problem, float(tolerance), calls, scratch, results, ratios
+    arguments = terms, starts, seeds, problem, float(tolerance), calls, scratch, results, ratios, means
     run = code.get("kernel", lambda: kernel.integrate, *arguments, follow, box, follower_starts)
     if cache is None:
         run(*arguments, follow, box, follower_starts)
-    integrals = Integrals.of(results, ratios)
+    integrals = Integrals.of(results, ratios, means.sums)
     if shifts is None:
         return integrals
     return integrals.with_followers(results["log_value"], followers, shifts.leaders)

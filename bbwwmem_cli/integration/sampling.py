@@ -12,12 +12,12 @@ import numpy as np
 from ..simd.calls import call, with_columns
 from ..simd.lanes import WIDTH, fold, largest, load, spread, store, total
 from ..simd.ops import Real, Record, at_least, exp, formula, routine, where
-from . import companions
+from . import companions, means
 from .axes import draw, scramble, shift_lattice
 from .companions import COSETS, Companions
 from .kinds import KindTable, lattice_of
 from .lattice import Lattice
-from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUP_SUMS, GROUPS, STEP
+from .workspace import BARE, CELL, EXPONENT, FACTOR, GROUP_SUMS, GROUPS, OBSERVABLES, STEP
 
 NOTHING = -1e30  # the exponent of a point or a term that weighs nothing
 _MOMENT_STEPS = 16  # the maps learn from these; more would only cost time
@@ -50,17 +50,19 @@ ESTIMATE = np.dtype(
         ("share", "f8"),  # the value over that of the event's largest term
         ("doubt", "f8"),  # the variance that it is feared to have, in those units
         ("cosets", "f8", (COSETS,)),
+        ("observed", "f8", (OBSERVABLES,)),  # the sums of weight times observable
     ],
     align=True,
 )
 
 
 class Problem(NamedTuple):
-    """An integrand as the kernel takes it. `integrand.Integrand` says what the two functions do."""
+    """An integrand as the kernel takes it. `integrand.Integrand` says what `start` and `evaluate` do."""
 
     start: int  # addresses
     evaluate: int
-    given: np.ndarray  # a box, handed to both
+    observe: int  # 0 if no means are wanted of the points
+    given: np.ndarray  # a box, handed to `start` and `evaluate`
     kinds: KindTable
     companions: Companions
     salt: int  # keeps the random shifts of different integrands apart
@@ -95,6 +97,9 @@ def _rescale(estimate: Record, axes: np.ndarray, sums: np.ndarray, factor: float
     estimate.sum_of_squares *= factor * factor
     for coset in range(COSETS):
         estimate.cosets[coset] *= factor
+    for index in range(OBSERVABLES):
+        # A sum that has overflowed must not outlive its event.
+        estimate.observed[index] = estimate.observed[index] * factor if factor else 0.0
     for index in range(estimate.axis_count):
         axes[index].first_sum *= factor
         axes[index].second_sum *= factor
@@ -209,6 +214,9 @@ def extend(index: int, steps: int, term: Record, problem: Problem, scratch: Scra
         _accumulate(estimate, axes, step, has_companions, work)
         if has_companions:
             companions.add_step(sums, step, estimate.steps, problem.companions.table, work)
+        if problem.observe:
+            call(problem.observe, (work,))
+            means.add_step(estimate, work)
     estimate.log_value = NOTHING
     estimate.relative_variance = 1.0
     if estimate.sum > 0:

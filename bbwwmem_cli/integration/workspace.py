@@ -33,6 +33,8 @@ FACTOR = KERNEL_ROWS.take()
 CELL = KERNEL_ROWS.take()  # the point's row in a table of companions
 BARE = KERNEL_ROWS.take()  # what multiplies that row, in place of FACTOR
 GROUP_SUMS = KERNEL_ROWS.take()  # its first columns hold the sum of each group's weights
+OBSERVABLES = 7  # the numbers of a point whose means can be taken: see `means`
+OBSERVED = KERNEL_ROWS.take(OBSERVABLES)
 
 _CACHE_LINE_BYTES = 64
 

@@ -29,6 +29,7 @@ class Row(NamedTuple):
 
 _VARIED = {"variations": SHIFTS}
 _COARSE = {"integrator.coarse_below": 0}
+_MEANS = {"output.reconstruction": True}
 _BENCHMARKS = {"signal.benchmarks": list(BENCHMARKS)[-20:]}
 _MASSES = {"signal.resonances": np.geomspace(260, 1000, 20).round().tolist()}
 ROWS = {
@@ -38,6 +39,9 @@ ROWS = {
     "delphes-cms-pileup": Row(["delphes-cms-pileup"], 4, "full"),
     "48 shifts": Row([_VARIED], 20),
     "full, 48 shifts": Row(["full", _VARIED], 4, "full"),
+    "reconstruction": Row([_MEANS], 60),
+    "full, reconstruction": Row(["full", _MEANS], 8, "full"),
+    "full, 48 shifts, reconstruction": Row(["full", _VARIED, _MEANS], 4, "full, 48 shifts"),
     "20 benchmarks": Row([_BENCHMARKS], 30),
     "20 benchmarks, 20 masses, m_hh": Row([_BENCHMARKS, _MASSES, {"output.mass": True}], 15),
     "tt̄, full": Row(["full"], 6, "full", only_tops=True),

@@ -29,7 +29,10 @@ VARIATIONS = {
     "jer": {"shift": {"jet_smear": 0.1}},
     "sf_up": {"input": {"weights": {"scale": "Factor"}}},
 }
-SETTINGS = {"output": {"kinematics": True, "reweight": True}, "signal": {"kappa_lambda_scan": [0, 2, 5]}}
+SETTINGS = {
+    "output": {"kinematics": True, "reweight": True, "reconstruction": True},
+    "signal": {"kappa_lambda_scan": [0, 2, 5]},
+}
 LEAST_M_LL = 15.0
 ERAS = {"early": {"luminosity": 0.4}, "late": {"luminosity": 0.6}}
 

@@ -30,6 +30,7 @@ CHOICES = {
     "signal.benchmarks": [[], ["JHEP04BM2"]],
     "signal.kappa_lambda_scan": [[], [0, 5]],
     "output.mass": [False, True],
+    "output.reconstruction": [False, True],
 }
 combinations = st.fixed_dictionaries(
     {key: st.sampled_from(values) for key, values in CHOICES.items()}

@@ -25,6 +25,8 @@ _SETTING_FOR_COLUMN = {
     "n_btags": "--set selection.jets.min_tags=1 (or max_tags=3)",
     "m_hh": "--set output.mass=true",
     "m_hh_spread": "--set output.mass=true",
+    "m_tt": "--set output.reconstruction=true",
+    "p_b1_with_lp": "--set output.reconstruction=true",
     "met": "--set output.kinematics=true",
     "P_all": "a whole model, such as -c full",
     "log_ratio_all": "a whole model, such as -c full",

@@ -1,7 +1,7 @@
 """This channel, as a job sees it."""
 
 from ..channel import Channel
-from . import columns, selection, validity
+from . import columns, selection, validity, wording
 from .terms import building, three_tags
 
 CHANNEL = Channel(
@@ -17,4 +17,6 @@ CHANNEL = Channel(
     kinematic_names=columns.kinematic_names,
     event_columns=columns.event_columns,
     blanks=columns.BLANKS,
+    named_objects=wording.named_objects,
+    wording=wording.wording,
 )

@@ -11,8 +11,10 @@ import numpy as np
 from ...config.schema import Config, JetTransfer
 from ...hypotheses.crosschecks.toy_decays import radiated_jets
 from ...hypotheses.process import GENERAL_KINDS, FurtherBackground, Process
+from ...hypotheses.stages.observing import observe
 from ...integration.kinds import TermKind
-from .terms.building import Assignment, TermBuilder
+from ...integration.means import Observer
+from .terms.building import Assignment, TermBuilder, busiest_event, by_slot
 from .terms.leptons import LeptonReading, lepton_readings
 from .terms.records import LOST, SHIFT, TERM
 
@@ -71,6 +73,46 @@ class DileptonProcess(Process):
 
     def shift_records(self, followers: TermBuilder) -> np.ndarray:
         return followers.shifts(self.assignments(followers))
+
+    @classmethod
+    def observables(cls, leptons: LeptonReading) -> list[str]:
+        """Return the means that the observables of `stages.observing` go into, as far as they are wanted."""
+        return []
+
+    @classmethod
+    def marks(cls, assignment: Assignment, leptons: LeptonReading) -> dict[str, bool]:
+        """Say whether a term counts towards each of this process' probabilities."""
+        return {f"p_lost_{cls.name}": assignment.is_lost, f"p_tau_{cls.name}": leptons.has_tau}
+
+    @classmethod
+    def mean_names(cls) -> list[str]:
+        any_assignment = Assignment(number=0, first=0, second=1, rows=slice(None), log_weight=0.0)
+        (leptons_as_given,) = lepton_readings(orders=1, tau_rate=0.0)
+        return [*cls.observables(leptons_as_given), *cls.marks(any_assignment, leptons_as_given)]
+
+    @classmethod
+    def mean_columns(cls, config: Config) -> list[str]:
+        """Return the means, without the probabilities of readings that this model does not have."""
+        builder = busiest_event(config)
+        names = set()
+        for assignment, leptons in by_slot(cls.assignments(builder), cls.leptons(config)).values():
+            if len(builder.events.tags[assignment.rows]):
+                names.update(cls.observables(leptons))
+                names.update(name for name, is_marked in cls.marks(assignment, leptons).items() if is_marked)
+        return [name for name in cls.mean_names() if name in names]
+
+    def observer(self, builder: TermBuilder) -> Observer:
+        names = self.mean_names()
+        leptons = self.leptons(self.config)
+        readings = by_slot(self.assignments(builder), leptons)
+        slots = max(readings) + 1
+        places = np.zeros((slots, len(self.observables(leptons[0]))), np.int64)
+        marks = np.zeros((slots, len(names)))
+        for slot, (assignment, reading) in readings.items():
+            places[slot] = [names.index(name) for name in self.observables(reading)]
+            for name, is_marked in self.marks(assignment, reading).items():
+                marks[slot, names.index(name)] = is_marked
+        return Observer(observe, places, marks)
 
     def toy_readings(self, tags: int) -> list[Reading]:
         """Return the ways in which toy events get their tags: those that `assignments` explain."""

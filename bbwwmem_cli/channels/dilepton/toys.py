@@ -3,7 +3,7 @@
 These toys give the acceptance, and they test that P is a probability.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -38,15 +38,19 @@ class Toys:
 
     events: Events
     weight: Array
+    # `generate` gives `parents`, shaped (events, parents, 4), and the flags `is_lost`, `has_tau` and `is_swapped`.
+    truth: dict[str, Array] = field(default_factory=dict)
 
     def where(self, is_kept: Array) -> "Toys":
         """Return these toys."""
-        return Toys(self.events.rows(is_kept), self.weight[is_kept])
+        truth = {name: values[is_kept] for name, values in self.truth.items()}
+        return Toys(self.events.rows(is_kept), self.weight[is_kept], truth)
 
 
 def _joined(parts: list[Toys]) -> Toys:
     """Return the toys of all these parts, in order."""
-    return Toys(joined([part.events for part in parts]), np.concatenate([part.weight for part in parts]))
+    truth = {name: np.concatenate([part.truth[name] for part in parts]) for name in parts[0].truth}
+    return Toys(joined([part.events for part in parts]), np.concatenate([part.weight for part in parts]), truth)
 
 
 class _Generator:
@@ -171,11 +175,19 @@ class _Generator:
         met = self._met(true, jets, recoil_error)
         weight = self._weight(true, jets)
         untagged = self._untagged_jets(jets)
-        leptons = np.stack([from_cartesian(*lepton[1:]) for lepton in true.leptons], axis=1)
+        true_leptons = np.stack([from_cartesian(*lepton[1:]) for lepton in true.leptons], axis=1)
+        leptons = true_leptons
         if self._config.transfer.tau_rate and self._process.has_taus and second_quark != "lost":
             leptons, met, weight = self._with_taus(leptons, met, weight)
+        has_tau = (leptons[..., PT] < true_leptons[..., PT]).any(axis=1)
         if not true.has_charges:
             leptons = self._shuffled(leptons)
+        truth = {
+            "parents": np.reshape(true.parents, (-1, 4, self._size)).transpose(2, 0, 1),
+            "is_lost": np.full(self._size, second_quark == "lost"),
+            "has_tau": has_tau,
+            "is_swapped": leptons[:, 0, ETA] != true_leptons[:, 0, ETA],
+        }
 
         second_jet = jets[1] if second_quark == "tagged" else wrong_jet
         pair = np.stack([jets[0], second_jet], axis=1)
@@ -185,7 +197,7 @@ class _Generator:
         if untagged is not None:
             has_too_many_jets = ~np.isnan(untagged[:, -1, PT])
             is_kept &= ~has_too_many_jets
-        return Toys(events, weight).where(is_kept)
+        return Toys(events, weight, truth).where(is_kept)
 
 
 def generate(config: Config, kind: type[DileptonProcess], size: int, rng: np.random.Generator, tags: int = 2) -> Toys:

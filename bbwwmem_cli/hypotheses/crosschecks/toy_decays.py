@@ -26,6 +26,7 @@ class Decays:
     neutrinos: Array  # their sum
     weight: Array
     has_charges: bool = False  # whether the first lepton is the positive lepton. If not, the two may be swapped
+    parents: tuple[Array, ...] = ()  # the two particles that were produced, where `output.reconstruction` has them
 
 
 def radiated_pt(scale: float, power: float, size: int, rng: np.random.Generator) -> Array:

@@ -85,6 +85,9 @@ class _Passes:
             for background in further_backgrounds(family.config):
                 densities.value[background.column] = np.where(is_invalid, np.nan, 0.0)
                 densities.error[background.column] = np.where(is_invalid, np.nan, np.inf)
+                if family.config.output.reconstruction:
+                    for name in background.mean_names():
+                        densities.estimates[name] = np.full(len(is_invalid), np.nan)
 
     def may_be_above(self, margin: float, with_errors: bool = True) -> np.ndarray:
         """Say of each entry whether its score may reach `coarse_below` less the margin, under any variation."""

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...channels.densities import Densities
-from ...channels.listing import channel, further_backgrounds, main_background, signal
+from ...channels.listing import channel, chosen, further_backgrounds, main_background, signal
 from ...config import signals, variations
 from ...config.loading import scored_variants
 from ...config.schema import Config
@@ -55,6 +55,8 @@ def _further_names(config: Config) -> list[str]:
 def _stems(config: Config, scan_names: list[str]) -> list[str]:
     """Return the columns that a scoring writes, in order, with these for the κ_λ scan."""
     names = [*_SCORES, *channel().event_names(config), *scan_names, *_further_names(config)]
+    if config.output.reconstruction:
+        names += [name for process in chosen(config) for name in process.mean_columns(config)]
     if config.output.kinematics:
         names += channel().kinematic_names(config)
     return names

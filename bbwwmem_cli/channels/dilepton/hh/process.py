@@ -15,6 +15,7 @@ from ....hypotheses.higgs_pair.masses import mass_densities
 from ....hypotheses.higgs_pair.production import Given, cells_per_companion, production, tabulated_elements
 from ....hypotheses.process import NORMAL, TAILS, WIDE, Batch, Density, Outcome, companion
 from ....hypotheses.records import Model
+from ....hypotheses.stages.observing import momentum_names
 from ....integration import qmc
 from ....integration.kinds import TermKind
 from ....physics import hh
@@ -23,6 +24,7 @@ from ....simd.ops import Record
 from ..paper_variables import detected
 from ..process import DileptonProcess
 from ..terms.building import TermBuilder
+from ..terms.leptons import LeptonReading
 from ..terms.records import LOST
 from . import paper_variables, toys
 from .integrand import INTEGRAND
@@ -72,6 +74,10 @@ class HiggsPair(DileptonProcess):
         self.calls = config.integrator.calls.signal
         self.acceptance = (config.acceptance.one_tag.signal, config.acceptance.two_tags.signal)
 
+    @classmethod
+    def observables(cls, leptons: LeptonReading) -> list[str]:
+        return [*momentum_names("hbb"), *momentum_names("hww")]
+
     def terms(self, builder: TermBuilder) -> tuple[np.ndarray, np.ndarray]:
         terms, starts = super().terms(builder)
         put_hard_jets_second(terms)
@@ -87,17 +93,17 @@ class HiggsPair(DileptonProcess):
         return densities
 
     def densities(self, batch: Batch) -> Outcome:
-        """Return the densities of all the configured signals, and the estimate of m_HH if it is asked for."""
+        """Return the densities of all the configured signals, and the estimates that are asked for."""
         config = self.config
         terms, starts = self.terms(batch.builder)
-        integrals = batch.integrate(self, self.name, terms, starts, config.integrator.tolerance)
+        integrals, means = self.integrate_nominal(batch, terms, starts)
         densities = self._coupling_densities(integrals)
         if not (config.signal.resonances or config.output.mass):
-            return Outcome(densities)
+            return Outcome(densities, means)
         terms["log_constant"] += np.log(self.cross_section)  # each resonance is divided by its own instead
         make_signal = partial(HiggsPair, config, self._uses_untagged)
         of_masses = mass_densities(make_signal, config, terms, starts, batch, integrals.value)
-        return Outcome(densities | of_masses.densities, of_masses.estimates)
+        return Outcome(densities | of_masses.densities, means | of_masses.estimates)
 
     def vegas_domain(self, term: Record) -> list[list[float]]:
         return paper_variables.domain(term, self.config.particles)

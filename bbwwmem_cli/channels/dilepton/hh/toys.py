@@ -67,4 +67,5 @@ def decay(given: Given, config: Config, rng: np.random.Generator, system: Array,
         quarks=(quark, antiquark),
         neutrinos=leptonic.neutrinos,
         weight=_gluon_luminosity(given, mass, x) * phase_space * element * leptonic.weight,
+        parents=(hadronic_higgs, leptonic_higgs),
     )

@@ -89,6 +89,16 @@ def _slot(assignment: Assignment, reading_index: int, number_count: int) -> int:
     return 2 * (number_count * pair + assignment.number) + place_in_pair
 
 
+def by_slot(assignments: list[Assignment], leptons: list[LeptonReading]) -> dict[int, tuple[Assignment, LeptonReading]]:
+    """Return how each term that an event could have reads the jets and the leptons, by that term's slot."""
+    number_count = _count_numbers(assignments)
+    return {
+        _slot(assignment, index, number_count): (assignment, reading)
+        for assignment in assignments
+        for index, reading in enumerate(assignment.readings(leptons))
+    }
+
+
 class _Inherited(NamedTuple):
     """This holds what a follower takes over from its leader, since no shift of the jets' energies or MET changes it."""
 

@@ -20,6 +20,11 @@ class LeptonReading:
     rate: float  # relative to the rate with no τ
 
     @property
+    def is_swapped(self) -> bool:
+        """Say whether the term's first lepton is the negative lepton."""
+        return self.order == _SWAPPED
+
+    @property
     def has_tau(self) -> bool:
         """Say whether either lepton comes from a τ."""
         return bool(self.fractions.min() < 1)

@@ -11,6 +11,7 @@ from .building import extra_jet_density
 
 # An event's first combination keeps its jets' order. In each order, the last jet is the radiated jet.
 _FURTHER_ORDERS = ((0, 2, 1), (1, 2, 0))
+FIRST_JET_WITH_POSITIVE = "p_b1_with_lp"  # the one mean that speaks of a jet by its place
 
 
 def pairs_of(events: DileptonEvents, leaders: np.ndarray, config: Config) -> Combinations | None:
@@ -39,4 +40,6 @@ def pairs_of(events: DileptonEvents, leaders: np.ndarray, config: Config) -> Com
         radiated_density = extra_jet_density(jets[:, 2], spectrum, config) / spectrum.rate
         weight = np.where(tags == 3, radiated_density / 3, 1)
     pairs = dataclasses.replace(events.rows(owner), jets=jets[:, :2], tags=np.minimum(tags, 2), third_jet=None)
-    return Combinations(pairs, owner, all_leaders, weight)
+    # In the last order the event's first jet is the radiated jet, so it belongs with neither lepton.
+    has_first_jet = np.arange(len(owner)) < size + len(triples)
+    return Combinations(pairs, owner, all_leaders, weight, {FIRST_JET_WITH_POSITIVE: has_first_jet})

@@ -10,13 +10,17 @@ from ....hypotheses.crosschecks import paper_variables
 from ....hypotheses.crosschecks.toy_decays import Decays, generate
 from ....hypotheses.process import NORMAL, TAILS, WIDE, for_each_variation, open_set
 from ....hypotheses.records import Model, four
+from ....hypotheses.stages.observing import momentum_names
 from ....integration.kinds import TermKind
 from ....physics import cross_sections, partons, ttbar
 from ....physics.vectors import add
 from ....simd.ops import Record
 from ..paper_variables import detected, second_direction
 from ..process import DileptonProcess
+from ..terms.building import Assignment
+from ..terms.leptons import LeptonReading
 from ..terms.records import LOST, has_lost_quark
+from ..terms.three_tags import FIRST_JET_WITH_POSITIVE
 from . import toys
 from .integrand import INTEGRAND, Given, production
 
@@ -64,6 +68,17 @@ class TopPair(DileptonProcess):
         self.spectrum = config.recoil_spectrum.background
         self.calls = config.integrator.calls.background
         self.acceptance = (config.acceptance.one_tag.background, config.acceptance.two_tags.background)
+
+    @classmethod
+    def observables(cls, leptons: LeptonReading) -> list[str]:
+        # The top is the parent of the positive lepton.
+        first, second = ("antitop", "top") if leptons.is_swapped else ("top", "antitop")
+        return [*momentum_names(first), *momentum_names(second), "m_tt"]
+
+    @classmethod
+    def marks(cls, assignment: Assignment, leptons: LeptonReading) -> dict[str, bool]:
+        jet_of_top = assignment.second if leptons.is_swapped else assignment.first
+        return {FIRST_JET_WITH_POSITIVE: jet_of_top == 0} | super().marks(assignment, leptons)
 
     def vegas_domain(self, term: Record) -> list[list[float]]:
         """Return the limits of the angles of the two neutrinos, and of any lost quark."""

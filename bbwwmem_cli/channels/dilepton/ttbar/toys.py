@@ -29,4 +29,5 @@ def decay(given: Given, config: Config, rng: np.random.Generator, system: Array,
         quarks=(quark, antiquark),
         neutrinos=neutrino + antineutrino,
         weight=luminosity * phase_space * element * top_factor * antitop_factor,
+        parents=(top, antitop),
     )

@@ -14,7 +14,7 @@ from .._version import __version__
 from ..errors import InputError, PassingFault, first_line, from_os_error
 from ..io.files.atomic import remove_unfinished
 from ..job.executors.processes import kill_workers
-from . import calibrate, condor, config, examples, inspect, limit, merge, report, run, warm
+from . import calibrate, condor, config, examples, explain, inspect, limit, merge, report, run, warm
 from .printing import one_line
 
 _BUG_EXIT_CODE = 1
@@ -36,7 +36,7 @@ def cli() -> None:
     """
 
 
-for _module in (run, inspect, calibrate, report, limit, merge, condor, warm, config, examples):
+for _module in (run, inspect, explain, calibrate, report, limit, merge, condor, warm, config, examples):
     cli.add_command(_module.command)
 
 

@@ -63,6 +63,8 @@ def test_the_output_is_as_described(tmp_path):
     options = {"selection.jets.min_tags": 1, "output.truth_match": True, "output.mass": True}
     options |= {
         "output.reweight": True,
+        "output.reconstruction": True,
+        "transfer.tau_rate": 0.2,
         "background.also": ["tw", "llbb"],
         "signal.points": [{"name": "NAME", "c2": 1}],
     }
@@ -127,7 +129,7 @@ def test_the_examples_run_as_written(tmp_path, capsys, monkeypatch):
     limits = [one["without_simulation_statistics"]["expected_limit"] for one in (summary, plain)]
     assert limits == pytest.approx([5, 15], rel=0.15) and summary["expected_limit"] < plain["expected_limit"]
     assert 3 < summary["without_systematics"]["expected_limit"] < 5 and 70 < summary["expected_limit"] < 140
-    for name in ("python", "output", "configuration", "variations", "signals", "batch"):
+    for name in ("python", "output", "configuration", "variations", "signals", "reconstruction", "batch"):
         follow(name, folder, capsys, monkeypatch)
     (folder / "mine.yaml").write_text(blocks(page("limit"), "yaml")[0], encoding="utf-8")
     assert run_command("limit", "mine.yaml", "-o", "mine").returncode == 0

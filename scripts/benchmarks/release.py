@@ -41,6 +41,7 @@ ROWS = {
     "full, 48 shifts": Row(["full", _VARIED], 4, "full"),
     "reconstruction": Row([_MEANS], 60),
     "full, reconstruction": Row(["full", _MEANS], 8, "full"),
+    "48 shifts, reconstruction": Row([_VARIED, _MEANS], 20, "48 shifts"),
     "full, 48 shifts, reconstruction": Row(["full", _VARIED, _MEANS], 4, "full, 48 shifts"),
     "20 benchmarks": Row([_BENCHMARKS], 30),
     "20 benchmarks, 20 masses, m_hh": Row([_BENCHMARKS, _MASSES, {"output.mass": True}], 15),

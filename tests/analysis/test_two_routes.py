@@ -22,6 +22,8 @@ from bbwwmem_cli.io.files.expansion import expand
 
 EDGES = [-5.0, -1.0, 1.5]
 NEAR_AN_EDGE = 0.15  # Two integrals of one event differ by a few percent, so it may fall on either side.
+LEAST_HBB_PX = 30.0
+NEAR_THAT_CUT = 1.0  # GeV, for the same reason
 CROSS_SECTIONS = {"hh": 20.0, "ttbar": 900.0}
 VARIATIONS = {
     "jes_up": {"shift": {"jet_scale": 1.06}},
@@ -52,6 +54,7 @@ class Route:
     is_from_python: bool
     has_eras: bool
     cuts_on_met: bool
+    cuts_on_a_mean: bool
 
 
 def route_of(seed):
@@ -127,11 +130,13 @@ def short_route(route, folder, name, whole, skim, sum_weights):
     return entry | {"signal": name == "hh"}
 
 
-def assert_is_histogram_of(yields, scores, weights):
-    assert yields.sum() == pytest.approx(weights.sum(), rel=1e-6)
-    for edge, below in zip(EDGES, np.cumsum(yields)[:-1], strict=True):
-        is_near = np.abs(scores - edge) < NEAR_AN_EDGE
-        certain = weights[(scores < edge) & ~is_near].sum()
+def assert_is_histogram_of(yields, scores, weights, may_be_cut):
+    if not may_be_cut.any():
+        assert yields.sum() == pytest.approx(weights.sum(), rel=1e-6)
+    for edge, below in zip([*EDGES, np.inf], np.cumsum(yields), strict=True):
+        is_below = np.nan_to_num(scores) < edge
+        is_near = (np.abs(np.nan_to_num(scores) - edge) < NEAR_AN_EDGE) | (may_be_cut & is_below)
+        certain = weights[is_below & ~is_near].sum()
         least = certain + np.minimum(weights[is_near], 0).sum()
         most = certain + np.maximum(weights[is_near], 0).sum()
         assert least - 1e-6 <= below <= most + 1e-6
@@ -151,6 +156,8 @@ def test_the_short_route_gives_the_templates_of_separate_runs(route, inputs, pla
         analysis |= {"luminosity": None, "eras": ERAS}
     if route.cuts_on_met:
         analysis["ranges"]["any"] = [{"n_muons": {"values": 1}}, {"met": {"min": 50}}]
+    if route.cuts_on_a_mean:
+        analysis["ranges"]["hbb_px"] = {"min": LEAST_HBB_PX}
     (tmp_path / "analysis.yaml").write_text(yaml.safe_dump(analysis))
     found = compute(read_analysis(str(tmp_path / "analysis.yaml"))).model
     if route.is_reweighted:
@@ -161,6 +168,9 @@ def test_the_short_route_gives_the_templates_of_separate_runs(route, inputs, pla
             rows = plain_rows(name, variation).query(f"m_ll >= {LEAST_M_LL} and b2_pt >= {least_pt}")
             if route.cuts_on_met:
                 rows = rows.query("n_muons == 1 or met_x**2 + met_y**2 >= 50**2")
+            if route.cuts_on_a_mean:
+                rows = rows.query(f"hbb_px >= {LEAST_HBB_PX - NEAR_THAT_CUT}")
+            may_be_cut = route.cuts_on_a_mean & (rows.hbb_px.to_numpy() < LEAST_HBB_PX + NEAR_THAT_CUT)
             weights = rows["weight_kl2" if route.is_reweighted else "weight"] * CROSS_SECTIONS[name] / sum_weights
             scores = rows.log_ratio.fillna(-np.inf)
-            assert_is_histogram_of(template(found, name, variation), scores.to_numpy(), weights.to_numpy())
+            assert_is_histogram_of(template(found, name, variation), scores.to_numpy(), weights.to_numpy(), may_be_cut)

@@ -55,7 +55,7 @@ def test_a_pull_is_the_normal_score_of_the_transfer_function():
 @pytest.mark.parametrize("b1_pt", [150.0, 1500.0])  # HH takes a very hard jet second
 def test_each_pull_goes_with_its_own_jet(tmp_path, b1_pt):
     event = reference().head(1)[KINEMATICS].assign(b1_pt=b1_pt, b1_eta=0.0, b1_phi=0.0, b2_pt=40.0, b2_eta=0.0)
-    event["b2_phi"] = 110 / np.sqrt(40 * b1_pt)  # m_bb is a little low
+    event["b2_phi"] = 116 / np.sqrt(40 * b1_pt)  # m_bb is a little low
     event.to_csv(tmp_path / "event.csv", index=False)
     config = load([{"transfer.recoil.sigma": 1000}])
     reading = explain(expand([tmp_path / "event.csv"])[0], 0, config).posteriors[0].readings[0]

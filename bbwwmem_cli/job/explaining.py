@@ -13,6 +13,7 @@ from ..io.files.locations import Location
 from ..io.readers.opening import open_source
 from ..io.readers.preselection import absent_warnings
 from ..io.readers.source import Chunk
+from ..io.readers.tables.earlier_result import EarlierResultSource
 from .checks.findings import warn
 from .checks.sources import examine
 from .scoring.pipeline import score_chunk
@@ -25,6 +26,8 @@ def _read_entry(location: Location, entry: int, config: Config) -> Chunk:
         warn(examine(source, config).warnings + absent_warnings(set(source.absent_paths)))
         for chunk in source.chunks(entry, entry + 1):
             if len(chunk):
+                if isinstance(source, EarlierResultSource):
+                    warn([f"{location.name} is a result, so --entry counts its rows, and not its input's entries"])
                 return chunk
         entries = source.known_entries()
     extent = "it ends before that" if entries is None else f"it has {entries:,}"

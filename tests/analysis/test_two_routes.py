@@ -22,8 +22,10 @@ from bbwwmem_cli.io.files.expansion import expand
 
 EDGES = [-5.0, -1.0, 1.5]
 NEAR_AN_EDGE = 0.15  # Two integrals of one event differ by a few percent, so it may fall on either side.
-LEAST_HBB_PX = 30.0
+LEAST_HWW_PX = 30.0
 NEAR_THAT_CUT = 1.0  # GeV, for the same reason
+COARSE_BELOW = -6
+NEAR_IF_COARSE = 4.0
 CROSS_SECTIONS = {"hh": 20.0, "ttbar": 900.0}
 VARIATIONS = {
     "jes_up": {"shift": {"jet_scale": 1.06}},
@@ -97,7 +99,7 @@ def plain_rows(inputs, tmp_path_factory):
 def short_route(route, folder, name, whole, skim, sum_weights):
     """Score a sample once, with all its variations, and return its entry in the analysis file."""
     config = [SETTINGS, {"variations": VARIATIONS, "output.slim": route.is_slim, "selection.require": "Trigger"}]
-    first_config = [*config, {"integrator.coarse_below": -6}] if route.is_coarse else config
+    first_config = [*config, {"integrator.coarse_below": COARSE_BELOW}] if route.is_coarse else config
     source = skim if route.is_skimmed else whole
     result = folder / f"{name}.parquet"
     if route.is_from_python:
@@ -157,7 +159,7 @@ def test_the_short_route_gives_the_templates_of_separate_runs(route, inputs, pla
     if route.cuts_on_met:
         analysis["ranges"]["any"] = [{"n_muons": {"values": 1}}, {"met": {"min": 50}}]
     if route.cuts_on_a_mean:
-        analysis["ranges"]["hbb_px"] = {"min": LEAST_HBB_PX}
+        analysis["ranges"]["hww_px"] = {"min": LEAST_HWW_PX}
     (tmp_path / "analysis.yaml").write_text(yaml.safe_dump(analysis))
     found = compute(read_analysis(str(tmp_path / "analysis.yaml"))).model
     if route.is_reweighted:
@@ -168,9 +170,12 @@ def test_the_short_route_gives_the_templates_of_separate_runs(route, inputs, pla
             rows = plain_rows(name, variation).query(f"m_ll >= {LEAST_M_LL} and b2_pt >= {least_pt}")
             if route.cuts_on_met:
                 rows = rows.query("n_muons == 1 or met_x**2 + met_y**2 >= 50**2")
+            may_be_cut = np.zeros(len(rows), bool)
             if route.cuts_on_a_mean:
-                rows = rows.query(f"hbb_px >= {LEAST_HBB_PX - NEAR_THAT_CUT}")
-            may_be_cut = route.cuts_on_a_mean & (rows.hbb_px.to_numpy() < LEAST_HBB_PX + NEAR_THAT_CUT)
+                may_be_coarse = route.is_coarse & (rows.log_ratio < COARSE_BELOW)
+                excess = (rows.hww_px - LEAST_HWW_PX) / np.where(may_be_coarse, NEAR_IF_COARSE, NEAR_THAT_CUT)
+                rows = rows[excess > -1]
+                may_be_cut = excess[excess > -1].to_numpy() < 1
             weights = rows["weight_kl2" if route.is_reweighted else "weight"] * CROSS_SECTIONS[name] / sum_weights
             scores = rows.log_ratio.fillna(-np.inf)
             assert_is_histogram_of(template(found, name, variation), scores.to_numpy(), weights.to_numpy(), may_be_cut)

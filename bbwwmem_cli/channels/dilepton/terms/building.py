@@ -180,7 +180,9 @@ class TermBuilder:
         lost_b = self.config.lost_b
         has_two_tags = self.events.tags == 2
         assignments = [Assignment(number=0, first=0, second=1, rows=rows_where(has_two_tags), log_weight=0.0)]
-        if has_two_tags.all() and not lost_b.integrate and not self.uses_untagged:
+        # The number of assignments goes into the terms' slots, so it must not depend on which events share a block.
+        are_all_two_tags = self.config.selection.jets.min_tags == 2 and has_two_tags.all()
+        if are_all_two_tags and not lost_b.integrate and not self.uses_untagged:
             return assignments
 
         log_tagged_density = np.log(extra_jet_density(self._jets[:, :_TAGGED_JETS], lost_b.tagged, self.config))

@@ -22,7 +22,7 @@ from bbwwmem_cli.io.files.expansion import expand
 
 EDGES = [-5.0, -1.0, 1.5]
 NEAR_AN_EDGE = 0.15  # Two integrals of one event differ by a few percent, so it may fall on either side.
-LEAST_HWW_PX = 30.0
+LEAST_HWW_PX = -40.0
 NEAR_THAT_CUT = 1.0  # GeV, for the same reason
 COARSE_BELOW = -6
 NEAR_IF_COARSE = 4.0

@@ -22,6 +22,10 @@ from bbwwmem_cli.io.files.expansion import expand
 
 EDGES = [-5.0, -1.0, 1.5]
 NEAR_AN_EDGE = 0.15  # Two integrals of one event differ by a few percent, so it may fall on either side.
+LEAST_HWW_PX = -40.0
+NEAR_THAT_CUT = 1.0  # GeV, for the same reason
+COARSE_BELOW = -6
+NEAR_IF_COARSE = 4.0
 CROSS_SECTIONS = {"hh": 20.0, "ttbar": 900.0}
 VARIATIONS = {
     "jes_up": {"shift": {"jet_scale": 1.06}},
@@ -29,7 +33,10 @@ VARIATIONS = {
     "jer": {"shift": {"jet_smear": 0.1}},
     "sf_up": {"input": {"weights": {"scale": "Factor"}}},
 }
-SETTINGS = {"output": {"kinematics": True, "reweight": True}, "signal": {"kappa_lambda_scan": [0, 2, 5]}}
+SETTINGS = {
+    "output": {"kinematics": True, "reweight": True, "reconstruction": True},
+    "signal": {"kappa_lambda_scan": [0, 2, 5]},
+}
 LEAST_M_LL = 15.0
 ERAS = {"early": {"luminosity": 0.4}, "late": {"luminosity": 0.6}}
 
@@ -50,6 +57,7 @@ class Route:
     has_eras: bool
     cuts_on_met: bool
     is_projected: bool
+    cuts_on_a_mean: bool
 
 
 def route_of(seed):
@@ -92,7 +100,7 @@ def plain_rows(inputs, tmp_path_factory):
 def short_route(route, folder, name, whole, skim, sum_weights):
     """Score a sample once, with all its variations, and return its entry in the analysis file."""
     config = [SETTINGS, {"variations": VARIATIONS, "output.slim": route.is_slim, "selection.require": "Trigger"}]
-    first_config = [*config, {"integrator.coarse_below": -6}] if route.is_coarse else config
+    first_config = [*config, {"integrator.coarse_below": COARSE_BELOW}] if route.is_coarse else config
     source = skim if route.is_skimmed else whole
     result = folder / f"{name}.parquet"
     if route.is_from_python:
@@ -125,11 +133,13 @@ def short_route(route, folder, name, whole, skim, sum_weights):
     return entry | {"signal": name == "hh"}
 
 
-def assert_is_histogram_of(yields, scores, weights):
-    assert yields.sum() == pytest.approx(weights.sum(), rel=1e-6)
-    for edge, below in zip(EDGES, np.cumsum(yields)[:-1], strict=True):
-        is_near = np.abs(scores - edge) < NEAR_AN_EDGE
-        certain = weights[(scores < edge) & ~is_near].sum()
+def assert_is_histogram_of(yields, scores, weights, may_be_cut):
+    if not may_be_cut.any():
+        assert yields.sum() == pytest.approx(weights.sum(), rel=1e-6)
+    for edge, below in zip([*EDGES, np.inf], np.cumsum(yields), strict=True):
+        is_below = np.nan_to_num(scores) < edge
+        is_near = (np.abs(np.nan_to_num(scores) - edge) < NEAR_AN_EDGE) | (may_be_cut & is_below)
+        certain = weights[is_below & ~is_near].sum()
         least = certain + np.minimum(weights[is_near], 0).sum()
         most = certain + np.maximum(weights[is_near], 0).sum()
         assert least - 1e-6 <= below <= most + 1e-6
@@ -151,6 +161,8 @@ def test_the_short_route_gives_the_templates_of_separate_runs(route, inputs, pla
         analysis["simulation_scale"] = 25
     if route.cuts_on_met:
         analysis["ranges"]["any"] = [{"n_muons": {"values": 1}}, {"met": {"min": 50}}]
+    if route.cuts_on_a_mean:
+        analysis["ranges"]["hww_px"] = {"min": LEAST_HWW_PX}
     (tmp_path / "analysis.yaml").write_text(yaml.safe_dump(analysis))
     found = compute(read_analysis(str(tmp_path / "analysis.yaml"))).model
     if route.is_reweighted:
@@ -161,6 +173,12 @@ def test_the_short_route_gives_the_templates_of_separate_runs(route, inputs, pla
             rows = plain_rows(name, variation).query(f"m_ll >= {LEAST_M_LL} and b2_pt >= {least_pt}")
             if route.cuts_on_met:
                 rows = rows.query("n_muons == 1 or met_x**2 + met_y**2 >= 50**2")
+            may_be_cut = np.zeros(len(rows), bool)
+            if route.cuts_on_a_mean:
+                may_be_coarse = route.is_coarse & (rows.log_ratio < COARSE_BELOW)
+                excess = (rows.hww_px - LEAST_HWW_PX) / np.where(may_be_coarse, NEAR_IF_COARSE, NEAR_THAT_CUT)
+                rows = rows[excess > -1]
+                may_be_cut = excess[excess > -1].to_numpy() < 1
             weights = rows["weight_kl2" if route.is_reweighted else "weight"] * CROSS_SECTIONS[name] / sum_weights
             scores = rows.log_ratio.fillna(-np.inf)
-            assert_is_histogram_of(template(found, name, variation), scores.to_numpy(), weights.to_numpy())
+            assert_is_histogram_of(template(found, name, variation), scores.to_numpy(), weights.to_numpy(), may_be_cut)

@@ -89,6 +89,16 @@ def _slot(assignment: Assignment, reading_index: int, number_count: int) -> int:
     return 2 * (number_count * pair + assignment.number) + place_in_pair
 
 
+def by_slot(assignments: list[Assignment], leptons: list[LeptonReading]) -> dict[int, tuple[Assignment, LeptonReading]]:
+    """Return how each term that an event could have reads the jets and the leptons, by that term's slot."""
+    number_count = _count_numbers(assignments)
+    return {
+        _slot(assignment, index, number_count): (assignment, reading)
+        for assignment in assignments
+        for index, reading in enumerate(assignment.readings(leptons))
+    }
+
+
 class _Inherited(NamedTuple):
     """This holds what a follower takes over from its leader, since no shift of the jets' energies or MET changes it."""
 
@@ -170,7 +180,9 @@ class TermBuilder:
         lost_b = self.config.lost_b
         has_two_tags = self.events.tags == 2
         assignments = [Assignment(number=0, first=0, second=1, rows=rows_where(has_two_tags), log_weight=0.0)]
-        if has_two_tags.all() and not lost_b.integrate and not self.uses_untagged:
+        # The number of assignments goes into the terms' slots, so it must not depend on which events share a block.
+        are_all_two_tags = self.config.selection.jets.min_tags == 2 and has_two_tags.all()
+        if are_all_two_tags and not lost_b.integrate and not self.uses_untagged:
             return assignments
 
         log_tagged_density = np.log(extra_jet_density(self._jets[:, :_TAGGED_JETS], lost_b.tagged, self.config))

@@ -1,76 +1,89 @@
 """Simulate HH and its backgrounds with MadGraph, Pythia and Delphes, and write their analysis file."""
 
-import hashlib
-import json
-import shutil
-import zlib
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import click
-from simulation import analysis_file, detector, hard_events
+from simulation import analysis_file, detector
+from simulation.sample import RESONANCE, SIGNALS, TOPS, Sample, check_folder, make
+from simulation.slices import SLICES
 
-PROCESSES = tuple(analysis_file.FACTORS)
-_LARGEST_SEED = 30_000_000  # that all three programs take
+PROCESSES = (*analysis_file.FACTORS, RESONANCE)
+_USUAL_PROCESSES = ("hh", "ttbar", "ttbar_nlo", "tw", "llbb")
+_USUAL_MASSES = (400, 700)
+_LEAST_MASS = 252  # just above two Higgs bosons
 
 
-def _seed_for(*words: object) -> int:
-    """Return a seed that depends on these words alone."""
-    return zlib.crc32(repr(words).encode()) % _LARGEST_SEED + 1
+def planned(asked: Sample, processes: tuple[str, ...], masses: tuple[int, ...]) -> list[Sample]:
+    """Return the samples to make, each with those of the asked settings that apply to it.
 
-
-def _sample(process: str, lhe: Path, card: Path, enriches: bool, seed: int, jobs: int, folder: Path) -> None:
-    """Shower a process's hard events and simulate the detector, or go on from where an earlier run stopped."""
-    target = folder / f"{process}.root"
-    record = folder / f"{process}.json"
-    card_digest = hashlib.sha256(card.read_bytes()).hexdigest()[:16]
-    asked = {"lhe": lhe.name, "card": card_digest, "enrich": enriches}
-    if record.exists() and json.loads(record.read_text())["made from"] != asked:
-        raise click.ClickException(
-            f"{target} was begun with other settings; remove {record} and it, or use another folder"
+    A setting that applies to none of them is refused.
+    """
+    if not processes:
+        processes = (*_USUAL_PROCESSES, "tautaubb") if asked.has_taus else _USUAL_PROCESSES
+    samples = []
+    for process in dict.fromkeys(processes):
+        is_sliced = asked.is_sliced and process in SLICES
+        sample = replace(
+            asked,
+            process=process,
+            is_sliced=is_sliced,
+            enriches=asked.enriches and not is_sliced and process != RESONANCE,
+            has_taus=asked.has_taus and process in SIGNALS + TOPS,
         )
-    pieces = folder / f"{process}.pieces"
-    if not record.exists():
-        if target.exists():
-            raise click.ClickException(f"{target} is there already, and was not made here; use another folder")
-        shutil.rmtree(pieces, ignore_errors=True)
-        folder.mkdir(parents=True, exist_ok=True)
-        record.write_text(json.dumps({"made from": asked, "pb": hard_events.picobarns(lhe)}))
-    if target.exists():
-        return
+        if process == RESONANCE:
+            samples += [replace(sample, mass=mass) for mass in dict.fromkeys(masses or _USUAL_MASSES)]
+        else:
+            samples.append(sample)
 
-    def simulate(numbered: tuple[int, tuple[str, int]]) -> Path:
-        index, (text, events) = numbered
-        return detector.simulate(process, text, events, card, _seed_for(seed, process, index), pieces / f"{index}.root")
-
-    with ThreadPoolExecutor(jobs) as pool:
-        numbered_pieces = enumerate(hard_events.pieces(lhe, enriches, seed))
-        simulated_files = list(pool.map(simulate, numbered_pieces))
-        detector.join(simulated_files, target)
-    shutil.rmtree(pieces)
+    if asked.is_sliced and not any(sample.is_sliced for sample in samples):
+        raise click.ClickException(f"--slices is for {', '.join(SLICES)}; ask for one of those, or leave it out")
+    if asked.enriches and not any(sample.enriches for sample in samples):
+        raise click.ClickException("--enrich does nothing to slices or to a resonance; leave it out")
+    if asked.has_taus and set(processes) == {"llbb"}:
+        raise click.ClickException("--taus does nothing to llbb; its τ leptons are in --process tautaubb")
+    if masses and RESONANCE not in processes:
+        raise click.ClickException("--mass is for a resonance; add --process resonance")
+    if any(sample.mass and sample.mass > asked.energy / 2 for sample in samples):
+        raise click.ClickException("a resonance can have at most half of --energy; give a lower --mass")
+    return samples
 
 
 @click.command(help=__doc__)
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.option("--card", default="CMS", show_default=True, help="A Delphes card, or the name of a stock one.")
 @click.option("--energy", default=13000.0, type=click.FloatRange(1000), show_default=True, help="√s in GeV.")
-@click.option("--events", default=20000, type=click.IntRange(100), show_default=True, help="From MadGraph, a process.")
+@click.option("--events", default=20000, type=click.IntRange(100), show_default=True, help="Hard events, a sample.")
 @click.option("--seed", default=1, type=click.IntRange(0), show_default=True)
 @click.option("--process", "processes", multiple=True, type=click.Choice(PROCESSES), help="Only these. Repeatable.")
+@click.option("--mass", "masses", multiple=True, type=click.IntRange(_LEAST_MASS), help="Of a resonance. Repeatable.")
+@click.option("--taus", is_flag=True, help="Let the W bosons decay to τ leptons too.")
+@click.option("--slices", is_flag=True, help="Generate ttbar, tw and llbb in slices, mostly where they look like HH.")
 @click.option("--enrich", is_flag=True, help="Shower only one in 8 of the events whose leptons are unlike HH's.")
 @click.option("-j", "--jobs", default=1, type=click.IntRange(1), show_default=True)
 def main(
-    folder: Path, card: str, energy: float, events: int, seed: int, processes: tuple[str, ...], enrich: bool, jobs: int
+    folder: Path,
+    card: str,
+    energy: float,
+    events: int,
+    seed: int,
+    processes: tuple[str, ...],
+    masses: tuple[int, ...],
+    taus: bool,
+    slices: bool,
+    enrich: bool,
+    jobs: int,
 ) -> None:
+    asked = Sample("", energy, events, seed, enriches=enrich, is_sliced=slices, has_taus=taus)
+    samples = planned(asked, processes, masses)
     card_file = detector.find_card(card)
-    samples = folder / card_file.stem.removeprefix("delphes_card_")
-    for process in processes or PROCESSES:
-        click.echo(f"{process}: MadGraph", err=True)
-        lhe = hard_events.generate(process, energy, events, _seed_for(seed, process), jobs, folder / "lhe")
-        click.echo(f"{process}: Pythia and Delphes", err=True)
-        _sample(process, lhe, card_file, enrich, seed, jobs, samples)
-        analysis_file.write(samples)
-    click.echo(f"The samples and their analysis file are in {samples}", err=True)
+    card_folder = folder / card_file.stem.removeprefix("delphes_card_")
+    for sample in samples:
+        check_folder(sample, card_file, card_folder)
+    for sample in samples:
+        make(sample, card_file, jobs, folder / "lhe", card_folder)
+        analysis_file.write(card_folder)
+    click.echo(f"The samples and their analysis file are in {card_folder}", err=True)
 
 
 if __name__ == "__main__":

@@ -2,20 +2,25 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import yaml
 
 _LEPTONS = 0.2134**2  # both W bosons go to e or μ
+_WITH_TAUS = (3 / 2) ** 2  # or to a τ, as often as to either of those
+_HH_DECAYS = 2 * 0.5824 * 0.2137 * _LEPTONS
+_TAU_TO_LEPTON = 0.3521
 # What multiplies MadGraph's cross section. At 13 TeV it gives 30.77 fb for HH, 833.9 pb for tt̄ and 79.3 pb for tW,
-# before the decays; other energies get the same factors. That of ℓℓbb is a judgement.
+# before the decays; other energies get the same factors. That of Drell-Yan is a judgement.
 FACTORS = {
-    "hh": 30.77 / 14.5 * 2 * 0.5824 * 0.2137 * _LEPTONS,
+    "hh": 30.77 / 14.5 * _HH_DECAYS,
     "ttbar": 833.9 * _LEPTONS / 22.65,
     "ttbar_nlo": 833.9 * _LEPTONS / 33.8,
     "tw": 79.3 * _LEPTONS / 2.57,
     "llbb": 1.5,
+    "tautaubb": 1.5 * _TAU_TO_LEPTON**2,
 }
-_UNCERTAINTIES = {"ttbar": 0.05, "ttbar_nlo": 0.05, "tw": 0.1, "llbb": 0.2}
+_UNCERTAINTIES = {"ttbar": 0.05, "ttbar_nlo": 0.05, "tw": 0.1, "llbb": 0.2, "tautaubb": 0.2}
 _SETTINGS = {
     "luminosity": 3000,
     "luminosity_uncertainty": 0.01,
@@ -24,31 +29,47 @@ _SETTINGS = {
 }
 
 
-def _femtobarns(folder: Path) -> dict[str, float]:
-    """Return the cross section of each finished sample, to four digits."""
-    femtobarns = {}
-    for name, factor in FACTORS.items():
-        if (folder / f"{name}.root").exists():
-            picobarns = json.loads((folder / f"{name}.json").read_text())["pb"]
-            femtobarns[name] = float(f"{1000 * factor * picobarns:.4g}")
-    return femtobarns
+def _entry(folder: Path, name: str) -> dict[str, Any]:
+    """Return what an analysis file says of a finished sample. Its cross section has four digits."""
+    record = json.loads((folder / f"{name}.json").read_text())
+    made_from = record.get("made from", {})
+    factor = _HH_DECAYS if "mass" in made_from else FACTORS[name]
+    if name in _UNCERTAINTIES:
+        role: dict[str, Any] = {"uncertainty": _UNCERTAINTIES[name]}
+    else:
+        role = {"signal": True}
+        # MadGraph's cross section has the τ leptons of a background, but it has none of a signal's decays.
+        if made_from.get("taus"):
+            factor *= _WITH_TAUS
+    if "mass" in made_from:
+        role["mass"] = made_from["mass"]
+    return {"files": f"{name}.parquet", "cross_section": float(f"{1000 * factor * record['pb']:.4g}")} | role
 
 
-def _write_analysis(path: Path, femtobarns: dict[str, float], left_out: str) -> None:
-    """Write an analysis file of all the samples but one, so that the top pairs count only once."""
-    samples = {}
-    for name, cross_section in femtobarns.items():
-        if name != left_out:
-            role = {"signal": True} if name == "hh" else {"uncertainty": _UNCERTAINTIES[name]}
-            samples[name] = {"files": f"{name}.parquet", "cross_section": cross_section} | role
-    path.write_text(yaml.safe_dump(_SETTINGS | {"samples": samples}, sort_keys=False, default_flow_style=None))
+def _resonances(folder: Path) -> dict[str, dict[str, Any]]:
+    """Return the entries of the finished resonances, the lightest first."""
+    names = [record.stem for record in folder.glob("x[0-9]*.json") if record.with_suffix(".root").exists()]
+    return {name: _entry(folder, name) for name in sorted(names, key=lambda name: (len(name), name))}
+
+
+def _write_analysis(path: Path, samples: dict[str, Any], left_out: tuple[str, ...], **settings: str) -> None:
+    kept = {name: entry for name, entry in samples.items() if name not in left_out}
+    analysis = _SETTINGS | settings | {"samples": kept}
+    path.write_text(yaml.safe_dump(analysis, sort_keys=False, default_flow_style=None))
 
 
 def write(folder: Path) -> None:
     """Write the files for the samples that are finished. Each one's result is expected beside it, as NAME.parquet."""
-    femtobarns = _femtobarns(folder)
+    samples = {name: _entry(folder, name) for name in FACTORS if (folder / f"{name}.root").exists()}
+    # The resonances stay out of this file, since its readers take all but `hh` for backgrounds.
+    femtobarns = {name: entry["cross_section"] for name, entry in samples.items()}
     (folder / "fb.json").write_text(json.dumps(femtobarns) + "\n")
-    if "ttbar" in femtobarns:
-        _write_analysis(folder / "analysis.yaml", femtobarns, left_out="ttbar_nlo")
-    if "ttbar_nlo" in femtobarns:
-        _write_analysis(folder / "analysis_nlo.yaml", femtobarns, left_out="ttbar")
+    # Each analysis has one sample of top pairs, so that they count only once.
+    if "ttbar" in samples:
+        _write_analysis(folder / "analysis.yaml", samples, left_out=("ttbar_nlo",))
+    if "ttbar_nlo" in samples:
+        _write_analysis(folder / "analysis_nlo.yaml", samples, left_out=("ttbar",))
+    resonances = _resonances(folder)
+    if resonances and "ttbar" in samples:
+        path = folder / "analysis_resonances.yaml"
+        _write_analysis(path, resonances | samples, left_out=("hh", "ttbar_nlo"), scan="resonances")

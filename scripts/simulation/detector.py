@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ LEAVES = {
     "Jet": ["PT", "Eta", "Phi", "Mass", "BTag"],
     "MissingET": ["MET", "Phi"],
 }
-_RESONANCES = (6, 23, 24, 25, 35)
+_RESONANCES = (6, 23, 24, 25, 35, 36)
 # statuses
 _BEAM = 4
 _HARD_PROCESS = range(21, 30)
@@ -81,25 +82,32 @@ def _read(path: Path) -> dict[str, Any]:
     return collections
 
 
-def _write(collections: dict[str, Any], path: Path) -> None:
-    """Write the collections as a Delphes tree. The file gets its name only when it is complete."""
+def _write(parts: Iterable[dict[str, Any]], path: Path) -> None:
+    """Write each part's collections in turn into a Delphes tree. The file gets its name only when it is complete."""
     unfinished = path.with_suffix(".part")
     with uproot.recreate(unfinished) as file:
-        kinds = {name: values.type.content for name, values in collections.items()}
-        names = {"counter_name": lambda name: f"{name}_size", "field_name": lambda name, leaf: f"{name}.{leaf}"}
-        file.mktree("Delphes", kinds, **names).extend(collections)
+        tree = None
+        for collections in parts:
+            if tree is None:
+                kinds = {name: values.type.content for name, values in collections.items()}
+                names = {"counter_name": lambda name: f"{name}_size", "field_name": lambda name, leaf: f"{name}.{leaf}"}
+                tree = file.mktree("Delphes", kinds, **names)
+            tree.extend(collections)
     unfinished.replace(path)
 
 
-def simulate(process: str, lhe_text: str, events: int, card: Path, seed: int, target: Path) -> Path:
-    """Shower the events and simulate the detector into `target`, unless it is there already. Return `target`."""
+def simulate(process_settings: str, lhe_text: str, events: int, card: Path, seed: int, target: Path) -> Path:
+    """Shower the events and simulate the detector into `target`, unless it is there already. Return `target`.
+
+    Without an LHE text, Pythia makes the events from the process's settings.
+    """
     if target.exists():
         return target
     work = programs.fresh(target.with_suffix(".work"))
-    (work / "events.lhe").write_text(lhe_text)
-    settings = programs.filled("shower.cmnd", lhe="events.lhe", events=events, seed=seed)
-    if (programs.CARDS / f"{process}.cmnd").exists():
-        settings += programs.filled(f"{process}.cmnd")
+    settings = programs.filled("shower.cmnd", events=events, seed=seed) + process_settings
+    if lhe_text:
+        (work / "events.lhe").write_text(lhe_text)
+        settings += "Beams:frameType = 4\nBeams:LHEF = events.lhe\n"
     (work / "shower.cmnd").write_text(settings)
     # Delphes looks for a card's further files beside the card.
     beside = os.path.relpath(card.parent, work.resolve())
@@ -110,15 +118,11 @@ def simulate(process: str, lhe_text: str, events: int, card: Path, seed: int, ta
     collections = _read(whole_file)
     if len(collections["Event"]) < _LEAST_SHOWERED * events:
         raise click.ClickException(f"Pythia showered too few of {events} events; {work / 'log.txt'} says why")
-    _write(collections | {"Particle": pruned(collections["Particle"])}, target)
+    _write([collections | {"Particle": pruned(collections["Particle"])}], target)
     shutil.rmtree(work)
     return target
 
 
 def join(pieces: list[Path], target: Path) -> None:
     """Write the entries of all the pieces into one file."""
-    parts = [_read(piece) for piece in pieces]
-    collections = {}
-    for name in LEAVES:
-        collections[name] = ak.concatenate([part[name] for part in parts])
-    _write(collections, target)
+    _write(map(_read, pieces), target)

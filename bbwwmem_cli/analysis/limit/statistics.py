@@ -82,7 +82,10 @@ def statistical_error(likelihood: Likelihood) -> float:
     """Return the error that the strength would have with no signal and no other uncertainty."""
     background, signal = likelihood.totals()
     is_filled = background > 0
-    return 1 / math.sqrt(np.sum(signal[is_filled] ** 2 / background[is_filled]))
+    information = np.sum(signal[is_filled] ** 2 / background[is_filled])
+    if not information > 0:
+        raise NoLimit("no background is left in the bins that have signal; check the data, or free fewer rates")
+    return 1 / math.sqrt(information)
 
 
 def limits(likelihood: Likelihood, bands: tuple[int, ...] = (0,), looks_beyond: bool = True) -> list[float]:
@@ -109,8 +112,11 @@ def distance_from(data: np.ndarray, likelihood: Likelihood, strength: float) -> 
         return Profile(likelihood, data).searched(strength)
 
 
+def significance(likelihood: Likelihood) -> float:
+    """Return the significance that is expected for μ = 1."""
+    return math.sqrt(distance_from(likelihood.expected(1.0), likelihood, 0.0))
+
+
 def expected(likelihood: Likelihood) -> Expected:
     """Return the limits that are expected with no signal, and the significance that is expected for μ = 1."""
-    bands = limits(likelihood, BANDS)
-    distance_of_no_signal = distance_from(likelihood.expected(1.0), likelihood, 0.0)
-    return Expected(bands, math.sqrt(distance_of_no_signal))
+    return Expected(limits(likelihood, BANDS), significance(likelihood))

@@ -1,10 +1,11 @@
-"""One chunk of entries, from what was read to its output rows: select → calibrate → integrate."""
+"""This module takes a chunk of entries to its output rows: select → calibrate → integrate."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...channels.channel import Described
+from ...channels.densities import Densities
 from ...channels.listing import channel
 from ...config.loading import scored_variants
 from ...config.schema import Config
@@ -21,6 +22,8 @@ from .weights import ChunkSums, weights_of
 
 @dataclass(frozen=True)
 class Scored:
+    """A scored chunk has its output rows, and the counts and sums of all its entries."""
+
     source: str
     input_index: int
     columns: dict[str, np.ndarray]  # all but `source`
@@ -37,35 +40,54 @@ def _event_columns(family: Family, chunk: Chunk) -> dict[str, np.ndarray]:
     return channel().event_columns(described, family.config)
 
 
+def _with_bad_weights_invalid(selected: Selected, has_weight: np.ndarray) -> Selected:
+    """Make the events invalid whose weight is no number, since that would spoil every sum downstream."""
+    if has_weight.all():
+        return selected
+    met = np.where(has_weight[selected.rows, None], selected.events.met, np.nan)
+    return replace(selected, events=replace(selected.events, met=met))
+
+
 def _families(chunk: Chunk, config: Config, has_weight: np.ndarray) -> list[Family]:
+    """Select the chunk under every variation. Those that can share the nominal points join the first family."""
     selector = ChunkSelector(chunk, config)
     config = selector.config
-
-    def checked(found: Selected) -> Selected:
-        if has_weight.all():
-            return found
-        # A weight that is no number would spoil every sum downstream, so the event counts as invalid.
-        met = np.where(has_weight[found.rows, None], found.events.met, np.nan)
-        return replace(found, events=replace(found.events, met=met))
-
-    families = [Family(config, {"": checked(selector.nominal())})]
-    for name, own in scored_variants(config).items():
-        one = checked(selector.varied(name, own))
-        nominal = families[0].members[""]
-        if keeps_the_model(config.variations[name]) and one.events.has_columns_of(nominal.events):
-            families[0].members[f"_{name}"] = one
+    nominal = _with_bad_weights_invalid(selector.nominal(), has_weight)
+    families = [Family(config, {"": nominal})]
+    for name, varied_config in scored_variants(config).items():
+        varied = _with_bad_weights_invalid(selector.varied(name, varied_config), has_weight)
+        if keeps_the_model(config.variations[name]) and varied.events.has_columns_of(nominal.events):
+            families[0].members[f"_{name}"] = varied
         else:
-            families.append(Family(own, {f"_{name}": one}))
+            families.append(Family(varied_config, {f"_{name}": varied}))
     return families
 
 
 def _aligned(values: np.ndarray, stem: str, family: Family, places: np.ndarray, size: int) -> np.ndarray:
-    """A row for each member: its column, in the output's type and with a value in every place."""
+    """Return each member's column as a row, in the output's type and with a blank wherever it has no event."""
     if len(values) == size * len(family.members):
         return values.astype(columns.type_of(stem), copy=False).reshape(len(family.members), size)
     whole = columns.blank(stem, size * len(family.members))
     whole[places] = values
     return whole.reshape(len(family.members), size)
+
+
+def _family_columns(
+    family: Family, densities: Densities, chunk: Chunk, has_row: np.ndarray, wanted: set[tuple[str, str]]
+) -> dict[str, np.ndarray]:
+    """Return a family's output columns. `wanted` has their stems and suffixes, and `has_row` marks the entries."""
+    by_stem = columns.from_densities(densities, family.config, family.events.tags, family.muons)
+    by_stem |= _event_columns(family, chunk)
+    size = int(has_row.sum())
+    row_of_entry = np.cumsum(has_row) - 1
+    member_places = [index * size + row_of_entry[member.rows] for index, member in enumerate(family.members.values())]
+    places = np.concatenate(member_places)
+    output = {}
+    for stem, values in by_stem.items():
+        for suffix, column in zip(family.members, _aligned(values, stem, family, places, size), strict=True):
+            if (stem, suffix) in wanted:
+                output[stem + suffix] = column
+    return output
 
 
 def _passed_over(result: dict[str, np.ndarray], config: Config, size: int) -> dict[str, np.ndarray]:
@@ -78,28 +100,20 @@ def _passed_over(result: dict[str, np.ndarray], config: Config, size: int) -> di
 
 
 def score_chunk(chunk: Chunk, config: Config) -> Scored:
+    """Return a chunk's output rows. An entry gets one if any variation selects it."""
     weights = weights_of(chunk, config)
     families = _families(chunk, config, are_numbers(weights.columns["weight"]))
     has_row = np.full(len(chunk), config.output.all_entries)
     for family in families:
         has_row[family.entries] = True
     rows = np.flatnonzero(has_row)
-    row_of_entry = np.cumsum(has_row) - 1
-    result = {"entry": chunk.start + rows} | {
-        name: one[rows] for name, one in (chunk.columns | weights.columns).items()
-    }
+    result = {"entry": chunk.start + rows}
+    for name, values in (chunk.columns | weights.columns).items():
+        result[name] = values[rows]
     wanted = set(columns.score_names(config))
     integrate = integrated if config.integrator.coarse_below is None else coarsely
-    for family, found in zip(families, integrate(families, len(chunk)), strict=True):
-        own = columns.from_densities(found, family.config, family.events.tags, family.muons)
-        own |= _event_columns(family, chunk)
-        places = np.concatenate(
-            [index * len(rows) + row_of_entry[one.rows] for index, one in enumerate(family.members.values())]
-        )
-        for stem, values in own.items():
-            for suffix, column in zip(family.members, _aligned(values, stem, family, places, len(rows)), strict=True):
-                if (stem, suffix) in wanted:
-                    result[stem + suffix] = column
+    for family, densities in zip(families, integrate(families, len(chunk)), strict=True):
+        result |= _family_columns(family, densities, chunk, has_row, wanted)
     if chunk.is_data:
         result |= _passed_over(result, config, len(rows))
     return Scored(

@@ -261,6 +261,7 @@ def test_resonances_get_an_analysis_file_of_their_own(tmp_path):
     assert femtobarns == pytest.approx({"hh": 30.77 * decays, "ttbar": 833_900 * leptons}, rel=1e-3)
     analysis = yaml.safe_load((tmp_path / "analysis_resonances.yaml").read_text())
     assert analysis["scan"] == "resonances" and list(analysis["samples"]) == ["x400", "x1000", "ttbar"]
+    assert read_analysis(str(tmp_path / "analysis_resonances.yaml")).samples["x1000"].mass == 1000
     one_picobarn = pytest.approx(1000 * decays, rel=1e-3)
     assert analysis["samples"]["x400"] == {
         "files": "x400.parquet",

@@ -34,8 +34,8 @@ _BENCHMARKS = {"signal.benchmarks": list(BENCHMARKS)[-20:]}
 _MASSES = {"signal.resonances": np.geomspace(260, 1000, 20).round().tolist()}
 ROWS = {
     "default": Row([], 60, is_in_last_release=True),
-    "tuned": Row(["tuned"], 8, is_in_last_release=True),
     "full": Row(["full"], 8, is_in_last_release=True),
+    "delphes-cms": Row(["delphes-cms"], 4, is_in_last_release=True),
     "delphes-cms-pileup": Row(["delphes-cms-pileup"], 4, "full"),
     "48 shifts": Row([_VARIED], 20),
     "full, 48 shifts": Row(["full", _VARIED], 4, "full"),

@@ -136,11 +136,12 @@ class _Integration:
             return None
         return channel().term_builder(self._events.rows(followers), self._config, (batch.builder, leaders))
 
-    def _integrate_afresh(self, process: Process, followers: np.ndarray) -> None:
-        """Integrate these followers without the points of their leaders."""
+    def _integrate_afresh(self, process: Process, followers: np.ndarray, only_further: bool = False) -> None:
+        """Integrate these followers without the points of their leaders. They may keep their nominal columns."""
         for start in range(0, len(followers), _BLOCK_AFRESH):
             rows = followers[start : start + _BLOCK_AFRESH]
-            self._keep(rows, process.densities(self._batch(rows)))
+            outcome = process.densities(self._batch(rows))
+            self._keep(rows, outcome.only_further() if only_further else outcome)
 
     def integrate_block(self, rows: np.ndarray, followers: np.ndarray, leaders: np.ndarray) -> None:
         """Integrate the events of `rows` and their followers. `leaders` has the place in `rows` that each follows."""
@@ -151,8 +152,10 @@ class _Integration:
                 followed = replace(batch, shifts=process.shifts(follower_builder, leaders), change_errors=[])
                 self._keep(np.concatenate([rows, followers]), process.densities(followed))
                 allowed_error = min(_UNSURE * process.config.integrator.tolerance, _MOST_UNSURE)
-                is_sure = np.max(followed.change_errors, axis=0) <= allowed_error
-                self._integrate_afresh(process, followers[~is_sure])
+                are_sure = np.asarray(followed.change_errors) <= allowed_error
+                self._integrate_afresh(process, followers[~are_sure[0]])
+                # Asking for a further signal must not change a nominal column.
+                self._integrate_afresh(process, followers[are_sure[0] & ~are_sure.all(axis=0)], only_further=True)
             else:
                 self._keep(rows, process.densities(batch))
                 self._integrate_afresh(process, followers)

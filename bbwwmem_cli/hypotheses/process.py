@@ -93,6 +93,13 @@ class Outcome:
     densities: dict[str, Density]
     # These are properties of an event under this process, such as a mass. They include its `mean_names`.
     estimates: dict[str, np.ndarray] = field(default_factory=dict)
+    further: frozenset[str] = frozenset()  # the columns that come from later integrations than the first
+
+    def only_further(self) -> "Outcome":
+        """Return the outcome without the columns of the first integration."""
+        densities = {name: density for name, density in self.densities.items() if name in self.further}
+        estimates = {name: estimate for name, estimate in self.estimates.items() if name in self.further}
+        return Outcome(densities, estimates, self.further)
 
 
 def companion(integrals: qmc.Integrals, index: int, unit: np.ndarray | float = 1.0) -> Density:

@@ -18,7 +18,7 @@ def test_the_package_has_the_commands_name_too(tmp_path):
         "import bbwwmem, bbwwmem_cli; from bbwwmem import score; assert score is bbwwmem_cli.score; print(dir(bbwwmem))"
     )
     found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
-    assert found == "['__version__', 'run', 'score', 'select_and_score']\n"
+    assert found == "['__version__', 'run', 'score', 'select_and_score', 'write_result']\n"
 
 
 def test_no_summary_is_cut_short():

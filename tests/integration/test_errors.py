@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from helpers import KINEMATICS
 from inputs import bundled_events
 
+from bbwwmem_cli import score
 from bbwwmem_cli.channels.densities import densities
 from bbwwmem_cli.channels.listing import process_named
 from bbwwmem_cli.config.loading import load
@@ -61,6 +63,17 @@ def test_llbb_with_one_tag_finds_both_peaks_of_its_lost_quark():
     assert len(gap) == 120
     assert np.mean(gap < np.hypot(first.error["w_llbb"], second.error["w_llbb"])) > 0.68
     assert np.mean(gap > 0.04 * first.value["w_llbb"]) < 0.03
+
+
+@pytest.mark.statistical
+def test_llbb_finds_the_thin_ridge_of_two_jets_back_to_back():
+    values = [78.6, -0.7, 0.6, 157.8, 0.5, 2.8, 124.9, -0.2, 0.4, 88.8, 1.2, -2.4, 38.4, -76.3]
+    event = {name: np.full(30, value) for name, value in zip(KINEMATICS, values, strict=True)}
+    event["lp_pt"] += 1e-4 * np.arange(30)  # gives each copy a seed of its own
+    event["untagged_ht"] = np.zeros(30)
+    long_run = {"integrator": {"tolerance": 0.002, "calls": {"background": 3_000_000}}}
+    exact = score({name: column[:1] for name, column in event.items()}, ["delphes-atlas", long_run])["w_llbb"]
+    assert np.sum(np.abs(score(event, "delphes-atlas")["w_llbb"] / exact - 1) > 0.12) <= 1
 
 
 @pytest.mark.statistical

@@ -103,7 +103,8 @@ class HiggsPair(DileptonProcess):
         terms["log_constant"] += np.log(self.cross_section)  # each resonance is divided by its own instead
         make_signal = partial(HiggsPair, config, self._uses_untagged)
         of_masses = mass_densities(make_signal, config, terms, starts, batch, integrals.value)
-        return Outcome(densities | of_masses.densities, means | of_masses.estimates)
+        further = frozenset([*of_masses.densities, *of_masses.estimates])
+        return Outcome(densities | of_masses.densities, means | of_masses.estimates, further)
 
     def vegas_domain(self, term: Record) -> list[list[float]]:
         return paper_variables.domain(term, self.config.particles)

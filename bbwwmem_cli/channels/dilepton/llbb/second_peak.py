@@ -30,9 +30,10 @@ _LEAST_SECOND_PEAK = 0.015  # the share of the integral, as the search finds it,
 # or the first points could miss it again.
 _LEAST_FAVOURED = 0.15
 _MOST_FAVOURED = 0.7
-# A narrow second peak can hide from the first points. So a term starts with 4 steps, or with 16 if it has a ridge.
-_FIRST_MOVES = 0b1_00
-_FIRST_MOVES_WITH_A_RIDGE = 0b1_0000
+# A narrow second peak can hide from the first points, so a term that has one starts with more steps.
+_LEAST_FIRST_STEPS = 4
+_MOST_FIRST_STEPS = 256
+_POINTS_A_RIDGE = 40  # times the area of the maps' cores over that of the ridge
 
 
 class _Beyond(NamedTuple):
@@ -131,6 +132,24 @@ def _cover_both_peaks(near: Record, beyond: _Beyond, share: float, axes: np.ndar
         set_interval(axes[side], axes[side].low, axes[side].high, centre, sigma, False)
 
 
+@formula
+def _steps_to_find_the_ridge(term: Record, ridge: Record, axes: np.ndarray) -> int:
+    """Return a power of two of steps that puts several points on the ridge.
+
+    Its two widths are correlated by the cosine of the jets' Δφ, so its area is their product times the sine.
+    """
+    first = term.jet[0]
+    second = term.jet[1]
+    cross = first[_X] * second[_Y] - first[_Y] * second[_X]
+    sine = abs(cross) / (hypot(first[_X], first[_Y]) * hypot(second[_X], second[_Y]))
+    ridge_area = sine / (_RIDGE_REACH**2 * ridge.scale[0] * ridge.scale[1])
+    points = _POINTS_A_RIDGE * axes[0].scale * axes[1].scale / ridge_area
+    steps = _LEAST_FIRST_STEPS
+    while steps < _MOST_FIRST_STEPS and steps * STEP < points:
+        steps *= 2
+    return steps
+
+
 @routine
 def reach_for_a_second_peak(
     term: Record, given: Given, fits: Record, log_near: float, axes: np.ndarray, work: np.ndarray
@@ -140,14 +159,16 @@ def reach_for_a_second_peak(
     `log_near` is the logarithm of the integral over the near grid.
     """
     beyond = _sums_beyond(term, given, fits, fits.far, FAR_POINTS, MARGIN, log_near, work)
-    has_ridge = _lay_over_the_ridge(term, fits.ridge)
-    if has_ridge:
+    ridge_matters = False
+    if _lay_over_the_ridge(term, fits.ridge):
         on_the_ridge = _sums_beyond(term, given, fits, fits.ridge, NEAR_POINTS, _RIDGE_EDGE, log_near, work)
+        ridge_matters = on_the_ridge.weight > _LEAST_SECOND_PEAK
         if on_the_ridge.weight > beyond.weight:
             beyond = on_the_ridge
     share = beyond.weight / (1 + beyond.weight)
     if share > _LEAST_SECOND_PEAK:
         _cover_both_peaks(fits.near, beyond, share, axes)
         if term.history == 0:
-            term.history = _FIRST_MOVES_WITH_A_RIDGE if has_ridge else _FIRST_MOVES
+            # The history of n doublings is 2ⁿ, which is also its number of steps.
+            term.history = _steps_to_find_the_ridge(term, fits.ridge, axes) if ridge_matters else _LEAST_FIRST_STEPS
     return share

@@ -2,8 +2,8 @@
 
 import json
 import shutil
-from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import awkward as ak
 import numpy as np
@@ -13,15 +13,18 @@ from inputs import EXAMPLES, detector_leaves
 
 from .processes import CORES, LAST_RELEASE, ROOT, Worker, last_release, worker
 
-ROUNDS = 5
+ROUNDS = 3
 _BASKET_ENTRIES = 400  # as Delphes writes them
 _SELECTED_SHARE = 0.09  # of dileptonic tt̄ from Delphes
-_LONG_ENTRIES = 600_000
+_LONG_ENTRIES = 1_800_000
 _SMALL_FILES = 200
 _SMALL_ENTRIES = 4000
 _NANOAOD_BRANCHES = 2600  # as in version 15
 _NANOAOD_ENTRIES = 200
-_ENTRIES_WITH_A_WHOLE_MODEL = 80_000
+_ENTRIES_WITH_ONE_TAG = 5000
+_ENTRIES_WITH_A_WHOLE_MODEL = 200_000
+
+Job = tuple[Path, list[Any], dict[str, Any]]  # the inputs, the settings and the options of `run`
 
 
 def write_unselected(path: Path, entries: int) -> Path:
@@ -81,10 +84,18 @@ def _many_small_files(folder: Path) -> Path:
     return small
 
 
-def _timed_in_rounds(runs: dict[str, Callable[[], float]]) -> dict[str, np.ndarray]:
-    """Return each run's seconds in each round. The runs take turns, and a first round that compiles is left out."""
-    rounds = [{name: run() for name, run in runs.items()} for _ in range(ROUNDS + 1)]
-    return {name: np.array([seconds[name] for seconds in rounds[1:]]) for name in runs}
+def _timed(now: Worker, then: Worker, job: Job, output: Path, cores: int) -> dict[str, np.ndarray]:
+    """Return the seconds of the last release on one core, and of this version on one and on `cores`, in each round."""
+    inputs, layers, options = job
+    for scorer in (then, now):
+        scorer.run(EXAMPLES[0], output, layers)  # compiles
+    runs = {"then": (then, 1), "now": (now, 1), "two": (now, cores)}
+    seconds: dict[str, list[float]] = {name: [] for name in runs}
+    # The runs take turns, since the machine's speed drifts.
+    for _ in range(ROUNDS):
+        for name, (scorer, jobs) in runs.items():
+            seconds[name].append(scorer.run(inputs, output, layers, jobs=jobs, **options))
+    return {name: np.array(values) for name, values in seconds.items()}
 
 
 def compare(folder: Path, delphes: str | None, nanoaod: str | None) -> None:
@@ -96,32 +107,27 @@ def compare(folder: Path, delphes: str | None, nanoaod: str | None) -> None:
     wide_file = Path(nanoaod).absolute() if nanoaod else write_wide(folder / "wide.root")
     whole_model = {"entries": f":{_ENTRIES_WITH_A_WHOLE_MODEL}"}
     one_tag = {"selection.jets.min_tags": 1}
-    jobs = {
+    jobs: dict[str, Job] = {
         "Delphes, the default": (long_file, [], {}),
         "Delphes, delphes-cms": (long_file, ["delphes-cms"], whole_model),
-        "The same with one tag too": (long_file, ["delphes-cms", one_tag], {"entries": ":10000"}),
+        "The same with one tag too": (long_file, ["delphes-cms", one_tag], {"entries": f":{_ENTRIES_WITH_ONE_TAG}"}),
         f"{_SMALL_FILES} small files": (_many_small_files(folder), [], {}),
         "Wide NanoAOD": (wide_file, [], {}),
     }
     output = folder / "out.parquet"
     print(
         f"| Job | Entries | Selected | Seconds | µs an entry | µs an event | Times as fast as {LAST_RELEASE} "
-        f"| Two cores over one | The same in {LAST_RELEASE} |"
+        "| Two cores over one |"
     )
     cores = min(len(CORES), 2)
     with worker(ROOT, cores) as now, worker(last_release(folder), cores) as then:
-        for name, (inputs, layers, options) in jobs.items():
-
-            def run(scorer: Worker, used: int, job: tuple = (inputs, layers, options)) -> Callable[[], float]:
-                return lambda: scorer.run(job[0], output, job[1], jobs=used, **job[2])
-
-            runs = {"then": run(then, 1), "then, two": run(then, cores), "now": run(now, 1), "two": run(now, cores)}
-            seconds = _timed_in_rounds(runs)
+        for name, job in jobs.items():
+            seconds = _timed(now, then, job, output, cores)
             cut_flow = json.loads(pq.read_metadata(output).metadata[b"bbwwmem"])["cut_flow"]
             entries = cut_flow["entries"]
             selected = cut_flow["b_jets"]
             taken = np.median(seconds["now"])
-            pairs = (("then", "now"), ("now", "two"), ("then", "then, two"))
+            pairs = (("then", "now"), ("now", "two"))
             ratios = " | ".join(f"{np.median(seconds[slow] / seconds[quick]):.2f}" for slow, quick in pairs)
             times = f"{taken:.2f} | {1e6 * taken / entries:.1f} | {1e6 * taken / max(selected, 1):.0f}"
             print(f"| {name} | {entries:,} | {selected:,} | {times} | {ratios} |", flush=True)

@@ -144,7 +144,7 @@ def _steps_to_find_the_ridge(term: Record, ridge: Record, axes: np.ndarray) -> i
     sine = abs(cross) / (hypot(first[_X], first[_Y]) * hypot(second[_X], second[_Y]))
     ridge_area = sine / (_RIDGE_REACH**2 * ridge.scale[0] * ridge.scale[1])
     points = _POINTS_A_RIDGE * axes[0].scale * axes[1].scale / ridge_area
-    steps = _LEAST_FIRST_STEPS
+    steps = 1
     while steps < _MOST_FIRST_STEPS and steps * STEP < points:
         steps *= 2
     return steps
@@ -162,13 +162,18 @@ def reach_for_a_second_peak(
     ridge_matters = False
     if _lay_over_the_ridge(term, fits.ridge):
         on_the_ridge = _sums_beyond(term, given, fits, fits.ridge, NEAR_POINTS, _RIDGE_EDGE, log_near, work)
-        ridge_matters = on_the_ridge.weight > _LEAST_SECOND_PEAK
+        # A wide near grid may hold the ridge. It is then no peak beyond that grid, and yet as hard to hit.
+        whole_ridge = _sums_beyond(term, given, fits, fits.ridge, NEAR_POINTS, 0.0, log_near, work)
+        ridge_matters = whole_ridge.weight > _LEAST_SECOND_PEAK
         if on_the_ridge.weight > beyond.weight:
             beyond = on_the_ridge
     share = beyond.weight / (1 + beyond.weight)
+    first_steps = 1
     if share > _LEAST_SECOND_PEAK:
         _cover_both_peaks(fits.near, beyond, share, axes)
-        if term.history == 0:
-            # The history of n doublings is 2ⁿ, which is also its number of steps.
-            term.history = _steps_to_find_the_ridge(term, fits.ridge, axes) if ridge_matters else _LEAST_FIRST_STEPS
+        first_steps = _LEAST_FIRST_STEPS
+    if ridge_matters:
+        first_steps = max(first_steps, _steps_to_find_the_ridge(term, fits.ridge, axes))
+    if term.history == 0:
+        term.history = first_steps  # the history of n doublings is 2ⁿ, which is also its number of steps
     return share

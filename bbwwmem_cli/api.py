@@ -25,8 +25,8 @@ from .job.checks.chunks import first_chunk_warnings, invalid_warnings
 from .job.checks.findings import warn
 from .job.checks.sources import examine
 from .job.executors.cores import default_jobs, map_on_cores
-from .job.planning.effort import seconds_an_entry
 from .job.planning.plan import parse_range, parse_shard
+from .job.planning.units import chunk_entries
 from .job.recording import write_scored
 from .job.running import Options, run_job
 from .job.scoring import weights
@@ -35,7 +35,6 @@ from .job.scoring.pipeline import score_chunk
 
 _Path = str | os.PathLike[str]
 _NAME = "the table of events"
-_SECONDS_A_CHUNK = 0.5
 
 
 def _load(config: Layer | Sequence[Layer] | None) -> Config:
@@ -103,7 +102,7 @@ def _short_chunks(chunks: Iterable[Chunk], size: int) -> Iterator[Chunk]:
 
 def _scored(chunks: Iterable[Chunk], settings: Config, jobs: int | None, names: list[str]) -> dict[str, np.ndarray]:
     """Score the chunks, warn of invalid events, and return the columns of these names."""
-    size = max(int(_SECONDS_A_CHUNK / seconds_an_entry(settings)), 1)
+    size = chunk_entries(settings, len(names))
     work = partial(score_chunk, config=settings)
     parts = list(map_on_cores(work, _short_chunks(chunks, size), _checked_jobs(jobs)))
     columns = {}
@@ -111,7 +110,7 @@ def _scored(chunks: Iterable[Chunk], settings: Config, jobs: int | None, names: 
         columns[name] = np.concatenate([part.columns[name] for part in parts])
     is_invalid = columns["status"] == Status.INVALID_INPUT
     is_selected = columns["status"] != Status.NOT_SELECTED
-    warn(invalid_warnings(int(is_invalid.sum()), int(is_selected.sum())))
+    warn(invalid_warnings(int(is_invalid.sum()), int(is_selected.sum()), settings.channel))
     return columns
 
 
@@ -176,7 +175,8 @@ def score(
     Args:
         events: a dict of arrays, an awkward array or a DataFrame, with the columns
             `lp_pt, lp_eta, lp_phi` (the positive lepton), the same for `lm`, `b1` and `b2`, and
-            `met_x, met_y`, in GeV.
+            `met_x, met_y`, in GeV. In the single-lepton channel the objects are `l`, `b1`, `b2` and `j1` to `j4`,
+            with NaN for a jet that is not there, and `rest_x, rest_y, untagged_ht` are needed too.
         config: a YAML file, the name of a shipped one, a dict such as `{"signal": {"kappa_lambda": 5}}`,
             or a list of these, of which the later win.
         jobs: the number of cores; None for all that this process may use.
@@ -185,6 +185,7 @@ def score(
     Returns:
         numpy arrays with a value for each event: `w0, w0_err, w1, w1_err, P, log_ratio, status`,
         `m_bb, m_ll, n_muons`, and the columns of any further backgrounds, signals and variations.
+        The single-lepton channel has `mt_l` and `n_jets` in place of `m_ll`.
 
     Raises:
         ValueError: a column or a setting is wrong. A bad event raises nothing; it gets a status.

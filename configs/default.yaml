@@ -2,6 +2,10 @@
 # "Application of the matrix element method to Higgs boson pair production in the channel
 # HH → bbWW* at the LHC". Your own file needs only the keys that it changes. Units are GeV.
 
+# The final state. For one lepton, start from single-lepton.yaml, which sets the model too. That channel has a section
+# single_lepton here. Its defaults stand in its own folder, and `bbwwmem config` prints them.
+channel: dilepton          # or single-lepton
+
 collider:
   sqrt_s: 13000.0
 

@@ -10,4 +10,4 @@ selection:
   leptons: {max_isolation: 0.15}
   jets: {min_lepton_distance: 0.4}            # NanoAOD's jets include the leptons
 transfer:
-  recoil: {use_covariance: true}
+  recoil: {use_covariance: true}              # left out in the single-lepton channel

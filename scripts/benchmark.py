@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import accuracy, coarse, commands, files, release, shifts, templates
+from benchmarks import accuracy, coarse, commands, files, release, shifts, single_lepton, templates
 
 _ONLY_BY_NAME = ("vegas", "ten-million")  # these take too long to run unasked
 
@@ -33,6 +33,7 @@ def main() -> None:
         "memory": lambda: shifts.memory(folder),
         "coarse": lambda: coarse.effects(folder, options.events),
         "peaks": lambda: accuracy.missed_peaks(folder, options.events),
+        "single-lepton": lambda: single_lepton.measure(folder),
         "vegas": lambda: accuracy.errors(with_vegas=True),
         "ten-million": lambda: commands.ten_million(folder),
     }

@@ -9,7 +9,7 @@ import numpy as np
 import uproot
 
 import bbwwmem_cli
-from bbwwmem_cli.channels.dilepton.selection import select
+from bbwwmem_cli.channels.listing import channel
 from bbwwmem_cli.config.schema import Config
 from bbwwmem_cli.events.record import Events, joined
 from bbwwmem_cli.io.files.expansion import expand
@@ -34,7 +34,7 @@ def selected_events(path: Path | str, config: Config) -> tuple[Events, np.ndarra
     entries = []
     with open_source(expand([path])[0], config) as source:
         for chunk in source.chunks():
-            selected = select(chunk.content, chunk.format, config)
+            selected = channel(config).selector(chunk.format).select(chunk.content, config)
             events.append(selected.events)
             weights.append(chunk.columns["weight"][selected.rows])
             entries.append(chunk.start + selected.rows)

@@ -83,7 +83,7 @@ def compared_toys(model: str, process: str, size: int, seed: int, tolerance: flo
     """Draw and reconstruct about `size` toys of a process, under one of TOY_MODELS."""
     layers, tags, _ = TOY_MODELS[model]
     config = load([*layers, MEANS, {"integrator.tolerance": tolerance}])
-    kind = process_named(process)
+    kind = process_named(process, load())
     rng = np.random.default_rng(seed)
     drawn = toys.generate(config, kind, _DRAWN_FOR_EACH_KEPT * size, rng, tags)
     drawn = drawn.where(toys.passes_cuts(drawn.events, config))
@@ -178,7 +178,7 @@ def _simulated(path: Path, process: str, config: Config) -> tuple[Events, Compar
             true_parts.append({name: values[selected.rows] for name, values in columns.items()})
     events = joined(parts)
     true = {name: np.concatenate([part[name] for part in true_parts]) for name in true_parts[0]}
-    kind = process_named(process)
+    kind = process_named(process, load())
     result = densities(events, config, loose={kind: config.integrator.tolerance})
     is_kept = true["is_known"] & (result.value[kind.column] > 0)
     print(f"{path.name}: {is_kept.sum():,} of {len(events):,} selected events")

@@ -5,13 +5,37 @@ from pathlib import Path
 
 import click
 from simulation import analysis_file, detector
+from simulation.decays import DILEPTON, SINGLE_LEPTON
 from simulation.sample import RESONANCE, SIGNALS, TOPS, Sample, check_folder, make
 from simulation.slices import SLICES
 
 PROCESSES = (*analysis_file.FACTORS, RESONANCE)
-_USUAL_PROCESSES = ("hh", "ttbar", "ttbar_nlo", "tw", "llbb")
+_DILEPTON_PROCESSES = ("hh", "ttbar", "ttbar_nlo", "tw", "llbb")  # the usual ones
+_SINGLE_LEPTON_PROCESSES = ("hh", "ttbar", "tw", "wbb")
 _USUAL_MASSES = (400, 700)
 _LEAST_MASS = 252  # just above two Higgs bosons
+
+
+def _single_lepton_processes(asked: Sample, processes: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the processes to make for the single-lepton channel, and refuse what only two leptons have."""
+    if asked.is_sliced or asked.enriches:
+        flag = "--slices" if asked.is_sliced else "--enrich"
+        raise click.ClickException(f"{flag} goes by a pair of leptons; leave it out with --channel {SINGLE_LEPTON}")
+    if asked.has_taus:
+        raise click.ClickException(f"--channel {SINGLE_LEPTON} always has τ leptons; leave --taus out")
+    allowed = (*_SINGLE_LEPTON_PROCESSES, RESONANCE)
+    for process in processes:
+        if process not in allowed:
+            raise click.ClickException(f"--channel {SINGLE_LEPTON} has no {process}; ask for {', '.join(allowed)}")
+    return processes or _SINGLE_LEPTON_PROCESSES
+
+
+def _dilepton_processes(asked: Sample, processes: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the processes to make for the dilepton channel."""
+    if "wbb" in processes:
+        raise click.ClickException(f"wbb has only one lepton; add --channel {SINGLE_LEPTON}")
+    usual = (*_DILEPTON_PROCESSES, "tautaubb") if asked.has_taus else _DILEPTON_PROCESSES
+    return processes or usual
 
 
 def planned(asked: Sample, processes: tuple[str, ...], masses: tuple[int, ...]) -> list[Sample]:
@@ -19,8 +43,8 @@ def planned(asked: Sample, processes: tuple[str, ...], masses: tuple[int, ...]) 
 
     A setting that applies to none of them is refused.
     """
-    if not processes:
-        processes = (*_USUAL_PROCESSES, "tautaubb") if asked.has_taus else _USUAL_PROCESSES
+    is_single_lepton = asked.channel == SINGLE_LEPTON
+    processes = (_single_lepton_processes if is_single_lepton else _dilepton_processes)(asked, processes)
     samples = []
     for process in dict.fromkeys(processes):
         is_sliced = asked.is_sliced and process in SLICES
@@ -29,7 +53,8 @@ def planned(asked: Sample, processes: tuple[str, ...], masses: tuple[int, ...]) 
             process=process,
             is_sliced=is_sliced,
             enriches=asked.enriches and not is_sliced and process != RESONANCE,
-            has_taus=asked.has_taus and process in SIGNALS + TOPS,
+            # With one lepton, top pairs with a hadronic τ are among the backgrounds that look most like HH.
+            has_taus=is_single_lepton or (asked.has_taus and process in SIGNALS + TOPS),
         )
         if process == RESONANCE:
             samples += [replace(sample, mass=mass) for mass in dict.fromkeys(masses or _USUAL_MASSES)]
@@ -51,6 +76,7 @@ def planned(asked: Sample, processes: tuple[str, ...], masses: tuple[int, ...]) 
 
 @click.command(help=__doc__)
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--channel", default=DILEPTON, type=click.Choice([DILEPTON, SINGLE_LEPTON]), show_default=True)
 @click.option("--card", default="CMS", show_default=True, help="A Delphes card, or the name of a stock one.")
 @click.option("--energy", default=13000.0, type=click.FloatRange(1000), show_default=True, help="√s in GeV.")
 @click.option("--events", default=20000, type=click.IntRange(100), show_default=True, help="Hard events, a sample.")
@@ -63,6 +89,7 @@ def planned(asked: Sample, processes: tuple[str, ...], masses: tuple[int, ...]) 
 @click.option("-j", "--jobs", default=1, type=click.IntRange(1), show_default=True)
 def main(
     folder: Path,
+    channel: str,
     card: str,
     energy: float,
     events: int,
@@ -74,15 +101,16 @@ def main(
     enrich: bool,
     jobs: int,
 ) -> None:
-    asked = Sample("", energy, events, seed, enriches=enrich, is_sliced=slices, has_taus=taus)
+    asked = Sample("", energy, events, seed, enriches=enrich, is_sliced=slices, has_taus=taus, channel=channel)
     samples = planned(asked, processes, masses)
     card_file = detector.find_card(card)
-    card_folder = folder / card_file.stem.removeprefix("delphes_card_")
+    card_name = card_file.stem.removeprefix("delphes_card_")
+    card_folder = folder / (card_name if channel == DILEPTON else f"{card_name}-{channel}")
     for sample in samples:
         check_folder(sample, card_file, card_folder)
     for sample in samples:
         make(sample, card_file, jobs, folder / "lhe", card_folder)
-        analysis_file.write(card_folder)
+        analysis_file.write(card_folder, channel)
     click.echo(f"The samples and their analysis file are in {card_folder}", err=True)
 
 

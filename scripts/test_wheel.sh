@@ -18,6 +18,11 @@ if [ -n "${1:-}" ] && [ "${version##* }" != "$1" ]; then
   exit 1
 fi
 
+# The wheel has to carry every file of the package, such as each channel's defaults and examples, and every model.
+installed=$(echo "$scratch"/venv/lib/python*/site-packages/bbwwmem_cli)
+diff -rq -x __pycache__ -x kernels -x alias -x configs bbwwmem_cli "$installed"
+diff -rq configs "$installed/data/configs"
+
 # Without the package's folder beside them, the tests can find only the installed one.
 mkdir "$scratch/tests"
 cp -r tests scripts configs pyproject.toml "$scratch/tests"

@@ -62,6 +62,8 @@ MODELS = {
     "JHEP04BM2": Model([{"signal.benchmarks": ["JHEP04BM2"]}], 100_000, "_JHEP04BM2", has_cuts=False),
     "X(400)": Model([{"signal.resonances": [400]}], 200_000, "_m400", has_cuts=False),
 }
+# The figure leaves out the superseded models, which the tests still check.
+_DRAWN = ("default", "default, all four", "delphes-cms, with tW", "JHEP04BM2", "X(400)")
 
 
 def _signal(config: Config) -> Any:
@@ -166,7 +168,7 @@ def main() -> None:
         figure, (left, right) = drawing.new_figure(2)
         left.plot([0, 1], [0, 1], color="0.6")
         right.axhspan(-2, 2, color="0.92")
-        for name, colour, marker in zip(MODELS, drawing.COLOURS, "osD^v<>PX", strict=False):
+        for name, colour, marker in zip(_DRAWN, drawing.COLOURS, "osD^v", strict=False):
             toy_mixture = mixture(name, seed=1)
             p, share, error = toy_mixture.reliability()
             pulls = (share - p) / error

@@ -38,10 +38,29 @@ QUICK = (
     "physics/test_matrix_elements.py",
     "physics/test_transfer.py",
     "simd/test_fingerprint.py",
+    "single_lepton/test_weights_with_one_lepton.py",
     "test_docs.py::test_links_",
     "test_docs.py::test_the_flags_",
     "test_docs.py::test_the_settings_",
 )
+
+# These take half a minute or more each. They go first, so that no core is left waiting for one at the end.
+LONGEST = (
+    "simd/test_cache.py::test_a_warmed_cache_",
+    "hypotheses/test_probability.py",
+    "test_docs.py::test_the_examples_",
+    "test_docs.py::test_the_page_on_data_",
+)
+
+
+def pytest_configure(config):
+    # By default xdist deals the tests out in long runs for good, and one worker would get all the longest.
+    if config.getoption("dist", None) == "load":
+        config.option.dist = "worksteal"
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.removeprefix("tests/").startswith(LONGEST))
 
 
 def pytest_itemcollected(item):

@@ -1,6 +1,6 @@
 """Runs the command in a fork of a server that has loaded the libraries and kernels, to save a second each time.
 
-Each command still has a process of its own, with its own streams, folder, signal handlers and exit code.
+Each command still has a process of its own, with its own streams, folder, environment, signal handlers and exit code.
 """
 
 import atexit
@@ -17,18 +17,39 @@ from pathlib import Path
 
 from bbwwmem_cli.cli.main import main
 
-_PRELOADED = ["bbwwmem_cli.api", "matplotlib.figure", "mplhep", "pyarrow.compute", "scipy.optimize", "uproot"]
-# macOS's system libraries do not survive a fork, and coverage would put every fork down to the server's first test.
-IS_POSSIBLE = sys.platform == "linux" and "COVERAGE_RUN" not in os.environ
+_PRELOADED = [
+    "bbwwmem_cli.api",
+    "fontTools.subset",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_pdf",
+    "matplotlib.figure",
+    "mplhep",
+    "pandas",
+    "pyarrow.compute",
+    "scipy.optimize",
+    "uproot",
+]
 _STREAMS = {"stdout": 1, "stderr": 2}
+# Variables that start with these act as Python starts or the kernels load, which is over by the time of a fork.
+_READ_AT_THE_START = ("BBWWMEM_", "HOME", "LANG", "LC_", "MPL", "NUMBA_", "PYTHON", "TMPDIR", "XDG_")
+_SERVERS_ENVIRONMENT = dict(os.environ)
+
+
+def is_possible():
+    """Say whether a fork would now do just what a new Python would."""
+    # macOS's system libraries do not survive a fork, and coverage would put every fork down to the server's first test.
+    if sys.platform != "linux" or "COVERAGE_RUN" in os.environ:
+        return False
+    changes = os.environ.items() ^ _SERVERS_ENVIRONMENT.items()
+    return not any(name.startswith(_READ_AT_THE_START) for name, _ in changes)
 
 
 @functools.cache
 def _server():
     """Start this process's server, which ends when its standard input is closed."""
-    server = subprocess.Popen(
-        [sys.executable, "-P", __file__], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    )
+    command = [sys.executable, "-P", __file__]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    server = subprocess.Popen(command, env=_SERVERS_ENVIRONMENT, text=True, **pipes)
     atexit.register(server.communicate)
     return server
 
@@ -38,6 +59,7 @@ def run(arguments, cwd, timeout):
     server = _server()
     with tempfile.TemporaryDirectory() as folder:
         request = {"arguments": arguments, "cwd": str(Path(cwd).resolve()), "timeout": timeout, "folder": folder}
+        request["environment"] = dict(os.environ)
         print(json.dumps(request), file=server.stdin, flush=True)
         code = int(server.stdout.readline())
         if code == -signal.SIGALRM:
@@ -72,11 +94,13 @@ def _serve():
 
 
 def _become_the_command(request):
-    """Take on the streams, folder and arguments of a request, and run it."""
+    """Take on the streams, folder, environment and arguments of a request, and run it."""
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     for name, descriptor in _STREAMS.items():
         os.dup2(os.open(Path(request["folder"], name), os.O_WRONLY | os.O_CREAT), descriptor)
     os.chdir(request["cwd"])
+    os.environ.clear()
+    os.environ.update(request["environment"])
     signal.alarm(request["timeout"])
     sys.argv[1:] = request["arguments"]
     main()

@@ -34,12 +34,6 @@ KINEMATICS += ["met_x", "met_y"]
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the large samples are not here")
 
-
-def _environment():
-    return {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
-
-
-_FIRST_ENVIRONMENT = _environment()
 _TIMEOUT_SECONDS = 300
 
 
@@ -49,7 +43,7 @@ def reference(rows=None):
 
 def cli(*arguments, env=None, cwd=".", **options):
     """Run the command. It is forked, which is quick, unless it needs another environment or `subprocess`'s options."""
-    if env or options or _environment() != _FIRST_ENVIRONMENT or not forking.IS_POSSIBLE:
+    if env or options or not forking.is_possible():
         return fresh_cli(*arguments, env=env, cwd=cwd, **options)
     return forking.run([str(argument) for argument in arguments], cwd, _TIMEOUT_SECONDS)
 

@@ -92,7 +92,8 @@ def test_links_lead_somewhere_and_yaml_loads(path):
             else [""]
         )
         assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
-    for block in blocks(text, "yaml") if path.name not in ("limit.md", "data.md") else ():  # their examples are run
+    are_analyses = path.name in ("limit.md", "data.md", "single_lepton.md")  # their examples are run
+    for block in () if are_analyses else blocks(text, "yaml"):
         assert load([parse(block, path.name)]) != load()
 
 
@@ -137,6 +138,17 @@ def test_the_examples_run_as_written(tmp_path, capsys, monkeypatch):
     found = json.loads((folder / "mine" / "summary.json").read_text())
     assert found["yields"]["ttbar"] == pytest.approx(summary["yields"]["ttbar"])
     assert set(found) <= first_cells(page("limit"))
+
+
+def test_the_page_on_one_lepton_gives_a_limit_from_both_channels(tmp_path, capsys, monkeypatch):
+    assert run_command("examples", tmp_path).returncode == 0
+    follow("single_lepton", tmp_path, capsys, monkeypatch)
+    for name in ("hh", "ttbar"):
+        bbwwmem_cli.run(f"example_{name}.root", f"{name}_2l.parquet", jobs=1)
+    bbwwmem_cli.run("example_single_lepton_ttbar.root", "ttbar_1l.parquet", "single-lepton", jobs=1)
+    Path("both.yaml").write_text(blocks(page("single_lepton"), "yaml")[0], encoding="utf-8")
+    assert run_command("limit", "both.yaml", "-o", "both").returncode == 0
+    assert set(json.loads(Path("both/summary.json").read_text())["categories"]) == {"dilepton", "single_lepton"}
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # pyhf's own

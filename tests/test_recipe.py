@@ -26,8 +26,10 @@ LHE = CASES / "run_01" / "unweighted_events.lhe.gz"
 
 
 def test_thinning_keeps_the_sum_of_weights():
+    sample = Sample("ttbar", 13000, 100, 1, enriches=True)
+
     def weights(seed):
-        ((text, count),) = hard_events.pieces(LHE, True, seed)
+        ((text, count),) = hard_events.pieces(LHE, sample.thinning, sample.piece_size, seed)
         found = [float(event.split()[2]) for event in text.split("<event>")[1:]]
         assert len(found) == count
         return found
@@ -104,7 +106,8 @@ class Generators:
 
     def __init__(self):
         self.population = list(toy_events(3000, seed=0))
-        self.likenesses = [SLICES["ttbar"][0].likeness.of(event) for event in self.population]
+        self.likeness = SLICES["ttbar"][0].likeness.of
+        self.likenesses = [self.likeness(event) for event in self.population]
         self.most_events = 1_000_000
         self.takes_cuts = True
         self.seeds = []
@@ -128,7 +131,7 @@ class Generators:
         """Write each event's weight, and its likeness in place of every other leaf."""
         texts = re.findall(r"(?s)<event>\n(.*?)</event>", (folder / "events.lhe").read_text())
         events = [text.splitlines() for text in texts]
-        likenesses = np.array([[SLICES["ttbar"][0].likeness.of(event)] for event in events])
+        likenesses = np.array([[self.likeness(event)] for event in events])
         branches = {f"{name}.{leaf}": likenesses for name, leaves in detector.LEAVES.items() for leaf in leaves}
         branches["Event.Weight"] = np.array([[lhe_file.weight(event)] for event in events])
         branches["Particle.M1"] = np.full(likenesses.shape, -1)
@@ -150,8 +153,8 @@ def run_recipe(folder, *flags):
     return CliRunner().invoke(simulate.main, [str(folder), "--card", str(folder / "toy.tcl"), *flags])
 
 
-def weights_and_likenesses(folder):
-    with uproot.open(folder / "toy" / "ttbar.root") as file:
+def weights_and_likenesses(folder, name="toy"):
+    with uproot.open(folder / name / "ttbar.root") as file:
         return [ak.to_numpy(file["Delphes"][leaf].array()[:, 0]) for leaf in ("Event.Weight", "MissingET.MET")]
 
 
@@ -203,7 +206,7 @@ def test_slices_give_the_spectrum_of_the_whole_process(generators, tmp_path, mon
 
 def test_a_sample_goes_on_beyond_one_run_and_a_short_run_is_reported(generators, tmp_path, monkeypatch):
     monkeypatch.setattr(madgraph, "MOST_IN_A_RUN", 100)
-    monkeypatch.setattr(hard_events, "thinning", lambda event, enriches: 1)
+    monkeypatch.setattr(hard_events, "dilepton_thinning", lambda event, enriches: 1)
     generators.most_events = 100
     done = run_recipe(tmp_path, "--process", "ttbar", "--events", "250")
     weights, _ = weights_and_likenesses(tmp_path)
@@ -271,6 +274,56 @@ def test_resonances_get_an_analysis_file_of_their_own(tmp_path):
     }
 
 
+def test_top_pairs_with_one_lepton_or_two_get_their_measured_branching_fractions(generators, tmp_path):
+    # MadGraph's W boson goes to each lepton in a ninth of its decays. Its 22.65 pb are for two of e and μ.
+    leptons = [(11, 40, 0, 0), (-12, 40, 0, 1), (5, 40, 0, 2), (-5, 40, 0, 3)]
+    one = event_of([*leptons, (2, 40, 1, 0), (-1, 40, 1, 1)], 22.65 * 45 / 4)
+    two = event_of([*leptons, (-15, 5, 1, 0), (16, 40, 1, 1)], 22.65 * 45 / 4)
+    (run,) = simulate.planned(Sample("", 13000, 100, 1, channel="single-lepton"), ("ttbar",), ())[0].runs()[0]
+    assert "define l+ = e+ mu+ ta+" in run.commands() and sum("j j" in line for line in run.commands()) == 2
+    (tmp_path / "lhe").mkdir()
+    text = lhe_file.text(["beams\n"], [one] * 80 + [two] * 20)
+    (tmp_path / "lhe" / f"{run.name}.lhe.gz").write_bytes(gzip.compress(text.encode()))
+    generators.likeness = lambda event: len(lhe_file.momenta(event, lhe_file.LEPTONS))
+
+    assert run_recipe(tmp_path, "--channel", "single-lepton", "--process", "ttbar", "--events", "100").exit_code == 0
+    weights, lepton_counts = weights_and_likenesses(tmp_path, "toy-single-lepton")
+    analysis = (tmp_path / "toy-single-lepton" / "analysis.yaml").read_text()
+    femtobarns = yaml.safe_load(analysis)["samples"]["ttbar"]["cross_section"] * weights / weights.sum()
+    assert femtobarns[lepton_counts == 1].sum() == pytest.approx(833_900 * 2 * 0.3201 * 0.6741, rel=1e-3)
+    assert femtobarns[lepton_counts == 2].sum() == pytest.approx(833_900 * 0.3201**2, rel=1e-3)
+    assert "-c single-lepton" in analysis and "m_ll" not in analysis
+
+
+def test_one_lepton_that_can_pass_keeps_an_event_from_being_thinned():
+    sample = Sample("ttbar", 13000, 100, 1, channel="single-lepton")
+    soft = (11, 12, 0, 0)
+    forward = (13, 50, 3, 0)
+    cases = [[soft], [forward], [soft, forward], [soft, (15, 30, 2, 0)], [(25, 100, 0, 0)]]
+    assert [sample.thinning(event_of(particles)) for particles in cases] == [10, 10, 10, 1, 1]
+
+
+@pytest.mark.parametrize("events", [101, 5000, 15_000, 30_001])
+def test_a_single_lepton_signal_has_both_charges_and_their_branching_fraction(events, tmp_path, monkeypatch):
+    charges = {"Pos": 0, "Neg": 0}
+
+    def count(settings, text, size, *others):
+        last_decays = settings.rpartition("24:onMode = off")[2]
+        (leptonic,) = re.findall(r"24:on(\w+)IfAny = 11 13 15", last_decays)
+        assert re.findall(r"24:on(\w+)IfAny = 1 2", last_decays) == list(set(charges) - {leptonic})
+        charges[leptonic] += size
+
+    monkeypatch.setattr(detector, "simulate", count)
+    monkeypatch.setattr(
+        detector, "join", lambda pieces, target: (target.touch(), target.with_suffix(".pieces").mkdir())
+    )
+    flags = ["--channel", "single-lepton", "--process", "resonance", "--mass", "400", "--events", str(events)]
+    assert run_recipe(tmp_path, *flags).exit_code == 0
+    assert sum(charges.values()) == events and abs(charges["Pos"] - charges["Neg"]) <= 8
+    entry = analysis_file._entry(tmp_path / "toy-single-lepton", "x400")
+    assert entry["cross_section"] == pytest.approx(1000 * 2 * 0.5824 * 0.2137 * 2 * 0.3201 * 0.6741, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("settings", "processes", "masses", "cause"),
     [
@@ -279,6 +332,11 @@ def test_resonances_get_an_analysis_file_of_their_own(tmp_path):
         ({"has_taus": True}, ("llbb",), (), "tautaubb"),
         ({}, (), (400,), "add --process resonance"),
         ({}, ("resonance",), (7000,), "at most half"),
+        ({}, ("wbb",), (), "add --channel single-lepton"),
+        ({"channel": "single-lepton"}, ("hh", "llbb"), (), "has no llbb"),
+        ({"channel": "single-lepton", "is_sliced": True}, (), (), "--slices goes by a pair"),
+        ({"channel": "single-lepton", "enriches": True}, (), (), "--enrich goes by a pair"),
+        ({"channel": "single-lepton", "has_taus": True}, (), (), "always has τ"),
     ],
 )
 def test_a_flag_that_applies_to_no_sample_is_refused(settings, processes, masses, cause):

@@ -11,6 +11,7 @@ from typing import Annotated, Literal, TypeVar
 
 from ..config import yaml_text
 from ..config.checking import build, clean
+from ..config.registry import CHANNELS
 from ..config.schema import AtMost, Range, section
 from ..errors import InputError
 from ..io.files.expansion import expand
@@ -85,10 +86,16 @@ class Binning:
 class Region:
     """The settings of one category, with those of the whole analysis filled in."""
 
-    conditions: Conditions  # the ranges too
+    ranges: Conditions
+    own_conditions: Conditions
     score: str
     binning: Binning
     has_own_score: bool
+    channel: str | None = None
+
+    @property
+    def conditions(self) -> Conditions:
+        return self.ranges & self.own_conditions
 
 
 @section
@@ -178,10 +185,16 @@ def _check_edges(binning: Binning, path: str) -> None:
 
 
 def _region(analysis: Analysis, given: dict[str, object], path: str) -> Region:
-    """Check and return a category, whose keys are columns but for its own `score` and `binning`."""
-    settings = {key: given[key] for key in ("score", "binning") if key in given and not _is_condition(given[key])}
+    """Check and return a category, whose keys are columns but for its own `channel`, `score` and `binning`."""
+    settings = {
+        key: given[key] for key in ("channel", "score", "binning") if key in given and not _is_condition(given[key])
+    }
     by_column = {key: value for key, value in given.items() if key not in settings}
-    conditions = analysis.range_conditions() & read_conditions(by_column, path)
+    ranges = analysis.range_conditions()
+    conditions = read_conditions(by_column, path)
+    channel = None
+    if "channel" in settings:
+        channel = clean(settings["channel"], Literal[tuple(CHANNELS)], f"{path}.channel")
     score = clean(settings.get("score", analysis.score), str, f"{path}.score")
     binning = analysis.binning
     if "binning" in settings:
@@ -189,7 +202,7 @@ def _region(analysis: Analysis, given: dict[str, object], path: str) -> Region:
         _check_edges(binning, f"{path}.binning")
     elif score != analysis.score and "score" in settings and binning.edges is not None:
         raise InputError(f"{path} has its own score, and binning.edges are for another; give it its own binning")
-    return Region(conditions, score, binning, has_own_score="score" in settings)
+    return Region(ranges, conditions, score, binning, has_own_score="score" in settings, channel=channel)
 
 
 def locations_of(part: Part | Data) -> list[Location]:

@@ -114,6 +114,12 @@ def _check_alike(parts: list[_Part]) -> None:
     """Refuse parts that differ in their configuration, their version of bbwwmem or their columns."""
     first = parts[0]
     for part in parts[1:]:
+        channels = [each.metadata["config"]["channel"] for each in (first, part)]
+        if channels[0] != channels[1]:
+            raise InputError(
+                f"{first.name} is of the {channels[0]} channel and {part.name} of the {channels[1]} channel; "
+                "merge each by itself, and give both to `bbwwmem limit`"
+            )
         difference = first_difference(_compared_settings(first), _compared_settings(part))
         if not difference:
             difference = first_difference(

@@ -7,19 +7,22 @@ import sys
 from pathlib import Path
 
 from ..channels.densities import processes
-from ..config import backgrounds
-from ..config.loading import load
+from ..config.loading import SHIPPED, load
+from ..config.registry import CHANNELS, Role
 from ..errors import InputError, PassingFault
+from ..hypotheses.process import Process
 from ..integration.replay import compile_replay
 from ..simd.cache import PORTABLE_CPUS, is_writable
 
 
 def _compile_all(folder: Path) -> None:
-    """Compile the kernels of every hypothesis into a folder, for the CPU that numba was started with."""
-    config = load([{"background.also": backgrounds.names(), "output.reconstruction": True}])
-    for process in processes(config):
-        process.compile(with_followers=True, cache=folder)
-        compile_replay(process.task, process.term_type, folder)
+    """Compile the kernels of every channel's hypotheses into a folder, for the CPU that numba was started with."""
+    for channel in CHANNELS.values():
+        everything = {"background.also": channel.names_with(Role.FURTHER_BACKGROUND), "output.reconstruction": True}
+        for process in processes(load([SHIPPED / f"{channel.model}.yaml", everything])):
+            process.compile(with_followers=True, cache=folder)
+            if isinstance(process, Process):
+                compile_replay(process.task, process.term_type, folder)
 
 
 def _targets() -> dict[str, dict[str, str]]:

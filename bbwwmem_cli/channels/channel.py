@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from ..config.schema import Config
-from ..events.record import Entries, Events, ReadyEvents, Selected
-from .readings import NamedObject, Roles, Wording
+from ..events.record import Entries, Events, Objects, ReadyEvents, Selected
+from .readings import NamedObject, Posterior
 
 if TYPE_CHECKING:
+    from ..fitting.goodness import Verdict
     from ..fitting.simulation import Simulation
     from ..io.readers.source import Chunk
 
@@ -68,7 +69,13 @@ class Channel:
     event_columns: Callable[[Described, Config], dict[str, np.ndarray]]  # at least those two sets
     blanks: dict[str, Any]  # the value in a row that was not selected, for each of them that is no float
     named_objects: Callable[..., list[NamedObject]]  # of a single event and the settings
-    wording: Callable[[str, Roles], Wording]  # of a term of the process with this name
+    posteriors: Callable[..., list[Posterior]]  # of a single valid event, its named objects and the settings
+    # A guess, by which work is cut into pieces that keep the progress bar and signals alive.
+    seconds_an_event: Callable[[Config], float]
+    # Of a chunk's jets, its size and the settings. For each setting that cuts on the p_T of other jets than the tagged,
+    # it gives the p_T of the jets that the cut decides on.
+    further_thresholds: Callable[[Objects, int, Config], dict[str, np.ndarray]] = lambda *_: {}
+    input_warnings: Callable[["Chunk", Config], list[str]] = lambda *_: []  # about an input's first chunk
 
 
 @dataclass(frozen=True)
@@ -79,3 +86,7 @@ class ChannelFit:
     # It gives the settings of the fitted model. It takes the entries, the settings to start from, the detector's
     # description in words, whether the model is to be tuned, and the cross section of each process' files in fb.
     fit_settings: Callable[["Simulation", Config, str, bool, dict[str, float]], dict[str, Any]]
+    verdict: Callable[["Simulation", Config, bool], "Verdict"]  # of the entries, the fitted settings, and if tuned
+    # It refuses the options that the channel cannot honour, before any file is read: if tuned, and the cross sections.
+    check_options: Callable[[bool, dict[str, float]], None] = lambda *_: None
+    takes_jet_masses: bool = False  # from the files that have them

@@ -14,7 +14,8 @@ import numpy as np
 from ..config.schema import Config
 from ..events.kinematics import hash_rows
 from ..events.record import Events, Status
-from ..hypotheses.process import Batch, Histories, Outcome, Process
+from ..hypotheses.hypothesis import Batch, Histories, Hypothesis, Outcome
+from ..hypotheses.process import Process
 from ..integration import qmc
 from .channel import Combinations
 from .listing import channel, chosen, main_background, signal
@@ -30,20 +31,10 @@ _UNSURE = 3.0
 # So is one whose error is above this at any tolerance, since such an error may hide a peak that has moved far.
 _MOST_UNSURE = 0.12
 
-# Approximate costs, for `seconds_an_event`.
-_VEGAS_SECONDS_A_CALL = 4e-7
-_VEGAS_SECONDS_AN_EVENT = 0.01
-_QMC_SECONDS_A_CALL = 8e-9
-_QMC_SECONDS_AN_EVENT = 5e-6
-# Divided by the tolerance, these give the calls that an event takes with up to two terms, and with more.
-_QMC_CALLS_OF_FEW_TERMS = 20
-_QMC_CALLS_OF_MANY_TERMS = 200
-_ONE_TAG_COST = 10  # a further background may then need its matrix element at every point
-
 _table_lock = threading.Lock()
 
 # The only processes to integrate, each with a looser tolerance. None stands for all, at the configured tolerance.
-LooseTolerances = Mapping[type[Process], float] | None
+LooseTolerances = Mapping[type[Hypothesis], float] | None
 
 
 @dataclass(frozen=True)
@@ -65,7 +56,7 @@ def _loosened(config: Config, tolerance: float) -> Config:
     return replace(config, integrator=replace(config.integrator, tolerance=loosest))
 
 
-def processes(config: Config, uses_untagged: bool = False, loose: LooseTolerances = None) -> list[Process]:
+def processes(config: Config, uses_untagged: bool = False, loose: LooseTolerances = None) -> list[Hypothesis]:
     """Return the processes to integrate, set up for this configuration. Only one thread builds their tables."""
     with _table_lock:
         if loose is None:
@@ -73,9 +64,9 @@ def processes(config: Config, uses_untagged: bool = False, loose: LooseTolerance
         return [process(_loosened(config, tolerance), uses_untagged) for process, tolerance in loose.items()]
 
 
-def most_terms(config: Config) -> dict[type[Process], int]:
+def most_terms(config: Config) -> dict[type[Hypothesis], int]:
     """Return the most terms that an event can have under each process."""
-    builder = channel().busiest_event(config)
+    builder = channel(config).busiest_event(config)
     return {process: process.count_terms(builder) for process in chosen(config)}
 
 
@@ -100,7 +91,7 @@ class _Integration:
         """Return the events of these rows, ready for a process to integrate."""
         events = self._events.rows(rows)
         seeds = seeds_of(events, self._config)
-        builder = channel().term_builder(events, self._config)
+        builder = channel(self._config).term_builder(events, self._config)
         earlier = {name: moves[rows] for name, moves in self._earlier.items()}
         return Batch(builder, seeds, earlier, made={})
 
@@ -135,9 +126,12 @@ class _Integration:
         """Return the term builder of the followers, or None if there are none or the integrator cannot follow."""
         if len(followers) == 0 or self._config.integrator.method != "qmc":
             return None
-        return channel().term_builder(self._events.rows(followers), self._config, (batch.builder, leaders))
+        if not any(process.has_shared_stages for process in chosen(self._config)):
+            return None
+        events = self._events.rows(followers)
+        return channel(self._config).term_builder(events, self._config, (batch.builder, leaders))
 
-    def _integrate_afresh(self, process: Process, followers: np.ndarray, only_further: bool = False) -> None:
+    def _integrate_afresh(self, process: Hypothesis, followers: np.ndarray, only_further: bool = False) -> None:
         """Integrate these followers without the points of their leaders. They may keep their nominal columns."""
         for start in range(0, len(followers), _BLOCK_AFRESH):
             rows = followers[start : start + _BLOCK_AFRESH]
@@ -150,6 +144,7 @@ class _Integration:
         follower_builder = self._follower_builder(batch, followers, leaders)
         for process in processes(self._config, batch.builder.uses_untagged, self._loose):
             if follower_builder is not None and process.has_shared_stages:
+                assert isinstance(process, Process)
                 followed = replace(batch, shifts=process.shifts(follower_builder, leaders), change_errors=[])
                 self._keep(np.concatenate([rows, followers]), process.densities(followed))
                 allowed_error = min(_UNSURE * process.config.integrator.tolerance, _MOST_UNSURE)
@@ -189,7 +184,7 @@ def _of_simple_events(
 ) -> Densities:
     """Return the densities of events with no more jets than a term takes. The status says only which are invalid."""
     all_rows = np.arange(len(events))
-    is_valid = channel().are_valid(events, config, leaders)
+    is_valid = channel(config).are_valid(events, config, leaders)
     # An event whose leader is invalid leads itself.
     leaders = np.where(is_valid[leaders], leaders, all_rows)
     leading_rows = np.flatnonzero(is_valid & (leaders == all_rows))
@@ -241,7 +236,7 @@ def _combined_estimates(
     others = [name for name in parts.estimates if name not in means]
     if not others:
         return means
-    order = np.lexsort((-combinations.weight * parts.value[signal().column], combinations.owner))
+    order = np.lexsort((-combinations.weight * parts.value[signal(config).column], combinations.owner))
     likeliest = order[np.searchsorted(combinations.owner[order], np.arange(size))]
     return means | {name: parts.estimates[name][likeliest] for name in others}
 
@@ -265,12 +260,12 @@ def _of_combinations(
     )
 
 
-def _complete_status(result: Densities, leaders: np.ndarray, tolerance: float) -> None:
+def _complete_status(result: Densities, leaders: np.ndarray, config: Config) -> None:
     """Mark the events that missed the tolerance, and those that neither main hypothesis explains."""
     # The status speaks of w0 and w1 alone, so that asking for more never changes it.
-    main_columns = [signal().column, main_background().column]
+    main_columns = [signal(config).column, main_background(config).column]
     for name in main_columns:
-        is_unfinished = result.error[name] > tolerance * result.value[name]
+        is_unfinished = result.error[name] > config.integrator.tolerance * result.value[name]
         # A follower has no points of its own to run out of.
         is_unfinished &= (result.points[name] > 0) | is_unfinished[leaders]
         result.status[is_unfinished] = Status.TOLERANCE_NOT_REACHED
@@ -293,13 +288,13 @@ def densities(
     if leaders is None:
         leaders = np.arange(len(events))
     with np.errstate(all="ignore"):
-        combinations = channel().combinations(events, leaders, config)
+        combinations = channel(config).combinations(events, leaders, config)
         if combinations is None:
             result = _of_simple_events(events, config, histories or {}, leaders, loose)
         else:
             result = _of_combinations(combinations, len(events), config, histories or {}, loose)
     if loose is None:
-        _complete_status(result, leaders, config.integrator.tolerance)
+        _complete_status(result, leaders, config)
     return result
 
 
@@ -310,21 +305,7 @@ def prepare(config: Config, compiles: bool, with_followers: bool = False) -> Non
     if compiles and (config.integrator.method == "qmc" or config.output.reconstruction):
         # The shared kernel comes last, as another core may be at it.
         for process in processes(config):
-            qmc.compile_integrand(process.task, process.term_type)
+            if isinstance(process, Process):
+                qmc.compile_integrand(process.task, process.term_type)
         for process in processes(config):
             process.compile(with_followers)
-
-
-def seconds_an_event(config: Config) -> float:
-    """Return a guess at an event's time, to cut work into pieces that keep the progress bar and signals alive."""
-    settings = config.integrator
-    terms = max(most_terms(config).values())
-    backgrounds = 1 + len(config.background.also)
-    most_calls = (settings.calls.signal + settings.calls.background * backgrounds) * terms
-    if settings.method == "vegas":
-        return _VEGAS_SECONDS_A_CALL * most_calls + _VEGAS_SECONDS_AN_EVENT
-    call_scale = _QMC_CALLS_OF_MANY_TERMS if terms > 2 else _QMC_CALLS_OF_FEW_TERMS
-    calls = min(most_calls, call_scale / settings.tolerance)
-    if config.selection.jets.min_tags == 1 and config.background.also:
-        calls *= _ONE_TAG_COST
-    return _QMC_SECONDS_A_CALL * calls + _QMC_SECONDS_AN_EVENT

@@ -4,47 +4,44 @@ from typing import Any
 
 from ..config.registry import Role, listed_channel
 from ..config.schema import Config
-from ..hypotheses.process import FurtherBackground, Process
+from ..hypotheses.hypothesis import Hypothesis
+from ..hypotheses.process import FurtherBackground
 from .channel import Channel, ChannelFit
 
 
-def channel() -> Channel:
+def channel(config: Config) -> Channel:
     """Return the channel that a job works in."""
-    return listed_channel().module("channel").CHANNEL
+    return listed_channel(config).module("channel").CHANNEL
 
 
-def channel_fit() -> ChannelFit:
+def channel_fit(config: Config) -> ChannelFit:
     """Return the fit of the channel that a job works in. The first call imports it."""
-    return listed_channel().module("fit.channel").FIT
+    return listed_channel(config).module("fit.channel").FIT
 
 
-def process_named(name: str) -> Any:
-    """Return the class of a listed process."""
-    return listed_channel().processes[name].module("process").PROCESS
+def process_named(name: str, config: Config) -> Any:
+    """Return the class of one of the channel's processes."""
+    return listed_channel(config).processes[name].module("process").PROCESS
 
 
-def _names_with(role: Role) -> list[str]:
-    """Return the names of the channel's processes that have this role."""
-    return [name for name, process in listed_channel().processes.items() if process.role is role]
-
-
-def signal() -> type[Process]:
+def signal(config: Config) -> type[Hypothesis]:
     """Return the process whose density is `w0`."""
-    (name,) = _names_with(Role.SIGNAL)
-    return process_named(name)
+    (name,) = listed_channel(config).names_with(Role.SIGNAL)
+    return process_named(name, config)
 
 
-def main_background() -> type[Process]:
+def main_background(config: Config) -> type[Hypothesis]:
     """Return the process whose density is `w1`."""
-    (name,) = _names_with(Role.MAIN_BACKGROUND)
-    return process_named(name)
+    (name,) = listed_channel(config).names_with(Role.MAIN_BACKGROUND)
+    return process_named(name, config)
 
 
 def further_backgrounds(config: Config) -> list[type[FurtherBackground]]:
     """Return the processes that `background.also` lists, in the order of their columns."""
-    return [process_named(name) for name in _names_with(Role.FURTHER_BACKGROUND) if name in config.background.also]
+    names = listed_channel(config).names_with(Role.FURTHER_BACKGROUND)
+    return [process_named(name, config) for name in names if name in config.background.also]
 
 
-def chosen(config: Config) -> list[type[Process]]:
+def chosen(config: Config) -> list[type[Hypothesis]]:
     """Return every process that this configuration scores."""
-    return [signal(), main_background(), *further_backgrounds(config)]
+    return [signal(config), main_background(config), *further_backgrounds(config)]

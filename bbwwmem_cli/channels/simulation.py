@@ -1,20 +1,23 @@
 """This module reads files of simulation for `bbwwmem calibrate`, and tells which process each entry is of."""
 
+import contextlib
 import dataclasses
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..config.registry import listed_channel
 from ..config.schema import Config
-from ..errors import InputError
+from ..errors import InputError, LackingBranch
 from ..fitting.simulation import HH, TTBAR, HardProcess, Simulation, joined
 from ..io.files.locations import Location
 from ..io.readers.detectors.detector import DetectorSource
 from ..io.readers.opening import open_source
 from ..io.readers.source import Needs, Source
 from .listing import channel_fit
+from .suitability import channel_warnings
 
 UNKNOWN_PROCESS = ""  # the name of a process with no hypothesis, such as ZH, WH or tt̄H
 _MAX_ENTRIES = 200_000  # of a file; far more than a few dozen parameters need
@@ -31,9 +34,9 @@ class _SimulatedFile:
     total_weight: float  # of all the entries that were read, with those that a skim removed among them
 
 
-def process_names(hard: HardProcess) -> np.ndarray:
+def process_names(hard: HardProcess, config: Config) -> np.ndarray:
     """Return the name of the first listed process that recognises each entry, or else UNKNOWN_PROCESS."""
-    processes = listed_channel().processes
+    processes = listed_channel(config).processes
     is_recognised = [process.module("fit").recognises(hard) for process in processes.values()]
     return np.select(is_recognised, list(processes), UNKNOWN_PROCESS)
 
@@ -57,14 +60,30 @@ def _weight_before_skim(source: Source, entries_read: int, weight_read: float) -
     return weight_read
 
 
+@contextlib.contextmanager
+def _opened(location: Location, config: Config) -> Iterator[Source]:
+    """Open a file for its objects and its truth, and for its jets' masses if it has them and the fit takes them."""
+    needs = Needs(detector=True, truth=True)
+    with contextlib.ExitStack() as stack:
+        source = None
+        if channel_fit(config).takes_jet_masses:
+            with contextlib.suppress(LackingBranch):
+                with_masses = dataclasses.replace(needs, jet_masses="--tuned")
+                source = stack.enter_context(open_source(location, config, with_masses))
+        yield source or stack.enter_context(open_source(location, config, needs))
+
+
 def _read_chunks(location: Location, config: Config) -> tuple[list[Simulation], float]:
     """Return the usable entries of each chunk of a file, and the summed weight of all its entries before any skim."""
-    parts = []
+    parts: list[Simulation] = []
     weight_read = 0.0
     entries_read = 0
-    with open_source(location, config, Needs(detector=True, truth=True)) as source, np.errstate(all="ignore"):
+    with _opened(location, config) as source, np.errstate(all="ignore"):
         for chunk in source.chunks(0, _MAX_ENTRIES):
-            parts.append(channel_fit().simulation_of(chunk, config))
+            if not parts:
+                for warning in channel_warnings(chunk, config):
+                    _log.warning("%s", warning)
+            parts.append(channel_fit(config).simulation_of(chunk, config))
             weight_read += float(np.nansum(chunk.columns["weight"], dtype=float))
             entries_read += len(chunk)
         return parts, _weight_before_skim(source, entries_read, weight_read)

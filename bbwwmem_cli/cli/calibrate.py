@@ -11,34 +11,10 @@ from . import options
 
 if TYPE_CHECKING:
     from ..config.schema import Config
-    from ..fitting.closure import Closure
     from ..fitting.goodness import Comparison
 
 
-_OPEN_ENDED_PT = 1e9  # a bin that reaches this far has no upper edge
 _INPUTS_NAMED = 3
-
-
-def _closure_lines(closure: "Closure", config: "Config") -> list[str]:
-    """Return the lines that show the jets' response before and after the calibration, and the fitted figures."""
-    from ..fitting.quantiles import median
-
-    lines = ["Median of jet pT over quark pT", f"  {'measured pT':<14}{'jets':>7}{'before':>9}{'after':>9}"]
-    for pt_bin in closure.bins:
-        span = f"{pt_bin.low:g} to {pt_bin.high:g}" if pt_bin.high < _OPEN_ENDED_PT else f"over {pt_bin.low:g}"
-        lines.append(f"  {span:<14}{pt_bin.jets:>7}{pt_bin.before:>9.3f}{pt_bin.after:>9.3f} ± {pt_bin.error:.3f}")
-    if len(closure.weight):
-        before = median(closure.masses_before, closure.weight)
-        after = median(closure.masses_after, closure.weight)
-        lines.append(f"Median m_bb of {len(closure.weight)} HH events: {before:.1f} GeV before, {after:.1f} after")
-    jet = config.transfer.jet
-    if jet.tails:
-        tail_share = sum(tail.fraction for tail in jet.tails)
-        lines.append(f"{tail_share:.0%} of jets are in the tails; k is the core's alone")
-        lines.append(
-            f"Tag efficiency {config.lost_b.tag_efficiency:.2f}; {config.lost_b.tagged.rate:.3f} other tags an event"
-        )
-    return [*lines, f"k = {jet.k:.2f}, σ_ρ = {config.transfer.recoil.sigma:.1f} GeV"]
 
 
 def _goodness_lines(comparisons: list["Comparison"]) -> list[str]:
@@ -99,9 +75,7 @@ def command(
     from ..channels.simulation import read_simulation
     from ..config.loading import changed
     from ..errors import InputError
-    from ..fitting.closure import closure
     from ..fitting.closure_figure import closure_figure
-    from ..fitting.goodness import held_out
     from ..fitting.likelihood import collecting_doubts
     from ..fitting.model_file import as_yaml
     from ..io.files.atomic import refuse_overwriting, write_text
@@ -117,21 +91,21 @@ def command(
         refuse_overwriting(plot, input_paths)
         drawing.check_picture_name(plot)
     femtobarns = dict(map(_parse_cross_section, cross_sections))
+    channel_fit(config).check_options(tuned, femtobarns)
 
     simulation = read_simulation(locations, config)
     made_for = "the detector of " + listed([location.name for location in locations], _INPUTS_NAMED)
     with collecting_doubts() as doubts:
-        settings = channel_fit().fit_settings(simulation, config, made_for, tuned, femtobarns)
+        settings = channel_fit(config).fit_settings(simulation, config, made_for, tuned, femtobarns)
     fitted = changed(config, settings)
-    jet_closure = closure(simulation.with_two_quarks(), fitted)
-    comparisons = held_out(simulation.with_two_quarks(), fitted, tuned)
+    verdict = channel_fit(config).verdict(simulation, fitted, tuned)
 
     text = as_yaml(settings, "Written by `bbwwmem calibrate`. Use it with `bbwwmem run -c`.", doubts)
     if output == "-":
         click.echo(text, nl=False)
     else:
         write_text(output, text)
-    lines = _closure_lines(jet_closure, fitted) + _goodness_lines(comparisons)
+    lines = verdict.lines + _goodness_lines(verdict.comparisons)
     click.echo("\n".join(lines), err=output == "-")
     if doubts:
         logging.getLogger("bbwwmem").warning(
@@ -139,5 +113,5 @@ def command(
         )
     if plot is not None:
         with drawing.style():
-            figure = closure_figure(jet_closure, comparisons, drawing.new_figure, drawing.COLOURS)
+            figure = closure_figure(verdict.closure, verdict.comparisons, drawing.new_figure, drawing.COLOURS)
             drawing.save(figure, plot)

@@ -12,7 +12,8 @@ _BUNDLED = Path(__file__).resolve().parents[1] / "examples"
 def command(folder: str) -> None:
     """Copy the example files out of the install.
 
-    They are small samples of HH, tt̄, tW and ℓℓbb, and an analysis file. DIR is `examples` unless you name another.
+    They are small samples of HH, tt̄, tW and ℓℓbb, two more with a single lepton, and an analysis file.
+    DIR is `examples` unless you name another.
 
     \b
       bbwwmem examples && cd examples

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _LEAST_SHARE = 0.01  # of a reading that is listed
 _SCORES = ("log_ratio", "P", "log_ratio_all", "P_all")
-_MASSES = ("m_bb", "m_ll")
+_MASSES = ("m_bb", "m_ll", "mt_l")
 _MEDIAN_AND_68_PERCENT = [0.5, 0.16, 0.84]
 _USUAL_PICTURE = "entry_N.png"
 
@@ -56,7 +56,8 @@ def _posterior_lines(posterior: "Posterior", density: float) -> list[str]:
     for reading in listed:
         lines.append(f"  {reading.share:>6.1%}  {reading.text}")
         pulls = [f"{jet.jet}: pull {jet.pull:+.1f}, quark pT {jet.quark_pt:.0f} GeV" for jet in reading.pulls]
-        lines.append(f"{'':<12}{'; '.join(pulls)}")
+        if pulls:
+            lines.append(f"{'':<12}{'; '.join(pulls)}")
     rest = sum(reading.share for reading in posterior.readings[len(listed) :])
     if round(rest, 3):
         lines.append(f"  {rest:>6.1%}  all other readings")

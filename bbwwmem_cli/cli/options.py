@@ -47,7 +47,7 @@ def configured(command: Command) -> Command:
         multiple=True,
         metavar="FILE",
         help="A YAML file, or a shipped one: delphes-cms, delphes-atlas, delphes-hllhc, delphes-cms-pileup, "
-        "nanoaod, atlas-open-data. Repeatable; later wins.",
+        "single-lepton, nanoaod, atlas-open-data. Repeatable; later wins.",
     )
     @click.option(
         "--set",

@@ -96,7 +96,7 @@ def command(
     if outcome.seconds is None:
         log.info("%s is complete and up to date; skipped", output)
         return
-    selected = outcome.metadata["cut_flow"]["b_jets"]
+    *_, selected = outcome.metadata["cut_flow"].values()
     speed = f"{selected:,} events in {outcome.seconds:.2f} s: {selected / outcome.seconds:,.0f} events/s"
     for line in [*printing.totals(outcome.metadata), *outcome.notes, speed]:
         log.info("%s", line)

@@ -6,19 +6,27 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
 
-from .registry import Role, listed_channel
+from .registry import CHANNELS, ListedProcess, Role
 from .schema import Background
 
 
+def _listed() -> dict[str, ListedProcess]:
+    """Return the further backgrounds of all the channels."""
+    return {
+        name: channel.processes[name]
+        for channel in CHANNELS.values()
+        for name in channel.names_with(Role.FURTHER_BACKGROUND)
+    }
+
+
 def names() -> list[str]:
-    """Return the names that `background.also` may list."""
-    processes = listed_channel().processes
-    return [name for name, process in processes.items() if process.role is Role.FURTHER_BACKGROUND]
+    """Return the names that `background.also` may list, in one channel or another."""
+    return list(_listed())
 
 
 def module(name: str, part: str) -> ModuleType:
-    """Return one of the modules in a process' folder."""
-    return listed_channel().processes[name].module(part)
+    """Return one of the modules in a further background's folder."""
+    return _listed()[name].module(part)
 
 
 def defaults_file(name: str) -> Path:

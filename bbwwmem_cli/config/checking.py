@@ -15,7 +15,7 @@ from functools import cache
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from ..errors import InputError
-from . import backgrounds
+from .channel_sections import config_type
 from .schema import AtMost, Config, Names, Range
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -32,11 +32,14 @@ def _declared(kind: Any) -> dict[str, Any]:
     return typing.get_type_hints(kind, include_extras=True)
 
 
+def _whole(kind: Any) -> Any:
+    """Return the type of a section. That of a configuration gains what channels and further backgrounds bring."""
+    return config_type() if kind is Config else kind
+
+
 def _fields(kind: Any) -> dict[str, Any]:
-    """Return the type of each field of a section. `background` includes the sections of the further backgrounds."""
-    if kind is Config:
-        return _declared(kind) | {"background": backgrounds.section()}
-    return _declared(kind)
+    """Return the type of each field of a section."""
+    return _declared(_whole(kind))
 
 
 def _is_optional(kind: Any) -> bool:
@@ -278,7 +281,7 @@ def build(value: Any, kind: Any = Config, path: str = "") -> Any:
     if get_origin(kind) is tuple:
         return tuple(build(item, get_args(kind)[0], f"{path}[{index}]") for index, item in enumerate(value))
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        return _build_section(value, kind, path)
+        return _build_section(value, _whole(kind), path)
     return value
 
 

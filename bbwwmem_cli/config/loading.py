@@ -13,8 +13,9 @@ from typing import Any
 
 from ..errors import InputError
 from ..text import listed, read_text, without_secrets
-from . import backgrounds, signals, variations, yaml_text
+from . import backgrounds, channel_sections, signals, variations, yaml_text
 from .checking import build, clean, differences, merge
+from .registry import CHANNELS, listed_channel
 from .schema import Config
 
 Layer = str | os.PathLike[str] | Mapping[str, Any]
@@ -69,12 +70,15 @@ def _read(name: str | os.PathLike[str]) -> dict[str, Any]:
 
 @cache
 def _defaults_with(background_names: tuple[str, ...]) -> dict[str, Any]:
-    """Return the settings of default.yaml, together with the defaults of these further backgrounds."""
+    """Return the settings of default.yaml, with the defaults of the channels and of these further backgrounds."""
     background_defaults = {}
     for name in background_names:
         text = backgrounds.defaults_file(name).read_text(encoding="utf-8")
         background_defaults[name] = yaml_text.parse(text, name)
-    return merge(_read(SHIPPED / "default.yaml"), clean({"background": background_defaults}))
+    brought: dict[str, Any] = {"background": background_defaults}
+    for key, path in channel_sections.defaults_files().items():
+        brought[key] = yaml_text.parse(path.read_text(encoding="utf-8"), key)
+    return merge(_read(SHIPPED / "default.yaml"), clean(brought))
 
 
 def _defaults() -> dict[str, Any]:
@@ -110,18 +114,41 @@ def _warn_of_mixture(data: dict[str, Any], changes: dict[str, Any], name: str) -
         )
 
 
+def _warn_of_replaced_fit(data: dict[str, Any], changes: dict[str, Any], name: str) -> None:
+    """Warn if a channel's model replaces the shared settings of a fitted one, and leaves it the channel's section."""
+    section = CHANNELS[data["channel"]].section
+    is_model_of_channel = changes.get("channel") == data["channel"] and "jet" in changes.get("transfer", {})
+    if section and section not in changes and is_model_of_channel and data["transfer"]["higgs_jet"]:
+        logging.getLogger("bbwwmem").warning(
+            "%s replaces a part of the fitted model before it, a mixture that nobody fitted; drop it, or give it first",
+            name,
+        )
+
+
+def _without(settings: dict[str, Any], keys: Iterable[str], prefix: str = "") -> dict[str, Any]:
+    """Return nested settings without those that have these dotted keys."""
+    return {
+        key: _without(value, keys, f"{prefix}{key}.") if isinstance(value, dict) else value
+        for key, value in settings.items()
+        if prefix + key not in keys
+    }
+
+
+def _is_shipped(layer: Layer) -> bool:
+    return not isinstance(layer, Mapping) and _find(layer).parent == SHIPPED
+
+
 def load(layers: Iterable[Layer] = ()) -> Config:
     """Return the checked configuration that results when each layer in turn changes the defaults."""
     data = _defaults()
-    for layer in layers:
-        if isinstance(layer, Mapping):
-            changes = clean(layer)
-            layer_name = "a later setting"
-        else:
-            changes = _read(layer)
-            layer_name = os.fspath(layer)
+    read_layers = [(layer, clean(layer) if isinstance(layer, Mapping) else _read(layer)) for layer in layers]
+    channel_names = [data["channel"], *(changes["channel"] for _, changes in read_layers if "channel" in changes)]
+    left_out = CHANNELS[channel_names[-1]].left_out_of_shipped
+    for layer, changes in read_layers:
+        layer_name = "a later setting" if isinstance(layer, Mapping) else os.fspath(layer)
         _warn_of_mixture(data, changes, layer_name)
-        data = merge(data, changes)
+        _warn_of_replaced_fit(data, changes, layer_name)
+        data = merge(data, _without(changes, left_out) if left_out and _is_shipped(layer) else changes)
     config = _checked(data)
     variants(config)  # refuses a bad variation now, before any work is done
     return config
@@ -139,19 +166,23 @@ def with_defaults(data: dict[str, Any]) -> dict[str, Any]:
 
 def model_of(data: dict[str, Any]) -> dict[str, Any]:
     """Return the part of a recorded configuration that has to agree for weights to be compared."""
-    model = {key: value for key, value in data.items() if key not in _SECTIONS_OUTSIDE_THE_MODEL}
+    left_out = {*_SECTIONS_OUTSIDE_THE_MODEL, *channel_sections.foreign_sections(data["channel"])}
+    model = {key: value for key, value in data.items() if key not in left_out}
     # Each era of data has its own list of good runs, and simulation needs none.
     return model | {"selection": model["selection"] | {"certified": None}}
 
 
-def shipped_models() -> dict[str, Config]:
-    return {name: load([SHIPPED / f"{name}.yaml"]) for name in MODELS}
+def shipped_models(channel_name: str) -> dict[str, Config]:
+    """Return the shipped models of the channel with this name."""
+    names = dict.fromkeys([*MODELS, CHANNELS[channel_name].model])
+    models = {name: load([SHIPPED / f"{name}.yaml"]) for name in names}
+    return {name: model for name, model in models.items() if model.channel == channel_name}
 
 
 def describe_model(data: dict[str, Any]) -> str:
     """Name the shipped model that is nearest to a recorded configuration, and the settings that differ from it."""
     changes = {}
-    for name, config in shipped_models().items():
+    for name, config in shipped_models(data["channel"]).items():
         shipped_model = model_of(as_data(config))
         changes[name] = list(differences(model_of(data), shipped_model))
     nearest_name = min(changes, key=lambda name: len(changes[name]))
@@ -181,6 +212,16 @@ def variants(config: Config) -> Mapping[str, Config]:
     return vars(config)["_variants"]
 
 
+def jet_masses_key(config: Config) -> str | None:
+    """Return the setting by which the model, or that of a variation, asks for the jets' masses. None if none does."""
+    if key := channel_sections.jet_masses_key(config):
+        return key
+    for name, variant in variants(config).items():
+        if key := channel_sections.jet_masses_key(variant):
+            return f"variations.{name}.{key}"
+    return None
+
+
 def scored_variants(config: Config) -> dict[str, Config]:
     """Return the configurations of the variations that need a selection and an integration of their own."""
     return {
@@ -203,9 +244,24 @@ def _variants_of(config_text: str) -> Mapping[str, Config]:
     return result
 
 
+def _check_channel(config: Config) -> None:
+    """Refuse the settings that the configured channel would have to ignore."""
+    defaults = build(_defaults())
+    for key, name in channel_sections.foreign_sections(config.channel).items():
+        if getattr(config, key) != getattr(defaults, key):
+            raise InputError(
+                f"the section {key} would be ignored, as the channel is {config.channel}; "
+                f"remove it, or start from -c {CHANNELS[name].model}"
+            )
+    channel = listed_channel(config)
+    if channel.section:
+        channel.module("settings").check(config, defaults)
+
+
 def _checked(data: dict[str, Any]) -> Config:
     """Build the configuration, and check the rules that tie several settings together."""
     config: Config = build(data)
+    _check_channel(config)
     masses = config.particles
     signal = config.signal
     leptons = config.selection.leptons

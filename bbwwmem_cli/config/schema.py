@@ -461,8 +461,9 @@ class Output:
 
 @section
 class Config:
-    """Every setting of a run."""
+    """Every setting of a run. `channel_sections.config_type` adds the section of each channel that has one."""
 
+    channel: str
     collider: Collider
     particles: Particles
     signal: Signal

@@ -27,7 +27,7 @@ Changes = Mapping[str, Any]
 
 def check(name: str, changes: Changes) -> None:
     """Refuse a variation that changes a setting which all variations have to share."""
-    forbidden = [key for key in ("output", "variations") if key in changes]
+    forbidden = [key for key in ("channel", "output", "variations") if key in changes]
     forbidden += [f"{section}.{key}" for section, key in _SHARED if key in changes.get(section, {})]
     if forbidden:
         raise InputError(f"variations.{name} changes {forbidden[0]}, which all share; make that a separate run")

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..config.schema import Calibration, CalibrationRegion, Shift
 from .kinematics import hash_rows
-from .record import ETA, PT, Entries
+from .record import ETA, PT, Entries, Objects
 
-_NO_SHIFT = Shift(jet_scale=1.0, jet_smear=0.0, met_scale=1.0)
+NO_SHIFT = Shift(jet_scale=1.0, jet_smear=0.0, met_scale=1.0)
 _LEAST_SMEARING_FACTOR = 0.01  # It keeps a smeared p_T positive.
 _FRACTION_BITS = 52  # of a float64
 
@@ -62,7 +62,7 @@ def _smearing_factors(momentum: np.ndarray, width: float, seed: int) -> np.ndarr
 def shifted(entries: Entries, shift: Shift, seed: int) -> Entries:
     """Return the entries with their jets scaled and smeared. MET loses what the jets gain, and is then scaled."""
     jets = entries.jets
-    if jets is None or entries.met is None or shift == _NO_SHIFT:
+    if jets is None or entries.met is None or shift == NO_SHIFT:
         return entries
     factor: np.ndarray | float = shift.jet_scale
     if shift.jet_smear:
@@ -76,4 +76,5 @@ def shifted(entries: Entries, shift: Shift, seed: int) -> Entries:
     met = entries.met.astype(float)
     # The sums end at the last entry that has a jet.
     met[: len(gain)] -= gain
-    return dataclasses.replace(entries, jets=dataclasses.replace(jets, momentum=momentum), met=met * shift.met_scale)
+    fields = jets.fields | {"mass": jets["mass"] * factor} if "mass" in jets.fields else jets.fields
+    return dataclasses.replace(entries, jets=Objects(jets.owner, momentum, fields), met=met * shift.met_scale)

@@ -123,6 +123,20 @@ class ParticleRecord:
         return lowest
 
 
+def _are_from_a_w(record: ParticleRecord, quarks: np.ndarray) -> np.ndarray:
+    """Say of each of these light quarks whether it comes from a W.
+
+    MadGraph leaves out a W that is far off its shell. Its quarks are then children of the Higgs boson, beside the other
+    W or that one's neutrino.
+    """
+    parent_place, parent_code = record.parents(quarks)
+    is_from_higgs = np.isin(parent_code, HIGGSES)
+    if is_from_higgs.any():
+        parents_of_other_w, _ = record.parents(np.flatnonzero(np.isin(np.abs(record.code), (W, *NEUTRINOS))))
+        is_from_higgs &= np.isin(parent_place, parents_of_other_w)
+    return np.asarray((np.abs(parent_code) == W) | is_from_higgs)
+
+
 def final_state(owner: np.ndarray, code: np.ndarray, status: np.ndarray, mother: np.ndarray) -> Products:
     """Return the products of LHE events, whose final state is the hard process.
 
@@ -134,7 +148,8 @@ def final_state(owner: np.ndarray, code: np.ndarray, status: np.ndarray, mother:
     record = ParticleRecord(owner, code, mother)
     all_places = np.arange(len(code))
     parent_place, parent_code = record.parents(all_places)
-    is_kept |= (status == _LHE_FINAL) & _are_light_quarks(code) & (np.abs(parent_code) == W)
+    light_quarks = np.flatnonzero((status == _LHE_FINAL) & _are_light_quarks(code))
+    is_kept[light_quarks] = _are_from_a_w(record, light_quarks) | (np.abs(parent_code[light_quarks]) == TOP)
 
     # A final resonance with children shows a showered record, converted with no care for the statuses.
     has_final_parent = (status[parent_place] == _LHE_FINAL) & _are_resonances(parent_code)
@@ -183,8 +198,7 @@ def decay_products(record: ParticleRecord) -> Products:
     code = record.code
     is_candidate = (np.abs(code) == B) | _are_leptons(code)
     light_quarks = np.flatnonzero(_are_light_quarks(code))
-    _, quark_parent_code = record.parents(light_quarks)
-    is_candidate[light_quarks] = np.abs(quark_parent_code) == W
+    is_candidate[light_quarks] = _are_from_a_w(record, light_quarks)
 
     candidates = np.flatnonzero(is_candidate)
     parent_place, parent_code = record.parents(candidates)

@@ -6,6 +6,11 @@ import numpy as np
 
 from .record import ETA, PHI, PT
 
+# An event is valid only within these.
+MIN_PT = 1e-3
+MAX_PHI = 4 * np.pi  # This leaves room for a rotation that nobody wrapped. Beyond it lie degrees and −999.
+MIN_DISTANCE = 1e-4  # Nearer than this in ΔR, float32 cannot tell two directions apart.
+
 # The odd constants with which the SplitMix64 generator mixes bits.
 _GOLDEN_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _FINAL_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)

@@ -13,6 +13,16 @@ def needs_untagged_jets(config: Config) -> bool:
     return config.lost_b.untagged_jets > 0 or config.transfer.recoil.activity > 0
 
 
+def apply_in_order(names: list[str], passes: dict[str, np.ndarray], size: int) -> tuple[np.ndarray, dict[str, int]]:
+    """Return which entries pass all the named cuts, and how many are left after each. A missing cut passes all."""
+    is_selected = np.ones(size, bool)
+    cut_flow = {}
+    for name in names:
+        is_selected &= passes.get(name, True)
+        cut_flow[name] = int(is_selected.sum())
+    return is_selected, cut_flow
+
+
 def good_leptons(leptons: Objects, cuts: LeptonCuts) -> Objects:
     """Return the leptons that pass the cuts on p_T and η, and the cut on isolation where that is known."""
     max_eta = np.where(leptons["is_muon"], cuts.max_eta_muon, cuts.max_eta_electron)

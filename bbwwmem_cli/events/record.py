@@ -133,7 +133,7 @@ class Entries(_Columns):
 
     size: int
     leptons: Objects | None = None  # with the fields charge, is_muon, and isolation if known
-    jets: Objects | None = None  # with the field is_tagged
+    jets: Objects | None = None  # with the field is_tagged, and mass if the job needs it
     met: np.ndarray | None = None  # (x, y)
     met_covariance: np.ndarray | None = None  # (xx, xy, yy)
     truth: Objects | None = None  # the b quarks, leptons, neutrinos and W bosons' quarks, with code and parent

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .hard_process import ELECTRON, MUON, NEUTRINOS, B
+from .hard_process import ELECTRON, LIGHT_QUARKS, MUON, NEUTRINOS, B
 from .kinematics import distance, transverse
 from .record import PT, Entries, Objects
 
@@ -14,16 +14,19 @@ def of_kind(truth: Objects, *codes: int) -> Objects:
     return truth.take(np.isin(np.abs(truth["code"]), codes))
 
 
-def as_measured(truth: Objects, size: int) -> Entries:
-    """Return what a perfect detector would record: each b quark is a tagged jet, and the neutrinos are the MET."""
+def as_measured(truth: Objects, size: int, with_light_quarks: bool = False) -> Entries:
+    """Return what a perfect detector would record: each b quark is a tagged jet, and the neutrinos are the MET.
+
+    If asked for, the light quarks of W bosons are untagged jets.
+    """
     leptons = of_kind(truth, ELECTRON, MUON)
-    quarks = of_kind(truth, B)
+    quarks = of_kind(truth, B, *LIGHT_QUARKS) if with_light_quarks else of_kind(truth, B)
     neutrinos = of_kind(truth, *NEUTRINOS)
     lepton_fields = {"charge": -np.sign(leptons["code"]), "is_muon": np.abs(leptons["code"]) == MUON}
     return Entries(
         size,
         leptons=Objects(leptons.owner, leptons.momentum, lepton_fields),
-        jets=Objects(quarks.owner, quarks.momentum, {"is_tagged": np.ones(len(quarks), bool)}),
+        jets=Objects(quarks.owner, quarks.momentum, {"is_tagged": np.abs(quarks["code"]) == B}),
         met=neutrinos.sum(transverse(neutrinos.momentum), size),
         truth=truth,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..config.registry import listed_channel
 from ..config.schema import Config
 from ..events.calibration import calibrated
 from ..events.kinematics import pair_mass
@@ -39,6 +40,7 @@ class Closure:
     masses_before: np.ndarray
     masses_after: np.ndarray
     weight: np.ndarray  # of those HH events
+    is_calibrated: bool  # If not, the jets are the same before and after.
 
 
 def _error_of_median(values: np.ndarray, weight: np.ndarray) -> float:
@@ -81,4 +83,5 @@ def closure(simulation: Simulation, config: Config) -> Closure:
         masses_before=pair_mass(pairs, m_b),
         masses_after=pair_mass(calibrated(pairs, config.calibration), m_b),
         weight=simulation.weight[is_selected_hh],
+        is_calibrated=listed_channel(config).calibrates,
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .closure import Closure, ClosureBin
+from .closure import Closure
 from .goodness import Comparison
 
 _QUANTITY_LABELS = {"response": r"Jet over quark $E\,\sin\theta$", "error": "Error on a component of the recoil [GeV]"}
@@ -14,15 +14,21 @@ _PANELS_A_ROW = 2
 _LINE_WIDTH = 2.2
 
 
-def _draw_response(axes: Any, bins: list[ClosureBin], colour: str, raw_colour: str) -> None:
+def _label_of_used_jets(closure: Closure) -> str:
+    return "Calibrated" if closure.is_calibrated else "As measured"
+
+
+def _draw_response(axes: Any, closure: Closure, colour: str, raw_colour: str) -> None:
     """Draw the jets' median response against their p_T, before and after the calibration."""
+    bins = closure.bins
     pt = [pt_bin.pt for pt_bin in bins]
     before = [pt_bin.before for pt_bin in bins]
     after = [pt_bin.after for pt_bin in bins]
     error = [pt_bin.error for pt_bin in bins]
-    axes.axhspan(0.97, 1.03, color="0.9", label="±3%")
-    axes.plot(pt, before, "s--", color=raw_colour, markersize=8, label="Uncalibrated")
-    axes.errorbar(pt, after, error, fmt="o-", color=colour, markersize=8, label="Calibrated")
+    if closure.is_calibrated:
+        axes.axhspan(0.97, 1.03, color="0.9", label="±3%")
+        axes.plot(pt, before, "s--", color=raw_colour, markersize=8, label="Uncalibrated")
+    axes.errorbar(pt, after, error, fmt="o-", color=colour, markersize=8, label=_label_of_used_jets(closure))
     axes.set(xlabel=r"Measured jet $p_\mathrm{T}$ [GeV]", ylabel=r"Median of jet over quark $p_\mathrm{T}$")
     # The room under the points is for the legend.
     axes.set_ylim(min(*before, *after, 0.9) - 0.15, max(*before, *after, 1.03) + 0.05)
@@ -36,8 +42,9 @@ def _draw_masses(axes: Any, closure: Closure, colour: str, raw_colour: str) -> N
         shares = np.histogram(masses, _MASS_EDGES, weights=closure.weight)[0] / closure.weight.sum()
         axes.stairs(shares, _MASS_EDGES, linewidth=_LINE_WIDTH, **style)
 
-    draw(closure.masses_before, color=raw_colour, linestyle="--", label="Uncalibrated")
-    draw(closure.masses_after, color=colour, linestyle="-", label="Calibrated")
+    if closure.is_calibrated:
+        draw(closure.masses_before, color=raw_colour, linestyle="--", label="Uncalibrated")
+    draw(closure.masses_after, color=colour, linestyle="-", label=_label_of_used_jets(closure))
     axes.set(xlim=_MASS_EDGES[[0, -1]], xlabel=r"$m_\mathrm{bb}$ of HH events [GeV]", ylabel="Fraction per bin")
     axes.legend(loc="upper right")
 
@@ -73,7 +80,7 @@ def closure_figure(
     rows = (count + _PANELS_A_ROW - 1) // _PANELS_A_ROW
     figure, grid = new_figure(min(count, _PANELS_A_ROW), rows)
     free_panels = list(np.ravel(grid))
-    _draw_response(free_panels.pop(0), closure.bins, colour, raw_colour)
+    _draw_response(free_panels.pop(0), closure, colour, raw_colour)
     if has_masses:
         _draw_masses(free_panels.pop(0), closure, colour, raw_colour)
     for comparison in comparisons:

@@ -1,4 +1,7 @@
-"""This module fits the chances that a b quark makes a jet, and that its jet is tagged."""
+"""This module fits the chances that a b quark makes a jet, and that its jet is tagged.
+
+Like the rates of extra jets, they come from entries that have two tags regardless, so that a skim does not bias them.
+"""
 
 import numpy as np
 

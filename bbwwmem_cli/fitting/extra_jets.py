@@ -1,4 +1,9 @@
-"""This module fits the rate and the spectrum of the jets that come from radiation and pile-up."""
+"""This module fits the rate and the spectrum of the jets that come from radiation and pile-up.
+
+The density λ_u of the untagged jets serves `lost_b.untagged_jets`. Each such jet k adds (1 − ε)/ε · w(j, k)/λ_u(k) to
+the w_lost(j)/(ε e) of docs/models.md. A quark that makes an untagged jet then does not count as lost, and w is relative
+to the Poisson density of the untagged jets. λ_u does not know that a jet may balance the system.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -14,10 +14,11 @@ from ..errors import InputError
 from ..events import truth
 from ..hypotheses.records import jet_gaussians
 from ..physics.transfer import recoil_variance
+from .closure import Closure
 from .jet_transfer import JetEnergies, above, jet_energies, transfer_fitted_to
 from .likelihood import collecting_doubts
 from .matching import WIDE_RADIUS
-from .met import met_errors
+from .met import MetErrors, met_errors
 from .plain_model import fit_calibration
 from .simulation import Simulation
 from .tuned_transfer import fit_transfer
@@ -67,6 +68,15 @@ class Comparison:
         )
 
 
+@dataclass(frozen=True)
+class Verdict:
+    """This is what `bbwwmem calibrate` tells of a model that it has fitted."""
+
+    lines: list[str]  # with its main figures
+    closure: Closure
+    comparisons: list[Comparison]  # There are none if half of the entries are too few.
+
+
 def compare_jets(subject: str, jets: JetEnergies, config: Config) -> Comparison:
     """Compare the jets' response with what their transfer functions expect of jets that have passed the cut."""
     chance_below = np.empty((len(jets), len(_RESPONSE_EDGES)))
@@ -81,9 +91,8 @@ def compare_jets(subject: str, jets: JetEnergies, config: Config) -> Comparison:
     return Comparison.of(subject, "response", _RESPONSE_EDGES, jets.measured / jets.true, jets.weight, chance_below)
 
 
-def compare_met(simulation: Simulation, config: Config, radius: float) -> Comparison:
+def compare_errors(errors: MetErrors, config: Config) -> Comparison:
     """Compare the unexplained error of MET with `transfer.recoil`. Each event gives two values, its x and its y."""
-    errors = met_errors(simulation, config, radius)
     recoil = config.transfer.recoil
     variance = recoil_variance(recoil.sigma, recoil.activity, errors.untagged_ht)
     sigma = np.repeat(np.sqrt(variance), 2)[:, None]
@@ -105,15 +114,13 @@ def _refitted(simulation: Simulation, config: Config, is_tuned: bool) -> Config:
     return changed(config, settings)
 
 
-def _comparisons(simulation: Simulation, config: Config, radius: float) -> list[Comparison]:
-    """Return a comparison for each range of quark energies that has jets, and then that for MET."""
-    jets = jet_energies(simulation, config, radius)
+def compare_by_energy(jets: JetEnergies, config: Config) -> list[Comparison]:
+    """Return a comparison for each range of quark energies that has jets."""
     comparisons = []
     for low, high in _QUARK_RANGES:
         jets_in_range = jets.where((jets.true >= low) & (jets.true < high))
         if jets_in_range.weight.sum() > 0:
             comparisons.append(compare_jets(f"quarks of {low} to {high} GeV", jets_in_range, config))
-    comparisons.append(compare_met(simulation, config, radius))
     return comparisons
 
 
@@ -126,6 +133,8 @@ def held_out(decays: Simulation, config: Config, is_tuned: bool) -> list[Compari
     odd = decays.where(decays.entry % 2 == 1)
     radius = WIDE_RADIUS if is_tuned else truth.MATCH_RADIUS
     try:
-        return _comparisons(odd, _refitted(even, config, is_tuned), radius)
+        refitted = _refitted(even, config, is_tuned)
+        of_jets = compare_by_energy(jet_energies(odd, refitted, radius), refitted)
+        return [*of_jets, compare_errors(met_errors(odd, refitted, radius), refitted)]
     except InputError:
         return []

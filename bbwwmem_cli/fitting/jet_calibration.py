@@ -1,4 +1,7 @@
-"""This module fits the b-jet calibration: the median factor that takes a jet's p_T to that of its quark."""
+"""This module fits the b-jet calibration: the median factor that takes a jet's p_T to that of its quark.
+
+The factor is a broken line in ln p_T. If there are enough jets, it is fitted separately below and above |η| = 1.4.
+"""
 
 import itertools
 from typing import Any

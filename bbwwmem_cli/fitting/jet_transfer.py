@@ -19,7 +19,7 @@ MIN_JETS = 1000  # for a transfer function
 _LEAST_CHANCE = 1e-9  # of passing the cut, since the likelihood is divided by it
 
 # The first tail is of jets that lost energy, and the second of jets that gained some.
-_GUESSES = {
+GUESSES = {
     "tails[0].fraction": Guess(0.3, 0.01, 0.7),
     "tails[1].fraction": Guess(0.03, 0.002, 0.25),
     "response": Guess(1.0, 0.7, 1.3),
@@ -82,8 +82,8 @@ def above(level: np.ndarray, h: np.ndarray, gaussians: Any) -> np.ndarray:
     return np.asarray(sum(chances))
 
 
-def _gaussians(parameters: dict[str, float]) -> list[dict[str, float]]:
-    """Return the core and then the two tails, from parameters with the names of `_GUESSES`."""
+def gaussians_of(parameters: dict[str, float]) -> list[dict[str, float]]:
+    """Return the core and then the two tails, from parameters with the names of `GUESSES`."""
     first_tail = parameters["tails[0].fraction"]
     second_tail = parameters["tails[1].fraction"]
     fractions = {"": 1 - first_tail - second_tail, "tails[0].": first_tail, "tails[1].": second_tail}
@@ -94,20 +94,25 @@ def _gaussians(parameters: dict[str, float]) -> list[dict[str, float]]:
     return gaussians
 
 
+def settings_of(parameters: dict[str, float]) -> dict[str, Any]:
+    """Return the settings of a transfer function, from parameters with the names of `GUESSES`."""
+    core, *tails = gaussians_of(parameters)
+    del core["fraction"]  # it is what the tails leave
+    return core | {"tails": tails}
+
+
 def fit_jets(section: str, jets: JetEnergies) -> dict[str, Any]:
     """Return the settings of a transfer function that is fitted to these jets. The messages name `section`."""
 
     def log_likelihood(*values: float) -> np.ndarray:
-        parameters = dict(zip(_GUESSES, values, strict=True))
-        gaussians = [SimpleNamespace(**gaussian) for gaussian in _gaussians(parameters)]
+        parameters = dict(zip(GUESSES, values, strict=True))
+        gaussians = [SimpleNamespace(**gaussian) for gaussian in gaussians_of(parameters)]
         exponent, factor = transfer.jet_density(jets.measured, jets.true, gaussians)
         # Only jets above the cut are seen, so the density is normalised there.
         chance_to_pass = np.maximum(above(jets.threshold, jets.true, gaussians), _LEAST_CHANCE)
         return exponent + np.log(factor / chance_to_pass)
 
-    core, *tails = _gaussians(fit(section, log_likelihood, jets.weight, _GUESSES))
-    del core["fraction"]  # it is what the tails leave
-    return core | {"tails": tails}
+    return settings_of(fit(section, log_likelihood, jets.weight, GUESSES))
 
 
 def fit_jet_transfers(simulation: Simulation, config: Config) -> dict[str, Any]:

@@ -40,13 +40,12 @@ def met_errors(simulation: Simulation, config: Config, radius: float = WIDE_RADI
     return MetErrors(error, mismeasured, untagged_ht[events.rows], events.weight)
 
 
-def fit_recoil(simulation: Simulation, config: Config) -> dict[str, float]:
+def fit_met(errors: MetErrors) -> dict[str, float]:
     """Return the settings of `transfer.recoil`.
 
     The unexplained error is normal in two dimensions, with the variance sigma² + activity · H_T along each axis.
     In a `tail_fraction` of the events it is `tail_width` times as wide.
     """
-    errors = met_errors(simulation, config)
 
     def log_likelihood(
         sigma: float, jet_share: float, activity: float, tail_fraction: float, tail_width: float

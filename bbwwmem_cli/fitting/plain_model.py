@@ -1,4 +1,7 @@
-"""This module fits the paper's detector model to the b jets that match their quarks: the calibration, k and σ_ρ."""
+"""This module fits the paper's detector model to the b jets that match their quarks: the calibration, k and σ_ρ.
+
+A jet matches a b quark of the decay within ΔR 0.3. k and σ_ρ are half the width of the central 68% of their residuals.
+"""
 
 from typing import Any
 

@@ -1,12 +1,17 @@
-"""These records hold simulated entries beside their truth, in the form that the fits take."""
+"""These records hold simulated entries beside their truth, in the form that the fits take.
+
+A file's process is told from its particle record. Each event counts by its signed weight, after every file has been
+scaled to the same mean size of weight.
+"""
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ..events import truth
-from ..events.hard_process import ELECTRON, HIGGSES, MUON, NEUTRINOS, TAU, TOP, B, W, Z
+from ..events.hard_process import ELECTRON, HIGGSES, LIGHT_QUARKS, MUON, NEUTRINOS, TAU, TOP, B, W, Z
 from ..events.record import Objects
 
 # The names of the two processes that the detector is fitted to.
@@ -41,13 +46,13 @@ class Simulation:
         """Return the fields that have a row for each entry, by name."""
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
-    def where(self, is_kept: np.ndarray) -> "Simulation":
+    def where(self, is_kept: np.ndarray) -> Self:
         """Return these entries, with their jets."""
         jets = self.jets.take(is_kept[self.jets.owner])
         new_rows = np.cumsum(is_kept) - 1
         jets = dataclasses.replace(jets, owner=new_rows[jets.owner])
         columns = {name: column[is_kept] for name, column in self.columns().items()}
-        return Simulation(formats=self.formats, files=self.files, jets=jets, **columns)
+        return type(self)(formats=self.formats, files=self.files, jets=jets, **columns)
 
     def with_two_quarks(self) -> "Simulation":
         """Return the entries of HH and tt̄, whose b quarks the particle record has as the detector meets them."""
@@ -64,19 +69,19 @@ def joined(parts: list[Simulation]) -> Simulation:
     jets = Objects(
         np.concatenate(owners),
         np.concatenate([part.jets.momentum for part in parts]),
-        {"is_tagged": np.concatenate([part.jets["is_tagged"] for part in parts])},
+        {name: np.concatenate([part.jets[name] for part in parts]) for name in parts[0].jets.fields},
     )
     columns = {}
     for name in parts[0].columns():
         columns[name] = np.concatenate([getattr(part, name) for part in parts])
     formats = sorted({part.formats[0] for part in parts})
     files = [name for part in parts for name in part.files]
-    return Simulation(formats=formats, files=files, jets=jets, **columns)
+    return type(parts[0])(formats=formats, files=files, jets=jets, **columns)
 
 
 @dataclass(frozen=True)
 class HardProcess:
-    """How many particles of each kind the hard process of each entry has. The quarks are b quarks."""
+    """How many particles of each kind the hard process of each entry has. Quarks are b quarks, but for a W's."""
 
     quarks: np.ndarray
     quarks_from_tops: np.ndarray
@@ -85,6 +90,7 @@ class HardProcess:
     taus: np.ndarray
     leptons_from_w: np.ndarray
     leptons_from_z: np.ndarray
+    quarks_from_w: np.ndarray
 
     @classmethod
     def of(cls, products: Objects, size: int) -> "HardProcess":
@@ -100,6 +106,7 @@ class HardProcess:
             quarks=quarks.count(size),
             quarks_from_tops=count_from(quarks, TOP),
             quarks_from_higgs=count_from(quarks, *HIGGSES),
+            quarks_from_w=truth.of_kind(products, *LIGHT_QUARKS).count(size),
             neutrinos=truth.of_kind(products, *NEUTRINOS).count(size),
             taus=truth.of_kind(products, TAU).count(size),
             leptons_from_w=count_from(leptons, W),
@@ -110,3 +117,8 @@ class HardProcess:
     def has_quarks_from_decays(self) -> np.ndarray:
         """Say of each entry whether any of its b quarks comes from a top or a Higgs boson."""
         return self.quarks_from_tops + self.quarks_from_higgs > 0
+
+    @property
+    def is_top_pair(self) -> np.ndarray:
+        """Say of each entry whether it has two b quarks from tops, and neither H → bb̄ nor Z → ℓℓ."""
+        return (self.quarks_from_tops == 2) & (self.quarks_from_higgs == 0) & (self.leptons_from_z == 0)

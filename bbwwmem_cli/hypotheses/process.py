@@ -1,8 +1,8 @@
-"""`Process` says what a hypothesis has to provide, and has the steps that are the same for all hypotheses."""
+"""`Process` says what a hypothesis has to provide for `integration.qmc`, and has the steps that all those share."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
@@ -20,6 +20,7 @@ from ..physics import pdf_grid
 from ..simd.ops import Record
 from .crosschecks.paper_variables import widened
 from .crosschecks.toy_decays import Decays
+from .hypothesis import Batch, Density, Hypothesis, Outcome, check_cross_section
 from .records import Model, model_of
 from .stages.observing import observe
 from .stages.shifts import SPARE, log_factors
@@ -28,78 +29,11 @@ open_set = lru_cache(maxsize=4)(pdf_grid.open_set)
 # Every chunk visits all the variations in turn, so a cache that is too small would never hit.
 for_each_variation = lru_cache(maxsize=MAX_VARIATIONS + 1)
 
-Histories = dict[str, np.ndarray]  # for each named integration, the moves of each (event, slot)
-
 # These are the kinds of term whose quarks all have jets. A channel may add more.
 NORMAL = "one normal"  # every transfer function is one normal
 WIDE = "wide"  # the jets' transfer functions are single normals, but something else has long tails
 TAILS = "tails"  # the jets' transfer functions have tails
 GENERAL_KINDS = {NORMAL: TermKind(40.0, has_long_tails=False), WIDE: TermKind(180.0), TAILS: TermKind(180.0)}
-
-_LEAST_CROSS_SECTION = 1e-100  # below it, the PDF set has no partons that could make the process
-
-
-@dataclass(frozen=True)
-class Batch:
-    """A batch holds valid events that are integrated together."""
-
-    builder: Any  # the channel's builder, from which a process takes its terms
-    seeds: np.ndarray  # of each event's points
-    earlier: Histories  # the moves to repeat, so that two integrations share their points
-    made: Histories  # receives the moves that this batch's integrations make
-    shifts: qmc.Shifts | None = None  # of the process at hand. The followers' densities then come after the events'
-    change_errors: list[np.ndarray] = field(default_factory=list)  # of the followers, from each integration
-
-    def integrate(
-        self,
-        process: "Process",
-        name: str,
-        terms: np.ndarray,
-        starts: np.ndarray,
-        tolerance: float,
-        observer: Observer | None = None,
-    ) -> qmc.Integrals:
-        """Return the integrals of these terms, repeating any earlier moves under `name` and recording the new moves."""
-        terms["history"] = 0
-        events = np.repeat(np.arange(len(self.seeds)), np.diff(starts))
-        slots = terms["slot"]
-        if name in self.earlier:
-            earlier = self.earlier[name]
-            is_known = slots < earlier.shape[1]
-            terms["history"][is_known] = earlier[events[is_known], slots[is_known]]
-
-        integrals = process.integrate(terms, starts, self.seeds, tolerance, self.shifts, observer)
-
-        self.change_errors.append(integrals.change_error)
-        made = np.zeros((len(self.seeds), slots.max(initial=0) + 1), np.int64)
-        made[events, slots] = terms["history"]
-        self.made[name] = made
-        return integrals
-
-
-@dataclass(frozen=True)
-class Density:
-    """This is each event's density under a hypothesis, with its absolute error and the points that it took."""
-
-    value: np.ndarray
-    error: np.ndarray
-    points: np.ndarray | int = 0
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """This is what a process gives for a batch, by the names of the columns."""
-
-    densities: dict[str, Density]
-    # These are properties of an event under this process, such as a mass. They include its `mean_names`.
-    estimates: dict[str, np.ndarray] = field(default_factory=dict)
-    further: frozenset[str] = frozenset()  # the columns that come from later integrations than the first
-
-    def only_further(self) -> "Outcome":
-        """Return the outcome without the columns of the first integration."""
-        densities = {name: density for name, density in self.densities.items() if name in self.further}
-        estimates = {name: estimate for name, estimate in self.estimates.items() if name in self.further}
-        return Outcome(densities, estimates, self.further)
 
 
 def companion(integrals: qmc.Integrals, index: int, unit: np.ndarray | float = 1.0) -> Density:
@@ -109,14 +43,14 @@ def companion(integrals: qmc.Integrals, index: int, unit: np.ndarray | float = 1
     return Density(integrals.value * ratio, integrals.value * ratio_error)
 
 
-class Process(ABC):
-    """A process is a hypothesis under one configuration. Its constructor has to be cheap, so its tables are cached."""
+class Process(Hypothesis):
+    """A process is a hypothesis whose density is a sum of terms, which `integration.qmc` or vegas integrates.
 
-    name: ClassVar[str]
-    column: ClassVar[str]  # of its density
+    If its integrand leaves the quarks and the recoil where `stages.shifts` looks, it sets `has_shared_stages`, and
+    variations follow its points.
+    """
+
     integrand: ClassVar[Integrand]
-    # Its integrand leaves the quarks and the recoil where `stages.shifts` looks, so variations can follow its points.
-    has_shared_stages: ClassVar[bool] = False
     term_type: ClassVar[np.dtype]
     shift_type: ClassVar[np.dtype]
     # How well a lattice does depends on the integrand's frequencies, so each kind of term may name a lattice.
@@ -131,8 +65,7 @@ class Process(ABC):
     calls: int  # the points for each association, from `integrator.calls`
 
     def __init__(self, config: Config, uses_untagged: bool = False) -> None:
-        self.config = config
-        self._uses_untagged = uses_untagged
+        super().__init__(config, uses_untagged)
         self.model = model_of(config, uses_untagged, self.jet_transfers(config))
         self.companions = NO_COMPANIONS
         self.cells = 0  # the number of rows in its table of companions
@@ -143,11 +76,6 @@ class Process(ABC):
     def jet_transfers(cls, config: Config) -> tuple[JetTransfer, ...]:
         """Return the transfer function of each kind of jet."""
 
-    @classmethod
-    @abstractmethod
-    def count_terms(cls, builder: Any) -> int:
-        """Return the most terms that an event of this builder can have."""
-
     @abstractmethod
     def terms(self, builder: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return the terms in order of event, and the index of each event's first term, with the total last."""
@@ -156,24 +84,13 @@ class Process(ABC):
     def shift_records(self, followers: Any) -> np.ndarray:
         """Return these events' numbers as followers, with a row for each `shift_row` of a term."""
 
-    @classmethod
-    def mean_names(cls) -> list[str]:
-        """Return the means over the posterior that `observer` asks for."""
-        return []
-
-    @classmethod
-    def mean_columns(cls, config: Config) -> list[str]:
-        """Return those of `mean_names` that say anything under this model, which `output.reconstruction` writes."""
-        return cls.mean_names()
-
     def observer(self, builder: Any) -> Observer | None:
         """Return how the terms of this builder make the means of `mean_names`, or None if there are no such means."""
         return None
 
     def check(self) -> None:
         """Raise an InputError if the PDF set gives this process no cross section."""
-        if not self.cross_section > _LEAST_CROSS_SECTION:
-            raise InputError(f"the PDF set {self.config.pdf.set} gives no cross section; choose another with pdf.set")
+        check_cross_section(self.cross_section, self.config)
 
     @abstractmethod
     def _set_up(self) -> None:
@@ -263,12 +180,38 @@ class Process(ABC):
         fast = qmc.integrate(self.task, terms.copy(), starts, seeds, tolerance, self.calls, observer=observer)
         return replace(integrals, means=np.where(fast.value > 0, fast.means, np.nan))
 
+    def integrate_batch(
+        self,
+        batch: Batch,
+        name: str,
+        terms: np.ndarray,
+        starts: np.ndarray,
+        tolerance: float,
+        observer: Observer | None = None,
+    ) -> qmc.Integrals:
+        """Return the integrals of these terms, repeating any earlier moves under `name` and recording the new moves."""
+        terms["history"] = 0
+        events = np.repeat(np.arange(len(batch.seeds)), np.diff(starts))
+        slots = terms["slot"]
+        if name in batch.earlier:
+            earlier = batch.earlier[name]
+            is_known = slots < earlier.shape[1]
+            terms["history"][is_known] = earlier[events[is_known], slots[is_known]]
+
+        integrals = self.integrate(terms, starts, batch.seeds, tolerance, batch.shifts, observer)
+
+        batch.change_errors.append(integrals.change_error)
+        made = np.zeros((len(batch.seeds), slots.max(initial=0) + 1), np.int64)
+        made[events, slots] = terms["history"]
+        batch.made[name] = made
+        return integrals
+
     def integrate_nominal(
         self, batch: Batch, terms: np.ndarray, starts: np.ndarray
     ) -> tuple[qmc.Integrals, dict[str, np.ndarray]]:
         """Return the integrals that give this process' density, and its means by their names if they are asked for."""
         observer = self.observer(batch.builder) if self.config.output.reconstruction else None
-        integrals = batch.integrate(self, self.name, terms, starts, self.config.integrator.tolerance, observer)
+        integrals = self.integrate_batch(batch, self.name, terms, starts, self.config.integrator.tolerance, observer)
         if observer is None:
             return integrals, {}
         integrals.means[:, ~(integrals.value > 0)] = np.nan

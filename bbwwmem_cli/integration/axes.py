@@ -4,6 +4,14 @@ A lattice rule converges fast only on a smooth, periodic integrand. So the maps 
 VEGAS, but two-parameter densities: a truncated logistic on an interval, a wrapped Cauchy on a circle.
 An integrand with long tails may have a second peak far from the first, so its intervals take Student's t₂, which
 keeps points there.
+
+With c and σ the integrand's mean and width, corrected for the interval's ends, and r e^{iψ₀} its mean of e^{iψ}:
+
+    interval:         x = c + s · ln(t/(1 − t)),              s = 0.95 σ
+    with long tails:  x = c + s · t/√(1 − t²),                s = 1.7 σ
+    circle:           tan((ψ − ψ₀)/2) = s · tan(π(u − ½)),    s = √((1 − r)/(1 + r))
+
+Here t runs linearly with the lattice's u, from the value that gives one end to the value that gives the other.
 """
 
 import math
@@ -194,10 +202,10 @@ def scramble(state: np.uint64) -> np.uint64:
 
 
 @formula
-def _reversed_bits(step: int) -> int:
-    """Return where step number `step` lies on the lattice, as a fraction of 2³²."""
+def place_on_lattice(step: int, points: int) -> int:
+    """Return where step number `step` lies on the lattice, as a fraction of 2³², if each step has so many points."""
     position = 0
-    bit = (1 << 31) // STEP
+    bit = (1 << 31) // points
     while step:
         position += bit * (step & 1)
         step = step >> 1
@@ -221,7 +229,7 @@ def draw(axes: np.ndarray, count: int, step: int, generator: np.ndarray, work: n
 
     The Jacobian's constant part, scale · cdf_span for each axis, is set here. The maps multiply in the rest.
     """
-    position = _reversed_bits(step)
+    position = place_on_lattice(step, STEP)
     constant = np.float32(1)
     for index in range(count):
         constant *= axes[index].scale * axes[index].cdf_span

@@ -38,6 +38,22 @@ def within_one(quantile: Real, centre: Real, width2: Real) -> tuple[Real, Real]:
 
 
 @formula
+def place_of(x: Real, centre2: Real, width2: Real) -> Real:
+    """Return the `place` at which `on_both_sides` gives this x."""
+    # w − 1/w is gap/cross, where w has the sign of x.
+    gap = x * x - centre2 - width2
+    cross = 2.0 * x * quick_root(width2)
+    larger = abs(gap) + quick_root(gap * gap + cross * cross)
+    is_outside = gap > 0.0
+    numerator = where(is_outside, larger, cross)
+    denominator = where(is_outside, cross, larger)
+    # The place is the root from −1 to 1 of w (1 − place²) = _STRETCH · place.
+    half = (0.5 * _STRETCH) * abs(denominator)
+    size = abs(numerator) * quick_inverse(half + quick_root(half * half + numerator * numerator))
+    return where(x > 0.0, size, -size)
+
+
+@formula
 def on_both_sides(place: Real, centre2: Real, width2: Real) -> tuple[Real, Real]:
     """Return an x that is crowded near both ±√centre2, and dx/d(place).
 

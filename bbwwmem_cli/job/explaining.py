@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from ..channels.densities import prepare
-from ..channels.explaining import posteriors
 from ..channels.listing import channel
 from ..channels.readings import Explanation, NamedObject
 from ..config.schema import Config
@@ -59,7 +58,7 @@ def _of_unselected(chunk: Chunk, selected: Selected, config: Config) -> Explanat
     if isinstance(content, Entries):
         met = None if content.met is None else content.met[0]
         return Explanation(_objects_as_read(content), met, obstacle, {}, [])
-    if cut in channel().cut_names(config):  # No such cut is made on a table.
+    if cut in channel(config).cut_names(config):  # No such cut is made on a table.
         obstacle = "was not selected by the run that wrote this result; its input can show the cut"
     return Explanation([], None, obstacle, {}, [])
 
@@ -75,10 +74,11 @@ def explain(location: Location, entry: int, config: Config) -> Explanation:
         return _of_unselected(chunk, selected, config)
 
     event = selected.events
-    objects = channel().named_objects(event, selector.config)
+    objects = channel(config).named_objects(event, selector.config)
     columns = score_chunk(chunk, config).columns
     scores = {name: values[0] for name, values in columns.items()}
     if scores["status"] == Status.INVALID_INPUT:
         obstacle = "has the status invalid_input: its momenta or its weight cannot be those of an event"
         return Explanation(objects, event.met[0], obstacle, {}, [])
-    return Explanation(objects, event.met[0], None, scores, posteriors(event, objects, selector.config))
+    posteriors = channel(config).posteriors(event, objects, selector.config)
+    return Explanation(objects, event.met[0], None, scores, posteriors)

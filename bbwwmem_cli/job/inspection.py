@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..channels.suitability import entries_by_channel, leptons_of, suited_channels
 from ..config.loading import describe_model
+from ..config.registry import listed_channel
 from ..config.schema import Config
 from ..errors import InputError
 from ..events.calibration import applies_to
@@ -79,12 +81,13 @@ def _calibration_facts(source: Source, response: checks.Response | None, config:
     if response is None:
         facts["jet response"] = "unknown: too few truth-matched b jets"
         return facts
+    reference = "the quark's" if listed_channel(config).calibrates else "the model's"
     facts["jet response"] = (
-        f"{response.median:.3f} ± {response.error:.3f} (median pT over the quark's, {response.jets:,} b jets)"
+        f"{response.median:.3f} ± {response.error:.3f} (median pT over {reference}, {response.jets:,} b jets)"
     )
     # A file that does not record its beams is taken to have the configured energy.
     sqrt_s = None if source.beams() else config.collider.sqrt_s
-    suitable = checks.suitable_models(source, _RESPONSE_ENTRIES)
+    suitable = checks.suitable_models(source, _RESPONSE_ENTRIES, config)
     names = [name for name, model in suitable.items() if sqrt_s in (None, model.collider.sqrt_s)]
     facts["jet scale of"] = "no model that we ship; fit one with `bbwwmem calibrate --tuned`"
     if names:
@@ -94,6 +97,15 @@ def _calibration_facts(source: Source, response: checks.Response | None, config:
 
 def _data_facts(is_data: bool | None) -> dict[str, str]:
     return {"kind": "collision data"} if is_data else {}
+
+
+def _channel_facts(entries: dict[str, int], config: Config) -> dict[str, str]:
+    """Return the channels that a file suits, by its entries with the leptons of each. A table has no such counts."""
+    if not entries:
+        return {"channel": config.channel}
+    counts = ", ".join(f"{count:,} with {leptons_of(name)}" for name, count in entries.items())
+    suited = " or ".join(name for name in suited_channels(entries) if entries[name]) or "none"
+    return {"channel": f"{suited} (entries: {counts})"}
 
 
 def _source_facts(source: Source, entries_read: int) -> dict[str, str]:
@@ -124,6 +136,7 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
 
         audit = InputAudit(config)
         cut_flow = Counter(dict.fromkeys(cut_names(config), 0))
+        by_channel: Counter[str] = Counter()
         tags = []
         doubts: dict[str, str] = {}
         settled: set[str] = set()
@@ -135,11 +148,12 @@ def _inspect_events(location: Location, config: Config) -> Inspection:
             settled |= doubts_settled(chunk, config, settled)
             selected = ChunkSelector(chunk, config).nominal()
             cut_flow.update(selected.cut_flow)
+            by_channel.update(entries_by_channel(chunk, config))
             if isinstance(chunk.content, Entries) and chunk.content.jets is not None:
                 tags.append(chunk.content.jets["tag"])
 
         entries_read = cut_flow["entries"]
-        facts = _source_facts(source, entries_read)
+        facts = _source_facts(source, entries_read) | _channel_facts(by_channel, config)
         if tags:
             facts |= _tag_facts(source, np.concatenate(tags), config)
             facts |= _calibration_facts(source, findings.response, config)
@@ -174,6 +188,7 @@ def _facts_of_result(metadata: Metadata, columns: list[str], weight_facts: dict[
         "rows": f"{metadata['rows']:,}",
         "contents": listed(columns, _MOST_NAMES_SHOWN),
         "inputs": listed([file["name"] for file in metadata["inputs"]]),
+        "channel": metadata["config"]["channel"],
         "model": describe_model(metadata["config"]),
         "statuses": _describe_statuses(metadata["statuses"]),
         **_data_facts(metadata["is_data"]),

@@ -144,7 +144,8 @@ def _closing_warnings(metadata: Metadata, has_selected: bool) -> list[str]:
     if not has_selected:
         cause = "the cut flow shows where they were lost" if cut_flow["entries"] else "there was no entry to read"
         warnings.append(f"no event was selected; {cause}")
-    warnings += invalid_warnings(metadata["statuses"]["invalid_input"], cut_flow["b_jets"])
+    *_, selected = cut_flow.values()
+    warnings += invalid_warnings(metadata["statuses"]["invalid_input"], selected, metadata["config"]["channel"])
     return warnings + audit_warnings("these inputs", metadata)
 
 

@@ -14,6 +14,7 @@ from .vectors import Four
 
 # One component of a jet's transfer function. `fraction` is its weight, and `jet_mean_and_variance` uses the rest.
 GAUSSIAN = np.dtype([(name, "f4") for name in ("fraction", "response", "offset", "k", "constant")])
+_PER_ROOT_OF_TWO_PI = 1 / math.sqrt(2 * math.pi)
 
 
 @formula
@@ -34,10 +35,18 @@ def jet_gaussian(measured: Real, h: Real, gaussian: Any) -> tuple[Real, Real]:
     It is fraction/√(2π variance) · exp(−(measured − mean)²/(2 variance)).
     """
     mean, variance = jet_mean_and_variance(h, gaussian)
-    height = gaussian.fraction * (1.0 / math.sqrt(2 * math.pi))
+    height = gaussian.fraction * _PER_ROOT_OF_TWO_PI
     exponent = (mean - measured) * (measured - mean) / (variance + variance)
     factor = height * quick_inverse_root(variance)
     return exponent, factor
+
+
+@formula
+def _sum_of(exponent: Real, factor: Real, other_exponent: Real, other_factor: Real) -> tuple[Real, Real]:
+    """Return the sum of two densities. It keeps the larger exponent, and the other term is scaled down to match."""
+    smaller = exp(-abs(exponent - other_exponent))
+    factor = where(exponent > other_exponent, factor + smaller * other_factor, smaller * factor + other_factor)
+    return at_least(exponent, other_exponent), factor
 
 
 @formula
@@ -49,10 +58,26 @@ def jet_density(measured: Real, h: Real, gaussians: Any) -> tuple[Real, Real]:
     exponent, factor = jet_gaussian(measured, h, gaussians[0])
     for index in range(1, len(gaussians)):
         other_exponent, other_factor = jet_gaussian(measured, h, gaussians[index])
-        # The sum keeps the larger exponent, and the other term is scaled down to match.
-        smaller = exp(-abs(exponent - other_exponent))
-        factor = where(exponent > other_exponent, factor + smaller * other_factor, smaller * factor + other_factor)
-        exponent = at_least(exponent, other_exponent)
+        exponent, factor = _sum_of(exponent, factor, other_exponent, other_factor)
+    return exponent, factor
+
+
+@formula
+def _weighted_gaussian(measured: Real, h: Real, gaussian: Any, weight: Real) -> tuple[Real, Real]:
+    """Return `jet_gaussian` times a weight. It spares the division, so far out its exponent is good only to 1e-4."""
+    mean, variance = jet_mean_and_variance(h, gaussian)
+    per_sigma = quick_inverse_root(variance)
+    pull = (measured - mean) * per_sigma
+    return -0.5 * pull * pull, (gaussian.fraction * weight * _PER_ROOT_OF_TWO_PI) * per_sigma
+
+
+@formula
+def weighted_jet_density(measured: Real, h: Real, gaussians: Any, weights: np.ndarray) -> tuple[Real, Real]:
+    """Return what `jet_density` does, with each Gaussian multiplied by its weight."""
+    exponent, factor = _weighted_gaussian(measured, h, gaussians[0], weights[0])
+    for index in range(1, len(gaussians)):
+        other_exponent, other_factor = _weighted_gaussian(measured, h, gaussians[index], weights[index])
+        exponent, factor = _sum_of(exponent, factor, other_exponent, other_factor)
     return exponent, factor
 
 

@@ -106,6 +106,30 @@ def quark_annihilation(angles: Angles) -> Real:
 
 
 @formula
+def speed_and_angle(top: Four, system: Four, mass2: Real, m_top: Real) -> tuple[Real, Real]:
+    """Return β² and β² cos²θ of two on-shell tops. `system` is their sum, and `mass2` its squared mass."""
+    beta2 = at_least(1.0 - (4.0 * m_top * m_top) * quick_inverse(mass2), 0.0)
+    pz_difference = system.z - (top.z + top.z)
+    beta2_cos2 = pz_difference * pz_difference * quick_inverse(mass2 + system.z * system.z)
+    return beta2, at_most(beta2_cos2, beta2)
+
+
+@formula
+def unpolarised_gluon_fusion(beta2: Real, beta2_cos2: Real) -> Real:
+    """Return what `gluon_fusion` does if the spins are not looked at, in a fraction of its time."""
+    beta2_sin2 = beta2 - beta2_cos2
+    spins = 1.0 - beta2 * beta2 + beta2_sin2 * (2.0 - beta2_sin2)
+    colour = 7.0 / 192.0 + 9.0 / 192.0 * beta2_cos2
+    return spins * colour * quick_inverse((1.0 - beta2_cos2) * (1.0 - beta2_cos2))
+
+
+@formula
+def unpolarised_quark_annihilation(beta2: Real, beta2_cos2: Real) -> Real:
+    """Return what `quark_annihilation` does if the spins are not looked at."""
+    return (2.0 - beta2 + beta2_cos2) * (1.0 / 18.0)
+
+
+@formula
 def top_decay(b_dot_lepton: Real, m_top: Real, m_w: Real, m_b: Real) -> Real:
     """Return the decay factor (t·ℓ)(b·ν) of an on-shell top and W, given b·ℓ."""
     top_dot_lepton = b_dot_lepton + 0.5 * m_w * m_w

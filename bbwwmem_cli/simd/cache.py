@@ -1,6 +1,9 @@
 """This cache compiles each kernel once for a kind of CPU, and never loads code built for other source or CPUs.
 
 numba's own cache is tied to the install's path, misses edits to callees, and cannot be read where it cannot write.
+
+Of jobs that start together and share a cache, one compiles and the others wait. A damaged file is replaced, and a job
+with nowhere to write compiles and goes on.
 """
 
 import contextlib

@@ -69,6 +69,7 @@ def sample(name: str, kind: str, paths: list[str], size: int) -> Sample:
         events, _, _ = selected_events(path, config)
         events_by_file.append(events.rows(slice(-size, None)))
     (process,) = (candidate for candidate in processes(config) if candidate.name == name)
+    assert isinstance(process, Process)
     terms, starts = process.terms(TermBuilder(joined(events_by_file), config))
     is_wanted = _matters(process, terms, starts) & (terms["kind"] == process.kind_number(kind))
     chosen = np.random.default_rng(0).permutation(terms[is_wanted])[:size]

@@ -6,27 +6,40 @@ from typing import Any
 
 import yaml
 
-_LEPTONS = 0.2134**2  # both W bosons go to e or μ
-_WITH_TAUS = (3 / 2) ** 2  # or to a τ, as often as to either of those
-_HH_DECAYS = 2 * 0.5824 * 0.2137 * _LEPTONS
-_TAU_TO_LEPTON = 0.3521
+from .decays import DILEPTON, HH_TO_BBWW, SINGLE_LEPTON, TAU_TO_LEPTON, W_TO_LEPTON, W_TO_QUARKS, WITH_TAUS
+
+_LEPTONS = W_TO_LEPTON**2  # both W bosons go to e or μ
+_HH_DECAYS = HH_TO_BBWW * _LEPTONS
 # What multiplies MadGraph's cross section. At 13 TeV it gives 30.77 fb for HH, 833.9 pb for tt̄ and 79.3 pb for tW,
-# before the decays; other energies get the same factors. That of Drell-Yan is a judgement.
+# before the decays; other energies get the same factors. Those of Drell-Yan and of W + bb̄ are judgements.
+# The latter is large because quark-gluon collisions add to it only at the next order.
 FACTORS = {
     "hh": 30.77 / 14.5 * _HH_DECAYS,
     "ttbar": 833.9 * _LEPTONS / 22.65,
     "ttbar_nlo": 833.9 * _LEPTONS / 33.8,
     "tw": 79.3 * _LEPTONS / 2.57,
     "llbb": 1.5,
-    "tautaubb": 1.5 * _TAU_TO_LEPTON**2,
+    "tautaubb": 1.5 * TAU_TO_LEPTON**2,
+    "wbb": 4.3,
 }
-_UNCERTAINTIES = {"ttbar": 0.05, "ttbar_nlo": 0.05, "tw": 0.1, "llbb": 0.2, "tautaubb": 0.2}
-_SETTINGS = {
-    "luminosity": 3000,
-    "luminosity_uncertainty": 0.01,
-    "score": "log_ratio_all",
-    "ranges": {"m_ll": {"min": 12, "max": 76}},
+_UNCERTAINTIES = {"ttbar": 0.05, "ttbar_nlo": 0.05, "tw": 0.1, "llbb": 0.2, "tautaubb": 0.2, "wbb": 0.5}
+_LUMINOSITY = {"luminosity": 3000, "luminosity_uncertainty": 0.01}
+_SETTINGS: dict[str, dict[str, Any]] = {
+    DILEPTON: {"score": "log_ratio_all", "ranges": {"m_ll": {"min": 12, "max": 76}}},
+    SINGLE_LEPTON: {"score": "log_ratio"},
 }
+_HEADINGS = {
+    DILEPTON: "",
+    SINGLE_LEPTON: "# Score each sample first: bbwwmem run NAME.root -c single-lepton -o NAME.parquet\n",
+}
+
+
+def _other_decays(made_from: dict[str, Any]) -> float:
+    """Return the branching fraction of a signal's two W bosons, over that for both to go to e or μ."""
+    to_lepton = W_TO_LEPTON * (WITH_TAUS if made_from.get("taus") else 1)
+    if made_from.get("channel") == SINGLE_LEPTON:
+        return 2 * to_lepton * W_TO_QUARKS / _LEPTONS
+    return to_lepton**2 / _LEPTONS
 
 
 def _entry(folder: Path, name: str) -> dict[str, Any]:
@@ -38,9 +51,8 @@ def _entry(folder: Path, name: str) -> dict[str, Any]:
         role: dict[str, Any] = {"uncertainty": _UNCERTAINTIES[name]}
     else:
         role = {"signal": True}
-        # MadGraph's cross section has the τ leptons of a background, but it has none of a signal's decays.
-        if made_from.get("taus"):
-            factor *= _WITH_TAUS
+        # MadGraph's cross section has the τ leptons and quarks of a background, but none of a signal's decays.
+        factor *= _other_decays(made_from)
     if "mass" in made_from:
         role["mass"] = made_from["mass"]
     return {"files": f"{name}.parquet", "cross_section": float(f"{1000 * factor * record['pb']:.4g}")} | role
@@ -52,13 +64,15 @@ def _resonances(folder: Path) -> dict[str, dict[str, Any]]:
     return {name: _entry(folder, name) for name in sorted(names, key=lambda name: (len(name), name))}
 
 
-def _write_analysis(path: Path, samples: dict[str, Any], left_out: tuple[str, ...], **settings: str) -> None:
+def _write_analysis(
+    path: Path, channel: str, samples: dict[str, Any], left_out: tuple[str, ...], **settings: str
+) -> None:
     kept = {name: entry for name, entry in samples.items() if name not in left_out}
-    analysis = _SETTINGS | settings | {"samples": kept}
-    path.write_text(yaml.safe_dump(analysis, sort_keys=False, default_flow_style=None))
+    analysis = _LUMINOSITY | _SETTINGS[channel] | settings | {"samples": kept}
+    path.write_text(_HEADINGS[channel] + yaml.safe_dump(analysis, sort_keys=False, default_flow_style=None))
 
 
-def write(folder: Path) -> None:
+def write(folder: Path, channel: str = DILEPTON) -> None:
     """Write the files for the samples that are finished. Each one's result is expected beside it, as NAME.parquet."""
     samples = {name: _entry(folder, name) for name in FACTORS if (folder / f"{name}.root").exists()}
     # The resonances stay out of this file, since its readers take all but `hh` for backgrounds.
@@ -66,10 +80,10 @@ def write(folder: Path) -> None:
     (folder / "fb.json").write_text(json.dumps(femtobarns) + "\n")
     # Each analysis has one sample of top pairs, so that they count only once.
     if "ttbar" in samples:
-        _write_analysis(folder / "analysis.yaml", samples, left_out=("ttbar_nlo",))
+        _write_analysis(folder / "analysis.yaml", channel, samples, left_out=("ttbar_nlo",))
     if "ttbar_nlo" in samples:
-        _write_analysis(folder / "analysis_nlo.yaml", samples, left_out=("ttbar",))
+        _write_analysis(folder / "analysis_nlo.yaml", channel, samples, left_out=("ttbar",))
     resonances = _resonances(folder)
     if resonances and "ttbar" in samples:
         path = folder / "analysis_resonances.yaml"
-        _write_analysis(path, resonances | samples, left_out=("hh", "ttbar_nlo"), scan="resonances")
+        _write_analysis(path, channel, resonances | samples, left_out=("hh", "ttbar_nlo"), scan="resonances")

@@ -19,6 +19,7 @@ _MOMENTUM = slice(6, 10)
 TAUS = (15,)
 LEPTONS = (11, 13, *TAUS)
 NEUTRINOS = (12, 14, 16)
+LIGHT_QUARKS = (1, 2, 3, 4)
 B_QUARKS = (5,)
 
 

@@ -19,7 +19,7 @@ _WITH_TAUS = "define l+ = e+ mu+ ta+\ndefine l- = e- mu- ta-"
 class Run:
     """One run of MadGraph."""
 
-    process: str
+    card: str  # the name of its card, without the suffix
     energy: float
     events: int
     seed: int
@@ -29,7 +29,7 @@ class Run:
     @property
     def name(self) -> str:
         """The name of its file, which tells it from every other run's."""
-        words = [self.process]
+        words = [self.card]
         if self.adds_taus:
             words.append("taus")
         if self.slice:
@@ -39,7 +39,7 @@ class Run:
     def commands(self) -> list[str]:
         """Return the lines that MadGraph is given."""
         card = programs.filled(
-            f"{self.process}.mg5",
+            f"{self.card}.mg5",
             folder="process",
             events=self.events,
             seed=self.seed,

@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import math
 import shutil
 import zlib
 from collections import deque
@@ -15,6 +16,8 @@ from typing import Any
 import click
 
 from . import detector, hard_events, madgraph, programs
+from .decays import DILEPTON, SINGLE_LEPTON
+from .lhe_file import Event
 from .slices import SLICES, Slice
 
 RESONANCE = "resonance"
@@ -42,6 +45,7 @@ class Sample:
     is_sliced: bool = False
     has_taus: bool = False
     mass: int | None = None  # of a resonance
+    channel: str = DILEPTON
 
     @property
     def name(self) -> str:
@@ -59,26 +63,51 @@ class Sample:
         return [self._runs_of(part, end - start) for part, (start, end) in zip(slices, ends, strict=True)]
 
     def _runs_of(self, part: Slice | None, events: int) -> list[madgraph.Run]:
-        adds_taus = self.has_taus and self.process in TOPS
+        adds_taus = self.has_taus and self.process not in SIGNALS
+        has_other_decays = self.channel == SINGLE_LEPTON and self.process in TOPS
+        card = f"{self.process}_single_lepton" if has_other_decays else self.process
         runs = []
         for index, size in enumerate(madgraph.sizes(events)):
-            words: list[object] = [self.seed, self.process]
+            words: list[object] = [self.seed, card]
             if part:
                 words += ["slice", part.low]
             if index:
                 words += ["run", index]
-            runs.append(madgraph.Run(self.process, self.energy, size, _seed_for(*words), adds_taus, part))
+            runs.append(madgraph.Run(card, self.energy, size, _seed_for(*words), adds_taus, part))
         return runs
 
-    def shower_settings(self) -> str:
-        """Return what Pythia needs to know of this process."""
+    def thinning(self, event: Event) -> int:
+        """Return N, where one in N of the hard events like this one is showered."""
+        if self.channel == SINGLE_LEPTON:
+            return hard_events.single_lepton_thinning(event)
+        return hard_events.dilepton_thinning(event, self.enriches)
+
+    @property
+    def alternates_charges(self) -> bool:
+        """Whether the pieces take the lepton's two charges in turn. Pythia can force only one of them in a run."""
+        return self.channel == SINGLE_LEPTON and self.process in SIGNALS
+
+    @property
+    def piece_size(self) -> int:
+        """The most events in a piece. If the charges alternate, the number of pieces is even."""
+        if not self.alternates_charges:
+            return hard_events.PIECE
+        pairs_of_pieces = math.ceil(self.events / (2 * hard_events.PIECE))
+        return math.ceil(self.events / (2 * pairs_of_pieces))
+
+    def shower_settings(self, piece: int = 0) -> str:
+        """Return what Pythia needs to know of this process, for the piece of this number."""
         values = {"tau": 15 if self.has_taus else "", "energy": self.energy}
+        settings = ""
         if self.mass is not None:
             window = {"mass": self.mass, "lowest": self.mass - 0.5, "highest": self.mass + 0.5}
-            return programs.filled("hh.cmnd", **values) + programs.filled("resonance.cmnd", **values, **window)
-        if (programs.CARDS / f"{self.process}.cmnd").exists():
-            return programs.filled(f"{self.process}.cmnd", **values)
-        return ""
+            settings = programs.filled("hh.cmnd", **values) + programs.filled("resonance.cmnd", **values, **window)
+        elif (programs.CARDS / f"{self.process}.cmnd").exists():
+            settings = programs.filled(f"{self.process}.cmnd", **values)
+        if self.alternates_charges:
+            leptonic, hadronic = ("Neg", "Pos") if piece % 2 else ("Pos", "Neg")
+            settings += programs.filled("single_lepton.cmnd", leptonic=leptonic, hadronic=hadronic)
+        return settings
 
 
 def _made_from(sample: Sample, card: Path) -> dict[str, Any]:
@@ -90,6 +119,8 @@ def _made_from(sample: Sample, card: Path) -> dict[str, Any]:
     }
     if sample.has_taus:
         made_from["taus"] = True
+    if sample.channel != DILEPTON:
+        made_from["channel"] = sample.channel
     if sample.mass is not None:
         made_from |= {"mass": sample.mass, "energy": sample.energy, "events": sample.events, "seed": sample.seed}
     return made_from
@@ -119,23 +150,23 @@ def check_folder(sample: Sample, card: Path, folder: Path) -> None:
 def _pieces(sample: Sample, lhes: list[list[Path]]) -> Iterator[hard_events.Piece]:
     """Yield the pieces to shower. Those of a resonance have no text, since Pythia makes their events."""
     if sample.process == RESONANCE:
-        for start in range(0, sample.events, hard_events.PIECE):
-            yield "", min(hard_events.PIECE, sample.events - start)
+        for start in range(0, sample.events, sample.piece_size):
+            yield "", min(sample.piece_size, sample.events - start)
     elif sample.is_sliced:
         yield from hard_events.pieces_of_slices(lhes, sample.seed)
     else:
         for index, lhe in enumerate(lhes[0]):
             seed = _seed_for(sample.seed, "thinning", index) if index else sample.seed
-            yield from hard_events.pieces(lhe, sample.enriches, seed)
+            yield from hard_events.pieces(lhe, sample.thinning, sample.piece_size, seed)
 
 
 def _simulated(sample: Sample, lhes: list[list[Path]], card: Path, jobs: int, folder: Path) -> Iterator[Path]:
     """Yield the file of each piece. Only a few pieces wait at a time, since all would not fit in the memory."""
-    settings = sample.shower_settings()
     waiting: deque[Future[Path]] = deque()
     with ThreadPoolExecutor(jobs) as pool:
         for index, (text, events) in enumerate(_pieces(sample, lhes)):
             seed = _seed_for(sample.seed, sample.name, index)
+            settings = sample.shower_settings(index)
             waiting.append(pool.submit(detector.simulate, settings, text, events, card, seed, folder / f"{index}.root"))
             if len(waiting) > 2 * jobs:
                 yield waiting.popleft().result()

@@ -1,4 +1,34 @@
-"""Divides a background into slices, by how like HH its hard process is."""
+"""Divides a background into slices, by how like HH its hard process is.
+
+The likeness rises with the p_T of the lepton pair and of the W pair, and falls with ΔR_ℓℓ, m_T and m_bb. It cannot see
+the shower, which takes the W pair of the top events that score like HH from a median p_T of 130 GeV to 210 GeV.
+
+These are the effective background events for the same CPU, over those of `--enrich`, at three signal efficiencies of
+`delphes-cms`. The ranges hold 68%. docs/simulation.md has the gain of the mixture.
+
+             35%                 50%                70%                ms an event: --enrich, --slices
+    ttbar    2.3 (1.8 to 3.3)    0.8 (0.6 to 1.2)   1.1 (0.9 to 1.4)   6.5, 20
+    tw       1.2 (1.0 to 1.4)    0.6 (0.5 to 0.9)   0.6 (0.5 to 0.8)   6.1, 16
+    llbb     9.4 (8.8 to 10.1)   3.3 (2.4 to 6.1)   1.8 (1.5 to 2.3)   14, 28
+
+The gains combine those times, measured on a Zen 5 without MadGraph's 20 to 30 s of start-up for each slice, with the
+slices of the events that pass in the samples of docs/separation.md. The slices were chosen on the even entries and
+judged on the odd ones without a τ. At 35% those are 27 tt̄, 18 tW and 200 ℓℓbb events, and none is in a lowest slice.
+Such an event weighs much, so the gains may be too high.
+
+Slices agree with an inclusive sample. The spectra are those of m_ℓℓ, ΔR_ℓℓ and four p_T in the hard process.
+
+             Events: slices, inclusive   MadGraph's pb: slices, inclusive   χ² of the spectra, for 7 degrees
+    ttbar    12,000, 40,000              22.65 ± 0.18, 22.65 ± 0.03         3.3 to 6.7
+    tw       4,000, 40,000               2.557 ± 0.022, 2.568 ± 0.004       6.5 to 10.3
+    llbb     2,500, 5,000                0.851 ± 0.008, 0.856 ± 0.004       2.1 to 8.1
+
+After the detector, these are the rates of tt̄ in fb, for 12 < m_ℓℓ < 76 GeV:
+
+    log_ratio_all                        Any          Above −2   Above 0    Above 2.63
+    12,000 events in slices              1020 ± 90    390 ± 35   181 ± 24   20 ± 5
+    4,000 showered events of --enrich    1180 ± 110   364 ± 56   133 ± 33   17 ± 8
+"""
 
 import itertools
 import math

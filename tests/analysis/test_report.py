@@ -56,12 +56,15 @@ def test_errors_and_limits_are_binomial_and_the_json_is_valid():
     assert points[5]["background_rate"] is None
 
 
-def test_the_curve_never_falls_below_its_own_upper_limit():
+@pytest.mark.parametrize("has_a_winner", [False, True])
+def test_the_curve_never_falls_below_its_own_upper_limit(has_a_winner):
     rng = np.random.default_rng(0)
     signal, background = (
         ScoredSample(["x"], {"log_ratio": rng.normal(mean, 1, 300), "weight": np.ones(300), "m_bb": np.zeros(300)})
         for mean in (3, 0)
     )
+    if has_a_winner:  # One event then passes every cut.
+        background.columns["log_ratio"][0] = 99
     pair = Pair("x", signal, background)
     axes = Figure().subplots()
     figures._roc_curve(axes, pair, "black")

@@ -88,19 +88,33 @@ def test_weights_sums_and_codes(tmp_path, nominal, caplog):
     assert merged["cross_section_ratio"] == metadata["reweighted"]["weight_kl5"]["cross_section_ratio"]
 
 
+def assert_same_quartiles(ours, weights, theirs):
+    weights = weights / weights.sum()
+    for column in ("m_hh", "log_ratio"):
+        for level in (0.25, 0.5, 0.75):
+            is_below = ours[column] < theirs[column].quantile(level)
+            share = np.average(is_below, weights=weights)
+            error = np.sqrt(level * (1 - level) / len(theirs) + np.sum((weights * (is_below - share)) ** 2))
+            assert abs(share - level) < 3 * error
+
+
 @needs_shared
 def test_the_reweighted_sample_is_like_one_made_with_those_couplings(tmp_path):
     settings = [REWEIGHT, {"output.mass": True}]
     ours, theirs = (
         run(tmp_path, SHARED / "samples" / name, settings)[0] for name in ("analysis/hh.root", "hh_kl5.root")
     )
-    for column in ("m_hh", "log_ratio"):
-        for level in (0.25, 0.5, 0.75):
-            is_below = ours[column] < theirs[column].quantile(level)
-            found, weight = np.average(is_below, weights=ours.weight_kl5), ours.weight_kl5 / ours.weight_kl5.sum()
-            error = np.sqrt(level * (1 - level) / len(theirs) + np.sum((weight * (is_below - found)) ** 2))
-            assert abs(found - level) < 3 * error
+    assert_same_quartiles(ours, ours.weight_kl5, theirs)
     assert (ours.m_hh < theirs.m_hh.median()).mean() < 0.2
+
+
+def test_a_sample_of_other_couplings_is_reweighted_to_the_standard_model(tmp_path):
+    # The bundled files are too small for the other direction, in which a few light events carry all the weight.
+    to_standard = {"output": {"reweight": True, "generated_with.kappa_lambda": 5}, "signal.kappa_lambda_scan": [1]}
+    ours, _ = run(tmp_path, CASES / "hh_kl5.root", [to_standard, {"output.mass": True}])
+    theirs, _ = run(tmp_path, HH, {"output.mass": True})
+    assert_same_quartiles(ours, ours.weight_kl1, theirs)
+    assert (ours.m_hh < theirs.m_hh.quantile(0.25)).mean() > 0.6
 
 
 @pytest.fixture(scope="module")

@@ -12,6 +12,7 @@ import uproot
 import yaml
 from analysis.tables import template
 from helpers import HH, TTBAR, delphes_leaves, run, write_tree
+from single_lepton.lepton_samples import MODEL, ONE_LEPTON_HH, ONE_LEPTON_TTBAR, WITH_MASSES
 
 import bbwwmem_cli
 from bbwwmem_cli.analysis.limit.computing import compute
@@ -20,12 +21,9 @@ from bbwwmem_cli.analysis.settings import read_analysis
 from bbwwmem_cli.batch.merging import merge
 from bbwwmem_cli.io.files.expansion import expand
 
-EDGES = [-5.0, -1.0, 1.5]
 NEAR_AN_EDGE = 0.15  # Two integrals of one event differ by a few percent, so it may fall on either side.
 LEAST_HWW_PX = -40.0
-NEAR_THAT_CUT = 1.0  # GeV, for the same reason
 COARSE_BELOW = -6
-NEAR_IF_COARSE = 4.0
 CROSS_SECTIONS = {"hh": 20.0, "ttbar": 900.0}
 VARIATIONS = {
     "jes_up": {"shift": {"jet_scale": 1.06}},
@@ -37,8 +35,26 @@ SETTINGS = {
     "output": {"kinematics": True, "reweight": True, "reconstruction": True},
     "signal": {"kappa_lambda_scan": [0, 2, 5]},
 }
-LEAST_M_LL = 15.0
 ERAS = {"early": {"luminosity": 0.4}, "late": {"luminosity": 0.6}}
+
+
+@dataclass(frozen=True)
+class Channel:
+    paths: tuple[str, str]
+    entries: int | None
+    model: list
+    edges: list[float]  # A bin without background would be merged with the next.
+    mass: str  # a column that no shift of the jets changes
+    least_mass: float
+    # Two integrals of one event may differ by so many GeV in hww_px.
+    near_that_cut: float
+    near_if_coarse: float
+
+
+TWO_LEPTONS = Channel((HH, TTBAR), None, [], [-5.0, -1.0, 1.5], "m_ll", 15.0, 1.0, 4.0)
+ONE_LEPTON = Channel(
+    (ONE_LEPTON_HH, ONE_LEPTON_TTBAR), 60, [MODEL, WITH_MASSES], [-5.0, -2.5], "l_pt", 30.0, 10.0, 20.0
+)
 
 
 @dataclass(frozen=True)
@@ -67,12 +83,17 @@ def route_of(seed):
 
 
 @pytest.fixture(scope="module")
-def inputs(tmp_path_factory):
+def channel(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def inputs(channel, tmp_path_factory):
     """For each sample: its whole file, a skim of it, and its Σw. The weights differ, and some are negative."""
     folder = tmp_path_factory.mktemp("inputs")
     files = {}
-    for name, path in (("hh", HH), ("ttbar", TTBAR)):
-        leaves = delphes_leaves(path)
+    for name, path in zip(CROSS_SECTIONS, channel.paths, strict=True):
+        leaves = delphes_leaves(path, channel.entries)
         rng = np.random.default_rng(len(name))
         size = len(leaves["Jet.PT"])
         weights = rng.choice([-0.25, 1.0, 2.0], size, p=[0.04, 0.6, 0.36])
@@ -86,20 +107,21 @@ def inputs(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def plain_rows(inputs, tmp_path_factory):
+def plain_rows(channel, inputs, tmp_path_factory):
     folder = tmp_path_factory.mktemp("plain")
 
     @cache
     def rows(sample, variation):
-        config = [SETTINGS, VARIATIONS.get(variation, {}), {"output.keep": "Trigger"}]
+        config = [*channel.model, SETTINGS, VARIATIONS.get(variation, {}), {"output.keep": "Trigger"}]
         return run(folder, inputs[sample][0], config)[0].query("Trigger")
 
     return rows
 
 
-def short_route(route, folder, name, whole, skim, sum_weights):
+def short_route(channel, route, folder, name, whole, skim, sum_weights):
     """Score a sample once, with all its variations, and return its entry in the analysis file."""
-    config = [SETTINGS, {"variations": VARIATIONS, "output.slim": route.is_slim, "selection.require": "Trigger"}]
+    shortcuts = {"variations": VARIATIONS, "output.slim": route.is_slim, "selection.require": "Trigger"}
+    config = [*channel.model, SETTINGS, shortcuts]
     first_config = [*config, {"integrator.coarse_below": COARSE_BELOW}] if route.is_coarse else config
     source = skim if route.is_skimmed else whole
     result = folder / f"{name}.parquet"
@@ -119,7 +141,7 @@ def short_route(route, folder, name, whole, skim, sum_weights):
     if route.is_filtered:
         table = pq.read_table(result)
         # A row that only a variation selects has no nominal mass, and has to stay.
-        pq.write_table(table.filter(pc.invert(pc.less(table["m_ll"], LEAST_M_LL))), result)
+        pq.write_table(table.filter(pc.invert(pc.less(table[channel.mass], channel.least_mass))), result)
     entry = {"files": result.name, "cross_section": CROSS_SECTIONS[name]}
     if (route.is_skimmed and not route.is_from_python) or route.is_csv:
         entry["sum_weights"] = sum_weights
@@ -133,10 +155,10 @@ def short_route(route, folder, name, whole, skim, sum_weights):
     return entry | {"signal": name == "hh"}
 
 
-def assert_is_histogram_of(yields, scores, weights, may_be_cut):
+def assert_is_histogram_of(yields, edges, scores, weights, may_be_cut):
     if not may_be_cut.any():
         assert yields.sum() == pytest.approx(weights.sum(), rel=1e-6)
-    for edge, below in zip([*EDGES, np.inf], np.cumsum(yields), strict=True):
+    for edge, below in zip([*edges, np.inf], np.cumsum(yields), strict=True):
         is_below = np.nan_to_num(scores) < edge
         is_near = (np.abs(np.nan_to_num(scores) - edge) < NEAR_AN_EDGE) | (may_be_cut & is_below)
         certain = weights[is_below & ~is_near].sum()
@@ -145,14 +167,19 @@ def assert_is_histogram_of(yields, scores, weights, may_be_cut):
         assert least - 1e-6 <= below <= most + 1e-6
 
 
-@pytest.mark.parametrize("route", [route_of(seed) for seed in range(6)])
-def test_the_short_route_gives_the_templates_of_separate_runs(route, inputs, plain_rows, tmp_path):
+@pytest.mark.parametrize(
+    ("channel", "route"),
+    [*((TWO_LEPTONS, route_of(seed)) for seed in range(6)), *((ONE_LEPTON, route_of(seed)) for seed in range(2))],
+    indirect=["channel"],
+    scope="module",
+)
+def test_the_short_route_gives_the_templates_of_separate_runs(channel, route, inputs, plain_rows, tmp_path):
     least_pt = 40.0 if route.cuts_on_a_jet else 0.0
     analysis = {
         "luminosity": 1,
-        "samples": {name: short_route(route, tmp_path, name, *files) for name, files in inputs.items()},
-        "ranges": {"m_ll": {"min": LEAST_M_LL}, "b2_pt": {"min": least_pt}},
-        "binning": {"edges": EDGES},
+        "samples": {name: short_route(channel, route, tmp_path, name, *files) for name, files in inputs.items()},
+        "ranges": {channel.mass: {"min": channel.least_mass}, "b2_pt": {"min": least_pt}},
+        "binning": {"edges": channel.edges},
         "smoothing": False,
     }
     if route.has_eras:
@@ -170,15 +197,17 @@ def test_the_short_route_gives_the_templates_of_separate_runs(route, inputs, pla
 
     for name, (_, _, sum_weights) in inputs.items():
         for variation in (None, *VARIATIONS):
-            rows = plain_rows(name, variation).query(f"m_ll >= {LEAST_M_LL} and b2_pt >= {least_pt}")
+            rows = plain_rows(name, variation).query(f"{channel.mass} >= {channel.least_mass} and b2_pt >= {least_pt}")
             if route.cuts_on_met:
                 rows = rows.query("n_muons == 1 or met_x**2 + met_y**2 >= 50**2")
             may_be_cut = np.zeros(len(rows), bool)
             if route.cuts_on_a_mean:
                 may_be_coarse = route.is_coarse & (rows.log_ratio < COARSE_BELOW)
-                excess = (rows.hww_px - LEAST_HWW_PX) / np.where(may_be_coarse, NEAR_IF_COARSE, NEAR_THAT_CUT)
+                margin = np.where(may_be_coarse, channel.near_if_coarse, channel.near_that_cut)
+                excess = (rows.hww_px - LEAST_HWW_PX) / margin
                 rows = rows[excess > -1]
                 may_be_cut = excess[excess > -1].to_numpy() < 1
             weights = rows["weight_kl2" if route.is_reweighted else "weight"] * CROSS_SECTIONS[name] / sum_weights
             scores = rows.log_ratio.fillna(-np.inf)
-            assert_is_histogram_of(template(found, name, variation), scores.to_numpy(), weights.to_numpy(), may_be_cut)
+            yields = template(found, name, variation)
+            assert_is_histogram_of(yields, channel.edges, scores.to_numpy(), weights.to_numpy(), may_be_cut)

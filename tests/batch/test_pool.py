@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from helpers import HH, ROOT, TTBAR, assert_same, cli, read, run, xrootd
+from single_lepton.lepton_samples import MODEL, ONE_LEPTON_HH, ONE_LEPTON_TTBAR
 
 pytestmark = pytest.mark.skipif(not os.environ.get("BBWWMEM_TEST_POOL"), reason="needs scripts/condor_pool.sh")
 
@@ -43,6 +44,14 @@ def test_a_failed_shard_stops_no_other_and_only_it_runs_again(tmp_path, options)
     shutil.copyfile(HH, inputs[0])
     assert submitted(job) == 0
     assert finished == ((job / "part_2.parquet").stat().st_mtime_ns, (job / "logs" / "run_2.err").read_text())
+    assert_same(read(job / "merged.parquet")[0], expected)
+
+
+def test_a_job_with_one_lepton_gives_the_rows_of_one_run(tmp_path):
+    inputs = [ONE_LEPTON_HH, ONE_LEPTON_TTBAR]
+    expected, _ = run(tmp_path, inputs, MODEL)
+    job = written(tmp_path / "job", *inputs, "-c", MODEL, "--shards", 3, "--transfer")
+    assert submitted(job) == 0
     assert_same(read(job / "merged.parquet")[0], expected)
 
 

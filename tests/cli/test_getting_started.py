@@ -7,7 +7,7 @@ from helpers import assert_refused, cli
 def test_examples_are_copied_out_and_never_over_a_users_file(tmp_path):
     assert cli("examples", cwd=tmp_path).returncode == cli("examples", cwd=tmp_path).returncode == 0
     files = list((tmp_path / "examples").iterdir())
-    assert len(files) == 7 and sum(file.stat().st_size for file in files) < 2e6
+    assert len(files) == 9 and sum(file.stat().st_size for file in files) < 2.5e6
     (tmp_path / "examples" / "analysis.yaml").write_text("mine")
     assert_refused(cli("examples", cwd=tmp_path), "analysis.yaml exists")
     assert (tmp_path / "examples" / "analysis.yaml").read_text() == "mine"

@@ -3,7 +3,7 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bbwwmem_cli.config import backgrounds
+from bbwwmem_cli.config import backgrounds, channel_sections
 from bbwwmem_cli.config.checking import all_keys
 from bbwwmem_cli.config.loading import SHIPPED, as_data, load, parse_setting, variants
 from bbwwmem_cli.config.yaml_text import dump
@@ -53,6 +53,8 @@ def test_default_yaml_holds_every_key_as_any_yaml_reader_sees_it():
     for name in ("tw", "llbb"):
         own = backgrounds.defaults_file(name).read_text(encoding="utf-8")
         plain["background"][name] = yaml.safe_load(own)
+    for key, path in channel_sections.defaults_files().items():
+        plain[key] = yaml.safe_load(path.read_text(encoding="utf-8"))
     assert plain == found
 
 

@@ -1,7 +1,9 @@
+from pathlib import Path
+
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import HH, SHARED, assert_same, delphes_leaves, needs_shared, run, write_tree
+from helpers import HH, assert_same, delphes_leaves, run, write_tree
 
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.errors import InputError
@@ -67,9 +69,8 @@ def test_false_mothers_are_not_trusted(tmp_path, stale, caplog, nominal):
     assert len(run(tmp_path, path)[0]) == len(nominal[0]) and "calibration is not checked" in caplog.text
 
 
-@needs_shared
 def test_drell_yan_has_a_truth_level(tmp_path):
-    rows, _ = run(tmp_path, SHARED / "samples/analysis/llbb.root", {"selection.level": "truth"}, entries=":200")
+    rows, _ = run(tmp_path, Path(HH).with_name("example_llbb.root"), {"selection.level": "truth"}, entries=":200")
     assert len(rows) > 100 and rows.m_ll.between(11, 77).all()
 
 

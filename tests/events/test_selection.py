@@ -1,7 +1,9 @@
+from pathlib import Path
+
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import HH, SHARED, TTBAR, assert_same, delphes_leaves, needs_shared, reference, run, write_tree
+from helpers import CASES, HH, SHARED, TTBAR, assert_same, delphes_leaves, needs_shared, reference, run, write_tree
 
 from bbwwmem_cli import select_and_score
 from bbwwmem_cli.analysis.report import roc
@@ -122,6 +124,15 @@ def test_counts_of_the_large_samples(name, count):
     assert len(selected(SHARED / "samples" / f"{name}.root").rows) == count
 
 
+def test_truth_level_of_a_few_showered_events(tmp_path):
+    rows, _ = run(tmp_path, CASES / "whole_records.root", {"selection.level": "truth"})
+    signal = rows[rows.entry < 10]
+    background = rows[rows.entry >= 10]
+    assert (len(signal), len(background)) == (5, 8)
+    np.testing.assert_allclose(signal.m_bb, 125.1, atol=0.01)  # so these are the quarks before they radiate
+    assert signal.P.min() > 0.8 and background.P.max() < 0.01
+
+
 @needs_shared
 def test_truth_level_of_full_records(tmp_path):
     signal, _ = run(tmp_path, SHARED / "samples/hh_cms_full.root", {"selection.level": "truth"})
@@ -131,12 +142,29 @@ def test_truth_level_of_full_records(tmp_path):
     assert signal.P.median() > 0.99 and background.P.median() < 0.01
 
 
+# The default model's background rates on the large samples, in percent, from an independent implementation.
+EFFICIENCIES = np.array([0.35, 0.5, 0.7, 0.8, 0.9])
+REFERENCE_RATES = np.array([0.086, 0.171, 0.89, 3.84, 14.7])
+
+
+def test_background_rates_of_the_bundled_files(tmp_path):
+    def rates_and_errors(config):
+        tables = [run(tmp_path, path, config)[0] for path in (HH, Path(HH).with_name("example_ttbar_enriched.root"))]
+        ranked = [roc.Ranked(table.log_ratio.to_numpy(), table.weight.to_numpy()) for table in tables]
+        return 100 * np.array([(point.rate, point.error) for point in roc.points(*ranked, EFFICIENCIES)]).T
+
+    rates, errors = rates_and_errors(None)
+    assert (np.abs(rates - REFERENCE_RATES) < 3 * errors).all()
+    tuned_rates, _ = rates_and_errors("tuned")
+    assert (tuned_rates <= rates * [1, 1, 1, 0.5, 0.5]).all()
+
+
 @needs_shared
 def test_background_rates(tmp_path):
     def rates(config, is_kept):
         tables = (run(tmp_path, SHARED / "samples" / name, config)[0] for name in ("hh.root", "ttbar_enriched.root"))
         ranked = (roc.Ranked(t.log_ratio.to_numpy()[is_kept(t)], t.weight.to_numpy()[is_kept(t)]) for t in tables)
-        return 100 * np.array([point.rate for point in roc.points(*ranked, np.array([0.35, 0.5, 0.7, 0.8, 0.9]))])
+        return 100 * np.array([point.rate for point in roc.points(*ranked, EFFICIENCIES)])
 
     def everything(table):
         return table.entry >= 0
@@ -144,7 +172,7 @@ def test_background_rates(tmp_path):
     def not_fitted(table):
         return table.entry % 2 == 1
 
-    np.testing.assert_allclose(rates(None, everything), [0.086, 0.171, 0.89, 3.84, 14.7], rtol=0.1)
+    np.testing.assert_allclose(rates(None, everything), REFERENCE_RATES, rtol=0.1)
     for rows in (everything, not_fitted):
         assert (rates("tuned", rows) <= rates(None, rows) * [1, 1, 1, 0.5, 0.5]).all()
 

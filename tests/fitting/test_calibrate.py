@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from helpers import DATA, HH, SHARED, TTBAR, assert_refused, cli, delphes_leaves, needs_shared, run, write_tree
 
+from bbwwmem_cli.channels.dilepton import toys
 from bbwwmem_cli.channels.dilepton.fit.calibrating import fit_settings
 from bbwwmem_cli.channels.dilepton.fit.fit_backgrounds import fit_backgrounds
+from bbwwmem_cli.channels.dilepton.hh.process import HiggsPair
+from bbwwmem_cli.channels.dilepton.ttbar.process import TopPair
 from bbwwmem_cli.channels.simulation import read_simulation
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.fitting.closure import closure
@@ -59,6 +62,13 @@ def test_the_shipped_model_is_what_the_fit_gives():
     assert vars(fitted.acceptance.two_tags) == pytest.approx(vars(shipped.acceptance.two_tags), rel=0.03)
 
 
+@pytest.mark.parametrize(("process", "setting"), [(HiggsPair, "signal"), (TopPair, "background")])
+def test_the_shipped_acceptances_are_what_the_toys_give(process, setting):
+    shipped = load(["delphes-cms-pileup"])
+    acceptance = toys.accepted(toys.selected_toys(shipped, process, tags=2))
+    assert acceptance == pytest.approx(getattr(shipped.acceptance.two_tags, setting), rel=0.03)
+
+
 def test_too_little_to_fit(tmp_path):
     few = write_tree(tmp_path / "few.root", delphes_leaves(entries=40))
     assert_refused(cli("calibrate", few, "-o", tmp_path / "out.yaml"), "are needed")
@@ -86,15 +96,22 @@ def test_inspect_helps_with_files_that_it_cannot_read(tmp_path):
     assert all(word in result.stdout for word in ("branch_89", "a result of bbwwmem", "delphes"))
 
 
-@needs_shared
 @pytest.mark.parametrize("layers", [[], ["tuned"]])
-def test_only_the_stock_cards_are_warned_of(layers):
+@pytest.mark.parametrize(
+    ("inputs", "stock_cards"),
+    [
+        ([HH, TTBAR, DATA / "cards/cms.root", DATA / "cards/atlas.root"], {"cms", "atlas"}),
+        pytest.param([SHARED / "samples"], {"hh_cms", "hh_cms_full", "ttbar_atlas"}, marks=needs_shared),
+    ],
+    ids=["bundled", "large"],
+)
+def test_only_the_stock_cards_are_warned_of(inputs, stock_cards, layers):
     config = load(layers)
     warned = set()
-    for location in expand([SHARED / "samples"]):
+    for location in expand(inputs):
         with open_source(location, config) as source:
             warned |= {Path(location.name).stem} if checks.examine(source, config).warnings else set()
-    assert warned == {"hh_cms", "hh_cms_full", "ttbar_atlas"}
+    assert warned == stock_cards
 
 
 def test_the_further_backgrounds_are_fitted_from_their_samples(monkeypatch):

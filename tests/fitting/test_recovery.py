@@ -175,7 +175,7 @@ def test_held_out_events_tell_a_good_model_from_a_bad_one():
 def test_a_higgs_boson_alone_is_no_pair(tmp_path):
     def named(from_tops=0, from_higgs=0, neutrinos=0, from_w=0, from_z=0):
         counts = from_tops + from_higgs, from_tops, from_higgs, neutrinos, 0, from_w, from_z
-        return process_names(HardProcess(*(np.array([count]) for count in counts)))[0]
+        return process_names(HardProcess(*(np.array([count]) for count in (*counts, 0))), load())[0]
 
     assert named(0, 2, 2, 2) == "hh" and named(2, 0, 2, 2) == "ttbar" and named(1, 0, 2, 2) == "tw"
     assert named(0, 2, from_z=2) == named(0, 2, 1, 1) == named(2, 2, 2, 2) == named(2, 0, 2, 2, 2) == ""

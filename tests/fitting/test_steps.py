@@ -12,7 +12,7 @@ from bbwwmem_cli.channels.simulation import read_simulation
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.fitting import goodness
 from bbwwmem_cli.fitting.closure import closure
-from bbwwmem_cli.fitting.met import fit_recoil
+from bbwwmem_cli.fitting.met import fit_met, met_errors
 from bbwwmem_cli.fitting.recoil_spectrum import fit_spectra
 from bbwwmem_cli.io.files.expansion import expand
 
@@ -35,9 +35,9 @@ def test_the_fit_of_met_and_its_check():
     ht = np.bincount(events.jets.owner, pt * (pt > 20) * (~is_tagged | (pt < 25)), len(events))
     width = np.sqrt(100 + 2 * ht) * np.where(rng.random(len(events)) < 0.2, 3, 1)
     events = dataclasses.replace(events, met=events.met + width[:, None] * rng.normal(size=(len(events), 2)))
-    found = fit_recoil(events, load([BARE]))
+    found = fit_met(met_errors(events, load([BARE])))
     assert [found[key] for key in ("jet_share", "activity", "tail_width")] == pytest.approx([0.25, 2, 3], rel=0.3)
-    comparison = goodness.compare_met(events, load([BARE, {"transfer.recoil": found}]), 0.5)
+    comparison = goodness.compare_errors(met_errors(events, load([BARE])), load([BARE, {"transfer.recoil": found}]))
     assert comparison.gap < comparison.gap_by_chance
 
 

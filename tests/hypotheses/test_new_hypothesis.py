@@ -45,4 +45,4 @@ def test_its_settings_are_checked_and_its_samples_recognised():
         load([{"background.bell.wdth": 1}])
     none = np.zeros(1, int)
     two = np.full(1, 2)
-    assert process_names(HardProcess(two, none, two, none, none, none, leptons_from_z=two)) == ["bell"]
+    assert process_names(HardProcess(two, none, two, none, none, none, two, none), load()) == ["bell"]

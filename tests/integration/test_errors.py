@@ -56,7 +56,7 @@ def test_llbb_with_one_tag_finds_both_peaks_of_its_lost_quark():
     events = bundled_events(load(layers))
     events = events.rows(np.flatnonzero(events.tags == 1)[:120])
     first, second = (
-        densities(events, load([*layers, {"integrator.seed": seed}]), loose={process_named("llbb"): 0.0})
+        densities(events, load([*layers, {"integrator.seed": seed}]), loose={process_named("llbb", load()): 0.0})
         for seed in (0, 1)
     )
     gap = np.abs(first.value["w_llbb"] - second.value["w_llbb"])

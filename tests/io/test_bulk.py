@@ -7,7 +7,7 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from helpers import DATA, HH, SHARED, needs_shared
+from helpers import CASES, DATA, HH, SHARED, needs_shared
 
 from bbwwmem_cli.errors import InputError
 from bbwwmem_cli.io.files.locations import Location
@@ -16,6 +16,7 @@ from bbwwmem_cli.io.readers.containers.root_tree import Tree
 BUNDLED = sorted([*DATA.rglob("*.root"), *Path(HH).parent.glob("*.root")])
 OTHERS = sorted([*SHARED.glob("public/*.root"), *SHARED.glob("samples/*.root"), *SHARED.glob("samples/*/zh.root")])
 COMPRESSIONS = [None, uproot.ZLIB(1), uproot.ZLIB(9), uproot.LZMA(1), uproot.LZ4(4), uproot.ZSTD(5)]
+TOP_BYTE_OF_LENGTH = 6  # where fObjlen starts in a basket's key
 
 
 def tree_of(stream, name=None):
@@ -57,6 +58,11 @@ def compare_file(path, most_leaves=400):
 def test_every_bundled_file_is_read_as_uproot_reads_it():
     shares = [compare_file(path, 25) for path in BUNDLED]
     assert np.median(shares) > 0.8
+
+
+@pytest.mark.parametrize(("name", "least_share"), [("every_leaf.root", 0.6), ("split_vectors.root", 0.1)])
+def test_each_branch_of_what_root_wrote_is_read_as_uproot_reads_it(name, least_share):
+    assert least_share < compare_file(CASES / name) < 1  # references and objects are left to uproot
 
 
 @needs_shared
@@ -123,7 +129,8 @@ def test_a_damaged_basket_is_refused_and_never_misread(tmp_path, compression):
     refusals = 0
     for place in [*range(0, 100, 3), *range(100, size, 97)]:
         damaged = bytearray(original)
-        damaged[start + place] ^= 0x55
+        # With 0x55 at the top of its length the basket claims 1.4 GB, which uproot fills before we refuse it.
+        damaged[start + place] ^= 0x01 if place == TOP_BYTE_OF_LENGTH else 0x55
         path.write_bytes(damaged)
         with path.open("rb") as stream:
             try:

@@ -6,7 +6,19 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from helpers import HH, SHARED, TTBAR, assert_same, delphes_leaves, needs_shared, run, write_tree
+from helpers import (
+    CASES,
+    HH,
+    KINEMATICS,
+    SHARED,
+    TTBAR,
+    assert_same,
+    delphes_leaves,
+    needs_shared,
+    reference,
+    run,
+    write_tree,
+)
 
 from bbwwmem_cli.errors import InputError
 
@@ -194,6 +206,29 @@ def test_inputs_as_globs_folders_and_lists(tmp_path, monkeypatch):
         assert run(tmp_path, inputs)[0].source.unique().tolist() == ["in/a.root", "in/b [1].root"]
     with pytest.raises(InputError, match="no file matches"):
         run(tmp_path, "in/*.parquet")
+
+
+def test_a_delphes_file_with_every_leaf(tmp_path):
+    rows, _ = run(tmp_path, CASES / "every_leaf.root")
+    with uproot.open(CASES / "every_leaf.root") as file:
+        names = [name for name in delphes_leaves(entries=0) if not name.startswith("Particle")]
+        slimmed = write_tree(tmp_path / "slimmed.root", {name: file["Delphes"][name].array() for name in names})
+    assert rows.entry.tolist() == [8, 16, 23, 28]
+    assert_same(rows, run(tmp_path, slimmed)[0], ["source"])
+
+
+def test_split_vectors_and_std_vectors(tmp_path):
+    columns = {}
+    for part in ("Pt", "Eta", "Phi"):
+        for lepton in ("lp", "lm"):
+            columns[f"{lepton}_{part.lower()}"] = f"{lepton}_p4/fCoordinates/fCoordinates.f{part}"
+        for place, jet in enumerate(("b1", "b2")):
+            columns[f"{jet}_{part.lower()}"] = f"jet_{part.lower()}[{place}]"
+    path = CASES / "split_vectors.root"
+    rows, _ = run(tmp_path, path, {"input.columns": columns, "output.kinematics": True})
+    np.testing.assert_allclose(rows[KINEMATICS], reference(slice(20))[KINEMATICS], rtol=1e-6)
+    with pytest.raises(InputError, match=r"several branches named fCoordinates\.fPt; give a whole path, like l._p4/"):
+        run(tmp_path, path, {"input.columns": columns | {"lm_pt": "fCoordinates.fPt"}})
 
 
 @needs_shared

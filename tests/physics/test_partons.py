@@ -38,6 +38,22 @@ def test_grid_matches_lhapdf(name, monkeypatch):
     np.testing.assert_allclose([xf(r.pid, np.array([r.x]), r.Q)[0] for r in rows.itertuples()], rows.xf, rtol=5e-3)
 
 
+def test_a_grid_of_one_block_with_its_partons_in_another_order(own_set):
+    def exact(code, x, scale):
+        return (30 + code) * x**-0.3 * (1 - x) ** 4 * np.log(scale)
+
+    x_knots = np.geomspace(1e-6, 1, 120)
+    scale_knots = np.geomspace(1.3, 1e5, 25)
+    codes = [2, 21, -1, 1, -2]
+    values = [[exact(code, x, scale) for code in codes] for x in x_knots for scale in scale_knots]
+    lines = [" ".join(map(str, numbers)) for numbers in (x_knots, scale_knots, codes, *values)]
+    own_set.write_text("\n".join(["Format: lhagrid1", "---", *lines, "---", ""]))
+    xf = pdf_grid.open_set(str(own_set.parent), 0)
+    x = np.geomspace(1e-5, 0.3, 30)
+    for code in codes:
+        np.testing.assert_allclose(xf(code, x, 345.6), exact(code, x, 345.6), rtol=1e-3)
+
+
 def test_kernel_tables_follow_the_grid(xf):
     x = np.geomspace(4e-4, 0.6, 500)
     fixed = partons.tabulate_gluon(xf, np.array([345.6]))

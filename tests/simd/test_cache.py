@@ -11,15 +11,16 @@ import numpy as np
 import pytest
 from helpers import COMMAND, HH, ROOT, assert_refused, assert_same, cli, read
 
+from bbwwmem_cli.batch import warming
 from bbwwmem_cli.simd import cache
 
 
 def copy_all_but_ttbar(folder, cpu_label):
-    """Copy this CPU's kernels into a folder under a CPU's label, so that only tt̄'s are left to compile."""
+    """Copy this CPU's kernels into a folder under a CPU's label, all but the one that evaluates dilepton tt̄."""
     folder.mkdir(parents=True, exist_ok=True)
     native_label = cache._cpu_names()[0]
     for path in cache._folders()[1].glob(f"bbwwmem_cli.*-{native_label}.bin"):
-        if ".ttbar." not in path.name:
+        if ".dilepton.ttbar.integrand.evaluate-" not in path.name:
             shutil.copyfile(path, folder / path.name.replace(native_label, cpu_label))
 
 
@@ -95,26 +96,28 @@ def test_edited_source_in_a_read_only_install_with_no_home(tmp_path, nominal, mo
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64" or sys.platform != "linux", reason="names an x86 CPU")
-def test_a_warmed_cache_serves_other_cpus_which_agree(tmp_path, nominal):
+def test_a_warmed_cache_serves_other_cpus_which_agree(tmp_path, tmp_path_factory, nominal):
+    warmed = tmp_path_factory.mktemp("warmed", numbered=False)  # .ci/run goes on to use its kernels for AVX2
     script = "from bbwwmem_cli.cli.main import main; main()"
     portable_label = cache._cpu_names()[-1]
     if portable_label.startswith("x86-64-v4"):
         # Every kernel is compiled for x86-64-v3, so one integrand is enough to try the second target.
-        copy_all_but_ttbar(tmp_path / "cache" / cache.fingerprint(), portable_label)
+        warming._compile_all(cache._folders()[1].parent)  # those that no test has needed yet
+        copy_all_but_ttbar(warmed / cache.fingerprint(), portable_label)
     else:  # code that this CPU cannot run would double the time
         script = "from bbwwmem_cli.simd.cache import PORTABLE_CPUS as cpus; del cpus['x86-64-v4']; " + script
-    subprocess.run([sys.executable, "-c", script, "warm", "--dir", tmp_path / "cache"], check=True)
-    files = sorted((tmp_path / "cache").rglob("*"))
+    subprocess.run([sys.executable, "-c", script, "warm", "--dir", warmed], check=True)
+    files = sorted(warmed.rglob("*"))
     haswell = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+sse4.2," + cache.PORTABLE_CPUS["x86-64-v3"]}
     for cpu in ({}, haswell):
-        env = cpu | {"BBWWMEM_CACHE": str(tmp_path / "cache")}
+        env = cpu | {"BBWWMEM_CACHE": str(warmed)}
         result = cli("run", HH, "--set", "background.also=[tw, llbb]", "-o", tmp_path / "out.parquet", env=env)
         assert result.returncode == 0 and "compiling" not in result.stderr, result.stderr
         rows = read(tmp_path / "out.parquet")[0]
         expected = nominal[0]
         for name in ("w0", "w1"):
             assert (abs(rows[name] - expected[name]) <= 3 * expected[f"{name}_err"]).mean() > 0.99
-    assert sorted((tmp_path / "cache").rglob("*")) == files
+    assert sorted(warmed.rglob("*")) == files
 
 
 def test_code_for_another_cpu_is_never_loaded(tmp_path):

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +36,7 @@ class Histograms:
     error_label: str
     signal: np.ndarray
     signal_label: str
+    absent: Collection[str] = ()  # the backgrounds that have no results in this channel
 
 
 def poisson_errors(counts: np.ndarray) -> np.ndarray:
@@ -46,13 +47,21 @@ def poisson_errors(counts: np.ndarray) -> np.ndarray:
 
 
 def stack(
-    axes: Any, edges: np.ndarray, backgrounds: dict[str, np.ndarray], labels: Mapping[str, str], sizes: dict[str, float]
+    axes: Any,
+    edges: np.ndarray,
+    backgrounds: dict[str, np.ndarray],
+    labels: Mapping[str, str],
+    sizes: dict[str, float],
+    absent: Collection[str] = (),
 ) -> np.ndarray:
-    """Draw the backgrounds on top of each other in the order of their sizes, and return their sum."""
+    """Draw the backgrounds on top of each other in the order of their sizes, and return their sum.
+
+    Those that are `absent` keep their colours, and are left out of the legend.
+    """
     colours = dict(zip(backgrounds, itertools.cycle(canvas.BACKGROUND_COLOURS), strict=False))
     bottom = np.zeros(len(edges) - 1)
     # The smallest goes at the bottom, where a logarithmic axis shows it.
-    for sample in sorted(backgrounds, key=lambda sample: sizes[sample]):
+    for sample in sorted((sample for sample in backgrounds if sample not in absent), key=lambda sample: sizes[sample]):
         top = bottom + backgrounds[sample]
         axes.stairs(top, edges, baseline=bottom, fill=True, color=colours[sample], label=label(sample, labels))
         bottom = top
@@ -82,7 +91,7 @@ def data_figure(shown: Histograms, labels: Mapping[str, str]) -> tuple[Any, Any,
     figure, (yield_axes, ratio_axes) = canvas.new_figure_with_ratio()
     edges = shown.edges
     sizes = {sample: values.sum() for sample, values in shown.backgrounds.items()}
-    background = stack(yield_axes, edges, shown.backgrounds, labels, sizes)
+    background = stack(yield_axes, edges, shown.backgrounds, labels, sizes, shown.absent)
     error_bottom = np.maximum(background - shown.error, 0)
     yield_axes.stairs(background + shown.error, edges, baseline=error_bottom, label=shown.error_label, **ERROR_LOOK)
     yield_axes.stairs(np.maximum(shown.signal, 0), edges, label=shown.signal_label, **_SIGNAL_LOOK)

@@ -13,6 +13,7 @@ _KNOWN = {
     "tw": "tW",
     "llbb": r"$\ell\ell\mathrm{b\bar{b}}$",
     "tautaubb": r"$\tau\tau\mathrm{b\bar{b}}$",
+    "wbb": r"$\mathrm{Wb\bar{b}}$",
     "zh": "ZH",
     "tth": r"$\mathrm{t\bar{t}H}$",
     "signal": "Signal",
@@ -25,6 +26,8 @@ _KNOWN = {
     "w1": "$w_1$",
     "m_bb": r"$m_\mathrm{bb}$ [GeV]",
     "m_ll": r"$m_{\ell\ell}$ [GeV]",
+    "mt_l": r"$m_\mathrm{T}(\ell, p_\mathrm{T}^\mathrm{miss})$ [GeV]",
+    "n_jets": "Number of jets",
     "met": r"$p_\mathrm{T}^\mathrm{miss}$ [GeV]",
     "m_hh": r"$m_\mathrm{HH}$ [GeV]",
 }

@@ -110,12 +110,12 @@ def _models_paragraph(samples: dict[str, list[ResultSet]]) -> str:
     return element("p", f"Model: {models_text}.")
 
 
-def _cut_flow_table(samples: dict[str, list[ResultSet]]) -> str:
+def _cut_flow_table(samples: dict[str, list[ResultSet]], title: str) -> str:
     """Return a table of each sample's entries at each cut, or nothing if no sample records them."""
     cuts = dict.fromkeys(cut for results in _all_sets(samples) for cut in results.cut_flow)
     if not cuts:
         return ""
-    rows = [["Cut flow, in entries", *samples]]
+    rows = [[title, *samples]]
     for cut in cuts:
         row = [cut.replace("_", " ")]
         for sets in samples.values():
@@ -135,7 +135,15 @@ def _files_paragraph(samples: dict[str, list[ResultSet]]) -> str:
 
 def provenance(samples: dict[str, list[ResultSet]]) -> str:
     """Return HTML that gives the model, the cut flow and the files of these samples."""
-    return _models_paragraph(samples) + _cut_flow_table(samples) + _files_paragraph(samples)
+    channels = dict.fromkeys(results.channel for results in _all_sets(samples) if results.channel)
+    cut_flows = [_cut_flow_table(samples, "Cut flow, in entries")] if len(channels) < 2 else []
+    for channel in channels if len(channels) > 1 else ():
+        of_channel = {
+            name: [results for results in sets if results.channel == channel] for name, sets in samples.items()
+        }
+        of_channel = {name: sets for name, sets in of_channel.items() if sets}
+        cut_flows.append(_cut_flow_table(of_channel, f"Cut flow of the {channel} channel, in entries"))
+    return _models_paragraph(samples) + "".join(cut_flows) + _files_paragraph(samples)
 
 
 def document(title: str, warnings: list[str], parts: list[str]) -> bytes:

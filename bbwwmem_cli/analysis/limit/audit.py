@@ -38,20 +38,25 @@ def _yield_ratios(filled: FilledPart) -> dict[str, float]:
     return {name: sums.weights.total / nominal for name, sums in filled.sides.items() if nominal > 0}
 
 
+def _alternative_ratios(sample: FilledSample, categories: tuple[str, ...]) -> dict[str, float]:
+    """Return the yield of each other sample over the nominal one, in the categories of one channel."""
+    nominal = sum(part.nominal.total * part.part.femtobarns for part in sample.parts if part.categories == categories)
+    return {
+        variation: filled.nominal.total * filled.part.femtobarns / nominal
+        for variation, parts in sample.alternatives.items()
+        for filled in parts
+        if nominal > 0 and filled.categories == categories
+    }
+
+
 def audit_of(name: str, sample: FilledSample) -> list[PartAudit]:
     """Return the audit of each part of a sample, and of each other sample that stands for it."""
-    nominal = sum(filled.nominal.total * filled.part.femtobarns for filled in sample.parts)
-    alternatives = {
-        variation: filled.nominal.total * filled.part.femtobarns / nominal
-        for variation, filled in sample.alternatives.items()
-        if nominal > 0
-    }
     audits = []
     for filled in sample.parts:
         results = filled.part.results
         label = name if len(sample.parts) == 1 else f"{name}: {results.names[0]}"
         before = generator_sums(results.totals) if results.totals else None
-        ratios = _yield_ratios(filled) | alternatives
+        ratios = _yield_ratios(filled) | _alternative_ratios(sample, filled.categories)
         audits.append(PartAudit(label, before, filled.nominal, _ratios_before_selection(filled), ratios))
     return audits
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...config.registry import CHANNELS
 from ..results import couplings
-from ..results.conditions import passing
 from ..results.data import DataEvents, OpenData
 from ..results.result_set import Columns
 from ..results.samples import open_samples
@@ -86,9 +86,8 @@ def blind_bins(model: Model) -> np.ndarray:
         is_blind |= _overlapping_bins(model, related)
     if model.analysis.score_each_point:
         # An event that is low in this score may be high in another point's.
-        regions = model.analysis.regions()
         for name, of_category in model.by_category(is_blind).items():
-            if not regions[name].has_own_score:
+            if not model.categories[name].has_own_score:
                 of_category[:] = True
     return np.asarray(is_blind)
 
@@ -99,7 +98,7 @@ def _final_bins_by_category(model: Model, rows: Columns) -> list[np.ndarray]:
     by_category = []
     for name, binned in model.binned.items():
         category = replace(model.categories[name], edges=binned.edges)
-        counted = np.flatnonzero(passing(rows, category.conditions))
+        counted = category.counted_rows(rows)
         bins = np.full(len(rows["weight"]), NO_BIN)
         bins[counted] = first_bin + category.bins_of(rows, counted)
         by_category.append(bins)
@@ -119,6 +118,15 @@ def binning_columns(model: Model) -> list[str]:
     return list(dict.fromkeys(name for category in model.categories.values() for name in category.columns))
 
 
+def _unneeded_columns(model: Model) -> dict[str, set[str]]:
+    """Return for each channel the columns that only the categories of other channels need."""
+    unneeded = {channel: set(binning_columns(model)) for channel in CHANNELS}
+    for category in model.categories.values():
+        for channel in [category.channel] if category.channel else CHANNELS:
+            unneeded[channel] -= set(category.columns)
+    return unneeded
+
+
 @dataclass(frozen=True)
 class ShownData:
     """The data that may be looked at. Nothing of the rest is kept."""
@@ -136,7 +144,8 @@ def read_shown(model: Model, data: OpenData, unblind: bool, columns: tuple[str, 
     """Read the data into the model's bins. The events come with these further columns."""
     size = sum(len(category.edges) + 1 for category in model.binned.values())
     is_blind = np.zeros(size, bool) if unblind else blind_bins(model)
-    events = data.events([*binning_columns(model), *columns], lambda rows: shown_bins(model, rows, is_blind) != NO_BIN)
+    names = [*binning_columns(model), *columns]
+    events = data.events(names, lambda rows: shown_bins(model, rows, is_blind) != NO_BIN, _unneeded_columns(model))
     places_of(events.columns, model.categories)  # only to refuse an event that is in two
     bins = shown_bins(model, events.columns, is_blind)
     counts = np.bincount(bins, events.columns["weight"], size)

@@ -1,17 +1,19 @@
 """The categories of an analysis, each with the fine bins that it starts from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...config.registry import CHANNELS
 from ...errors import InputError
 from ..conditions import Conditions
-from ..results.conditions import passing, ranking_scores
+from ..results.conditions import CHANNEL_COLUMN, passing, ranking_scores
 from ..results.result_set import Columns
 from ..results.samples import OpenPart, OpenSample
 from ..settings import Analysis, Binning
 from .quantiles import quantiles
+from .regions import regions_by_channel
 
 Places = dict[str, tuple[np.ndarray, np.ndarray]]  # for each category, the rows that count in it and their bins
 
@@ -24,6 +26,19 @@ class Category:
     score: str
     edges: np.ndarray
     binning: Binning
+    has_own_score: bool = False
+    channel: str | None = None  # None in an analysis of one channel
+
+    def takes(self, part: OpenPart) -> bool:
+        """Say whether a part is of this category's channel."""
+        return self.channel in (None, part.channel)
+
+    def counted_rows(self, rows: Columns) -> np.ndarray:
+        """Return the places of the rows that count in it."""
+        is_counted = passing(rows, self.conditions)
+        if self.channel and CHANNEL_COLUMN in rows:
+            is_counted &= rows[CHANNEL_COLUMN] == list(CHANNELS).index(self.channel)
+        return np.flatnonzero(is_counted)
 
     @property
     def bins(self) -> int:
@@ -56,16 +71,20 @@ def _signal_quantiles(signals: list[OpenPart], conditions: Conditions, score: st
 def categories_of(analysis: Analysis, samples: dict[str, OpenSample]) -> dict[str, Category]:
     """Return the categories, and refuse a sample that lacks a column for one."""
     signals = [part for sample in samples.values() if sample.is_signal for part in sample.parts]
-    everyone = [part for sample in samples.values() for part in (*sample.parts, *sample.alternatives.values())]
+    everyone = [part for sample in samples.values() for part in sample.all_parts]
     categories = {}
-    for name, region in analysis.regions().items():
-        for part in everyone:
-            part.results.require(["weight", "status", region.score, *region.conditions.columns])
+    regions, _ = regions_by_channel(analysis, samples)
+    for name, region in regions.items():
+        edges = np.array(region.binning.edges or ())
+        category = Category(
+            region.conditions, region.score, edges, region.binning, region.has_own_score, region.channel
+        )
+        for part in filter(category.takes, everyone):
+            part.results.require(["weight", "status", *category.columns])
         if region.binning.edges is None:
-            edges = _signal_quantiles(signals, region.conditions, region.score, region.binning.bins)
-        else:
-            edges = np.array(region.binning.edges)
-        categories[name] = Category(region.conditions, region.score, edges, region.binning)
+            own_signals = list(filter(category.takes, signals))
+            edges = _signal_quantiles(own_signals, region.conditions, region.score, region.binning.bins)
+        categories[name] = replace(category, edges=edges)
     return categories
 
 
@@ -74,12 +93,12 @@ def places_of(rows: Columns, categories: dict[str, Category]) -> Places:
     places: Places = {}
     owners = np.full(len(rows["weight"]), -1)
     for index, (name, category) in enumerate(categories.items()):
-        counted = np.flatnonzero(passing(rows, category.conditions))
+        counted = category.counted_rows(rows)
         earlier = owners[counted].max(initial=-1)
         if earlier >= 0:
             raise InputError(
                 f"the categories {list(categories)[earlier]} and {name} share events; "
-                "make their conditions exclude each other"
+                f"make their conditions exclude each other{', or give each its `channel`' if category.channel else ''}"
             )
         owners[counted] = index
         places[name] = counted, category.bins_of(rows, counted)

@@ -98,8 +98,11 @@ def _rate_warnings(analysis: Analysis, free_rates: Measured) -> list[str]:
 
 def _event_warnings(model: Model, data: OpenData, shown: ShownData) -> list[str]:
     """Warn of data that were not scored as the samples were, and of shown events that have no score."""
-    first_sample = next(iter(model.samples.values())).parts[0].results
-    warnings = shown.events.warnings + scoring_warnings([first_sample, data.results])
+    warnings = list(shown.events.warnings)
+    parts = [part for sample in model.samples.values() for part in sample.parts]
+    for results in data.sets:
+        first_part = next((part for part in parts if part.channel == results.channel), parts[0])
+        warnings += scoring_warnings([first_part.results, results])
     columns = shown.events.columns
     is_valid = columns["status"] <= Status.TOLERANCE_NOT_REACHED
     for name, bins in model.by_category(np.arange(len(shown.counts))).items():
@@ -114,8 +117,9 @@ def _event_warnings(model: Model, data: OpenData, shown: ShownData) -> list[str]
 
 def _unblinded_warnings(data: OpenData, observed: Observed) -> list[str]:
     """Return the warnings that depend on the blind bins."""
-    warnings = data.results.unusable_warnings() if data.results.totals else []
-    if data.results.totals and data.results.totals["rows_filtered_out"]:
+    recorded = [(results, results.totals) for results in data.sets if results.totals]
+    warnings = [warning for results, _ in recorded for warning in results.unusable_warnings()]
+    if any(totals["rows_filtered_out"] for _, totals in recorded):
         warnings.append("rows have been removed from the data's results; make sure that the samples had the same cut")
     if observed.asymptotic_limit < observed.floor:
         warnings.append(
@@ -130,11 +134,23 @@ def _unblinded_warnings(data: OpenData, observed: Observed) -> list[str]:
     return warnings
 
 
+def _check_channels(model: Model, data: OpenData) -> None:
+    """Refuse data of a channel that no sample has, and a category whose channel has no data."""
+    data.check_channels({channel for sample in model.samples.values() for channel in sample.channels})
+    for name, category in model.categories.items():
+        if category.channel and all(results.channel != category.channel for results in data.sets):
+            raise InputError(
+                f"the data have no results of the {category.channel} channel, so {name} would seem empty; "
+                "add them to data.files"
+            )
+
+
 def compare(model: Model, data: OpenData, unblind: bool, columns: tuple[str, ...] = ()) -> Comparison:
     """Read the data and fit them. The events that are kept come with these further columns."""
     analysis = model.analysis
     if unblind and analysis.is_projection:
         raise InputError("simulation_scale pretends events that an observed result cannot use; remove it, or --unblind")
+    _check_channels(model, data)
     shown = read_shown(model, data, unblind, columns)
     likelihood = likelihood_of(model)
     # The same bins set the expected rates either way, so that unblinding changes no expected result.

@@ -1,6 +1,7 @@
 """From an analysis file to the limit."""
 
 import contextlib
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +9,10 @@ import numpy as np
 from ...errors import InputError
 from ...text import listed
 from ..results.consistency import warnings_across
+from ..results.exclusion import exclusion_warnings, refuse_overlapping_cuts, refuse_shared_entries
 from ..results.masses import samples_of, split_by_mass
 from ..results.result_set import ResultSet
-from ..results.samples import OpenSample, coupling_warnings, era_warnings, open_samples
+from ..results.samples import OpenSample, alternative_warnings, coupling_warnings, era_warnings, open_samples
 from ..settings import Analysis
 from . import shapes, statistics, trust
 from .audit import PartAudit, audit_of, audit_warnings
@@ -20,7 +22,8 @@ from .model import Binned, Model, likelihood_of, read_model
 from .observed import Observed
 from .profiling import Profile, constraints
 from .progress import SILENT, Progress
-from .projection import Projection, Source, project
+from .projection import Projection, Source, joined_across_channels, project
+from .regions import regions_by_channel
 from .statistics import Expected, NoLimit
 
 _REPLICAS = 60  # simulations that are drawn from this one, for the spread of the limit
@@ -145,12 +148,14 @@ def _why_no_limit(model: Model, absurdities: list[str]) -> str:
 
 def _sample_warnings(samples: dict[str, OpenSample]) -> list[str]:
     """Return warnings of what the samples lack, and of what does not fit between them."""
-    warnings = warnings_across([part.results for sample in samples.values() for part in sample.parts])
+    sets = [part.results for sample in samples.values() for part in sample.parts]
+    warnings = warnings_across(sets) + exclusion_warnings(sets)
     for sample in samples.values():
         # Another sample may share its events with the nominal one, but has to be scored alike.
-        for alternative in sample.alternatives.values():
-            warnings += warnings_across([sample.parts[0].results, alternative.results], may_share_events=True)
-    return warnings + coupling_warnings(samples)
+        for alternative in itertools.chain(*sample.alternatives.values()):
+            nominal = next((part for part in sample.parts if part.channel == alternative.channel), sample.parts[0])
+            warnings += warnings_across([nominal.results, alternative.results], may_share_events=True)
+    return warnings + coupling_warnings(samples) + alternative_warnings(samples)
 
 
 def _fitted(model: Model, audits: list[PartAudit], progress: Progress) -> Limit:
@@ -232,15 +237,16 @@ def read(analysis: Analysis, samples: dict[str, OpenSample], progress: Progress)
     audits = []
     sources = []
     absurdities = []
-    warnings = _sample_warnings(samples) + era_warnings(analysis)
+    _, category_warnings = regions_by_channel(analysis, samples)
+    warnings = _sample_warnings(samples) + era_warnings(analysis) + category_warnings
     for name, sample in filled.items():
         absurdities += audit_warnings(name, sample, chosen_shapes, analysis)
         sample_audits = audit_of(name, sample)
         audits += sample_audits
         sources += [Source.of(name, part, audit) for part, audit in zip(sample.parts, sample_audits, strict=True)]
-        for part in (*sample.parts, *sample.alternatives.values()):
+        for part in itertools.chain(sample.parts, *sample.alternatives.values()):
             warnings += part.warnings
-    return Reading(model, audits, sources, absurdities, warnings + shape_warnings + absurdities)
+    return Reading(model, audits, joined_across_channels(sources), absurdities, warnings + shape_warnings + absurdities)
 
 
 def compute(analysis: Analysis, progress: Progress = SILENT, unblind: bool = False) -> Limit:
@@ -252,6 +258,9 @@ def compute(analysis: Analysis, progress: Progress = SILENT, unblind: bool = Fal
         raise InputError("the analysis file lacks the key luminosity; add it, in fb⁻¹")
     data = open_data(analysis, unblind)
     samples = open_samples(analysis)
+    sets = [part.results for sample in samples.values() for part in sample.all_parts]
+    refuse_overlapping_cuts(sets + (data.sets if data else []))
+    refuse_shared_entries(sets)
     (first, *other_masses), ranking_warnings = split_by_mass(analysis, samples)
     reading = read(first, samples_of(first, samples), progress)
     model = replace(reading.model, other_masses=tuple(other_masses))

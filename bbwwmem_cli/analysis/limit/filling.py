@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...config.registry import CHANNELS
 from ...events.kinematics import hash_integers
 from ...events.record import Status
 from ...io.results.weight_sums import WeightSums, are_numbers
@@ -40,16 +41,22 @@ class FilledPart:
     nominal: WeightSums
     sides: dict[str, SideSums]
     warnings: list[str]
+    categories: tuple[str, ...] = ()  # those of its channel
 
 
-def _groups_of(rows: Columns, first_row: int) -> np.ndarray:
+def _mass_column(part: OpenPart) -> str:
+    """Return the mass that every result of a part's channel has, by which events with one number are told apart."""
+    return CHANNELS[part.channel or next(iter(CHANNELS))].own_columns[0]
+
+
+def _groups_of(rows: Columns, first_row: int, mass_column: str) -> np.ndarray:
     """Deal the rows into groups by their events' own values.
 
     An event then falls in one group however its sample is split, and so does its twin in a reweighted sample.
     """
     size = len(rows["weight"])
     numbers = np.nan_to_num(rows["event"]) if "event" in rows else np.arange(first_row, first_row + size)
-    masses = np.nan_to_num(rows.get("m_ll", np.zeros(size))).astype(np.float32).view(np.int32)
+    masses = np.nan_to_num(rows.get(mass_column, np.zeros(size))).astype(np.float32).view(np.int32)
     return (hash_integers([numbers, masses]) % np.uint64(GROUPS)).astype(np.int64)
 
 
@@ -147,7 +154,7 @@ class _PartFiller:
     def fill(self, rows: Columns) -> None:
         """Add a batch of rows to the nominal tallies and to those of every side."""
         weight = np.where(are_numbers(rows["weight"]), rows["weight"], 0.0)
-        groups = _groups_of(rows, self._rows_read)
+        groups = _groups_of(rows, self._rows_read, _mass_column(self._part))
         self._rows_read += len(weight)
         places = places_of(rows, self._categories)
         nominal = self._histograms(places, groups, weight)
@@ -183,22 +190,27 @@ class _PartFiller:
         ]
         has_guessed = any(undecided.any() for _, undecided in self._undecided.values())
         warnings += lacking_column_warnings(results, self._sides, has_guessed)
-        return FilledPart(self._part, tallies, self._nominal, self._side_sums, warnings)
+        return FilledPart(self._part, tallies, self._nominal, self._side_sums, warnings, tuple(self._categories))
 
 
 def _fill_part(part: OpenPart, analysis: Analysis, categories: dict[str, Category], shapes: list[Shape]) -> FilledPart:
-    """Read the rows of one part into its tallies."""
+    """Read the rows of one part into its tallies. Those of the categories of other channels stay empty."""
     assert analysis.luminosity is not None
+    tallies = {name: Tally.empty(len(shapes), category.bins) for name, category in categories.items()}
+    categories = {name: category for name, category in categories.items() if category.takes(part)}
+    if not categories:
+        return FilledPart(part, tallies, WeightSums(), {}, [])
     category_columns = [name for category in categories.values() for name in category.columns]
     columns = list(dict.fromkeys(["status", *category_columns]))
     sides = sides_of(part.results, analysis, shapes, columns)
     varied = [column for side in sides for name, column in side.columns.items() if name != "weight"]
     varied_weights = tuple(side.columns["weight"] for side in sides if side.columns["weight"] != "weight")
-    identities = [name for name in ("event", "m_ll") if name in part.results.columns]
+    identities = [name for name in ("event", _mass_column(part)) if name in part.results.columns]
     filler = _PartFiller(part, categories, len(shapes), sides)
     for rows in part.rows([*columns, *identities, *varied], varied_weights):
         filler.fill(rows)
-    return filler.finish(analysis.luminosity)
+    filled = filler.finish(analysis.luminosity)
+    return replace(filled, tallies=tallies | filled.tallies)
 
 
 @dataclass(frozen=True)
@@ -206,7 +218,7 @@ class FilledSample:
     """The filled parts of one sample, and the other samples that stand for it."""
 
     parts: list[FilledPart]
-    alternatives: dict[str, FilledPart]  # by the name of their variation
+    alternatives: dict[str, list[FilledPart]]  # by the name of their variation, with a part for each channel
 
     def tallies(self, shapes: list[Shape]) -> Tallies:
         """Return the sum of the parts, with the alternatives as sides of their shapes."""
@@ -215,11 +227,11 @@ class FilledSample:
             tallies[category] = Tally.sum([(part.tallies[category], 1.0, 1.0) for part in self.parts])
         for index, shape in enumerate(shapes):
             for way, name in enumerate(shape.sides):
-                if name not in self.alternatives:
-                    continue
-                for category, tally in tallies.items():
-                    tally.changes[index, way] = self.alternatives[name].tallies[category].values - tally.values
-                    tally.is_noisy[index, way] = True
+                for alternative in self.alternatives.get(name, ()):
+                    for category in alternative.categories:
+                        tally = tallies[category]
+                        tally.changes[index, way] = alternative.tallies[category].values - tally.values
+                        tally.is_noisy[index, way] = True
         return tallies
 
 
@@ -230,6 +242,8 @@ def fill_sample(
     used = {name for shape in shapes for name in shape.sides}
     parts = [_fill_part(part, analysis, categories, shapes) for part in sample.parts]
     alternatives = {
-        name: _fill_part(part, analysis, categories, []) for name, part in sample.alternatives.items() if name in used
+        name: [_fill_part(part, analysis, categories, []) for part in of_name]
+        for name, of_name in sample.alternatives.items()
+        if name in used
     }
     return FilledSample(parts, alternatives)

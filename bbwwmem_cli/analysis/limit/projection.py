@@ -1,4 +1,8 @@
-"""What to simulate: the limit with more events, each part's share in the error, and the cheapest mixture."""
+"""What to simulate: the limit with more events, each part's share in the error, and the cheapest mixture.
+
+A part's share is that of the Monte Carlo variance, with each bin weighted by how much it costs the limit. A mixture has
+to reach its target both in the present bins and binned afresh.
+"""
 
 import contextlib
 import math
@@ -16,6 +20,7 @@ from .likelihood import BACKGROUND, SIGNAL, Likelihood
 from .model import Model, likelihood_of
 from .profiling import Profile
 from .progress import Progress
+from .tallies import Tally
 
 SCALES = 10, 100  # of all the samples together
 MARGIN = 0.2  # by which the mixture's limit may exceed that with no Monte Carlo statistics
@@ -43,6 +48,36 @@ class Source:
     @property
     def scale(self) -> float:
         return self.filled.part.simulation_scale
+
+
+def _are_one_simulation(first: Source, second: Source) -> bool:
+    """Say whether two parts of a sample are the same inputs in different channels, which can only grow together."""
+    first_part = first.filled.part
+    second_part = second.filled.part
+    is_alike = (first.sample, first.scale, first_part.era) == (second.sample, second.scale, second_part.era)
+    return (
+        is_alike and first_part.is_twin_of(second_part) and first_part.results.shares_inputs_with(second_part.results)
+    )
+
+
+def joined_across_channels(sources: list[Source]) -> list[Source]:
+    """Return the sources, with those joined that are one simulation."""
+    joined: list[Source] = []
+    for source in sources:
+        places = [place for place, earlier in enumerate(joined) if _are_one_simulation(earlier, source)]
+        if not places:
+            joined.append(source)
+            continue
+        twin = joined[places[0]]
+        tallies = {
+            name: Tally.sum([(tally, 1.0, 1.0), (source.filled.tallies[name], 1.0, 1.0)])
+            for name, tally in twin.filled.tallies.items()
+        }
+        label = f"{twin.label} and {source.filled.part.results.names[0]}"
+        joined[places[0]] = Source(
+            label, twin.sample, replace(twin.filled, tallies=tallies), max(twin.events, source.events)
+        )
+    return joined
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..results.masses import mass_of
-from ..results.samples import open_samples
+from ..results.samples import open_samples, without_twins
 from ..settings import Analysis
 from . import statistics, trust
 from .blinding import read_shown
@@ -20,10 +20,11 @@ from .scan import Scan, ScanPoint
 def _point(model: Model, bands: list[float], warnings: list[str]) -> ScanPoint:
     """Return the point of one mass. Signal samples that share it are one signal."""
     analysis = model.analysis
+    parts = [part for name in analysis.signals for part in model.samples[name].parts]
     return ScanPoint(
         name=" + ".join(analysis.signals),
         kappa_lambda=np.nan,
-        predicted=sum(part.cross_section for name in analysis.signals for part in model.samples[name].parts),
+        predicted=sum(part.cross_section for part in without_twins(parts)),
         bands=bands,
         distance=np.nan,
         is_thin=bool(trust.few_signal_events(model.binned)),

@@ -8,7 +8,7 @@ import numpy as np
 from ...config.signals import Couplings
 from ...errors import InputError
 from ..results import couplings
-from ..results.samples import OpenPart
+from ..results.samples import OpenPart, without_twins
 from .filling import FilledPart, FilledSample, Tallies, fill_sample
 from .model import Model, read_model
 from .nlo_rates import nlo_cross_section
@@ -68,8 +68,9 @@ class Reweighter:
             is_mixed = len({couplings.generated_couplings(part.results) for part in self.parts}) > 1
             reference = self._corrected_rate(first, couplings.STANDARD) if is_mixed else 1.0
             return total * self._corrected_rate(first, point) / reference
-        rates = [_rates_at(part, point)[0] * self._correction(part, point) for part in self.parts]
-        return sum(part.cross_section * rate for part, rate in zip(self.parts, rates, strict=True))
+        parts = without_twins(self.parts)
+        rates = [_rates_at(part, point)[0] * self._correction(part, point) for part in parts]
+        return sum(part.cross_section * rate for part, rate in zip(parts, rates, strict=True))
 
     def _filled(self, model: Model, point: Couplings) -> dict[str, FilledSample]:
         """Read the signals' rows into a model's bins, with the weights for these couplings."""
@@ -87,7 +88,7 @@ class Reweighter:
 
         tallies: dict[str, Tallies] = {}
         for name, sample in filled.items():
-            alternatives = {variation: corrected(part) for variation, part in sample.alternatives.items()}
+            alternatives = {variation: list(map(corrected, parts)) for variation, parts in sample.alternatives.items()}
             parts = [corrected(part) for part in sample.parts]
             tallies[name] = FilledSample(parts, alternatives).tallies(model.shapes)
         return model.with_tallies(tallies)
@@ -113,14 +114,16 @@ class Reweighter:
                 tallies[category] = Tally.sum(terms)
             return replace(parts[0], tallies=tallies)
 
+        def each_mixed(parts_by_node: list[list[FilledPart]]) -> list[FilledPart]:
+            return [mixed(list(part_at_nodes)) for part_at_nodes in zip(*parts_by_node, strict=True)]
+
         filled = {}
         for name in self._signals:
             samples = [at_node[name] for at_node in self._at_nodes]
-            parts_by_node = [sample.parts for sample in samples]
-            parts = [mixed(list(part_at_nodes)) for part_at_nodes in zip(*parts_by_node, strict=True)]
+            parts = each_mixed([sample.parts for sample in samples])
             alternatives = {}
             for variation in samples[0].alternatives:
-                alternatives[variation] = mixed([sample.alternatives[variation] for sample in samples])
+                alternatives[variation] = each_mixed([sample.alternatives[variation] for sample in samples])
             filled[name] = FilledSample(parts, alternatives)
         return self._with_signals(self._model, filled, self.along_kappa(kappa))
 

@@ -3,7 +3,8 @@
 A template's ratio to the nominal one is taken to be a constant, plus a smooth curve of unknown size, plus perhaps a
 step at any bin. Each size and step is weighted by how well it explains the ratio, given the noise, and the result is
 the mean of them all. So a ratio that is only noise becomes flat, one that is well measured stays as it is, and an
-excess in the last bins is not spread over the rest. `scripts/benchmark.py smoothing` tries it on known shapes.
+excess in the last bins is not spread over the rest. The noise is measured from the scatter between groups of events.
+`scripts/benchmark.py smoothing` tries it on known shapes.
 """
 
 from typing import NamedTuple

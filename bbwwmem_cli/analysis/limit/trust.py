@@ -150,9 +150,10 @@ def _negative_yields(name: str, category: BinnedCategory) -> list[str]:
 
 def _coarse_bins(model: Model) -> list[str]:
     """Warn if coarse weights decide between bins, which they do below `coarse_below`."""
-    limits = coarse_limits([part.results for sample in model.samples.values() for part in sample.parts])
-    highest = max((limit for limit in limits if limit is not None), default=-np.inf)
+    parts = [part for sample in model.samples.values() for part in sample.parts]
     for name, category in model.binned.items():
+        limits = coarse_limits([part.results for part in parts if model.categories[name].takes(part)])
+        highest = max((limit for limit in limits if limit is not None), default=-np.inf)
         score = model.categories[name].score
         if len(category.edges) and score.startswith(("log_ratio", "P")):
             lowest = logit(np.clip(category.edges[0], 0, 1)) if score.startswith("P") else category.edges[0]

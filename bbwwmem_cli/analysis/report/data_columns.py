@@ -23,7 +23,7 @@ from ..results.result_set import Columns
 from ..results.samples import OpenSample, open_samples
 from ..settings import Analysis
 
-_USUAL_COLUMNS = ("m_bb", "m_ll")  # drawn unasked beside each category's score, if all the files have them
+_USUAL_COLUMNS = ("m_bb", "m_ll", "mt_l")  # drawn unasked beside each category's score, if all the files have them
 _BINS = 20
 _QUANTILES = 0.005, 0.995  # of the simulated background, between which the axis runs
 _LOWEST_LOG_RATIO = -15.0  # the background's tail reaches −∞, and says nothing more
@@ -63,7 +63,7 @@ def read_data_columns(analysis: Analysis, data: OpenData, asked: tuple[str, ...]
     chosen_shapes, _ = shapes.choose(analysis, sets)
     model, _ = read_model(analysis, samples, chosen_shapes, SILENT)
     model = replace(model, other_masses=tuple(other_masses))
-    usual = [name for name in _USUAL_COLUMNS if all(name in results.columns for results in (*sets, data.results))]
+    usual = [name for name in _USUAL_COLUMNS if all(name in results.columns for results in (*sets, *data.sets))]
     columns = {name: list(dict.fromkeys(asked or [model.categories[name].score, *usual])) for name in model.binned}
     further = asked or tuple(usual)
     comparison = compare(model, data, unblind, further)

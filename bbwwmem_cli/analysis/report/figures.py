@@ -221,7 +221,7 @@ def _roc_curve(axes: Any, pair: Pair, colour: str) -> float:
     rate = np.array([point.rate for point in points])
     error = np.array([point.error for point in points])
     # A rate below the limit for no event rests on one or two, and would claim more than the sample can show.
-    limit = np.fmax.reduce([point.upper_limit for point in points])
+    limit = pair.background.by_parts.upper_limit()
     is_limit = rate < limit
     upper_limit = np.where(is_limit, limit, np.nan)
     rate[is_limit | (rate <= 0)] = np.nan
@@ -249,12 +249,12 @@ def roc_figure(pairs: list[Pair]) -> Any:
     window_label = rf"$m_\mathrm{{bb}}$ within {half_widths} GeV of {PEAK:g}"
     axes.plot([], [], "o", color="0.3", label=window_label, **_WINDOW_MARKER)
     if any(line.get_linestyle() == ":" for line in axes.lines):
-        axes.plot([], [], ":", color="0.3", linewidth=2.5, label="Too few pass: the 95% limit for none")
+        axes.plot([], [], ":", color="0.3", linewidth=2.5, label="Too few events (95% limit if none pass)")
 
     axes.set(xlim=(0, 1), yscale="log", ylim=(lowest_rate / 3, 1), xlabel="Signal efficiency", ylabel="Background rate")
     stamp(axes, _configs(pairs))
     axes.grid(alpha=0.4)
-    axes.legend(loc="upper left")
+    axes.legend(loc="best")
     return figure
 
 

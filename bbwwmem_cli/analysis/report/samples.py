@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from ...config.registry import CHANNELS
 from ...errors import InputError
 from ...events.record import Status
 from ...io.files.locations import Location
@@ -17,7 +18,7 @@ from ..results.conditions import passing
 from ..results.consistency import warnings_across
 from ..results.densities import further_densities
 from ..results.masses import mass_of, samples_of, split_by_mass
-from ..results.result_set import Columns, ResultSet, swamping_warnings
+from ..results.result_set import Columns, ResultSet, refuse_mixed_channels, swamping_warnings
 from ..results.samples import OpenPart, open_samples
 from ..settings import Analysis
 from . import roc
@@ -30,8 +31,7 @@ HALF_WIDTHS = (20.0, 40.0)
 _NEEDED_COLUMNS = ("weight", "w0", "w1", "log_ratio", "status", "m_bb")
 _OPTIONAL_COLUMNS = ("m_bb_uncalibrated", "n_btags")
 _SWAPPED_RATE = 0.8  # a background rate, at half the signal, above which the two samples seem swapped
-_UNIT_POWER = 12  # a density is in GeV to minus this power,
-_RECOIL_UNIT_POWER = 2  # and the recoil's spectrum adds this to it
+_RECOIL_UNIT_POWER = 2  # the recoil's spectrum adds this to a channel's `density_power`
 _MOST_DECIMALS = 8
 
 InputSums = dict[str, np.ndarray]  # for each input file, its number of events and their Σ|w|
@@ -82,7 +82,7 @@ class ScoredSample:
         if not self.configs:
             return None
         has_recoil_spectrum = self.configs[0]["recoil_spectrum"]["enabled"]
-        return _UNIT_POWER + _RECOIL_UNIT_POWER * has_recoil_spectrum
+        return CHANNELS[self.configs[0]["channel"]].density_power + _RECOIL_UNIT_POWER * has_recoil_spectrum
 
     def femtobarns_passing(self, cut: float) -> dict[str, tuple[float, float]]:
         """Return for each sample the cross section that passes a cut, and its error.
@@ -121,6 +121,9 @@ class Pair:
     signal: ScoredSample
     background: ScoredSample
     labels: dict[str, str] = field(default_factory=dict)  # the user's names for samples and columns
+
+    def __post_init__(self) -> None:
+        refuse_mixed_channels(self.signal.sets + self.background.sets)
 
     @property
     def is_ranked_by_log_ratio(self) -> bool:
@@ -236,6 +239,7 @@ def read_sample(locations: list[Location], score: str = "log_ratio", role: str =
 def read_pair(label: str, analysis: Analysis, score: str | None) -> Pair:
     """Read the signal and the background of an analysis file. Its ranges apply, and its categories do not."""
     all_samples = open_samples(analysis)
+    refuse_mixed_channels([part.results for sample in all_samples.values() for part in sample.parts])
     (analysis, *other_masses), _ = split_by_mass(analysis, all_samples)
     samples = samples_of(analysis, all_samples)
     signal_parts = {name: sample.parts for name, sample in samples.items() if sample.is_signal}

@@ -7,6 +7,8 @@ from ...io.results.weight_sums import are_numbers
 from ..conditions import Conditions
 from .result_set import Columns
 
+CHANNEL_COLUMN = "channel number"  # which rows of several channels have: the place of each one's in CHANNELS
+
 
 def passing(rows: Columns, conditions: Conditions) -> np.ndarray:
     """Say of each row whether it was selected, has a weight, and meets these conditions."""
@@ -22,4 +24,4 @@ def ranking_scores(rows: Columns, score: str) -> np.ndarray:
 
 def are_blank(name: str, values: np.ndarray) -> np.ndarray:
     """Say of each value of a column whether it is missing. The counts have −1 for that."""
-    return np.asarray(values < 0) if name in ("n_muons", "n_btags") else np.isnan(values)
+    return np.asarray(values < 0) if name in ("n_muons", "n_btags", "n_jets") else np.isnan(values)

@@ -14,6 +14,25 @@ def _warnings_of(results: ResultSet) -> list[str]:
     return [*results.gaps, *results.warnings, *results.unusable_warnings(), *weights]
 
 
+def _by_channel(sets: list[ResultSet]) -> list[list[ResultSet]]:
+    """Return the sets of each channel. With only one channel, those that do not show theirs belong to it."""
+    channels = dict.fromkeys(results.channel for results in sets if results.channel)
+    if len(channels) < 2:
+        return [sets]
+    return [[results for results in sets if results.channel == channel] for channel in channels]
+
+
+def _energy_warnings(groups: list[list[ResultSet]]) -> list[str]:
+    """Warn of channels that were scored for different collisions, though they share one luminosity."""
+    names: dict[float, str] = {}
+    for sets in groups:
+        energies = [(config["collider"]["sqrt_s"], results.names[0]) for results in sets for config in results.configs]
+        names.update(energies[:1])
+    if len(names) < 2:
+        return []
+    return [f"{' and '.join(names.values())} differ in collider.sqrt_s, yet share a luminosity; score them alike"]
+
+
 def _model_warnings(sets: list[ResultSet]) -> list[str]:
     """Warn of results that were scored with different models."""
     warnings = []
@@ -61,7 +80,9 @@ def _shared_event_warnings(sets: list[ResultSet]) -> list[str]:
 
 def scoring_warnings(sets: list[ResultSet]) -> list[str]:
     """Warn of results that were not scored alike. This depends on none of their rows."""
-    return _model_warnings(sets) + _coarse_warnings(sets)
+    groups = _by_channel(sets)
+    warnings = [warning for group in groups for warning in _model_warnings(group) + _coarse_warnings(group)]
+    return warnings + _energy_warnings(groups)
 
 
 def warnings_across(sets: list[ResultSet], may_share_events: bool = False) -> list[str]:
@@ -69,5 +90,5 @@ def warnings_across(sets: list[ResultSet], may_share_events: bool = False) -> li
     warnings = [warning for results in sets for warning in _warnings_of(results)]
     warnings += scoring_warnings(sets)
     if not may_share_events:
-        warnings += _shared_event_warnings(sets)
+        warnings += [warning for group in _by_channel(sets) for warning in _shared_event_warnings(group)]
     return list(dict.fromkeys(warnings))

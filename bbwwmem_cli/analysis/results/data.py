@@ -1,17 +1,19 @@
 """The collision data of an analysis file: what each row counts as, and that each event counts once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
+from ...config.registry import CHANNELS
 from ...errors import InputError
 from ...events.record import Status
 from ...io.readers.preselection import numbering_of
 from ...text import listed
 from ..settings import Data, locations_of
-from .result_set import Columns, ResultSet
+from .conditions import CHANNEL_COLUMN
+from .result_set import Columns, ResultSet, sets_by_channel
 
 _EVENT_NAMES = ("event", "eventNumber", "EventNumber", "event_number")
 _SAME_VALUE = 1e-4  # the relative difference up to which two rows of one event agree, as after rounding in CSV
@@ -62,6 +64,12 @@ def _first_rows(identities: np.ndarray) -> np.ndarray:
     return np.where(identities[:, 0] == _NO_RUN, np.arange(len(identities)), first_rows[events])
 
 
+def _refuse_two_channels(channels: np.ndarray, first_rows: np.ndarray) -> None:
+    """Refuse an event that has rows in two channels. A row of no known channel has NaN."""
+    if count := int(np.sum(np.abs(channels - channels[first_rows]) > 0)):
+        raise InputError(f"{count:,} event(s) of the data are in two channels; score both with the same leptons")
+
+
 def _unlike_warnings(values: np.ndarray, first_rows: np.ndarray) -> list[str]:
     """Warn of rows that are left out as repeats, though their values, shaped (columns, rows), are another event's."""
     is_alike = np.isclose(values, values[:, first_rows], rtol=_SAME_VALUE, atol=_SAME_VALUE, equal_nan=True)
@@ -87,16 +95,30 @@ class OpenData:
     """The files of the data. Opening them reads only their metadata."""
 
     def __init__(self, data: Data) -> None:
-        self.results = ResultSet(locations_of(data))
-        if self.results.gaps:
-            raise InputError(f"the data would be too few for the luminosity: {self.results.gaps[0]}")
+        self.sets = sets_by_channel(locations_of(data))
+        for results in self.sets:
+            if results.gaps:
+                raise InputError(f"the data would be too few for the luminosity: {results.gaps[0]}")
+        self.names = [name for results in self.sets for name in results.names]
+        self._simulated_names = [name for results in self.sets for name in results.simulated_names]
         # Each is read by itself, since one may have a weight or a status that another lacks.
-        self._files = [ResultSet([location]) for location in self.results.locations]
+        self._files = [ResultSet([location]) for results in self.sets for location in results.locations]
 
     @property
     def label(self) -> str:
         """Return what the figures and tables call these data."""
-        return "Pseudo-data" if self.results.simulated_names else "Data"
+        return "Pseudo-data" if self._simulated_names else "Data"
+
+    def check_channels(self, channels: set[str]) -> None:
+        """Refuse data that are not of just these channels, which are those of the samples."""
+        for file in self._files:
+            if file.channel is None and len(channels) > 1:
+                raise InputError(f"the data {file.names[0]} do not show their channel; give results of `bbwwmem run`")
+            if file.channel and channels and file.channel not in channels:
+                raise InputError(
+                    f"the data {file.names[0]} are of the {file.channel} channel, and no sample is; "
+                    "score data and samples alike"
+                )
 
     def _batches(self, file: ResultSet, names: list[str]) -> Iterator[Columns]:
         """Yield these columns of a file, with a weight and a status whether or not it has them."""
@@ -111,13 +133,14 @@ class OpenData:
     def _file_warnings(self) -> list[str]:
         """Return the warnings that depend on no row."""
         warnings = []
-        if self.results.simulated_names:
+        if self._simulated_names:
             warnings.append(
-                f"the data {listed(self.results.simulated_names, 2)} are simulation, and so pseudo-data: "
+                f"the data {listed(self._simulated_names, 2)} are simulation, and so pseudo-data: "
                 "each event counts once, whatever its weight"
             )
         nameless = [file for file in self._files if not (_identity_columns(file) or file.simulated_names)]
-        if nameless and (len(self._files) > 1 or len(nameless[0].input_names) > 1):
+        has_several_files = any(len(results.locations) > 1 for results in self.sets)
+        if nameless and (has_several_files or len(nameless[0].input_names) > 1):
             names = [file.names[0] for file in nameless]
             warnings.append(
                 f"{listed(names, 2)} lacks the column run or event, so an event that is in several files of the "
@@ -125,17 +148,31 @@ class OpenData:
             )
         return warnings
 
-    def events(self, names: list[str], choice: Choice) -> DataEvents:
-        """Return these columns of the chosen events.
+    def _of_channel(
+        self, file: ResultSet, names: list[str], unneeded: Mapping[str, Collection[str]]
+    ) -> Iterator[Columns]:
+        """Yield these columns of a file and the number of its channel. Those that its channel does not need are NaN."""
+        left_out = unneeded.get(file.channel or "", ())
+        needed = [name for name in names if name not in left_out]
+        number = list(CHANNELS).index(file.channel) if file.channel else np.nan
+        for rows in self._batches(file, needed) if needed else ():
+            size = len(rows["weight"])
+            blanks = {name: np.full(size, np.nan) for name in left_out}
+            yield blanks | rows | {CHANNEL_COLUMN: np.full(size, float(number))}
+
+    def events(
+        self, names: list[str], choice: Choice, unneeded: Mapping[str, Collection[str]] | None = None
+    ) -> DataEvents:
+        """Return these columns of the chosen events. `unneeded` has those that the files of each channel may lack.
 
         The other rows are dropped before anything is checked or counted, so nothing that comes back depends on them.
         """
-        kept_names = list(dict.fromkeys([*names, "status", "weight"]))
+        kept_names = list(dict.fromkeys([*names, "status", "weight", CHANNEL_COLUMN]))
         pieces = [np.empty((len(kept_names), 0))]
         identities = [np.empty((0, 3), np.int64)]
         weighted_files: dict[str, None] = {}
         for file in self._files:
-            for rows in self._batches(file, names):
+            for rows in self._of_channel(file, names, unneeded or {}):
                 is_wanted = choice(rows)
                 weights = rows["weight"][is_wanted]
                 if not np.all(np.isfinite(weights) & (weights >= 0)):
@@ -152,6 +189,7 @@ class OpenData:
                 batch[:, 2] = 0  # some files lack the block, and the run and the number are enough
         values = np.concatenate(pieces, axis=1)
         first_rows = _first_rows(np.concatenate(identities))
+        _refuse_two_channels(values[-1], first_rows)
         is_first = first_rows == np.arange(len(first_rows))
         columns = dict(zip(kept_names, values[:, is_first], strict=True))
         warnings = self._file_warnings() + _unlike_warnings(values[: len(set(names))], first_rows)

@@ -22,7 +22,7 @@ def mass_of(analysis: Analysis) -> float:
 def _ranked_by_its_score(analysis: Analysis, samples: dict[str, OpenSample]) -> tuple[Analysis, list[str]]:
     """Return the analysis of one mass with that mass' score, if all its results have one; and warnings."""
     score = _RESONANCE_SUFFIX.sub("", analysis.score) + resonance_suffix(mass_of(analysis))
-    parts = [part for name in analysis.samples for part in (*samples[name].parts, *samples[name].alternatives.values())]
+    parts = [part for name in analysis.samples for part in samples[name].all_parts]
     lacking = [part.results.names[0] for part in parts if score not in part.results.columns]
     if not lacking:
         return analysis.ranked_by(score), []

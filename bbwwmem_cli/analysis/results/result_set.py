@@ -1,5 +1,6 @@
 """Result files that count as one sample: that they hold each event once, what they lack, and their rows."""
 
+import contextlib
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,12 +10,13 @@ import pyarrow as pa
 
 from ...config.checking import nearest
 from ...config.loading import model_of
+from ...config.registry import CHANNELS, Role
 from ...errors import InputError
 from ...io.files.locations import Location
 from ...io.results import metadata as records
 from ...io.results.metadata import InputRecord, Unusable
 from ...io.results.migration import Metadata
-from ...io.results.reading import open_result
+from ...io.results.reading import ResultFile, open_result
 from ...text import listed
 from ..settings import Part, locations_of
 
@@ -64,6 +66,30 @@ def _as_floats(batch: pa.RecordBatch, names: list[str], file_name: str) -> Colum
     return columns
 
 
+class MixedChannels(InputError):
+    """Results of different channels were given where only one can be."""
+
+    def __init__(self, names_by_channel: dict[str, str]) -> None:
+        files = " and ".join(f"{name} of the {channel} channel" for channel, name in names_by_channel.items())
+        super().__init__(f"the scores of {files} cannot be compared; give one channel at a time")
+
+
+def _channel_of(result: ResultFile) -> str | None:
+    """Return the channel that a result records, or else that its columns show. None if neither says."""
+    if not isinstance(result.record, Unusable):
+        return str(result.record["config"]["channel"])
+    return next((name for name, channel in CHANNELS.items() if channel.own_columns[0] in result.schema.names), None)
+
+
+def _scores_against_all(columns: dict[str, None], channel: str | None) -> dict[str, str]:
+    """Return the scores against all backgrounds, each with its plain one, if the channel has only one background."""
+    if channel is None or CHANNELS[channel].names_with(Role.FURTHER_BACKGROUND):
+        return {}
+    matches = filter(None, (re.fullmatch(r"(log_ratio|P)(|_.+)", name) for name in columns))
+    twins = {f"{match[1]}_all{match[2]}": match[0] for match in matches}
+    return {name: plain for name, plain in twins.items() if name not in columns}
+
+
 def _met_sizes(columns: dict[str, None]) -> dict[str, tuple[str, ...]]:
     """Return `met` and its variations, each with the columns that it is worked out from, unless it is stored."""
     sizes: dict[str, tuple[str, ...]] = {}
@@ -85,6 +111,8 @@ class ResultSet:
     def __init__(self, locations: list[Location]) -> None:
         self.locations = locations
         self.names = [location.name for location in locations]
+        self.channel: str | None = None  # None if no file shows it
+        self._channel_file = ""  # the first that does
         self.columns: dict[str, None] = {}  # those that all the files have, in order
         self.configs: list[dict[str, Any]] = []  # each different one
         self.models: list[tuple[str, dict[str, Any]]] = []  # each different one, with the first file that has it
@@ -103,7 +131,8 @@ class ResultSet:
         for index, location in enumerate(locations):
             self._open(location, locations[:index])
         self._met_sizes = _met_sizes(self.columns)
-        self.columns |= dict.fromkeys(self._met_sizes)
+        self._twins = _scores_against_all(self.columns, self.channel)
+        self.columns |= dict.fromkeys([*self._met_sizes, *self._twins])
         self._sum_weights += records.sample_sums_gain(self._reads)
         self._find_gaps()
         self.warnings += records.shared_runs_warnings(self._inputs)
@@ -114,6 +143,7 @@ class ResultSet:
         if any(location.path == opened.path for opened in earlier):
             raise InputError(f"{location.name} repeats events, as it is named twice; give it once")
         with open_result(location) as result:
+            self._add_channel(location.name, _channel_of(result))
             column_names = result.schema.names
             if earlier:
                 column_names = [name for name in column_names if name in self.columns]
@@ -127,6 +157,15 @@ class ResultSet:
                 is_data = result.record.get("is_data")
                 if is_data is not None:
                     (self.collision_names if is_data else self.simulated_names).append(location.name)
+
+    def _add_channel(self, name: str, channel: str | None) -> None:
+        """Note a file's channel, and refuse it if an earlier file has another."""
+        if channel is None or channel == self.channel:
+            return
+        if self.channel is not None:
+            raise MixedChannels({self.channel: self._channel_file, channel: name})
+        self.channel = channel
+        self._channel_file = name
 
     def _claim_entries(self, name: str, metadata: Metadata) -> None:
         """Note which entries a file covers, and refuse it if another file covers any of them."""
@@ -197,6 +236,18 @@ class ResultSet:
         return [file["name"] for file in self._inputs]
 
     @property
+    def fingerprints(self) -> dict[str, str]:
+        """Return the fingerprint of each input, by its name. A name that stands for several inputs is left out."""
+        by_name: dict[str, set[str]] = {}
+        for file in self._inputs:
+            by_name.setdefault(file["name"], set()).add(file["fingerprint"])
+        return {name: min(marks) for name, marks in by_name.items() if len(marks) == 1 and all(marks)}
+
+    def shares_inputs_with(self, results: "ResultSet") -> bool:
+        """Say whether both were scored from some of the same events."""
+        return not self.marks.keys().isdisjoint(results.marks)
+
+    @property
     def cut_flow(self) -> dict[str, int]:
         return self.totals["cut_flow"] if self.totals else {}
 
@@ -240,6 +291,9 @@ class ResultSet:
         """Return the advice for a user who has asked for a column that is not here."""
         if "w0" not in self.columns:
             return "give a result of `bbwwmem run`"
+        for name, channel in CHANNELS.items():
+            if self.channel not in (None, name) and column in channel.own_columns:
+                return f"only the {name} channel has it, and this is the {self.channel} channel, so remove it here"
         if column in _SETTING_FOR_COLUMN:
             return f"score it with {_SETTING_FOR_COLUMN[column]}"
         return f"the nearest is {nearest(column, self.columns)}, so correct it, or score with that column"
@@ -259,7 +313,7 @@ class ResultSet:
             raise InputError("the column source holds text; name a column of numbers")
         texts = ["source"] if with_source else []
         self.require([*names, *texts, *exact])
-        stored = [column for name in names for column in self._met_sizes.get(name, (name,))]
+        stored = [column for name in names for column in self._met_sizes.get(name, (self._twins.get(name, name),))]
         read = list(dict.fromkeys([*stored, *texts, *exact]))
         for location in self.locations:
             with open_result(location) as result:
@@ -267,11 +321,45 @@ class ResultSet:
                     columns = _as_floats(batch, stored, location.name)
                     for name in self._met_sizes.keys() & names:
                         columns[name] = np.hypot.reduce([columns[part] for part in self._met_sizes[name]])
+                    columns |= {name: columns[self._twins[name]] for name in self._twins.keys() & names}
                     columns |= {name: batch[name] for name in texts}
                     yield columns | {f"exact {name}": batch[name] for name in exact}
 
 
 def open_part(part: Part) -> tuple[ResultSet, float]:
-    """Return a part's results, and the cross section of a unit of their weight."""
+    """Return the results of a part that has one channel, and the cross section of a unit of their weight."""
     results = ResultSet(locations_of(part))
     return results, results.femtobarns_a_weight(part)
+
+
+def sets_by_channel(locations: list[Location]) -> list[ResultSet]:
+    """Return these results as one set for each channel."""
+    with contextlib.suppress(MixedChannels):
+        return [ResultSet(locations)]
+    by_channel: dict[str | None, list[Location]] = {}
+    for location in locations:
+        with open_result(location) as result:
+            by_channel.setdefault(_channel_of(result), []).append(location)
+    return [ResultSet(of_channel) for of_channel in by_channel.values()]
+
+
+def channels_of(sets: list[ResultSet]) -> dict[str, str]:
+    """Return the channels of these results, each with a file. With several, refuse a file that shows none."""
+    names_by_channel: dict[str, str] = {}
+    for results in sets:
+        if results.channel:
+            names_by_channel.setdefault(results.channel, results.names[0])
+    unknown = [results.names[0] for results in sets if results.channel is None]
+    if unknown and len(names_by_channel) > 1:
+        telling = " or ".join(channel.own_columns[0] for channel in CHANNELS.values())
+        raise InputError(
+            f"{unknown[0]} does not show its channel; give a result with metadata, or keep its column {telling}"
+        )
+    return names_by_channel
+
+
+def refuse_mixed_channels(sets: list[ResultSet]) -> None:
+    """Refuse results of more than one channel."""
+    names_by_channel = channels_of(sets)
+    if len(names_by_channel) > 1:
+        raise MixedChannels(names_by_channel)

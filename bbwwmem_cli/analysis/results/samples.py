@@ -7,21 +7,33 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...config.signals import Couplings
-from ..settings import Analysis, Part, Sample
+from ...errors import InputError
+from ...text import listed
+from ..settings import Analysis, Part, Sample, locations_of
 from . import couplings
 from .couplings import STANDARD, Mixture
-from .result_set import Columns, ResultSet, open_part
+from .result_set import Columns, ResultSet, channels_of, sets_by_channel
 
 
 @dataclass(frozen=True)
 class OpenPart:
-    """The results of one part of a sample, with their normalisation."""
+    """The results of one part of a sample in one channel, with their normalisation."""
 
     results: ResultSet
     cross_section: float  # in fb, for the couplings that it was made with, times its era's share of the luminosity
     femtobarns: float  # of a unit of weight
     mixture: Mixture | None = None  # in place of `weight`, for other couplings
     simulation_scale: float = 1.0  # it is taken to have this many times its events
+    era: str | None = None
+
+    @property
+    def channel(self) -> str | None:
+        return self.results.channel
+
+    def is_twin_of(self, part: "OpenPart") -> bool:
+        """Say whether another part is the same simulation, or at least the same cross section, in another channel."""
+        is_same = self.results.shares_inputs_with(part.results) or self.cross_section == part.cross_section
+        return is_same and None not in (self.channel, part.channel) and self.channel != part.channel
 
     def rows(
         self, names: list[str], varied_weights: tuple[str, ...] = (), with_source: bool = False
@@ -50,13 +62,25 @@ class OpenSample:
     """One sample of an analysis file, with all its results opened."""
 
     parts: list[OpenPart]
-    alternatives: dict[str, OpenPart]  # other samples that stand for this one, by the name of their variation
+    # Other samples that stand for this one, by the name of their variation. Each has a part for each of its channels.
+    alternatives: dict[str, list[OpenPart]]
     is_signal: bool
+
+    @property
+    def channels(self) -> set[str]:
+        return {part.channel for part in self.parts if part.channel}
+
+    @property
+    def all_parts(self) -> list[OpenPart]:
+        """Return its parts, and those of its alternatives."""
+        return [*self.parts, *(part for parts in self.alternatives.values() for part in parts)]
 
     def reweighted(self, point: Couplings) -> "OpenSample":
         """Return the sample with the weights for these couplings, in its alternatives too."""
         parts = [part.reweighted(point) for part in self.parts]
-        alternatives = {name: part.reweighted(point) for name, part in self.alternatives.items()}
+        alternatives = {
+            name: [part.reweighted(point) for part in of_name] for name, of_name in self.alternatives.items()
+        }
         return OpenSample(parts, alternatives, self.is_signal)
 
     @property
@@ -67,27 +91,95 @@ class OpenSample:
         return {couplings.generated_couplings(part.results) for part in self.parts}
 
 
-def _open_part(part: Part) -> OpenPart:
-    results, femtobarns = open_part(part)
-    return OpenPart(results, part.cross_section or 0.0, femtobarns, simulation_scale=part.simulation_scale or 1.0)
+def without_twins(parts: list[OpenPart]) -> list[OpenPart]:
+    """Return the parts whose cross sections add up, since a simulation that is in two channels counts once."""
+    distinct: list[OpenPart] = []
+    for part in parts:
+        if not any(part.is_twin_of(earlier) for earlier in distinct):
+            distinct.append(part)
+    return distinct
 
 
-def _open_sample(sample: Sample, analysis: Analysis) -> OpenSample:
+def _refuse_other_inputs(part: Part, sets: list[ResultSet], path: str) -> None:
+    """Refuse one cross section, or one Σw, for channels that were scored from different inputs."""
+    channels_of(sets)
+    first, *others = sets
+    for results in others:
+        has_same_inputs = set(first.fingerprints.values()) == set(results.fingerprints.values())
+        if not first.shares_inputs_with(results) or (part.sum_weights and not has_same_inputs):
+            cure = "a sample" if ".variations." in path else "a part in `parts`, or a sample,"
+            raise InputError(
+                f"{path} has one normalisation for {first.names[0]} and {results.names[0]}, whose channels are not "
+                f"known to come from the same inputs; give each channel {cure} with its own cross_section"
+            )
+
+
+def _open_part(part: Part, path: str) -> list[OpenPart]:
+    """Open a part once for each of its channels. Each has its own Σw, so that an input in both counts once in each."""
+    sets = sets_by_channel(locations_of(part))
+    _refuse_other_inputs(part, sets, path)
+    cross_section = part.cross_section or 0.0
+    scale = part.simulation_scale or 1.0
+    return [
+        OpenPart(results, cross_section, results.femtobarns_a_weight(part), simulation_scale=scale, era=part.era)
+        for results in sets
+    ]
+
+
+def _check_channels(name: str, sample: OpenSample, analysis: Analysis) -> None:
+    """Refuse a sample that lacks an era in one of its channels, or whose alternative is of another channel."""
+    for channel in sample.channels if len(sample.channels) > 1 else ():
+        eras = {part.era for part in sample.parts if part.channel == channel and part.era}
+        if eras and (lacking := [era for era in analysis.eras if era not in eras]):
+            raise InputError(
+                f"samples.{name} has no part for the era {listed(lacking)} in the {channel} channel; add one"
+            )
+    for variation, parts in sample.alternatives.items():
+        for part in parts:
+            if part.channel and sample.channels and part.channel not in sample.channels:
+                raise InputError(
+                    f"samples.{name}.variations.{variation} has {part.results.names[0]} of the {part.channel} channel, "
+                    f"and {name} has no such results; score them alike"
+                )
+
+
+def _open_sample(name: str, sample: Sample, analysis: Analysis) -> OpenSample:
     """Open a sample. A signal made with several sets of couplings is reweighted to the Standard Model."""
-    alternatives = {name: _open_part(part) for name, part in sample.variations.items()}
-    parts = [_open_part(part).times(analysis.share_of_luminosity(part)) for part in sample.parts]
+    path = f"samples.{name}"
+    alternatives = {key: _open_part(part, f"{path}.variations.{key}") for key, part in sample.variations.items()}
+    parts = []
+    for part in sample.parts:
+        parts += [of_channel.times(analysis.share_of_luminosity(part)) for of_channel in _open_part(part, path)]
     opened = OpenSample(parts, alternatives, sample.signal)
-    coupling_sets = len(opened.generated_couplings)
-    if coupling_sets < 2:
+    _check_channels(name, opened, analysis)
+    if len(opened.generated_couplings) < 2:
         return opened
-    # Each set of couplings is a simulation of the whole signal, so they are averaged and not added.
-    averaged_parts = [part.times(1 / coupling_sets) for part in parts]
+    # Each set of couplings is a simulation of the whole signal in its channel, so they are averaged and not added.
+    averaged_parts = []
+    for open_part in parts:
+        fellows = [fellow for fellow in parts if len(opened.channels) < 2 or fellow.channel == open_part.channel]
+        coupling_sets = len(replace(opened, parts=fellows).generated_couplings)
+        averaged_parts.append(open_part.times(1 / coupling_sets))
     return replace(opened, parts=averaged_parts).reweighted(STANDARD)
 
 
 def open_samples(analysis: Analysis) -> dict[str, OpenSample]:
     """Open every sample of an analysis. No rows are read unless a reweighting needs them."""
-    return {name: _open_sample(sample, analysis) for name, sample in analysis.samples.items()}
+    samples = {name: _open_sample(name, sample, analysis) for name, sample in analysis.samples.items()}
+    channels_of([part.results for sample in samples.values() for part in sample.all_parts])  # only to refuse
+    return samples
+
+
+def alternative_warnings(samples: dict[str, OpenSample]) -> list[str]:
+    """Warn of another sample that stands for a sample in only some of its channels."""
+    return [
+        f"the variation {variation} of {name} has no results of the {channel} channel, so it changes nothing there; "
+        "add them, or give each channel a sample with that variation"
+        for name, sample in samples.items()
+        for variation, parts in sample.alternatives.items()
+        for channel in sorted(sample.channels - {part.channel for part in parts})
+        if len(sample.channels) > 1
+    ]
 
 
 def coupling_warnings(samples: dict[str, OpenSample]) -> list[str]:

@@ -1,7 +1,7 @@
 """This channel, as a job sees it."""
 
 from ..channel import Channel
-from . import columns, selection, validity, wording
+from . import columns, effort, explaining, selection, validity, wording
 from .terms import building, three_tags
 
 CHANNEL = Channel(
@@ -18,5 +18,6 @@ CHANNEL = Channel(
     event_columns=columns.event_columns,
     blanks=columns.BLANKS,
     named_objects=wording.named_objects,
-    wording=wording.wording,
+    posteriors=explaining.posteriors,
+    seconds_an_event=effort.seconds_an_event,
 )

@@ -10,6 +10,7 @@ from ...events.calibration import applies_to, shifted
 from ...events.hard_process import TAU
 from ...events.kinematics import pair_mass
 from ...events.objects import (
+    apply_in_order,
     away_from_leptons,
     calibrated_with_met,
     good_leptons,
@@ -55,16 +56,6 @@ class _LeptonPairs:
     cut_flow: dict[str, int]
 
 
-def _apply_in_order(names: list[str], passes: dict[str, np.ndarray], size: int) -> tuple[np.ndarray, dict[str, int]]:
-    """Return which entries pass all the named cuts, and how many are left after each. A missing cut passes all."""
-    is_selected = np.ones(size, bool)
-    cut_flow = {}
-    for name in names:
-        is_selected &= passes.get(name, True)
-        cut_flow[name] = int(is_selected.sum())
-    return is_selected, cut_flow
-
-
 def _select_leptons(entries: Entries, is_truth: bool, config: Config) -> _LeptonPairs:
     """Return each entry's pair of leptons, and whether it passes the cuts on them."""
     assert entries.leptons is not None
@@ -93,7 +84,7 @@ def _select_leptons(entries: Entries, is_truth: bool, config: Config) -> _Lepton
         else:
             # Without a line of its own in the cut flow, a τ counts against the two leptons.
             passes["two_leptons"] &= has_no_tau
-    is_selected, cut_flow = _apply_in_order(names, passes, size)
+    is_selected, cut_flow = apply_in_order(names, passes, size)
 
     is_positive_first = charges[:, 0] > 0
     leptons = np.where(is_positive_first[:, None, None], leptons, leptons[:, ::-1])

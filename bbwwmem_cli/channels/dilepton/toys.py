@@ -266,7 +266,7 @@ def acceptance(config: Config) -> dict[str, Any]:
     settings = {}
     for category, tags in CATEGORIES.items():
         settings[category] = {
-            "signal": accepted(selected_toys(config, process_named("hh"), tags)),
-            "background": accepted(selected_toys(config, process_named("ttbar"), tags)),
+            "signal": accepted(selected_toys(config, process_named("hh", config), tags)),
+            "background": accepted(selected_toys(config, process_named("ttbar", config), tags)),
         }
     return settings

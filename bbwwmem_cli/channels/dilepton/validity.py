@@ -5,12 +5,8 @@ import itertools
 import numpy as np
 
 from ...config.schema import Config
-from ...events.kinematics import distance
+from ...events.kinematics import MAX_PHI, MIN_DISTANCE, MIN_PT, distance
 from ...events.record import ETA, PHI, PT, Events
-
-MIN_PT = 1e-3
-MAX_PHI = 4 * np.pi  # This leaves room for a rotation that nobody wrapped. Beyond it lie degrees and −999.
-MIN_DISTANCE = 1e-4  # Nearer than this in ΔR, float32 cannot tell two directions apart.
 
 _SECOND_JET = 3  # its place among an event's particles
 

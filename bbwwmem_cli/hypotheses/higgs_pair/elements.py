@@ -141,6 +141,29 @@ def nominal(config: Config) -> Element:
     return _nominal(config.pdf, config.signal, config.particles, config.collider.sqrt_s)
 
 
+@for_each_variation
+def _any_couplings(pdf: Pdf, signal: Signal, masses: Particles, sqrt_s: float) -> Element:
+    """Return what `any_couplings` does, from only the settings that it depends on."""
+    loop = _loop_of(signal, masses)
+    parts = _interference_cross_sections(loop, pdf, sqrt_s)
+    nominal_products = hh.coupling_products(couplings_of(signal))
+    is_square = np.array([first == second for first, second in hh.PAIRS])
+    squares = np.divide(is_square, parts, out=np.zeros(len(is_square)), where=is_square) / is_square.sum()
+    mixing = nominal_products / (nominal_products @ parts) + squares
+    table, _ = _interferences(loop)
+    squared = np.maximum(table[:, : len(mixing)] @ mixing, 0)
+    unit = squared.reshape(hh.MASS_CELLS, -1)[_TYPICAL_MASSES].mean()
+    return Element((squared / unit).astype(np.float32).reshape(1, -1), 2 / unit, NO_COMPANIONS)
+
+
+def any_couplings(config: Config) -> Element:
+    """Return a signal that covers all couplings: half of it is the nominal one, and half is each diagram by itself.
+
+    Its table has the cells of the companions' table.
+    """
+    return _any_couplings(config.pdf, config.signal, config.particles, config.collider.sqrt_s)
+
+
 # Resonances
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from ...config import signals
 from ...config.schema import Config
 from ...integration import qmc
-from ..process import Batch, Density, Outcome, Process, companion
+from ..hypothesis import Batch, Density, Outcome
+from ..process import Process, companion
 from . import elements
 
 # The tolerances of the shared integration and of a resonance alone, over the configured tolerance.
@@ -55,7 +56,7 @@ def _integrate_any_mass(process: Process, terms: np.ndarray, starts: np.ndarray,
     tolerance = config.integrator.tolerance
     if config.signal.resonances:
         tolerance *= _SHARED_TOLERANCE
-    return batch.integrate(process, "any mass", shared_terms, starts, tolerance)
+    return process.integrate_batch(batch, "any mass", shared_terms, starts, tolerance)
 
 
 def _mass_moments(shared: qmc.Integrals) -> tuple[np.ndarray, np.ndarray]:

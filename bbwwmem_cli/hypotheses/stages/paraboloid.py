@@ -57,29 +57,41 @@ def _likeliest_u(kappa: Real, ahead: Real, across: Real, soft2: Real) -> tuple[R
 
 
 @formula
+def u_near(direction: Four, kappa: Real, wanted: Transverse, sigma: Real) -> tuple[Real, Real, Real]:
+    """Return the likeliest u for a p_T within `sigma` of `wanted`, its width, and the κr² that `wanted` calls for.
+
+    `direction` is the partner's.
+    """
+    inverse_sine = 1.0 / sin_theta(direction)
+    ahead = (wanted.x * direction.x + wanted.y * direction.y) * inverse_sine + 0.25 * (1.0 / kappa)
+    across = (wanted.y * direction.x - wanted.x * direction.y) * inverse_sine
+    likeliest_u, u_variance = _likeliest_u(kappa, ahead, across, _SOFTNESS * sigma * sigma)
+    return likeliest_u, sigma * quick_root(u_variance + _LEAST_U_VARIANCE), ahead
+
+
+@formula
+def z_near(kappa: Real, ahead: Real, u: Real, sigma: Real) -> tuple[Real, Real]:
+    """Return the squared centre and width of the two values ±√(r² − u²) of z that give the wanted p_x."""
+    inverse_kappa = 1.0 / kappa
+    soft2 = _SOFTNESS * sigma * sigma
+    room = ahead - kappa * u * u  # the wanted κz², which is negative if no z will do
+    soft_size = quick_root(room * room + soft2)
+    width2 = (_Z_WIDTH2_SCALE * soft2 * inverse_kappa) * quick_inverse(soft_size + _Z_WIDTH_DAMPING * sigma)
+    return at_least(room + soft_size, 0.0) * (0.5 * inverse_kappa), width2
+
+
+@formula
 def plane_near(
     direction: Four, kappa: Real, wanted: Transverse, sigma: Real, pull: Real, place: Real
 ) -> tuple[Real, Real, Real]:
     """Return u and z, crowded where the particle's p_T is within `sigma` of `wanted`, and du dz/(d pull d place).
 
     `direction` is the partner's, and `pull` and `place` are the variables of `start_plane`. The pull moves u from its
-    likeliest value. The place then puts z near either of the two values ±√(r² − u²) that give the wanted p_x.
+    likeliest value. The place then puts z near either of the two values that `z_near` gives.
     """
-    inverse_sine = 1.0 / sin_theta(direction)
-    inverse_kappa = 1.0 / kappa
-    soft2 = _SOFTNESS * sigma * sigma
-    # These are the κr² and the u that would give the wanted p_T.
-    ahead = (wanted.x * direction.x + wanted.y * direction.y) * inverse_sine + 0.25 * inverse_kappa
-    across = (wanted.y * direction.x - wanted.x * direction.y) * inverse_sine
-
-    likeliest_u, u_variance = _likeliest_u(kappa, ahead, across, soft2)
-    u_width = sigma * quick_root(u_variance + _LEAST_U_VARIANCE)
+    likeliest_u, u_width, ahead = u_near(direction, kappa, wanted, sigma)
     u = likeliest_u + u_width * pull
-
-    room = ahead - kappa * u * u  # the wanted κz², which is negative if no z will do
-    soft_size = quick_root(room * room + soft2)
-    z_width2 = (_Z_WIDTH2_SCALE * soft2 * inverse_kappa) * quick_inverse(soft_size + _Z_WIDTH_DAMPING * sigma)
-    z_centre2 = at_least(room + soft_size, 0.0) * (0.5 * inverse_kappa)
+    z_centre2, z_width2 = z_near(kappa, ahead, u, sigma)
     z, z_slope = on_both_sides(place, z_centre2, z_width2)
     return u, z, u_width * z_slope
 

@@ -91,7 +91,7 @@ def collections_source(tree: Branches, config: Config, needs: Needs) -> Source:
         refuse_unused_maps(tree.name, "read as an ntuple", config, "ntuple", "branches")
         return NtupleSource(tree, config, needs)
     # A table's columns make a file a table, whatever collections stand beside them.
-    if config.input.columns or _has_table_columns(tree):
+    if config.input.columns or _has_table_columns(tree, config):
         return _table_source(tree, config)
     for reader in (DelphesSource, NanoAodSource):
         if reader.recognises(tree, config):
@@ -125,8 +125,8 @@ def _table_source(tree: Branches, config: Config) -> Source:
     return source
 
 
-def _has_table_columns(tree: Branches) -> bool:
-    return any(plain(name.replace(".", "_")) in table_layout().first_columns for name in tree.names())
+def _has_table_columns(tree: Branches, config: Config) -> bool:
+    return any(plain(name.replace(".", "_")) in table_layout(config).first_columns for name in tree.names())
 
 
 def _binary_stream(location: Location, stack: contextlib.ExitStack) -> IO[bytes]:

@@ -36,8 +36,8 @@ def unknown_text(head: bytes) -> str | None:
     return None
 
 
-def unknown_layout(names: list[str]) -> str:
-    """Return what a file with these branches seems to be, and what to do with it."""
+def unknown_layout(names: list[str], first_column: str) -> str:
+    """Return what a file with these branches seems to be, and what to do. A table starts with `first_column`."""
     if {"w0", "w1", "status"} <= set(names):
         return "is a result, and has no momenta; to score one again, write it with --set output.kinematics=true"
     for mark, kind in _BY_BRANCH.items():
@@ -45,5 +45,5 @@ def unknown_layout(names: list[str]) -> str:
             return f"seems to be {kind}; {_WE_READ}, so convert it to one of those"
     return (
         f"has none of the layouts that we know (it has {listed(names)}); {_WE_READ}. "
-        "For a table, name your columns in input.columns.lp_pt and its kin"
+        f"For a table, name your columns in input.columns.{first_column} and its kin"
     )

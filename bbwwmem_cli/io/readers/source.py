@@ -13,7 +13,7 @@ from typing import IO, cast
 import numpy as np
 
 from ...config import variations
-from ...config.loading import variants
+from ...config.loading import jet_masses_key, variants
 from ...config.schema import Config
 from ...errors import InputError, LackingBranch, first_line, from_os_error
 from ...events.record import Entries, ReadyEvents
@@ -79,6 +79,7 @@ class Needs:
     isolation: bool = True
     higgs_bosons: bool = False  # where there is a particle record. A file with none is taken for a background
     preselection: bool = False  # the branches of `selection.require` and `selection.certified`, and signs of data
+    jet_masses: str | None = None  # the setting that asks for them
 
     @classmethod
     def of(cls, config: Config) -> "Needs":
@@ -93,6 +94,7 @@ class Needs:
             isolation=any(cuts.max_isolation is not None for cuts in lepton_cuts),
             higgs_bosons=config.output.reweight,
             preselection=True,
+            jet_masses=jet_masses_key(config),
         )
 
 
@@ -264,6 +266,12 @@ def weight_warnings(name: str, columns: list[str], setting: str) -> list[str]:
 def lacking_kept(error: InputError) -> LackingBranch:
     """Return the error for a branch of `--keep` that an input lacks, which is no reason to skip that input."""
     return LackingBranch(f"{error}, or score the inputs that lack it in a job without it")
+
+
+def lacking_masses(name: str, wanted: str, key: str, renaming: str | None = None) -> LackingBranch:
+    """Return the error for an input without the jets' masses. `key` asks for them, and `renaming` can name them."""
+    other_cure = f", or name yours in {renaming}" if renaming else ""
+    return LackingBranch(f"{name} has no {wanted}, and the model uses the jets' masses; --set {key}=null{other_cure}")
 
 
 def kept_name(branch: str) -> str:

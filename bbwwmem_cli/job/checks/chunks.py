@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from ...channels.listing import channel
+from ...channels.suitability import channel_warnings
+from ...config.registry import CHANNELS
 from ...config.schema import Config
 from ...events.hard_process import without_light_quarks
 from ...events.kinematics import distance
@@ -88,11 +91,13 @@ def _production_warnings(chunk: Chunk, config: Config) -> list[str]:
 def first_chunk_warnings(chunk: Chunk, config: Config) -> list[str]:
     """Return the warnings of all the checks in this module."""
     warnings = unit_warnings(chunk, config) + overlap_warnings(chunk, config) + threshold_warnings(chunk, config)
+    warnings += channel_warnings(chunk, config) + channel(config).input_warnings(chunk, config)
     return warnings + _weight_warnings(chunk) + _production_warnings(chunk, config)
 
 
-def invalid_warnings(invalid: int, selected: int) -> list[str]:
+def invalid_warnings(invalid: int, selected: int, channel_name: str) -> list[str]:
     """Warn if most of the selected events are invalid."""
     if 2 * invalid <= selected:
         return []
-    return [f"{invalid} of {selected} events are invalid; check for MeV, degrees, empty columns and equal charges"]
+    last_cause = "equal charges" if CHANNELS[channel_name].leptons > 1 else "missing jets that are not left empty"
+    return [f"{invalid} of {selected} events are invalid; check for MeV, degrees, empty columns and {last_cause}"]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...channels.listing import channel
+from ...config.registry import CHANNELS, way_to
 from ...config.schema import Config
 from ...events import truth
 from ...events.hard_process import ELECTRON, HIGGS, MUON, TAU, TOP, B, W, Z
@@ -12,6 +13,7 @@ from ...io.readers.source import Chunk
 
 _NO_TAG = "no tag"
 _NO_FINAL_STATE = "no final state"
+_MOST = 0.5  # of a file's entries
 _UNSTABLE = {HIGGS: "Higgs bosons", TOP: "tops", W: "W bosons", Z: "Z bosons"}
 
 
@@ -20,7 +22,7 @@ def _leptons_and_b_quarks(particles: Objects, entries: int) -> tuple[np.ndarray,
     return truth.of_kind(particles, ELECTRON, MUON).count(entries), truth.of_kind(particles, B).count(entries)
 
 
-def _final_state_warning(name: str, particles: Objects, entries: int) -> str:
+def _final_state_warning(name: str, particles: Objects, entries: int, config: Config) -> str:
     leptons, quarks = _leptons_and_b_quarks(particles, entries)
     cause = "check the process, and that its particle record has the mother indices"
     undecayed = [kind for code, kind in _UNSTABLE.items() if len(truth.of_kind(particles, code))]
@@ -28,8 +30,11 @@ def _final_state_warning(name: str, particles: Objects, entries: int) -> str:
         cause = f"its {undecayed[0]} are not decayed; decay them first, for example with MadSpin or Pythia"
     elif len(truth.of_kind(particles, TAU)):
         cause = "τ leptons are not modelled, so use other events"
+    for other_name, other in CHANNELS.items():
+        if other_name != config.channel and np.mean(leptons == other.leptons) > _MOST and not undecayed:
+            cause = f"for events of the {other_name} channel, {way_to(other_name)}"
     return (
-        f"{name}: no hard process has exactly {channel().final_state}, and most have "
+        f"{name}: no hard process has exactly {channel(config).final_state}, and most have "
         f"{np.bincount(leptons).argmax()} and {np.bincount(quarks).argmax()}: {cause}"
     )
 
@@ -53,7 +58,7 @@ def doubts_raised(chunk: Chunk, config: Config) -> dict[str, str]:
         )
     is_truth_level = content.jets is None or config.selection.level == "truth"
     if content.truth is not None and is_truth_level:
-        doubts[_NO_FINAL_STATE] = _final_state_warning(chunk.source, content.truth, content.size)
+        doubts[_NO_FINAL_STATE] = _final_state_warning(chunk.source, content.truth, content.size, config)
     return doubts
 
 
@@ -67,6 +72,6 @@ def doubts_settled(chunk: Chunk, config: Config, already: set[str]) -> set[str]:
         settled.add(_NO_TAG)
     if content.truth is not None and _NO_FINAL_STATE not in already:
         leptons, quarks = _leptons_and_b_quarks(content.truth, content.size)
-        if channel().is_readable_truth(leptons, quarks, config).any():
+        if channel(config).is_readable_truth(leptons, quarks, config).any():
             settled.add(_NO_FINAL_STATE)
     return settled

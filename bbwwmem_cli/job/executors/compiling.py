@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from ...channels.densities import processes
 from ...config.schema import Config
+from ...hypotheses.process import Process
 from ...integration import qmc
 from ...simd import cache
 
@@ -58,7 +59,7 @@ def _help(config: Config, with_followers: bool, number: int) -> None:
     with the hypothesis before that.
     """
     hypotheses = processes(config)
-    if number == 0:
+    if number == 0 and isinstance(hypotheses[0], Process):
         qmc.compile_kernel(hypotheses[0].task, hypotheses[0].term_type)
     skipped = max(number - 1, 0)
     for process in hypotheses[::-1][skipped:]:

@@ -1,6 +1,7 @@
 """This module gets ready what a job needs, and guesses how long an entry takes."""
 
 from ...channels import densities
+from ...channels.listing import channel, signal
 from ...config.loading import scored_variants
 from ...config.schema import Config
 from ...config.variations import keeps_the_model
@@ -31,6 +32,8 @@ def prepare(config: Config, compiles: bool, jobs: int = 1) -> None:
 def seconds_an_entry(config: Config) -> float:
     """Return a guess at the time that a selected entry takes, with all its variations."""
     models, follower_count = _models_and_followers(config)
-    model_seconds = sum(densities.seconds_an_event(model) for model in models)
-    follower_seconds = _FOLLOWER_COST * follower_count * densities.seconds_an_event(config)
+    seconds_an_event = channel(config).seconds_an_event
+    model_seconds = sum(seconds_an_event(model) for model in models)
+    follower_cost = _FOLLOWER_COST if signal(config).has_shared_stages else 1.0
+    follower_seconds = follower_cost * follower_count * seconds_an_event(config)
     return model_seconds + follower_seconds

@@ -11,6 +11,7 @@ import numpy as np
 from ...channels import listing
 from ...channels.densities import Densities, LooseTolerances
 from ...channels.listing import further_backgrounds
+from ...config.schema import Config
 from ...events.record import Status
 from ...physics.probability import all_backgrounds
 from .columns import signal_suffixes
@@ -26,8 +27,11 @@ class _Pass(NamedTuple):
     # A score must be below the limit by so much in the log ratio, in case a peak was missed all the same.
     margin: float
 
-    def tolerances(self) -> LooseTolerances:
-        return {listing.signal(): self.signal_tolerance, listing.main_background(): self.background_tolerance}
+    def tolerances(self, config: Config) -> LooseTolerances:
+        return {
+            listing.signal(config): self.signal_tolerance,
+            listing.main_background(config): self.background_tolerance,
+        }
 
 
 _GLANCE = _Pass(signal_tolerance=0.25, background_tolerance=1.0, margin=1.0)
@@ -54,10 +58,10 @@ def _highest_scores(densities: Densities, family: Family, with_errors: bool) -> 
     config = family.config
     signal_errors = _SIGNAL_ERRORS if with_errors else 0.0
     background_errors = _BACKGROUND_ERRORS if with_errors else 0.0
-    signal_columns = [listing.signal().column + suffix for suffix in signal_suffixes(config)]
+    signal_columns = [listing.signal(config).column + suffix for suffix in signal_suffixes(config)]
     with np.errstate(all="ignore"):
         signal = np.max([_raised(densities, name, signal_errors) for name in signal_columns], axis=0)
-        main_background = _lowered(densities, listing.main_background().column, background_errors)
+        main_background = _lowered(densities, listing.main_background(config).column, background_errors)
         further = []
         for background in further_backgrounds(config):
             shares = background.shares(config, family.events.tags, family.muons)
@@ -77,7 +81,7 @@ class _Passes:
     def __init__(self, families: list[Family], size: int) -> None:
         self._families = families
         self._size = size
-        self.latest = integrated(families, size, loose=_GLANCE.tolerances())
+        self.latest = integrated(families, size, loose=_GLANCE.tolerances(families[0].config))
         for family, densities in zip(families, self.latest, strict=True):
             is_invalid = densities.status == Status.INVALID_INPUT
             densities.status[~is_invalid] = Status.COARSE
@@ -127,7 +131,7 @@ def coarsely(families: list[Family], size: int) -> list[Densities]:
 
     # A closer look pays only for an entry that seems to be below.
     seems_above = passes.may_be_above(0.0, with_errors=False)
-    passes.redo(is_open & ~seems_above, _LOOK.tolerances())
+    passes.redo(is_open & ~seems_above, _LOOK.tolerances(families[0].config))
 
     needs_precision = is_open & (seems_above | passes.may_be_above(_LOOK.margin))
     passes.redo(needs_precision)

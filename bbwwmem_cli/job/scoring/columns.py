@@ -54,11 +54,11 @@ def _further_names(config: Config) -> list[str]:
 
 def _stems(config: Config, scan_names: list[str]) -> list[str]:
     """Return the columns that a scoring writes, in order, with these for the κ_λ scan."""
-    names = [*_SCORES, *channel().event_names(config), *scan_names, *_further_names(config)]
+    names = [*_SCORES, *channel(config).event_names(config), *scan_names, *_further_names(config)]
     if config.output.reconstruction:
         names += [name for process in chosen(config) for name in process.mean_columns(config)]
     if config.output.kinematics:
-        names += channel().kinematic_names(config)
+        names += channel(config).kinematic_names(config)
     return names
 
 
@@ -71,7 +71,7 @@ def _varied_names(config: Config) -> list[str]:
     stems = _stems(config, scan_names)
     if not config.output.slim:
         return stems
-    densities = [process.column for process in (signal(), main_background(), *further_backgrounds(config))]
+    densities = [process.column for process in (signal(config), main_background(config), *further_backgrounds(config))]
     unread = {"P", "P_all", *densities, *(f"{column}_err" for column in densities)}
     return [stem for stem in stems if stem not in unread]
 
@@ -82,7 +82,7 @@ def score_names(config: Config) -> list[tuple[str, str]]:
     names = [(stem, "") for stem in _stems(config, scan_names)]
     if config.output.slim:
         # Where the metadata is lost, this column tells `limit` that weight_NAME is for a signal, and is no variation.
-        names += [(signal().column + suffix, "") for suffix, _ in signals.named_points(config.signal)]
+        names += [(signal(config).column + suffix, "") for suffix, _ in signals.named_points(config.signal)]
     varied_stems = _varied_names(config)
     for variation in scored_variants(config):
         names += [(stem, f"_{variation}") for stem in varied_stems]
@@ -102,9 +102,9 @@ def changed_columns(config: Config) -> dict[str, list[str]]:
     return changed
 
 
-def type_of(stem: str) -> str:
+def type_of(stem: str, config: Config) -> str:
     """Return the name of a column's type."""
-    blanks = channel().blanks
+    blanks = channel(config).blanks
     return blanks[stem].dtype.name if stem in blanks else _TYPES.get(stem, "float64")
 
 
@@ -121,18 +121,18 @@ def _refuse_repeats(names: Iterable[str]) -> None:
 
 def output_schema(config: Config, extra: Mapping[str, str]) -> pa.Schema:
     """Return the schema of a result. `extra` has the types of the columns that are kept from the input, by name."""
-    columns = [(name, type_of(name)) for name in _ENTRY_COLUMNS]
-    columns += [(stem + suffix, type_of(stem)) for stem, suffix in score_names(config)]
-    columns += [(name, type_of(name)) for name in weights.further_names(config)]
+    columns = [(name, type_of(name, config)) for name in _ENTRY_COLUMNS]
+    columns += [(stem + suffix, type_of(stem, config)) for stem, suffix in score_names(config)]
+    columns += [(name, type_of(name, config)) for name in weights.further_names(config)]
     columns += extra.items()
     _refuse_repeats(name for name, _ in columns)
     return pa.schema([(name, pa.type_for_alias(type_name)) for name, type_name in columns])
 
 
-def blank(stem: str, size: int) -> np.ndarray:
+def blank(stem: str, size: int, config: Config) -> np.ndarray:
     """Return a column for entries that were not selected."""
-    fill = Status.NOT_SELECTED if stem == "status" else channel().blanks.get(stem, np.nan)
-    return np.full(size, fill, type_of(stem))
+    fill = Status.NOT_SELECTED if stem == "status" else channel(config).blanks.get(stem, np.nan)
+    return np.full(size, fill, type_of(stem, config))
 
 
 def from_densities(densities: Densities, config: Config, tags: np.ndarray, muons: np.ndarray) -> dict[str, np.ndarray]:
@@ -140,14 +140,14 @@ def from_densities(densities: Densities, config: Config, tags: np.ndarray, muons
     value = densities.value
     columns = {"status": densities.status} | value | densities.estimates
     further = further_backgrounds(config)
-    for background in (main_background(), *further):
+    for background in (main_background(config), *further):
         columns[f"{background.column}_err"] = densities.error[background.column]
     # What each signal is set against, by the suffix that it gives to P and log_ratio.
-    denominators = {"": value[main_background().column]}
+    denominators = {"": value[main_background(config).column]}
     if further:
         weighted = [(background.shares(config, tags, muons), value[background.column]) for background in further]
         denominators["_all"] = all_backgrounds(denominators[""], weighted)
-    stem = signal().column
+    stem = signal(config).column
     for suffix in signal_suffixes(config):
         columns[f"{stem}_err{suffix}"] = densities.error[stem + suffix]
         for against, denominator in denominators.items():

@@ -37,7 +37,7 @@ def _event_columns(family: Family, chunk: Chunk) -> dict[str, np.ndarray]:
     """Return the channel's columns for every event of a family."""
     raw_pt = np.concatenate([selected.raw_jets[..., PT] for selected in family.members.values()])
     described = Described(family.events, raw_pt, family.muons, family.leaders, family.entries, chunk.content)
-    return channel().event_columns(described, family.config)
+    return channel(family.config).event_columns(described, family.config)
 
 
 def _with_bad_weights_invalid(selected: Selected, has_weight: np.ndarray) -> Selected:
@@ -66,8 +66,8 @@ def _families(chunk: Chunk, config: Config, has_weight: np.ndarray) -> list[Fami
 def _aligned(values: np.ndarray, stem: str, family: Family, places: np.ndarray, size: int) -> np.ndarray:
     """Return each member's column as a row, in the output's type and with a blank wherever it has no event."""
     if len(values) == size * len(family.members):
-        return values.astype(columns.type_of(stem), copy=False).reshape(len(family.members), size)
-    whole = columns.blank(stem, size * len(family.members))
+        return values.astype(columns.type_of(stem, family.config), copy=False).reshape(len(family.members), size)
+    whole = columns.blank(stem, size * len(family.members), family.config)
     whole[places] = values
     return whole.reshape(len(family.members), size)
 
@@ -93,7 +93,7 @@ def _family_columns(
 def _passed_over(result: dict[str, np.ndarray], config: Config, size: int) -> dict[str, np.ndarray]:
     """Return the columns that data have not been given. A variation repeats the nominal ones, and truth is blank."""
     return {
-        stem + suffix: result[stem] if stem in result else columns.blank(stem, size)
+        stem + suffix: result[stem] if stem in result else columns.blank(stem, size, config)
         for stem, suffix in columns.score_names(config)
         if stem + suffix not in result
     }

@@ -14,7 +14,7 @@ from ...io.readers.source import Chunk
 
 def _preselection_rows(config: Config) -> dict[str, str]:
     """Return the row in the cut flow of each cut on whole entries, by the cut's title."""
-    taken = channel().cut_names(config)
+    taken = channel(config).cut_names(config)
     titles = [CERTIFIED] if config.selection.certified else []
     titles += map(title_of, config.selection.require)
     return {title: f"{title} (branch)" if title in taken else title for title in titles}
@@ -22,7 +22,7 @@ def _preselection_rows(config: Config) -> dict[str, str]:
 
 def cut_names(config: Config) -> list[str]:
     """Return the rows of the cut flow."""
-    entries, *channel_cuts = channel().cut_names(config)
+    entries, *channel_cuts = channel(config).cut_names(config)
     return [entries, *_preselection_rows(config).values(), *channel_cuts]
 
 
@@ -44,7 +44,7 @@ class ChunkSelector:
         self.config = for_data(config) if chunk.is_data else config
         self._chunk = chunk
         self._cut_names = cut_names(config)
-        self._selector = channel().selector(chunk.format)
+        self._selector = channel(config).selector(chunk.format)
         self._passes = np.ones(len(chunk), bool)
         self._counts = {}
         for title, row in _preselection_rows(config).items():

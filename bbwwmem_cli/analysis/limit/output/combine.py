@@ -1,4 +1,8 @@
-"""ROOT histograms and a datacard for CMS Combine."""
+"""ROOT histograms and a datacard for CMS Combine.
+
+Combine interpolates shapes, and treats the Monte Carlo statistics, a little differently from pyhf. So its limit is a
+few percent from ours.
+"""
 
 import re
 from dataclasses import replace

@@ -65,6 +65,12 @@ def _label_bins(limit: Limit, name: str, yield_axes: Any, ratio_axes: Any) -> No
     ratio_axes.set_xlabel(f"{score}, in bins drawn equally wide")
 
 
+def _absent_samples(limit: Limit, name: str) -> list[str]:
+    """Return the samples that have no results in a category's channel."""
+    category = limit.model.categories[name]
+    return [sample for sample, opened in limit.model.samples.items() if not any(map(category.takes, opened.parts))]
+
+
 def data_stack_figure(limit: Limit, name: str, is_fitted: bool) -> Any:
     """Return the figure of a category's data over the backgrounds, before or after the fit."""
     comparison = limit.comparison
@@ -85,6 +91,7 @@ def data_stack_figure(limit: Limit, name: str, is_fitted: bool) -> Any:
         error_label="Bkg. unc.",
         signal=strength * np.sum([samples[sample] for sample in category.signals], axis=0),
         signal_label=f"Signal × {number(strength)} ({meaning})".replace("-", "−"),
+        absent=_absent_samples(limit, name),
     )
     figure, yield_axes, ratio_axes = data_figure(shown, limit.analysis.labels)
     _label_bins(limit, name, yield_axes, ratio_axes)
@@ -104,7 +111,7 @@ def stack_figure(limit: Limit, name: str) -> Any:
 
     backgrounds = {sample: templates.values for sample, templates in category.backgrounds.items()}
     sizes = {sample: events for sample, (events, _) in limit.yields().items()}
-    background = stack(yield_axes, edges, backgrounds, analysis.labels, sizes)
+    background = stack(yield_axes, edges, backgrounds, analysis.labels, sizes, _absent_samples(limit, name))
     variances = [templates.variances for templates in category.backgrounds.values()]
     error = np.sqrt(np.sum(variances, axis=0))
     error_bottom = np.maximum(background - error, 0)

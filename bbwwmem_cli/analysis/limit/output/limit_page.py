@@ -30,8 +30,8 @@ _SCAN_HEADINGS = {"resonances": "Resonances", "luminosity": "Other luminosities"
 _ADVICE = (
     "Events are the entries that the jobs read, or those in the fit for a result without metadata. The part in the "
     "error is the share of the Monte Carlo variance, with each bin weighted by how much it costs the limit. The "
-    "mixture gives values for simulation_scale, and is the cheapest if every event costs the same. Limit is with the "
-    "finer bins that a larger sample allows."
+    "mixture gives values for simulation_scale, and is the cheapest if every event costs the same. Each limit uses the "
+    "finer bins that its larger sample allows."
 )
 _STRENGTH = "μ multiplies the signal's cross section. The significance is that expected for μ = 1."
 _WEIGHTS = (
@@ -123,7 +123,7 @@ def limit_page(limit: Limit, scan: AnyScan | None, files: dict[str, bytes]) -> b
         parts += [page.element("h2", limit.comparison.data.label), page.table(tables.data_table(limit))]
         parts += [page.element("p", line) for line in tables.result_lines(limit)]
         # Their cut flow is left out, since it counts the blind bins too.
-        parts.append(page.element("p", f"Files: {listed(limit.comparison.data.results.names, 3)}.", "note"))
+        parts.append(page.element("p", f"Files: {listed(limit.comparison.data.names, 3)}.", "note"))
     if scan:
         parts += _scan_section(limit, scan, files)
     if limit.without_group:

@@ -56,10 +56,12 @@ def _audit_record(audit: PartAudit) -> dict[str, Any]:
 def _categories_record(limit: Limit) -> dict[str, Any]:
     """Return each category's bins, with its score if that is its own, and with any data. A blind bin's are null."""
     records = {name: _category_record(category) for name, category in limit.binned.items()}
-    regions = limit.analysis.regions()
     for name, record in records.items():
-        if regions[name].has_own_score:
-            record["score"] = regions[name].score
+        category = limit.model.categories[name]
+        if category.has_own_score:
+            record["score"] = category.score
+        if category.channel:
+            record["channel"] = category.channel
     if limit.comparison:
         for name, counts in limit.model.by_category(limit.comparison.shown.counts).items():
             records[name]["data"] = [for_json(count) for count in counts.tolist()]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....config import backgrounds
 from ....config.loading import changed
+from ....config.registry import Role, listed_channel
 from ....config.schema import Config
 from ....errors import InputError
 from ....events.calibration import calibrated
@@ -16,7 +17,7 @@ from ....fitting.likelihood import MIN_FOR_A_FIT, rounded
 from ....fitting.matching import tagged_pairs
 from ....fitting.simulation import TTBAR, Simulation
 from ...listing import process_named
-from .. import toys
+from .. import LISTING, toys
 from ..process import DileptonBackground
 
 # Yields are matched above this m_bb, where the signal is. Below it the model has too many ℓℓbb events, since the
@@ -34,7 +35,7 @@ def _selected(simulation: Simulation, name: str, with_taus: bool = False) -> Sim
     if with_taus:
         is_selected = is_selected | (simulation.taus == 1)
     events = simulation.where((simulation.process == name) & is_selected & (simulation.tags == 2))
-    return events.where(backgrounds.module(name, "fit").is_modelled(events))
+    return events.where(LISTING.processes[name].module("fit").is_modelled(events))
 
 
 def _carried_over_shares(
@@ -116,12 +117,14 @@ def fit_backgrounds(
     `config` is the tuned model, and `before` holds the settings that its fit started from.
     """
     settings = {}
-    for name in backgrounds.names():
+    for name in listed_channel(config).names_with(Role.FURTHER_BACKGROUND):
         if name not in simulation.files:
             continue
         shapes = _fit_shapes(name, simulation, config)
         with_shapes = changed(config, {"background": {name: shapes}})
-        settings[name] = _fit_size(process_named(name), simulation, with_shapes, before, cross_sections) | shapes
+        settings[name] = (
+            _fit_size(process_named(name, config), simulation, with_shapes, before, cross_sections) | shapes
+        )
     if not settings:
         return {}
     return {"also": list(settings), **settings}

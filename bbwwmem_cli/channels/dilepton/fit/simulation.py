@@ -67,7 +67,7 @@ def simulation_of(chunk: Chunk, config: Config) -> Simulation:
         quarks=truth.b_quarks(quarks, size),
         weight=chunk.columns["weight"].astype(float),
         share_of_sample=chunk.columns["weight"].astype(float),
-        process=process_names(hard),
+        process=process_names(hard, config),
         is_selected=np.isin(tags, (1, 2)) & _has_modelled_leptons(hard) & np.isfinite(entries.met).all(axis=1),
         taus=hard.taus,
         leptons=leptons,

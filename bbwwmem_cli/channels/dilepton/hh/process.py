@@ -13,7 +13,8 @@ from ....hypotheses.higgs_pair.bb.steering import put_hard_jets_second
 from ....hypotheses.higgs_pair.elements import NOMINAL_COMPANION, Element
 from ....hypotheses.higgs_pair.masses import mass_densities
 from ....hypotheses.higgs_pair.production import Given, cells_per_companion, production, tabulated_elements
-from ....hypotheses.process import NORMAL, TAILS, WIDE, Batch, Density, Outcome, companion
+from ....hypotheses.hypothesis import Batch, Density, Outcome
+from ....hypotheses.process import NORMAL, TAILS, WIDE, companion
 from ....hypotheses.records import Model
 from ....hypotheses.stages.observing import momentum_names
 from ....integration import qmc

@@ -42,6 +42,7 @@ class _Beyond(NamedTuple):
     weight: float
     first_moments: tuple[float, float]  # the sums of weight · x and weight · y
     second_moments: tuple[float, float]  # the sums of weight · x² and weight · y²
+    whole_weight: float  # of all the points, whether beyond or not
 
 
 @routine
@@ -61,6 +62,7 @@ def _sums_beyond(
     """
     steps = len(points) // 2
     log_cell = -math.log(steps * STEP * grid.scale[0] * grid.scale[1])
+    all_weights = spread(0.0)
     weights = spread(0.0)
     sum_x = spread(0.0)
     sum_y = spread(0.0)
@@ -72,13 +74,15 @@ def _sums_beyond(
         for at in range(0, STEP, WIDTH):
             x, y = place_on(fits.near, work, at)
             is_beyond = at_least(abs(x), abs(y)) > edge
-            weight = where(is_beyond, unit * load(work, FACTOR, at), 0.0)
+            weight_anywhere = unit * load(work, FACTOR, at)
+            all_weights += weight_anywhere
+            weight = where(is_beyond, weight_anywhere, 0.0)
             weights += weight
             sum_x += weight * x
             sum_y += weight * y
             sum_xx += weight * x * x
             sum_yy += weight * y * y
-    return _Beyond(total(weights), (total(sum_x), total(sum_y)), (total(sum_xx), total(sum_yy)))
+    return _Beyond(total(weights), (total(sum_x), total(sum_y)), (total(sum_xx), total(sum_yy)), total(all_weights))
 
 
 @formula
@@ -163,8 +167,7 @@ def reach_for_a_second_peak(
     if _lay_over_the_ridge(term, fits.ridge):
         on_the_ridge = _sums_beyond(term, given, fits, fits.ridge, NEAR_POINTS, _RIDGE_EDGE, log_near, work)
         # A wide near grid may hold the ridge. It is then no peak beyond that grid, and yet as hard to hit.
-        whole_ridge = _sums_beyond(term, given, fits, fits.ridge, NEAR_POINTS, 0.0, log_near, work)
-        ridge_matters = whole_ridge.weight > _LEAST_SECOND_PEAK
+        ridge_matters = on_the_ridge.whole_weight > _LEAST_SECOND_PEAK
         if on_the_ridge.weight > beyond.weight:
             beyond = on_the_ridge
     share = beyond.weight / (1 + beyond.weight)

@@ -6,9 +6,8 @@ from ....fitting.simulation import HardProcess, Simulation
 
 
 def recognises(hard: HardProcess) -> np.ndarray:
-    """Say of each entry whether it has two b quarks from tops, and neither H → bb̄ nor Z → ℓℓ."""
-    has_higgs = hard.quarks_from_higgs > 0
-    return (hard.quarks_from_tops == 2) & ~has_higgs & (hard.leptons_from_z == 0)
+    """Say of each entry whether it is a top pair and nothing more."""
+    return hard.is_top_pair
 
 
 def is_modelled(events: Simulation) -> np.ndarray:

@@ -5,14 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....config.schema import Pdf
 from ....hypotheses.crosschecks import paper_variables
 from ....hypotheses.crosschecks.toy_decays import Decays, generate
-from ....hypotheses.process import NORMAL, TAILS, WIDE, for_each_variation, open_set
+from ....hypotheses.process import NORMAL, TAILS, WIDE
 from ....hypotheses.records import Model, four
 from ....hypotheses.stages.observing import momentum_names
+from ....hypotheses.top_pair import tables
 from ....integration.kinds import TermKind
-from ....physics import cross_sections, partons, ttbar
+from ....physics import ttbar
 from ....physics.vectors import add
 from ....simd.ops import Record
 from ..paper_variables import detected, second_direction
@@ -28,20 +28,6 @@ from .integrand import INTEGRAND, Given, production
 _NORMAL_LATTICE = (2717, 694959, 397983, 305287)
 _TAILS_LATTICE = (7355, 548425, 335503, 760555)
 _LOST_LATTICE = (2859, 748013, 428675, 780025, 198789, 317)
-
-
-@for_each_variation
-def _tables(pdf: Pdf, m_top: float, has_quarks: bool, sqrt_s: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return the table of the gluon, the table of the quarks' luminosity over the gluons', and the cross section."""
-    xf = open_set(pdf.set, pdf.member)
-    scale = 2 * m_top
-    gluon = partons.tabulate_gluon(xf, np.array([scale]))
-    quark_ratio = partons.tabulate_quark_ratio(xf, scale, gluon) if has_quarks else None
-    cross_section = sum(cross_sections.top_pair(gluon, quark_ratio, m_top, sqrt_s))
-    if quark_ratio is None:
-        # An empty table has the same type as a full table, so the same kernel serves both.
-        quark_ratio = np.zeros((1, 0), np.float32)
-    return gluon, quark_ratio, cross_section
 
 
 class TopPair(DileptonProcess):
@@ -61,8 +47,7 @@ class TopPair(DileptonProcess):
     def _set_up(self) -> None:
         config = self.config
         masses = config.particles
-        has_quarks = config.background.quark_channel
-        gluon, quark_ratio, self.cross_section = _tables(config.pdf, masses.m_top, has_quarks, config.collider.sqrt_s)
+        gluon, quark_ratio, self.cross_section = tables(config)
         self.given = Given(self.model, gluon, quark_ratio)
         self.decay_norm = ttbar.top_decay_norm(masses.m_top, masses.m_w, masses.m_b) ** 2
         self.spectrum = config.recoil_spectrum.background

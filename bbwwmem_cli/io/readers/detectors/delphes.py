@@ -113,6 +113,9 @@ class DelphesSource(DetectorSource):
                 f"set input.branches to {{{branch}: {alias}}}"
             )
 
+    def _mass_branch(self, jets: str) -> str:
+        return self._renamed(f"{jets}.Mass")
+
     def _are_tagged(self, tag: np.ndarray) -> np.ndarray:
         bit = (tag.astype(np.int64) >> self._config.input.delphes.btag_bit) & 1
         return bit == 1

@@ -37,6 +37,7 @@ from ..source import (
     Source,
     kept_name,
     lacking_kept,
+    lacking_masses,
     no_record_warnings,
     refuse_another_weight,
     refuse_truth_level,
@@ -137,6 +138,11 @@ class DetectorSource(Source):
         for new_name in renamed.values():
             self._tree.require(new_name, "correct input.branches")
         layout = self._describe()
+        if self._needs.detector and self._needs.jet_masses:
+            mass_branch = self._mass_branch(layout.jets.name)
+            if mass_branch not in self._tree:
+                raise lacking_masses(self.name, mass_branch, self._needs.jet_masses, "input.branches")
+            layout.jets.branches["mass"] = mass_branch
         for usual_name in renamed.keys() - self._asked:
             raise InputError(
                 f"input.branches renames {usual_name}, which we do not read from {self.name}; "
@@ -218,13 +224,20 @@ class DetectorSource(Source):
         nominal = self._layout
         varied = reader._layout
         refuse_another_weight(name, nominal.columns["weight"], varied.columns["weight"])
-        if nominal.jets.branches["pt"] != varied.jets.branches["pt"] and nominal.met == varied.met:
+        moves_jets = nominal.jets.branches["pt"] != varied.jets.branches["pt"]
+        if moves_jets and nominal.met == varied.met:
             self.warnings.append(f"variations.{name} moves the jets and not MET; name its MET branches too")
+        if moves_jets and needs.jet_masses and nominal.jets.branches["mass"] == varied.jets.branches["mass"]:
+            self.warnings.append(f"variations.{name} moves the jets' pT and not their masses; name that branch too")
         return reader
 
     @abstractmethod
     def _describe(self) -> Layout:
         """Return the layout that the format and the settings give this file."""
+
+    @abstractmethod
+    def _mass_branch(self, jets: str) -> str:
+        """Return the branch with the masses of the collection of jets that has this name."""
 
     @abstractmethod
     def _are_tagged(self, tag: np.ndarray) -> np.ndarray:
@@ -391,6 +404,9 @@ class DetectorSource(Source):
         """Return the jets of these entries, with `is_tagged` set."""
         jets = self._measured(self._layout.jets, start, stop)
         jets.fields["is_tagged"] = self._are_tagged(jets["tag"])
+        if "mass" in jets.fields:
+            # Rounding leaves some light jets with a negative mass.
+            jets.fields["mass"] = np.maximum(jets["mass"].astype(float), 0) / to_gev(self._config)
         cuts = getattr(self._config.input, self.format)
         if "id" in jets.fields or "pileup_id" in jets.fields:
             jets.fields["identified_from_pt"] = identified_from_pt(jets, cuts.jet_id, cuts.jet_pileup_id)

@@ -119,6 +119,9 @@ class NanoAodSource(DetectorSource):
         names = (name.replace(".", "_") for name in self._tree.names())
         return sorted(name.removeprefix(prefix) for name in names if name.startswith(prefix + "btag"))
 
+    def _mass_branch(self, jets: str) -> str:
+        return self._renamed(f"{jets}_mass")
+
     def _are_tagged(self, tag: np.ndarray) -> np.ndarray:
         return tag > self.tag_cut
 

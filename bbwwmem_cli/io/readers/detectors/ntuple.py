@@ -106,6 +106,9 @@ class NtupleSource(DetectorSource):
             f"input.ntuple.lepton_flags{hint}"
         )
 
+    def _mass_branch(self, jets: str) -> str:
+        return self._first_present([self._branch(jets, "m"), self._branch(jets, "mass")])
+
     def _are_tagged(self, tag: np.ndarray) -> np.ndarray:
         return tag > self.tag_cut
 

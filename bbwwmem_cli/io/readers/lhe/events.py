@@ -8,13 +8,24 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
+from ....config.loading import jet_masses_key
 from ....config.schema import Config
 from ....errors import InputError
 from ....events.hard_process import ParticleRecord, final_state, from_gluon_fusion, higgs_bosons, without_light_quarks
 from ....events.kinematics import from_cartesian
 from ....events.record import Entries, Objects
 from ....text import blocks_of, listed
-from ..source import Beams, Chunk, Source, checksum, kept_name, reading_text, sequential_range, weight_branches
+from ..source import (
+    Beams,
+    Chunk,
+    Source,
+    checksum,
+    kept_name,
+    lacking_masses,
+    reading_text,
+    sequential_range,
+    weight_branches,
+)
 from . import text as lhe_text
 
 _CHUNK_EVENTS = 2000
@@ -43,6 +54,8 @@ class LheSource(Source):
 
     def __init__(self, name: str, stream: IO[bytes], is_gzipped: bool, config: Config) -> None:
         super().__init__(name)
+        if key := jet_masses_key(config):
+            raise lacking_masses(name, "jets", key)
         self._stream = stream
         self._is_gzipped = is_gzipped
         self._weight = config.input.lhe.weight

@@ -10,14 +10,15 @@ import numpy as np
 
 from ....config.checking import nearest
 from ....config.collisions import for_data
-from ....config.loading import variants
+from ....config.loading import jet_masses_key, variants
+from ....config.registry import way_to
 from ....config.schema import Config
 from ....errors import InputError
 from ....events.kinematics import from_cartesian
 from ....events.record import PHI, ReadyEvents
 from ....text import listed
 from ..other_formats import unknown_layout
-from ..placeholders import are_false_angles, are_placeholders, missing_momentum
+from ..placeholders import are_false_angles, are_nines, are_placeholders, missing_momentum
 from ..preselection import Preselection, numbering_of, required_names
 from ..source import (
     Chunk,
@@ -25,6 +26,7 @@ from ..source import (
     Source,
     kept_name,
     lacking_kept,
+    lacking_masses,
     no_record_warnings,
     refuse_another_weight,
     refuse_truth_level,
@@ -33,7 +35,7 @@ from ..source import (
     weight_branches,
     weight_warnings,
 )
-from .layout import TableValues, table_layout
+from .layout import TableValues, other_layouts, table_layout
 
 _POLAR = ("pt", "eta", "phi")
 _CARTESIAN = ("px", "py", "pz")
@@ -47,16 +49,18 @@ _LARGEST_EXACT_FLOAT = 2**53  # Past this, a float has lost a whole number's las
 Reader = Callable[[str], np.ndarray]  # It gives a column, by its name in the file.
 
 
-def _telling_columns() -> list[str]:
+def _telling_columns(config: Config) -> list[str]:
     """Return the columns of which any shows that a table is in our layout."""
-    layout = table_layout()
+    layout = table_layout(config)
     momenta = [f"{particle}_{part}" for particle in layout.particles for part in _POLAR + _CARTESIAN]
-    return [*momenta, *layout.labels, "met_x", "met_y", "met_pt", "met_phi", *_COVARIANCE, "untagged_ht"]
+    return [*momenta, *layout.labels, *layout.sums, "met_x", "met_y", "met_pt", "met_phi", *_COVARIANCE, "untagged_ht"]
 
 
-def known_columns() -> list[str]:
+def known_columns(config: Config) -> list[str]:
     """Return every column that a table may have, by our name for it."""
-    return [*_telling_columns(), *_IDENTITY, *table_layout().counts]
+    layout = table_layout(config)
+    masses = [f"{jet}_mass" for jet in layout.weighed_jets]
+    return [*_telling_columns(config), *_IDENTITY, *layout.counts, *masses]
 
 
 def plain(name: str) -> str:
@@ -86,8 +90,9 @@ class ColumnMap:
         self.preselection: Preselection | None = None  # whoever reads the table sets it, since a variation has none
         self._available = list(available)
         self._config = config
-        self._layout = table_layout()
+        self._layout = table_layout(config)
         self._renamed = {plain(our_name): file_name for our_name, file_name in config.input.columns.items()}
+        self._refuse_other_channel()
         self._check_names()
 
         self.wants_covariance = Needs.of(config).covariance
@@ -95,6 +100,8 @@ class ColumnMap:
         self._particles = self._layout.choose(self._has, list(self._renamed))
         self.used: dict[str, str] = {}
         self._use_momenta()
+        self._masses_key = jet_masses_key(config)
+        self._use_masses()
         self._use_labels()
         self._use_resolution()
         self._refuse_unused_names()
@@ -110,9 +117,20 @@ class ColumnMap:
         for variation, varied_map in self._varied.items():
             refuse_another_weight(variation, self.used.get("weight"), varied_map.used.get("weight"))
 
+    def _refuse_other_channel(self) -> None:
+        """Refuse a table that has the leptons of another channel, and not those of this one."""
+        if any(our_name in self._renamed or self._has(our_name) for our_name in self._layout.first_columns):
+            return
+        for channel_name, layout in other_layouts(self._config).items():
+            if present := [name for name in layout.first_columns if name in self._renamed or self._has(name)]:
+                raise InputError(
+                    f"{self._name} has {present[0]} and no {self._layout.first_columns[0]}, as a table of the "
+                    f"{channel_name} channel does; {way_to(channel_name)}, or name your columns in input.columns"
+                )
+
     def _check_names(self) -> None:
         """Refuse an unknown name on either side of `input.columns`, and a table in which we recognise nothing."""
-        known = known_columns()
+        known = known_columns(self._config)
         for our_name in self._renamed:
             if our_name not in known:
                 raise InputError(
@@ -120,14 +138,30 @@ class ColumnMap:
                 )
         for our_name, file_name in self._renamed.items():
             self._find(file_name, f"correct input.columns.{our_name}")
-        if not self._renamed and not any(self._has(our_name) for our_name in _telling_columns()):
-            raise InputError(f"{self._name} {unknown_layout(self._available)}")
+        if not self._renamed and not any(self._has(our_name) for our_name in _telling_columns(self._config)):
+            raise InputError(f"{self._name} {unknown_layout(self._available, self._layout.first_columns[0])}")
 
     def _use_momenta(self) -> None:
-        """Choose the polar or the Cartesian columns of each particle, and of MET."""
-        for particle in (*self._particles.leptons, *self._particles.jets):
+        """Choose the polar or the Cartesian columns of each particle, and of MET, and use the channel's sums."""
+        optional_jets = [jet for jet in self._particles.optional_jets if self._has_any_part(jet)]
+        for particle in (*self._particles.leptons, *self._particles.jets, *optional_jets):
             self._use_best_form(_columns_of(particle, _POLAR), _columns_of(particle, _CARTESIAN))
         self._use_best_form(["met_x", "met_y"], ["met_pt", "met_phi"])
+        for our_name in self._particles.sums:
+            self._use(our_name)
+
+    def _has_any_part(self, particle: str) -> bool:
+        """Say whether the table has any column of a particle's momentum."""
+        return any(self._has(our_name) for our_name in _columns_of(particle, _POLAR + _CARTESIAN))
+
+    def _use_masses(self) -> None:
+        """Use the masses of the table's jets, if the model asks for them or the user has mapped them."""
+        for jet in filter(self._has_any_part, self._layout.weighed_jets):
+            our_name = f"{jet}_mass"
+            if self._masses_key and not self._has(our_name):
+                raise lacking_masses(self._name, our_name, self._masses_key, f"input.columns.{our_name}")
+            if self._masses_key or our_name in self._renamed:
+                self._use(our_name)
 
     def _use_labels(self) -> None:
         """Use the event number, the weight, and the channel's counts and labels, as far as the table has them."""
@@ -214,7 +248,7 @@ class ColumnMap:
             self._use(our_name)
 
     def model_warnings(self) -> list[str]:
-        """Return a warning wherever the table and the model disagree on the columns of the recoil's resolution."""
+        """Return a warning wherever the table lacks columns that the model uses, or has some that it does not."""
         has_covariance = _COVARIANCE[0] in self.used
         warnings = []
         if self.wants_covariance and not has_covariance:
@@ -222,6 +256,11 @@ class ColumnMap:
         if has_covariance and not self.wants_covariance:
             warnings.append(
                 "the mapped MET covariance is not used; to use it, --set transfer.recoil.use_covariance=true"
+            )
+        if absent := [jet for jet in self._particles.optional_jets if not self._has_any_part(jet)]:
+            warnings.append(
+                f"{self._name} has no columns of {', '.join(absent)}, so the model takes it that no event has such a "
+                "jet; name yours in input.columns, or add empty columns if that is so"
             )
         if self._wants_ht and "untagged_ht" not in self.used and not has_covariance:
             warnings.append(
@@ -258,8 +297,34 @@ class ColumnMap:
             px, py, pz = parts
             momentum = from_cartesian(px / unit, py / unit, pz / unit)
         is_bad = are_placeholders(parts, unit) | are_false_angles(momentum[:, PHI])
+        if self._particles.optional_jets:
+            # A jet with only some of its parts must not pass for an empty one.
+            is_bad |= np.isnan(momentum).any(axis=1) & ~np.isnan(parts).all(axis=0)
         momentum[is_bad] = _BAD_MOMENTUM
         return momentum
+
+    def _jets(self, read: Reader, size: int) -> np.ndarray:
+        """Return the momenta of all the jets that a table may have. Those without columns are NaN."""
+        names = (*self._particles.jets, *self._particles.optional_jets)
+        jets = np.full((size, len(names), 3), np.nan)
+        for place, name in enumerate(names):
+            if f"{name}_pt" in self.used or f"{name}_px" in self.used:
+                jets[:, place] = self._momentum(read, name)
+        return jets
+
+    def _energy(self, read: Reader, our_name: str) -> np.ndarray:
+        """Return a column of momenta or masses in GeV. It is NaN where the table has a placeholder."""
+        unit = to_gev(self._config)
+        values = self._floats(read, our_name)
+        return np.where(are_nines(values) & (unit == 1), np.nan, values / unit)
+
+    def _masses(self, read: Reader, jets: np.ndarray) -> np.ndarray:
+        """Return the masses of these jets. A negative mass counts as 0, and that of an empty jet is NaN."""
+        masses = np.full(jets.shape[:2], np.nan)
+        for place, name in enumerate(self._layout.weighed_jets):
+            if f"{name}_mass" in self.used:
+                masses[:, place] = np.maximum(self._energy(read, f"{name}_mass"), 0)
+        return np.where(np.isnan(jets).all(axis=2), np.nan, masses)
 
     def _met(self, read: Reader) -> np.ndarray:
         """Return the (x, y) of MET in GeV. It is NaN where the table has a placeholder."""
@@ -274,8 +339,10 @@ class ColumnMap:
         unit = to_gev(self._config)
         with np.errstate(all="ignore"):
             leptons = np.stack([self._momentum(read, particle) for particle in self._particles.leptons], axis=1)
-            jets = np.stack([self._momentum(read, particle) for particle in self._particles.jets], axis=1)
+            jets = self._jets(read, len(leptons))
             met = self._met(read)
+            sums = {our_name: self._energy(read, our_name) for our_name in self._particles.sums}
+            masses = self._masses(read, jets) if self._masses_key else None
         label_names = (*self._particles.labels, *self._layout.counts)
         labels = {our_name: self._floats(read, our_name) for our_name in label_names if our_name in self.used}
         covariance = None
@@ -284,7 +351,7 @@ class ColumnMap:
         untagged_ht = None
         if "untagged_ht" in self.used:
             untagged_ht = self._floats(read, "untagged_ht") / unit
-        values = TableValues(leptons, jets, met, covariance, untagged_ht, labels)
+        values = TableValues(leptons, jets, met, covariance, untagged_ht, labels, sums, masses)
         return self._layout.events(self._particles, values)
 
     def _check_event_numbers(self, numbers: np.ndarray, start: int) -> None:

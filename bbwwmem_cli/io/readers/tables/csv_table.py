@@ -47,7 +47,7 @@ class CsvSource(TableSource):
         self._stream = stream
         self._is_gzipped = is_gzipped
         self._is_pipe = not stream.seekable()
-        self._expected = set(known_columns()) | {plain(column) for column in config.input.columns.values()}
+        self._expected = set(known_columns(config)) | {plain(column) for column in config.input.columns.values()}
         self._decimal_mark: str | None = None
         self._origin = None if self._is_pipe else stream.tell()
         self._rows = self._start()

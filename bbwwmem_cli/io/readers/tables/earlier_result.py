@@ -12,7 +12,7 @@ import numpy as np
 
 from ....config import signals, variations
 from ....config.certified import certified_blocks
-from ....config.checking import build
+from ....config.checking import build, differences
 from ....config.loading import as_data
 from ....config.schema import Config, Shift, as_names
 from ....errors import LackingBranch
@@ -25,6 +25,7 @@ from ..preselection import CERTIFIED, Preselection, title_of
 from ..source import Chunk, RunsSums
 from .column_map import Reader
 from .flat_table import FlatTableSource
+from .layout import table_layout
 
 ORIGIN = "its metadata"
 
@@ -88,7 +89,7 @@ class EarlierResultSource(FlatTableSource):
         self._weight_columns = [f"weight_{name}" for name in self._stored if f"weight_{name}" in column_sums(earlier)]
         self._weight_columns += self._stored_reweightings()
         super().__init__(tree, _with_numbering(left_to_read(earlier, config), tree, earlier))
-        self.warnings += shortfalls(self.name, earlier) + self._loss_warnings()
+        self.warnings += shortfalls(self.name, earlier) + self._loss_warnings() + self._choice_warnings()
 
     def _preselection(self, config: Config) -> Preselection:
         """Return the cuts that the first scoring did not make. They need the columns that it kept."""
@@ -151,15 +152,35 @@ class EarlierResultSource(FlatTableSource):
             )
         return warnings
 
-    def _as_recorded(self, table: ReadyEvents, status: np.ndarray, changes: variations.Changes) -> ReadyEvents:
-        """Return a table that knows which of its rows were selected, and which shift its momenta have had."""
+    def _choice_warnings(self) -> list[str]:
+        """Warn of the settings by which the new model would take other jets than the result holds."""
+        changed = {key for key, _, _ in differences(self._earlier["config"], as_data(self._config))}
+        return [
+            f"{self.name} holds the jets that were chosen with another {key}, so the model gets other jets than it "
+            "expects; score the original files"
+            for key in table_layout(self._config).choosing_settings
+            if key in changed
+        ]
+
+    def _as_recorded(self, table: ReadyEvents, read: Reader, variation: str | None = None) -> ReadyEvents:
+        """Return a table that knows which of its rows were selected, and which shift its momenta have had.
+
+        It is that of a stored variation, if one is named.
+        """
+        suffix = "" if variation is None else f"_{variation}"
+        changes = {} if variation is None else self._config.variations[variation]
         shift = build(self._earlier["config"]["shift"] | changes.get("shift", {}), Shift)
-        return replace(table, is_selected=status != Status.NOT_SELECTED, applied_shift=shift)
+        fields = table_layout(self._config).recorded_counts
+        counts: dict[str, Any] = {
+            field: read(name + suffix) for name, field in fields.items() if name + suffix in self._tree
+        }
+        is_selected = read(f"status{suffix}") != Status.NOT_SELECTED
+        return replace(table, events=replace(table.events, **counts), is_selected=is_selected, applied_shift=shift)
 
     def _stored_table(self, read: Reader, variation: str) -> ReadyEvents:
         """Return the events of a stored variation, from the columns that have its name as a suffix."""
         table = self._map.table(lambda column: read(f"{column}_{variation}"))
-        return self._as_recorded(table, read(f"status_{variation}"), self._config.variations[variation])
+        return self._as_recorded(table, read, variation)
 
     def _stand_ins_for_factors(self, weight: np.ndarray) -> dict[str, np.ndarray]:
         """Return values for the branches that are in the stored weight already. Their product is that weight."""
@@ -180,13 +201,13 @@ class EarlierResultSource(FlatTableSource):
         varied: dict[str, Entries | ReadyEvents] = {}
         for name, table in chunk.varied.items():
             if isinstance(table, ReadyEvents):
-                varied[name] = self._as_recorded(table, read("status"), {})
+                varied[name] = self._as_recorded(table, read)
         for name in self._stored:
             if variations.is_scored(self._config.variations[name]):
                 varied[name] = self._stored_table(read, name)
         return replace(
             chunk,
-            content=self._as_recorded(chunk.content, read("status"), {}),
+            content=self._as_recorded(chunk.content, read),
             varied=varied,
             factors=chunk.factors | self._stand_ins_for_factors(chunk.columns["weight"]),
             stored_weights={column: read(column) for column in self._weight_columns},

@@ -1,12 +1,13 @@
 """What a channel has to say of the columns of a table."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ....config.registry import listed_channel
+from ....config.registry import CHANNELS, listed_channel
+from ....config.schema import Config
 from ....events.record import ReadyEvents
 
 
@@ -16,6 +17,8 @@ class ParticleColumns(NamedTuple):
     leptons: tuple[str, ...]
     jets: tuple[str, ...]
     labels: tuple[str, ...]  # further columns, such as charges, of which it needs at least one if any are listed
+    optional_jets: tuple[str, ...] = ()  # They come after the others. One that lacks its columns is empty.
+    sums: tuple[str, ...] = ()  # further columns of momenta, all of which it needs
 
 
 class TableValues(NamedTuple):
@@ -27,6 +30,8 @@ class TableValues(NamedTuple):
     met_covariance: np.ndarray | None
     untagged_ht: np.ndarray | None
     labels: dict[str, np.ndarray]  # the labels and counts that the table has
+    sums: dict[str, np.ndarray]
+    masses: np.ndarray | None  # of the jets, if the model asks for them
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,20 @@ class TableLayout:
     # It takes a function that says whether the table has a column, and the columns that the user has mapped.
     choose: Callable[[Callable[[str], bool], list[str]], ParticleColumns]
     events: Callable[[ParticleColumns, TableValues], ReadyEvents]
+    sums: tuple[str, ...] = ()
+    weighed_jets: tuple[str, ...] = ()  # the jets that may have a column `_mass`
+    # The columns of an earlier result that its momenta cannot give again, each with its field of the events.
+    recorded_counts: dict[str, str] = field(default_factory=dict)
+    choosing_settings: tuple[str, ...] = ()  # the settings that decided which jets an earlier result holds
 
 
-def table_layout() -> TableLayout:
+def table_layout(config: Config) -> TableLayout:
     """Return the layout of the channel that a job works in."""
-    return listed_channel().module("table_columns").LAYOUT
+    return listed_channel(config).module("table_columns").LAYOUT
+
+
+def other_layouts(config: Config) -> dict[str, TableLayout]:
+    """Return the layouts of the other channels, by their names."""
+    return {
+        name: channel.module("table_columns").LAYOUT for name, channel in CHANNELS.items() if name != config.channel
+    }

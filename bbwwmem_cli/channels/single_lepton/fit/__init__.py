@@ -1,0 +1,1 @@
+"""What `bbwwmem calibrate` fits for this channel."""

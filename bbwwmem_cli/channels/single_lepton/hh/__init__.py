@@ -1,0 +1,1 @@
+"""The signal, gg → HH → bb̄ ℓν qq̄′."""

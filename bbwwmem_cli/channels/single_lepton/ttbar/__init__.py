@@ -1,0 +1,1 @@
+"""The background, tt̄ with one lepton that is seen."""

@@ -1,0 +1,144 @@
+"""In a round, each side that is needed draws one block, and each pair that takes part weighs its two blocks."""
+
+import math
+
+import numpy as np
+
+from ...simd.calls import call, with_columns
+from ...simd.lanes import WIDTH, largest, load, spread, store, total
+from ...simd.ops import Record, at_least, exp, formula, routine, where
+from ..axes import scramble
+from . import maps, sampling, schedule
+from .blocks import COLUMNS, EXPONENT, FACTOR, LOG_WEIGHT, MARGINAL, NOTHING, POINTS, SOMETHING
+from .records import Problem, Scratch
+
+_NEGLIGIBLE_EFOLDS = 25.0  # A pair of points so far below the best of its round counts as 0.
+_HEADROOM_EFOLDS = 30.0  # by which a value may exceed its unit
+# Marginals are in units of the whole integral. Within these bounds, float32 holds their squares.
+_LEAST_MARGINALS = 1e-12
+_MOST_MARGINALS = 1e6
+
+
+@routine
+def _draw(number: int, block: np.ndarray, partner: np.ndarray, problem: Problem, scratch: Scratch) -> None:
+    """Fill a block with the next weighed points of a side. A right side may steer them by the left block `partner`."""
+    state = scratch.state[0]
+    side = scratch.sides[number]
+    side.age = 0
+    is_right = int(number >= len(scratch.blocks) - 1)
+    maps.draw(side, is_right, block)
+    call(problem.fill, (problem.given, state.event, number, block, partner, state.offset))
+    best = spread(NOTHING)
+    for at in range(0, POINTS, WIDTH):
+        best = at_least(load(block, LOG_WEIGHT, at), best)
+    side.is_empty = largest(best) < SOMETHING
+    if not is_right:
+        for row in range(LOG_WEIGHT, len(block)):
+            for at in range(0, POINTS, WIDTH):
+                store(block, row, at + POINTS, load(block, row, at))
+
+
+@routine
+def _retire(number: int, block: np.ndarray, scratch: Scratch) -> None:
+    """Give up a side's block, and keep its marginals for the side's maps."""
+    side = scratch.sides[number]
+    side.age = -1
+    if not scratch.state[0].whole > 0 or maps.has_learnt_enough(side):
+        return
+    maps.gather_marginals(side, block)
+
+
+@formula
+def _exponentiate(meeting: np.ndarray) -> tuple[float, float]:
+    """Leave the weights of a meeting in FACTOR, over the exponential of the first result. The second is their sum."""
+    best = spread(NOTHING)
+    for at in range(0, POINTS, WIDTH):
+        best = at_least(load(meeting, EXPONENT, at), best)
+    log_scale = largest(best)
+    sums = spread(0.0)
+    for at in range(0, POINTS, WIDTH):
+        exponent = load(meeting, EXPONENT, at) - log_scale
+        factor = load(meeting, FACTOR, at)
+        weight = where((exponent > -_NEGLIGIBLE_EFOLDS) & (factor > 0.0), factor * exp(exponent), 0.0)
+        store(meeting, FACTOR, at, weight)
+        sums = sums + weight
+    return log_scale, total(sums)
+
+
+@formula
+def _add_marginals(left: np.ndarray, right: np.ndarray, meeting: np.ndarray, offset: int, scale: float) -> None:
+    """Credit both points of each pair with its weight times `scale`."""
+    for at in range(0, POINTS, WIDTH):
+        weight = load(meeting, FACTOR, at) * scale
+        store(left, MARGINAL, offset + at, load(left, MARGINAL, offset + at) + weight)
+        store(right, MARGINAL, at, load(right, MARGINAL, at) + weight)
+
+
+@routine
+def _meet(pair: Record, pairs: np.ndarray, problem: Problem, scratch: Scratch, samples: np.ndarray) -> None:
+    """Weigh a pair's two blocks together. Add the value to its estimate or, if there is room for `samples`, to them."""
+    state = scratch.state[0]
+    left = with_columns(scratch.blocks[pair.left], COLUMNS)
+    right = with_columns(scratch.blocks[len(scratch.blocks) - 1], COLUMNS)
+    meeting = with_columns(scratch.meeting, COLUMNS)
+    left_side = scratch.sides[pair.left]
+    right_side = scratch.sides[pair.right]
+    value = 0.0
+    per_weight = 0.0
+    if not (left_side.is_empty or right_side.is_empty):
+        call(problem.meet, (problem.given, state.event, left, right, state.offset, meeting))
+        log_scale, weight_sum = _exponentiate(meeting)
+        if log_scale > SOMETHING and 0 < weight_sum < math.inf:
+            log_scale = pair.log_constant + log_scale
+            if log_scale > state.log_unit + _HEADROOM_EFOLDS and not len(samples):
+                shrinkage = math.exp(state.log_unit - log_scale)
+                schedule.rescale(pairs, shrinkage)
+                state.whole *= shrinkage
+                state.log_unit = log_scale
+            per_weight = math.exp(min(log_scale - state.log_unit, _HEADROOM_EFOLDS)) / POINTS
+            value = weight_sum * per_weight
+    if not len(samples):
+        schedule.add(pair, value, left_side.gain * right_side.gain)
+    if not (value > 0 and state.whole > 0):
+        return
+    share_per_weight = per_weight / (pair.planned * state.whole)
+    if len(samples):
+        per_sample = share_per_weight * problem.samples
+        sampler = scratch.sampler[0]
+        sampling.keep_some(sampler, samples, pair.number, (left, right), meeting, state.offset, per_sample)
+    elif value > _LEAST_MARGINALS * state.whole:
+        scale = min(share_per_weight, _MOST_MARGINALS / weight_sum)
+        _add_marginals(left, right, meeting, state.offset, scale)
+
+
+@routine
+def run_round(pairs: np.ndarray, active: np.ndarray, problem: Problem, scratch: Scratch, samples: np.ndarray) -> None:
+    """Give one round to each of the pairs at the `active` places."""
+    state = scratch.state[0]
+    state.bits = scramble(state.bits + np.uint64(1))
+    state.offset = np.int64(state.bits % np.uint64(POINTS))
+    left_sides = len(scratch.blocks) - 1
+    right_block = with_columns(scratch.blocks[left_sides], COLUMNS)
+    for place in range(len(active)):
+        pair = pairs[active[place]]
+        left_block = with_columns(scratch.blocks[pair.left], COLUMNS)
+        if scratch.sides[pair.left].age < 0:
+            _draw(pair.left, left_block, right_block, problem, scratch)
+        if scratch.sides[pair.right].age < 0:
+            _draw(pair.right, right_block, left_block, problem, scratch)
+        _meet(pair, pairs, problem, scratch, samples)
+        is_last_of_right_side = place + 1 == len(active) or pairs[active[place + 1]].right != pair.right
+        if is_last_of_right_side:
+            _retire(pair.right, right_block, scratch)
+    age_left_blocks(problem.effort.left_rounds, scratch)
+
+
+@routine
+def age_left_blocks(most_age: int, scratch: Scratch) -> None:
+    """Count a round for each left block, and retire those that have then reached this age."""
+    for left in range(len(scratch.blocks) - 1):
+        side = scratch.sides[left]
+        if side.age >= 0:
+            side.age += 1
+            if side.age >= most_age:
+                _retire(left, with_columns(scratch.blocks[left], COLUMNS), scratch)

@@ -3,9 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from single_lepton.lepton_samples import FITTED, MODEL, OBJECTS, ROUGH
+from single_lepton.lepton_samples import FITTED, MODEL, OBJECTS, ROUGH, events_of
 
 import bbwwmem_cli
+from bbwwmem_cli.channels.densities import seeds_of
+from bbwwmem_cli.channels.single_lepton.hh.process import HiggsPair
+from bbwwmem_cli.channels.single_lepton.sides.meeting import KEPT_FOUR
+from bbwwmem_cli.channels.single_lepton.terms import TermBuilder
+from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.events.record import Status
 
 EVERYTHING = {
@@ -58,3 +63,25 @@ def test_odd_events_get_finite_weights_and_means(model):
         assert is_sound.mean() > 0.5
         assert np.isfinite(scored[is_sound].filter(regex=means).to_numpy()).all()
     assert (scored.m_hh.dropna() >= 250).all() and scored.m_hh.notna().mean() > 0.5
+
+
+def test_every_event_that_has_a_weight_has_a_sample(tmp_path):
+    """In a few of these events, one lucky point holds the whole integral, and no later point comes near it."""
+    odd_events(2000, seed=2).to_csv(tmp_path / "odd.csv", index=False)
+    events = events_of(tmp_path / "odd.csv")
+    config = load([MODEL, ROUGH, EVERYTHING])
+    integrals = HiggsPair(config).integrate(TermBuilder(events, config), seeds_of(events, config), samples=64)
+    assert set(integrals.samples.event) >= set(np.flatnonzero(integrals.value))
+    for parent in (integrals.samples.left, integrals.samples.right):
+        energy, *momentum = parent[KEPT_FOUR].astype(float)
+        assert (np.abs(energy**2 - np.square(momentum).sum(axis=0) - 125**2) < 0.01 * energy**2).all()
+
+
+def test_a_weight_that_rests_on_few_samples_says_so_in_its_error():
+    further = {"signal": {"kappa_lambda_scan": [5], "resonances": [400]}}
+    scored = pd.DataFrame(bbwwmem_cli.score(odd_events(600, seed=2), [MODEL, ROUGH, EVERYTHING, further]))
+    weighed = scored[scored.w0 > 0]
+    assert (weighed.w0_kl5 > 0).all()
+    from_samples = np.sqrt((weighed.w0_err_kl5 / weighed.w0_kl5) ** 2 - (weighed.w0_err / weighed.w0) ** 2)
+    assert from_samples.min() > 1e-3
+    assert from_samples.max() > 0.9

@@ -128,6 +128,7 @@ def _new_scratch(integrand: PairIntegrand, pairing: Pairing) -> Scratch:
     return Scratch(
         state=np.zeros(1, STATE),
         sampler=np.zeros(1, sampling.SAMPLER),
+        spare_sample=np.zeros(sampling.FIRST_KEPT + 2 * integrand.kept_rows, np.float32),
         sides=np.zeros(len(pairing.axes), maps.MAP),
         estimates=np.zeros(len(pairing.pairs), schedule.ESTIMATE),
         active=np.zeros(len(pairing.pairs), np.int64),
@@ -206,7 +207,7 @@ def integrate(
     results = np.zeros(len(seeds), RESULT)
     shares = np.zeros(log_constants.shape)
     room = _ROOM_FOR_SAMPLES * samples * len(seeds)
-    table = np.empty((room, sampling.FIRST_KEPT + 2 * integrand.kept_rows), np.float32)
+    table = np.empty((room, len(scratch.spare_sample)), np.float32)
     salted_seeds = seeds ^ np.uint64(integrand.salt)
     arguments = (problem, scratch, np.ascontiguousarray(log_constants, float), salted_seeds, results, shares, table)
     run = _compiled(integrand, "kernel", cache, *arguments)

@@ -56,6 +56,7 @@ def _start_event(event: int, log_constants: np.ndarray, problem: Problem, scratc
     state.event = event
     state.log_unit = NOTHING
     state.whole = 0.0
+    scratch.sampler[0].log_best = NOTHING
     for side in scratch.sides:
         side.axes = 0
         side.drawn = 0
@@ -78,7 +79,7 @@ def _start_event(event: int, log_constants: np.ndarray, problem: Problem, scratc
 
 @routine
 def _sample(pairs: np.ndarray, stream: np.uint64, problem: Problem, scratch: Scratch, samples: np.ndarray) -> int:
-    """Draw samples of the event's posterior in the planned rounds, and return their number."""
+    """Draw samples of the event's posterior in the planned rounds, and return their number, which is at least 1."""
     sampler = scratch.sampler[0]
     first_sample = sampler.next
     sampler.gap = 0.5
@@ -87,8 +88,12 @@ def _sample(pairs: np.ndarray, stream: np.uint64, problem: Problem, scratch: Scr
         stream = scramble(stream + np.uint64(1))
         _run_stage(pairs, stream, problem, scratch, samples)
         if sampler.next > first_sample:
-            break
-    return sampler.next - first_sample
+            return sampler.next - first_sample
+    # One lucky point holds the integral, and no other has come near it.
+    for column in range(len(scratch.spare_sample)):
+        samples[sampler.next, column] = scratch.spare_sample[column]
+    sampler.next += 1
+    return 1
 
 
 def integrate(

@@ -38,6 +38,7 @@ class Scratch(NamedTuple):
 
     state: np.ndarray  # one STATE
     sampler: np.ndarray  # one `sampling.SAMPLER`
+    spare_sample: np.ndarray  # the heaviest point of the event's best round
     sides: np.ndarray  # of `maps.MAP`
     estimates: np.ndarray  # of `schedule.ESTIMATE`
     active: np.ndarray  # the places of the estimates that have a round to come

@@ -78,6 +78,7 @@ def _add_marginals(left: np.ndarray, right: np.ndarray, meeting: np.ndarray, off
 def _meet(pair: Record, pairs: np.ndarray, problem: Problem, scratch: Scratch, samples: np.ndarray) -> None:
     """Weigh a pair's two blocks together. Add the value to its estimate or, if there is room for `samples`, to them."""
     state = scratch.state[0]
+    sampler = scratch.sampler[0]
     left = with_columns(scratch.blocks[pair.left], COLUMNS)
     right = with_columns(scratch.blocks[len(scratch.blocks) - 1], COLUMNS)
     meeting = with_columns(scratch.meeting, COLUMNS)
@@ -97,6 +98,9 @@ def _meet(pair: Record, pairs: np.ndarray, problem: Problem, scratch: Scratch, s
                 state.log_unit = log_scale
             per_weight = math.exp(min(log_scale - state.log_unit, _HEADROOM_EFOLDS)) / POINTS
             value = weight_sum * per_weight
+            if problem.samples and log_scale + math.log(weight_sum) > sampler.log_best:
+                sampler.log_best = log_scale + math.log(weight_sum)
+                sampling.keep_heaviest(scratch.spare_sample, pair.number, (left, right), meeting, state.offset)
     if not len(samples):
         schedule.add(pair, value, left_side.gain * right_side.gain)
     if not (value > 0 and state.whole > 0):
@@ -104,7 +108,6 @@ def _meet(pair: Record, pairs: np.ndarray, problem: Problem, scratch: Scratch, s
     share_per_weight = per_weight / (pair.planned * state.whole)
     if len(samples):
         per_sample = share_per_weight * problem.samples
-        sampler = scratch.sampler[0]
         sampling.keep_some(sampler, samples, pair.number, (left, right), meeting, state.offset, per_sample)
     elif value > _LEAST_MARGINALS * state.whole:
         scale = min(share_per_weight, _MOST_MARGINALS / weight_sum)

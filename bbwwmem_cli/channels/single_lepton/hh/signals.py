@@ -32,6 +32,16 @@ def _cells(integrals: PairIntegrals, m_higgs: float) -> np.ndarray:
     return hh.table_cell(first, add(first, second), mass2, m_higgs, COMPANION_ANGLE_CELLS).astype(np.intp)
 
 
+def _grain(integrals: PairIntegrals) -> np.ndarray:
+    """Return the share of each event's posterior that a typical sample stands for, or 1 where there is no sample.
+
+    A part that is smaller than this may have got no sample, so it adds to the error that the samples' scatter gives.
+    """
+    samples = integrals.samples
+    grain = np.bincount(samples.event, samples.weight**2, len(integrals.value))
+    return np.where(grain > 0, grain, 1.0)
+
+
 def _coupling_ratios(process: "HiggsPair", integrals: PairIntegrals) -> tuple[np.ndarray, np.ndarray]:
     """Return each event's density under each further coupling over its nominal density, and that ratio's error.
 
@@ -45,7 +55,7 @@ def _coupling_ratios(process: "HiggsPair", integrals: PairIntegrals) -> tuple[np
     cells = _cells(integrals, config.particles.m_higgs)
     starts = np.searchsorted(samples.event, np.arange(len(integrals.value) + 1))
     ratios = np.zeros((len(integrals.value), len(mixing)))
-    errors = np.ones_like(ratios)  # An event that got no sample keeps these.
+    errors = np.zeros_like(ratios)
     # A matrix product for each event keeps its rounding apart from that of its neighbours.
     for event in np.flatnonzero(np.diff(starts)):
         rows = slice(starts[event], starts[event + 1])
@@ -55,7 +65,8 @@ def _coupling_ratios(process: "HiggsPair", integrals: PairIntegrals) -> tuple[np
         residuals = mixing - np.outer(ratios[event], mixing[NOMINAL_COMPANION])
         variances = ((residuals @ (terms.T @ terms)) * residuals).sum(axis=1)
         errors[event] = np.sqrt(np.maximum(variances, 0)) / sums[NOMINAL_COMPANION]
-    return np.nan_to_num(ratios), np.nan_to_num(errors)
+    ratios = np.nan_to_num(ratios)
+    return ratios, np.hypot(np.nan_to_num(errors, nan=1.0), _grain(integrals)[:, None] * np.maximum(ratios, 1))
 
 
 def _of_couplings(process: "HiggsPair", batch: Batch, nominal: Density) -> Outcome:
@@ -90,9 +101,8 @@ def _narrowed(integrals: PairIntegrals, mass: float, width: float, wide_width: f
     squared_distance = np.log(system_mass(samples) / mass) ** 2
     ratios = np.exp(-0.5 * squared_distance * (width**-2 - wide_width**-2))
     mean = np.nan_to_num(mean_of(samples, ratios, events))
-    variance = np.bincount(samples.event, (samples.weight * (ratios - mean[samples.event])) ** 2, events).astype(float)
-    variance[np.bincount(samples.event, minlength=events) == 0] = 1.0  # Nothing is known of their share.
-    error = np.sqrt(variance + (mean * integrals.relative_error) ** 2)
+    variance = np.bincount(samples.event, (samples.weight * (ratios - mean[samples.event])) ** 2, events)
+    error = np.sqrt(variance + _grain(integrals) ** 2 + (mean * integrals.relative_error) ** 2)
     return Density(integrals.value * mean, integrals.value * error, integrals.points)
 
 

@@ -154,7 +154,12 @@ TTBAR_CASES = {
         least_neutrino_pt=10.0,  # A softer one is far forward, where its few points have very large weights.
     ),
     "lepton as jet": Case(
-        ttbar.WITH_LEPTON_AS_JET, ttbar_sides.with_lepton_as_jet, top("lepton as jet"), (0, 2), 100_000, LOW_LEPTON_JETS
+        ttbar.WITH_LEPTON_AS_JET,
+        unsteered(ttbar_sides.with_lepton_as_jet),
+        top("lepton as jet"),
+        (0, 2),
+        100_000,
+        LOW_LEPTON_JETS,
     ),
 }
 CASES = HH_CASES | TTBAR_CASES

@@ -98,5 +98,7 @@ def catalogue_of(left_kinds: tuple[Kind, ...], right_kinds: tuple[Kind, ...]) ->
         records["jets"][number, : len(side.jets)] = side.jets
         records["has_all_met"][number] = side.has_all_met
         roles[number, : len(side.jets)] = side.kind.roles
-    pairing = Pairing(np.array([side.kind.axes for side in sides], np.int64), len(left), np.array(pairs, np.int64))
+    axes = np.array([side.kind.axes for side in sides], np.int64)
+    is_steered = np.array([side.kind.is_steered for side in sides])
+    pairing = Pairing(axes, is_steered, len(left), np.array(pairs, np.int64))
     return Catalogue(tuple(side.kind for side in sides), records, roles, pairing)

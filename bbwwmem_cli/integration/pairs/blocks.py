@@ -13,17 +13,23 @@ assert COLUMNS == STEP and POINTS % WIDTH == 0
 
 MOST_AXES = 6
 
+# A right point that chooses its partner looks at so many left points, which are evenly spaced round the ring.
+LOOKS = 8
+LOOK_STRIDE = POINTS // LOOKS
+
 BLOCK_ROWS = Rows()
 UNIT = BLOCK_ROWS.take(MOST_AXES)  # each variable, from 0 to 1
 CELL = BLOCK_ROWS.take(MOST_AXES)  # the cell of the map that it came from
 JACOBIAN = BLOCK_ROWS.take()  # of the maps
 MARGINAL = BLOCK_ROWS.take()  # what the point has added to all its pairs
+HEIGHT = BLOCK_ROWS.take()  # of a left point: its weight over the largest in its block
 LOG_WEIGHT = BLOCK_ROWS.take()  # The side fills this row, and any after it.
 
 # These rows hold what two blocks make together. A pair of points weighs FACTOR · exp(EXPONENT).
 MEETING_ROWS = Rows()
 EXPONENT = MEETING_ROWS.take()
 FACTOR = MEETING_ROWS.take()
+CHANCES = MEETING_ROWS.take(LOOKS)  # that a right point takes each of the left points at which it looks
 
 NOTHING = -1e30  # the logarithm of a weight of 0
 SOMETHING = -1e20  # every other logarithm is above this

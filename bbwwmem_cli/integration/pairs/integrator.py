@@ -15,7 +15,7 @@ from ...simd.ops import at_least, formula
 from ..integrand import compiled
 from ..workspace import Rows, allocate
 from . import blocks, kernel, maps, sampling, schedule
-from .blocks import COLUMNS, EXPONENT, FACTOR, LOG_WEIGHT, NOTHING, POINTS
+from .blocks import CHANCES, COLUMNS, EXPONENT, FACTOR, HEIGHT, LOG_WEIGHT, LOOK_STRIDE, LOOKS, NOTHING, POINTS
 from .records import RESULT, STATE, Problem, Scratch
 
 _ROOM_FOR_SAMPLES = 4  # over the number that is wanted, since their true number is random
@@ -24,16 +24,18 @@ _NO_BOX = np.zeros(0, np.uint8)
 
 @dataclass(frozen=True, eq=False)
 class PairIntegrand:
-    """The two functions of a sum over pairs of sides. Both are compiled, and `given` is a named tuple.
+    """The three functions of a sum over pairs of sides. All are compiled, and `given` is a named tuple.
 
     `fill(given, event, side, block, at, partner, partner_at)` weighs the points from column `at` on. It reads the rows
     UNIT and JACOBIAN, and fills LOG_WEIGHT and the rows after it. A right side that is in only one pair may steer its
     points by those of the left block `partner` that they are going to meet.
     `meet(given, event, left, left_at, right, right_at)` returns the rest of the integrand as (exponent, factor).
+    `guess` takes the same, and returns a cheap guess at that, from 0 to 1. It decides only which points meet.
     """
 
     fill: Callable[..., None]
     meet: Callable[..., Any]
+    guess: Callable[..., Any]
     rows: Rows  # of a block
     kept_rows: int  # A sample has so many of the rows after LOG_WEIGHT.
     effort: schedule.Effort
@@ -45,6 +47,7 @@ class Pairing:
     """The sides that an event may have, with the left sides first, and the pairs that they make."""
 
     axes: np.ndarray  # of each side
+    is_steered: np.ndarray  # of each side. The points of a right side that is not steered choose their partners.
     left_sides: int
     pairs: np.ndarray  # the left and the right side of each, in the order of the right sides
 
@@ -72,10 +75,11 @@ class PairIntegrals:
 
 
 @functools.cache
-def _behind_a_box(integrand: PairIntegrand, given_kind: Any) -> tuple[Callable[..., int], Callable[..., int]]:
-    """Return the integrand's functions, wrapped to work on whole blocks and to take `given` as a box."""
+def _behind_a_box(integrand: PairIntegrand, given_kind: Any) -> dict[str, Callable[..., int]]:
+    """Return the integrand's functions by name, wrapped to work on whole blocks and to take `given` as a box."""
     fill_points = formula(integrand.fill)
     meet_points = formula(integrand.meet)
+    guess_points = formula(integrand.guess)
     open_given = opener(given_kind)
 
     def fill(box: Any, event: int, side: int, block: Any, partner: Any, offset: int) -> int:
@@ -98,11 +102,24 @@ def _behind_a_box(integrand: PairIntegrand, given_kind: Any) -> tuple[Callable[.
             store(meeting, FACTOR, at, factor)
         return 0
 
-    for function in (fill, meet):
+    def guess(box: Any, event: int, left_block: Any, right_block: Any, out: Any) -> int:
+        given = open_given(box)
+        left = with_columns(left_block, COLUMNS)
+        right = with_columns(right_block, COLUMNS)
+        meeting = with_columns(out, COLUMNS)
+        for at in range(0, POINTS, WIDTH):
+            for look in range(LOOKS):
+                left_at = at + look * LOOK_STRIDE
+                nearness = guess_points(given, event, left, left_at, right, at)
+                store(meeting, CHANCES + look, at, nearness * load(left, HEIGHT, left_at))
+        return 0
+
+    functions: dict[str, Callable[..., int]] = {"fill": fill, "meet": meet, "guess": guess}
+    for function in functions.values():
         # The cache files it under the integrand's module, and by the type in the box.
         function.__module__ = integrand.fill.__module__
         vars(function)["boxed"] = str(given_kind)
-    return fill, meet
+    return functions
 
 
 def _check(integrand: PairIntegrand, pairing: Pairing, log_constants: np.ndarray, seeds: np.ndarray) -> None:
@@ -112,6 +129,7 @@ def _check(integrand: PairIntegrand, pairing: Pairing, log_constants: np.ndarray
     rules = {
         "an event or a pair has no constant": log_constants.shape == (len(seeds), len(pairing.pairs)),
         "a side has no axes, or too many": ((pairing.axes > 0) & (pairing.axes <= blocks.MOST_AXES)).all(),
+        "a side is neither steered nor not": pairing.is_steered.shape == pairing.axes.shape,
         "a pair has no left side": ((left >= 0) & (left < pairing.left_sides)).all(),
         "a pair has no right side": ((right >= pairing.left_sides) & (right < len(pairing.axes))).all(),
         "the pairs are out of order": (np.diff(right) >= 0).all(),
@@ -133,6 +151,7 @@ def _new_scratch(integrand: PairIntegrand, pairing: Pairing) -> Scratch:
         estimates=np.zeros(len(pairing.pairs), schedule.ESTIMATE),
         active=np.zeros(len(pairing.pairs), np.int64),
         blocks=allocate(block_count * integrand.rows.count).reshape(block_count, -1, COLUMNS),
+        chosen=allocate(integrand.rows.count),
         meeting=allocate(blocks.MEETING_ROWS.count),
         edges=np.zeros(maps.CELLS + 1, np.float32),
     )
@@ -144,15 +163,14 @@ _code: dict[tuple[PairIntegrand, str], Any] = {}
 def _compiled(integrand: PairIntegrand, role: str, cache: Path | None, *arguments: Any) -> Any:
     """Return a function of the integrand, compiled for these arguments. Working out their types is slow, so it is kept.
 
-    For the roles "fill" and "meet", the first argument is what the box holds.
+    For the roles "fill", "meet" and "guess", the first argument is what the box holds.
     """
     if cache is None and (integrand, role) in _code:
         return _code[integrand, role]
     kinds = tuple(numba.typeof(argument) for argument in arguments)
     function: Callable[..., Any] = fill_box if role == "box" else kernel.integrate
-    if role in ("fill", "meet"):
-        fill, meet = _behind_a_box(integrand, kinds[0])
-        function = fill if role == "fill" else meet
+    if role in ("fill", "meet", "guess"):
+        function = _behind_a_box(integrand, kinds[0])[role]
         kinds = (numba.typeof(_NO_BOX), *kinds[1:])
     code = compiled(function, kinds, cache)
     if cache is None:
@@ -192,12 +210,15 @@ def integrate(
     fill_the_box = _compiled(integrand, "box", cache, _NO_BOX, given)
     fill = _compiled(integrand, "fill", cache, given, 0, 0, block, block, 0)
     meet = _compiled(integrand, "meet", cache, given, 0, block, block, 0, block)
+    guess = _compiled(integrand, "guess", cache, given, 0, block, block, block)
     _, given_kind = fill_the_box.signatures[0]
     problem = Problem(
         fill=address_of(fill),
         meet=address_of(meet),
+        guess=address_of(guess),
         given=box_for(given_kind),
         axes=pairing.axes,
+        is_steered=pairing.is_steered,
         pairs=pairing.pairs,
         effort=integrand.effort,
         tolerance=float(tolerance),

@@ -70,7 +70,7 @@ def _start_event(event: int, log_constants: np.ndarray, problem: Problem, scratc
             pair.right = problem.pairs[number, 1]
             pair.number = number
             pair.log_constant = log_constants[number]
-            schedule.start(pair)
+            schedule.start(pair, problem.is_steered[pair.right])
             for side_number in (pair.left, pair.right):
                 if not scratch.sides[side_number].axes:
                     maps.reset(scratch.sides[side_number], problem.axes[side_number])

@@ -24,8 +24,10 @@ class Problem(NamedTuple):
 
     fill: int  # the address of the function that weighs a side's points
     meet: int  # the address of the function that weighs two blocks together
-    given: np.ndarray  # a box, which both functions take
+    guess: int  # the address of the function that guesses those weights, for `choosing`
+    given: np.ndarray  # a box, which the three functions take
     axes: np.ndarray  # of each side
+    is_steered: np.ndarray  # whether each side's points are drawn to suit those of its partner
     pairs: np.ndarray  # the left and the right side of each, in the order of the right sides
     effort: schedule.Effort
     tolerance: float
@@ -43,5 +45,6 @@ class Scratch(NamedTuple):
     estimates: np.ndarray  # of `schedule.ESTIMATE`
     active: np.ndarray  # the places of the estimates that have a round to come
     blocks: np.ndarray  # one for each left side, and a last one that the right sides use in turn
+    chosen: np.ndarray  # a block of the left points that the right ones have chosen
     meeting: np.ndarray
     edges: np.ndarray  # for `maps.adapt`

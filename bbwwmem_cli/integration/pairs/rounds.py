@@ -8,7 +8,7 @@ from ...simd.calls import call, with_columns
 from ...simd.lanes import WIDTH, largest, load, spread, store, total
 from ...simd.ops import Record, at_least, exp, formula, routine, where
 from ..axes import scramble
-from . import maps, sampling, schedule
+from . import choosing, maps, sampling, schedule
 from .blocks import COLUMNS, EXPONENT, FACTOR, LOG_WEIGHT, MARGINAL, NOTHING, POINTS, SOMETHING
 from .records import Problem, Scratch
 
@@ -31,8 +31,10 @@ def _draw(number: int, block: np.ndarray, partner: np.ndarray, problem: Problem,
     best = spread(NOTHING)
     for at in range(0, POINTS, WIDTH):
         best = at_least(load(block, LOG_WEIGHT, at), best)
-    side.is_empty = largest(best) < SOMETHING
+    log_largest = largest(best)
+    side.is_empty = log_largest < SOMETHING
     if not is_right:
+        choosing.store_heights(block, log_largest)
         for row in range(LOG_WEIGHT, len(block)):
             for at in range(0, POINTS, WIDTH):
                 store(block, row, at + POINTS, load(block, row, at))
@@ -66,12 +68,10 @@ def _exponentiate(meeting: np.ndarray) -> tuple[float, float]:
 
 
 @formula
-def _add_marginals(left: np.ndarray, right: np.ndarray, meeting: np.ndarray, offset: int, scale: float) -> None:
-    """Credit both points of each pair with its weight times `scale`."""
+def _credit(block: np.ndarray, offset: int, meeting: np.ndarray, scale: float) -> None:
+    """Add the weights in FACTOR, times `scale`, to the marginals of a block's points from the column `offset` on."""
     for at in range(0, POINTS, WIDTH):
-        weight = load(meeting, FACTOR, at) * scale
-        store(left, MARGINAL, offset + at, load(left, MARGINAL, offset + at) + weight)
-        store(right, MARGINAL, at, load(right, MARGINAL, at) + weight)
+        store(block, MARGINAL, offset + at, load(block, MARGINAL, offset + at) + load(meeting, FACTOR, at) * scale)
 
 
 @routine
@@ -84,10 +84,16 @@ def _meet(pair: Record, pairs: np.ndarray, problem: Problem, scratch: Scratch, s
     meeting = with_columns(scratch.meeting, COLUMNS)
     left_side = scratch.sides[pair.left]
     right_side = scratch.sides[pair.right]
+    is_steered = problem.is_steered[pair.right]
+    partners = left if is_steered else with_columns(scratch.chosen, COLUMNS)
+    offset = state.offset if is_steered else 0
     value = 0.0
     per_weight = 0.0
     if not (left_side.is_empty or right_side.is_empty):
-        call(problem.meet, (problem.given, state.event, left, right, state.offset, meeting))
+        if not is_steered:
+            call(problem.guess, (problem.given, state.event, left, right, meeting))
+            choosing.choose(left, partners, meeting, (state.bits >> np.uint64(42)) * 2.0**-22)
+        call(problem.meet, (problem.given, state.event, partners, right, offset, meeting))
         log_scale, weight_sum = _exponentiate(meeting)
         if log_scale > SOMETHING and 0 < weight_sum < math.inf:
             log_scale = pair.log_constant + log_scale
@@ -100,7 +106,7 @@ def _meet(pair: Record, pairs: np.ndarray, problem: Problem, scratch: Scratch, s
             value = weight_sum * per_weight
             if problem.samples and log_scale + math.log(weight_sum) > sampler.log_best:
                 sampler.log_best = log_scale + math.log(weight_sum)
-                sampling.keep_heaviest(scratch.spare_sample, pair.number, (left, right), meeting, state.offset)
+                sampling.keep_heaviest(scratch.spare_sample, pair.number, (partners, right), meeting, offset)
     if not len(samples):
         schedule.add(pair, value, left_side.gain * right_side.gain)
     if not (value > 0 and state.whole > 0):
@@ -108,10 +114,14 @@ def _meet(pair: Record, pairs: np.ndarray, problem: Problem, scratch: Scratch, s
     share_per_weight = per_weight / (pair.planned * state.whole)
     if len(samples):
         per_sample = share_per_weight * problem.samples
-        sampling.keep_some(sampler, samples, pair.number, (left, right), meeting, state.offset, per_sample)
+        sampling.keep_some(sampler, samples, pair.number, (partners, right), meeting, offset, per_sample)
     elif value > _LEAST_MARGINALS * state.whole:
         scale = min(share_per_weight, _MOST_MARGINALS / weight_sum)
-        _add_marginals(left, right, meeting, state.offset, scale)
+        _credit(right, 0, meeting, scale)
+        if is_steered:
+            _credit(left, offset, meeting, scale)
+        else:
+            choosing.credit_candidates(left, meeting, scale)
 
 
 @routine

@@ -18,6 +18,7 @@ ESTIMATE = np.dtype(
         ("right", "i8"),
         ("number", "i8"),  # among all the pairs that an event could have
         ("log_constant", "f8"),
+        ("roughness", "f8"),  # the scatter that its rounds are expected to have, over that of a steered pair
         ("rounds", "i8"),  # so far
         ("planned", "i8"),  # for this stage
         # Each round has a weight ω and a value f. These are Σω, Σωf, Σω², Σω²f and Σω²f².
@@ -33,6 +34,7 @@ ESTIMATE = np.dtype(
 
 # These were chosen for the fewest points at a given true error, on simulated events.
 _PRIOR_SCATTER = 0.63  # Until a pair's scatter is known, it is taken as so much of its mean.
+_CHOOSING_ROUGHNESS = 0.45  # of a pair whose points choose their partners
 _PRIOR_ROUNDS = 15.0  # That guess counts for so many rounds, since a few values seldom show a long tail.
 _GROWTH = 2.0  # A stage multiplies a pair's rounds by at most this, and then adds one.
 _OVERSHOOT = 1.1  # spares a last small stage
@@ -47,13 +49,14 @@ class Effort(NamedTuple):
     # The rounds of one lattice cancel some of their scatter, and pairs that share a side add theirs. This is what is
     # left, as measured against long runs.
     scatter_to_error: float
-    watchfulness: float  # A pair with the share s gets at least this times ⁴√s/tolerance rounds.
+    watchfulness: float  # A steered pair with the share s gets at least this times ⁴√s/tolerance rounds.
     left_rounds: int  # that a left block serves, each time with other partners
 
 
 @formula
-def start(pair: Record) -> None:
+def start(pair: Record, is_steered: bool) -> None:
     """Clear a pair's sums, and plan its first round."""
+    pair.roughness = 1.0 if is_steered else _CHOOSING_ROUGHNESS
     pair.rounds = 0
     pair.planned = 1
     pair.weights = 0.0
@@ -98,7 +101,7 @@ def close_stage(pairs: np.ndarray, effort: Effort) -> tuple[float, float]:
         estimate = mean(pair)
         residuals = pair.squared_values - estimate * (2 * pair.values_again - estimate * pair.squared_weights)
         seen = max(residuals, 0.0) / pair.squared_weights * pair.rounds
-        guessed = _PRIOR_ROUNDS * (_PRIOR_SCATTER * estimate) ** 2
+        guessed = _PRIOR_ROUNDS * (_PRIOR_SCATTER * pair.roughness * estimate) ** 2
         round_variance = (seen + guessed) / (pair.rounds - 1 + _PRIOR_ROUNDS)
         pair.scatter = effort.scatter_to_error * math.sqrt(round_variance)
         whole += estimate
@@ -116,7 +119,8 @@ def plan(pairs: np.ndarray, whole: float, error: float, tolerance: float, most_r
     longest = 0
     for pair in pairs:
         if whole > 0:
-            wanted = effort.watchfulness * math.sqrt(math.sqrt(mean(pair) / whole + _LEAST_SHARE)) / tolerance
+            share = mean(pair) / whole + _LEAST_SHARE
+            wanted = effort.watchfulness * pair.roughness * math.sqrt(math.sqrt(share)) / tolerance
             if error > allowed:
                 # Early rounds weigh less than later ones, so the pair's own error says how many it is worth.
                 worth = pair.weights**2 / pair.squared_weights

@@ -8,7 +8,7 @@ from ....hypotheses.higgs_pair import production
 from ....integration.pairs.integrator import PairIntegrand
 from ....integration.pairs.schedule import Effort
 from ....simd.ops import Real, gather
-from ..sides.meeting import KEPT_ROWS, ROWS, parents, recoil_and_met, store_decay, units_of, wanted_by
+from ..sides.meeting import KEPT_ROWS, ROWS, guess_at_meeting, parents, recoil_and_met, store_decay, units_of, wanted_by
 from ..sides.records import Measured
 from . import sides
 
@@ -58,5 +58,11 @@ def meet(
 
 
 INTEGRAND = PairIntegrand(
-    fill, meet, ROWS, KEPT_ROWS, Effort(scatter_to_error=0.6, watchfulness=0.85, left_rounds=4), salt=1
+    fill,
+    meet,
+    guess_at_meeting,
+    ROWS,
+    KEPT_ROWS,
+    Effort(scatter_to_error=0.6, watchfulness=0.85, left_rounds=4),
+    salt=1,
 )

@@ -1,6 +1,6 @@
 """This module says what a side leaves in its block, and has the two factors in which any two sides meet."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ....integration.workspace import Rows
 from ....physics.transfer import spectrum_exponent
 from ....physics.vectors import Four, Transverse, scaled
 from ....simd.lanes import load, store
-from ....simd.ops import Real, Record, exp, formula
+from ....simd.ops import Real, Record, exp, formula, quick_inverse
 from .quarks import Seen
 from .records import JETS_OF_A_SIDE
 
@@ -28,6 +28,8 @@ MET = ROWS.take(2)  # the side's part of the expected MET
 # These steer the points.
 LOST_WIDTH = 20.0  # GeV. R tells a lost particle's p_T about so well.
 MET_SCALE = 2.4  # of the `Aim` of a neutrino, in widths of MET
+_GUESSED_MET_SCALE = 1.5  # of `guess_at_meeting`, likewise
+_GUESSED_RECOIL_SCALE = 0.75  # and in scales of R
 
 
 class Decay(NamedTuple):
@@ -135,16 +137,39 @@ def parents(left: np.ndarray, left_at: int, right: np.ndarray, right_at: int) ->
 
 
 @formula
-def recoil_and_met(
-    event: Record, constants: Record, left: np.ndarray, left_at: int, right: np.ndarray, right_at: int
-) -> tuple[Real, Real]:
-    """Return R(u) · W_MET(r) as (exponent, factor), without their constant norms."""
+def _misses(
+    event: Record, left: np.ndarray, left_at: int, right: np.ndarray, right_at: int
+) -> tuple[Transverse, Transverse]:
+    """Return u and r, which are the recoil and the MET that two sides leave unexplained."""
     u_x = load(left, RECOIL, left_at) + (load(right, RECOIL, right_at) + event.jets_x)
     u_y = load(left, RECOIL + 1, left_at) + (load(right, RECOIL + 1, right_at) + event.jets_y)
     r_x = load(left, MET, left_at) + (load(right, MET, right_at) - event.met_x)
     r_y = load(left, MET + 1, left_at) + (load(right, MET + 1, right_at) - event.met_y)
+    return Transverse(u_x, u_y), Transverse(r_x, r_y)
+
+
+def guess_at_meeting(
+    given: Any, event_number: int, left: np.ndarray, left_at: int, right: np.ndarray, right_at: int
+) -> Real:
+    """Return a cheap guess at R · W_MET, over its value where nothing is left unexplained."""
+    event = given.measured.events[event_number]
+    recoil, miss = _misses(event, left, left_at, right, right_at)
+    u2 = recoil.x * recoil.x + recoil.y * recoil.y
+    r2 = miss.x * miss.x + miss.y * miss.y
+    per_recoil2 = 1.0 / (_GUESSED_RECOIL_SCALE * event.spectrum_scale) ** 2
+    per_met2 = event.inverse_variance / _GUESSED_MET_SCALE**2
+    nearness = quick_inverse((1.0 + u2 * per_recoil2) * (1.0 + r2 * per_met2))
+    return nearness * nearness
+
+
+@formula
+def recoil_and_met(
+    event: Record, constants: Record, left: np.ndarray, left_at: int, right: np.ndarray, right_at: int
+) -> tuple[Real, Real]:
+    """Return R(u) · W_MET(r) as (exponent, factor), without their constant norms."""
+    recoil, miss = _misses(event, left, left_at, right, right_at)
     # The tail's exponent is the larger, so it is kept and the core is scaled to match.
-    core_exponent = (r_x * r_x + r_y * r_y) * (np.float32(-0.5) * event.inverse_variance)
+    core_exponent = (miss.x * miss.x + miss.y * miss.y) * (np.float32(-0.5) * event.inverse_variance)
     tail_exponent = core_exponent * constants.tail_sharpness
     factor = constants.core_height * exp(core_exponent - tail_exponent) + constants.tail_height
-    return tail_exponent + spectrum_exponent(u_x, u_y, event.spectrum_scale, event.spectrum_power), factor
+    return tail_exponent + spectrum_exponent(recoil.x, recoil.y, event.spectrum_scale, event.spectrum_power), factor

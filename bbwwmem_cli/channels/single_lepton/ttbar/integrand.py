@@ -10,7 +10,7 @@ from ....integration.pairs.schedule import Effort
 from ....physics import partons, ttbar
 from ....physics.vectors import add, dot
 from ....simd.ops import Real, where
-from ..sides.meeting import KEPT_ROWS, ROWS, parents, recoil_and_met, store_decay, units_of, wanted_by
+from ..sides.meeting import KEPT_ROWS, ROWS, guess_at_meeting, parents, recoil_and_met, store_decay, units_of, wanted_by
 from ..sides.records import Measured
 from . import sides
 
@@ -44,7 +44,7 @@ def fill(
     elif side.kind == HADRONIC_WITHOUT_QUARK:
         store_decay(block, at, sides.hadronic_without_quark(units, side.jets, event, detector), constants)
     elif side.kind == WITH_LEPTON_AS_JET:
-        store_decay(block, at, sides.with_lepton_as_jet(units, side.jets, event, detector, wanted), constants)
+        store_decay(block, at, sides.with_lepton_as_jet(units, side.jets, event, detector), constants)
     else:
         store_decay(block, at, sides.with_unseen_lepton(units, side.jets, event, detector, wanted), constants)
 
@@ -70,5 +70,11 @@ def meet(
 
 
 INTEGRAND = PairIntegrand(
-    fill, meet, ROWS, KEPT_ROWS, Effort(scatter_to_error=0.95, watchfulness=0.9, left_rounds=3), salt=0
+    fill,
+    meet,
+    guess_at_meeting,
+    ROWS,
+    KEPT_ROWS,
+    Effort(scatter_to_error=0.95, watchfulness=0.8, left_rounds=1),
+    salt=0,
 )

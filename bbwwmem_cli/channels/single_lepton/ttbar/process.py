@@ -46,7 +46,6 @@ WITH_LEPTON_AS_JET = Kind(
     ANY_JET,
     "the other {}, and a lepton that looks like {}",
     needs_tag=True,
-    is_steered=True,
     has_second_neutrino=True,
 )
 

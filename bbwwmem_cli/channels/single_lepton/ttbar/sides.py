@@ -31,6 +31,7 @@ Units = tuple[Real, ...]
 # These steer the points. A scale is that of an `Aim`, or of Student's t₂.
 _SHARED_MET_SCALE = 75.0  # GeV, for the lepton's neutrino where another has a part in MET
 _SHARED_MET_WIDTH = 27.0  # GeV, for the same on its shell
+_SECOND_NEUTRINO_SCALE = 100.0  # GeV, for the neutrino of a lepton that gave a jet
 _LOST_QUARK_SCALE = 49.0  # GeV
 _LOST_LEPTON_SCALE = 25.0  # GeV
 _FREE_NEUTRINO_SCALE = 1.7  # in widths of MET
@@ -178,7 +179,7 @@ def with_unseen_lepton(units: Units, jets: Record, event: Record, detector: Dete
 
 
 @formula
-def with_lepton_as_jet(units: Units, jets: Record, event: Record, detector: Detector, wanted: Wanted) -> Decay:
+def with_lepton_as_jet(units: Units, jets: Record, event: Record, detector: Detector) -> Decay:
     """Return t → b ℓ′ ν′, whose lepton gave a jet."""
     constants = detector.constants
     energy, slope = quarks.energy_between(units[1], LEPTON, jets[1], event, 0.0, constants.beam_energy)
@@ -186,7 +187,7 @@ def with_lepton_as_jet(units: Units, jets: Record, event: Record, detector: Dete
     lepton_seen = quarks.seen(lepton, energy, LEPTON, jets[1], event, detector)
     quark, b_seen, b_slope = _b_beside(units[2], lepton, jets[0], event, detector)
     seen = together(lepton_seen, b_seen)
-    aim = Aim(wanted_neutrino(wanted, seen, constants), MET_SCALE * event.met_width, 0.0)
+    aim = Aim(wanted_neutrino(wanted_of_lepton_side(event), seen, constants), _SECOND_NEUTRINO_SCALE, 0.0)
     neutrino, measure = circles.point_on(_circle(lepton, quark, constants), units[0], units[3], aim)
     factor = slope * b_slope * measure * _decay_factor(quark, lepton, constants)
     top = add(add(quark, neutrino), lepton)

@@ -30,6 +30,8 @@ MEETING_ROWS = Rows()
 EXPONENT = MEETING_ROWS.take()
 FACTOR = MEETING_ROWS.take()
 CHANCES = MEETING_ROWS.take(LOOKS)  # that a right point takes each of the left points at which it looks
+CHOICE = MEETING_ROWS.take()  # the look that it has taken
+LOG_BOOST = MEETING_ROWS.take()  # the logarithm of that look's chance over an even one
 
 NOTHING = -1e30  # the logarithm of a weight of 0
 SOMETHING = -1e20  # every other logarithm is above this

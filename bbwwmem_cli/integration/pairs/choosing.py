@@ -8,11 +8,13 @@ import math
 
 import numpy as np
 
-from ...simd.lanes import WIDTH, load, store
-from ...simd.ops import at_least, exp, floor, formula, quick_log, routine, where
-from .blocks import CHANCES, FACTOR, HEIGHT, LOG_WEIGHT, LOOK_STRIDE, LOOKS, MARGINAL, POINTS
+from ...simd.lanes import SHORT, WIDTH, load, load_short, spread, store
+from ...simd.ops import Real, at_least, exp, floor, formula, quick_log, where
+from .blocks import CHANCES, CHOICE, FACTOR, HEIGHT, LOG_BOOST, LOG_WEIGHT, LOOK_STRIDE, LOOKS, MARGINAL, POINTS
 
-_LEAST_LOG_HEIGHT = -20.0
+assert LOOKS == 8, "`choose` takes a choice as three bits"
+
+_LEAST_LOG_HEIGHT = -20.0  # keeps the guesses within the range of float32
 _LEAST_GUESS = 1e-30  # also takes the place of a NaN
 _EVEN_SHARE = 0.03  # of the chance does not go by the guesses, in case they are poor
 # Each point's choice goes by one of these numbers, plus a random shift.
@@ -40,28 +42,50 @@ def _normalise(meeting: np.ndarray, at: int) -> None:
         store(meeting, CHANCES + look, at, guess * per_guess + _EVEN_SHARE / LOOKS)
 
 
-@routine
-def choose(left: np.ndarray, chosen: np.ndarray, meeting: np.ndarray, shift: float) -> None:
-    """Copy the left point that each right point takes into `chosen`, with its weight divided by its chance.
-
-    The rows CHANCES of `meeting` hold the guesses, and `shift` is a random number from 0 to 1.
-    """
+@formula
+def _draw_choices(meeting: np.ndarray, shift: float) -> None:
+    """Fill the rows CHOICE and LOG_BOOST, given the guesses in the rows CHANCES."""
     for at in range(0, POINTS, WIDTH):
         _normalise(meeting, at)
         left_over = load(_SPREAD, 0, at) + shift
         left_over = left_over - floor(left_over)
         chance = load(meeting, CHANCES, at)
-        choice = 0.0 * chance
+        choice = spread(0.0)
         for look in range(1, LOOKS):
             left_over = left_over - load(meeting, CHANCES + look - 1, at)
             chance = where(left_over > 0.0, load(meeting, CHANCES + look, at), chance)
             choice = where(left_over > 0.0, look, choice)
+        store(meeting, CHOICE, at, choice)
+        store(meeting, LOG_BOOST, at, quick_log(chance * LOOKS))
+
+
+@formula
+def _one_of_four(left: np.ndarray, row: int, at: int, is_in_second_pair: Real, is_odd: Real) -> Real:
+    """Return a row's value at one of the four looks that start at this column."""
+    first = where(is_odd, load_short(left, row, at + LOOK_STRIDE), load_short(left, row, at))
+    second = where(is_odd, load_short(left, row, at + 3 * LOOK_STRIDE), load_short(left, row, at + 2 * LOOK_STRIDE))
+    return where(is_in_second_pair, second, first)
+
+
+@formula
+def choose(left: np.ndarray, chosen: np.ndarray, meeting: np.ndarray, shift: float) -> None:
+    """Copy the left point that each right point takes into `chosen`, with its weight divided by its chance.
+
+    The rows CHANCES of `meeting` hold the guesses, and `shift` is a random number from 0 to 1.
+    """
+    _draw_choices(meeting, shift)
+    # The three bits of a choice, for short lanes, are all the masks that a CPU has registers for.
+    for at in range(0, POINTS, SHORT):
+        choice = load_short(meeting, CHOICE, at)
+        is_in_second_half = choice > 3.5
+        choice = where(is_in_second_half, choice - 4.0, choice)
+        is_in_second_pair = choice > 1.5
+        is_odd = where(is_in_second_pair, choice - 2.0, choice) > 0.5
         for row in range(LOG_WEIGHT, len(left)):
-            value = load(left, row, at)
-            for look in range(1, LOOKS):
-                value = where(choice > look - 0.5, load(left, row, at + look * LOOK_STRIDE), value)
-            store(chosen, row, at, value)
-        store(chosen, LOG_WEIGHT, at, load(chosen, LOG_WEIGHT, at) - quick_log(chance * LOOKS))
+            first = _one_of_four(left, row, at, is_in_second_pair, is_odd)
+            second = _one_of_four(left, row, at + 4 * LOOK_STRIDE, is_in_second_pair, is_odd)
+            store(chosen, row, at, where(is_in_second_half, second, first))
+        store(chosen, LOG_WEIGHT, at, load_short(chosen, LOG_WEIGHT, at) - load_short(meeting, LOG_BOOST, at))
 
 
 @formula

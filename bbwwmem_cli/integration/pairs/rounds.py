@@ -40,7 +40,7 @@ def _draw(number: int, block: np.ndarray, partner: np.ndarray, problem: Problem,
                 store(block, row, at + POINTS, load(block, row, at))
 
 
-@routine
+@formula
 def _retire(number: int, block: np.ndarray, scratch: Scratch) -> None:
     """Give up a side's block, and keep its marginals for the side's maps."""
     side = scratch.sides[number]
@@ -74,7 +74,7 @@ def _credit(block: np.ndarray, offset: int, meeting: np.ndarray, scale: float) -
         store(block, MARGINAL, offset + at, load(block, MARGINAL, offset + at) + load(meeting, FACTOR, at) * scale)
 
 
-@routine
+@formula
 def _meet(pair: Record, pairs: np.ndarray, problem: Problem, scratch: Scratch, samples: np.ndarray) -> None:
     """Weigh a pair's two blocks together. Add the value to its estimate or, if there is room for `samples`, to them."""
     state = scratch.state[0]

@@ -8,13 +8,14 @@ from inputs import EXAMPLES, selected_events, write_mixture
 
 from bbwwmem_cli.channels.densities import densities
 from bbwwmem_cli.channels.single_lepton.events import SingleLeptonEvents
-from bbwwmem_cli.config.loading import load
+from bbwwmem_cli.config.loading import Layer, load
 from bbwwmem_cli.events.record import Status, joined
 
 from .processes import LAST_RELEASE, ROOT, command, last_release, mixture, worker
 
 _ONE_LEPTON = [path.with_name(path.name.replace("example_", "example_single_lepton_")) for path in EXAMPLES]
 _MODELS = {"single-lepton": "single-lepton", "fitted": str(ROOT / "tests" / "data" / "single_lepton_fitted.yaml")}
+_SHARP_MET = {"transfer.recoil": {"sigma": 4.0, "activity": 0.0, "tail_fraction": 0.0}}
 _ROUNDS = 5
 _LONG_RUN = {"integrator": {"tolerance": 0.004, "seed": 1, "calls": {"signal": 3_000_000, "background": 3_000_000}}}
 
@@ -54,10 +55,12 @@ def _memory(folder: Path) -> None:
 
 def _errors() -> None:
     """Print how far the weights of the bundled events are from those of a long run, and what their jets cost."""
-    for name, model in _MODELS.items():
-        config = load([model])
+    layers: dict[str, list[Layer]] = {name: [model] for name, model in _MODELS.items()}
+    layers["a MET of 4 GeV without a tail"] = ["single-lepton", _SHARP_MET]
+    for name, model in layers.items():
+        config = load(model)
         events = joined([selected_events(path, config)[0] for path in _ONE_LEPTON])
-        exact = densities(events, load([model, _LONG_RUN])).value
+        exact = densities(events, load([*model, _LONG_RUN])).value
         result = densities(events, config)
         print(f"{name}: {len(events):,} events, {np.mean(result.status != Status.OK):.1%} with status 1")
         for column, values in result.value.items():

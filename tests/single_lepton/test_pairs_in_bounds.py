@@ -67,7 +67,7 @@ def test_odd_events_get_finite_weights_and_means(model):
 
 def test_every_event_that_has_a_weight_has_a_sample(tmp_path):
     """In a few of these events, one lucky point holds the whole integral, and no later point comes near it."""
-    odd_events(2000, seed=2).to_csv(tmp_path / "odd.csv", index=False)
+    odd_events(3000, seed=2).to_csv(tmp_path / "odd.csv", index=False)
     events = events_of(tmp_path / "odd.csv")
     config = load([MODEL, ROUGH, EVERYTHING])
     integrals = HiggsPair(config).integrate(TermBuilder(events, config), seeds_of(events, config), samples=64)

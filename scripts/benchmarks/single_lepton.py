@@ -64,8 +64,11 @@ def _errors() -> None:
         result = densities(events, config)
         print(f"{name}: {len(events):,} events, {np.mean(result.status != Status.OK):.1%} with status 1")
         for column, values in result.value.items():
-            off = values / exact[column] - 1
-            pulls = np.abs(values - exact[column]) / result.error[column]
+            # Far from a sharp model, a weight can be too small for a float.
+            is_weighed = (values > 0) & (exact[column] > 0)
+            difference = (values - exact[column])[is_weighed]
+            off = difference / exact[column][is_weighed]
+            pulls = np.abs(difference) / result.error[column][is_weighed]
             print(
                 f"  {column}: off by {np.median(off):+.1%} in the median, "
                 f"68% within {np.quantile(np.abs(off), 0.68):.1%}, "

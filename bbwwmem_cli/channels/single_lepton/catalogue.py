@@ -28,6 +28,7 @@ class Kind:
     needs_tag: bool = False  # At least one of its jets is tagged.
     has_lost_quark: bool = False
     # A right side may be steered by its partner's points. It then needs points of its own for each partner.
+    # The points of any other right side serve all its partners, and choose among theirs.
     is_steered: bool = False
     # It has a neutrino beside the lepton's, so its partner must not be steered to all of MET.
     has_second_neutrino: bool = False

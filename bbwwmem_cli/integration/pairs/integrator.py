@@ -129,7 +129,7 @@ def _check(integrand: PairIntegrand, pairing: Pairing, log_constants: np.ndarray
     rules = {
         "an event or a pair has no constant": log_constants.shape == (len(seeds), len(pairing.pairs)),
         "a side has no axes, or too many": ((pairing.axes > 0) & (pairing.axes <= blocks.MOST_AXES)).all(),
-        "a side is neither steered nor not": pairing.is_steered.shape == pairing.axes.shape,
+        "not every side says whether it is steered": pairing.is_steered.shape == pairing.axes.shape,
         "a pair has no left side": ((left >= 0) & (left < pairing.left_sides)).all(),
         "a pair has no right side": ((right >= pairing.left_sides) & (right < len(pairing.axes))).all(),
         "the pairs are out of order": (np.diff(right) >= 0).all(),

@@ -52,7 +52,7 @@ def judged_events(path: Path, femtobarns: float, model: Layer, put_aside: bool) 
         for chunk in source.chunks():
             is_judged = ((chunk.start + np.arange(len(chunk))) % ONE_ASIDE_IN == 0) == put_aside
             weight = chunk.columns["weight"].astype(float)
-            selected = select(chunk.content, chunk.format, config)
+            selected = select(chunk.content, config)
             parts.append(selected.events.rows(is_judged[selected.rows]))
             weights.append(weight[selected.rows][is_judged[selected.rows]])
             judged_weight += weight[is_judged].sum()

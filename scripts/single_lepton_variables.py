@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 
-from bbwwmem_cli.channels.single_lepton.events import TAGGED_NAMES, TAGS, UNTAGGED_NAMES, SingleLeptonEvents
+from bbwwmem_cli.channels.single_lepton.events import JET_NAMES, TAGS, SingleLeptonEvents
 from bbwwmem_cli.config.schema import Particles
 from bbwwmem_cli.events.kinematics import distance, from_cartesian, transverse
 from bbwwmem_cli.events.record import ETA, PT
@@ -15,7 +15,6 @@ from bbwwmem_cli.events.record import ETA, PT
 Array = np.ndarray
 Columns = dict[str, Array]
 
-_JET_NAMES = (*TAGGED_NAMES, *UNTAGGED_NAMES)
 # These are the resolutions, in GeV, by which the best candidates are chosen.
 _W_WIDTH = 12.0
 _HADRONIC_TOP_WIDTH = 22.0
@@ -83,7 +82,7 @@ def _of_single_objects(lepton: Array, missing: Array, jets: Array) -> Columns:
         "cos_l_met": _cosine(lepton, missing),
         "mt_l": _transverse_mass(lepton, missing),
     }
-    for index, name in enumerate(_JET_NAMES):
+    for index, name in enumerate(JET_NAMES):
         jet = jets[:, index]
         columns |= {
             f"{name}_pt": _pt(jet),
@@ -154,7 +153,7 @@ def _of_tops(lepton: Array, missing: Array, jets: Array, masses: Particles) -> C
     columns["m_minimax"] = np.maximum(with_lepton[:, :TAGS], lightest_with_other_b).min(axis=1)
     columns |= _ranked("chi2_untagged_leptonic_top", leptonic_chi2[:, TAGS:], 1)
 
-    places = range(len(_JET_NAMES))
+    places = range(len(JET_NAMES))
     triples = [(b, *pair) for b in places for pair in itertools.combinations(places, 2) if b not in pair]
     usual = [triple for triple in triples if triple[0] < TAGS <= triple[1]]
     with_tagged_quark = [triple for triple in triples if triple[1] < TAGS]

@@ -7,14 +7,13 @@ are trained on them. The others are cross-validated, so no entry is scored by tr
 
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 
-import awkward as ak
 import click
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-import uproot
 from single_lepton_variables import Columns, variables
 from sklearn.ensemble import HistGradientBoostingClassifier
 
@@ -24,11 +23,11 @@ from bbwwmem_cli.channels.single_lepton.selection import select
 from bbwwmem_cli.config.loading import load
 from bbwwmem_cli.config.schema import Config
 from bbwwmem_cli.errors import InputError
-from bbwwmem_cli.events.kinematics import distance
-from bbwwmem_cli.events.record import PT, joined
+from bbwwmem_cli.events.record import joined
 from bbwwmem_cli.io.files.atomic import replacing
 from bbwwmem_cli.io.files.expansion import expand
 from bbwwmem_cli.io.readers.opening import open_source
+from bbwwmem_cli.io.readers.source import Needs
 
 EFFICIENCIES = np.array([0.1, 0.2, 0.35, 0.5])
 SIGNAL = "hh"
@@ -45,31 +44,20 @@ _TREES = {
 }
 
 
-def _jet_masses(path: Path, entries: np.ndarray, events: SingleLeptonEvents) -> np.ndarray:
-    """Return the masses of the events' candidates. The selection reads them only for a model that uses them."""
-    with uproot.open({path: "Delphes"}) as tree:
-        leaves = [tree[f"Jet.{leaf}"].array()[entries] for leaf in ("PT", "Eta", "Phi", "Mass")]
-    most_jets = int(ak.max(ak.num(leaves[0])))
-    jets = np.stack([ak.to_numpy(ak.fill_none(ak.pad_none(leaf, most_jets), np.nan)) for leaf in leaves], axis=-1)
-    candidates = events.candidates()
-    nearest = np.nan_to_num(distance(candidates[:, :, None], jets[:, None]), nan=np.inf).argmin(axis=2)
-    masses = np.maximum(np.take_along_axis(jets[..., -1], nearest, axis=1), 0)
-    return np.where(np.isnan(candidates[..., PT]), np.nan, masses)
-
-
 def read_sample(path: Path, femtobarns: float, config: Config) -> tuple[Columns, np.ndarray]:
     """Return the columns that name and weigh a file's selected entries, and their variables, shaped (entries, n)."""
     parts = []
     selected_entries = []
     weights = []
-    with open_source(expand([path])[0], config) as source:
+    needs = replace(Needs.of(config), jet_masses="single_lepton.jet_masses")
+    with open_source(expand([path])[0], config, needs) as source:
         for chunk in source.chunks():
-            selected = select(chunk.content, chunk.format, config)
+            selected = select(chunk.content, config)
             parts.append(selected.events)
             selected_entries.append(chunk.start + selected.rows)
             weights.append(chunk.columns["weight"].astype(float))
     events = joined(parts)
-    assert isinstance(events, SingleLeptonEvents)
+    assert isinstance(events, SingleLeptonEvents) and events.masses is not None
     entries = np.concatenate(selected_entries)
     weight = np.concatenate(weights)
     rows = {
@@ -77,7 +65,7 @@ def read_sample(path: Path, femtobarns: float, config: Config) -> tuple[Columns,
         "entry": entries,
         "femtobarns": femtobarns * weight[entries] / weight.sum(),
     }
-    columns = variables(events, _jet_masses(path, entries, events), config.particles)
+    columns = variables(events, events.masses, config.particles)
     return rows, np.column_stack(list(columns.values()))
 
 

@@ -20,8 +20,7 @@ def entries_by_channel(chunk: Chunk, config: Config) -> dict[str, int]:
     content = chunk.content
     if not isinstance(content, Entries):
         return {}
-    if content.truth is not None and (content.leptons is None or config.selection.level == "truth"):
-        content = truth.as_measured(content.truth, content.size)
+    content = truth.at_level(content, config)
     if content.leptons is None:
         return {}
     cuts = config.selection.leptons

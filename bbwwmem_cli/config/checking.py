@@ -16,7 +16,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 from ..errors import InputError
 from .channel_sections import config_type
-from .schema import AtMost, Config, Names, Range
+from .schema import AtMost, Config, JetTransfer, Names, Range
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NUMBER = re.compile(r"[+-]?(\d+(_\d{3})*\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -296,3 +296,9 @@ def _build_section(values: dict[str, Any], kind: Any, path: str) -> Any:
         field_path = f"{path}.{name}".lstrip(".")
         arguments[name] = build(value, _fields(kind)[name], field_path)
     return kind(**arguments)
+
+
+def check_tails(key: str, transfer: JetTransfer) -> None:
+    """Refuse a transfer function whose tails leave no room for its core. `key` names it."""
+    if sum(tail.fraction for tail in transfer.tails) >= 1:
+        raise InputError(f"the fractions of {key}.tails must add up to less than 1")

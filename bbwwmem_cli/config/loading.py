@@ -14,7 +14,7 @@ from typing import Any
 from ..errors import InputError
 from ..text import listed, read_text, without_secrets
 from . import backgrounds, channel_sections, signals, variations, yaml_text
-from .checking import build, clean, differences, merge
+from .checking import build, check_tails, clean, differences, merge
 from .registry import CHANNELS, listed_channel
 from .schema import Config
 
@@ -288,8 +288,8 @@ def _checked(data: dict[str, Any]) -> Config:
         raise InputError("signal.kappa_lambda_scan must not repeat a value")
 
     for key, jet in (("jet", config.transfer.jet), ("higgs_jet", config.transfer.higgs_jet)):
-        if jet and sum(tail.fraction for tail in jet.tails) >= 1:
-            raise InputError(f"the fractions of transfer.{key}.tails must add up to less than 1")
+        if jet:
+            check_tails(f"transfer.{key}", jet)
     if not _grows(region.max_eta for region in regions):
         raise InputError("calibration.regions must be in order of growing max_eta")
     for region in regions:

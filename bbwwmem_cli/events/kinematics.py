@@ -79,6 +79,12 @@ def pair_mass(pair: np.ndarray, mass: float = 0.0) -> np.ndarray:
     return PairAngles.of(pair).mass(pair[..., PT], mass)
 
 
+def invariant_mass(four_vectors: np.ndarray) -> np.ndarray:
+    """Return the masses of four-vectors that have (E, p_x, p_y, p_z) along their first axis."""
+    energy, *momentum = four_vectors
+    return np.sqrt(np.maximum(energy**2 - np.square(momentum).sum(axis=0), 0))
+
+
 def hash_rows(values: np.ndarray, seed: int) -> np.ndarray:
     """Return 64 well-mixed bits for each row. Values count as float32, so that no file format changes them."""
     state = np.full(len(values), seed, np.uint64)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..config.schema import Config
 from .hard_process import ELECTRON, LIGHT_QUARKS, MUON, NEUTRINOS, B
 from .kinematics import distance, transverse
 from .record import PT, Entries, Objects
@@ -12,6 +13,18 @@ MATCH_RADIUS = 0.3  # in ΔR
 def of_kind(truth: Objects, *codes: int) -> Objects:
     """Return the particles that have any of these PDG codes, and their antiparticles."""
     return truth.take(np.isin(np.abs(truth["code"]), codes))
+
+
+def is_truth_level(entries: Entries, config: Config) -> bool:
+    """Say whether the hard process is to be selected, as the settings ask for it or the file has no detector."""
+    return config.selection.level == "truth" or entries.leptons is None
+
+
+def at_level(entries: Entries, config: Config, with_light_quarks: bool = False) -> Entries:
+    """Return the objects that the selection is to see, which at truth level are those of `as_measured`."""
+    if is_truth_level(entries, config) and entries.truth is not None:
+        return as_measured(entries.truth, entries.size, with_light_quarks)
+    return entries
 
 
 def as_measured(truth: Objects, size: int, with_light_quarks: bool = False) -> Entries:

@@ -82,6 +82,11 @@ def above(level: np.ndarray, h: np.ndarray, gaussians: Any) -> np.ndarray:
     return np.asarray(sum(chances))
 
 
+def chance_to_pass(jets: JetEnergies, gaussians: Any) -> np.ndarray:
+    """Return the chance that each jet is above its cut. Only such jets are seen, so a likelihood is divided by it."""
+    return np.maximum(above(jets.threshold, jets.true, gaussians), _LEAST_CHANCE)
+
+
 def gaussians_of(parameters: dict[str, float]) -> list[dict[str, float]]:
     """Return the core and then the two tails, from parameters with the names of `GUESSES`."""
     first_tail = parameters["tails[0].fraction"]
@@ -108,9 +113,7 @@ def fit_jets(section: str, jets: JetEnergies) -> dict[str, Any]:
         parameters = dict(zip(GUESSES, values, strict=True))
         gaussians = [SimpleNamespace(**gaussian) for gaussian in gaussians_of(parameters)]
         exponent, factor = transfer.jet_density(jets.measured, jets.true, gaussians)
-        # Only jets above the cut are seen, so the density is normalised there.
-        chance_to_pass = np.maximum(above(jets.threshold, jets.true, gaussians), _LEAST_CHANCE)
-        return exponent + np.log(factor / chance_to_pass)
+        return exponent + np.log(factor / chance_to_pass(jets, gaussians))
 
     return settings_of(fit(section, log_likelihood, jets.weight, GUESSES))
 

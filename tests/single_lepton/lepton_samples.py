@@ -30,7 +30,7 @@ MASSES = [f"{name}_mass" for name in OBJECTS[1:]]
 def events_of(path, *layers):
     config = load([MODEL, *layers])
     with open_source(expand([path])[0], config) as source:
-        return joined([select(chunk.content, chunk.format, config).events for chunk in source.chunks()])
+        return joined([select(chunk.content, config).events for chunk in source.chunks()])
 
 
 def as_table(events):

@@ -125,6 +125,21 @@ def _cut_flow_table(samples: dict[str, list[ResultSet]], title: str) -> str:
     return table(rows)
 
 
+def _cut_flow_tables(samples: dict[str, list[ResultSet]]) -> str:
+    """Return a table of the cut flow for each channel, since their cuts differ."""
+    channels = dict.fromkeys(results.channel for results in _all_sets(samples) if results.channel)
+    if len(channels) < 2:
+        return _cut_flow_table(samples, "Cut flow, in entries")
+    tables = []
+    for channel in channels:
+        of_channel = {}
+        for name, sets in samples.items():
+            if own_sets := [results for results in sets if results.channel == channel]:
+                of_channel[name] = own_sets
+        tables.append(_cut_flow_table(of_channel, f"Cut flow of the {channel} channel, in entries"))
+    return "".join(tables)
+
+
 def _files_paragraph(samples: dict[str, list[ResultSet]]) -> str:
     lists = []
     for name, sets in samples.items():
@@ -135,15 +150,7 @@ def _files_paragraph(samples: dict[str, list[ResultSet]]) -> str:
 
 def provenance(samples: dict[str, list[ResultSet]]) -> str:
     """Return HTML that gives the model, the cut flow and the files of these samples."""
-    channels = dict.fromkeys(results.channel for results in _all_sets(samples) if results.channel)
-    cut_flows = [_cut_flow_table(samples, "Cut flow, in entries")] if len(channels) < 2 else []
-    for channel in channels if len(channels) > 1 else ():
-        of_channel = {
-            name: [results for results in sets if results.channel == channel] for name, sets in samples.items()
-        }
-        of_channel = {name: sets for name, sets in of_channel.items() if sets}
-        cut_flows.append(_cut_flow_table(of_channel, f"Cut flow of the {channel} channel, in entries"))
-    return _models_paragraph(samples) + "".join(cut_flows) + _files_paragraph(samples)
+    return _models_paragraph(samples) + _cut_flow_tables(samples) + _files_paragraph(samples)
 
 
 def document(title: str, warnings: list[str], parts: list[str]) -> bytes:

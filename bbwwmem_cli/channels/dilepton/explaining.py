@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ...config.schema import Config
-from ...events.kinematics import direction_and_size
+from ...events.kinematics import direction_and_size, invariant_mass
 from ...hypotheses.process import Process
 from ...hypotheses.stages.rows import FIRST, QUARK_ENERGY, SECOND
 from ...integration.replay import TermPoints, points_of
@@ -87,8 +87,7 @@ def _reading(wording: Wording, parts: list[_Part], log_total: float, process: Pr
 
 def _system_masses(points: TermPoints) -> np.ndarray:
     """Return the mass of the sum of FIRST and SECOND at each point."""
-    energy, *momentum = points.rows[FIRST : FIRST + 4] + points.rows[SECOND : SECOND + 4]
-    return np.sqrt(np.maximum(energy**2 - np.square(momentum).sum(axis=0), 0))
+    return invariant_mass(points.rows[FIRST : FIRST + 4] + points.rows[SECOND : SECOND + 4])
 
 
 def _posterior(process: Process, parts: list[_Part]) -> Posterior:

@@ -192,9 +192,8 @@ class Selector:
         with np.errstate(all="ignore"):  # A bad event gets a status later.
             if isinstance(content, ReadyEvents):
                 return _take_table(content, config)
-            is_truth = config.selection.level == "truth" or content.leptons is None
-            if is_truth and content.truth is not None:
-                content = truth.as_measured(content.truth, content.size)
+            is_truth = truth.is_truth_level(content, config)
+            content = truth.at_level(content, config)
             pairs = self._lepton_pairs(content, is_truth, config)
             return _select_jets(content, pairs, is_truth, self._format, config)
 

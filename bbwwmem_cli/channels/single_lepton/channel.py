@@ -27,7 +27,7 @@ def _no_combinations(*_: object) -> None:
 
 
 CHANNEL = Channel(
-    selector=selection.Selector,
+    selector=lambda file_format: selection.Selector(),  # No jet is calibrated, so the format is of no use.
     cut_names=selection.cut_names,
     final_state="one lepton (e or μ) and two b quarks",
     is_readable_truth=selection.is_readable_truth,

@@ -9,12 +9,11 @@ from ...events.kinematics import pair_mass, transverse
 from ...events.record import PT, Entries
 from ..channel import Described
 from ..readings import NamedObject
-from .events import LEPTON_NAME, TAGGED_NAMES, UNTAGGED_NAMES, SingleLeptonEvents
+from .events import JET_NAMES, LEPTON_NAME, TAGGED_NAMES, UNTAGGED_NAMES, SingleLeptonEvents
 
-_JET_NAMES = (*TAGGED_NAMES, *UNTAGGED_NAMES)
-KINEMATICS = [f"{name}_{part}" for name in (LEPTON_NAME, *_JET_NAMES) for part in ("pt", "eta", "phi")]
+KINEMATICS = [f"{name}_{part}" for name in (LEPTON_NAME, *JET_NAMES) for part in ("pt", "eta", "phi")]
 KINEMATICS += ["met_x", "met_y", "rest_x", "rest_y", "untagged_ht"]
-_MASSES = [f"{name}_mass" for name in _JET_NAMES]
+_MASSES = [f"{name}_mass" for name in JET_NAMES]
 # What a row that was not selected holds, in the columns that are no floats.
 BLANKS = {"n_jets": np.int32(-1), "n_muons": np.int32(-1), "b_matched": np.False_}
 

@@ -9,6 +9,7 @@ from ...events.record import PHI, PT, Events
 LEPTON_NAME = "l"
 TAGGED_NAMES = ("b1", "b2")
 UNTAGGED_NAMES = ("j1", "j2", "j3", "j4")
+JET_NAMES = (*TAGGED_NAMES, *UNTAGGED_NAMES)
 TAGS = len(TAGGED_NAMES)
 MOST_UNTAGGED = len(UNTAGGED_NAMES)
 

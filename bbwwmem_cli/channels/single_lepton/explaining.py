@@ -8,14 +8,13 @@ from ...integration.pairs.integrator import Samples
 from ..densities import processes, seeds_of
 from ..explaining import normal_scores
 from ..readings import EventReading, JetPull, NamedObject, Posterior
-from .events import TAGGED_NAMES, UNTAGGED_NAMES, SingleLeptonEvents
+from .events import JET_NAMES, TAGGED_NAMES, SingleLeptonEvents
 from .process import SingleLeptonProcess, system_mass
 from .sides.meeting import KEPT_ENERGIES, KEPT_MOMENTUM
 from .sides.records import Role
 from .terms import TermBuilder
 
 _SAMPLES = 50_000  # They make a smooth histogram.
-_JET_NAMES = (*TAGGED_NAMES, *UNTAGGED_NAMES)
 
 
 def _pull(
@@ -27,7 +26,7 @@ def _pull(
     quark_pt = sine * np.sqrt(np.maximum(energy**2 - mass**2, 0))
     measured = np.hypot(event[jet, PT], mass * sine)
     pulls = normal_scores(measured, sine * energy, process.detector.transfers[role])
-    return JetPull(_JET_NAMES[jet], float(quark_pt @ weight), float(pulls @ weight))
+    return JetPull(JET_NAMES[jet], float(quark_pt @ weight), float(pulls @ weight))
 
 
 def _reading(
@@ -45,7 +44,7 @@ def _reading(
         rows = all_rows[:, is_of_pair].astype(float)
         kind = catalogue.kinds[side]
         jets = catalogue.jets_of(side)
-        clauses.append(kind.words.format(*(_JET_NAMES[jet] for jet in jets)))
+        clauses.append(kind.words.format(*(JET_NAMES[jet] for jet in jets)))
         parents[parent] = rows[KEPT_MOMENTUM] @ weight
         for jet, role, energy in zip(jets, kind.roles, rows[KEPT_ENERGIES], strict=False):
             pulls.append(_pull(jet, role, energy, weight, process, candidates))

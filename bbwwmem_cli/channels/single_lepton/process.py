@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...config.schema import Config
+from ...events.kinematics import invariant_mass
 from ...hypotheses.hypothesis import Batch, Density, Hypothesis, Outcome, check_cross_section
 from ...hypotheses.stages.observing import momentum_names
 from ...integration.pairs import integrator
@@ -31,8 +32,7 @@ def mean_of(samples: Samples, values: np.ndarray, events: int) -> np.ndarray:
 
 def system_mass(samples: Samples) -> np.ndarray:
     """Return the mass of each sample's two parents together."""
-    energy, *momentum = samples.left[KEPT_FOUR].astype(float) + samples.right[KEPT_FOUR]
-    return np.sqrt(np.maximum(energy**2 - np.square(momentum).sum(axis=0), 0))
+    return invariant_mass(samples.left[KEPT_FOUR].astype(float) + samples.right[KEPT_FOUR])
 
 
 class SingleLeptonProcess(Hypothesis):

@@ -149,23 +149,16 @@ def _take_table(table: ReadyEvents, config: Config) -> Selected:
     return Selected(rows, events, events.jets, table.muons[rows], cut_flow)
 
 
+def select(content: Entries | ReadyEvents, config: Config) -> Selected:
+    """Return the events that pass, shifted. A table is taken as selected already."""
+    with np.errstate(all="ignore"):  # A bad event gets a status later.
+        if isinstance(content, ReadyEvents):
+            return _take_table(content, config)
+        is_truth = truth.is_truth_level(content, config)
+        return _select_entries(truth.at_level(content, config, with_light_quarks=True), is_truth, config)
+
+
 class Selector:
-    """This selects one chunk under each of its variations. No jet is calibrated, so the file's format is of no use."""
+    """This selects a chunk under each of its variations, which share no work in this channel."""
 
-    def __init__(self, file_format: str) -> None:
-        self._format = file_format
-
-    def select(self, content: Entries | ReadyEvents, config: Config) -> Selected:
-        """Return the events that pass, shifted. A table is taken as selected already."""
-        with np.errstate(all="ignore"):  # A bad event gets a status later.
-            if isinstance(content, ReadyEvents):
-                return _take_table(content, config)
-            is_truth = config.selection.level == "truth" or content.leptons is None
-            if is_truth and content.truth is not None:
-                content = truth.as_measured(content.truth, content.size, with_light_quarks=True)
-            return _select_entries(content, is_truth, config)
-
-
-def select(content: Entries | ReadyEvents, file_format: str, config: Config) -> Selected:
-    """Return the events that pass under a single configuration."""
-    return Selector(file_format).select(content, config)
+    select = staticmethod(select)

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, cast
 
+from ...config.checking import check_tails
 from ...config.schema import Config, Efficiency, ExtraJets, JetTransfer, Momentum, Range, Scale, section
 from ...errors import InputError
 from .refusals import refuse_what_is_ignored
@@ -91,8 +92,7 @@ def _check_transfers(config: Config) -> None:
     if settings.lepton_jet:
         transfers["lepton"] = ("single_lepton.lepton_jet.jet", settings.lepton_jet.jet)
     for mass_key, (key, transfer) in transfers.items():
-        if sum(tail.fraction for tail in transfer.tails) >= 1:
-            raise InputError(f"the fractions of {key}.tails must add up to less than 1")
+        check_tails(key, transfer)
         parts = 1 + len(transfer.tails)
         if settings.jet_masses and len(getattr(settings.jet_masses, mass_key)) != parts:
             raise InputError(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...events.record import ReadyEvents
 from ...io.readers.tables.layout import ParticleColumns, TableLayout, TableValues
-from .events import LEPTON_NAME, MOST_UNTAGGED, TAGGED_NAMES, TAGS, UNTAGGED_NAMES, SingleLeptonEvents
+from .events import JET_NAMES, LEPTON_NAME, MOST_UNTAGGED, TAGGED_NAMES, TAGS, UNTAGGED_NAMES, SingleLeptonEvents
 
 _SUMS = ("rest_x", "rest_y", "untagged_ht")
 _COLUMNS = ParticleColumns(
@@ -41,14 +41,14 @@ def _events(columns: ParticleColumns, values: TableValues) -> ReadyEvents:
 
 
 LAYOUT = TableLayout(
-    particles=(LEPTON_NAME, *TAGGED_NAMES, *UNTAGGED_NAMES),
+    particles=(LEPTON_NAME, *JET_NAMES),
     first_columns=("l_pt", "l_px"),
     labels=(),
     counts=("n_muons",),
     choose=_choose,
     events=_events,
     sums=_SUMS,
-    weighed_jets=(*TAGGED_NAMES, *UNTAGGED_NAMES),
+    weighed_jets=JET_NAMES,
     recorded_counts={"n_jets": "jet_count"},
     choosing_settings=("single_lepton.min_jet_pt", "selection.jets.max_eta"),
 )

@@ -25,7 +25,6 @@ from .simulation import SingleLeptonSimulation
 # Files often store jets by an uncorrected p_T, so the spectrum is complete only some way above the cut.
 COMPLETE_FROM = 1.15
 _MOST_JETS = 20_000  # of one fit. More would cost time and change little.
-_LEAST_CHANCE = 1e-9  # of passing the cut, since the likelihood is divided by it
 
 _TRANSFER_GUESSES = jet_transfer.GUESSES | {
     "tails[1].fraction": Guess(0.08, 0.002, 0.28),
@@ -99,8 +98,7 @@ def fit_with_masses(section: str, role: Role, jets: RoleJets) -> tuple[dict[str,
         shapes = [MassShape(**shape) for shape in _mass_shapes(parameters, MOST_PARTS)]
         weights = np.array([mass_density(variable, jets.pt, shape) for shape in shapes])
         exponent, factor = weighted_jet_density(energies.measured, energies.true, gaussians, weights)
-        chance_to_pass = jet_transfer.above(energies.threshold, energies.true, gaussians)
-        return exponent + np.log(factor / np.maximum(chance_to_pass, _LEAST_CHANCE))
+        return exponent + np.log(factor / jet_transfer.chance_to_pass(energies, gaussians))
 
     parameters = fit(section, log_likelihood, energies.weight, guesses)
     return jet_transfer.settings_of(parameters), _mass_shapes(parameters, MOST_PARTS)

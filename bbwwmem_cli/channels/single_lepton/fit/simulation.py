@@ -100,7 +100,7 @@ def simulation_of(chunk: Chunk, config: Config) -> Simulation:
     particles = _particles(products, leptons)
     neutrinos = truth.of_kind(products, *NEUTRINOS)
     is_selected = np.zeros(size, bool)
-    is_selected[select(entries, chunk.format, changed(config, {"single_lepton.jet_masses": None})).rows] = True
+    is_selected[select(entries, changed(config, {"single_lepton.jet_masses": None})).rows] = True
     weight = chunk.columns["weight"].astype(float)
     simulation = SingleLeptonSimulation(
         formats=[chunk.format],

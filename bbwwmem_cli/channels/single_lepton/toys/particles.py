@@ -9,7 +9,7 @@ import numpy as np
 from ....config.schema import Config, Particles
 from ....hypotheses.crosschecks.toy_decays import Array, as_four, boosted, top_decay, two_body
 from ....hypotheses.higgs_pair import elements
-from ....hypotheses.process import open_set
+from ....hypotheses.top_pair import tables
 from ....physics import hh, partons, ttbar
 from ....physics.vectors import dot
 from ..settings import settings_of
@@ -65,14 +65,12 @@ def _higgs_production(config: Config) -> _Production:
 def _top_production(config: Config) -> _Production:
     """Return the weight of tt̄ production, with no spin correlation and the partons at a scale of two top masses."""
     threshold = 2 * config.particles.m_top
-    xf = open_set(config.pdf.set, config.pdf.member)
-    gluon = partons.tabulate_gluon(xf, np.array([threshold]))
-    quarks = partons.tabulate_quark_ratio(xf, threshold, gluon) if config.background.quark_channel else None
+    gluon, quarks, _ = tables(config)
 
     def weight(mass: Array, cosine: Array, x: Array) -> Array:
         angles = ttbar.Angles(beta2=1 - (threshold / mass) ** 2, cos2=cosine**2, kk=0.0, across=0.0, rr=0.0, rk=0.0)
         element = ttbar.gluon_fusion(angles)
-        if quarks is not None:
+        if config.background.quark_channel:
             element = element + partons.quark_ratio(quarks, x[0], x[1]) * ttbar.quark_annihilation(angles)
         return np.exp(partons.log_gluon(gluon, x[0]) + partons.log_gluon(gluon, x[1])) * element
 

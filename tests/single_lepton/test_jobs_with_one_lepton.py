@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import uproot
 from helpers import HH, assert_refused, assert_same, cli, read, run
-from single_lepton.lepton_samples import COLUMNS, MODEL, ONE_LEPTON_HH, ONE_LEPTON_TTBAR, ROUGH
+from single_lepton.lepton_samples import COLUMNS, FITTED, MODEL, ONE_LEPTON_HH, ONE_LEPTON_TTBAR, ROUGH
 
 import bbwwmem_cli
 from bbwwmem_cli.batch.merging import merge
@@ -58,6 +58,26 @@ def test_shards_and_a_second_scoring_give_the_same_rows(tmp_path, result, caplog
     assert_same(run(tmp_path, result, VARIED, jobs=1)[0], rows, ["source", "entry"])
     run(tmp_path, result, [*SETTINGS, {"single_lepton.min_jet_pt": 22}], entries=":3", jobs=1)
     assert "another single_lepton.min_jet_pt" in caplog.text
+
+
+def test_the_fitted_model_with_everything_in_shards_is_that_of_separate_runs(tmp_path):
+    further = {
+        "signal": {"kappa_lambda_scan": [5], "resonances": [400]},
+        "output": {"mass": True, "reconstruction": True},
+    }
+    settings = [FITTED, ROUGH, further]
+    for shard in range(2):
+        path = tmp_path / f"{shard}.root"
+        bbwwmem_cli.run(ONE_LEPTON_HH, path, [*settings, {"variations": SHIFTS}], entries=":60", shard=f"{shard}/2")
+    merge(expand([tmp_path / "?.root"]), str(tmp_path / "merged.parquet"))
+    rows, _ = read(tmp_path / "merged.parquet")
+
+    columns = ["w0", "w1", "log_ratio_kl5", "log_ratio_m400", "m_hh", "hww_px", "m_tt"]
+    for suffix, shift in {"": {}, "_jes_up": SHIFTS["jes_up"], "_jer": SHIFTS["jer"]}.items():
+        separate, _ = run(tmp_path, ONE_LEPTON_HH, [*settings, shift], entries=":60", jobs=1)
+        together = rows.loc[rows[f"status{suffix}"] != 4, [name + suffix for name in columns]]
+        assert len(together) > 20
+        assert_same(together.set_axis(columns, axis=1), separate[columns])
 
 
 def test_python_scores_both_channels_in_one_process(result, nominal):

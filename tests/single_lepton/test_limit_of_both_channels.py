@@ -12,13 +12,16 @@ from helpers import HH, TTBAR, delphes_leaves, read, write_tree
 from single_lepton.lepton_samples import MODEL, ONE_LEPTON_HH, ONE_LEPTON_TTBAR, ROUGH
 
 import bbwwmem_cli
+from bbwwmem_cli.analysis.drawing.page import provenance
 from bbwwmem_cli.analysis.limit.computing import compute
 from bbwwmem_cli.analysis.limit.output.workspace import workspace
 from bbwwmem_cli.analysis.limit.reweighting import Reweighter
 from bbwwmem_cli.analysis.report.samples import read_pair
 from bbwwmem_cli.analysis.results.couplings import STANDARD
+from bbwwmem_cli.analysis.results.result_set import ResultSet
 from bbwwmem_cli.analysis.settings import read_analysis
 from bbwwmem_cli.errors import InputError
+from bbwwmem_cli.io.files.expansion import expand
 
 LUMINOSITY = 10
 EDGES = [-3.0, 0.0]
@@ -116,6 +119,17 @@ def test_one_input_in_both_channels_counts_once_in_each(folder, combined):
     assert reweighter.prediction(STANDARD) == CROSS_SECTIONS["hh"]
     expected = by_hand(folder / "hh_one.parquet", CROSS_SECTIONS["hh"], weight="weight_kl5")
     np.testing.assert_allclose(in_fine_bins(reweighter.interpolated(5.0), "hh", "single_lepton"), expected)
+
+
+def test_the_page_has_a_cut_flow_for_each_channel(folder):
+    samples = {
+        "hh": [ResultSet(expand([folder / f"hh_{channel}.parquet"])) for channel in MODELS],
+        "ttbar": [ResultSet(expand([folder / "ttbar_two.parquet"]))],
+    }
+    _, two_leptons, one_lepton = provenance(samples).split("Cut flow of the ")
+    one_lepton = one_lepton.partition("</table>")[0]
+    assert two_leptons.startswith("dilepton") and "ttbar" in two_leptons and "untagged jet" not in two_leptons
+    assert one_lepton.startswith(MODEL) and "ttbar" not in one_lepton and "untagged jet" in one_lepton
 
 
 def test_a_sample_for_each_channel_gives_the_same_limit(folder, combined):
